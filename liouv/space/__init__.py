@@ -1,0 +1,1 @@
+"""The mesh, operators on it, the Wigner transform and states."""

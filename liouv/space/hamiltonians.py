@@ -1,0 +1,89 @@
+"""Kinetic energy, potentials, position and momentum."""
+
+from typing import Any
+
+import numpy as np
+from scipy import fft
+
+from liouv import checks
+from liouv.space.grid import Grid, mesh_indices
+from liouv.space.operator import Operator
+from liouv.space.waves import ROUND_OFF, synthesize
+
+Series = tuple[np.ndarray, np.ndarray]
+
+
+def position_waves(grid: Grid, waves: np.ndarray, amplitudes: np.ndarray) -> Operator:
+    """Σ amplitude·exp(i·wave·x·dp/ħ)."""
+    return Operator(grid, np.array([waves, 0 * waves]), amplitudes)
+
+
+def momentum_waves(grid: Grid, waves: np.ndarray, amplitudes: np.ndarray) -> Operator:
+    """Σ amplitude·exp(i·wave·p·dx/ħ)."""
+    return Operator(grid, np.array([0 * waves, -waves]), amplitudes)
+
+
+def mesh_profiles(operator: Operator) -> tuple[np.ndarray, np.ndarray]:
+    """The real diagonal of an operator in the position basis and in the momentum basis."""
+    (a, b), c, size = operator.steps, operator.coefficients, operator.grid.size
+    in_x, in_p = synthesize(a[b == 0], c[b == 0], size), synthesize(-b[a == 0], c[a == 0], size)
+    return fft.fftshift(in_x.real), fft.fftshift(in_p.real)
+
+
+def _fourier_series(values: np.ndarray) -> Series:
+    amplitudes = fft.fftshift(fft.fft(fft.ifftshift(values), norm="forward"))
+    kept = np.flatnonzero(np.abs(amplitudes) > ROUND_OFF * np.abs(values).max())
+    return kept - len(values) // 2, amplitudes[kept]
+
+
+def periodic_square(grid: Grid, order: int | str) -> Series:
+    """The Fourier series of sq(θ) = θ² + O(θ^(order+2)), or of θ² itself on the mesh."""
+    if isinstance(order, str) and order == "exact":
+        return _fourier_series((2 * np.pi * mesh_indices(grid) / grid.size) ** 2)
+    if isinstance(order, bool) or not isinstance(order, int | np.integer) or order < 2 or order % 2:
+        checks.reject("order", 'a positive even integer or "exact"', order)
+    reach = checks.integer("order", order, most=10_000) // 2
+    k = np.arange(1, reach + 1)
+    weights = 4 * (-1.0) ** (k + 1) / k**2 * np.cumprod((reach - k + 1) / (reach + k))
+    return np.r_[0, k, -k], np.r_[weights.sum(), -weights / 2, -weights / 2]
+
+
+def kinetic_series(grid: Grid, mass: float, order: int | str) -> Series:
+    waves, amplitudes = periodic_square(checks.instance("grid", grid, Grid), order)
+    return waves, amplitudes * grid.hbar**2 / (2 * checks.positive("mass", mass) * grid.dx**2)
+
+
+def kinetic(grid: Grid, mass: float = 1.0, order: int | str = 2) -> Operator:
+    """ħ²/(2m dx²)·sq(p dx/ħ), which is p²/2m to the given order in dx."""
+    return momentum_waves(grid, *kinetic_series(grid, mass, order))
+
+
+def harmonic(grid: Grid, omega: float = 1.0, mass: float = 1.0, order: int | str = 2) -> Operator:
+    """mΩ²ħ²/(2 dp²)·sq(x dp/ħ), which is the potential mΩ²x²/2 to the given order in dp."""
+    waves, amplitudes = periodic_square(checks.instance("grid", grid, Grid), order)
+    stiffness = checks.positive("mass", mass) * checks.non_negative("omega", omega) ** 2
+    return position_waves(grid, waves, amplitudes * stiffness * grid.hbar**2 / (2 * grid.dp**2))
+
+
+def potential(grid: Grid, values: Any) -> Operator:
+    """U(x), from a function of x or from its real values on `grid.x`."""
+    checks.instance("grid", grid, Grid)
+    if callable(values) and not hasattr(values, "full"):
+        values = checks.sample(values, grid.x)
+    return position_waves(grid, *_fourier_series(checks.real_array("the potential", values, (grid.size,))))
+
+
+def position(grid: Grid) -> Operator:
+    """x, with the eigenvalues `grid.x`."""
+    return potential(grid, lambda x: x)
+
+
+def momentum(grid: Grid) -> Operator:
+    """p, with the eigenvalues `grid.p`."""
+    return momentum_waves(grid, *_fourier_series(checks.instance("grid", grid, Grid).p))
+
+
+def periodic_coupling(grid: Grid) -> tuple[Operator, Operator]:
+    """V_x = (ħ/dp) cos(x dp/ħ) and V_y = (ħ/dp) sin(x dp/ħ)."""
+    waves, half = np.array([1, -1]), grid.hbar / (2 * grid.dp)
+    return position_waves(grid, waves, np.array([half, half])), position_waves(grid, waves, -1j * half * waves)
