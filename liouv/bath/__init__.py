@@ -1,0 +1,1 @@
+"""Spectral densities, and the real expansions of their correlation functions."""

@@ -1,0 +1,118 @@
+"""Baths whose spectral density is a formula."""
+
+import math
+from abc import abstractmethod
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from liouv import checks
+from liouv.bath.base import Bath
+from liouv.bath.expansion import Expansion, single_rate
+from liouv.bath.quadrature import power_spectrum_of
+from liouv.bath.thermal import thermal_expansion
+from liouv.errors import InputError
+
+
+@dataclass(frozen=True)
+class OhmicBath:
+    """J = ηω at high temperature: the memoryless bath of `qfpe`. The damping rate is η/m."""
+
+    eta: float
+    beta: float
+
+    def __post_init__(self) -> None:
+        checks.non_negative("eta", self.eta)
+        checks.positive("beta", self.beta)
+
+
+class _RationalBath(Bath):
+    """A bath whose friction kernel is a finite sum of exponentials."""
+
+    eta: float
+    beta: float
+    terms: int
+    expansion: str
+    terminator: bool
+
+    def __post_init__(self) -> None:
+        checks.non_negative("eta", self.eta)
+        if isinstance(self.beta, float) and self.beta == math.inf:
+            raise InputError(
+                "beta must be finite for an expansion in thermal poles, but is inf; for zero temperature use "
+                "FittedBath(J, beta=np.inf) with the spectral density J as a function of ω"
+            )
+        checks.positive("beta", self.beta)
+        checks.integer("terms", self.terms, 0, 1000)
+        checks.choice("expansion", self.expansion, ("pade", "matsubara"))
+        if not isinstance(self.terminator, bool | np.bool_):
+            checks.reject("terminator", "True or False", self.terminator)
+
+    @abstractmethod
+    def spectral_density(self, frequencies: Any) -> np.ndarray:
+        """J(ω)."""
+
+    @abstractmethod
+    def _friction(self) -> Expansion:
+        """η(t) = (2/π) ∫ J(ω) cos(ωt) dω/ω."""
+
+    def expand(self, hbar: float) -> Expansion:
+        return thermal_expansion(self._friction(), self.beta, hbar, self.expansion, self.terms, self.terminator)
+
+    def exact_spectrum(self, frequencies: np.ndarray, hbar: float) -> np.ndarray:
+        return power_spectrum_of(self.spectral_density, frequencies, self.beta, hbar)
+
+
+@dataclass(frozen=True)
+class DrudeBath(_RationalBath):
+    """J = ηγ²ω/(γ² + ω²), with `terms` thermal poles ("pade" or "matsubara") and a terminator for the rest."""
+
+    eta: float
+    gamma: float
+    beta: float
+    terms: int = 1
+    expansion: str = "pade"
+    terminator: bool = True
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        checks.positive("gamma", self.gamma)
+
+    def spectral_density(self, frequencies: Any) -> np.ndarray:
+        omega = np.asarray(frequencies)
+        return self.eta * self.gamma**2 * omega / (self.gamma**2 + omega**2)
+
+    def _friction(self) -> Expansion:
+        return single_rate(self.eta * self.gamma, self.gamma)
+
+
+@dataclass(frozen=True)
+class BrownianBath(_RationalBath):
+    """J = ηω₀⁴ω/((ω₀² − ω²)² + ζ²ω²), for any damping ζ; the other arguments as for DrudeBath."""
+
+    eta: float
+    omega0: float
+    zeta: float
+    beta: float
+    terms: int = 1
+    expansion: str = "matsubara"
+    terminator: bool = True
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        checks.positive("omega0", self.omega0)
+        checks.positive("zeta", self.zeta)
+
+    def spectral_density(self, frequencies: Any) -> np.ndarray:
+        omega = np.asarray(frequencies)
+        return self.eta * self.omega0**4 * omega / ((self.omega0**2 - omega**2) ** 2 + (self.zeta * omega) ** 2)
+
+    def _friction(self) -> Expansion:
+        damping = self.zeta / 2
+        square = self.omega0**2 - damping**2
+        # A rotation when underdamped; the floor turns it into a Jordan block at critical damping.
+        coupling = max(math.sqrt(abs(square)), damping / 2)
+        rates = np.array([[damping, -coupling], [square / coupling, damping]])
+        start = self.eta * self.omega0**2 / self.zeta
+        return Expansion(np.array([1.0, 0.0]), rates, start * np.array([1, damping / coupling]))

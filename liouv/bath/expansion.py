@@ -1,0 +1,69 @@
+"""The one real form that every bath is brought to."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import linalg
+
+
+@dataclass(frozen=True)
+class Expansion:
+    """C(t) = wᵀ exp(−Γt) (s + ia) + 2·δ·δ(t): real `weights` w and `rates` Γ, complex `amplitudes`."""
+
+    weights: np.ndarray
+    rates: np.ndarray
+    amplitudes: np.ndarray
+    white_noise: float = 0.0
+
+    def __len__(self) -> int:
+        return len(self.weights)
+
+    def correlation(self, times: np.ndarray) -> np.ndarray:
+        if not len(self):
+            return np.zeros(len(times), dtype=complex)
+        return linalg.expm(-times[:, None, None] * self.rates) @ self.amplitudes @ self.weights
+
+    def power_spectrum(self, frequencies: np.ndarray) -> np.ndarray:
+        """∫ C(t) exp(iωt) dt over all t."""
+        shifted = self.rates - 1j * frequencies[:, None, None] * np.eye(len(self))
+        return 2 * (np.linalg.inv(shifted) @ self.amplitudes @ self.weights).real + 2 * self.white_noise
+
+    def moment(self, power: int) -> complex:
+        """wᵀ Γ^(−power) (s + ia)."""
+        return complex(self.weights @ np.linalg.matrix_power(self.rates, -power) @ self.amplitudes)
+
+
+def joined(blocks: list[Expansion], white_noise: float = 0.0) -> Expansion:
+    """The sum of blocks, each scaled so that raising and lowering an auxiliary are equally strong."""
+    blocks = [block for block in blocks if block.weights.any() and block.amplitudes.any()]
+    if not blocks:
+        return Expansion(np.zeros(0), np.zeros((0, 0)), np.zeros(0, dtype=complex), white_noise)
+    scales = [np.sqrt(np.linalg.norm(block.amplitudes) / np.linalg.norm(block.weights)) for block in blocks]
+    return Expansion(
+        np.concatenate([block.weights * scale for block, scale in zip(blocks, scales, strict=True)]),
+        linalg.block_diag(*(block.rates for block in blocks)),
+        np.concatenate([block.amplitudes / scale for block, scale in zip(blocks, scales, strict=True)]) + 0j,
+        white_noise,
+    )
+
+
+def single_rate(coefficient: complex, rate: float) -> Expansion:
+    return Expansion(np.ones(1), np.array([[rate]]), np.array([coefficient]))
+
+
+def from_exponentials(coefficients: np.ndarray, rates: np.ndarray, white_noise: float = 0.0) -> Expansion:
+    """Σ c·exp(−rate·t). A complex rate and its conjugate, given or not, share one 2×2 block."""
+    folded = rates.real + 1j * np.abs(rates.imag)
+    unused = np.ones(len(rates), dtype=bool)
+    blocks = []
+    for rate in folded:
+        same = unused & (np.abs(folded - rate) <= 1e-13 * abs(rate))
+        unused &= ~same
+        total = coefficients[same].sum()
+        if rate.imag <= 1e-13 * abs(rate):
+            blocks.append(single_rate(total, rate.real))
+        else:
+            difference = np.sum(coefficients[same] * np.sign(rates[same].imag))
+            rotation = np.array([[rate.real, -rate.imag], [rate.imag, rate.real]])
+            blocks.append(Expansion(np.array([1.0, 0.0]), rotation, np.array([total, -1j * difference])))
+    return joined(blocks, white_noise)

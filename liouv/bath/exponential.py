@@ -1,0 +1,39 @@
+"""A bath given by its correlation function."""
+
+from typing import Any
+
+import numpy as np
+
+from liouv import checks
+from liouv.bath.base import Bath
+from liouv.bath.expansion import Expansion, from_exponentials
+
+
+class ExponentialBath(Bath):
+    """C(t) = Σ c·exp(−rate·t), both complex. `white_noise` is the δ of a terminator −(δ/ħ²) V^× V^×."""
+
+    def __init__(self, coefficients: Any, rates: Any, white_noise: float = 0.0) -> None:
+        self.rates = np.atleast_1d(checks.array("rates", rates))
+        if self.rates.ndim != 1 or (self.rates.real <= 0).any():
+            checks.reject("rates", "a list of numbers with positive real parts", rates)
+        coefficients = np.atleast_1d(checks.array("coefficients", coefficients))
+        self.coefficients = checks.array("coefficients, one for each rate,", coefficients, self.rates.shape)
+        self.white_noise = checks.real("white_noise", white_noise)
+
+    def expand(self, hbar: float) -> Expansion:
+        return from_exponentials(self.coefficients, self.rates, self.white_noise)
+
+    def exact_spectrum(self, frequencies: np.ndarray, hbar: float) -> np.ndarray:
+        return 2 * (self.coefficients / (self.rates - 1j * frequencies[:, None])).sum(axis=1).real
+
+    def __repr__(self) -> str:
+        return f"ExponentialBath({self.coefficients.tolist()}, {self.rates.tolist()}, {self.white_noise})"
+
+
+def exponentials_of(environment: Any) -> tuple[np.ndarray, np.ndarray]:
+    """The coefficients and rates of an exponential QuTiP environment."""
+    if any(exponent.fermionic for exponent in environment.exponents):
+        checks.reject("a QuTiP bath", "bosonic", environment)
+    pairs = [(exponent.coefficient, exponent.vk) for exponent in environment.exponents]
+    coefficients, rates = np.array(pairs, dtype=complex).reshape(-1, 2).T
+    return coefficients, rates
