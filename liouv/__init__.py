@@ -1,0 +1,25 @@
+"""Open quantum dynamics in discrete phase space. The names listed here are the public interface."""
+
+from liouv.bath.analytic import BrownianBath, DrudeBath, OhmicBath
+from liouv.bath.exponential import ExponentialBath
+from liouv.bath.fitted import FittedBath
+from liouv.errors import (
+    ConvergenceError,
+    DegenerateError,
+    InputError,
+    LiouvError,
+    LiouvWarning,
+    TooLargeError,
+    UnstableError,
+)
+from liouv.generator.equations import heom, qfpe, qhfpe
+from liouv.generator.generator import Generator
+from liouv.space.diagnostics import Diagnostics
+from liouv.space.driven import RingForce, ring_force
+from liouv.space.grid import Grid
+from liouv.space.hamiltonians import harmonic, kinetic, momentum, position, potential
+from liouv.space.operator import Operator
+from liouv.space.preparations import eigenstate, gaussian, momentum_eigenstate, thermal
+from liouv.space.state import State
+from liouv.space.wigner import moyal, star
+from liouv.version import __version__

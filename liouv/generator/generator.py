@@ -1,0 +1,78 @@
+"""The object that the equations return and the solvers take."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from liouv import checks
+from liouv.errors import InputError
+from liouv.generator.couplings import Coupling
+from liouv.generator.hierarchy import Hierarchy
+from liouv.generator.layout import Layout
+from liouv.generator.matrix import wigner_matrix
+from liouv.generator.superoperator import Superoperator
+from liouv.generator.terms import Term
+from liouv.space.driven import DrivenOperator
+from liouv.space.grid import Grid
+from liouv.space.operator import Operator
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Generator:
+    """The L of dρ/dt = Lρ, over the reduced state and all its auxiliaries."""
+
+    equation: str
+    hamiltonian: DrivenOperator
+    couplings: list[Coupling]
+    hierarchy: Hierarchy
+    terms: list[Term]
+    # Auxiliaries of two generators mean the same where these numbers agree.
+    signature: np.ndarray
+    # The energy of the coupling is Σ tr(V ρ_n) over these (n, V).
+    interaction: list[tuple[int, Operator]]
+    # The memoryless limit, which preconditions the root of the hierarchy.
+    markov_limit: Callable[[], Superoperator]
+
+    @property
+    def grid(self) -> Grid:
+        return self.hamiltonian.parts[0].grid
+
+    @property
+    def auxiliaries(self) -> int:
+        """Their number, the root included."""
+        return self.hierarchy.size
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        unknowns = self.auxiliaries * self.grid.size**2
+        return unknowns, unknowns
+
+    @property
+    def is_driven(self) -> bool:
+        return bool(self.hamiltonian.drives)
+
+    def factors(self, t: float | None) -> np.ndarray:
+        if t is None and self.is_driven:
+            raise InputError("t must be given, because the generator depends on time")
+        return self.hamiltonian.factors(0.0 if t is None else checks.real("t", t))
+
+    def matrix(self, t: float | None = None) -> sparse.csr_matrix:
+        """The real CSR matrix in the Wigner basis, ordered [auxiliary, p, q] with the root first."""
+        layout = Layout(self.hierarchy, self.grid.size)
+        return sparse.csr_matrix(wigner_matrix(self.terms, self.factors(t), layout))
+
+    def __repr__(self) -> str:
+        driven = ", driven" if self.is_driven else ""
+        depth = f", depth {self.hierarchy.depth}, {self.auxiliaries} auxiliaries" if self.auxiliaries > 1 else ""
+        return f"<Generator: {self.equation}{driven}{depth}, {self.shape[0]:,} unknowns, on {self.grid}>"
+
+
+def require_constant(L: Generator, purpose: str) -> Generator:
+    if checks.instance("L", L, Generator).is_driven:
+        raise InputError(
+            f"L must not depend on time for {purpose}, but H has a driven part; use evolve, or "
+            "periodic_state for the cycle average of a periodic drive"
+        )
+    return L

@@ -1,0 +1,106 @@
+"""Linear maps of density matrices, and their form as Kronecker products of weighted cyclic shifts."""
+
+import functools
+from dataclasses import dataclass
+
+import numpy as np
+
+from liouv.memory import require_memory
+from liouv.space.grid import Grid
+from liouv.space.operator import Operator, displacement_pairs, identity
+from liouv.space.waves import halve, merge, omega_power
+
+
+@dataclass(frozen=True)
+class Shifts:
+    """Σ c · (diag(ω^(row_wave·j)) S^row_shift) ⊗ (diag(ω^(column_wave·k)) S^column_shift)."""
+
+    row_shift: np.ndarray
+    column_shift: np.ndarray
+    row_wave: np.ndarray
+    column_wave: np.ndarray
+    coefficients: np.ndarray
+
+
+class Superoperator:
+    """ρ ↦ Σ c·AρB over the sandwiches (c, A, B), where None stands for the identity."""
+
+    def __init__(self, grid: Grid, sandwiches: list[tuple[complex, Operator | None, Operator | None]]) -> None:
+        self.grid = grid
+        self.sandwiches = sandwiches
+
+    def __add__(self, other: "Superoperator") -> "Superoperator":
+        return Superoperator(self.grid, self.sandwiches + other.sandwiches)
+
+    def __sub__(self, other: "Superoperator") -> "Superoperator":
+        return self + other * -1
+
+    def __mul__(self, factor: complex) -> "Superoperator":
+        return Superoperator(self.grid, [(c * factor, left, right) for c, left, right in self.sandwiches])
+
+    def __matmul__(self, inner: "Superoperator") -> "Superoperator":
+        product = functools.cache(lambda a, b: a @ b if a and b else a or b)
+        sandwiches = [
+            (c * inner_c, product(left, inner_left), product(inner_right, right))
+            for c, left, right in self.sandwiches
+            for inner_c, inner_left, inner_right in inner.sandwiches
+        ]
+        return Superoperator(self.grid, sandwiches)
+
+    @functools.cached_property
+    def wigner(self) -> Shifts:
+        """On W[p, q], with p and q counted modulo M."""
+        size, one = self.grid.size, identity(self.grid)
+        sandwiches = [(c, left or one, right or one) for c, left, right in self.sandwiches]
+        count = sum(len(left.coefficients) * len(right.coefficients) for _, left, right in sandwiches)
+        require_memory(200 * count, "a product of two dense operators", "lower N or use a sparser coupling")
+        labels, values = [np.zeros((4, 0), dtype=np.int64)], [np.zeros(0, dtype=complex)]
+        for c, left, right in sandwiches:
+            first, second, weights = displacement_pairs(left, right)
+            total = first + second
+            labels.append(np.vstack([halve(second - first, size), -total[1], total[0]]))
+            values.append(c * weights)
+        (row_shift, column_shift, row_wave, column_wave), sums = merge(
+            np.hstack(labels), np.concatenate(values), size
+        )
+        return Shifts(row_shift, column_shift, row_wave, column_wave, sums)
+
+    @functools.cached_property
+    def chord(self) -> Shifts:
+        """On the complex ρ[length, centre]. The Fourier transform of p swaps its shift and its wave."""
+        w, size = self.wigner, self.grid.size
+        return Shifts(
+            row_shift=-w.row_wave % size,
+            column_shift=2 * w.column_shift % size,
+            row_wave=w.row_shift,
+            column_wave=halve(w.column_wave, size),
+            coefficients=w.coefficients * omega_power(-w.row_shift * w.row_wave, size),
+        )
+
+    def diagonal_in(self, basis: np.ndarray) -> np.ndarray:
+        """The factor by which |m⟩⟨n| is mapped onto itself, for the columns |m⟩ of `basis`."""
+
+        @functools.cache
+        def diagonal(operator: Operator | None) -> np.ndarray:
+            return (basis.conj() * (operator.matrix() @ basis)).sum(axis=0) if operator else np.ones(len(basis))
+
+        outers = (c * np.outer(diagonal(left), diagonal(right)) for c, left, right in self.sandwiches)
+        return sum(outers, np.zeros(basis.shape, dtype=complex))
+
+
+def commutator(operator: Operator) -> Superoperator:
+    """A^× = [A, ·]."""
+    return Superoperator(operator.grid, [(1, operator, None), (-1, None, operator)])
+
+
+def anticommutator(operator: Operator) -> Superoperator:
+    """A° = {A, ·}."""
+    return Superoperator(operator.grid, [(1, operator, None), (1, None, operator)])
+
+
+def unit(grid: Grid) -> Superoperator:
+    return Superoperator(grid, [(1, None, None)])
+
+
+def total(grid: Grid, parts: list[Superoperator]) -> Superoperator:
+    return sum(parts, Superoperator(grid, []))
