@@ -1,0 +1,1 @@
+"""Linear algebra on SciPy, or on PETSc and SLEPc. No physics."""

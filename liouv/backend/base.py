@@ -1,0 +1,99 @@
+"""What the solvers ask of a back end. A vector is a flat NumPy array of this rank's entries."""
+
+import contextlib
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+LinearMap = Callable[[np.ndarray], np.ndarray]
+OnStep = Callable[[float, np.ndarray], None]
+# Takes y(0), a duration and a function to call after each step; returns y(duration).
+Integrator = Callable[[np.ndarray, float, OnStep], np.ndarray]
+
+
+@dataclass(frozen=True)
+class Ode:
+    """dy/dt = slope(t, y), in a unit of time that makes the fastest rate about 1.
+
+    `tolerance` bounds the 2-norm of each step's error. For an implicit method, the Jacobian is
+    Σ factors(t)[i]·matrices[i].
+    """
+
+    slope: Callable[[float, np.ndarray], np.ndarray]
+    size: int
+    tolerance: float
+    max_step: float
+    matrices: list[sparse.csr_array] | None = None
+    factors: Callable[[float], np.ndarray] | None = None
+
+
+class Backend(ABC):
+    """The communication defaults are those of a single process."""
+
+    name: str
+    integrator_name: str
+    rank = 0
+    ranks = 1
+
+    def sum(self, values: np.ndarray) -> np.ndarray:
+        """The sum over the ranks."""
+        return values
+
+    def gather(self, values: np.ndarray) -> np.ndarray:
+        """All ranks' real values, flat and end to end, on every rank."""
+        return values.flatten()
+
+    def funnel(self, values: np.ndarray) -> Iterator[np.ndarray]:
+        """On rank 0, each rank's values in turn; on the others, nothing. Must be run to its end."""
+        yield values
+
+    def fetcher(self, owned: int, wanted: np.ndarray, width: int) -> Callable[[np.ndarray, np.ndarray], None]:
+        """A function that copies the rows `wanted`, out of all ranks' `owned` rows, into a second array."""
+
+        def fetch(source: np.ndarray, target: np.ndarray) -> None:
+            target.reshape(-1, width)[:] = source.reshape(-1, width)[wanted]
+
+        return fetch
+
+    def scope(self) -> contextlib.AbstractContextManager[object]:
+        """Frees what the back end made inside the block."""
+        return contextlib.nullcontext()
+
+    def require_indexable(self, count: int, what: str) -> None:  # noqa: B027 (NumPy has no such limit)
+        """Refuse a count of rows or entries that the back end's integers cannot hold."""
+
+    def norm(self, vector: np.ndarray) -> float:
+        return float(np.sqrt(self.sum(np.array([np.vdot(vector, vector).real]))[0]))
+
+    def largest(self, value: float) -> float:
+        return float(self.gather(np.array([value], dtype=float)).max())
+
+    @abstractmethod
+    def factorize(self, rows: sparse.csr_array, shift: complex, ordering: Callable[[], np.ndarray]) -> LinearMap:
+        """(A − shift)⁻¹ by LU. A complex shift maps complex vectors, and only a complex one does."""
+
+    @abstractmethod
+    def iterate(self, apply: LinearMap, rhs: np.ndarray, target: float, restart: int, budget: int) -> np.ndarray:
+        """Krylov steps on apply(x) = rhs until the residual is `target` or the budget is spent.
+
+        The caller judges the result by its true residual.
+        """
+
+    @abstractmethod
+    def dominant(
+        self, apply: LinearMap, start: np.ndarray, count: int, subspace: int, tolerance: float
+    ) -> tuple[float, np.ndarray]:
+        """The largest |eigenvalue|, and rows that span the eigenvectors of the `count` largest.
+
+        The rows are the real and imaginary parts of unit vectors, so some may be zero or repeated.
+        """
+
+    @abstractmethod
+    def integrator(self, ode: Ode) -> Integrator:
+        """An adaptive Runge-Kutta method that lands exactly on the end of each interval."""
+
+
+MOST_EIGEN_RESTARTS = 60

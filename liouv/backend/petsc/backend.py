@@ -1,0 +1,119 @@
+"""Communication and Krylov methods on PETSc and SLEPc."""
+
+import contextlib
+from collections.abc import Callable, Iterator
+
+import numpy as np
+from scipy import sparse
+
+from liouv.backend.base import MOST_EIGEN_RESTARTS, Backend, Integrator, LinearMap, Ode
+from liouv.backend.petsc import mumps, stepping
+from liouv.backend.petsc.objects import Objects, reason_name
+from liouv.errors import ConvergenceError
+
+
+class PetscBackend(Backend):
+    name = "petsc"
+    integrator_name = "PETSc TS"
+
+    def __init__(self) -> None:
+        self._objects = Objects()
+        self._PETSc, self._SLEPc, self._MPI, _ = self._objects.session
+        self._world = self._objects.world
+        self.rank, self.ranks = self._world.rank, self._world.size
+
+    def scope(self) -> contextlib.AbstractContextManager[object]:
+        return self._objects.scope()
+
+    def require_indexable(self, count: int, what: str) -> None:
+        self._objects.require_indexable(count, what)
+
+    def sum(self, values: np.ndarray) -> np.ndarray:
+        total = np.array(values, order="C")
+        self._world.Allreduce(self._MPI.IN_PLACE, total)
+        return total
+
+    def gather(self, values: np.ndarray) -> np.ndarray:
+        counts = self._objects.counts(values.size)
+        whole, first = np.empty(counts.sum()), counts[: self.rank].sum()
+        whole[first : first + values.size].reshape(values.shape)[...] = values
+        self._world.Allgatherv(self._MPI.IN_PLACE, (whole, counts.tolist()))
+        return whole
+
+    def funnel(self, values: np.ndarray) -> Iterator[np.ndarray]:
+        counts = self._objects.counts(values.size)
+        if self.rank:
+            self._world.Ssend(np.ascontiguousarray(values), 0)
+            return
+        yield values
+        for rank in range(1, self.ranks):
+            part = np.empty(counts[rank])
+            self._world.Recv(part, rank)
+            yield part
+
+    def fetcher(self, owned: int, wanted: np.ndarray, width: int) -> Callable[[np.ndarray, np.ndarray], None]:
+        PETSc, own = self._PETSc, self._objects.own
+        # These zeros are never touched, so they take no memory: the Vecs are lent the callers' arrays.
+        everyone = self._objects.vector(np.zeros(owned * width))
+        here = own(PETSc.Vec().createWithArray(np.zeros(len(wanted) * width), comm=PETSc.COMM_SELF))
+        rows = own(PETSc.IS().createBlock(width, wanted.astype(PETSc.IntType), comm=PETSc.COMM_SELF))
+        scatter = own(PETSc.Scatter().create(everyone, rows, here, None))
+
+        def fetch(source: np.ndarray, target: np.ndarray) -> None:
+            everyone.placeArray(source)
+            here.placeArray(target)
+            scatter.scatter(everyone, here)
+            everyone.resetArray()
+            here.resetArray()
+
+        return fetch
+
+    def factorize(self, rows: sparse.csr_array, shift: complex, ordering: Callable[[], np.ndarray]) -> LinearMap:
+        return mumps.factorize(self._objects, rows, shift)
+
+    def iterate(self, apply: LinearMap, rhs: np.ndarray, target: float, restart: int, budget: int) -> np.ndarray:
+        objects, solution = self._objects, np.zeros(len(rhs))
+        with objects.scope():
+            ksp = objects.solver(self._PETSc.KSP)
+            ksp.setOperators(objects.shell(apply, len(rhs)))
+            ksp.setTolerances(rtol=0, atol=target, max_it=budget)
+            defaults = {
+                "ksp_type": "gmres",
+                "pc_type": "none",
+                "ksp_gmres_restart": restart,
+                "ksp_gmres_cgs_refinement_type": "refine_ifneeded",
+            }
+            with objects.options(ksp, defaults, {}), objects.running("the Krylov solve"):
+                ksp.solve(objects.vector(rhs), objects.vector(solution))
+            # These two leave the best iterate so far, which the caller measures.
+            if ksp.getConvergedReason() <= 0 and not any(
+                word in reason_name(ksp) for word in ("_ITS", "_MAX_IT", "_BREAKDOWN")
+            ):
+                raise ConvergenceError(f"PETSc's Krylov solve failed with {reason_name(ksp)}")
+        return solution
+
+    def dominant(
+        self, apply: LinearMap, start: np.ndarray, count: int, subspace: int, tolerance: float
+    ) -> tuple[float, np.ndarray]:
+        objects, EPS = self._objects, self._SLEPc.EPS
+        with objects.scope():
+            eps = objects.solver(EPS)
+            eps.setOperators(objects.shell(apply, len(start)))
+            eps.setProblemType(EPS.ProblemType.NHEP)
+            eps.setType(EPS.Type.KRYLOVSCHUR)
+            eps.setDimensions(count, subspace)
+            eps.setTolerances(tolerance, 2 * MOST_EIGEN_RESTARTS)
+            eps.setInitialSpace(objects.vector(start.copy()))
+            with objects.options(eps, {}, {}), objects.running("the eigenvalue solve"):
+                eps.solve()
+            if eps.getConvergedReason() <= 0 or eps.getConverged() < count:
+                raise ConvergenceError(
+                    f"SLEPc found {eps.getConverged()} of {count} eigenvalues and stopped with {reason_name(eps)}"
+                )
+            # A real PETSc hands over each eigenvector as two real ones.
+            parts = np.zeros((count, 2, len(start)))
+            values = [eps.getEigenpair(i, *map(objects.vector, parts[i])) for i in range(count)]
+        return float(np.abs(values).max()), parts.reshape(2 * count, len(start))
+
+    def integrator(self, ode: Ode) -> Integrator:
+        return stepping.integrator(self._objects, ode)

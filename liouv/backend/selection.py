@@ -1,0 +1,36 @@
+"""Choosing a back end for one solve."""
+
+import contextlib
+import functools
+import os
+from collections.abc import Iterator
+
+from threadpoolctl import ThreadpoolController
+
+from liouv import checks
+from liouv.backend.base import Backend
+from liouv.backend.petsc import session
+from liouv.backend.petsc.backend import PetscBackend
+from liouv.backend.serial import ScipyBackend
+from liouv.launcher import launched_size
+
+_THREAD_SETTINGS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "BLIS_NUM_THREADS")
+
+
+@functools.cache
+def _thread_pools(backend: str) -> ThreadpoolController:
+    """Found once for each back end, since PETSc loads a BLAS of its own."""
+    return ThreadpoolController()
+
+
+@contextlib.contextmanager
+def open_backend(name: str, petsc_is_faster: bool = False) -> Iterator[Backend]:
+    """BLAS gets one thread unless the user set otherwise: more only slow down its small products here."""
+    if checks.choice("backend", name, ("auto", "scipy", "petsc")) == "auto":
+        name = "petsc" if launched_size() > 1 or (petsc_is_faster and session.is_usable()) else "scipy"
+    with contextlib.ExitStack() as stack:
+        backend = PetscBackend() if name == "petsc" else ScipyBackend()
+        if not any(setting in os.environ for setting in _THREAD_SETTINGS):
+            stack.enter_context(_thread_pools(name).limit(limits=1))
+        stack.enter_context(backend.scope())
+        yield backend
