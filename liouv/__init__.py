@@ -23,3 +23,10 @@ from liouv.space.preparations import eigenstate, gaussian, momentum_eigenstate, 
 from liouv.space.state import State
 from liouv.space.wigner import moyal, star
 from liouv.version import __version__
+from liouv.solve.converge import Convergence, converge
+from liouv.solve.evolve import evolve
+from liouv.solve.measure import absorption_spectrum, correlation, heat_currents, power_spectrum
+from liouv.solve.periodic import Cycle, periodic_state
+from liouv.solve.record import Evolution
+from liouv.solve.spectrum import Spectrum, relaxation_spectrum
+from liouv.solve.steady import steady_state

@@ -21,7 +21,7 @@ class Term:
     bath: int | None = None
 
 
-def probe(terms: list[Term], factors: np.ndarray) -> np.ndarray:
+def probe(terms: list[Term]) -> np.ndarray:
     """A few numbers that change with any coefficient, and that round-off changes only by round-off."""
 
     def weights(*labels: np.ndarray) -> np.ndarray:
@@ -34,5 +34,5 @@ def probe(terms: list[Term], factors: np.ndarray) -> np.ndarray:
         waves = weights(shifts.row_shift, shifts.column_shift, shifts.row_wave, shifts.column_wave)
         size = np.abs(ladder.data).sum() * np.abs(shifts.coefficients).sum()
         mixture = (ladder.data @ weights(ladder.row, ladder.col)) * (shifts.coefficients @ waves)
-        values.append(factors[term.channel] * (2 * size + mixture))
-    return np.array(values).view(float)
+        values.append((1 + term.channel) * (2 * size + mixture))
+    return np.array(values, dtype=complex).view(float)

@@ -1,0 +1,1 @@
+"""The computations, each written once for both back ends."""

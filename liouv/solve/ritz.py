@@ -1,0 +1,29 @@
+"""Rough eigenvalues from a power sequence, without storing its vectors."""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from liouv.backend.base import Backend
+
+_SKETCH = 1021
+
+
+def _sketch(vector: np.ndarray) -> np.ndarray:
+    """Folded onto a short vector, which roughly keeps the angles between random vectors."""
+    whole = len(vector) // _SKETCH * _SKETCH
+    folded = vector[:whole].reshape(-1, _SKETCH).sum(axis=0)
+    folded[: len(vector) - whole] += vector[whole:]
+    return folded
+
+
+def outer_eigenvalues(backend: Backend, powers: Iterable[np.ndarray]) -> np.ndarray:
+    """Ritz values of A, largest modulus first, from v, Av, A²v, … for a random v."""
+    sketches = backend.sum(np.array([_sketch(vector) for vector in powers])).T
+    if not np.isfinite(sketches).all():
+        return np.array([np.inf + 0j])
+    norms = np.maximum(np.linalg.norm(sketches[:, :-1], axis=0), 1e-300)
+    left, values, right = np.linalg.svd(sketches[:, :-1] / norms, full_matrices=False)
+    kept = values > 1e-9 * values[0]
+    ritz = np.linalg.eigvals(left[:, kept].T @ (sketches[:, 1:] / norms) @ right[kept].T / values[kept])
+    return ritz[np.argsort(-np.abs(ritz))]

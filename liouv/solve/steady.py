@@ -1,0 +1,111 @@
+"""The steady state."""
+
+import functools
+from typing import Any
+
+import numpy as np
+
+from liouv import checks
+from liouv.backend.selection import open_backend
+from liouv.checks import EPS
+from liouv.errors import ConvergenceError, warn
+from liouv.generator.generator import Generator, require_constant
+from liouv.solve import health
+from liouv.solve.resolvent import Resolvent, mumps_pays, prefers_direct, with_fallback
+from liouv.solve.symmetry import conservation_law, require_unique_steady_state
+from liouv.solve.system import System
+from liouv.space.diagnostics import Diagnostics
+from liouv.space.state import State, as_state
+
+# Shifts, relative to ‖L‖. The first only keeps the factors from being exactly singular. The second is
+# large enough that round-off does not move the state among its steady companions.
+SINGULAR_SHIFT = 16 * EPS
+_PROJECTING_SHIFT = 1e-6
+
+
+def steady_state(
+    L: Generator, backend: str = "auto", *, initial: Any = None, method: str = "auto", tol: float = 1e-13
+) -> State:
+    """Solve Lρ = 0, until ‖Lρ‖ ≤ tol·‖L‖·‖ρ‖. The state keeps its auxiliaries, and has `.diagnostics`.
+
+    If there is more than one steady state, `initial` picks the long-time average from that state.
+    `method` is "direct" (LU), "iterative" (for hierarchies) or "auto", which falls back on LU.
+    """
+    require_constant(L, "a steady state")
+    checks.tolerance("tol", tol)
+    if initial is None:
+        require_unique_steady_state(L, "pass initial=state for the long-time average from that state")
+        solve = _unique_solution
+    else:
+        initial = as_state("initial", initial, L.grid)
+        solve = functools.partial(_time_average, initial) if conservation_law(L) else _unique_solution
+    with open_backend(backend, mumps_pays(L, method)) as engine:
+        system = System(L, engine, whole_auxiliaries=not prefers_direct(L, method))
+        vector, name = with_fallback(system, method, lambda direct: solve(system, direct, tol))
+        residual = engine.norm(system.apply(vector)) / engine.norm(vector)
+        return finished_state(system, vector, residual, name, "the steady state")
+
+
+def finished_state(system: System, vector: np.ndarray, residual: float, method: str, what: str) -> State:
+    """The state as the solver left it, with its diagnostics and its warnings."""
+    state = system.state(system.rows(vector))
+    smallest, trace_error = state.smallest_eigenvalue(), abs(float(system.trace(vector)) - 1)
+    state.diagnostics = Diagnostics(residual, trace_error, method, system.products, lambda: smallest)
+    health.warn_if_negative(system.L, what, smallest)
+    health.warn_if_at_edge(system.L, what, health.edge_weights(system.L, state))
+    return state
+
+
+def maximally_mixed(system: System) -> np.ndarray:
+    vector = np.zeros(system.size)
+    if system.backend.rank == 0:
+        vector[: system.width] = 1 / system.width
+    return vector
+
+
+def _time_average(initial: State, system: System, direct: bool, tol: float) -> tuple[np.ndarray, str]:
+    """Every correction lies in the range of L, so each conserved quantity keeps its initial value."""
+    resolvent = Resolvent(system, _PROJECTING_SHIFT * system.scale, direct)
+    return resolvent.refine(system.vector(initial), 0.0, 0.0, tol), resolvent.name
+
+
+def _unique_solution(system: System, direct: bool, tol: float) -> tuple[np.ndarray, str]:
+    backend, resolvent = system.backend, Resolvent(system, SINGULAR_SHIFT * system.scale, direct)
+    guess = resolvent.approximate(maximally_mixed(system))
+    if direct and backend.name == "petsc":
+        _, (guess, _) = backend.dominant(resolvent.approximate, guess, 1, 3, 1e-6)
+    guess /= system.trace(guess)
+
+    def traceless_inverse(vector: np.ndarray) -> np.ndarray:
+        correction = resolvent.approximate(vector)
+        correction -= system.trace(correction) * guess
+        return correction
+
+    if direct:
+        _require_resolved_gap(system, traceless_inverse, resolvent.shift.real)
+    vector = resolvent.refine(guess, 0.0, 0.0, tol, traceless_inverse)
+    # A slow mode hides a large error behind a small residual. The next correction shows it.
+    for _ in range(4):
+        correction = traceless_inverse(system.apply(vector))
+        error = backend.norm(correction) / backend.norm(vector)
+        if error < 1e4 * tol or (not direct and tol < 10 * EPS):
+            break
+        if direct:
+            vector = vector - correction
+        else:
+            tol = max(tol / 30, 4 * EPS)
+            vector = resolvent.refine(vector, 0.0, 0.0, tol, traceless_inverse)
+    if error > max(1e-6, 1e4 * tol):
+        warn(f"the slowest rate is so small that round-off leaves the steady state uncertain by {error:.1g}")
+    return vector, resolvent.name
+
+
+def _require_resolved_gap(system: System, traceless_inverse: Any, shift: float) -> None:
+    probe = system.random()
+    probe -= system.trace(probe) * maximally_mixed(system)
+    probe = traceless_inverse(probe)
+    if system.backend.norm(traceless_inverse(probe)) * 4 * shift > system.backend.norm(probe):
+        raise ConvergenceError(
+            f"the slowest rate is below {4 * shift:.1g}, where round-off hides it, so the populations that it "
+            "links are undetermined; lower the barrier or beta, or evolve a state within one well"
+        )

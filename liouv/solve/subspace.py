@@ -1,0 +1,100 @@
+"""Invariant subspaces of L, and the eigenvalues in them."""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy import linalg
+
+from liouv.errors import ConvergenceError
+from liouv.solve.filters import Filter
+from liouv.solve.system import System
+
+Ranking = Callable[[np.ndarray], np.ndarray]
+
+
+class Subspace:
+    """Orthonormal rows that span a real invariant subspace, and L's eigenpairs within it."""
+
+    def __init__(self, system: System) -> None:
+        self.system = system
+        self.basis = np.zeros((0, system.size))
+        self.eigenvalues, self.coordinates = np.zeros(0, dtype=complex), np.zeros((0, 0), dtype=complex)
+        self.stationary: int | None = None
+
+    def deflate(self, vectors: np.ndarray) -> np.ndarray:
+        """Rows, less their part in the subspace."""
+        return vectors - self.system.backend.sum(vectors @ self.basis.T) @ self.basis
+
+    def extend(self, vectors: np.ndarray) -> None:
+        for _ in range(2):
+            vectors = self.deflate(vectors)
+            squares, mixing = np.linalg.eigh(self.system.backend.sum(vectors @ vectors.T))
+            independent = squares > 1e-12
+            vectors = (mixing[:, independent] / np.sqrt(squares[independent])).T @ vectors
+        self.set_basis(np.vstack([self.basis, vectors]))
+
+    def set_basis(self, basis: np.ndarray) -> None:
+        """Rayleigh-Ritz on L itself, which undoes the filter's rough cut-off and its aliased phases."""
+        system, traces = self.system, self.system.trace(basis)
+        has_trace = np.linalg.norm(traces) > 1e-6
+        self.basis = linalg.qr(traces[:, None])[0].T @ basis if has_trace else basis
+        projected = system.backend.sum(np.array([self.basis @ system.apply(row) for row in self.basis]).T)
+        if has_trace:
+            # Only the first row has a trace, and L keeps it. Using that parts a tiny gap from the exact 0.
+            projected[0] = 0
+        values, vectors = np.linalg.eig(projected)
+        self.eigenvalues, self.coordinates = values + 0j, vectors + 0j
+        self.stationary = int(np.abs(vectors[0]).argmax()) if has_trace else None
+
+    def eigenvector(self, index: int) -> np.ndarray:
+        column = self.coordinates[:, index]
+        return column.real @ self.basis + 1j * (column.imag @ self.basis)
+
+
+def whole_space(system: System) -> Subspace:
+    size, subspace = system.L.shape[0], Subspace(system)
+    system.require_memory(80.0 * size**2 * system.backend.ranks, "dense diagonalisation", "lower k")
+    first = int(system.backend.gather(np.array([float(system.size)]))[: system.backend.rank].sum())
+    subspace.set_basis(np.eye(size, system.size, -first))
+    return subspace
+
+
+def krylov_size(count: int) -> int:
+    return 2 * count + 24
+
+
+def dominant_subspace(system: System, sieve: Filter, count: int, tol: float, ranking: Ranking) -> Subspace:
+    """Holds the `count` eigenvalues of lowest `ranking`, as often as each occurs.
+
+    A Krylov space sees one copy of a repeated eigenvalue, and may skip one. So what was found is projected
+    out, and the search is begun again from a new random vector, until that finds nothing better.
+    """
+    backend, subspace, parts = system.backend, Subspace(system), sieve.parts
+    system.require_vectors(parts**2 * (krylov_size(count) + 8 * count + 20), "the eigenvalue search")
+
+    def deflated(vector: np.ndarray) -> np.ndarray:
+        return subspace.deflate(vector.reshape(-1, parts).T).T.ravel()
+
+    def search(start: np.ndarray, wanted: int, tolerance: float) -> tuple[float, np.ndarray]:
+        def apply(vector: np.ndarray) -> np.ndarray:
+            return deflated(sieve(deflated(vector)))
+
+        return backend.dominant(apply, deflated(start), parts * wanted, parts * krylov_size(wanted), tolerance)
+
+    start, wanted, best = sieve.start, count + 1, np.inf
+    for _ in range(count + 5):
+        vectors = search(start, wanted, tol)[1]
+        subspace.extend(np.vstack([vectors[:, part::parts] for part in range(parts)]))
+        leading = subspace.eigenvalues[np.argsort(ranking(subspace.eigenvalues))[:count]]
+        if len(leading) == count:
+            gains, total = sieve.gain(leading), ranking(leading).sum()
+            if total > best - 1e-12 * system.scale:
+                return subspace
+            largest, vectors = search(system.random(parts), 1, 1e-4)
+            if largest < 0.995 * gains.min():
+                return subspace
+            start, best = vectors.sum(axis=0) + 1e-6 * system.random(parts), total
+        else:
+            start = system.random(parts)
+        wanted = 2
+    raise ConvergenceError("the search kept finding further eigenvalues")
