@@ -33,6 +33,8 @@ def nested_dissection(size: int, reach: int, blocks: int) -> np.ndarray:
     across = np.where((centre + length) % 2, size - length, length)
     along = np.append(np.full(reach, 9**levels), _bisection_keys(size - reach, reach, levels))
     keys = 3 * along + _bisection_keys(size + 1, reach, levels)[across]
+    # Populations have no diagonal entry, and become pivots only once their neighbours are eliminated.
+    keys = 2 * keys + (length == 0)
     return np.argsort(np.tile(keys.ravel(), blocks), kind="stable")
 
 

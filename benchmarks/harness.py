@@ -1,0 +1,46 @@
+"""Running each measurement in a process of its own, so that its peak memory is its own."""
+
+import json
+import os
+import resource
+import subprocess
+import sys
+import time
+
+ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "NUMBA_NUM_THREADS"), "1")
+
+
+def peak_megabytes():
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (1e6 if sys.platform == "darwin" else 1e6 / 1024)
+
+
+def best_time(work, repeats=5, patience=5.0):
+    """The result, and the shortest of a few runs; a slow one runs once."""
+    times = []
+    while len(times) < repeats and sum(times) < patience:
+        began = time.perf_counter()
+        result = work()
+        times.append(time.perf_counter() - began)
+    return result, min(times)
+
+
+def in_child(script, *arguments, launcher=(), **environment):
+    """Run a script that ends by calling `report`."""
+    command = [*launcher, sys.executable, script, *map(str, arguments)]
+    environment = os.environ | ONE_THREAD | environment
+    output = subprocess.run(command, env=environment, check=True, stdout=subprocess.PIPE, text=True).stdout
+    return json.loads(output.splitlines()[-1])
+
+
+def report(**figures):
+    print(json.dumps(figures))
+
+
+def print_row(*cells):
+    print("| " + " | ".join(map(str, cells)) + " |", flush=True)
+
+
+def print_header(*names):
+    print()
+    print_row(*names)
+    print("|" + "---|" * len(names))

@@ -1,0 +1,76 @@
+"""The same problems in QuTiP, with sparse operators in the position basis. Each includes the set-up."""
+
+import numpy as np
+import qutip
+from qutip.solver.heom import DrudeLorentzPadeBath, HEOMSolver
+from scipy import sparse
+from scipy.sparse import linalg
+
+
+def _operators(x, dp, potential):
+    size, dx = len(x), x[1] - x[0]
+    hop = sparse.diags([1.0] * 4, [1, -1, size - 1, 1 - size], shape=(size, size))
+    matrices = (
+        sparse.diags(potential + 1 / dx**2) - hop / (2 * dx**2),
+        sparse.diags(np.cos(x * dp) / dp),
+        sparse.diags(np.sin(x * dp) / dp),
+    )
+    return [qutip.Qobj(sparse.csr_matrix(matrix)) for matrix in matrices]
+
+
+def oscillator(N, beta=0.1, quartic=None):
+    dp = np.sqrt(2 * np.pi / (2 * N + 1))
+    x = dp * np.arange(-N, N + 1)
+    well = quartic[0] * x**4 - quartic[1] * x**2 if quartic else (1 - np.cos(x * dp)) / dp**2
+    H, *couplings = _operators(x, dp, well)
+    L = qutip.liouvillian(H)
+    for V in couplings:
+        commutator, velocity = qutip.spre(V) - qutip.spost(V), H * V - V * H
+        L -= 0.05 * commutator * (commutator / beta - (qutip.spre(velocity) + qutip.spost(velocity)) / 2)
+    return L.tidyup(1e-12)
+
+
+def pendulum(N, terms, depth):
+    x = 2 * np.pi / (2 * N + 1) * np.arange(-N, N + 1)
+    H, *couplings = _operators(x, 1.0, 2 * (1 - np.cos(x)))
+    baths = [DrudeLorentzPadeBath(V, lam=0.5, gamma=2.0, T=1.0, Nk=terms) for V in couplings]
+    L = qutip.liouvillian(H) + sum(bath.terminator()[1] for bath in baths)
+    return HEOMSolver(L, baths, depth, options={"progress_bar": False})
+
+
+def evolution(L, time, tol):
+    size = (L.L_sys if isinstance(L, HEOMSolver) else L).dims[0][0][0]
+    start = qutip.Qobj(np.full((size, size), 1 / size))
+    options = {"method": "vern7", "rtol": tol, "atol": tol / size, "nsteps": 10**8, "progress_bar": False}
+    if isinstance(L, HEOMSolver):
+        L.options = options
+        return L.run(start, [0, time]).states[-1].full()
+    return qutip.mesolve(L, start, [0, time], options=options).states[-1].full()
+
+
+def steady(L, tol):
+    if tol:
+        return (L.steady_state()[0] if isinstance(L, HEOMSolver) else qutip.steadystate(L)).full()
+    # The reference: QuTiP's own matrix, by inverse iteration with refinement.
+    size = (L.L_sys if isinstance(L, HEOMSolver) else L).dims[0][0][0]
+    matrix = (L.rhs(0) if isinstance(L, HEOMSolver) else L).to("csr").data.as_scipy()
+    solve = linalg.splu((matrix - 1e-8 * sparse.eye(matrix.shape[0])).tocsc()).solve
+    vector = np.zeros(matrix.shape[0], dtype=complex)
+    vector[: size**2] = np.eye(size).ravel()
+    for _ in range(6):
+        vector -= solve(matrix @ vector)
+    rho = vector[: size**2].reshape(size, size).T
+    return rho / np.trace(rho)
+
+
+def slowest(L, tol):
+    matrix = L.to("csr").data.as_scipy()
+    if tol:
+        start = np.random.default_rng(0).standard_normal(matrix.shape[0])
+        return linalg.eigs(matrix, 6, which="LR", v0=start, tol=tol, ncv=60, maxiter=10**6)[0]
+    # The reference: shift-and-invert at points all along the imaginary axis.
+    found = []
+    for centre in np.arange(-6, 6.1, 0.25):
+        near = linalg.eigs(matrix, 12, sigma=0.01 + 1j * centre, return_eigenvectors=False)
+        found += [value for value in near if -0.125 <= value.imag - centre < 0.125]
+    return np.array(sorted(found, key=lambda value: -value.real)[:6])
