@@ -14,7 +14,13 @@ TOLERANCES = (1e-6, 1e-7, 1e-8, 1e-9, 1e-10, 1e-11, 1e-12)
 # The double well has its minima at ±5 and a barrier of 0.31, and spans the harmonic well's energies.
 CASES = {
     "harmonic": ("harmonic QFPE, N = 150, to t = 20", "oscillator", (150,), "evolution", (20,)),
-    "quartic": ("double well, N = 150, to t = 20", "oscillator", (150, 0.1, (5e-4, 0.025)), "evolution", (20,)),
+    "quartic": (
+        "double well, N = 150, to t = 20",
+        "oscillator",
+        (150, 0.1, (5e-4, 0.025)),
+        "evolution",
+        (20,),
+    ),
     "pendulum": ("pendulum HEOM, N = 20, depth 4, to t = 10", "pendulum", (20, 1, 4), "evolution", (10,)),
     "heom-steady": ("pendulum HEOM steady state, N = 7, depth 3", "pendulum", (7, 1, 3), "steady", ()),
     "qfpe-steady": ("QFPE steady state, N = 150", "oscillator", (150,), "steady", ()),
@@ -29,7 +35,9 @@ def measure(side, case, tol, output):
     build, solve = getattr(package, model), getattr(package, task)
     # A small problem first, which loads the compiled code on both sides.
     solve(build(*((9,) if model == "oscillator" else (5, 1, 2))), *arguments, 1e-6)
-    result, seconds = best_time(lambda: solve(build(*settings), *arguments, float(tol)), 1 if case == "memory" else 9)
+    result, seconds = best_time(
+        lambda: solve(build(*settings), *arguments, float(tol)), 1 if case == "memory" else 9
+    )
     np.save(output, result)
     report(seconds=seconds, megabytes=peak_megabytes())
 
@@ -82,8 +90,14 @@ if __name__ == "__main__":
         first_run()
     else:
         with tempfile.TemporaryDirectory() as folder:
-            print_header("work", "liouv", "QuTiP", "ratio", "peak memory, liouv / QuTiP", "error, liouv / QuTiP")
+            print_header(
+                "work", "liouv", "QuTiP", "ratio", "peak memory, liouv / QuTiP", "error, liouv / QuTiP"
+            )
             for case in sys.argv[1:] or CASES:
                 compare(case, folder)
-            cold, warm = (in_child(__file__, "--first-run", NUMBA_CACHE_DIR=folder)["seconds"] for _ in range(2))
-            print(f"\nThe first run ever compiles for {cold:.1f} s; a later process loads that in {warm:.1f} s.")
+            cold, warm = (
+                in_child(__file__, "--first-run", NUMBA_CACHE_DIR=folder)["seconds"] for _ in range(2)
+            )
+            print(
+                f"\nThe first run ever compiles for {cold:.1f} s; a later process loads that in {warm:.1f} s."
+            )

@@ -1,5 +1,16 @@
 """Open quantum dynamics in discrete phase space. The names listed here are the public interface."""
 
+from liouv.app.crosscheck import Comparison, crosscheck
+from liouv.app.plots import (
+    animate,
+    plot_bath,
+    plot_eigenvalues,
+    plot_marginals,
+    plot_observables,
+    plot_wigner,
+)
+from liouv.app.resultfile import load, save
+from liouv.app.results import Results
 from liouv.bath.analytic import BrownianBath, DrudeBath, OhmicBath
 from liouv.bath.exponential import ExponentialBath
 from liouv.bath.fitted import FittedBath
@@ -14,6 +25,13 @@ from liouv.errors import (
 )
 from liouv.generator.equations import heom, qfpe, qhfpe
 from liouv.generator.generator import Generator
+from liouv.solve.converge import Convergence, converge
+from liouv.solve.evolve import evolve
+from liouv.solve.measure import absorption_spectrum, correlation, heat_currents, power_spectrum
+from liouv.solve.periodic import Cycle, periodic_state
+from liouv.solve.record import Evolution
+from liouv.solve.spectrum import Spectrum, relaxation_spectrum
+from liouv.solve.steady import steady_state
 from liouv.space.diagnostics import Diagnostics
 from liouv.space.driven import RingForce, ring_force
 from liouv.space.grid import Grid
@@ -23,10 +41,64 @@ from liouv.space.preparations import eigenstate, gaussian, momentum_eigenstate, 
 from liouv.space.state import State
 from liouv.space.wigner import moyal, star
 from liouv.version import __version__
-from liouv.solve.converge import Convergence, converge
-from liouv.solve.evolve import evolve
-from liouv.solve.measure import absorption_spectrum, correlation, heat_currents, power_spectrum
-from liouv.solve.periodic import Cycle, periodic_state
-from liouv.solve.record import Evolution
-from liouv.solve.spectrum import Spectrum, relaxation_spectrum
-from liouv.solve.steady import steady_state
+
+__all__ = [
+    "BrownianBath",
+    "Comparison",
+    "Convergence",
+    "ConvergenceError",
+    "Cycle",
+    "DegenerateError",
+    "Diagnostics",
+    "DrudeBath",
+    "Evolution",
+    "ExponentialBath",
+    "FittedBath",
+    "Generator",
+    "Grid",
+    "InputError",
+    "LiouvError",
+    "LiouvWarning",
+    "OhmicBath",
+    "Operator",
+    "Results",
+    "RingForce",
+    "Spectrum",
+    "State",
+    "TooLargeError",
+    "UnstableError",
+    "__version__",
+    "absorption_spectrum",
+    "animate",
+    "converge",
+    "correlation",
+    "crosscheck",
+    "eigenstate",
+    "evolve",
+    "gaussian",
+    "harmonic",
+    "heat_currents",
+    "heom",
+    "kinetic",
+    "load",
+    "momentum",
+    "momentum_eigenstate",
+    "moyal",
+    "periodic_state",
+    "plot_bath",
+    "plot_eigenvalues",
+    "plot_marginals",
+    "plot_observables",
+    "plot_wigner",
+    "position",
+    "potential",
+    "power_spectrum",
+    "qfpe",
+    "qhfpe",
+    "relaxation_spectrum",
+    "ring_force",
+    "save",
+    "star",
+    "steady_state",
+    "thermal",
+]

@@ -1,12 +1,13 @@
-"""Writing files so that a crash or a full disk never damages one, and opening HDF5 files with care."""
+"""Writing files so that a crash or a full disk never damages one, and opening HDF5 files with care.
+
+h5py is imported on use: it loads an HDF5 library that a script without files has no need of.
+"""
 
 import contextlib
 import os
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
-
-import h5py
 
 from liouv.errors import InputError, LiouvError
 
@@ -23,7 +24,9 @@ def replacing(path: Path) -> Iterator[Any]:
             os.fsync(stream.fileno())
         os.replace(draft, path)
     except OSError as error:
-        raise LiouvError(f"cannot write {path}: {error.strerror or error}; what was saved before is intact") from None
+        raise LiouvError(
+            f"cannot write {path}: {error.strerror or error}; what was saved before is intact"
+        ) from None
     finally:
         with contextlib.suppress(OSError):
             draft.unlink()
@@ -48,7 +51,9 @@ class _Patient:
 
 
 @contextlib.contextmanager
-def writing_hdf5(path: Path, kind: str, version: int) -> Iterator[h5py.File]:
+def writing_hdf5(path: Path, kind: str, version: int) -> Iterator[Any]:
+    import h5py
+
     with replacing(path) as stream:
         patient = _Patient(stream)
         try:
@@ -61,7 +66,9 @@ def writing_hdf5(path: Path, kind: str, version: int) -> Iterator[h5py.File]:
 
 
 @contextlib.contextmanager
-def reading_hdf5(path: Path, kind: str, newest: int) -> Iterator[h5py.File]:
+def reading_hdf5(path: Path, kind: str, newest: int) -> Iterator[Any]:
+    import h5py
+
     if not path.is_file():
         raise InputError(f"there is no file {path}")
     try:

@@ -72,11 +72,15 @@ class Backend(ABC):
         return float(self.gather(np.array([value], dtype=float)).max())
 
     @abstractmethod
-    def factorize(self, rows: sparse.csr_array, shift: complex, ordering: Callable[[], np.ndarray]) -> LinearMap:
+    def factorize(
+        self, rows: sparse.csr_array, shift: complex, ordering: Callable[[], np.ndarray]
+    ) -> LinearMap:
         """(A − shift)⁻¹ by LU. A complex shift maps complex vectors, and only a complex one does."""
 
     @abstractmethod
-    def iterate(self, apply: LinearMap, rhs: np.ndarray, target: float, restart: int, budget: int) -> np.ndarray:
+    def iterate(
+        self, apply: LinearMap, rhs: np.ndarray, target: float, restart: int, budget: int
+    ) -> np.ndarray:
         """Krylov steps on apply(x) = rhs until the residual is `target` or the budget is spent.
 
         The caller judges the result by its true residual.

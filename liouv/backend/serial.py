@@ -20,7 +20,9 @@ class ScipyBackend(Backend):
     name = "scipy"
     integrator_name = "DOP853"
 
-    def factorize(self, rows: sparse.csr_array, shift: complex, ordering: Callable[[], np.ndarray]) -> LinearMap:
+    def factorize(
+        self, rows: sparse.csr_array, shift: complex, ordering: Callable[[], np.ndarray]
+    ) -> LinearMap:
         order = ordering()
         place = np.argsort(order).astype(rows.indices.dtype)
         permuted = (rows - shift * sparse.eye_array(len(order), format="csr"))[order]
@@ -32,12 +34,16 @@ class ScipyBackend(Backend):
                 transpose, permc_spec="NATURAL", diag_pivot_thresh=1e-4, options={"SymmetricMode": True}
             )
         except MemoryError:
-            raise TooLargeError("SuperLU ran out of memory; lower N or depth, or use backend='petsc'") from None
+            raise TooLargeError(
+                "SuperLU ran out of memory; lower N or depth, or use backend='petsc'"
+            ) from None
         except RuntimeError as error:
             raise ConvergenceError(f"the LU factorisation failed ({error}); try backend='petsc'") from None
         return lambda rhs: factors.solve(rhs[order], trans="T")[place]
 
-    def iterate(self, apply: LinearMap, rhs: np.ndarray, target: float, restart: int, budget: int) -> np.ndarray:
+    def iterate(
+        self, apply: LinearMap, rhs: np.ndarray, target: float, restart: int, budget: int
+    ) -> np.ndarray:
         recycled = max(1, restart // 8)
         inner, cycles = restart - recycled, max(1, budget // restart)
         operator = _operator(apply, len(rhs))
@@ -67,7 +73,9 @@ class ScipyBackend(Backend):
             while solver.status == "running":
                 message = solver.step()
                 if solver.status == "failed":
-                    raise ConvergenceError(f"the integration failed ({message}); give breakpoints or raise tol")
+                    raise ConvergenceError(
+                        f"the integration failed ({message}); give breakpoints or raise tol"
+                    )
                 step = max(solver.h_abs, step if solver.status == "finished" else 0)
                 on_step(solver.t, solver.y)
             values = solver.y

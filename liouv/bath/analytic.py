@@ -11,7 +11,7 @@ from liouv import checks
 from liouv.bath.base import Bath
 from liouv.bath.expansion import Expansion, single_rate
 from liouv.bath.quadrature import power_spectrum_of
-from liouv.bath.thermal import thermal_expansion
+from liouv.bath.thermal import is_repaired, thermal_expansion
 from liouv.errors import InputError
 
 
@@ -58,7 +58,12 @@ class _RationalBath(Bath):
         """η(t) = (2/π) ∫ J(ω) cos(ωt) dω/ω."""
 
     def expand(self, hbar: float) -> Expansion:
-        return thermal_expansion(self._friction(), self.beta, hbar, self.expansion, self.terms, self.terminator)
+        return thermal_expansion(
+            self._friction(), self.beta, hbar, self.expansion, self.terms, self.terminator
+        )
+
+    def is_repaired(self, hbar: float) -> bool:
+        return is_repaired(self._friction(), self.beta, hbar, self.expansion, self.terms)
 
     def exact_spectrum(self, frequencies: np.ndarray, hbar: float) -> np.ndarray:
         return power_spectrum_of(self.spectral_density, frequencies, self.beta, hbar)
@@ -106,7 +111,9 @@ class BrownianBath(_RationalBath):
 
     def spectral_density(self, frequencies: Any) -> np.ndarray:
         omega = np.asarray(frequencies)
-        return self.eta * self.omega0**4 * omega / ((self.omega0**2 - omega**2) ** 2 + (self.zeta * omega) ** 2)
+        return (
+            self.eta * self.omega0**4 * omega / ((self.omega0**2 - omega**2) ** 2 + (self.zeta * omega) ** 2)
+        )
 
     def _friction(self) -> Expansion:
         damping = self.zeta / 2

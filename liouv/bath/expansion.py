@@ -23,11 +23,6 @@ class Expansion:
             return np.zeros(len(times), dtype=complex)
         return linalg.expm(-times[:, None, None] * self.rates) @ self.amplitudes @ self.weights
 
-    def power_spectrum(self, frequencies: np.ndarray) -> np.ndarray:
-        """∫ C(t) exp(iωt) dt over all t."""
-        shifted = self.rates - 1j * frequencies[:, None, None] * np.eye(len(self))
-        return 2 * (np.linalg.inv(shifted) @ self.amplitudes @ self.weights).real + 2 * self.white_noise
-
     def moment(self, power: int) -> complex:
         """wᵀ Γ^(−power) (s + ia)."""
         return complex(self.weights @ np.linalg.matrix_power(self.rates, -power) @ self.amplitudes)

@@ -9,7 +9,7 @@ from scipy.interpolate import PchipInterpolator
 
 from liouv import checks
 from liouv.bath.base import Bath
-from liouv.bath.expansion import Expansion, from_exponentials
+from liouv.bath.expansion import Expansion
 from liouv.bath.exponential import ExponentialBath, exponentials_of
 from liouv.bath.quadrature import power_spectrum_of
 from liouv.errors import ConvergenceError, InputError, warn
@@ -45,7 +45,7 @@ class FittedBath(Bath):
         self.band = self._default_band() if band is None else checks.increasing("band", band)
         if len(self.band) != 2 or self.band[0] <= 0:
             checks.reject("band", "two positive frequencies (low, high)", band)
-        self._fits: dict[float, Expansion] = {}
+        self._fits: dict[float, ExponentialBath] = {}
 
     def exact_spectrum(self, frequencies: np.ndarray, hbar: float) -> np.ndarray:
         if self._environment is None:
@@ -63,16 +63,21 @@ class FittedBath(Bath):
             else:
                 density = self.exact_spectrum(scan, 1.0) - self.exact_spectrum(-scan, 1.0)
         if not 0 < density.argmax() < len(scan) - 1:
-            raise InputError("the spectral density has no peak between 1e-6 and 1e6; give it a cutoff or a band")
+            raise InputError(
+                "the spectral density has no peak between 1e-6 and 1e6; give it a cutoff or a band"
+            )
         peak, reach = scan[density.argmax()], scan[density > 0.02 * density.max()][-1]
         return np.array([peak / 50, min(2 * reach, 100 * peak)])
 
     def expand(self, hbar: float) -> Expansion:
+        return self.exponentials(hbar).expand(hbar)
+
+    def exponentials(self, hbar: float) -> ExponentialBath:
         if hbar not in self._fits:
             self._fits[hbar] = self._fit(hbar)
         return self._fits[hbar]
 
-    def _fit(self, hbar: float) -> Expansion:
+    def _fit(self, hbar: float) -> ExponentialBath:
         low, high = self.band
         half = np.union1d(np.geomspace(low, high, 400), np.linspace(low, high, 400)[1:-1])
         frequencies = np.r_[-half[::-1], half]
@@ -89,14 +94,14 @@ class FittedBath(Bath):
             fit, _ = environment.approximate("esprit", tlist=times, Nr=self.terms)
         coefficients, rates = exponentials_of(fit)
         decaying = rates.real > 1e-9 * np.abs(rates)
-        expansion = from_exponentials(coefficients[decaying] * height * high, rates[decaying] * high)
-        error = np.abs(expansion.power_spectrum(frequencies) - exact).max() / height
+        fitted = ExponentialBath(coefficients[decaying] * height * high, rates[decaying] * high)
+        error = np.abs(fitted.exact_spectrum(frequencies, hbar) - exact).max() / height
         advice = f"with terms = {self.terms}; raise terms, try the other method, or narrow the band"
         if not error < 0.5:
             raise ConvergenceError(f"the {self.method} fit misses the power spectrum by {error:.0%} {advice}")
         if error > _POOR_FIT:
             warn(f"the {self.method} fit misses the power spectrum by {error:.1%} of its peak {advice}")
-        return expansion
+        return fitted
 
     def __repr__(self) -> str:
         low, high = self.band
@@ -105,10 +110,14 @@ class FittedBath(Bath):
 
 def _as_function(density: Any) -> Callable[[np.ndarray], np.ndarray]:
     if callable(density):
-        return lambda omega: checks.real_array("the spectral density", checks.sample(density, omega), omega.shape)
+        return lambda omega: checks.real_array(
+            "the spectral density", checks.sample(density, omega), omega.shape
+        )
     table = checks.real_array("spectral_density", density)
     if table.ndim != 2 or len(table) != 2 or table.shape[1] < 3:
-        checks.reject("spectral_density", "a function, a pair (frequencies, values) or an environment", density)
+        checks.reject(
+            "spectral_density", "a function, a pair (frequencies, values) or an environment", density
+        )
     frequencies, values = checks.increasing("the table's frequencies", table[0]), table[1]
     checks.non_negative("the table's first frequency", frequencies[0])
     checks.non_negative("every value of the spectral density", values.min())

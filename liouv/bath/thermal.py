@@ -60,6 +60,16 @@ def _matsubara_sum(rates: np.ndarray) -> np.ndarray:
     return _pole_terms(rates, np.arange(1.0, count + 1)).sum(axis=0) + tail
 
 
+def is_repaired(friction: Expansion, beta: float, hbar: float, kind: str, terms: int) -> bool:
+    """Whether the textbook coefficients are changed here, or lose their digits to cancellation."""
+    rates = friction.rates * beta * hbar / (2 * np.pi)
+    eigenvalues = np.linalg.eigvals(rates)
+    nearest = np.maximum(np.round(eigenvalues.real), 1)
+    if kind == "matsubara" and nearest.max() <= terms:
+        return bool(np.abs(eigenvalues - nearest).min() < 1e-4)
+    return bool(_nearness(rates, np.append(nearest, bose_poles(kind, terms)[0])).any())
+
+
 def thermal_expansion(
     friction: Expansion, beta: float, hbar: float, kind: str, terms: int, terminator: bool
 ) -> Expansion:

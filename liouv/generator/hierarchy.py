@@ -50,7 +50,9 @@ class Hierarchy:
         return children, np.sqrt(occupations + 1)
 
     def _matrix(self, values: np.ndarray, rows: np.ndarray, columns: np.ndarray) -> sparse.coo_array:
-        return sparse.coo_array((values.ravel(), (rows.ravel(), columns.ravel())), shape=(self.size, self.size))
+        return sparse.coo_array(
+            (values.ravel(), (rows.ravel(), columns.ravel())), shape=(self.size, self.size)
+        )
 
     def identity(self, first: int = 0) -> sparse.coo_array:
         """1 on the auxiliaries from `first` on."""

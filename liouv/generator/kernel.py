@@ -70,10 +70,17 @@ class Kernel:
         simd.wrap_rows(buffer, self._geometry, *rows.indices(self.rows)[:2])
 
     def run(
-        self, source: np.ndarray, target: np.ndarray, total: np.ndarray, steps: np.ndarray, rows: slice = slice(None)
+        self,
+        source: np.ndarray,
+        target: np.ndarray,
+        total: np.ndarray,
+        steps: np.ndarray,
+        rows: slice = slice(None),
     ) -> np.ndarray:
         """For each step (α, β, γ, old, new): target = α·L·source + β·source + γ·target, then swap the two.
 
         Unless `new` is zero, a step also adds old·source + new·target to `total`, and reports ‖target‖².
         """
-        return simd.run_steps(self._table, self._geometry, source, target, total, steps, *rows.indices(self.rows)[:2])
+        return simd.run_steps(
+            self._table, self._geometry, source, target, total, steps, *rows.indices(self.rows)[:2]
+        )

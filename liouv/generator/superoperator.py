@@ -25,7 +25,9 @@ class Shifts:
 class Superoperator:
     """ρ ↦ Σ c·AρB over the sandwiches (c, A, B), where None stands for the identity."""
 
-    def __init__(self, grid: Grid, sandwiches: list[tuple[complex, Operator | None, Operator | None]]) -> None:
+    def __init__(
+        self, grid: Grid, sandwiches: list[tuple[complex, Operator | None, Operator | None]]
+    ) -> None:
         self.grid = grid
         self.sandwiches = sandwiches
 
@@ -82,7 +84,9 @@ class Superoperator:
 
         @functools.cache
         def diagonal(operator: Operator | None) -> np.ndarray:
-            return (basis.conj() * (operator.matrix() @ basis)).sum(axis=0) if operator else np.ones(len(basis))
+            return (
+                (basis.conj() * (operator.matrix() @ basis)).sum(axis=0) if operator else np.ones(len(basis))
+            )
 
         outers = (c * np.outer(diagonal(left), diagonal(right)) for c, left, right in self.sandwiches)
         return sum(outers, np.zeros(basis.shape, dtype=complex))

@@ -30,13 +30,17 @@ class Convergence:
         return f"<Convergence: {self.value} ± {self.error:.2g} at {self.settings}, {len(self.steps)} steps>"
 
 
-def format_steps(steps: list[dict[str, Any]]) -> str:
+def format_columns(columns: list[tuple[str, Any]]) -> str:
     def cell(value: Any) -> str:
         return " ".join(f"{number:.8g}" for number in np.ravel(value).tolist())
 
-    rows = [list(steps[0]), *([cell(value) for value in step.values()] for step in steps)] if steps else []
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    return "\n".join("  ".join(map(str.rjust, row, widths)) for row in rows)
+    cells = [[name, *map(cell, values)] for name, values in columns]
+    padded = [[text.rjust(max(map(len, column))) for text in column] for column in cells]
+    return "\n".join("  ".join(row) for row in zip(*padded, strict=True))
+
+
+def format_steps(steps: list[dict[str, Any]]) -> str:
+    return format_columns([(name, [step[name] for step in steps]) for name in (steps[0] if steps else ())])
 
 
 def _raised(name: str, value: int) -> int:
@@ -79,11 +83,16 @@ def converge(
     if not isinstance(start, Mapping) or not start or {"value", "unknowns", "seconds"} & set(start):
         checks.reject("start", "a dict of first settings, such as {'N': 10, 'depth': 2}", start)
     settings = {name: checks.integer(name, value) for name, value in start.items()}
-    most = {checks.choice("a limit", name, settings): checks.integer(name, n) for name, n in (limits or {}).items()}
+    most = {
+        checks.choice("a limit", name, settings): checks.integer(name, n)
+        for name, n in (limits or {}).items()
+    }
     rtol, atol = checks.non_negative("rtol", rtol), checks.non_negative("atol", atol)
     checks.integer("max_steps", max_steps, 1)
     steps: list[dict[str, Any]] = []
-    history: dict[str, tuple[list[int], list[float]]] = {name: ([value], []) for name, value in settings.items()}
+    history: dict[str, tuple[list[int], list[float]]] = {
+        name: ([value], []) for name, value in settings.items()
+    }
     errors = dict.fromkeys(settings, math.inf)
 
     def calculate() -> tuple[np.ndarray, list[warnings.WarningMessage]]:
@@ -104,7 +113,9 @@ def converge(
             name = max(errors, key=errors.__getitem__)
             settings[name] = _raised(name, settings[name])
             if settings[name] > most.get(name, math.inf) or len(steps) >= max_steps:
-                raise ConvergenceError(f"{'max_steps' if len(steps) >= max_steps else 'its limit'} was reached")
+                raise ConvergenceError(
+                    f"{'max_steps' if len(steps) >= max_steps else 'its limit'} was reached"
+                )
             before, (value, caught) = value, calculate()
             history[name][0].append(settings[name])
             history[name][1].append(float(np.abs(value - before).max()))

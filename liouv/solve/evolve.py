@@ -15,6 +15,7 @@ from liouv.errors import InputError
 from liouv.generator.generator import Generator
 from liouv.launcher import launched_rank
 from liouv.memory import require_memory
+from liouv.solve.checkpoint import Checkpoint
 from liouv.solve.record import Evolution, Observables, Record
 from liouv.solve.steppers import Stepper, Stepping, make_stepper
 from liouv.solve.system import System
@@ -59,12 +60,14 @@ def evolve(
         stepper, record = make_stepper(system, stepping), Record(system, measured, times, keep_states)
         system.load(start, stepper.rows)
         now, earlier_error, saver = times[0], 0.0, None
-        if path:
-            # Imported here, so that a run without a checkpoint does not load HDF5.
-            from liouv.solve.checkpoint import Checkpoint
-
+        # Ranks that each repeat a serial run leave the file to the first of them.
+        if path and (engine.ranks > 1 or launched_rank() == 0):
+            if path.exists() and not resume:
+                raise InputError(
+                    f"the checkpoint {path} exists; pass resume=True to continue it, or remove it"
+                )
             saver = Checkpoint(path, interval, record, stepper.rows)
-            if resume and path.exists():
+            if path.exists():
                 now, earlier_error = saver.restore(stepper.rows)
             stack.enter_context(saver.catching_signals())
         report = stack.enter_context(_progress_bar(now, times[-1], progress))
@@ -105,8 +108,6 @@ def _checkpoint_path(checkpoint: Any, resume: bool) -> Path | None:
         return None
     if not isinstance(checkpoint, str | os.PathLike):
         checks.reject("checkpoint", "the path of a file", checkpoint)
-    if Path(checkpoint).exists() and not resume:
-        raise InputError(f"the checkpoint {checkpoint} exists; pass resume=True to continue it, or remove it")
     return Path(checkpoint)
 
 

@@ -51,22 +51,33 @@ def _factorize(backend: Backend, terms: list[Term], layout: Layout, shift: compl
     return backend.factorize(chord_matrix(terms, np.ones(1), layout), shift, ordering)
 
 
+def _restart_length(unknowns: int) -> int:
+    """Long restarts converge better, but a large problem cannot afford the vectors."""
+    return min(max(6 * 10**7 // unknowns, 20), 150)
+
+
+def iteration_bytes(size: int, auxiliaries: int, reach: int = 1) -> int:
+    """The factors of the root block, and the Krylov vectors if there is more than the root."""
+    unknowns = auxiliaries * size**2
+    vectors = 12 + (4 * _restart_length(unknowns) // 3 if auxiliaries > 1 else 0)
+    return int(_BYTES_PER_FACTOR_ENTRY * estimate_fill(size, reach, 1)) + 8 * vectors * unknowns
+
+
 class Resolvent:
     """`approximate` is a cheap (L − shift)⁻¹: exact but for round-off if `direct`, else one sweep."""
 
     def __init__(self, system: System, shift: complex, direct: bool) -> None:
         self.system, self.shift, self.direct = system, shift, direct
         L, parts = system.L, 2 if isinstance(shift, complex) else 1
-        # Long restarts converge better, but a large problem cannot afford the vectors.
-        self._restart = 20 if direct else int(np.clip(6e7 / (parts * L.shape[0]), 20, 150))
+        self._restart = 20 if direct else _restart_length(parts * L.shape[0])
         if direct:
             system.require_memory(parts**2 * direct_bytes(L), "the LU factorisation")
             self.approximate = _factorize(system.backend, L.terms, system.layout, shift)
             return
         root = Layout(Hierarchy(0, 0), system.width)
         limit = [Term(root.hierarchy.identity(), L.markov_limit())]
-        root_bytes = _BYTES_PER_FACTOR_ENTRY * _fill(limit, system.width, 1) * system.backend.ranks
-        system.require_memory(parts * (root_bytes + 8 * (1.3 * self._restart + 12) * L.shape[0]), "the iteration")
+        needed = iteration_bytes(system.width, parts * L.auxiliaries, chord_reach(limit[0].action))
+        system.require_memory(needed, "the iteration")
         solve_root = _factorize(ScipyBackend(), limit, root, shift) if system.backend.rank == 0 else np.copy
         self.approximate = TierSweep(system, shift, solve_root)
 
@@ -75,7 +86,12 @@ class Resolvent:
         return f"{'LU' if self.direct else 'preconditioned Krylov'} on {self.system.backend.name}"
 
     def refine(
-        self, x: np.ndarray, rhs: np.ndarray | float, shift: complex, tol: float, inverse: LinearMap | None = None
+        self,
+        x: np.ndarray,
+        rhs: np.ndarray | float,
+        shift: complex,
+        tol: float,
+        inverse: LinearMap | None = None,
     ) -> np.ndarray:
         """Improve x until ‖(L − shift)·x − rhs‖ ≤ tol·‖L‖·‖x‖, adding only vectors that `inverse` returns."""
         system, backend, precondition = self.system, self.system.backend, inverse or self.approximate
@@ -99,7 +115,9 @@ class Resolvent:
                 )
             before, budget = size, 2 * self._restart if self.direct else _PRODUCTS_PER_CYCLE
             unit = (residual / size).view(float)
-            step = backend.iterate(preconditioned, unit, max(0.5 * target / size, 1e-14), self._restart, budget)
+            step = backend.iterate(
+                preconditioned, unit, max(0.5 * target / size, 1e-14), self._restart, budget
+            )
             x = x + size * precondition(step.view(x.dtype))
 
     def solve(self, rhs: np.ndarray, tol: float) -> np.ndarray:

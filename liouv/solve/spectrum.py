@@ -35,7 +35,7 @@ class Spectrum:
     wigner: np.ndarray
     residuals: np.ndarray
     diagnostics: Diagnostics
-    _gap: float | None
+    known_gap: float | None
 
     @property
     def rates(self) -> np.ndarray:
@@ -45,12 +45,12 @@ class Spectrum:
     @property
     def gap(self) -> float:
         """The slowest rate but the stationary 0; negative if a mode grows."""
-        if self._gap is None:
+        if self.known_gap is None:
             raise InputError("the gap needs the slowest modes, but these are those nearest a target")
-        return self._gap
+        return self.known_gap
 
     def __repr__(self) -> str:
-        gap = "" if self._gap is None else f", gap {self._gap:.6g}"
+        gap = "" if self.known_gap is None else f", gap {self.known_gap:.6g}"
         return f"<Spectrum: {len(self.eigenvalues)} modes{gap}, largest residual {self.residuals.max():.2g}>"
 
 
@@ -92,7 +92,9 @@ def relaxation_spectrum(
         return _spectrum(whole_space(system), "dense diagonalisation", k, point, tol, ranking)
 
 
-def _search(system: System, count: int, target: complex | None, tol: float, ranking: Ranking) -> tuple[Subspace, str]:
+def _search(
+    system: System, count: int, target: complex | None, tol: float, ranking: Ranking
+) -> tuple[Subspace, str]:
     precision = max(tol / 10, 10 * EPS)
     if target is not None:
 
@@ -113,7 +115,9 @@ def _search(system: System, count: int, target: complex | None, tol: float, rank
     raise ConvergenceError("the rates of the slowest modes span too wide a range")
 
 
-def _select(eigenvalues: np.ndarray, k: int, paired: bool, ranking: Ranking, stationary: int | None) -> list[int]:
+def _select(
+    eigenvalues: np.ndarray, k: int, paired: bool, ranking: Ranking, stationary: int | None
+) -> list[int]:
     """LAPACK puts each eigenvalue of positive imaginary part just before its conjugate."""
     scores = ranking(eigenvalues)
     order = np.lexsort((np.arange(len(scores)) != stationary, scores))
@@ -124,7 +128,9 @@ def _select(eigenvalues: np.ndarray, k: int, paired: bool, ranking: Ranking, sta
     return chosen
 
 
-def _spectrum(subspace: Subspace, method: str, k: int, target: complex | None, tol: float, ranking: Ranking) -> Spectrum:
+def _spectrum(
+    subspace: Subspace, method: str, k: int, target: complex | None, tol: float, ranking: Ranking
+) -> Spectrum:
     system, values = subspace.system, subspace.eigenvalues.copy()
     L, backend, noise = system.L, system.backend, 100 * EPS * system.scale
     # Round-off can turn a double real eigenvalue into a pair. The two parts of its vector are the modes.
@@ -144,11 +150,15 @@ def _spectrum(subspace: Subspace, method: str, k: int, target: complex | None, t
             smallest = state.smallest_eigenvalue()
             wigners.append(state.wigner + 0j)
             continue
-        real, imaginary = (system.reduced_state(system.rows(part)).wigner for part in (vector.real, vector.imag))
+        real, imaginary = (
+            system.reduced_state(system.rows(part)).wigner for part in (vector.real, vector.imag)
+        )
         wigner, trace_error = real + 1j * imaginary, max(trace_error, abs(complex(system.trace(vector))))
         wigners.append(wigner / (wigner.flat[np.abs(wigner).argmax()] or 1))
     if not max(residuals) <= max(tol * system.scale, noise):
-        raise ConvergenceError(f"a mode has the relative residual {max(residuals) / system.scale:.2g}, above tol")
+        raise ConvergenceError(
+            f"a mode has the relative residual {max(residuals) / system.scale:.2g}, above tol"
+        )
 
     decaying = np.delete(values, [] if subspace.stationary is None else subspace.stationary)
     _warn_of_doubtful_rates(L, -decaying.real.max(), noise)

@@ -67,7 +67,12 @@ class System:
         self.kernel.wrap(buffer)
 
     def run(
-        self, source: np.ndarray, target: np.ndarray, total: np.ndarray, steps: np.ndarray, rows: slice = slice(None)
+        self,
+        source: np.ndarray,
+        target: np.ndarray,
+        total: np.ndarray,
+        steps: np.ndarray,
+        rows: slice = slice(None),
     ) -> np.ndarray:
         """Kernel.run, with the halo brought up to date before each step. The squares are this rank's."""
         self.products += len(steps) if rows == slice(None) else 0

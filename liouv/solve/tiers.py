@@ -74,7 +74,9 @@ class TierSweep:
             if (diagonal := term.ladder.diagonal()).any():
                 on_diagonal[term.action] = on_diagonal.get(term.action, 0) + diagonal
         self._weights = np.array(list(on_diagonal.values())).T[layout.share(layout.rank)[0]]
-        self._diagonals = np.array([action.diagonal_in(vectors).ravel() for action in on_diagonal]).view(float)
+        self._diagonals = np.array([action.diagonal_in(vectors).ravel() for action in on_diagonal]).view(
+            float
+        )
         self._tiers = [layout.local_range(*tier) for tier in itertools.pairwise(L.hierarchy.tier_starts)]
         self._parts = [system.scratch[0], *([system.kernel.buffer()] if isinstance(shift, complex) else [])]
 
@@ -100,7 +102,10 @@ class TierSweep:
             if visit > deepest and abs(self._shift) > 1e-9 * system.scale:
                 change += self._shift * self._rows(tier)
             if depth:
-                blocks, weights = change.reshape(-1, width**2), self._weights[tier.start // width : tier.stop // width]
+                blocks, weights = (
+                    change.reshape(-1, width**2),
+                    self._weights[tier.start // width : tier.stop // width],
+                )
                 _invert_blocks(blocks, self._places, self._bases, weights, self._diagonals, self._shift)
             elif change.size:
                 change = system.rows(self._solve_root(change.ravel()))

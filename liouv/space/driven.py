@@ -10,7 +10,7 @@ import numpy as np
 from liouv import checks
 from liouv.errors import InputError
 from liouv.space.grid import Grid
-from liouv.space.hamiltonians import kinetic_series, momentum_waves
+from liouv.space.hamiltonians import kinetic_series, momentum_waves, velocity_series
 from liouv.space.operator import Operator, as_operator
 
 Drive = Callable[[float], float]
@@ -59,7 +59,12 @@ def as_driven(name: str, value: Any, grid: Grid | None = None) -> DrivenOperator
 
 
 def _is_pair(item: Any) -> bool:
-    return isinstance(item, list | tuple) and len(item) == 2 and callable(item[1]) and not hasattr(item[1], "full")
+    return (
+        isinstance(item, list | tuple)
+        and len(item) == 2
+        and callable(item[1])
+        and not hasattr(item[1], "full")
+    )
 
 
 @dataclass(frozen=True)
@@ -122,4 +127,4 @@ def ring_force(
             parts.append((momentum_waves(grid, waves, turned), _Harmonic(math.sin, k * phase, impulse)))
         return parts
 
-    return RingForce(shifted(amplitudes), shifted(1j * phase * waves * amplitudes), period)
+    return RingForce(shifted(amplitudes), shifted(velocity_series(grid, waves, amplitudes)), period)

@@ -58,6 +58,18 @@ def kinetic(grid: Grid, mass: float = 1.0, order: int | str = 2) -> Operator:
     return momentum_waves(grid, *kinetic_series(grid, mass, order))
 
 
+def velocity_series(grid: Grid, waves: np.ndarray, amplitudes: np.ndarray) -> np.ndarray:
+    """dT/dp, from the series of T."""
+    return 1j * waves * amplitudes * grid.dx / grid.hbar
+
+
+def velocity(grid: Grid, mass: float, order: int | str) -> Operator:
+    if order == "exact":
+        return momentum(grid) / mass
+    waves, amplitudes = kinetic_series(grid, mass, order)
+    return momentum_waves(grid, waves, velocity_series(grid, waves, amplitudes))
+
+
 def harmonic(grid: Grid, omega: float = 1.0, mass: float = 1.0, order: int | str = 2) -> Operator:
     """mΩ²ħ²/(2 dp²)·sq(x dp/ħ), which is the potential mΩ²x²/2 to the given order in dp."""
     waves, amplitudes = periodic_square(checks.instance("grid", grid, Grid), order)
@@ -70,7 +82,7 @@ def potential(grid: Grid, values: Any) -> Operator:
     checks.instance("grid", grid, Grid)
     if callable(values) and not hasattr(values, "full"):
         values = checks.sample(values, grid.x)
-    return position_waves(grid, *_fourier_series(checks.real_array("the potential", values, (grid.size,))))
+    return function_of_position(grid, checks.real_array("the potential", values, (grid.size,)))
 
 
 def position(grid: Grid) -> Operator:
@@ -80,10 +92,20 @@ def position(grid: Grid) -> Operator:
 
 def momentum(grid: Grid) -> Operator:
     """p, with the eigenvalues `grid.p`."""
-    return momentum_waves(grid, *_fourier_series(checks.instance("grid", grid, Grid).p))
+    return function_of_momentum(grid, checks.instance("grid", grid, Grid).p)
+
+
+def function_of_momentum(grid: Grid, values: np.ndarray) -> Operator:
+    return momentum_waves(grid, *_fourier_series(values))
+
+
+def function_of_position(grid: Grid, values: np.ndarray) -> Operator:
+    return position_waves(grid, *_fourier_series(values))
 
 
 def periodic_coupling(grid: Grid) -> tuple[Operator, Operator]:
     """V_x = (ħ/dp) cos(x dp/ħ) and V_y = (ħ/dp) sin(x dp/ħ)."""
     waves, half = np.array([1, -1]), grid.hbar / (2 * grid.dp)
-    return position_waves(grid, waves, np.array([half, half])), position_waves(grid, waves, -1j * half * waves)
+    return position_waves(grid, waves, np.array([half, half])), position_waves(
+        grid, waves, -1j * half * waves
+    )

@@ -68,10 +68,14 @@ class PetscBackend(Backend):
 
         return fetch
 
-    def factorize(self, rows: sparse.csr_array, shift: complex, ordering: Callable[[], np.ndarray]) -> LinearMap:
+    def factorize(
+        self, rows: sparse.csr_array, shift: complex, ordering: Callable[[], np.ndarray]
+    ) -> LinearMap:
         return mumps.factorize(self._objects, rows, shift)
 
-    def iterate(self, apply: LinearMap, rhs: np.ndarray, target: float, restart: int, budget: int) -> np.ndarray:
+    def iterate(
+        self, apply: LinearMap, rhs: np.ndarray, target: float, restart: int, budget: int
+    ) -> np.ndarray:
         objects, solution = self._objects, np.zeros(len(rhs))
         with objects.scope():
             ksp = objects.solver(self._PETSc.KSP)

@@ -119,9 +119,13 @@ def join() -> Session:
 def require_shared(error: BaseException) -> None:
     """Call before cleaning up after an error: cleaning up is collective, and would hang without the others."""
     session = start()
-    if session.roll_call.size > 1 and not getattr(error, "_met_by_all_ranks", False):
+    if session.roll_call.size > 1 and not was_shared(error):
         if not _all_ranks_arrive(session):
             if not isinstance(error, LiouvError):
                 traceback.print_exception(error)
             _abort(session, f"{type(error).__name__}: {error}")
         vars(error)["_met_by_all_ranks"] = True
+
+
+def was_shared(error: BaseException) -> bool:
+    return "_met_by_all_ranks" in vars(error)

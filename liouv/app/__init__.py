@@ -1,0 +1,1 @@
+"""Model files, result files, plots, the cross-check against QuTiP, and the command line."""

@@ -1,0 +1,143 @@
+"""liouv beside QuTiP, on the same model."""
+
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.sparse.linalg import ArpackError
+
+from liouv import checks
+from liouv.app.peer import Peer
+from liouv.errors import TooLargeError
+from liouv.generator.generator import Generator
+from liouv.launcher import launched_rank
+from liouv.solve.evolve import evolve
+from liouv.solve.spectrum import relaxation_spectrum
+from liouv.solve.steady import steady_state
+from liouv.solve.symmetry import conservation_law
+from liouv.space.hamiltonians import mesh_profiles
+from liouv.space.preparations import gaussian
+from liouv.space.state import as_state
+
+# What QuTiP does in about a minute: unknowns × radians for an evolution, unknowns for the rest.
+_MOST_WORK, _MOST_UNKNOWNS = 1.5e9, 1e6
+_MOST_FOR_STEADY, _MOST_FOR_STEADY_HIERARCHY, _MOST_FOR_MODES = 3e5, 1.2e4, 1e4
+
+
+class Check(NamedTuple):
+    name: str
+    difference: float
+    liouv_seconds: float
+    qutip_seconds: float
+
+
+@dataclass(frozen=True, repr=False)
+class Comparison:
+    """States are compared by trace distance; eigenvalues relative to the largest of them."""
+
+    checks: list[Check]
+    skipped: list[str]
+    tol: float
+
+    @property
+    def passed(self) -> bool:
+        return all(check.difference <= self.tol for check in self.checks)
+
+    def __bool__(self) -> bool:
+        return self.passed
+
+    def __repr__(self) -> str:
+        lines = [f"{'':24}{'difference':>12}{'liouv (s)':>12}{'QuTiP (s)':>12}"]
+        for name, difference, *seconds in self.checks:
+            timing = "".join(" " * 12 if np.isnan(value) else f"{value:12.3g}" for value in seconds)
+            lines.append(
+                f"{name:24}{difference:12.1e}{timing}{'' if difference <= self.tol else '  FAILED'}".rstrip()
+            )
+        lines += [f"not checked: {reason}" for reason in self.skipped]
+        return "\n".join(
+            [*lines, f"{'agrees' if self.passed else 'DOES NOT agree'} with QuTiP to {self.tol:g}"]
+        )
+
+
+def _timed(work: Callable[[], Any]) -> tuple[Any, float]:
+    began = time.perf_counter()
+    return work(), time.perf_counter() - began
+
+
+def _trace_distance(a: np.ndarray, b: np.ndarray) -> float:
+    return float(np.linalg.norm(a - b, "nuc") / 2)
+
+
+def _smaller_mesh(L: Generator, excess: float, power: int = 2) -> str:
+    N = int((L.grid.size / excess ** (1 / power) - 1) / 2)
+    return f"try N = {N} (liouv validate --N {N})" if N >= 2 else "try a smaller N and depth"
+
+
+def crosscheck(
+    L: Generator,
+    start: Any = None,
+    times: Any = None,
+    *,
+    k: int = 4,
+    tol: float = 1e-6,
+    max_step: float | None = None,
+    show: bool = True,
+) -> Comparison:
+    """Rebuild the model in QuTiP, and compare an evolution, the steady state and the k slowest modes.
+
+    Prints the table unless `show` is false. The result is true if every difference is within `tol`.
+    By default a wave packet off the origin is followed for a few hundred of the fastest oscillations.
+    """
+    grid, size = checks.instance("L", L, Generator).grid, L.shape[0]
+    k, tol = checks.integer("k", k, 0, size), checks.tolerance("tol", tol)
+    start = gaussian(grid, grid.dx, grid.dp) if start is None else as_state("start", start, grid).reduced()
+    fastest = (
+        sum(np.ptp(profile) for H in L.hamiltonian.parts for profile in mesh_profiles(H)) / grid.hbar or 1.0
+    )
+    times = np.linspace(0, 200 / fastest, 5) if times is None else checks.increasing("times", times)
+    work = size * fastest * np.ptp(times) / _MOST_WORK
+    if work > 1 or size > _MOST_UNKNOWNS:
+        advice = _smaller_mesh(L, max(work, (size / _MOST_UNKNOWNS) ** 1.5), 3)
+        raise TooLargeError(f"{size:,} unknowns up to t = {times[-1]:g} is too large for QuTiP; {advice}")
+
+    peer, building = _timed(lambda: Peer(L))
+    run, ours = _timed(lambda: evolve(L, start, times, max_step=max_step))
+    states, theirs = _timed(lambda: peer.evolve(start.density_matrix(), times, max_step))
+    distances = [_trace_distance(a.density_matrix(), b) for a, b in zip(run.states, states, strict=True)]
+    shown = np.unique(np.linspace(0, len(times) - 1, 6).round().astype(int))[1:]
+    found = [Check("evolution, at worst", max(distances), ours, building + theirs)]
+    found += [Check(f"  at t = {times[index]:g}", distances[index], np.nan, np.nan) for index in shown]
+    skipped: list[str] = []
+
+    def within(most: float, name: str) -> bool:
+        if size > most:
+            skipped.append(f"{name}, too large for QuTiP; {_smaller_mesh(L, size / most)}")
+        return size <= most
+
+    if reason := ("the generator depends on time" if L.is_driven else conservation_law(L)):
+        skipped.append(f"steady state and eigenvalues, because {reason}")
+    else:
+        if within(_MOST_FOR_STEADY if L.auxiliaries == 1 else _MOST_FOR_STEADY_HIERARCHY, "steady state"):
+            (state, ours), (rho, theirs) = _timed(lambda: steady_state(L)), _timed(peer.steady_state)
+            found.append(Check("steady state", _trace_distance(state.density_matrix(), rho), ours, theirs))
+        if k and within(_MOST_FOR_MODES, "eigenvalues"):
+            try:
+                found.append(_compare_eigenvalues(L, peer, max(k, 2)))
+            except ArpackError:
+                skipped.append("eigenvalues, because ARPACK did not converge on QuTiP's matrix")
+    comparison = Comparison(found, skipped, tol)
+    if show and launched_rank() == 0:
+        print(comparison)
+    return comparison
+
+
+def _compare_eigenvalues(L: Generator, peer: Peer, k: int) -> Check:
+    values, ours = _timed(lambda: relaxation_spectrum(L, k).eigenvalues)
+    expected, theirs = _timed(lambda: peer.slowest_eigenvalues(len(values) + 2))
+    # Each of ours must be one of theirs, and each of theirs that is clearly slower than our last one of ours.
+    apart, scale = np.abs(values[:, None] - np.append(expected, expected.conj())), np.abs(values).max()
+    slower = np.tile(expected.real, 2) > values.real.min() + 1e-6 * scale
+    difference = max(apart.min(axis=1).max(), apart.min(axis=0)[slower].max(initial=0))
+    return Check(f"{len(values)} slowest eigenvalues", float(difference / scale), ours, theirs)

@@ -1,0 +1,73 @@
+"""The one place where users' text files are read."""
+
+import codecs
+import re
+import tomllib
+from pathlib import Path
+from typing import Any
+
+from liouv.errors import InputError
+
+LARGEST_MODEL = 10**6
+LARGEST_TABLE = 2 * 10**7
+FORTRAN_EXPONENT = re.compile(r"(?<![\w.])(\d+\.?\d*|\.\d+)[dD]([+-]?\d+)(?![\w.])")
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def read_text(path: Path, largest: int) -> str:
+    """Decoded, with plain line ends. A byte of an unknown code page becomes U+FFFD."""
+    try:
+        if not path.is_file():
+            raise InputError(f"{path} is not a file" if path.exists() else f"there is no file {path}")
+        with open(path, "rb") as stream:
+            raw = stream.read(largest + 1)
+    except OSError as error:
+        raise InputError(f"cannot read {path}: {error.strerror}") from None
+    if len(raw) > largest:
+        raise InputError(f"{path} is larger than the limit of {largest // 10**6} MB")
+    encoding = next((name for mark, name in _MARKS if raw.startswith(mark)), "utf-8")
+    if encoding == "utf-8" and raw.count(0) > len(raw) // 4:
+        encoding = "utf-16-le" if raw[1::2].count(0) > raw[::2].count(0) else "utf-16-be"
+    text = raw.decode(encoding, errors="replace").replace("\ufeff", "").rstrip("\x1a\0")
+    if "\0" in text:
+        raise InputError(f"{path} is not a text file; save it as plain text or CSV")
+    return re.sub("\r+\n|\r", "\n", text)
+
+
+def parse_toml(text: str, name: str) -> dict[str, Any]:
+    lines = text.replace("\xa0", " ").split("\n")
+    for _ in range(1000):
+        try:
+            data = tomllib.loads("\n".join(lines))
+            break
+        except RecursionError:
+            raise InputError(f"{name} nests its lists or tables too deeply") from None
+        except ValueError as error:
+            place = re.search(r"line (\d+)", str(error))
+            number = int(place[1]) - 1 if place else len(lines) - 1
+            # Only a line that TOML refuses is touched, so that strings and names stay as they are.
+            mended = FORTRAN_EXPONENT.sub(lambda match: f"{match[1].rstrip('.')}e{match[2]}", lines[number])
+            if mended == lines[number]:
+                raise InputError(f"{name} is not valid TOML: {error}{_hint(lines[number])}") from None
+            lines[number] = mended
+    else:
+        raise InputError(f"{name} has too many numbers like 1.0D-3; write them as 1.0e-3")
+    if "\ufffd" in repr(data):
+        raise InputError(f"{name} has a name or value in an unknown code page; save the file as UTF-8")
+    return data
+
+
+def _hint(line: str) -> str:
+    advice = ""
+    if re.search("[“”‘’„]", line):
+        advice = '; use straight quotes "like these"'
+    elif re.search(r"=\s*-?\d+,\d", line):
+        advice = "; use a decimal point, not a comma"
+    elif re.search(r"=\s*[^\s\"'\[{]", line):
+        advice = "; put a formula or a word in quotes, and a digit on both sides of a decimal point"
+    return f"\n    {line.strip()[:200]}\n{advice[2:]}".rstrip()

@@ -1,0 +1,68 @@
+"""Everything that one run produced."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from liouv.solve.periodic import Cycle
+from liouv.solve.record import Evolution
+from liouv.solve.spectrum import Spectrum
+from liouv.space.grid import Grid
+from liouv.space.state import State
+
+Table = dict[str, np.ndarray]
+
+
+@dataclass(repr=False, eq=False)
+class Results:
+    """What was not computed is None. `tables` maps a name to named columns; the first is the axis.
+
+    `model` is the text of the model file and `inputs` that of its table files. Numbers are in `units`.
+    """
+
+    grid: Grid
+    title: str = ""
+    model: str = ""
+    inputs: dict[str, str] = field(default_factory=dict)
+    units: dict[str, str] = field(default_factory=dict)
+    versions: dict[str, str] = field(default_factory=dict)
+    warnings: list[str] = field(default_factory=list)
+    complete: bool = True
+    evolution: Evolution | None = None
+    steady: State | None = None
+    spectrum: Spectrum | None = None
+    cycle: Cycle | None = None
+    tables: dict[str, Table] = field(default_factory=dict)
+    # The times at which to draw "marginals" and "wigner".
+    snapshots: dict[str, list[float]] = field(default_factory=dict)
+
+    def __repr__(self) -> str:
+        parts = [name for name in ("evolution", "steady", "spectrum", "cycle") if getattr(self, name)]
+        unfinished = "" if self.complete else ", unfinished"
+        return f"<Results {self.title!r}{unfinished}: {', '.join(parts) or 'no states'}; tables {list(self.tables)}>"
+
+
+def one_row(values: dict[str, Any]) -> Table:
+    return {name: np.array([value]) for name, value in values.items()}
+
+
+def with_unit(name: str, units: dict[str, str], kind: str) -> str:
+    return f"{name} ({units[kind]})" if units else name
+
+
+def all_tables(results: Results) -> dict[str, list[tuple[str, np.ndarray]]]:
+    """As lists of columns, since a user's observable may have the name of an axis."""
+    tables, units = {name: list(table.items()) for name, table in results.tables.items()}, results.units
+    if (run := results.evolution) and run.expect:
+        tables["observables"] = [(with_unit("time", units, "time"), run.times), *run.expect.items()]
+    if results.cycle and results.cycle.expect:
+        tables["cycle"] = list(one_row(results.cycle.expect).items())
+    if modes := results.spectrum:
+        columns = {
+            "real": modes.eigenvalues.real,
+            "imag": modes.eigenvalues.imag,
+            "residual": modes.residuals,
+        }
+        tables["eigenvalues"] = [(with_unit(name, units, "rate"), column) for name, column in columns.items()]
+    return tables
