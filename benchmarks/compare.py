@@ -35,9 +35,7 @@ def measure(side, case, tol, output):
     build, solve = getattr(package, model), getattr(package, task)
     # A small problem first, which loads the compiled code on both sides.
     solve(build(*((9,) if model == "oscillator" else (5, 1, 2))), *arguments, 1e-6)
-    result, seconds = best_time(
-        lambda: solve(build(*settings), *arguments, float(tol)), 1 if case == "memory" else 9
-    )
+    result, seconds = best_time(lambda: solve(build(*settings), *arguments, float(tol)), 1 if case == "memory" else 9)
     np.save(output, result)
     report(seconds=seconds, megabytes=peak_megabytes())
 
@@ -90,14 +88,8 @@ if __name__ == "__main__":
         first_run()
     else:
         with tempfile.TemporaryDirectory() as folder:
-            print_header(
-                "work", "liouv", "QuTiP", "ratio", "peak memory, liouv / QuTiP", "error, liouv / QuTiP"
-            )
+            print_header("work", "liouv", "QuTiP", "ratio", "peak memory, liouv / QuTiP", "error, liouv / QuTiP")
             for case in sys.argv[1:] or CASES:
                 compare(case, folder)
-            cold, warm = (
-                in_child(__file__, "--first-run", NUMBA_CACHE_DIR=folder)["seconds"] for _ in range(2)
-            )
-            print(
-                f"\nThe first run ever compiles for {cold:.1f} s; a later process loads that in {warm:.1f} s."
-            )
+            cold, warm = (in_child(__file__, "--first-run", NUMBA_CACHE_DIR=folder)["seconds"] for _ in range(2))
+            print(f"\nThe first run ever compiles for {cold:.1f} s; a later process loads that in {warm:.1f} s.")

@@ -11,9 +11,7 @@ warnings.simplefilter("ignore", lv.LiouvWarning)
 
 def oscillator(N, beta=0.1, quartic=None):
     grid = lv.Grid.box(N)
-    well = (
-        lv.potential(grid, lambda x: quartic[0] * x**4 - quartic[1] * x**2) if quartic else lv.harmonic(grid)
-    )
+    well = lv.potential(grid, lambda x: quartic[0] * x**4 - quartic[1] * x**2) if quartic else lv.harmonic(grid)
     return lv.qfpe(lv.kinetic(grid) + well, lv.OhmicBath(0.05, beta))
 
 

@@ -91,9 +91,7 @@ def array(name: str, value: Any, shape: tuple[int, ...] | None = None) -> np.nda
 def real_array(name: str, value: Any, shape: tuple[int, ...] | None = None) -> np.ndarray:
     values = array(name, value, shape)
     if np.abs(values.imag).max(initial=0) > 1e-12 * np.abs(values).max(initial=0):
-        raise InputError(
-            f"{name} must be real, but has imaginary parts up to {np.abs(values.imag).max():.3g}"
-        )
+        raise InputError(f"{name} must be real, but has imaginary parts up to {np.abs(values.imag).max():.3g}")
     return values.real.copy()
 
 

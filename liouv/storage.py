@@ -24,9 +24,7 @@ def replacing(path: Path) -> Iterator[Any]:
             os.fsync(stream.fileno())
         os.replace(draft, path)
     except OSError as error:
-        raise LiouvError(
-            f"cannot write {path}: {error.strerror or error}; what was saved before is intact"
-        ) from None
+        raise LiouvError(f"cannot write {path}: {error.strerror or error}; what was saved before is intact") from None
     finally:
         with contextlib.suppress(OSError):
             draft.unlink()

@@ -25,9 +25,7 @@ from liouv.version import __version__
 
 def _run(arguments: argparse.Namespace) -> int:
     folder = arguments.out or Path("out") / arguments.model.stem
-    run_model(
-        arguments.model, folder, arguments.backend, arguments.overwrite, arguments.resume, arguments.plots
-    )
+    run_model(arguments.model, folder, arguments.backend, arguments.overwrite, arguments.resume, arguments.plots)
     return 0
 
 
@@ -49,9 +47,7 @@ def _info(arguments: argparse.Namespace) -> int:
         facts = {"equation": problem.equation, "mesh": repr(grid)}
         facts |= {name: f"{n:,}" if n < 10**18 else f"{Decimal(n):.3g}" for name, n in counts.items()}
         facts["memory to evolve"] = format_bytes(evolution_bytes(grid, hierarchy))
-        facts["memory for a steady state"] = format_bytes(
-            iteration_bytes(grid.size, hierarchy.size) // launched_size()
-        )
+        facts["memory for a steady state"] = format_bytes(iteration_bytes(grid.size, hierarchy.size) // launched_size())
     else:
         facts = package_versions()
         try:
@@ -147,7 +143,5 @@ def main(argv: list[str] | None = None) -> int:
         _complain(f"error: {error or 'out of memory'}", error)
         return 2 if isinstance(error, InputError) else 1
     except KeyboardInterrupt as error:
-        _complain(
-            "interrupted" + "; --resume continues from what was saved" * (arguments.action is _run), error
-        )
+        _complain("interrupted" + "; --resume continues from what was saved" * (arguments.action is _run), error)
         return 130

@@ -52,13 +52,9 @@ class Comparison:
         lines = [f"{'':24}{'difference':>12}{'liouv (s)':>12}{'QuTiP (s)':>12}"]
         for name, difference, *seconds in self.checks:
             timing = "".join(" " * 12 if np.isnan(value) else f"{value:12.3g}" for value in seconds)
-            lines.append(
-                f"{name:24}{difference:12.1e}{timing}{'' if difference <= self.tol else '  FAILED'}".rstrip()
-            )
+            lines.append(f"{name:24}{difference:12.1e}{timing}{'' if difference <= self.tol else '  FAILED'}".rstrip())
         lines += [f"not checked: {reason}" for reason in self.skipped]
-        return "\n".join(
-            [*lines, f"{'agrees' if self.passed else 'DOES NOT agree'} with QuTiP to {self.tol:g}"]
-        )
+        return "\n".join([*lines, f"{'agrees' if self.passed else 'DOES NOT agree'} with QuTiP to {self.tol:g}"])
 
 
 def _timed(work: Callable[[], Any]) -> tuple[Any, float]:
@@ -93,9 +89,7 @@ def crosscheck(
     grid, size = checks.instance("L", L, Generator).grid, L.shape[0]
     k, tol = checks.integer("k", k, 0, size), checks.tolerance("tol", tol)
     start = gaussian(grid, grid.dx, grid.dp) if start is None else as_state("start", start, grid).reduced()
-    fastest = (
-        sum(np.ptp(profile) for H in L.hamiltonian.parts for profile in mesh_profiles(H)) / grid.hbar or 1.0
-    )
+    fastest = sum(np.ptp(profile) for H in L.hamiltonian.parts for profile in mesh_profiles(H)) / grid.hbar or 1.0
     times = np.linspace(0, 200 / fastest, 5) if times is None else checks.increasing("times", times)
     work = size * fastest * np.ptp(times) / _MOST_WORK
     if work > 1 or size > _MOST_UNKNOWNS:

@@ -18,7 +18,7 @@ def _as_text(name: str) -> str:
 
 def write_csv(results: Results, folder: Path) -> None:
     for name, table in all_tables(results).items():
-        columns = []
+        columns: list[tuple[str, np.ndarray]] = []
         for label, values in table:
             parts = [(f"{label} (real)", values.real), (f"{label} (imag)", values.imag)]
             columns += parts if np.iscomplexobj(values) else [(label, values)]
@@ -37,13 +37,9 @@ def summary(results: Results) -> str:
     def add(heading: str, result: object, table: str) -> None:
         columns = tables.get(table, [])
         if result or columns:
-            lines.append(
-                heading + (f": {repr(result).removeprefix('<Diagnostics: ')[:-1]}" if result else "")
-            )
+            lines.append(heading + (f": {repr(result).removeprefix('<Diagnostics: ')[:-1]}" if result else ""))
             if columns and len(columns[0][1]) > 16 and table == "observables":
-                columns = [
-                    (name, values[np.linspace(0, len(values) - 1, 6).astype(int)]) for name, values in columns
-                ]
+                columns = [(name, values[np.linspace(0, len(values) - 1, 6).astype(int)]) for name, values in columns]
             lines.extend("  " + line for line in format_columns(columns).splitlines())
 
     add("convergence", None, "convergence")

@@ -63,9 +63,7 @@ def _figures(results: Results, smooth: bool) -> Iterator[tuple[str, Figure]]:
     if results.spectrum:
         figure, (ax,) = _panels(1)
         plots.plot_eigenvalues(results.spectrum, ax)
-        ax.set(
-            xlabel=with_unit("Re λ", results.units, "rate"), ylabel=with_unit("Im λ", results.units, "rate")
-        )
+        ax.set(xlabel=with_unit("Re λ", results.units, "rate"), ylabel=with_unit("Im λ", results.units, "rate"))
         yield "eigenvalues", figure
     if steps := results.tables.get("convergence"):
         yield "convergence", _curves([("unknowns", steps["unknowns"]), ("value", steps["value"])], True)

@@ -40,24 +40,16 @@ class Peer:
         qutip, hbar = self._qutip, self._hbar
         if isinstance(bath, DrudeBath | BrownianBath):
             critical = isinstance(bath, BrownianBath) and abs(bath.zeta / bath.omega0 - 2) < 1e-6
-            if (
-                bath.is_repaired(hbar)
-                or critical
-                or (isinstance(bath, BrownianBath) and bath.expansion == "pade")
-            ):
+            if bath.is_repaired(hbar) or critical or (isinstance(bath, BrownianBath) and bath.expansion == "pade"):
                 raise InputError(
                     f"QuTiP has no sound expansion of {bath}: it diverges near a Matsubara frequency and at "
                     "critical damping, and has no Padé form of a Brownian bath; check a nearby bath instead"
                 )
             if isinstance(bath, DrudeBath):
-                exact = qutip.DrudeLorentzEnvironment(
-                    1 / (bath.beta * hbar), bath.eta * bath.gamma / 2, bath.gamma
-                )
+                exact = qutip.DrudeLorentzEnvironment(1 / (bath.beta * hbar), bath.eta * bath.gamma / 2, bath.gamma)
             else:
                 coupling = np.sqrt(bath.eta * bath.omega0**4 / bath.zeta)
-                exact = qutip.UnderDampedEnvironment(
-                    1 / (bath.beta * hbar), coupling, bath.zeta, bath.omega0 + 0j
-                )
+                exact = qutip.UnderDampedEnvironment(1 / (bath.beta * hbar), coupling, bath.zeta, bath.omega0 + 0j)
             environment, delta = exact.approximate(bath.expansion, Nk=bath.terms, compute_delta=True)
             return environment, np.real(delta) * bath.terminator, hbar**-0.5
         exponentials = bath if isinstance(bath, ExponentialBath) else bath.exponentials(hbar)
@@ -132,9 +124,7 @@ class Peer:
             self._solver.options = options
             return [state.full() for state in self._solver.run(self._qutip.Qobj(rho), times).states]
         # Any linear equation is a Schrödinger equation with H = iL.
-        run = self._qutip.sesolve(
-            self._liouvillian, self._qutip.Qobj(self._lifted(rho)), times, options=options
-        )
+        run = self._qutip.sesolve(self._liouvillian, self._qutip.Qobj(self._lifted(rho)), times, options=options)
         return [self._root(state.full()) for state in run.states]
 
     def steady_state(self) -> np.ndarray:

@@ -39,9 +39,7 @@ def plot_wigner(state: State, ax: Any = None, *, smooth: bool = False, colorbar:
     grid, ax = checks.instance("state", state, State).grid, _axes(ax)
     density, half = _density(state, smooth), grid.size / 2
     limit, extent = np.abs(density).max(), (-half * grid.dx, half * grid.dx, -half * grid.dp, half * grid.dp)
-    image = ax.imshow(
-        density, cmap="RdBu_r", vmin=-limit, vmax=limit, origin="lower", extent=extent, aspect="auto"
-    )
+    image = ax.imshow(density, cmap="RdBu_r", vmin=-limit, vmax=limit, origin="lower", extent=extent, aspect="auto")
     ax.set(xlabel="x", ylabel="p")
     if colorbar:
         ax.figure.colorbar(image, ax=ax)
@@ -65,6 +63,10 @@ def plot_marginals(result: State | Evolution, ax: Any = None, *, axis: str = "x"
     ax.autoscale_view()
     if len(curves) > 1:
         ax.legend()
+        # A sharp starting state would flatten all the other curves.
+        second, highest = sorted(line.get_ydata().max() for line in ax.lines)[-2:]
+        if highest > 5 * second:
+            ax.set_ylim(-0.07 * second, 1.4 * second)
     return ax
 
 
@@ -123,9 +125,7 @@ def plot_bath(bath: Any, ax: Any = None, *, times: Any = None, hbar: float = 1.0
     return ax
 
 
-def animate(
-    run: Evolution, path: str | os.PathLike[str] | None = None, ax: Any = None, *, smooth: bool = False
-) -> Any:
+def animate(run: Evolution, path: str | os.PathLike[str] | None = None, ax: Any = None, *, smooth: bool = False) -> Any:
     """The Wigner function over time, as a Matplotlib animation; rank 0 saves it as a GIF if `path` is given."""
     from matplotlib.animation import FuncAnimation
 

@@ -61,9 +61,7 @@ def _as_path(path: Any) -> Path:
 def _collected(results: tuple[Any, ...]) -> Results:
     parts = {_FIELDS.get(type(result), ""): result for result in results}
     if not parts or "" in parts or len(parts) < len(results):
-        checks.reject(
-            "what is saved", "Results, or at most one Evolution, State, Spectrum and Cycle", results
-        )
+        checks.reject("what is saved", "Results, or at most one Evolution, State, Spectrum and Cycle", results)
     grids = {getattr(part, "final", getattr(part, "average", part)).grid for part in results}
     if len(grids) > 1:
         raise InputError(f"results in one file must share a mesh, but are on {grids}")
@@ -111,9 +109,7 @@ def _wigner(state: State) -> np.ndarray:
 
 def _group(file: Any, name: str, diagnostics: Diagnostics | None) -> Any:
     group = file.create_group(name)
-    for key in (
-        ("residual", "trace_error", "smallest_eigenvalue", "method", "products") if diagnostics else ()
-    ):
+    for key in ("residual", "trace_error", "smallest_eigenvalue", "method", "products") if diagnostics else ():
         group.attrs[key] = getattr(diagnostics, key)
     return group
 

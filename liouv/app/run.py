@@ -68,9 +68,7 @@ def _earlier_results(folder: Path, present: Results) -> Results | None:
         return None
     earlier = load(folder)
     if (earlier.model, earlier.inputs) != (present.model, present.inputs):
-        raise InputError(
-            f"the results in {folder} belong to another model; choose another --out, or --overwrite"
-        )
+        raise InputError(f"the results in {folder} belong to another model; choose another --out, or --overwrite")
     return earlier
 
 
@@ -79,9 +77,7 @@ def _prepare_folder(folder: Path, overwrite: bool, resume: bool) -> None:
     resumable = {folder / FILE_NAME, folder / CHECKPOINT_NAME} & set(existing)
     if existing and not overwrite and not (resume and resumable):
         also = ", --resume to continue" if resumable and not resume else ""
-        raise InputError(
-            f"{existing[0]} exists; pass --overwrite to replace the results{also}, or another --out"
-        )
+        raise InputError(f"{existing[0]} exists; pass --overwrite to replace the results{also}, or another --out")
     folder.mkdir(parents=True, exist_ok=True)
     # Otherwise pictures and tables of the old model would lie among the new ones.
     for path in existing if overwrite else ():

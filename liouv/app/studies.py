@@ -56,9 +56,7 @@ class Study:
             names = section.typed("settings", list, [name for name in known if name != "order"])
             start = {name: known[name] for name in (checks.choice("each", name, known) for name in names)}
         limits = section.table("limits", start, {})
-        options = {
-            key: section.number(key, check=checks.non_negative) for key in ("rtol", "atol") if key in section
-        }
+        options = {key: section.number(key, check=checks.non_negative) for key in ("rtol", "atol") if key in section}
         options |= {"start": start, "limits": {name: limits.integer(name) for name in limits.data}}
         return section.choice("quantity", self._quantities), options
 
@@ -67,9 +65,7 @@ class Study:
         section = self.problem.top.table("sweep", ("parameter", "values"))
         with section.blaming("parameter"):
             if not self.problem.top.raw("parameters", {}):
-                raise InputError(
-                    "define it under [parameters], and use its name in quotes where the number goes"
-                )
+                raise InputError("define it under [parameters], and use its name in quotes where the number goes")
             name = section.choice("parameter", self.problem.top.raw("parameters"))
             if name in self._quantities:
                 raise InputError("a result has the same name; rename one of them")
@@ -86,9 +82,7 @@ class Study:
             self._run_sweep(*self._sweep, earlier.tables.get("sweep", {}) if earlier else {}, on_progress)
         self.results.complete = True
 
-    def _run_sweep(
-        self, name: str, values: np.ndarray, table: dict[str, Any], on_progress: Callable[[], None]
-    ) -> None:
+    def _run_sweep(self, name: str, values: np.ndarray, table: dict[str, Any], on_progress: Callable[[], None]) -> None:
         for value in values[len(table.get(name, ())) :]:
             point = Results(self.problem.grid, units=self.results.units)
             self._solve({name: value}, point)
@@ -97,9 +91,7 @@ class Study:
                 row[with_unit(key, point.units, "rate") if key == "gap" else key] = read(point)
             if self._convergence:
                 row[f"error of {self._convergence[0]}"] = point.tables["converged"]["error"][0]
-            self.results.tables["sweep"] = table = {
-                key: np.append(table.get(key, []), row[key]) for key in row
-            }
+            self.results.tables["sweep"] = table = {key: np.append(table.get(key, []), row[key]) for key in row}
             on_progress()
         self.results.tables["sweep"] = table
 
@@ -108,7 +100,8 @@ class Study:
             tasks = Tasks(Problem(self._source, parameters), self._backend) if parameters else self._tasks
             tasks.run(results)
             return
-        (name, options), problems = self._convergence, []
+        name, options = self._convergence
+        problems: list[Problem] = []
 
         def build(**settings: int) -> Generator:
             problems[:] = [Problem(self._source, parameters, settings)]
@@ -122,7 +115,5 @@ class Study:
             return self._quantities[name](step)
 
         found = converge(build, quantity, **options)
-        results.tables["convergence"] = {
-            key: np.array([step[key] for step in found.steps]) for key in found.steps[0]
-        }
+        results.tables["convergence"] = {key: np.array([step[key] for step in found.steps]) for key in found.steps[0]}
         results.tables["converged"] = one_row({"value": found.value, "error": found.error, **found.settings})

@@ -62,7 +62,7 @@ class Tasks:
         keys = ("times", "method", "tol", "max_step", "breakpoints", "keep_states", "checkpoint_interval")
         section = self._top.table("evolve", keys)
         times, method = section.times("times"), section.choice("method", METHODS, "auto")
-        options = _options(section) | self._restart | {"backend": self._backend}
+        options: dict[str, Any] = _options(section) | self._restart | {"backend": self._backend}
 
         def work(results: Results) -> None:
             results.evolution = evolve(self._L, self._start, times, self._observables, method, **options)
@@ -71,7 +71,7 @@ class Tasks:
 
     def steady(self) -> Task:
         section = self._top.table("steady", ("method", "tol", "from_start"), {})
-        options = _options(section) | {
+        options: dict[str, Any] = _options(section) | {
             "method": section.choice("method", ("auto", "direct", "iterative"), "auto"),
             "initial": self._start if section.typed("from_start", bool, False) else None,
         }
@@ -89,9 +89,7 @@ class Tasks:
         k, options = section.integer("k", 6, 1, self._L.shape[0]), _options(section)
         options["method"] = section.choice("method", ("auto", "krylov", "dense"), "auto")
         if "target" in section:
-            options["target"] = unit * section.number(
-                "target", check=lambda name, z: checks.array(name, z, ())
-            )
+            options["target"] = unit * section.number("target", check=lambda name, z: checks.array(name, z, ()))
 
         def work(results: Results) -> None:
             modes = relaxation_spectrum(self._L, k, self._backend, **options)
@@ -110,9 +108,7 @@ class Tasks:
         )
 
         def work(results: Results) -> None:
-            results.cycle = periodic_state(
-                self._L, period, self._observables, backend=self._backend, **options
-            )
+            results.cycle = periodic_state(self._L, period, self._observables, backend=self._backend, **options)
 
         return work
 
@@ -122,9 +118,7 @@ class Tasks:
         times, options = section.times("times"), _options(section)
 
         def work(results: Results) -> None:
-            values = measure.correlation(
-                self._L, results.steady, A, B, times, backend=self._backend, **options
-            )
+            values = measure.correlation(self._L, results.steady, A, B, times, backend=self._backend, **options)
             results.tables["correlation"] = {
                 with_unit("time", results.units, "time"): times,
                 "correlation": values,
@@ -169,9 +163,7 @@ class Tasks:
         if "spectrum" in self.asked and "target" not in self._top.raw("spectrum"):
             found["gap"] = lambda results: results.spectrum.gap
         for n in range(1, len(self._L.couplings) + 1) if "heat" in self.asked else ():
-            found[f"heat_{n}"] = functools.partial(
-                lambda key, results: results.tables["heat"][key][0], f"heat_{n}"
-            )
+            found[f"heat_{n}"] = functools.partial(lambda key, results: results.tables["heat"][key][0], f"heat_{n}")
         for name in self._observables if self.asked & {"steady", "cycle", "evolve"} else ():
             if name in found:
                 raise InputError(f"observables.{name} has the name of another result; rename it")

@@ -9,6 +9,8 @@ import numpy as np
 from scipy import sparse
 
 LinearMap = Callable[[np.ndarray], np.ndarray]
+# Gives a fill-reducing order, and where its groups start.
+Ordering = Callable[[], tuple[np.ndarray, np.ndarray]]
 OnStep = Callable[[float, np.ndarray], None]
 # Takes y(0), a duration and a function to call after each step; returns y(duration).
 Integrator = Callable[[np.ndarray, float, OnStep], np.ndarray]
@@ -72,15 +74,11 @@ class Backend(ABC):
         return float(self.gather(np.array([value], dtype=float)).max())
 
     @abstractmethod
-    def factorize(
-        self, rows: sparse.csr_array, shift: complex, ordering: Callable[[], np.ndarray]
-    ) -> LinearMap:
+    def factorize(self, rows: sparse.csr_array, shift: complex, ordering: Ordering) -> LinearMap:
         """(A − shift)⁻¹ by LU. A complex shift maps complex vectors, and only a complex one does."""
 
     @abstractmethod
-    def iterate(
-        self, apply: LinearMap, rhs: np.ndarray, target: float, restart: int, budget: int
-    ) -> np.ndarray:
+    def iterate(self, apply: LinearMap, rhs: np.ndarray, target: float, restart: int, budget: int) -> np.ndarray:
         """Krylov steps on apply(x) = rhs until the residual is `target` or the budget is spent.
 
         The caller judges the result by its true residual.

@@ -1,44 +1,61 @@
 """A fill-reducing order of the unknowns, from the geometry of the chord basis."""
 
 import math
+from collections.abc import Iterator
 
 import numpy as np
 
 from liouv.space.chords import length_of_row
+from liouv.space.waves import run_starts
 
-_LEAF = 4
+_LEAF = 6
 
 
-def _bisection_keys(points: int, reach: int, levels: int) -> np.ndarray:
-    """Base-9 digits that sort a line as left half, right half, separator, at every level."""
-    keys, position = np.zeros(points, dtype=np.int64), np.arange(points)
-    low, high = np.zeros(points, dtype=np.int64), np.full(points, points)
-    for _ in range(levels):
+def _bisections(points: int, reach: int, leaf: int) -> Iterator[np.ndarray]:
+    """Level by level, whether each point of a line is left (0) or right (1) of its cut, or on it (2)."""
+    position, low, high = np.arange(points), np.zeros(points, dtype=np.int64), np.full(points, points)
+    while (splits := high - low > leaf).any():
         cut = (low + high - reach) // 2
-        splits = high - low > _LEAF * reach
         left, right = splits & (position < cut), splits & (position >= cut + reach)
-        keys = 9 * keys + right + 2 * (splits & ~left & ~right)
-        low, high = np.where(right, cut + reach, np.where(left, low, high)), np.where(left, cut, high)
-    return keys
+        separator = splits & ~left & ~right
+        yield right + 2 * separator
+        low = np.where(right, cut + reach, low)
+        high = np.where(separator, low, np.where(left, cut, high))
 
 
-def nested_dissection(size: int, reach: int, blocks: int) -> np.ndarray:
-    """For `blocks` auxiliaries with a stencil of this reach.
+def nested_dissection(size: int, reach: int, blocks: int) -> tuple[np.ndarray, np.ndarray]:
+    """The order for `blocks` auxiliaries with a stencil of this reach, and where its groups start.
 
-    A chord and its mirror image count as one point, which folds the torus into a Möbius strip. One cut
-    across the strip leaves a square, in which the two parities of d + c meet along the longest chord.
+    A group is a separator or a leaf. A chord and its mirror image count as one point, which folds the
+    torus into a Möbius strip. One cut across the strip leaves a square, in which the two parities of
+    d + c meet along the longest chord.
     """
-    reach, levels = min(max(reach, 1), size), size.bit_length()
+    reach, leaf = min(max(reach, 1), size), max(_LEAF, 3 * reach)
     centre, length = np.arange(size), np.abs(length_of_row(np.arange(size)))[:, None]
     across = np.where((centre + length) % 2, size - length, length)
-    along = np.append(np.full(reach, 9**levels), _bisection_keys(size - reach, reach, levels))
-    keys = 3 * along + _bisection_keys(size + 1, reach, levels)[across]
+    keys, placed = np.zeros((size, size), dtype=np.int64), np.zeros((size, size), dtype=bool)
+
+    def cut_along(line: np.ndarray) -> np.ndarray:
+        # A cut through a current alone would leave a part that conserves probability, and is singular.
+        return np.where((length == 0) & (np.roll(line, 1) == 2), 2, line)
+
+    def levels() -> Iterator[np.ndarray]:
+        yield cut_along(2 * (centre < reach))
+        lines = _bisections(size - reach, reach, leaf), _bisections(size + 1, reach, leaf)
+        for along_cut, across_cut in zip(*lines, strict=False):
+            yield cut_along(np.append(np.zeros(reach, dtype=np.int64), along_cut))
+            yield across_cut[across]
+
+    for digits in levels():
+        keys = 3 * keys + np.where(placed, 0, digits)
+        placed |= digits == 2
     # Populations have no diagonal entry, and become pivots only once their neighbours are eliminated.
-    keys = 2 * keys + (length == 0)
-    return np.argsort(np.tile(keys.ravel(), blocks), kind="stable")
+    labels = np.tile((2 * keys + (length == 0)).ravel(), blocks)
+    order = np.argsort(labels, kind="stable")
+    return order, np.append(run_starts(labels[order] // 2), len(order))
 
 
 def estimate_fill(size: int, reach: int, blocks: int) -> float:
-    """Entries of the LU factors in that order, fitted to SuperLU's counts."""
+    """Entries of the LU factors in that order, fitted to measured counts."""
     reach = max(reach, 1)
-    return min(float(size**2 * blocks) ** 2, 9 * (size * reach * blocks) ** 2 * math.log2(2 + size / reach))
+    return min(float(size**2 * blocks) ** 2, 13 * (size * reach * blocks) ** 2 * math.log2(2 + size / reach))

@@ -9,7 +9,6 @@ from threadpoolctl import ThreadpoolController
 
 from liouv import checks
 from liouv.backend.base import Backend
-from liouv.backend.petsc import session
 from liouv.backend.petsc.backend import PetscBackend
 from liouv.backend.serial import ScipyBackend
 from liouv.launcher import launched_size
@@ -24,10 +23,13 @@ def _thread_pools(backend: str) -> ThreadpoolController:
 
 
 @contextlib.contextmanager
-def open_backend(name: str, petsc_is_faster: bool = False) -> Iterator[Backend]:
-    """BLAS gets one thread unless the user set otherwise: more only slow down its small products here."""
+def open_backend(name: str) -> Iterator[Backend]:
+    """On one process SciPy measures faster for every task, so "auto" takes PETSc only under MPI.
+
+    BLAS gets one thread unless the user set otherwise: more only slow down its small products here.
+    """
     if checks.choice("backend", name, ("auto", "scipy", "petsc")) == "auto":
-        name = "petsc" if launched_size() > 1 or (petsc_is_faster and session.is_usable()) else "scipy"
+        name = "petsc" if launched_size() > 1 else "scipy"
     with contextlib.ExitStack() as stack:
         backend = PetscBackend() if name == "petsc" else ScipyBackend()
         if not any(setting in os.environ for setting in _THREAD_SETTINGS):

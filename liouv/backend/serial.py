@@ -1,49 +1,59 @@
 """The back end on SciPy."""
 
-from collections.abc import Callable
-
 import numpy as np
+import scipy
 from scipy import sparse
-from scipy.integrate import DOP853
 from scipy.sparse import linalg
 
-from liouv.backend.base import MOST_EIGEN_RESTARTS, Backend, Integrator, LinearMap, Ode, OnStep
+from liouv.backend import multifrontal
+from liouv.backend.base import MOST_EIGEN_RESTARTS, Backend, Integrator, LinearMap, Ode, OnStep, Ordering
 from liouv.checks import EPS
 from liouv.errors import ConvergenceError, TooLargeError
+
+# Unknowns times the largest separator, from which dense fronts beat SuperLU.
+_FRONTS_PAY = 3e6
 
 
 def _operator(apply: LinearMap, size: int) -> linalg.LinearOperator:
     return linalg.LinearOperator((size, size), matvec=apply, dtype=float)
 
 
+def _by_fronts(matrix: sparse.csr_array, starts: np.ndarray) -> LinearMap | None:
+    """None if pivoting within the fronts was not enough."""
+    try:
+        solve = multifrontal.factorize(matrix, starts)
+    except np.linalg.LinAlgError:
+        return None
+    rhs = matrix @ np.random.default_rng(0).standard_normal(matrix.shape[0])
+    return solve if np.linalg.norm(matrix @ solve(rhs) - rhs) < 1e-6 * np.linalg.norm(rhs) else None
+
+
+def _by_superlu(matrix: sparse.csr_array) -> LinearMap:
+    try:
+        # Pivoting off the diagonal would undo the ordering; the callers refine what this gives.
+        factors = linalg.splu(matrix.T, "NATURAL", diag_pivot_thresh=1e-4, options={"SymmetricMode": True})
+    except MemoryError:
+        raise TooLargeError("SuperLU ran out of memory; lower N or depth, or use backend='petsc'") from None
+    except RuntimeError as error:
+        raise ConvergenceError(f"the LU factorisation failed ({error}); try backend='petsc'") from None
+    return lambda rhs: factors.solve(rhs, trans="T")
+
+
 class ScipyBackend(Backend):
     name = "scipy"
     integrator_name = "DOP853"
 
-    def factorize(
-        self, rows: sparse.csr_array, shift: complex, ordering: Callable[[], np.ndarray]
-    ) -> LinearMap:
-        order = ordering()
-        place = np.argsort(order).astype(rows.indices.dtype)
-        permuted = (rows - shift * sparse.eye_array(len(order), format="csr"))[order]
-        # The rows of A are the columns of its transpose, which is what SuperLU gets.
-        transpose = sparse.csc_array((permuted.data, place[permuted.indices], permuted.indptr), rows.shape)
-        try:
-            # Pivoting off the diagonal would undo the ordering; the callers refine what this gives.
-            factors = linalg.splu(
-                transpose, permc_spec="NATURAL", diag_pivot_thresh=1e-4, options={"SymmetricMode": True}
-            )
-        except MemoryError:
-            raise TooLargeError(
-                "SuperLU ran out of memory; lower N or depth, or use backend='petsc'"
-            ) from None
-        except RuntimeError as error:
-            raise ConvergenceError(f"the LU factorisation failed ({error}); try backend='petsc'") from None
-        return lambda rhs: factors.solve(rhs[order], trans="T")[place]
+    def factorize(self, rows: sparse.csr_array, shift: complex, ordering: Ordering) -> LinearMap:
+        order, starts = ordering()
+        place = np.empty(len(order), dtype=rows.indices.dtype)
+        place[order] = np.arange(len(order))
+        shifted = (rows - shift * sparse.eye_array(len(order), format="csr"))[order]
+        matrix = sparse.csr_array((shifted.data, place[shifted.indices], shifted.indptr), rows.shape)
+        large = len(order) * (starts[-1] - starts[-2]) > _FRONTS_PAY
+        solve = (_by_fronts(matrix, starts) if large else None) or _by_superlu(matrix)
+        return lambda rhs: solve(rhs[order])[place]
 
-    def iterate(
-        self, apply: LinearMap, rhs: np.ndarray, target: float, restart: int, budget: int
-    ) -> np.ndarray:
+    def iterate(self, apply: LinearMap, rhs: np.ndarray, target: float, restart: int, budget: int) -> np.ndarray:
         recycled = max(1, restart // 8)
         inner, cycles = restart - recycled, max(1, budget // restart)
         operator = _operator(apply, len(rhs))
@@ -67,15 +77,13 @@ class ScipyBackend(Backend):
         def advance(values: np.ndarray, duration: float, on_step: OnStep) -> np.ndarray:
             nonlocal step
             tolerances = {"rtol": 100 * EPS, "atol": ode.tolerance / np.sqrt(ode.size)}
-            solver = DOP853(
+            solver = scipy.integrate.DOP853(
                 ode.slope, 0, values, duration, ode.max_step, first_step=min(step, duration), **tolerances
             )
             while solver.status == "running":
                 message = solver.step()
                 if solver.status == "failed":
-                    raise ConvergenceError(
-                        f"the integration failed ({message}); give breakpoints or raise tol"
-                    )
+                    raise ConvergenceError(f"the integration failed ({message}); give breakpoints or raise tol")
                 step = max(solver.h_abs, step if solver.status == "finished" else 0)
                 on_step(solver.t, solver.y)
             values = solver.y

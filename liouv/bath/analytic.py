@@ -58,9 +58,7 @@ class _RationalBath(Bath):
         """η(t) = (2/π) ∫ J(ω) cos(ωt) dω/ω."""
 
     def expand(self, hbar: float) -> Expansion:
-        return thermal_expansion(
-            self._friction(), self.beta, hbar, self.expansion, self.terms, self.terminator
-        )
+        return thermal_expansion(self._friction(), self.beta, hbar, self.expansion, self.terms, self.terminator)
 
     def is_repaired(self, hbar: float) -> bool:
         return is_repaired(self._friction(), self.beta, hbar, self.expansion, self.terms)
@@ -111,9 +109,7 @@ class BrownianBath(_RationalBath):
 
     def spectral_density(self, frequencies: Any) -> np.ndarray:
         omega = np.asarray(frequencies)
-        return (
-            self.eta * self.omega0**4 * omega / ((self.omega0**2 - omega**2) ** 2 + (self.zeta * omega) ** 2)
-        )
+        return self.eta * self.omega0**4 * omega / ((self.omega0**2 - omega**2) ** 2 + (self.zeta * omega) ** 2)
 
     def _friction(self) -> Expansion:
         damping = self.zeta / 2

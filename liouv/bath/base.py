@@ -26,9 +26,7 @@ class Bath(ABC):
     def exact_correlation(self, times: Any, hbar: float = 1.0) -> np.ndarray:
         """C(t) by quadrature of the spectral density, at times > 0."""
         poles = self._poles(checks.positive("hbar", hbar))
-        features = np.r_[
-            np.abs(poles), np.abs(poles.imag) + 3 * poles.real, np.abs(poles.imag) - 3 * poles.real
-        ]
+        features = np.r_[np.abs(poles), np.abs(poles.imag) + 3 * poles.real, np.abs(poles.imag) - 3 * poles.real]
         return correlation_by_quadrature(
             lambda frequencies: self.exact_spectrum(frequencies, hbar),
             _positive_times(times),

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from scipy.interpolate import PchipInterpolator
+import scipy
 
 from liouv import checks
 from liouv.bath.base import Bath
@@ -63,9 +63,7 @@ class FittedBath(Bath):
             else:
                 density = self.exact_spectrum(scan, 1.0) - self.exact_spectrum(-scan, 1.0)
         if not 0 < density.argmax() < len(scan) - 1:
-            raise InputError(
-                "the spectral density has no peak between 1e-6 and 1e6; give it a cutoff or a band"
-            )
+            raise InputError("the spectral density has no peak between 1e-6 and 1e6; give it a cutoff or a band")
         peak, reach = scan[density.argmax()], scan[density > 0.02 * density.max()][-1]
         return np.array([peak / 50, min(2 * reach, 100 * peak)])
 
@@ -110,14 +108,10 @@ class FittedBath(Bath):
 
 def _as_function(density: Any) -> Callable[[np.ndarray], np.ndarray]:
     if callable(density):
-        return lambda omega: checks.real_array(
-            "the spectral density", checks.sample(density, omega), omega.shape
-        )
+        return lambda omega: checks.real_array("the spectral density", checks.sample(density, omega), omega.shape)
     table = checks.real_array("spectral_density", density)
     if table.ndim != 2 or len(table) != 2 or table.shape[1] < 3:
-        checks.reject(
-            "spectral_density", "a function, a pair (frequencies, values) or an environment", density
-        )
+        checks.reject("spectral_density", "a function, a pair (frequencies, values) or an environment", density)
     frequencies, values = checks.increasing("the table's frequencies", table[0]), table[1]
     checks.non_negative("the table's first frequency", frequencies[0])
     checks.non_negative("every value of the spectral density", values.min())
@@ -128,7 +122,7 @@ def _as_function(density: Any) -> Callable[[np.ndarray], np.ndarray]:
         )
     if frequencies[0] > 0:
         frequencies, values = np.r_[0, frequencies], np.r_[0, values]
-    spline = PchipInterpolator(frequencies, values, extrapolate=False)
+    spline = scipy.interpolate.PchipInterpolator(frequencies, values, extrapolate=False)
     return lambda omega: np.nan_to_num(spline(omega))
 
 

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 
 import numpy as np
-from scipy import integrate
+import scipy
 
 
 def correlation_by_quadrature(
@@ -21,7 +21,7 @@ def correlation_by_quadrature(
 
         options = {"weight": weight, "wvar": time, "epsabs": precision or 1e-300, "limit": 400}
         pieces = zip(edges, [*edges[1:], np.inf], strict=True)
-        return sum(integrate.quad(folded, *piece, **options, full_output=True)[0] for piece in pieces)
+        return sum(scipy.integrate.quad(folded, *piece, **options, full_output=True)[0] for piece in pieces)
 
     return np.array([transform(t, "cos", 1) - 1j * transform(t, "sin", -1) for t in times]) / (2 * np.pi)
 

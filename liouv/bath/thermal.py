@@ -54,8 +54,7 @@ def _matsubara_sum(rates: np.ndarray) -> np.ndarray:
     if count > _MOST_MATSUBARA_TERMS:
         raise InputError("beta is too large for an expansion in thermal poles; use FittedBath")
     tail = sum(
-        2 * special.zeta(2 * power, count + 1) * np.linalg.matrix_power(rates, 2 * power)
-        for power in range(1, 15)
+        2 * special.zeta(2 * power, count + 1) * np.linalg.matrix_power(rates, 2 * power) for power in range(1, 15)
     )
     return _pole_terms(rates, np.arange(1.0, count + 1)).sum(axis=0) + tail
 

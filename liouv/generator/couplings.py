@@ -30,18 +30,14 @@ def read_hamiltonian(H: Any) -> DrivenOperator:
 
 
 def _is_bath(value: Any) -> bool:
-    return (
-        isinstance(value, Bath | OhmicBath) or hasattr(value, "exponents") or hasattr(value, "power_spectrum")
-    )
+    return isinstance(value, Bath | OhmicBath) or hasattr(value, "exponents") or hasattr(value, "power_spectrum")
 
 
 def _is_coupled_bath(value: Any) -> bool:
     def is_entry(item: Any) -> bool:
         return _is_bath(item) or _is_coupled_bath(item)
 
-    return (
-        isinstance(value, tuple | list) and len(value) == 2 and _is_bath(value[0]) and not is_entry(value[1])
-    )
+    return isinstance(value, tuple | list) and len(value) == 2 and _is_bath(value[0]) and not is_entry(value[1])
 
 
 def read_couplings(baths: Any, grid: Grid, kind: type, wanted: str) -> list[Coupling]:

@@ -100,16 +100,12 @@ def qhfpe(H: Any, bath: Any, depth: int) -> Generator:
         terms.append(Term(hierarchy.from_deeper(mode, np.array([scale])), _phi(V)))
         for channel, part in enumerate(hamiltonian.parts):
             kick = _kick(part, V, _noise(coupling.bath, channel), eta, paper_form=coupling.periodic)
-            terms.append(
-                Term(hierarchy.from_shallower(mode, np.array([gamma / scale])), kick, channel, number)
-            )
+            terms.append(Term(hierarchy.from_shallower(mode, np.array([gamma / scale])), kick, channel, number))
             terms.append(Term(deepest, _phi(V) @ kick, channel, number))
         interaction += [(1 + mode, scale * V)] if depth else []
         signature += [gamma, scale]
     limit = functools.partial(_ohmic_limit, hamiltonian.parts[0], couplings)
-    return Generator(
-        "qhfpe", hamiltonian, couplings, hierarchy, terms, np.array(signature), interaction, limit
-    )
+    return Generator("qhfpe", hamiltonian, couplings, hierarchy, terms, np.array(signature), interaction, limit)
 
 
 def heom(H: Any, bath: Any, depth: int) -> Generator:
@@ -143,9 +139,7 @@ def heom(H: Any, bath: Any, depth: int) -> Generator:
             signature += [*modes_of.weights, *modes_of.rates.ravel()]
             first += len(modes_of)
     limit = functools.partial(_markov_limit, hamiltonian.parts[0], couplings, expansions)
-    return Generator(
-        "heom", hamiltonian, couplings, hierarchy, terms, np.array(signature), interaction, limit
-    )
+    return Generator("heom", hamiltonian, couplings, hierarchy, terms, np.array(signature), interaction, limit)
 
 
 def _markov_limit(H: Operator, couplings: list[Coupling], expansions: list[Expansion]) -> Superoperator:

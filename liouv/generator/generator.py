@@ -65,9 +65,7 @@ class Generator:
 
     def __repr__(self) -> str:
         driven = ", driven" if self.is_driven else ""
-        depth = (
-            f", depth {self.hierarchy.depth}, {self.auxiliaries} auxiliaries" if self.auxiliaries > 1 else ""
-        )
+        depth = f", depth {self.hierarchy.depth}, {self.auxiliaries} auxiliaries" if self.auxiliaries > 1 else ""
         return f"<Generator: {self.equation}{driven}{depth}, {self.shape[0]:,} unknowns, on {self.grid}>"
 
 

@@ -1,6 +1,7 @@
 """The auxiliaries n = (n₁, …, n_K) with Σn ≤ depth, and the ladder operators between them."""
 
 import functools
+import itertools
 import math
 from dataclasses import dataclass
 
@@ -39,7 +40,7 @@ class Hierarchy:
         )
         occupations = np.zeros((starts[-2], modes), dtype=np.int64)
         children = np.zeros_like(occupations)
-        for first, last in zip(starts[:-2], starts[1:-1], strict=True):
+        for first, last in itertools.pairwise(starts[:-1]):
             tier = occupations[first:last]
             suffixes = np.cumsum(tier[:, ::-1], axis=1)[:, ::-1]
             gains = np.cumsum(steps[np.arange(modes), suffixes], axis=1)
@@ -50,9 +51,7 @@ class Hierarchy:
         return children, np.sqrt(occupations + 1)
 
     def _matrix(self, values: np.ndarray, rows: np.ndarray, columns: np.ndarray) -> sparse.coo_array:
-        return sparse.coo_array(
-            (values.ravel(), (rows.ravel(), columns.ravel())), shape=(self.size, self.size)
-        )
+        return sparse.coo_array((values.ravel(), (rows.ravel(), columns.ravel())), shape=(self.size, self.size))
 
     def identity(self, first: int = 0) -> sparse.coo_array:
         """1 on the auxiliaries from `first` on."""

@@ -81,6 +81,4 @@ class Kernel:
 
         Unless `new` is zero, a step also adds old·source + new·target to `total`, and reports ‖target‖².
         """
-        return simd.run_steps(
-            self._table, self._geometry, source, target, total, steps, *rows.indices(self.rows)[:2]
-        )
+        return simd.run_steps(self._table, self._geometry, source, target, total, steps, *rows.indices(self.rows)[:2])

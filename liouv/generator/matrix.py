@@ -19,11 +19,7 @@ def estimate_entries(terms: list[Term], size: int, in_wigner_basis: bool = False
     """An upper bound on the entries of the whole matrix."""
     return size**2 * sum(
         term.ladder.nnz
-        * (
-            count_arms(term.action.wigner, size)[0]
-            if in_wigner_basis
-            else 2 * count_arms(term.action.chord, size)[0]
-        )
+        * (count_arms(term.action.wigner, size)[0] if in_wigner_basis else 2 * count_arms(term.action.chord, size)[0])
         for term in terms
     )
 
@@ -47,9 +43,7 @@ def _assemble(terms: list[Term], factors: np.ndarray, layout: Layout, arms: Arms
     auxiliaries, rows = layout.share(layout.rank)
     size, count = layout.width, layout.hierarchy.size
     entries = estimate_entries(terms, size, arms is wigner_arms) // layout.ranks
-    require_memory(
-        32 * entries, "the sparse matrix", "lower N or depth, or use the default matrix-free method"
-    )
+    require_memory(32 * entries, "the sparse matrix", "lower N or depth, or use the default matrix-free method")
     matrix = sparse.csr_array((len(layout.rows) * size, count * size**2))
     for term in terms:
         if factors[term.channel] and term.ladder.nnz and len(layout.rows):

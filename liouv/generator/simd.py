@@ -43,9 +43,7 @@ class _Stretch:
 
     def spread(self, scalar: Any) -> Any:
         single = self.builder.insert_element(ir.Constant(_VECTOR, None), scalar, ir.IntType(32)(0))
-        return self.builder.shuffle_vector(
-            single, single, ir.Constant(ir.VectorType(ir.IntType(32), LANES), None)
-        )
+        return self.builder.shuffle_vector(single, single, ir.Constant(ir.VectorType(ir.IntType(32), LANES), None))
 
     def multiply_add(self, a: Any, b: Any, c: Any) -> Any:
         return self.builder.fadd(self.builder.fmul(a, b, flags=["contract"]), c, flags=["contract"])
@@ -54,23 +52,15 @@ class _Stretch:
         builder, weights = self.builder, self.spread(weight)
         profile = self.pointers("profiles", profile_offset) if profile_offset else []
         for i, pointer in enumerate(self.pointers(array, offset)):
-            operand = (
-                builder.fmul(self.load(pointer), self.load(profile[i])) if profile else self.load(pointer)
-            )
+            operand = builder.fmul(self.load(pointer), self.load(profile[i])) if profile else self.load(pointer)
             builder.store(self.multiply_add(weights, operand, builder.load(self.sums[i])), self.sums[i])
 
     def add_entries(self, first: str, last: str, with_profile: bool) -> None:
         builder, v = self.builder, self.values
         with cgutils.for_range(builder, v[last], start=v[first]) as loop:
             offset = builder.add(self.element("offsets", loop.index), v["column"])
-            profile = (
-                builder.add(self.element("profile_offsets", loop.index), v["column"])
-                if with_profile
-                else None
-            )
-            self.add_row(
-                builder.fmul(self.element("weights", loop.index), v["alpha"]), "source", offset, profile
-            )
+            profile = builder.add(self.element("profile_offsets", loop.index), v["column"]) if with_profile else None
+            self.add_row(builder.fmul(self.element("weights", loop.index), v["alpha"]), "source", offset, profile)
 
     def unless_zero(self, name: str) -> Any:
         return self.builder.if_then(self.builder.fcmp_unordered("!=", self.values[name], ir.DoubleType()(0)))
@@ -87,9 +77,7 @@ class _Stretch:
             builder.store(result, pointer, align=8)
         with self.unless_zero("new"):
             old, new, square = self.spread(v["old"]), self.spread(v["new"]), builder.load(squares)
-            places = zip(
-                results, self.pointers("source", v["at"]), self.pointers("total", v["at"]), strict=True
-            )
+            places = zip(results, self.pointers("source", v["at"]), self.pointers("total", v["at"]), strict=True)
             for result, source, total in places:
                 updated = self.multiply_add(old, self.load(source), self.load(total))
                 builder.store(self.multiply_add(new, result, updated), total, align=8)
@@ -106,9 +94,7 @@ def _stretch(typing_context: Any, arrays: Any, numbers: Any) -> tuple[Any, Calla
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         values = dict(zip(_NUMBERS, cgutils.unpack_tuple(builder, arguments[1]), strict=True))
-        for name, kind, array in zip(
-            _ARRAYS, arrays, cgutils.unpack_tuple(builder, arguments[0]), strict=True
-        ):
+        for name, kind, array in zip(_ARRAYS, arrays, cgutils.unpack_tuple(builder, arguments[0]), strict=True):
             values[name] = context.make_array(kind)(context, builder, array).data
         squares = cgutils.alloca_once_value(builder, ir.Constant(_VECTOR, [0.0] * LANES))
         end = builder.append_basic_block()

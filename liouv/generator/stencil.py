@@ -44,9 +44,7 @@ def _evaluate(
             batch = slice(first, first + step)
             waves = roots[points[batch, None] * shifts.row_wave[group] % size] * coefficients
             weights = synthesize(column_waves, waves, size) if varies else waves.sum(axis=1, keepdims=True)
-            real, imaginary = (
-                np.where(np.abs(part) > noise, part, 0) for part in (weights.real, weights.imag)
-            )
+            real, imaginary = (np.where(np.abs(part) > noise, part, 0) for part in (weights.real, weights.imag))
             yield batch, row_shift, (column_shift + size // 2) % size - size // 2, real, imaginary
 
 

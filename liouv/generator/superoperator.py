@@ -25,9 +25,7 @@ class Shifts:
 class Superoperator:
     """ρ ↦ Σ c·AρB over the sandwiches (c, A, B), where None stands for the identity."""
 
-    def __init__(
-        self, grid: Grid, sandwiches: list[tuple[complex, Operator | None, Operator | None]]
-    ) -> None:
+    def __init__(self, grid: Grid, sandwiches: list[tuple[complex, Operator | None, Operator | None]]) -> None:
         self.grid = grid
         self.sandwiches = sandwiches
 
@@ -62,9 +60,7 @@ class Superoperator:
             total = first + second
             labels.append(np.vstack([halve(second - first, size), -total[1], total[0]]))
             values.append(c * weights)
-        (row_shift, column_shift, row_wave, column_wave), sums = merge(
-            np.hstack(labels), np.concatenate(values), size
-        )
+        (row_shift, column_shift, row_wave, column_wave), sums = merge(np.hstack(labels), np.concatenate(values), size)
         return Shifts(row_shift, column_shift, row_wave, column_wave, sums)
 
     @functools.cached_property
@@ -84,9 +80,7 @@ class Superoperator:
 
         @functools.cache
         def diagonal(operator: Operator | None) -> np.ndarray:
-            return (
-                (basis.conj() * (operator.matrix() @ basis)).sum(axis=0) if operator else np.ones(len(basis))
-            )
+            return (basis.conj() * (operator.matrix() @ basis)).sum(axis=0) if operator else np.ones(len(basis))
 
         outers = (c * np.outer(diagonal(left), diagonal(right)) for c, left, right in self.sandwiches)
         return sum(outers, np.zeros(basis.shape, dtype=complex))

@@ -95,9 +95,7 @@ def build_table(terms: list[Term], layout: Layout) -> Table:
         values.append(np.outer(term.ladder.data[own], weights).ravel())
     # SciPy sorts the entries into rows, and adds those that read the same place.
     shape = 2 * len(layout.rows), len(profiles) * channel_count * size * all_rows
-    merged = sparse.csr_array(
-        (np.concatenate(values), (np.concatenate(targets), np.concatenate(keys))), shape
-    )
+    merged = sparse.csr_array((np.concatenate(values), (np.concatenate(targets), np.concatenate(keys))), shape)
     del targets, keys, values
     rest, sources = np.divmod(merged.indices.astype(np.int64), all_rows)
     rest, shifts = np.divmod(rest, size)

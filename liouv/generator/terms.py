@@ -25,9 +25,7 @@ def probe(terms: list[Term]) -> np.ndarray:
     """A few numbers that change with any coefficient, and that round-off changes only by round-off."""
 
     def weights(*labels: np.ndarray) -> np.ndarray:
-        mixed = sum(
-            (label + 1.0) * np.sqrt(prime) for label, prime in zip(labels, (2, 3, 5, 7), strict=False)
-        )
+        mixed = sum((label + 1.0) * np.sqrt(prime) for label, prime in zip(labels, (2, 3, 5, 7), strict=False))
         return np.exp(1j * np.square(np.mod(mixed, 10.0)))
 
     values = []

@@ -48,9 +48,7 @@ class Checkpoint:
         """Numbers, not a hash, so that another machine's round-off does not count as another model."""
         L, operators = self._system.L, self._record.observables.operators.values()
         one = L.hierarchy.identity(L.auxiliaries - 1)
-        measured = [
-            Term(one, Superoperator(L.grid, [(1, part, None)])) for A in operators for part in A.parts
-        ]
+        measured = [Term(one, Superoperator(L.grid, [(1, part, None)])) for A in operators for part in A.parts]
         drives = [A.factors(t) for A in (L.hamiltonian, *operators) for t in self._probe_times if A.drives]
         return {
             "mesh": np.array([L.grid.N, np.log(L.grid.dx), np.log(L.grid.hbar)]),
@@ -70,9 +68,7 @@ class Checkpoint:
                 raise KeyboardInterrupt
             self._signal = number
 
-        numbers = (
-            (signal.SIGINT, signal.SIGTERM) if threading.current_thread() is threading.main_thread() else ()
-        )
+        numbers = (signal.SIGINT, signal.SIGTERM) if threading.current_thread() is threading.main_thread() else ()
         before = {number: signal.signal(number, note) for number in numbers}
         try:
             yield
@@ -105,9 +101,7 @@ class Checkpoint:
             states = file.create_dataset("states", (len(record.states), system.width, system.width), float)
             for number, state in enumerate(record.states):
                 states[number] = state.chords()
-            whole = file.create_dataset(
-                "hierarchy", (system.L.auxiliaries * system.width, system.width), float
-            )
+            whole = file.create_dataset("hierarchy", (system.L.auxiliaries * system.width, system.width), float)
             for rank, part in enumerate(parts):
                 for here, there in _runs(system.layout.rows_of(rank)):
                     whole[there] = system.rows(part)[here]

@@ -83,16 +83,11 @@ def converge(
     if not isinstance(start, Mapping) or not start or {"value", "unknowns", "seconds"} & set(start):
         checks.reject("start", "a dict of first settings, such as {'N': 10, 'depth': 2}", start)
     settings = {name: checks.integer(name, value) for name, value in start.items()}
-    most = {
-        checks.choice("a limit", name, settings): checks.integer(name, n)
-        for name, n in (limits or {}).items()
-    }
+    most = {checks.choice("a limit", name, settings): checks.integer(name, n) for name, n in (limits or {}).items()}
     rtol, atol = checks.non_negative("rtol", rtol), checks.non_negative("atol", atol)
     checks.integer("max_steps", max_steps, 1)
     steps: list[dict[str, Any]] = []
-    history: dict[str, tuple[list[int], list[float]]] = {
-        name: ([value], []) for name, value in settings.items()
-    }
+    history: dict[str, tuple[list[int], list[float]]] = {name: ([value], []) for name, value in settings.items()}
     errors = dict.fromkeys(settings, math.inf)
 
     def calculate() -> tuple[np.ndarray, list[warnings.WarningMessage]]:
@@ -113,9 +108,7 @@ def converge(
             name = max(errors, key=errors.__getitem__)
             settings[name] = _raised(name, settings[name])
             if settings[name] > most.get(name, math.inf) or len(steps) >= max_steps:
-                raise ConvergenceError(
-                    f"{'max_steps' if len(steps) >= max_steps else 'its limit'} was reached"
-                )
+                raise ConvergenceError(f"{'max_steps' if len(steps) >= max_steps else 'its limit'} was reached")
             before, (value, caught) = value, calculate()
             history[name][0].append(settings[name])
             history[name][1].append(float(np.abs(value - before).max()))

@@ -63,9 +63,7 @@ def evolve(
         # Ranks that each repeat a serial run leave the file to the first of them.
         if path and (engine.ranks > 1 or launched_rank() == 0):
             if path.exists() and not resume:
-                raise InputError(
-                    f"the checkpoint {path} exists; pass resume=True to continue it, or remove it"
-                )
+                raise InputError(f"the checkpoint {path} exists; pass resume=True to continue it, or remove it")
             saver = Checkpoint(path, interval, record, stepper.rows)
             if path.exists():
                 now, earlier_error = saver.restore(stepper.rows)

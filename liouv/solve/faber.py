@@ -68,8 +68,19 @@ def _fit_ellipse(system: System) -> Ellipse:
             source, target = target, source
 
     ritz = np.append(outer_eigenvalues(system.backend, powers()), 0) * system.scale
-    floor = 1e-3 * max(np.abs(ritz).max(), 1e-3 * system.scale)
-    return Ellipse(max(-0.52 * ritz.real.min(), floor), max(1.03 * np.abs(ritz.imag).max(), floor))
+    highest = max(np.abs(ritz.imag).max(), 1e-3 * np.abs(ritz).max(), 1e-6 * system.scale)
+    # The margins are measured optima. A series is as long as the ellipse is high, so undamped corners of
+    # the spectrum are better left outside, where they only shorten the step.
+    decay = max(-0.68 * ritz.real.min(), 0.08 * highest)
+    heights = np.abs(ritz.imag) / np.sqrt(np.maximum(1 - (ritz.real / decay + 1) ** 2, 1e-3))
+    return Ellipse(decay, float(np.clip(1.05 * heights.max(), 1.05 * highest, 1.28 * highest)))
+
+
+def _tail(terms: np.ndarray) -> float:
+    """The last term and all that follow, if they keep falling as the last two did."""
+    if terms[-1] == 0:
+        return 0.0
+    return terms[-1] / (1 - terms[-1] / terms[-2]) if len(terms) > 1 and terms[-1] < terms[-2] else math.inf
 
 
 class Propagator:
@@ -81,7 +92,7 @@ class Propagator:
         self.ellipse = _fit_ellipse(system)
         self.error = 0.0
         self._current, self._next = system.kernel.buffer(), system.kernel.buffer()
-        self._step, self._ceiling = 40 / self.ellipse.radius, _LONGEST_STEP / self.ellipse.radius
+        self._step, self._ceiling = 100 / self.ellipse.radius, _LONGEST_STEP / self.ellipse.radius
         self._last_series: tuple[float, np.ndarray] = (0.0, np.zeros(0))
 
     @property
@@ -100,7 +111,7 @@ class Propagator:
         norm = system.backend.norm(self._current[: system.kernel.rows * system.kernel.stride]) or 1.0
         weights = np.abs(steps[1::2, 3:]).sum(axis=1)
         # Inside the ellipse no polynomial exceeds 2, so the series needs at least the weights that matter.
-        least = int(np.flatnonzero(weights >= min(tolerance, weights.max()))[-1]) + 2
+        least = int(np.count_nonzero(np.cumsum(weights[::-1]) >= min(tolerance, weights.max()))) + 1
         done, growth = 0, 0.0
         while done < len(weights):
             batch = slice(done, min(done + max(min(least - done, 32), 2), len(weights)))
@@ -110,10 +121,11 @@ class Propagator:
             done, growth = batch.stop, float(np.max(terms, initial=growth))
             if not growth <= most_growth:
                 break
-            if done >= least and terms[-2:].max() <= tolerance and terms[-1] <= terms[0]:
+            tail = _tail(terms) if done >= least else math.inf
+            if tail <= tolerance:
                 self._current, self._next = self._next, self._current
                 self._last_series = first_weight, steps[: 2 * done]
-                self.error += terms[-1] + 4 * EPS * max(growth, math.sqrt(done))
+                self.error += tail + 4 * EPS * max(growth, math.sqrt(done))
                 return growth
         return math.inf
 

@@ -25,9 +25,7 @@ def unstable(L: Generator, time: float, symptom: str) -> UnstableError:
 
 def warn_if_negative(L: Generator, what: str, smallest_eigenvalue: float) -> None:
     if smallest_eigenvalue < _NEGATIVE:
-        warn(
-            f"{what} is not positive: its density matrix has the eigenvalue {smallest_eigenvalue:.2g}; {remedy(L)}"
-        )
+        warn(f"{what} is not positive: its density matrix has the eigenvalue {smallest_eigenvalue:.2g}; {remedy(L)}")
 
 
 def edge_weights(L: Generator, state: State, time: float = 0.0) -> np.ndarray:

@@ -29,9 +29,7 @@ def _correlated(L: Generator, state: Any, backend: str) -> State:
     return state
 
 
-def _sandwiched(
-    system: System, vector: np.ndarray, left: Operator | None, right: Operator | None
-) -> np.ndarray:
+def _sandwiched(system: System, vector: np.ndarray, left: Operator | None, right: Operator | None) -> np.ndarray:
     """left·ρ·right on every auxiliary, as Hermitian part + i·(Hermitian part)."""
     L, adjoint = system.L, (right and right.dag(), left and left.dag())
 
@@ -91,9 +89,7 @@ def _half_transform(
         system = System(L, engine, whole_auxiliaries=not prefers_direct(L, "auto"))
         steady = system.vector(state)
         if engine.norm(system.apply(steady)) > 1e-7 * system.scale * engine.norm(steady):
-            raise InputError(
-                "state must be the steady state of L, auxiliaries included; pass None to compute it"
-            )
+            raise InputError("state must be the steady state of L, auxiliaries included; pass None to compute it")
         source = _sandwiched(system, steady, A, None)
         source -= _sandwiched(system, steady, None, A) if commutator else system.trace(source) * steady
 
@@ -132,9 +128,7 @@ def absorption_spectrum(
     return _half_transform(L, state, A, frequencies, True, tol, backend).real / L.grid.hbar
 
 
-def heat_currents(
-    L: Generator, state: Any = None, *, t: float | None = None, backend: str = "auto"
-) -> np.ndarray:
+def heat_currents(L: Generator, state: Any = None, *, t: float | None = None, backend: str = "auto") -> np.ndarray:
     """The energy that each bath loses per unit time, in the order in which the baths were given.
 
     It is the rate at which that bath's terms change the energy of the particle and its couplings.

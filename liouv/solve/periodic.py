@@ -58,9 +58,7 @@ def periodic_state(
         system = System(L, engine)
         system.require_vectors(1.3 * _RESTART + 30, "the search for the cycle")
         vector, residual = _fixed_point(system, stepping, tol)
-        start = finished_state(
-            system, vector, residual, f"Krylov on the period map, on {engine.name}", "the cycle"
-        )
+        start = finished_state(system, vector, residual, f"Krylov on the period map, on {engine.name}", "the cycle")
         average, values = _averages(system, stepping, vector, measured)
     assert start.diagnostics
     return Cycle(period, average, measured.named(values), start, start.diagnostics)
@@ -101,9 +99,7 @@ def _fixed_point(system: System, stepping: Stepping, tol: float) -> tuple[np.nda
         vector, before = vector - backend.iterate(change, residual, target, _RESTART, 5 * _RESTART), size
 
 
-def _averages(
-    system: System, stepping: Stepping, start: np.ndarray, measured: Observables
-) -> tuple[State, np.ndarray]:
+def _averages(system: System, stepping: Stepping, start: np.ndarray, measured: Observables) -> tuple[State, np.ndarray]:
     """Integrated along with the state, so that a pulse counts in full."""
     root, period = system.layout.root, stepping.span
     units = np.array(
@@ -118,6 +114,4 @@ def _averages(
     stepper = RungeKutta(system, stepping, integrand, own + 2 * len(units))
     stepper.rows[:] = system.rows(start)
     stepper.advance(0.0, period, lambda time, rows: None)
-    return system.reduced_state(system.rows(stepper.integrals[:own])), stepper.integrals[own:].view(
-        complex
-    ) * units
+    return system.reduced_state(system.rows(stepper.integrals[:own])), stepper.integrals[own:].view(complex) * units

@@ -65,9 +65,7 @@ class Observables:
 class Record:
     """The outputs so far, and the worst that was seen of the state."""
 
-    def __init__(
-        self, system: System, observables: Observables, times: np.ndarray, keep_states: bool
-    ) -> None:
+    def __init__(self, system: System, observables: Observables, times: np.ndarray, keep_states: bool) -> None:
         self.system, self.observables, self.times, self.keep_states = system, observables, times, keep_states
         self.count = 0
         self.states: list[State] = []

@@ -23,11 +23,9 @@ from liouv.solve.system import System
 from liouv.solve.tiers import TierSweep
 
 T = TypeVar("T")
-_BYTES_PER_FACTOR_ENTRY = 20
+_BYTES_PER_FACTOR_ENTRY = 16
 # Factors with fewer entries than this cost less than the iteration.
 _CHEAP_FILL = 3e5
-# Starting PETSc pays for itself from about this many.
-_MUMPS_FILL = 1.5e7
 _PRODUCTS_PER_CYCLE = 300
 
 
@@ -35,14 +33,11 @@ def _fill(terms: list[Term], size: int, blocks: int) -> float:
     return estimate_fill(size, max(chord_reach(term.action) for term in terms), blocks)
 
 
-def prefers_direct(L: Generator, method: str) -> bool:
+def prefers_direct(L: Generator, method: str, solves: int = 1) -> bool:
+    """`solves` is about how many right-hand sides would share one factorisation."""
     if checks.choice("method", method, ("auto", "direct", "iterative")) == "auto":
-        return L.auxiliaries == 1 or _fill(L.terms, L.grid.size, L.auxiliaries) < _CHEAP_FILL
+        return L.auxiliaries == 1 or _fill(L.terms, L.grid.size, L.auxiliaries) < solves * _CHEAP_FILL
     return method == "direct" or L.auxiliaries == 1
-
-
-def mumps_pays(L: Generator, method: str) -> bool:
-    return prefers_direct(L, method) and _fill(L.terms, L.grid.size, L.auxiliaries) > _MUMPS_FILL
 
 
 def _factorize(backend: Backend, terms: list[Term], layout: Layout, shift: complex) -> LinearMap:
@@ -115,9 +110,7 @@ class Resolvent:
                 )
             before, budget = size, 2 * self._restart if self.direct else _PRODUCTS_PER_CYCLE
             unit = (residual / size).view(float)
-            step = backend.iterate(
-                preconditioned, unit, max(0.5 * target / size, 1e-14), self._restart, budget
-            )
+            step = backend.iterate(preconditioned, unit, max(0.5 * target / size, 1e-14), self._restart, budget)
             x = x + size * precondition(step.view(x.dtype))
 
     def solve(self, rhs: np.ndarray, tol: float) -> np.ndarray:
@@ -129,9 +122,9 @@ def direct_bytes(L: Generator) -> float:
     return _BYTES_PER_FACTOR_ENTRY * _fill(L.terms, L.grid.size, L.auxiliaries)
 
 
-def with_fallback(system: System, method: str, attempt: Callable[[bool], T]) -> T:
+def with_fallback(system: System, method: str, attempt: Callable[[bool], T], solves: int = 1) -> T:
     """attempt(direct), iterating where that is faster, and factorising if the iteration stalls."""
-    if prefers_direct(system.L, method):
+    if prefers_direct(system.L, method, solves):
         return attempt(True)
     try:
         with system.backend.scope():

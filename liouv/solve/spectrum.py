@@ -12,7 +12,7 @@ from liouv.errors import ConvergenceError, InputError, warn
 from liouv.generator.generator import Generator, require_constant
 from liouv.solve import health
 from liouv.solve.filters import DecayFilter, TargetFilter
-from liouv.solve.resolvent import mumps_pays, prefers_direct, with_fallback
+from liouv.solve.resolvent import prefers_direct, with_fallback
 from liouv.solve.subspace import Ranking, Subspace, dominant_subspace, krylov_size, whole_space
 from liouv.solve.symmetry import conservation_law
 from liouv.solve.system import System
@@ -21,6 +21,7 @@ from liouv.space.grid import Grid
 
 _DENSE_IS_FASTER = 300
 _DENSE_IS_BEARABLE = 4000
+_SOLVES_PER_SEARCH = 200
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -78,8 +79,10 @@ def relaxation_spectrum(
     def ranking(eigenvalues: np.ndarray) -> np.ndarray:
         return -eigenvalues.real if point is None else np.abs(eigenvalues - point)
 
-    with open_backend(backend, point is not None and mumps_pays(L, "auto")) as engine:
-        system = System(L, engine, whole_auxiliaries=point is not None and not prefers_direct(L, "auto"))
+    with open_backend(backend) as engine:
+        system = System(
+            L, engine, whole_auxiliaries=point is not None and not prefers_direct(L, "auto", _SOLVES_PER_SEARCH)
+        )
         cramped = 2 * krylov_size(count + 1) + count > size
         small = size <= _DENSE_IS_FASTER and engine.name == "scipy"
         if method != "dense" and not cramped and not (small and method == "auto"):
@@ -92,9 +95,7 @@ def relaxation_spectrum(
         return _spectrum(whole_space(system), "dense diagonalisation", k, point, tol, ranking)
 
 
-def _search(
-    system: System, count: int, target: complex | None, tol: float, ranking: Ranking
-) -> tuple[Subspace, str]:
+def _search(system: System, count: int, target: complex | None, tol: float, ranking: Ranking) -> tuple[Subspace, str]:
     precision = max(tol / 10, 10 * EPS)
     if target is not None:
 
@@ -102,7 +103,7 @@ def _search(
             sieve = TargetFilter(system, target, direct)
             return dominant_subspace(system, sieve, count, precision, ranking), sieve.name
 
-        return with_fallback(system, "auto", near_target)
+        return with_fallback(system, "auto", near_target, _SOLVES_PER_SEARCH)
     sieve = DecayFilter(system, count)
     for _ in range(6):
         subspace = dominant_subspace(system, sieve, count, precision, ranking)
@@ -115,9 +116,7 @@ def _search(
     raise ConvergenceError("the rates of the slowest modes span too wide a range")
 
 
-def _select(
-    eigenvalues: np.ndarray, k: int, paired: bool, ranking: Ranking, stationary: int | None
-) -> list[int]:
+def _select(eigenvalues: np.ndarray, k: int, paired: bool, ranking: Ranking, stationary: int | None) -> list[int]:
     """LAPACK puts each eigenvalue of positive imaginary part just before its conjugate."""
     scores = ranking(eigenvalues)
     order = np.lexsort((np.arange(len(scores)) != stationary, scores))
@@ -150,15 +149,11 @@ def _spectrum(
             smallest = state.smallest_eigenvalue()
             wigners.append(state.wigner + 0j)
             continue
-        real, imaginary = (
-            system.reduced_state(system.rows(part)).wigner for part in (vector.real, vector.imag)
-        )
+        real, imaginary = (system.reduced_state(system.rows(part)).wigner for part in (vector.real, vector.imag))
         wigner, trace_error = real + 1j * imaginary, max(trace_error, abs(complex(system.trace(vector))))
         wigners.append(wigner / (wigner.flat[np.abs(wigner).argmax()] or 1))
     if not max(residuals) <= max(tol * system.scale, noise):
-        raise ConvergenceError(
-            f"a mode has the relative residual {max(residuals) / system.scale:.2g}, above tol"
-        )
+        raise ConvergenceError(f"a mode has the relative residual {max(residuals) / system.scale:.2g}, above tol")
 
     decaying = np.delete(values, [] if subspace.stationary is None else subspace.stationary)
     _warn_of_doubtful_rates(L, -decaying.real.max(), noise)

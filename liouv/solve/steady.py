@@ -11,7 +11,7 @@ from liouv.checks import EPS
 from liouv.errors import ConvergenceError, warn
 from liouv.generator.generator import Generator, require_constant
 from liouv.solve import health
-from liouv.solve.resolvent import Resolvent, mumps_pays, prefers_direct, with_fallback
+from liouv.solve.resolvent import Resolvent, prefers_direct, with_fallback
 from liouv.solve.symmetry import conservation_law, require_unique_steady_state
 from liouv.solve.system import System
 from liouv.space.diagnostics import Diagnostics
@@ -39,7 +39,7 @@ def steady_state(
     else:
         initial = as_state("initial", initial, L.grid)
         solve = functools.partial(_time_average, initial) if conservation_law(L) else _unique_solution
-    with open_backend(backend, mumps_pays(L, method)) as engine:
+    with open_backend(backend) as engine:
         system = System(L, engine, whole_auxiliaries=not prefers_direct(L, method))
         vector, name = with_fallback(system, method, lambda direct: solve(system, direct, tol))
         residual = engine.norm(system.apply(vector)) / engine.norm(vector)
@@ -83,18 +83,17 @@ def _unique_solution(system: System, direct: bool, tol: float) -> tuple[np.ndarr
 
     if direct:
         _require_resolved_gap(system, traceless_inverse, resolvent.shift.real)
-    vector = resolvent.refine(guess, 0.0, 0.0, tol, traceless_inverse)
-    # A slow mode hides a large error behind a small residual. The next correction shows it.
+    # A slow mode hides a large error behind a small residual. The size of the next correction shows it.
+    vector, tighter = guess, tol
     for _ in range(4):
+        if not direct:
+            vector = resolvent.refine(vector, 0.0, 0.0, tighter, traceless_inverse)
         correction = traceless_inverse(system.apply(vector))
         error = backend.norm(correction) / backend.norm(vector)
-        if error < 1e4 * tol or (not direct and tol < 10 * EPS):
+        vector, tighter = vector - correction if direct else vector, max(tighter / 30, 4 * EPS)
+        if error < (1e5 if direct else 1e3) * tol:
             break
-        if direct:
-            vector = vector - correction
-        else:
-            tol = max(tol / 30, 4 * EPS)
-            vector = resolvent.refine(vector, 0.0, 0.0, tol, traceless_inverse)
+    vector = resolvent.refine(vector, 0.0, 0.0, tol, traceless_inverse)
     if error > max(1e-6, 1e4 * tol):
         warn(f"the slowest rate is so small that round-off leaves the steady state uncertain by {error:.1g}")
     return vector, resolvent.name

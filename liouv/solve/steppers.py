@@ -109,9 +109,7 @@ class RungeKutta:
         # An explicit method is held near this step by stability anyway, once anything moves.
         longest = stepping.max_step or (np.inf if implicit and not system.L.is_driven else 10 * self._unit)
         channels = np.eye(len(system.L.hamiltonian.parts)) * self._unit
-        matrices = (
-            [chord_matrix(system.L.terms, row, system.layout) for row in channels] if implicit else None
-        )
+        matrices = [chord_matrix(system.L.terms, row, system.layout) for row in channels] if implicit else None
         tolerance = self._step_tolerance / np.sqrt(system.width)
         ode = Ode(self._slope, len(self._values), tolerance, longest / self._unit, matrices, self._factors)
         self._integrate = system.backend.integrator(ode)
@@ -127,9 +125,7 @@ class RungeKutta:
     def _time(self, scaled: float) -> float:
         """Just inside the piece, so that a drive that jumps at its ends is read on the right side."""
         start, end = self._piece
-        return float(
-            min(max(start + scaled * self._unit, np.nextafter(start, end)), np.nextafter(end, start))
-        )
+        return float(min(max(start + scaled * self._unit, np.nextafter(start, end)), np.nextafter(end, start)))
 
     def _factors(self, scaled: float) -> np.ndarray:
         return self._system.L.factors(self._time(scaled))
@@ -159,9 +155,7 @@ class RungeKutta:
 def make_stepper(system: System, stepping: Stepping) -> Stepper:
     if stepping.method == "expm":
         if system.L.is_driven:
-            raise InputError(
-                "method='expm' needs a generator that does not depend on time; use method='auto'"
-            )
+            raise InputError("method='expm' needs a generator that does not depend on time; use method='auto'")
         return _Expm(system)
     if stepping.method == "auto" and not system.L.is_driven:
         return _Faber(system, stepping)

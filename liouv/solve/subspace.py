@@ -79,9 +79,7 @@ def dominant_subspace(system: System, sieve: Filter, count: int, tol: float, ran
         def apply(vector: np.ndarray) -> np.ndarray:
             return deflated(sieve(deflated(vector)))
 
-        return backend.dominant(
-            apply, deflated(start), parts * wanted, parts * krylov_size(wanted), tolerance
-        )
+        return backend.dominant(apply, deflated(start), parts * wanted, parts * krylov_size(wanted), tolerance)
 
     start, wanted, best = sieve.start, count + 1, np.inf
     for _ in range(count + 5):

@@ -13,7 +13,7 @@ from liouv.generator.generator import Generator
 def conservation_law(L: Generator) -> str | None:
     """Why there is more than one steady state, or None: something commutes with H and every coupling."""
     acting = {term.bath for term in L.terms if term.ladder.nnz and len(term.action.wigner.coefficients)}
-    couplings = [c for n, c in enumerate(L.couplings) if n in acting and getattr(c.bath, "eta", 1)]
+    couplings = [c for n, c in enumerate(L.couplings) if n in acting and getattr(c.bath, "eta", None) != 0]
     if not couplings:
         return "no bath acts on the particle (eta is 0, or the hierarchy has depth 0 and no terminator)"
     if any(coupling.periodic for coupling in couplings) and _hops_to_every_neighbour(L):

@@ -74,9 +74,7 @@ class TierSweep:
             if (diagonal := term.ladder.diagonal()).any():
                 on_diagonal[term.action] = on_diagonal.get(term.action, 0) + diagonal
         self._weights = np.array(list(on_diagonal.values())).T[layout.share(layout.rank)[0]]
-        self._diagonals = np.array([action.diagonal_in(vectors).ravel() for action in on_diagonal]).view(
-            float
-        )
+        self._diagonals = np.array([action.diagonal_in(vectors).ravel() for action in on_diagonal]).view(float)
         self._tiers = [layout.local_range(*tier) for tier in itertools.pairwise(L.hierarchy.tier_starts)]
         self._parts = [system.scratch[0], *([system.kernel.buffer()] if isinstance(shift, complex) else [])]
 

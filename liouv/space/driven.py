@@ -38,9 +38,7 @@ class DrivenOperator:
 
 def as_driven(name: str, value: Any, grid: Grid | None = None) -> DrivenOperator:
     """From an operator or a list [A0, (A1, f), …]. Without a grid, the first Operator gives it."""
-    is_list = isinstance(value, list | tuple) and any(
-        isinstance(item, Operator) or _is_pair(item) for item in value
-    )
+    is_list = isinstance(value, list | tuple) and any(isinstance(item, Operator) or _is_pair(item) for item in value)
     items = value if is_list and not _is_pair(value) else [value]
     pairs = [tuple(item) if _is_pair(item) else (item, None) for item in items]
     grid = grid or next((part.grid for part, _ in pairs if isinstance(part, Operator)), None)
@@ -59,12 +57,7 @@ def as_driven(name: str, value: Any, grid: Grid | None = None) -> DrivenOperator
 
 
 def _is_pair(item: Any) -> bool:
-    return (
-        isinstance(item, list | tuple)
-        and len(item) == 2
-        and callable(item[1])
-        and not hasattr(item[1], "full")
-    )
+    return isinstance(item, list | tuple) and len(item) == 2 and callable(item[1]) and not hasattr(item[1], "full")
 
 
 @dataclass(frozen=True)

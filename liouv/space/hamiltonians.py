@@ -106,6 +106,4 @@ def function_of_position(grid: Grid, values: np.ndarray) -> Operator:
 def periodic_coupling(grid: Grid) -> tuple[Operator, Operator]:
     """V_x = (ħ/dp) cos(x dp/ħ) and V_y = (ħ/dp) sin(x dp/ħ)."""
     waves, half = np.array([1, -1]), grid.hbar / (2 * grid.dp)
-    return position_waves(grid, waves, np.array([half, half])), position_waves(
-        grid, waves, -1j * half * waves
-    )
+    return position_waves(grid, waves, np.array([half, half])), position_waves(grid, waves, -1j * half * waves)

@@ -25,9 +25,7 @@ def gaussian(grid: Grid, x: float = 0.0, p: float = 0.0, width: float | None = N
     The default is round on the mesh, which in a box is x0/√2.
     """
     length = checks.instance("grid", grid, Grid).size * grid.dx
-    width = (
-        math.sqrt(grid.hbar * grid.dx / (2 * grid.dp)) if width is None else checks.positive("width", width)
-    )
+    width = math.sqrt(grid.hbar * grid.dx / (2 * grid.dp)) if width is None else checks.positive("width", width)
     x, p = checks.real("x", x), checks.real("p", p)
     if grid.kind == "box" and abs(x) > length / 2:
         checks.reject("x", f"inside the box, within ±{length / 2:.4g}", x)

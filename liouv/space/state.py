@@ -68,9 +68,7 @@ class State:
             raise InputError(f"{prefix} its trace is {np.trace(rho).real:.10g}, not 1; divide by it")
         state = cls(grid, basis.to_chords((rho + rho.conj().T) / 2))
         if state.smallest_eigenvalue() < -_INPUT_TOLERANCE:
-            raise InputError(
-                f"{prefix} is not positive: it has the eigenvalue {state.smallest_eigenvalue():.3g}"
-            )
+            raise InputError(f"{prefix} is not positive: it has the eigenvalue {state.smallest_eigenvalue():.3g}")
         return state
 
     def chords(self, rows: np.ndarray | slice = slice(None)) -> np.ndarray:

@@ -43,11 +43,7 @@ def read_bath(section: Section, source: Source, mass: float, terms: int | None) 
             band = section.numbers("band") * units.frequency if "band" in section else None
             return FittedBath(_spectral_density(section, source), beta, band=band, **options)
         given = section.one_of("eta", "damping")
-        eta = (
-            section.number(given, check=checks.non_negative)
-            * units.rate
-            * (units.mass if given == "eta" else mass)
-        )
+        eta = section.number(given, check=checks.non_negative) * units.rate * (units.mass if given == "eta" else mass)
         if kind == "ohmic":
             return OhmicBath(eta, beta)
         if kind == "drude":

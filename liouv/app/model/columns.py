@@ -14,11 +14,7 @@ Row = tuple[int, list[str]]
 
 
 def _split(line: str, delimiter: str) -> list[str]:
-    fields = (
-        line.split()
-        if delimiter == " "
-        else next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
-    )
+    fields = line.split() if delimiter == " " else next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
     fields = [field.strip().strip("\"'") for field in fields]
     while fields and not fields[-1]:
         fields.pop()
@@ -41,9 +37,7 @@ def _data_rows(text: str, name: str) -> tuple[list[Row], str]:
     if first is None:
         raise InputError(f"{name} has no line with two numbers")
     # A line above the data that starts with a number is a damaged row, not a heading.
-    while (
-        first and len(rows[first - 1][1]) <= len(rows[first][1]) and _NUMBER.fullmatch(rows[first - 1][1][0])
-    ):
+    while first and len(rows[first - 1][1]) <= len(rows[first][1]) and _NUMBER.fullmatch(rows[first - 1][1][0]):
         first -= 1
     for number, fields in rows[first:]:
         if not _is_data(fields) or list(map(bool, fields)) != list(map(bool, rows[first][1])):
@@ -59,14 +53,10 @@ def _require_clear_decimals(rows: list[Row], delimiter: str, name: str, decimal:
     if decimal is not None:
         for number, field in marked["," if decimal == "." else "."]:
             if not _GROUPED.fullmatch(field):
-                raise InputError(
-                    f"{name}, line {number}: {field!r} does not have the decimal mark {decimal!r}"
-                )
+                raise InputError(f"{name}, line {number}: {field!r} does not have the decimal mark {decimal!r}")
     elif marked["."] and marked[","]:
         number, field = marked[","][0]
-        raise InputError(
-            f"{name}, line {number}: {field!r} has a comma but other numbers have a point; use one mark"
-        )
+        raise InputError(f"{name}, line {number}: {field!r} has a comma but other numbers have a point; use one mark")
     else:
         doubtful = marked[","] or (marked["."] if delimiter == ";" else [])
         if doubtful and all(_GROUPED.fullmatch(field) for _, field in doubtful):
@@ -77,9 +67,7 @@ def _require_clear_decimals(rows: list[Row], delimiter: str, name: str, decimal:
             )
 
 
-def read_columns(
-    text: str, name: str, columns: list[int] | None = None, decimal: str | None = None
-) -> np.ndarray:
+def read_columns(text: str, name: str, columns: list[int] | None = None, decimal: str | None = None) -> np.ndarray:
     """[x, y] with x increasing. `columns` counts from 1, and is needed if there are more than two."""
     rows, delimiter = _data_rows(text, name)
     count = len(rows[0][1])
@@ -90,9 +78,7 @@ def read_columns(
         )
     rows = [(number, [fields[column - 1] for column in columns or (1, 2)]) for number, fields in rows]
     _require_clear_decimals(rows, delimiter, name, decimal)
-    plain = str.maketrans(
-        {"d": "e", "D": "e", ",": "" if decimal == "." else ".", ".": "" if decimal == "," else "."}
-    )
+    plain = str.maketrans({"d": "e", "D": "e", ",": "" if decimal == "." else ".", ".": "" if decimal == "," else "."})
     table = np.array([[float(field.translate(plain)) for field in fields] for _, fields in rows]).T
     if len(rows) < 4 or not np.isfinite(table).all():
         raise InputError(f"{name} must have at least 4 rows, all of finite numbers")
@@ -100,7 +86,5 @@ def read_columns(
     direction = np.sign(steps.sum()) or 1
     if (steps != direction).any():
         number, fields = rows[int(np.argmax(steps != direction)) + 1]
-        raise InputError(
-            f"{name}, line {number}: the first column must keep rising or falling, but has {fields[0]}"
-        )
+        raise InputError(f"{name}, line {number}: the first column must keep rising or falling, but has {fields[0]}")
     return table[:, :: int(direction)]

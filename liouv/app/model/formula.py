@@ -71,9 +71,7 @@ def _check(node: ast.AST, names: set[str], depth: int) -> None:
             hint = "write * for a product" if node.func.id in names else nearest(node.func.id, FUNCTIONS)
             raise InputError(f"{node.func.id!r} is not a function; {hint}")
         if len(node.args) != FUNCTIONS[node.func.id][1]:
-            raise InputError(
-                f"{node.func.id} takes {FUNCTIONS[node.func.id][1]} argument(s), not {len(node.args)}"
-            )
+            raise InputError(f"{node.func.id} takes {FUNCTIONS[node.func.id][1]} argument(s), not {len(node.args)}")
     elif isinstance(node, ast.Constant) and type(node.value) in (int, float, complex):
         if isinstance(node.value, int) and node.value.bit_length() > 1000:
             raise InputError("it has a number that is too large")
@@ -89,9 +87,7 @@ def parse(text: str, names: Iterable[str]) -> ast.expr:
         raise InputError(f"it is longer than {LONGEST} characters")
     if "#" in text:
         raise InputError("it has a #; put comments outside the quotes")
-    source = " ".join(
-        text.translate(str.maketrans({"^": "**", "−": "-", "×": "*", "·": "*", "π": "pi"})).split()
-    )
+    source = " ".join(text.translate(str.maketrans({"^": "**", "−": "-", "×": "*", "·": "*", "π": "pi"})).split())
     source = re.sub(r"\b[a-z]+\b", lambda word: identifier(word[0]), FORTRAN_EXPONENT.sub(r"\1e\2", source))
     try:
         with warnings.catch_warnings():
@@ -101,9 +97,7 @@ def parse(text: str, names: Iterable[str]) -> ast.expr:
         raise InputError(f"it nests more than {DEEPEST} operations") from None
     except (SyntaxError, ValueError) as error:
         reason = getattr(error, "msg", "invalid characters")
-        raise InputError(
-            f"it is not a formula ({reason}); check its brackets, and write * for a product"
-        ) from None
+        raise InputError(f"it is not a formula ({reason}); check its brackets, and write * for a product") from None
     _check(tree, set(names), 0)
     return tree
 
@@ -129,8 +123,6 @@ def evaluate(node: ast.AST, values: Mapping[str, Any]) -> Any:
         raise InputError("it gives a complex number to a function that takes only real ones") from None
     if not np.isfinite(result).all():
         index = np.argmin(np.isfinite(result))
-        where = "".join(
-            f" at {name} = {v[index]:g}" for name, v in values.items() if np.ndim(v) and np.ndim(result)
-        )
+        where = "".join(f" at {name} = {v[index]:g}" for name, v in values.items() if np.ndim(v) and np.ndim(result))
         raise InputError(f"it overflows or is undefined{where}")
     return result

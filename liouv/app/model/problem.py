@@ -44,9 +44,7 @@ class Problem:
         settings: Mapping[str, int] | None = None,
     ) -> None:
         self.source, self.top, settings = source, source.top(parameters), settings or {}
-        self._particle = self.top.table(
-            "particle", ("mass", "order", "omega", "potential", "force", "impulse"), {}
-        )
+        self._particle = self.top.table("particle", ("mass", "order", "omega", "potential", "force", "impulse"), {})
         self.grid = self._read_grid(settings.get("N"))
         self.mass = self._particle.positive("mass", 1.0) * source.units.mass
         self.top.constants = self._particle.constants = {
@@ -58,13 +56,9 @@ class Problem:
         self.order = settings.get("order", "exact" if exact else self._particle.integer("order", 2))
         equation = self.top.table("equation", None)
         self.equation = equation.of_kind({"qfpe": (), "qhfpe": ("depth",), "heom": ("depth",)})
-        self.depth = (
-            0 if self.equation == "qfpe" else settings.get("depth", equation.integer("depth", most=10**6))
-        )
+        self.depth = 0 if self.equation == "qfpe" else settings.get("depth", equation.integer("depth", most=10**6))
         self._bath_sections = self.top.tables("bath", None)
-        self.baths = [
-            read_bath(bath, source, self.mass, settings.get("terms")) for bath in self._bath_sections
-        ]
+        self.baths = [read_bath(bath, source, self.mass, settings.get("terms")) for bath in self._bath_sections]
 
     def _read_grid(self, N: int | None) -> Grid:
         grid = self.top.table("grid", None)
@@ -92,9 +86,7 @@ class Problem:
     @property
     def hierarchy(self) -> Hierarchy:
         def modes(bath: Any) -> int:
-            return (
-                len(bath.expand(self.grid.hbar)) if self.equation == "heom" and hasattr(bath, "expand") else 1
-            )
+            return len(bath.expand(self.grid.hbar)) if self.equation == "heom" and hasattr(bath, "expand") else 1
 
         copies = [1 if "coupling" in section else 2 for section in self._bath_sections]
         return Hierarchy(sum(n * modes(bath) for n, bath in zip(copies, self.baths, strict=True)), self.depth)
@@ -136,9 +128,7 @@ class Problem:
         (points, values), x = self.source.columns(section, key), self.grid.x
         slack, length = 1e-9 * self.grid.dx, self.grid.size * self.grid.dx
         if self.grid.kind == "ring":
-            x = np.where(
-                (x < points[0]) | (x > points[-1]), (x - points[0] + slack) % length + points[0] - slack, x
-            )
+            x = np.where((x < points[0]) | (x > points[-1]), (x - points[0] + slack) % length + points[0] - slack, x)
         if x.min() < points[0] - slack or x.max() > points[-1] + slack:
             raise InputError(
                 f"the table covers x from {points[0]:g} to {points[-1]:g}, but the mesh runs from "
@@ -177,9 +167,7 @@ class Problem:
             raise InputError("a mixed operator can only be divided by a number other than 0")
         if isinstance(node.op, ast.Pow):
             if isinstance(values[1], Operator) or values[1] not in range(_HIGHEST_POWER + 1):
-                raise InputError(
-                    f"the power of a mixed operator must be a whole number up to {_HIGHEST_POWER}"
-                )
+                raise InputError(f"the power of a mixed operator must be a whole number up to {_HIGHEST_POWER}")
             values[1] = int(values[1].real)
         return formula.ARITHMETIC[type(node.op)](*values)
 

@@ -22,9 +22,7 @@ class _KeyedError(InputError):
 class Section:
     """Wherever a number goes, a formula in the `constants` may stand."""
 
-    def __init__(
-        self, name: str, data: Any, keys: Collection[str] | None, constants: Mapping[str, float]
-    ) -> None:
+    def __init__(self, name: str, data: Any, keys: Collection[str] | None, constants: Mapping[str, float]) -> None:
         self.name, self.constants = name, constants
         if not isinstance(data, dict):
             raise _KeyedError(f"{name} must be a table, such as [{name}], but is {reprlib.repr(data)}")
@@ -90,9 +88,7 @@ class Section:
         value = self.raw(key, default)
         with self.blaming(key):
             if key in self.data and not isinstance(value, kind):
-                raise InputError(
-                    "it must be " + {bool: "true or false", str: "text in quotes", list: "a list"}[kind]
-                )
+                raise InputError("it must be " + {bool: "true or false", str: "text in quotes", list: "a list"}[kind])
         return value
 
     def _evaluated(self, value: Any) -> Any:
@@ -100,13 +96,9 @@ class Section:
             return formula.evaluate(formula.parse(value, self.constants), self.constants).item()
         return value
 
-    def number(
-        self, key: str, default: Any = REQUIRED, check: Callable[[str, Any], Any] = checks.real
-    ) -> Any:
+    def number(self, key: str, default: Any = REQUIRED, check: Callable[[str, Any], Any] = checks.real) -> Any:
         with self.blaming(key):
-            return (
-                check("it", self._evaluated(self.data[key])) if key in self.data else self.raw(key, default)
-            )
+            return check("it", self._evaluated(self.data[key])) if key in self.data else self.raw(key, default)
 
     def positive(self, key: str, default: Any = REQUIRED) -> Any:
         return self.number(key, default, checks.positive)
@@ -134,9 +126,7 @@ class Section:
             return np.linspace(span.number("start", 0.0), span.number("stop"), count)
         with self.blaming(key):
             if not isinstance(value, list) or (not value and default is REQUIRED):
-                raise InputError(
-                    "it must be a list such as [0, 1, 5], or a range such as {stop = 5, count = 51}"
-                )
+                raise InputError("it must be a list such as [0, 1, 5], or a range such as {stop = 5, count = 51}")
             return np.array([checks.real("each entry", self._evaluated(item)) for item in value])
 
     def times(self, key: str) -> np.ndarray:

@@ -56,9 +56,7 @@ class Source:
         for name in given.data:
             with given.blaming(name):
                 if not name.isidentifier() or name in (*_VARIABLES, "pi", *formula.FUNCTIONS):
-                    raise InputError(
-                        f"the name must be a word, other than pi, {', '.join(_VARIABLES)} or a function"
-                    )
+                    raise InputError(f"the name must be a word, other than pi, {', '.join(_VARIABLES)} or a function")
             constants[formula.identifier(name)] = (parameters or {}).get(name, given.number(name))
         return top
 

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 from scipy import sparse
 
-from liouv.backend.base import MOST_EIGEN_RESTARTS, Backend, Integrator, LinearMap, Ode
+from liouv.backend.base import MOST_EIGEN_RESTARTS, Backend, Integrator, LinearMap, Ode, Ordering
 from liouv.backend.petsc import mumps, stepping
 from liouv.backend.petsc.objects import Objects, reason_name
 from liouv.errors import ConvergenceError
@@ -68,14 +68,10 @@ class PetscBackend(Backend):
 
         return fetch
 
-    def factorize(
-        self, rows: sparse.csr_array, shift: complex, ordering: Callable[[], np.ndarray]
-    ) -> LinearMap:
+    def factorize(self, rows: sparse.csr_array, shift: complex, ordering: Ordering) -> LinearMap:
         return mumps.factorize(self._objects, rows, shift)
 
-    def iterate(
-        self, apply: LinearMap, rhs: np.ndarray, target: float, restart: int, budget: int
-    ) -> np.ndarray:
+    def iterate(self, apply: LinearMap, rhs: np.ndarray, target: float, restart: int, budget: int) -> np.ndarray:
         objects, solution = self._objects, np.zeros(len(rhs))
         with objects.scope():
             ksp = objects.solver(self._PETSc.KSP)

@@ -40,9 +40,7 @@ def _interleave(objects: Objects, rows: sparse.csr_array, frequency: float) -> s
     """A − i·frequency on vectors of (real, imaginary) pairs, since a real PETSc takes no complex shift."""
     diagonal = sparse.eye_array(*rows.shape, k=objects.offset(rows.shape[0]))
     rotation = np.array([[0, frequency], [-frequency, 0]])
-    return sparse.kron(rows, sparse.eye_array(2), "csr") + sparse.kron(
-        diagonal, sparse.csr_array(rotation), "csr"
-    )
+    return sparse.kron(rows, sparse.eye_array(2), "csr") + sparse.kron(diagonal, sparse.csr_array(rotation), "csr")
 
 
 def _factorized(objects: Objects, matrix: Any) -> Any:
@@ -55,10 +53,8 @@ def _factorized(objects: Objects, matrix: Any) -> Any:
         pc = ksp.getPC()
         pc.setType("lu")
         pc.setFactorSolverType("mumps" if use_mumps else "petsc")
-        defaults = (
-            {"mat_mumps_icntl_7": _APPROXIMATE_MINIMUM_FILL, "mat_mumps_cntl_1": 1e-4} if use_mumps else {}
-        )
-        workspace = {"mat_mumps_icntl_14": extra} if extra else {}
+        defaults = {"mat_mumps_icntl_7": _APPROXIMATE_MINIMUM_FILL, "mat_mumps_cntl_1": 1e-4} if use_mumps else {}
+        workspace: dict[str, int] = {"mat_mumps_icntl_14": extra} if extra else {}
         with objects.options(ksp, defaults, workspace), objects.running("the LU factorisation"):
             ksp.setUp()
         if pc.getType() != "lu" or pc.getFactorSolverType() != "mumps":

@@ -94,9 +94,7 @@ class Objects:
 
         sizes = size, self.total(size)
         self.require_indexable(sizes[1], "rows")
-        matrix = self.own(
-            self.PETSc.Mat().createPython((sizes, sizes), _Shell(self.guarded(mult)), self.world)
-        )
+        matrix = self.own(self.PETSc.Mat().createPython((sizes, sizes), _Shell(self.guarded(mult)), self.world))
         matrix.setUp()
         return matrix
 

@@ -3,7 +3,6 @@
 import atexit
 import functools
 import importlib
-import importlib.util
 import sys
 import traceback
 from typing import Any, NamedTuple
@@ -48,15 +47,6 @@ def start() -> Session:
     return session
 
 
-def is_usable() -> bool:
-    if not all(importlib.util.find_spec(name) for name in ("petsc4py", "slepc4py", "mpi4py")):
-        return False
-    try:
-        return has_mumps(start())
-    except InputError:
-        return False
-
-
 def has_mumps(session: Session) -> bool:
     return bool(session.PETSc.Sys.hasExternalPackage("mumps"))
 
@@ -96,8 +86,12 @@ def _end_all_ranks_together(session: Session) -> None:
         report(kind, error, trace)
         _abort(session, f"{kind.__name__}: {error}")
 
+    def leave() -> None:
+        if not session.MPI.Is_finalized():
+            _call_roll(session, leaving=True)
+
     sys.excepthook = abort_on_uncaught
-    atexit.register(lambda: session.MPI.Is_finalized() or _call_roll(session, leaving=True))
+    atexit.register(leave)
 
 
 def _all_ranks_arrive(session: Session, patience: float = 5.0) -> bool:
