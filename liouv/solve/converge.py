@@ -51,14 +51,13 @@ def _raised(name: str, value: int) -> int:
 
 def _remaining_error(name: str, settings: list[int], changes: list[float]) -> float:
     """The error at the last of `settings`, if the changes go on shrinking as they have."""
+    if len(changes) == 1:
+        # One change can be small by accident, so it is believed only if it is far within the tolerance.
+        return 30 * changes[0]
+    ratio = min(changes[-1] / changes[-2], 0.9) if changes[-2] else 0.9
     if name == "N":
-        # The periodic coupling's error in a box, of order dp² ∝ 1/N, is the slowest there is.
-        slowest = (2 * settings[-2] + 1) / (2 * settings[-1] + 1)
-        ratio = min(changes[-1] / changes[-2], 0.9) if len(changes) > 1 and changes[-2] else slowest
-        # An early change may come from the mesh's edge, and say nothing of the tail.
-        ratio = max(ratio, slowest)
-    else:
-        ratio = min(changes[-1] / changes[-2], 0.9) if len(changes) > 1 and changes[-2] else 0.5
+        # Early changes may come from the mesh's edge. The tail is the periodic coupling's dp² ∝ 1/N.
+        ratio = max(ratio, (2 * settings[-2] + 1) / (2 * settings[-1] + 1))
     return changes[-1] * max(ratio / (1 - ratio), 1.0)
 
 

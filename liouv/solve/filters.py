@@ -13,7 +13,7 @@ from liouv.solve.ritz import outer_eigenvalues
 from liouv.solve.system import System
 
 # The last wanted mode should fall by about this much in one application, relative to the first.
-_CONTRAST = 0.5
+_CONTRAST = 0.4
 _LONGEST_FILTER = 3e5
 
 
@@ -21,6 +21,8 @@ class Filter(Protocol):
     name: str
     # 2 if it maps complex vectors, stored as pairs of reals.
     parts: int
+    # The Krylov vectors that it needs beyond two for each eigenvalue.
+    spare: int
     start: np.ndarray
 
     def __call__(self, vector: np.ndarray) -> np.ndarray: ...
@@ -32,7 +34,7 @@ class Filter(Protocol):
 class DecayFilter(FixedPropagator):
     """exp(τL), with τ long enough to set the `count` slowest modes apart from the rest."""
 
-    parts = 1
+    parts, spare = 1, 32
 
     def __init__(self, system: System, count: int) -> None:
         super().__init__(system)
@@ -65,6 +67,8 @@ class DecayFilter(FixedPropagator):
 
 class TargetFilter:
     """(L − σ)⁻¹ with σ a hair from the target, which may itself be an eigenvalue."""
+
+    spare = 14
 
     def __init__(self, system: System, target: complex, direct: bool) -> None:
         shift = (target if target.imag else target.real) + 1e-6 * system.scale

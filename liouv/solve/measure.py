@@ -11,8 +11,9 @@ from liouv.generator.generator import Generator, require_constant
 from liouv.generator.superoperator import Superoperator
 from liouv.generator.terms import Term
 from liouv.solve import health
-from liouv.solve.resolvent import Resolvent, prefers_direct, with_fallback
-from liouv.solve.steady import SINGULAR_SHIFT, steady_state
+from liouv.solve.resolvent import prefers_direct, with_fallback
+from liouv.solve.response import frequency_response
+from liouv.solve.steady import steady_state
 from liouv.solve.steppers import Stepping, make_stepper
 from liouv.solve.symmetry import require_unique_steady_state
 from liouv.solve.system import System
@@ -39,11 +40,6 @@ def _sandwiched(system: System, vector: np.ndarray, left: Operator | None, right
         return System(L, system.backend, system.layout.whole_auxiliaries, terms).apply(vector)
 
     return part(0.5) + 1j * part(-0.5j)
-
-
-def _expectation(system: System, operator: Operator, vector: np.ndarray) -> complex:
-    real, imaginary = (system.reduced_state(system.rows(part)) for part in (vector.real, vector.imag))
-    return trace_product(operator, real) + 1j * trace_product(operator, imaginary)
 
 
 def correlation(
@@ -84,7 +80,7 @@ def _half_transform(
     A, frequencies = as_operator("A", A, L.grid), checks.real_list("frequencies", frequencies)
     checks.tolerance("tol", tol)
     require_unique_steady_state(L, "its lines are infinitely sharp, so use correlation instead")
-    state = _correlated(L, state, backend)
+    state, adjoint = _correlated(L, state, backend), A.dag()
     with open_backend(backend) as engine:
         system = System(L, engine, whole_auxiliaries=not prefers_direct(L, "auto"))
         steady = system.vector(state)
@@ -93,35 +89,28 @@ def _half_transform(
         source = _sandwiched(system, steady, A, None)
         source -= _sandwiched(system, steady, None, A) if commutator else system.trace(source) * steady
 
-        def transform(direct: bool) -> np.ndarray:
-            values = np.zeros(len(frequencies), dtype=complex)
-            for index, frequency in enumerate(frequencies):
-                with engine.scope():
-                    resolvent = Resolvent(system, complex(SINGULAR_SHIFT * system.scale, -frequency), direct)
+        def readout(vector: np.ndarray) -> complex:
+            return -trace_product(adjoint, system.reduced_state(system.rows(vector)))
 
-                    def traceless(vector: np.ndarray, resolvent: Resolvent = resolvent) -> np.ndarray:
-                        result = resolvent.approximate(vector)
-                        return result - system.trace(result) * steady
-
-                    response = resolvent.refine(traceless(source), source, -1j * frequency, tol, traceless)
-                values[index] = -_expectation(system, A.dag(), response)
-            return values
-
-        return with_fallback(system, "auto", transform)
+        return with_fallback(
+            system,
+            "auto",
+            lambda direct: frequency_response(system, direct, steady, source, readout, frequencies, tol),
+        )
 
 
 def power_spectrum(
-    L: Generator, state: Any, A: Any, frequencies: Any, *, tol: float = 1e-11, backend: str = "auto"
+    L: Generator, state: Any, A: Any, frequencies: Any, *, tol: float = 1e-10, backend: str = "auto"
 ) -> np.ndarray:
     """S(ω) = ∫ exp(iωt) (⟨A†(t) A(0)⟩ − |⟨A⟩|²) dt in the steady state, which None stands for.
 
-    In equilibrium, for a Hermitian A, S(−ω) = exp(−βħω) S(ω). Each frequency is one linear solve.
+    In equilibrium, for a Hermitian A, S(−ω) = exp(−βħω) S(ω).
     """
     return 2 * _half_transform(L, state, A, frequencies, False, tol, backend).real
 
 
 def absorption_spectrum(
-    L: Generator, state: Any, A: Any, frequencies: Any, *, tol: float = 1e-11, backend: str = "auto"
+    L: Generator, state: Any, A: Any, frequencies: Any, *, tol: float = 1e-10, backend: str = "auto"
 ) -> np.ndarray:
     """Im χ(ω), with χ(ω) = (i/ħ) ∫₀^∞ exp(iωt) ⟨[A(t), A(0)]⟩ dt in the steady state, for a dipole A."""
     A = require_hermitian("A", as_operator("A", A, checks.instance("L", L, Generator).grid))

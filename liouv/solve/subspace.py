@@ -59,10 +59,6 @@ def whole_space(system: System) -> Subspace:
     return subspace
 
 
-def krylov_size(count: int) -> int:
-    return 2 * count + 24
-
-
 def dominant_subspace(system: System, sieve: Filter, count: int, tol: float, ranking: Ranking) -> Subspace:
     """Holds the `count` eigenvalues of lowest `ranking`, as often as each occurs.
 
@@ -70,7 +66,7 @@ def dominant_subspace(system: System, sieve: Filter, count: int, tol: float, ran
     out, and the search is begun again from a new random vector, until that finds nothing better.
     """
     backend, subspace, parts = system.backend, Subspace(system), sieve.parts
-    system.require_vectors(parts**2 * (krylov_size(count) + 8 * count + 20), "the eigenvalue search")
+    system.require_vectors(parts**2 * (sieve.spare + 10 * count + 20), "the eigenvalue search")
 
     def deflated(vector: np.ndarray) -> np.ndarray:
         return subspace.deflate(vector.reshape(-1, parts).T).T.ravel()
@@ -79,7 +75,7 @@ def dominant_subspace(system: System, sieve: Filter, count: int, tol: float, ran
         def apply(vector: np.ndarray) -> np.ndarray:
             return deflated(sieve(deflated(vector)))
 
-        return backend.dominant(apply, deflated(start), parts * wanted, parts * krylov_size(wanted), tolerance)
+        return backend.dominant(apply, deflated(start), parts * wanted, parts * (2 * wanted + sieve.spare), tolerance)
 
     start, wanted, best = sieve.start, count + 1, np.inf
     for _ in range(count + 5):

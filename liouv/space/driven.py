@@ -16,6 +16,15 @@ from liouv.space.operator import Operator, as_operator
 Drive = Callable[[float], float]
 
 
+def _value(drive: Drive, time: float) -> float:
+    value: Any = drive(time)
+    # This runs in every stage of every step, so the usual case skips the full check.
+    if isinstance(value, float) and math.isfinite(value):
+        return value
+    is_switch = np.ndim(value) == 0 and np.asarray(value).dtype == bool
+    return float(value) if is_switch else checks.real(f"a drive's value at t = {time:g}", value)
+
+
 @dataclass(frozen=True)
 class DrivenOperator:
     """A(t) = parts[0] + Σ drives[i](t)·parts[i+1]."""
@@ -24,7 +33,7 @@ class DrivenOperator:
     drives: list[Drive]
 
     def factors(self, time: float) -> np.ndarray:
-        values = [checks.real(f"a drive's value at t = {time:g}", drive(time)) for drive in self.drives]
+        values = [_value(drive, time) for drive in self.drives]
         return np.array([1.0, *values])
 
     def resting_factors(self) -> np.ndarray:
@@ -67,7 +76,7 @@ class _Harmonic:
     impulse: Drive
 
     def __call__(self, time: float) -> float:
-        return self.wave(self.phase_per_impulse * checks.real(f"impulse({time:g})", self.impulse(time)))
+        return self.wave(self.phase_per_impulse * _value(self.impulse, time))
 
 
 @dataclass(frozen=True, repr=False)

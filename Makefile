@@ -1,0 +1,40 @@
+# Debian's PETSc works only with Debian's own Python, so that one is preferred where it can make a venv.
+PYTHON ?= $(shell /usr/bin/python3 -c 'import ensurepip, tomllib' 2>/dev/null && echo /usr/bin/python3 || echo python3)
+BIN = .venv/bin
+
+.PHONY: demo test lint petsc bench bench-scaling bench-mpi
+
+demo: .venv/installed
+	$(BIN)/liouv run examples/pendulum.toml --out out/pendulum --overwrite
+	$(BIN)/liouv run examples/rotor.toml --out out/rotor --overwrite
+
+test: .venv/tested-with
+	$(BIN)/python -m pytest -n auto --maxprocesses 4 --dist worksteal
+
+lint: .venv/tested-with
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+petsc: .venv/installed
+	bash .ci/install-petsc
+
+bench: .venv/tested-with
+	$(BIN)/python benchmarks/compare.py
+
+bench-scaling: .venv/installed
+	$(BIN)/python benchmarks/scaling.py
+
+bench-mpi: petsc
+	$(BIN)/python benchmarks/ranks.py
+
+.venv/installed: setup.cfg
+	test -x $(BIN)/pip || $(PYTHON) -m venv .venv
+	$(BIN)/python -m pip install --quiet -e .
+	touch $@
+
+.venv/tested-with: setup.cfg .ci/install-petsc
+	bash .ci/install-petsc || echo "PETSc was not installed: the tests that need it will be skipped"
+	test -x $(BIN)/pip || $(PYTHON) -m venv .venv
+	$(BIN)/python -m pip install --quiet -e '.[test]'
+	touch .venv/installed $@

@@ -1,0 +1,70 @@
+"""Models and helpers that several test files share."""
+
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+
+import liouv as lv
+
+ROOT = Path(__file__).parent.parent
+DRUDE = lv.DrudeBath(eta=0.5, gamma=2.0, beta=1.0)
+
+
+def rotor(N, eta=0.05, beta=0.1):
+    return lv.qfpe(lv.kinetic(lv.Grid.ring(N)), lv.OhmicBath(eta, beta))
+
+
+def oscillator(N, beta, order=2, eta=0.05):
+    grid = lv.Grid.box(N)
+    return lv.qfpe(lv.kinetic(grid, order=order) + lv.harmonic(grid, order=order), lv.OhmicBath(eta, beta))
+
+
+def pendulum(N):
+    grid = lv.Grid.ring(N)
+    return lv.kinetic(grid) + lv.potential(grid, lambda x: 2 * (1 - np.cos(x)))
+
+
+def twisted(N, hbar=0.7):
+    """A complex Hamiltonian without symmetry, with ħ and mass other than 1."""
+    grid = lv.Grid.ring(N, length=5.0, hbar=hbar)
+    well = lv.potential(grid, lambda x: np.cos(2 * np.pi * x / 5) + 0.3 * np.sin(4 * np.pi * x / 5))
+    return lv.kinetic(grid, mass=1.7, order=4) + well + 0.2 * lv.momentum(grid)
+
+
+def assert_close(actual, expected, atol=1e-10):
+    np.testing.assert_allclose(actual, expected, rtol=0, atol=atol)
+
+
+def assert_same_state(actual, expected, atol=1e-9):
+    assert_close(*(s.density_matrix() if isinstance(s, lv.State) else s for s in (actual, expected)), atol)
+
+
+def launch(*arguments, ranks=None, **options):
+    """Start Python, under mpirun if `ranks` is given."""
+    # A process that has started MPI leaves variables behind that would make a child join its job.
+    environment = {key: value for key, value in os.environ.items() if not key.startswith(("OMPI_", "PMIX_"))}
+    environment |= dict.fromkeys(("OMPI_ALLOW_RUN_AS_ROOT", "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM"), "1")
+    environment |= {"OMPI_MCA_rmaps_base_oversubscribe": "1", "OMPI_MCA_mpi_yield_when_idle": "1"}
+    environment |= {"PRTE_MCA_rmaps_default_mapping_policy": ":oversubscribe", "PYTHONPATH": str(ROOT / "tests")}
+    environment |= {"OMPI_MCA_hwloc_base_binding_policy": "none"} | options.pop("env", {})
+    command = [*(["mpirun", "-n", str(ranks)] if ranks else []), sys.executable, *map(str, arguments)]
+    pipes = {"stdin": subprocess.DEVNULL, "stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
+    return subprocess.Popen(command, env=environment, text=True, **pipes, **options)
+
+
+def finish(process, timeout=300):
+    try:
+        output, errors = process.communicate(timeout=timeout)
+    except subprocess.TimeoutExpired:
+        process.terminate()
+        raise
+    return subprocess.CompletedProcess(process.args, process.returncode, output, errors)
+
+
+def run_python(*arguments, **options):
+    done = finish(launch(*arguments, **options))
+    assert done.returncode == 0, done.stderr
+    return done

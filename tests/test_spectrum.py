@@ -1,0 +1,113 @@
+import dense
+import numpy as np
+import pytest
+from models import DRUDE, assert_close, oscillator, pendulum, rotor, twisted
+from scipy import linalg, sparse
+from scipy.optimize import linear_sum_assignment
+
+import liouv as lv
+
+
+def random_model(seed):
+    random = np.random.default_rng(seed)
+    grid = lv.Grid.ring(int(random.integers(5, 9)), random.uniform(4, 9), random.uniform(0.6, 1.3))
+    H = lv.kinetic(grid, random.uniform(0.7, 2), int(random.choice([2, 4])))
+    eta, beta = 10 ** random.uniform(-1.7, 0.3), 10 ** random.uniform(-1, 0)
+    # By turns: repeated eigenvalues from symmetry, a complex H, a rough potential, a hierarchy.
+    if seed % 4 == 1:
+        H += lv.Operator.from_matrix(grid, dense.random_hermitian(random, grid.size))
+    if seed % 4 == 2:
+        H += lv.potential(grid, random.standard_normal(grid.size))
+    if seed % 4 == 3:
+        return lv.heom(twisted(2) if seed % 8 == 3 else lv.kinetic(lv.Grid.ring(2)), lv.DrudeBath(eta, 2.0, beta), 2)
+    return lv.qfpe(H, lv.OhmicBath(eta, beta))
+
+
+def assert_among(values, everything):
+    """Each value is a different one of `everything`."""
+    distances = np.abs(values[:, None] - everything)
+    assert distances[linear_sum_assignment(distances)].max() < 1e-8
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_random_models_against_dense_diagonalisation(seed, backend):
+    L, k = random_model(seed), 2 + seed * 5 % 11
+    everything = np.linalg.eigvals(L.matrix().toarray())
+    values = lv.relaxation_spectrum(L, k, backend, method="krylov").eigenvalues
+    assert len(values) in (k, k + 1)
+    assert_close(values.real, np.sort(everything.real)[::-1][: len(values)], 1e-8)
+    assert_among(values, everything)
+    assert_close(np.sort_complex(values), np.sort_complex(values.conj()))
+
+
+@pytest.mark.parametrize("target", [0, -0.4, -0.2 + 1.3j, -2j])
+@pytest.mark.parametrize("seed", range(4))
+def test_eigenvalues_nearest_a_target(seed, target, backend):
+    L = random_model(seed)
+    everything = np.linalg.eigvals(L.matrix().toarray())
+    modes = lv.relaxation_spectrum(L, 4, backend, target=target, method="krylov")
+    distances = np.abs(modes.eigenvalues - target)
+    assert_close(distances, np.sort(np.abs(everything - target))[: len(distances)], 1e-8)
+    assert_among(modes.eigenvalues, everything)
+    with pytest.raises(lv.InputError, match="gap"):
+        _ = modes.gap
+
+
+@pytest.mark.parametrize("target", [-0.1, -0.3 + 1.2j])
+def test_a_target_in_a_hierarchy_too_large_to_factorise(target, monkeypatch):
+    L = lv.heom(twisted(3), DRUDE, 2)
+    expected = lv.relaxation_spectrum(L, 2, target=target, method="dense").eigenvalues
+    monkeypatch.setattr("liouv.solve.resolvent._CHEAP_FILL", 0)
+    modes = lv.relaxation_spectrum(L, 2, target=target, method="krylov")
+    assert "preconditioned" in modes.diagnostics.method
+    assert_close(modes.eigenvalues, expected, 1e-8)
+
+
+@pytest.mark.parametrize("L", [rotor(10), oscillator(10, 0.5), rotor(1)], ids=repr)
+def test_modes_are_wigner_functions_that_solve_the_equation(L):
+    modes, again = (lv.relaxation_spectrum(L, 5) for _ in range(2))
+    vectors = modes.wigner.reshape(len(modes.eigenvalues), -1).T
+    assert_close(L.matrix() @ vectors, vectors * modes.eigenvalues, 1e-8)
+    assert np.linalg.matrix_rank(vectors, 1e-4) == len(modes.eigenvalues)
+    assert_close(modes.wigner[0], lv.steady_state(L).wigner)
+    assert modes.eigenvalues[0] == 0 and modes.gap == modes.rates[1] and modes.residuals.max() < 1e-8
+    assert_close(modes.eigenvalues, again.eigenvalues, 1e-12)
+
+
+def double_well(beta):
+    grid = lv.Grid.ring(30, length=16.0)
+    well = lv.potential(grid, lambda x: 11 * np.cos(np.pi * x / 4) + 0.3 * np.sin(np.pi * x / 8))
+    return lv.qfpe(lv.kinetic(grid, mass=2.0) + well, lv.OhmicBath(1.0, beta))
+
+
+def gap_in_long_double(L):
+    """Inverse iteration in which the residuals have extended precision."""
+    matrix = L.matrix()
+    solve, exact = (
+        sparse.linalg.splu((matrix - 1e-9 * sparse.eye(L.shape[0])).tocsc()).solve,
+        matrix.astype(np.longdouble),
+    )
+    vectors = np.random.default_rng(0).standard_normal((L.shape[0], 2)).astype(np.longdouble)
+    for _ in range(6):
+        basis = linalg.orth(vectors.astype(float)).astype(np.longdouble)
+        vectors = basis - solve((exact @ basis).astype(float))
+    return -np.linalg.eigvals(
+        np.linalg.solve((basis.T @ basis).astype(float), (basis.T @ (exact @ basis)).astype(float))
+    ).real.min()
+
+
+@pytest.mark.parametrize("target", [None, 0])
+def test_a_tiny_gap_has_four_digits_and_costs_no_more(target, backend):
+    tiny, ordinary = (lv.relaxation_spectrum(double_well(beta), 3, backend, target=target) for beta in (0.7, 0.15))
+    assert 0 < tiny.rates[1] < 1e-6 * tiny.rates[2] and ordinary.rates[1] > 1e-2 * ordinary.rates[2]
+    assert tiny.rates[1] == pytest.approx(gap_in_long_double(double_well(0.7)), rel=1e-5)
+    assert tiny.diagnostics.products < 1.5 * ordinary.diagnostics.products
+    assert_close(lv.steady_state(double_well(0.7), backend).wigner, tiny.wigner[0], 1e-7)
+
+
+def test_degenerate_steady_states_appear_as_repeated_zeros():
+    H = pendulum(9)
+    with pytest.warns(lv.LiouvWarning, match="more than one steady state"):
+        modes = lv.relaxation_spectrum(lv.qfpe(H, (lv.OhmicBath(0.3, 0.1), lv.potential(H.grid, np.cos))), 3)
+    assert_close(modes.eigenvalues[:2], 0)
+    assert modes.rates[2] > 1e-4
