@@ -55,9 +55,19 @@ def test_cutoff_on_a_matsubara_frequency(terms, expansion):
 
     on = steady(2 * np.pi, terms, expansion)
     assert_same_state(on, steady(2 * np.pi * (1 + 1e-9), terms, expansion), 1e-9)
-    # Many terms, at cutoffs on either side that need no repair.
-    far = [steady(2 * np.pi * factor, 8, "pade").density_matrix() for factor in (0.8, 1.2)]
-    assert_same_state(on, np.mean(far, axis=0), 1e-2 if terms == 0 else 2e-3)
+
+    def error(gamma):
+        return np.abs(
+            steady(gamma, terms, expansion).density_matrix() - steady(gamma, 7, "pade").density_matrix()
+        ).max()
+
+    # No worse than at a cutoff that needs no repair.
+    assert error(2 * np.pi) < min(0.01, 2 * error(1.6 * np.pi) + 1e-4)
+
+
+def test_too_few_terms_warn():
+    with pytest.warns(lv.LiouvWarning, match="raise terms"):
+        lv.heom(pendulum(2), lv.DrudeBath(0.5, 2.0, 5.0), 1)
 
 
 @pytest.mark.parametrize("expansion", ["pade", "matsubara"])

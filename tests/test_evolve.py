@@ -41,7 +41,7 @@ def test_the_tolerance_holds(L, tol):
 @pytest.mark.parametrize("unit", [1e-15, 1e9])
 def test_the_unit_of_time_does_not_matter(unit, backend):
     H, start = pendulum(5), lv.gaussian(lv.Grid.ring(5), 1.0)
-    plain, scaled = (lv.heom(H / u, lv.DrudeBath(0.5 / u, 2 / u, u), 2) for u in (1, unit))
+    plain, scaled = (lv.heom(H / u, lv.DrudeBath(0.5, 2 / u, u), 2) for u in (1, unit))
     assert_same_state(lv.evolve(scaled, start, [0, unit], backend=backend).final, lv.evolve(plain, start, [0, 1]).final)
     assert_same_state(lv.steady_state(scaled, backend), lv.steady_state(plain))
     assert_close(lv.relaxation_spectrum(scaled, 2, backend).gap * unit, lv.relaxation_spectrum(plain, 2).gap, 1e-9)

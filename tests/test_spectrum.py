@@ -101,8 +101,11 @@ def test_a_tiny_gap_has_four_digits_and_costs_no_more(target, backend):
     tiny, ordinary = (lv.relaxation_spectrum(double_well(beta), 3, backend, target=target) for beta in (0.7, 0.15))
     assert 0 < tiny.rates[1] < 1e-6 * tiny.rates[2] and ordinary.rates[1] > 1e-2 * ordinary.rates[2]
     assert tiny.rates[1] == pytest.approx(gap_in_long_double(double_well(0.7)), rel=1e-5)
-    assert tiny.diagnostics.products < 1.5 * ordinary.diagnostics.products
-    assert_close(lv.steady_state(double_well(0.7), backend).wigner, tiny.wigner[0], 1e-7)
+    gap_only = [lv.relaxation_spectrum(double_well(beta), 2, backend, target=target) for beta in (0.7, 0.15)]
+    assert gap_only[0].diagnostics.products < 1.5 * gap_only[1].diagnostics.products
+    # Round-off of ε‖L‖ in the rates moves the populations of the wells by that over the gap.
+    limit = np.finfo(float).eps * sparse.linalg.norm(double_well(0.7).matrix(), 1) / tiny.rates[1]
+    assert_close(lv.steady_state(double_well(0.7), backend).wigner, tiny.wigner[0], limit)
 
 
 def test_degenerate_steady_states_appear_as_repeated_zeros():

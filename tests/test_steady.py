@@ -28,8 +28,9 @@ def test_random_models_against_the_dense_null_vector(seed, backend):
         lv.qhfpe(twisted(5), lv.DrudeBath(0.5, 2.0, 0.3), 4),
         lv.heom(pendulum(4), lv.BrownianBath(0.1, 2.0, 0.5, 1.0), 2),
         lv.heom(pendulum(4), (lv.DrudeBath(0.1, 2.0, 1.0), lv.potential(lv.Grid.ring(4), np.sin)), 4),
+        lv.heom(oscillator(6, 1).hamiltonian.parts[0], lv.DrudeBath(3.2, 0.5, 10.0, 2), 2),
     ],
-    ids=["complex", "qhfpe", "underdamped", "own coupling"],
+    ids=["complex", "qhfpe", "underdamped", "own coupling", "cold and strong"],
 )
 def test_iteration_equals_factorisation(L, backend):
     state = lv.steady_state(L, backend, method="iterative")

@@ -2,7 +2,7 @@
 
 import math
 from abc import abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -12,7 +12,7 @@ from liouv.bath.base import Bath
 from liouv.bath.expansion import Expansion, single_rate
 from liouv.bath.quadrature import power_spectrum_of
 from liouv.bath.thermal import is_repaired, thermal_expansion
-from liouv.errors import InputError
+from liouv.errors import InputError, warn
 
 
 @dataclass(frozen=True)
@@ -58,7 +58,11 @@ class _RationalBath(Bath):
         """η(t) = (2/π) ∫ J(ω) cos(ωt) dω/ω."""
 
     def expand(self, hbar: float) -> Expansion:
-        return thermal_expansion(self._friction(), self.beta, hbar, self.expansion, self.terms, self.terminator)
+        expansion = thermal_expansion(self._friction(), self.beta, hbar, self.expansion, self.terms)
+        if abs(expansion.white_noise) > self.eta / self.beta:
+            share = abs(expansion.white_noise) * self.beta / self.eta
+            warn(f"the thermal poles that {self} leaves out weigh {share:.2g} times its whole noise; raise terms")
+        return expansion if self.terminator else replace(expansion, white_noise=0.0)
 
     def is_repaired(self, hbar: float) -> bool:
         return is_repaired(self._friction(), self.beta, hbar, self.expansion, self.terms)

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy import linalg
+from scipy.sparse.linalg import expm
 
 
 @dataclass(frozen=True)
@@ -21,7 +22,8 @@ class Expansion:
     def correlation(self, times: np.ndarray) -> np.ndarray:
         if not len(self):
             return np.zeros(len(times), dtype=complex)
-        return linalg.expm(-times[:, None, None] * self.rates) @ self.amplitudes @ self.weights
+        # scipy.linalg.expm loses all digits on a triangular matrix with two nearly equal eigenvalues.
+        return np.array([expm(-time * self.rates) for time in times]) @ self.amplitudes @ self.weights
 
     def moment(self, power: int) -> complex:
         """wᵀ Γ^(−power) (s + ia)."""

@@ -80,19 +80,15 @@ class FittedBath(Bath):
         half = np.union1d(np.geomspace(low, high, 400), np.linspace(low, high, 400)[1:-1])
         frequencies = np.r_[-half[::-1], half]
         exact = self.exact_spectrum(frequencies, hbar)
-        # The fitters see frequencies in units of the band's end, and a spectrum of height 1.
         height = np.abs(exact).max() or 1.0
-        environment = require_qutip("FittedBath").BosonicEnvironment.from_power_spectrum(
-            lambda w: self.exact_spectrum(np.where(w == 0, 1e-12, w) * high, hbar) / height, wMax=1.0
-        )
-        if self.method == "aaa":
-            fit, _ = environment.approximate("aaa", wlist=frequencies / high, Nmax=self.terms, tol=1e-10)
-        else:
-            times = np.arange(0, min(high / low, 1500.0), 1.0)
-            fit, _ = environment.approximate("esprit", tlist=times, Nr=self.terms)
-        coefficients, rates = exponentials_of(fit)
-        decaying = rates.real > 1e-9 * np.abs(rates)
-        fitted = ExponentialBath(coefficients[decaying] * height * high, rates[decaying] * high)
+        rates = high * self._fitted_rates(frequencies / high, exact / height)
+        rates = rates[rates.real > 1e-9 * np.abs(rates)]
+        # A real rate costs one mode of the hierarchy, and a complex one two.
+        rates = np.where(np.abs(rates.imag) < 1e-2 * rates.real, rates.real, rates)
+        # The fitters' own coefficients go with a constant and with poles that a hierarchy cannot hold.
+        lines = 2 * np.abs(rates) / (rates - 1j * frequencies[:, None])
+        real, imaginary = np.linalg.lstsq(np.hstack([lines.real, -lines.imag]), exact, rcond=1e-9)[0].reshape(2, -1)
+        fitted = ExponentialBath((real + 1j * imaginary) * np.abs(rates), rates)
         error = np.abs(fitted.exact_spectrum(frequencies, hbar) - exact).max() / height
         advice = f"with terms = {self.terms}; raise terms, try the other method, or narrow the band"
         if not error < 0.5:
@@ -100,6 +96,22 @@ class FittedBath(Bath):
         if error > _POOR_FIT:
             warn(f"the {self.method} fit misses the power spectrum by {error:.1%} of its peak {advice}")
         return fitted
+
+    def _fitted_rates(self, frequencies: np.ndarray, spectrum: np.ndarray) -> np.ndarray:
+        """In units of the band's end."""
+        environments = require_qutip("FittedBath").BosonicEnvironment
+        if self.method == "aaa":
+            # AAA finds an odd number of poles: with this limit, `terms` pairs and one on the real axis.
+            sampled = environments.from_power_spectrum(spectrum, frequencies)
+            fit, _ = sampled.approximate("aaa", wlist=frequencies, Nmax=self.terms + 1, tol=1e-8, combine=False)
+        else:
+            times, fine = np.arange(min(1 / frequencies[frequencies > 0][0], 1000.0)), np.linspace(-1, 1, 8001)
+            values = scipy.interpolate.CubicSpline(frequencies, spectrum)(fine)
+            sampled = environments.from_correlation_function([values @ np.exp(-1j * fine * t) for t in times], times)
+            fit, _ = sampled.approximate("esprit", tlist=times, Nr=self.terms, combine=False)
+        rates = exponentials_of(fit)[1]
+        # The real part of C(t) lists the rates, then their conjugates; the imaginary part does so again.
+        return rates[: len(rates) // 4]
 
     def __repr__(self) -> str:
         low, high = self.band

@@ -11,7 +11,7 @@ def correlation_by_quadrature(
 ) -> np.ndarray:
     """C(t) = ∫ S(ω) exp(−iωt) dω/2π for t > 0. S changes quickly only near the frequencies `features`."""
     edges = np.unique(np.r_[0, features, 10 * features.max()])
-    precision = 1e-11 * np.abs(power_spectrum(features) * features).max()
+    precision = 1e-10 * np.abs(power_spectrum(features) * features).max()
 
     def transform(time: float, weight: str, sign: int) -> float:
         def folded(frequency: float) -> float:
@@ -19,7 +19,7 @@ def correlation_by_quadrature(
             forward, backward = power_spectrum(max(frequency, 1e-12 * edges[1]) * np.array([1, -1]))
             return forward + sign * backward
 
-        options = {"weight": weight, "wvar": time, "epsabs": precision or 1e-300, "limit": 400}
+        options = {"weight": weight, "wvar": time, "epsabs": precision or 1e-300, "limit": 100}
         pieces = zip(edges, [*edges[1:], np.inf], strict=True)
         return sum(scipy.integrate.quad(folded, *piece, **options, full_output=True)[0] for piece in pieces)
 

@@ -7,7 +7,7 @@ With the friction η(t) = wᵀ exp(−Γt) u, and (βħω/2) coth(βħω/2) ≈ 
 where g(ν) = 2Γ²/(ν² − Γ²), and E = Σ_Matsubara g(ν) − Σ κ g(ν) restores the exact cotangent. The same E
 gives the terminator, δ = wᵀ Γ⁻¹ E u/β. Each g diverges where ν meets an eigenvalue of Γ, though C(t) does
 not. In the two sums that is removed exactly, by a triangular block. In E it is the expansion's own fault,
-so near a pole E takes the low-frequency value of g, 2Γ²/ν², blended in smoothly.
+so near a pole E passes smoothly into its low-frequency value.
 """
 
 import numpy as np
@@ -32,58 +32,69 @@ def bose_poles(kind: str, count: int) -> tuple[np.ndarray, np.ndarray]:
     return 1 / (np.pi * nodes), first_components**2 / (3 * nodes**2)
 
 
-def _nearness(rates: np.ndarray, poles: np.ndarray) -> np.ndarray:
-    """1 on a pole, 0 from _NEAR away; flat enough on the pole to cancel a double eigenvalue."""
-    distance = np.abs(np.linalg.eigvals(rates)[:, None] - poles).min(axis=0)
-    return (1 - np.minimum(distance / _NEAR, 1) ** 4) ** 2
+def _distances(rates: np.ndarray, low: np.ndarray, high: np.ndarray) -> np.ndarray:
+    """From each real interval to the nearest eigenvalue of Γ."""
+    eigenvalues = np.linalg.eigvals(rates)[:, None]
+    return np.abs(eigenvalues - np.clip(eigenvalues.real, low, high)).min(axis=0)
+
+
+def _trust(rates: np.ndarray, kind: str, terms: int) -> float:
+    """The share of the exact E: 0 on any pole that nothing cancels, and 1 from _NEAR away."""
+    first = terms + 1 if kind == "matsubara" else 1
+    low = high = np.maximum(np.round(np.linalg.eigvals(rates).real), first)
+    if kind == "pade":
+        poles = bose_poles(kind, terms)[0]
+        # Between a Padé pole and the Matsubara pole that it stands for, E is huge throughout.
+        partners = np.where(np.abs(poles - np.round(poles)) < 2 * _NEAR, np.round(poles), poles)
+        low, high = np.append(low, np.minimum(poles, partners)), np.append(high, np.maximum(poles, partners))
+    # Flat enough at 0 to cancel the double pole of critical damping.
+    return float(1 - (1 - min(_distances(rates, low, high).min() / _NEAR, 1) ** 4) ** 2)
 
 
 def _pole_terms(rates: np.ndarray, poles: np.ndarray) -> np.ndarray:
-    """g(ν) for each pole, made finite near the eigenvalues of Γ."""
-    square, near = rates @ rates, _nearness(rates, poles)
-    terms = (near / poles**2)[:, None, None] * square
-    off = near < 1
-    resolvents = np.linalg.inv(poles[off, None, None] ** 2 * np.eye(len(rates)) - square)
-    terms[off] += (1 - near[off, None, None]) * resolvents @ square
-    return 2 * terms
+    """g(ν) for each pole."""
+    square = rates @ rates
+    return 2 * np.linalg.inv(poles[:, None, None] ** 2 * np.eye(len(rates)) - square) @ square
 
 
-def _matsubara_sum(rates: np.ndarray) -> np.ndarray:
-    """Σ g(k) over all k ≥ 1: term by term as far as poles can be near, then by a series in Γ²."""
-    count = int(4 * np.linalg.norm(rates, 2)) + 4
-    if count > _MOST_MATSUBARA_TERMS:
+def _matsubara_sum(rates: np.ndarray, first: int) -> np.ndarray:
+    """Σ g(k) from k = first on: term by term as far as poles can be near, then by a series in Γ²."""
+    last = first + int(4 * np.linalg.norm(rates, 2)) + 4
+    if last > _MOST_MATSUBARA_TERMS:
         raise InputError("beta is too large for an expansion in thermal poles; use FittedBath")
-    tail = sum(
-        2 * special.zeta(2 * power, count + 1) * np.linalg.matrix_power(rates, 2 * power) for power in range(1, 15)
-    )
-    return _pole_terms(rates, np.arange(1.0, count + 1)).sum(axis=0) + tail
+    tail = sum(2 * special.zeta(2 * n, last) * np.linalg.matrix_power(rates, 2 * n) for n in range(1, 15))
+    return _pole_terms(rates, np.arange(float(first), last)).sum(axis=0) + tail
+
+
+def _excess(rates: np.ndarray, kind: str, terms: int) -> np.ndarray:
+    """E, passing near a pole into its leading order in Γ², which is right at low frequencies."""
+    (poles, strengths), trust = bose_poles(kind, terms), _trust(rates, kind, terms)
+    excess = (1 - trust) * 2 * (np.pi**2 / 6 - strengths @ poles**-2) * rates @ rates
+    if trust and kind == "matsubara":
+        excess += trust * _matsubara_sum(rates, terms + 1)
+    elif trust:
+        excess += trust * (_matsubara_sum(rates, 1) - np.tensordot(strengths, _pole_terms(rates, poles), 1))
+    return excess
 
 
 def is_repaired(friction: Expansion, beta: float, hbar: float, kind: str, terms: int) -> bool:
     """Whether the textbook coefficients are changed here, or lose their digits to cancellation."""
-    rates = friction.rates * beta * hbar / (2 * np.pi)
-    eigenvalues = np.linalg.eigvals(rates)
-    nearest = np.maximum(np.round(eigenvalues.real), 1)
-    if kind == "matsubara" and nearest.max() <= terms:
-        return bool(np.abs(eigenvalues - nearest).min() < 1e-4)
-    return bool(_nearness(rates, np.append(nearest, bose_poles(kind, terms)[0])).any())
+    rates, poles = friction.rates * beta * hbar / (2 * np.pi), bose_poles(kind, terms)[0]
+    return _trust(rates, kind, terms) < 1 or bool((_distances(rates, poles, poles) < 1e-4).any())
 
 
-def thermal_expansion(
-    friction: Expansion, beta: float, hbar: float, kind: str, terms: int, terminator: bool
-) -> Expansion:
+def thermal_expansion(friction: Expansion, beta: float, hbar: float, kind: str, terms: int) -> Expansion:
     spacing = 2 * np.pi / (beta * hbar)
     weights, rates, noise = friction.weights, friction.rates / spacing, friction.amplitudes / beta
-    poles, strengths = bose_poles(kind, terms)
-    pole_terms = strengths[:, None, None] * _pole_terms(rates, poles)
-    excess = (_matsubara_sum(rates) - pole_terms.sum(axis=0)) @ noise
-    white_noise = float(weights @ np.linalg.solve(friction.rates, excess)) if terminator else 0.0
+    (poles, strengths), excess = bose_poles(kind, terms), _excess(rates, kind, terms) @ noise
+    white_noise = float(weights @ np.linalg.solve(friction.rates, excess))
 
-    size, near = len(rates), _nearness(rates, poles) > 0
+    size, near = len(rates), _distances(rates, poles, poles) < _NEAR
+    pole_terms = strengths[~near, None, None] * _pole_terms(rates, poles[~near])
     block = linalg.block_diag(rates, np.diag(poles[near]))
     block_weights = np.append(weights, np.zeros(near.sum()))
     amplitudes = np.append(noise - excess - 1j * np.pi * rates @ noise, np.zeros(near.sum()))
-    amplitudes[:size] -= pole_terms[~near].sum(axis=0) @ noise
+    amplitudes[:size] -= pole_terms.sum(axis=0) @ noise
     for slot, (pole, strength) in enumerate(zip(poles[near], strengths[near], strict=True), size):
         # The pole's mode feeds the modes of Γ, which yields (exp(−νt) − exp(−Γt))/(ν − Γ) without dividing.
         feed = 2 * strength * np.linalg.solve(pole * np.eye(size) + rates, rates @ noise)
@@ -91,6 +102,6 @@ def thermal_expansion(
         block[:size, slot], block_weights[slot] = rates @ feed / scale, weights @ feed / scale
     apart = [
         single_rate(pole * weights @ term @ np.linalg.solve(rates, noise), pole * spacing)
-        for pole, term in zip(poles[~near], pole_terms[~near], strict=True)
+        for pole, term in zip(poles[~near], pole_terms, strict=True)
     ]
     return joined([Expansion(block_weights, block * spacing, amplitudes), *apart], white_noise)

@@ -15,7 +15,7 @@ from liouv.generator.generator import Generator
 from liouv.generator.hierarchy import Hierarchy
 from liouv.generator.superoperator import Superoperator, anticommutator, commutator, total, unit
 from liouv.generator.terms import Term
-from liouv.generator.validity import sized_hierarchy, warn_unless_hot
+from liouv.generator.validity import own_frequencies, sized_hierarchy, warn_unless_hot
 from liouv.space.driven import DrivenOperator
 from liouv.space.operator import Operator
 
@@ -138,15 +138,21 @@ def heom(H: Any, bath: Any, depth: int) -> Generator:
             interaction += [(n, w * V) for n, w in enumerate(modes_of.weights, 1 + first) if depth]
             signature += [*modes_of.weights, *modes_of.rates.ravel()]
             first += len(modes_of)
-    limit = functools.partial(_markov_limit, hamiltonian.parts[0], couplings, expansions)
+    limit = functools.partial(_markov_limit, hamiltonian, couplings, expansions)
     return Generator("heom", hamiltonian, couplings, hierarchy, terms, np.array(signature), interaction, limit)
 
 
-def _markov_limit(H: Operator, couplings: list[Coupling], expansions: list[Expansion]) -> Superoperator:
+def _markov_limit(hamiltonian: DrivenOperator, couplings: list[Coupling], expansions: list[Expansion]) -> Superoperator:
     """The first tier eliminated to first order in H: a QFPE, with the bath's shift of the potential."""
-    parts = [_phi(H)]
+    H = hamiltonian.parts[0]
+    parts, quantum = [_phi(H)], H.grid.hbar * max(own_frequencies(hamiltonian)[0].values())
     for coupling, expansion in zip(couplings, expansions, strict=True):
         area, friction = expansion.moment(1), -2 * expansion.moment(2).imag / H.grid.hbar
-        parts.append(_fokker_planck(H, coupling, area.real + expansion.white_noise, friction))
+        noise = area.real + expansion.white_noise
+        if friction * quantum > abs(noise):
+            # A cold QFPE has growing modes, which stall the iteration. This one is no colder than ħΩ.
+            friction = max(noise / quantum, friction / 10)
+            noise = friction * quantum
+        parts.append(_fokker_planck(H, coupling, noise, friction))
         parts += [_phi(V) @ _psi(V) * area.imag for V in coupling.operators if not coupling.periodic]
     return total(H.grid, parts)

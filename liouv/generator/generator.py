@@ -1,10 +1,12 @@
 """The object that the equations return and the solvers take."""
 
+import functools
 from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 from scipy import sparse
+from scipy.sparse import csgraph
 
 from liouv import checks
 from liouv.errors import InputError
@@ -52,6 +54,20 @@ class Generator:
     @property
     def is_driven(self) -> bool:
         return bool(self.hamiltonian.drives)
+
+    @functools.cached_property
+    def rotation(self) -> sparse.csr_array:
+        """The antisymmetric part of the terms that act on the auxiliaries alone: the baths' oscillations."""
+        size = self.auxiliaries
+        ladders = [t.ladder for t in self.terms if t.action.is_unit and (t.ladder.row != t.ladder.col).any()]
+        return sum(((ladder - ladder.T) / 2 for ladder in ladders), sparse.csr_array((size, size)))
+
+    @functools.cached_property
+    def groups(self) -> np.ndarray:
+        """A label for each auxiliary, shared by those that the rotation links."""
+        if not self.rotation.nnz:
+            return np.arange(self.auxiliaries)
+        return csgraph.connected_components(self.rotation, directed=False)[1]
 
     def factors(self, t: float | None) -> np.ndarray:
         if t is None and self.is_driven:

@@ -2,7 +2,7 @@
 
 import functools
 import itertools
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -21,6 +21,8 @@ class Layout:
     rank: int = 0
     ranks: int = 1
     whole_auxiliaries: bool = False
+    # Whole auxiliaries with the same label go to the same rank.
+    groups: np.ndarray | None = field(default=None, compare=False)
 
     def share(self, rank: int) -> tuple[np.ndarray, np.ndarray]:
         """The auxiliaries of a rank, and its rows within each of them."""
@@ -29,8 +31,11 @@ class Layout:
             return -(-count * rank // self.ranks), -(-count * (rank + 1) // self.ranks)
 
         if self.whole_auxiliaries:
-            tiers = itertools.pairwise(self.hierarchy.tier_starts)
-            numbers = [first + np.arange(*part(last - first)) for first, last in tiers]
+            groups, numbers = np.arange(self.hierarchy.size) if self.groups is None else self.groups, []
+            for first, last in itertools.pairwise(self.hierarchy.tier_starts):
+                labels = groups[first:last]
+                low, high = np.append(np.sort(labels), labels.max() + 1)[list(part(last - first))]
+                numbers.append(first + np.flatnonzero((labels >= low) & (labels < high)))
             return np.concatenate(numbers), np.arange(self.width)
         # A chord and its mirror image, rows 2d−1 and 2d, stay together.
         first, last = (max(2 * length - 1, 0) for length in part(self.width // 2 + 1))

@@ -29,6 +29,10 @@ class Superoperator:
         self.grid = grid
         self.sandwiches = sandwiches
 
+    @property
+    def is_unit(self) -> bool:
+        return self.sandwiches == [(1, None, None)]
+
     def __add__(self, other: "Superoperator") -> "Superoperator":
         return Superoperator(self.grid, self.sandwiches + other.sandwiches)
 

@@ -34,19 +34,23 @@ def _curvature_at_minimum(values: np.ndarray, step: float) -> float:
     return float(values[lowest - 1] - 2 * values[lowest] + values[(lowest + 1) % len(values)]) / step**2
 
 
-def warn_unless_hot(equation: str, hamiltonian: DrivenOperator, couplings: list[Coupling]) -> None:
-    """The QFPE and the QHFPE need βħΩ ≲ 1 for every frequency Ω of the problem."""
-    grid = hamiltonian.parts[0].grid
-    profiles = np.array([mesh_profiles(part) for part in hamiltonian.parts])
+def own_frequencies(hamiltonian: DrivenOperator) -> tuple[dict[str, float], float]:
+    """The particle's frequencies near its ground state, by name, and its inverse mass."""
+    grid, profiles = hamiltonian.parts[0].grid, np.array([mesh_profiles(part) for part in hamiltonian.parts])
     in_x, in_p = np.tensordot(hamiltonian.resting_factors(), profiles, 1)
     inverse_mass = _curvature_at_minimum(in_p, grid.dp)
-    well = math.sqrt(max(_curvature_at_minimum(in_x, grid.dx) * inverse_mass, 0))
+    frequencies = {
+        "the frequency of the well": math.sqrt(max(_curvature_at_minimum(in_x, grid.dx) * inverse_mass, 0)),
+        "the lowest rotational frequency": inverse_mass * grid.dp**2 / (2 * grid.hbar),
+    }
+    return frequencies, inverse_mass
+
+
+def warn_unless_hot(equation: str, hamiltonian: DrivenOperator, couplings: list[Coupling]) -> None:
+    """The QFPE and the QHFPE need βħΩ ≲ 1 for every frequency Ω of the problem."""
+    grid, (own, inverse_mass) = hamiltonian.parts[0].grid, own_frequencies(hamiltonian)
     for bath in (coupling.bath for coupling in couplings if coupling.bath.eta):
-        frequencies = {
-            "the frequency of the well": well,
-            "the lowest rotational frequency": inverse_mass * grid.dp**2 / (2 * grid.hbar),
-            "half the damping rate": bath.eta * inverse_mass / 2,
-        }
+        frequencies = own | {"half the damping rate": bath.eta * inverse_mass / 2}
         if hasattr(bath, "gamma"):
             frequencies["half the cutoff gamma"] = bath.gamma / 2
         name = max(frequencies, key=frequencies.__getitem__)

@@ -23,18 +23,20 @@ class Filter(Protocol):
     parts: int
     # The Krylov vectors that it needs beyond two for each eigenvalue.
     spare: int
+    # Applications that take an error from the tolerance down to round-off.
+    polishing_passes: int
     start: np.ndarray
 
     def __call__(self, vector: np.ndarray) -> np.ndarray: ...
 
     def gain(self, eigenvalues: np.ndarray) -> np.ndarray:
-        """The modulus of the filter's eigenvalue for each eigenvalue of L."""
+        """The least that the filter multiplies a mode by, if it ranks as high as each of these eigenvalues."""
 
 
 class DecayFilter(FixedPropagator):
     """exp(τL), with τ long enough to set the `count` slowest modes apart from the rest."""
 
-    parts, spare = 1, 32
+    parts, spare, polishing_passes = 1, 32, 12
 
     def __init__(self, system: System, count: int) -> None:
         super().__init__(system)
@@ -68,10 +70,11 @@ class DecayFilter(FixedPropagator):
 class TargetFilter:
     """(L − σ)⁻¹ with σ a hair from the target, which may itself be an eigenvalue."""
 
-    spare = 14
+    spare, polishing_passes = 14, 1
 
     def __init__(self, system: System, target: complex, direct: bool) -> None:
-        shift = (target if target.imag else target.real) + 1e-6 * system.scale
+        self._target, self._offset = target, 1e-6 * system.scale
+        shift = (target if target.imag else target.real) + self._offset
         self._resolvent = Resolvent(system, shift, direct)
         self.name, self.parts = f"shift-and-invert by {self._resolvent.name}", 2 if target.imag else 1
         self.start = system.random(self.parts)
@@ -82,4 +85,4 @@ class TargetFilter:
         return self._resolvent.solve(rhs, 1e-14).view(float)
 
     def gain(self, eigenvalues: np.ndarray) -> np.ndarray:
-        return self._resolvent.system.scale / np.abs(eigenvalues - self._resolvent.shift)
+        return self._resolvent.system.scale / (np.abs(eigenvalues - self._target) + self._offset)

@@ -115,7 +115,11 @@ class Resolvent:
 
     def solve(self, rhs: np.ndarray, tol: float) -> np.ndarray:
         rhs = rhs.astype(type(self.shift))
-        return self.refine(self.approximate(rhs), rhs, self.shift, tol)
+        x = self.approximate(rhs)
+        if self.direct:
+            # One plain step nearly always reaches round-off, for less than a Krylov step costs.
+            x += self.approximate(rhs - self.system.apply(x) + self.shift * x)
+        return self.refine(x, rhs, self.shift, tol)
 
 
 def direct_bytes(L: Generator) -> float:

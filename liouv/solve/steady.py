@@ -20,7 +20,7 @@ from liouv.space.state import State, as_state
 # Shifts, relative to ‖L‖. The first only keeps the factors from being exactly singular. The second is
 # large enough that round-off does not move the state among its steady companions.
 SINGULAR_SHIFT = 16 * EPS
-_PROJECTING_SHIFT = 1e-6
+_PROJECTING_SHIFT = 1e-5
 
 
 def steady_state(
@@ -66,7 +66,9 @@ def maximally_mixed(system: System) -> np.ndarray:
 def _time_average(initial: State, system: System, direct: bool, tol: float) -> tuple[np.ndarray, str]:
     """Every correction lies in the range of L, so each conserved quantity keeps its initial value."""
     resolvent = Resolvent(system, _PROJECTING_SHIFT * system.scale, direct)
-    return resolvent.refine(system.vector(initial), 0.0, 0.0, tol), resolvent.name
+    # An error in the factors would count as a change of the conserved quantities, so it is refined away.
+    inverse = functools.partial(resolvent.solve, tol=4 * EPS) if direct else None
+    return resolvent.refine(system.vector(initial), 0.0, 0.0, tol, inverse), resolvent.name
 
 
 def _unique_solution(system: System, direct: bool, tol: float) -> tuple[np.ndarray, str]:

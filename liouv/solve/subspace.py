@@ -59,6 +59,22 @@ def whole_space(system: System) -> Subspace:
     return subspace
 
 
+def _polished(subspace: Subspace, sieve: Filter) -> Subspace:
+    """A tiny rate needs its mode to round-off, not just to the tolerance. The filter alone gets it there."""
+    system, gains = subspace.system, sieve.gain(subspace.eigenvalues)
+    tiny = np.abs(subspace.eigenvalues) < 1e-6 * system.scale
+    if tiny.sum() < 2 or sieve.parts > 1 or gains.max() > 2 * gains[tiny].min():
+        return subspace
+    columns = subspace.coordinates[:, tiny]
+    mixing = np.linalg.svd(np.hstack([columns.real, columns.imag]))[0]
+    vectors, polished = mixing.T @ subspace.basis, Subspace(system)
+    for vector in vectors[: tiny.sum()]:
+        for _ in range(sieve.polishing_passes):
+            vector[:] = sieve(vector) / gains.max()
+    polished.extend(vectors)
+    return polished
+
+
 def dominant_subspace(system: System, sieve: Filter, count: int, tol: float, ranking: Ranking) -> Subspace:
     """Holds the `count` eigenvalues of lowest `ranking`, as often as each occurs.
 
@@ -85,10 +101,10 @@ def dominant_subspace(system: System, sieve: Filter, count: int, tol: float, ran
         if len(leading) == count:
             gains, total = sieve.gain(leading), ranking(leading).sum()
             if total > best - 1e-12 * system.scale:
-                return subspace
+                return _polished(subspace, sieve)
             largest, vectors = search(system.random(parts), 1, 1e-4)
             if largest < 0.995 * gains.min():
-                return subspace
+                return _polished(subspace, sieve)
             start, best = vectors.sum(axis=0) + 1e-6 * system.random(parts), total
         else:
             start = system.random(parts)

@@ -28,7 +28,8 @@ class System:
         backend.require_indexable(L.shape[0], "rows")
         # Thin slabs would be mostly halo.
         whole_auxiliaries |= self.width < 8 * backend.ranks and L.auxiliaries >= 4 * backend.ranks
-        self.layout = Layout(L.hierarchy, self.width, backend.rank, backend.ranks, whole_auxiliaries)
+        groups = L.groups if whole_auxiliaries and backend.ranks > 1 else None
+        self.layout = Layout(L.hierarchy, self.width, backend.rank, backend.ranks, whole_auxiliaries, groups)
         self.size = len(self.layout.rows) * self.width
         self.products = 0
         self._random = np.random.default_rng([0, backend.rank])

@@ -1,0 +1,115 @@
+"""What test_mpi.py runs under mpirun: `python mpi_cases.py CASE`."""
+
+import sys
+
+import numpy as np
+from models import DRUDE, assert_close, assert_same_state, oscillator, pendulum, rotor, twisted
+
+import liouv as lv
+from liouv.launcher import launched_rank, launched_size
+
+
+def compare_with_scipy(L):
+    start, x = lv.gaussian(L.grid, 0.4, 0.3), lv.position(L.grid)
+    expected = lv.evolve(L, start, [0, 0.3, 1], {"x": x}, backend="scipy")
+    for method in ("auto", "ts", "ts-implicit"):
+        first = lv.evolve(L, start, [0, 0.3], method=method, tol=1e-9)
+        run = lv.evolve(L, first.final, [0.3, 1], {"x": x})
+        assert "petsc" in first.diagnostics.method
+        assert_same_state(run.final, expected.final, 1e-8)
+        assert_close(run.expect["x"], expected.expect["x"][1:], 1e-8)
+    steady = lv.steady_state(L, "scipy")
+    for method in ("direct", "iterative"):
+        state = lv.steady_state(L, method=method)
+        assert_same_state(state, steady, 1e-8)
+        assert_same_state(lv.evolve(L, state, [0, 0.5]).final, steady, 1e-8)
+    if state.auxiliaries:
+        assert len(state.auxiliaries.values) < L.auxiliaries * L.grid.size or launched_size() == 1
+    for target in (None, -0.2 + 1j):
+        found, exact = (lv.relaxation_spectrum(L, 3, backend, target=target) for backend in ("auto", "scipy"))
+        assert_close(found.eigenvalues, exact.eigenvalues, 1e-8)
+
+
+def equations():
+    if launched_size() == 1:
+        import liouv.backend.selection
+
+        liouv.backend.selection.launched_size = lambda: 2
+    for L in (oscillator(9, 0.5), lv.qhfpe(twisted(3), lv.DrudeBath(0.3, 2, 0.4), 2), lv.heom(twisted(3), DRUDE, 2)):
+        compare_with_scipy(L)
+
+
+def more_ranks_than_rows():
+    compare_with_scipy(lv.qfpe(twisted(1), lv.OhmicBath(0.3, 0.4)))
+    compare_with_scipy(lv.qhfpe(twisted(1), lv.DrudeBath(0.3, 2, 0.4), 1))
+
+
+def physics():
+    H = pendulum(8)
+    x, drive = lv.potential(H.grid, np.sin), lv.ring_force(lv.Grid.ring(3), impulse=np.sin)
+    L = lv.heom(H, [DRUDE, (lv.BrownianBath(0.1, 1.0, 0.5, 0.5, 0), x)], 2)
+    driven = lv.qhfpe([lv.potential(lv.Grid.ring(3), np.cos), *drive.kinetic], lv.DrudeBath(1, 2, 0.3), 1)
+
+    def measure(backend):
+        state = lv.steady_state(L, backend)
+        cycle = lv.periodic_state(driven, 2 * np.pi, {"v": drive.velocity, "H": pendulum(3)}, backend=backend)
+        return np.r_[
+            lv.correlation(L, state, x, H, [0, 1], backend=backend),
+            lv.power_spectrum(L, state, x, [0, 0.5, 1], backend=backend),
+            lv.heat_currents(L, state, backend=backend),
+            cycle.average.position_distribution(),
+            list(cycle.expect.values()),
+        ]
+
+    assert_close(measure("auto"), measure("scipy"), 1e-7)
+
+
+def shared_errors_can_be_caught():
+    L = rotor(5, eta=1.0, beta=20.0)
+    for method in ("auto", "ts"):
+        try:
+            lv.evolve(L, lv.gaussian(L.grid, 0.5), [0, 100], method=method)
+        except lv.UnstableError:
+            continue
+        raise AssertionError("the growing mode went unnoticed")
+    assert_same_state(lv.steady_state(rotor(5)), lv.steady_state(rotor(5), "scipy"))
+
+
+def drive_fails_on_one_rank():
+    H = pendulum(5)
+    L = lv.qfpe([H, (H, lambda t: 1 / (launched_rank() == 0 or t < 0.5))], lv.OhmicBath(0.1, 0.1))
+    lv.evolve(L, lv.gaussian(H.grid), [0, 1])
+
+
+def script_fails_on_one_rank():
+    lv.steady_state(rotor(5))
+    if launched_rank() == 1:
+        raise RuntimeError("only on rank one")
+    lv.steady_state(rotor(5))
+
+
+def one_rank_exits():
+    lv.steady_state(rotor(5))
+    if launched_rank() == 1:
+        sys.exit(0)
+    lv.steady_state(rotor(5))
+
+
+def nothing_leaks():
+    from liouv.backend.petsc.session import start
+
+    PETSc, L = start().PETSc, lv.heom(pendulum(3), DRUDE, 2)
+    PETSc.Log.begin()
+    for _ in range(2):
+        for method in ("auto", "ts", "ts-implicit"):
+            lv.evolve(L, lv.gaussian(L.grid), [0, 0.1], method=method, backend="petsc")
+        for method in ("direct", "iterative"):
+            lv.steady_state(L, "petsc", method=method)
+        for target in (None, 1j):
+            lv.relaxation_spectrum(L, 2, "petsc", target=target)
+    PETSc.Log.view()
+
+
+if __name__ == "__main__":
+    globals()[sys.argv[1]]()
+    print("finished")

@@ -1,0 +1,48 @@
+import dataclasses
+
+import numpy as np
+import pytest
+from models import DRUDE, ROOT, twisted
+
+import liouv as lv
+from liouv.app.cli import main
+
+H = twisted(2)
+V = lv.potential(H.grid, np.sin) + 0.2 * lv.momentum(H.grid)
+MODELS = {
+    "qfpe": lambda: lv.qfpe(H, [lv.OhmicBath(0.2, 0.5), (lv.OhmicBath(0.1, 0.3), V)]),
+    "qhfpe": lambda: lv.qhfpe(H, [lv.DrudeBath(0.2, 2, 0.5), (lv.DrudeBath(0.1, 1, 0.3), V)], 2),
+    "drude": lambda: lv.heom(H, DRUDE, 2),
+    "near a pole": lambda: lv.heom(H, lv.DrudeBath(0.2, 9.3, 1.0, 2, "matsubara"), 2),
+    "underdamped": lambda: lv.heom(H, [DRUDE, (lv.BrownianBath(0.1, 1.0, 0.5, 0.7), V)], 2),
+    "overdamped": lambda: lv.heom(H, (lv.BrownianBath(0.1, 1.0, 3.0, 0.7), V), 3),
+    "exponential": lambda: lv.heom(H, (lv.ExponentialBath([0.1 - 0.02j, 0.05], [1 + 2j, 0.7], 0.01), V), 3),
+    "zero temperature": lambda: lv.heom(H, (lv.FittedBath(lambda w: 0.1 * w * np.exp(-w / 2), np.inf, 3), V), 2),
+}
+
+
+@pytest.mark.parametrize("name", MODELS)
+def test_agreement_with_qutip(name):
+    comparison = lv.crosscheck(MODELS[name](), tol=1e-8)
+    assert comparison.passed and not comparison.skipped
+
+
+@pytest.mark.parametrize("name", ["qfpe", "qhfpe", "drude"])
+def test_an_error_in_any_term_is_caught(name):
+    L = MODELS[name]()
+    for number, term in enumerate(L.terms):
+        terms = list(L.terms)
+        terms[number] = dataclasses.replace(term, action=term.action * 1.01)
+        assert not lv.crosscheck(dataclasses.replace(L, terms=terms), times=[0, 2], k=0, show=False)
+
+
+def test_validate(capsys, monkeypatch):
+    command = ["validate", str(ROOT / "examples/pendulum.toml"), "--N", "3", "--depth", "2"]
+    assert main(command) == 0 and "steady state" in capsys.readouterr().out
+    monkeypatch.setattr("liouv.generator.equations._psi", lambda V: lv.generator.equations.anticommutator(V) * 0.9)
+    assert main(command) == 1 and "FAILED" in capsys.readouterr().out
+
+
+def test_a_model_too_large_for_qutip_gets_a_smaller_mesh(capsys):
+    assert main(["validate", str(ROOT / "examples/harmonic.toml")]) == 1
+    assert "too large for QuTiP; try N = " in capsys.readouterr().err
