@@ -1,8 +1,8 @@
 """Argument checks. Each returns the clean value or raises InputError."""
 
-import math
 import numbers
 import reprlib
+import sys
 from collections.abc import Callable, Collection
 from typing import Any, NoReturn, TypeVar
 
@@ -33,7 +33,7 @@ def integer(name: str, value: Any, least: int | None = 0, most: int | None = Non
 def real(name: str, value: Any) -> float:
     if isinstance(value, np.ndarray) and value.ndim == 0:
         value = value.item()
-    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not abs(float(value)) < math.inf:
+    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not abs(value) <= sys.float_info.max:  # type: ignore[operator]
         reject(name, "a finite real number", value)
     return float(value)
 

@@ -33,7 +33,7 @@ def test_an_error_in_any_term_is_caught(name):
     for number, term in enumerate(L.terms):
         terms = list(L.terms)
         terms[number] = dataclasses.replace(term, action=term.action * 1.01)
-        assert not lv.crosscheck(dataclasses.replace(L, terms=terms), times=[0, 2], k=0, show=False)
+        assert not lv.crosscheck(dataclasses.replace(L, terms=terms), times=[0, 2], k=0, tol=1e-8, show=False)
 
 
 def test_validate(capsys, monkeypatch):

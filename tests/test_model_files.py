@@ -133,6 +133,9 @@ CLEAN = "-1.5,0.25\n0,1\n0.001,-2.125\n2,3\n"
         "x,U\n" + CLEAN,
         "My potential, 2026\n\n# made by a scan\nx (rad),U (eV)\n" + CLEAN.replace("\n", "\n\n,\n"),
         CLEAN.replace(",", "\t"),
+        CLEAN.replace(",", ", "),
+        CLEAN.replace("\n", ",a note\n"),
+        "Scan 3 of 10\nx U\n" + CLEAN.replace(",", " "),
         CLEAN.replace(",", "   ").replace("\n", "  ! a comment\n"),
         "sep=;\nx;U\n" + CLEAN.replace(",", ";").replace(".", ","),
         CLEAN.replace(",", " ").replace(".", ","),
@@ -152,9 +155,12 @@ def test_tables_as_people_save_them(text):
         ("1;1.250\n2;2.500\n3;3.125\n4;4.000", "thousands separator"),
         ("1,5;2\n2.5;3\n3;4\n4;5", "one mark"),
         (CLEAN.replace(".", ","), "line 2"),
-        (CLEAN.replace("\n", ",7\n"), "3 columns"),
+        (CLEAN.replace("\n", ",7\n"), r"columns \[1, 2, 3\]"),
         (CLEAN.replace("0,1", "0,n/a"), "line 2"),
         (CLEAN.replace("0.25", "NaN"), "line 1"),
+        (CLEAN.replace("-1.5", "#DIV/0!"), "line 1"),
+        ("1,5;2.997,4\n2,5;1,2\n3,5;1.001,7\n4,5;3,1", "line 1.*thousands"),
+        (CLEAN.replace("-1.5", "(1.5)"), "line 1"),
         (CLEAN + "2,4\n", "line 5.*rising or falling"),
         ("x,U\n", "no line with two numbers"),
     ],
@@ -261,7 +267,7 @@ def test_a_sweep_is_one_table_and_survives_a_failure(run, tmp_path):
 
 def test_convergence_from_a_model_file(run):
     results = run(MODEL + '[converge]\nquantity = "energy"\nrtol = 0.01')
-    found, H = results.tables["converged"], pendulum(150)
+    found, H = results.tables["converged"], pendulum(100)
     assert results.steady.grid.N == found["N"][0] > 4
     assert_close(found["value"], lv.steady_state(lv.qfpe(H, lv.OhmicBath(0.3, 0.5))).expect(H), found["error"][0])
 

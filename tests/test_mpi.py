@@ -100,7 +100,7 @@ def test_mumps_is_retried_with_more_workspace(options, monkeypatch):
 @petsc
 def test_counts_past_the_index_width_are_refused(monkeypatch):
     monkeypatch.setattr(session.start().PETSc, "IntType", np.int16)
-    with pytest.raises(lv.TooLargeError, match="40,401 rows.*64-bit"):
+    with pytest.raises(lv.TooLargeError, match=r"40,401 rows.*64-bit"):
         lv.steady_state(oscillator(100, 0.1), "petsc")
     with pytest.raises(lv.TooLargeError, match="matrix entries"):
         lv.steady_state(oscillator(40, 0.1), "petsc")

@@ -39,6 +39,15 @@ def test_iteration_equals_factorisation(L, backend):
     assert_same_state(lv.evolve(L, state, [0, 1]).final, state)
 
 
+def test_strong_friction_on_a_fine_mesh_needs_real_pivoting(backend):
+    # From qutip.steadystate.
+    assert_close(
+        lv.steady_state(lv.qfpe(pendulum(150), lv.OhmicBath(0.3, 0.5)), backend).expect(pendulum(150)),
+        1.9327571381,
+        1e-8,
+    )
+
+
 def test_the_preconditioner_keeps_the_iteration_short():
     assert lv.steady_state(lv.heom(pendulum(7), DRUDE, 3)).diagnostics.products < 40
 

@@ -19,6 +19,17 @@ from liouv.optional import require_qutip
 from liouv.space.operator import Operator
 
 
+def _overdamped(bath: BrownianBath, hbar: float) -> ExponentialBath:
+    """By the residues of J·coth, since QuTiP's formula holds only below critical damping."""
+    denominator = np.poly1d([1, 0, bath.zeta**2 - 2 * bath.omega0**2, 0, bath.omega0**4])
+    poles = denominator.roots[denominator.roots.imag < 0]
+    residues = bath.eta * bath.omega0**4 * poles / denominator.deriv()(poles)
+    thermal = -2j * np.pi * np.arange(1, bath.terms + 1) / (bath.beta * hbar)
+    weights = hbar * residues * (1 + 1 / np.tanh(bath.beta * hbar * poles / 2))
+    c, rates = -1j * np.append(weights, 2 / bath.beta * bath.spectral_density(thermal)), 1j * np.append(poles, thermal)
+    return ExponentialBath(c, rates.real, (bath.eta / bath.beta - (c / rates).sum().real) * bath.terminator)
+
+
 class Peer:
     def __init__(self, L: Generator) -> None:
         self._qutip = qutip = require_qutip("the cross-check")
@@ -45,11 +56,13 @@ class Peer:
                     f"QuTiP has no sound expansion of {bath}: it diverges near a Matsubara frequency and at "
                     "critical damping, and has no Padé form of a Brownian bath; check a nearby bath instead"
                 )
+            if isinstance(bath, BrownianBath) and bath.zeta > 2 * bath.omega0:
+                return self._environment(_overdamped(bath, hbar))
             if isinstance(bath, DrudeBath):
                 exact = qutip.DrudeLorentzEnvironment(1 / (bath.beta * hbar), bath.eta * bath.gamma / 2, bath.gamma)
             else:
                 coupling = np.sqrt(bath.eta * bath.omega0**4 / bath.zeta)
-                exact = qutip.UnderDampedEnvironment(1 / (bath.beta * hbar), coupling, bath.zeta, bath.omega0 + 0j)
+                exact = qutip.UnderDampedEnvironment(1 / (bath.beta * hbar), coupling, bath.zeta, bath.omega0)
             environment, delta = exact.approximate(bath.expansion, Nk=bath.terms, compute_delta=True)
             return environment, np.real(delta) * bath.terminator, hbar**-0.5
         exponentials = bath if isinstance(bath, ExponentialBath) else bath.exponentials(hbar)

@@ -18,25 +18,31 @@ def _operator(apply: LinearMap, size: int) -> linalg.LinearOperator:
     return linalg.LinearOperator((size, size), matvec=apply, dtype=float)
 
 
-def _by_fronts(matrix: sparse.csr_array, starts: np.ndarray) -> LinearMap | None:
-    """None if pivoting within the fronts was not enough."""
-    try:
-        solve = multifrontal.factorize(matrix, starts)
-    except np.linalg.LinAlgError:
-        return None
+def _factorized(matrix: sparse.csr_array, starts: np.ndarray) -> LinearMap:
+    """By the fastest method that proves accurate on this matrix. The callers refine what it gives.
+
+    Pivoting far from the diagonal undoes the ordering, but strong friction on a fine mesh needs it.
+    """
+
+    def superlu(ordering: str, threshold: float) -> LinearMap:
+        factors = linalg.splu(matrix.T, ordering, threshold, options={"SymmetricMode": threshold < 1})
+        return lambda rhs: factors.solve(rhs, trans="T")
+
+    methods = [lambda: superlu("NATURAL", 1e-4), lambda: superlu("COLAMD", 1.0)]
+    if matrix.shape[0] * (starts[-1] - starts[-2]) > _FRONTS_PAY:
+        methods.insert(0, lambda: multifrontal.factorize(matrix, starts))
     rhs = matrix @ np.random.default_rng(0).standard_normal(matrix.shape[0])
-    return solve if np.linalg.norm(matrix @ solve(rhs) - rhs) < 1e-6 * np.linalg.norm(rhs) else None
-
-
-def _by_superlu(matrix: sparse.csr_array) -> LinearMap:
-    try:
-        # Pivoting off the diagonal would undo the ordering; the callers refine what this gives.
-        factors = linalg.splu(matrix.T, "NATURAL", diag_pivot_thresh=1e-4, options={"SymmetricMode": True})
-    except MemoryError:
-        raise TooLargeError("SuperLU ran out of memory; lower N or depth, or use backend='petsc'") from None
-    except RuntimeError as error:
-        raise ConvergenceError(f"the LU factorisation failed ({error}); try backend='petsc'") from None
-    return lambda rhs: factors.solve(rhs, trans="T")
+    for method in methods:
+        try:
+            solve = method()
+        except MemoryError:
+            raise TooLargeError("the LU factorisation ran out of memory; lower N or depth") from None
+        except (np.linalg.LinAlgError, RuntimeError):
+            continue
+        if np.linalg.norm(matrix @ solve(rhs) - rhs) <= 1e-8 * np.linalg.norm(rhs):
+            return solve
+        del solve
+    raise ConvergenceError("the LU factorisation is singular or inaccurate; try backend='petsc'")
 
 
 class ScipyBackend(Backend):
@@ -49,8 +55,7 @@ class ScipyBackend(Backend):
         place[order] = np.arange(len(order))
         shifted = (rows - shift * sparse.eye_array(len(order), format="csr"))[order]
         matrix = sparse.csr_array((shifted.data, place[shifted.indices], shifted.indptr), rows.shape)
-        large = len(order) * (starts[-1] - starts[-2]) > _FRONTS_PAY
-        solve = (_by_fronts(matrix, starts) if large else None) or _by_superlu(matrix)
+        solve = _factorized(matrix, starts)
         return lambda rhs: solve(rhs[order])[place]
 
     def iterate(self, apply: LinearMap, rhs: np.ndarray, target: float, restart: int, budget: int) -> np.ndarray:

@@ -93,7 +93,7 @@ def dominant_subspace(system: System, sieve: Filter, count: int, tol: float, ran
 
         return backend.dominant(apply, deflated(start), parts * wanted, parts * (2 * wanted + sieve.spare), tolerance)
 
-    start, wanted, best = sieve.start, count + 1, np.inf
+    start, wanted, best = sieve.start, count, np.inf
     for _ in range(count + 5):
         vectors = search(start, wanted, tol)[1]
         subspace.extend(np.vstack([vectors[:, part::parts] for part in range(parts)]))

@@ -2,6 +2,8 @@
 
 import csv
 import re
+import unicodedata
+from collections import Counter
 
 import numpy as np
 
@@ -9,7 +11,8 @@ from liouv.errors import InputError
 
 _NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eEdD][+-]?\d+)?", re.ASCII)
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
-_COMMENT = re.compile(r"(^|\s)(#|%|!|//).*")
+# A spreadsheet's #N/A or #DIV/0! is a damaged value, not a comment.
+_COMMENT = re.compile(r"(^|\s)(#(?!N/A|[A-Z/0]+[!?])|%|!|//).*")
 Row = tuple[int, list[str]]
 
 
@@ -21,31 +24,42 @@ def _split(line: str, delimiter: str) -> list[str]:
     return fields
 
 
-def _is_data(fields: list[str]) -> bool:
-    filled = [field for field in fields if field]
-    return len(filled) >= 2 and all(map(_NUMBER.fullmatch, filled))
+def _numeric_columns(fields: list[str]) -> tuple[int, ...]:
+    return tuple(column for column, field in enumerate(fields, 1) if _NUMBER.fullmatch(field))
 
 
-def _data_rows(text: str, name: str) -> tuple[list[Row], str]:
-    """The rows from the first line of numbers on, and the delimiter that reads the most lines as numbers."""
-    cleaned = (_COMMENT.sub("", line.replace("−", "-")[:10_000]).rstrip() for line in text.split("\n"))
-    lines = [(number, line) for number, line in enumerate(cleaned, 1) if line.strip(' \t\xa0,;|"')]
-    sample = lines[:200] + lines[-200:]
-    delimiter = max(";\t,| ", key=lambda mark: sum(_is_data(_split(line, mark)) for _, line in sample))
+def _data_rows(text: str, name: str) -> tuple[list[Row], tuple[int, ...], str]:
+    """The rows below the headings, their columns of numbers, and the delimiter."""
+    plain = unicodedata.normalize("NFKC", text).replace("−", "-")
+    cleaned = (_COMMENT.sub("", line[:100_000]).rstrip() for line in plain.split("\n"))
+    lines = [(number, line) for number, line in enumerate(cleaned, 1) if line.strip(' \t,;|"')]
+
+    def merit(mark: str) -> tuple[int, int]:
+        rows = [_split(line, mark) for _, line in lines[:100] + lines[-100:]]
+        counts = [(len(_numeric_columns(fields)), sum(map(bool, fields))) for fields in rows]
+        return sum(numbers >= 2 for numbers, _ in counts), sum(numbers == filled for numbers, filled in counts)
+
+    # Where semicolons or tabs part numbers, a comma does not, however many numbers it would give.
+    firm = [
+        mark for mark in ";\t" if 2 * sum(mark in line.strip() for _, line in lines) > len(lines) and merit(mark)[0]
+    ]
+    delimiter = max(firm or ";\t| ,", key=merit)
     rows = [(number, _split(line, delimiter)) for number, line in lines]
-    first = next((index for index, (_, fields) in enumerate(rows) if _is_data(fields)), None)
-    if first is None:
+    patterns = [_numeric_columns(fields) for _, fields in rows]
+    usual = Counter(pattern for pattern in patterns if len(pattern) >= 2).most_common(1)
+    if not usual:
         raise InputError(f"{name} has no line with two numbers")
-    # A line above the data that starts with a number is a damaged row, not a heading.
-    while first and len(rows[first - 1][1]) <= len(rows[first][1]) and _NUMBER.fullmatch(rows[first - 1][1][0]):
+    columns, first = usual[0][0], patterns.index(usual[0][0])
+    # A line just above the data with a number in the same place is a damaged row, not a heading.
+    while first and set(patterns[first - 1]) & set(columns) and len(rows[first - 1][1]) <= 2 * len(rows[first][1]):
         first -= 1
-    for number, fields in rows[first:]:
-        if not _is_data(fields) or list(map(bool, fields)) != list(map(bool, rows[first][1])):
+    for (number, fields), pattern in zip(rows[first:], patterns[first:], strict=True):
+        if pattern != columns:
             raise InputError(
-                f"{name}, line {number}: expected a row of numbers like the others, but found "
-                f"{delimiter.join(fields)[:80]!r}; mend it, or start the line with #"
+                f"{name}, line {number}: expected plain numbers as in the other rows, but found "
+                f"{delimiter.join(fields)[:80]!r}; mend it (no thousands separators), or start the line with #"
             )
-    return [(number, [field for field in fields if field]) for number, fields in rows[first:]], delimiter
+    return rows[first:], columns, delimiter
 
 
 def _require_clear_decimals(rows: list[Row], delimiter: str, name: str, decimal: str | None) -> None:
@@ -69,14 +83,13 @@ def _require_clear_decimals(rows: list[Row], delimiter: str, name: str, decimal:
 
 def read_columns(text: str, name: str, columns: list[int] | None = None, decimal: str | None = None) -> np.ndarray:
     """[x, y] with x increasing. `columns` counts from 1, and is needed if there are more than two."""
-    rows, delimiter = _data_rows(text, name)
-    count = len(rows[0][1])
-    if (count != 2 and columns is None) or max(columns or [0]) > count:
+    rows, numeric, delimiter = _data_rows(text, name)
+    if (len(numeric) != 2 and columns is None) or not set(columns or ()) <= set(numeric):
         raise InputError(
-            f"{name} has {count} columns; choose two with columns = [1, 2] beside the file's name, or, if "
-            "commas are its decimal marks too, separate the columns with semicolons"
+            f"{name} has numbers in the columns {list(numeric)}; choose two with columns = [1, 2] beside the file's "
+            "name, or, if commas are its decimal marks too, separate the columns with semicolons"
         )
-    rows = [(number, [fields[column - 1] for column in columns or (1, 2)]) for number, fields in rows]
+    rows = [(number, [fields[column - 1] for column in columns or numeric]) for number, fields in rows]
     _require_clear_decimals(rows, delimiter, name, decimal)
     plain = str.maketrans({"d": "e", "D": "e", ",": "" if decimal == "." else ".", ".": "" if decimal == "," else "."})
     table = np.array([[float(field.translate(plain)) for field in fields] for _, fields in rows]).T
@@ -86,5 +99,8 @@ def read_columns(text: str, name: str, columns: list[int] | None = None, decimal
     direction = np.sign(steps.sum()) or 1
     if (steps != direction).any():
         number, fields = rows[int(np.argmax(steps != direction)) + 1]
-        raise InputError(f"{name}, line {number}: the first column must keep rising or falling, but has {fields[0]}")
+        raise InputError(
+            f"{name}, line {number}: the first column must keep rising or falling, but has {fields[0]}; "
+            "if x is the second column, say columns = [2, 1]"
+        )
     return table[:, :: int(direction)]

@@ -87,7 +87,9 @@ def parse(text: str, names: Iterable[str]) -> ast.expr:
         raise InputError(f"it is longer than {LONGEST} characters")
     if "#" in text:
         raise InputError("it has a #; put comments outside the quotes")
-    source = " ".join(text.translate(str.maketrans({"^": "**", "−": "-", "×": "*", "·": "*", "π": "pi"})).split())
+    source = " ".join(
+        text.translate(str.maketrans({"^": "**", "−": "-", "–": "-", "×": "*", "·": "*", "π": "pi"})).split()
+    )
     source = re.sub(r"\b[a-z]+\b", lambda word: identifier(word[0]), FORTRAN_EXPONENT.sub(r"\1e\2", source))
     try:
         with warnings.catch_warnings():

@@ -53,7 +53,7 @@ def _factorized(objects: Objects, matrix: Any) -> Any:
         pc = ksp.getPC()
         pc.setType("lu")
         pc.setFactorSolverType("mumps" if use_mumps else "petsc")
-        defaults = {"mat_mumps_icntl_7": _APPROXIMATE_MINIMUM_FILL, "mat_mumps_cntl_1": 1e-4} if use_mumps else {}
+        defaults = {"mat_mumps_icntl_7": _APPROXIMATE_MINIMUM_FILL} if use_mumps else {}
         workspace: dict[str, int] = {"mat_mumps_icntl_14": extra} if extra else {}
         with objects.options(ksp, defaults, workspace), objects.running("the LU factorisation"):
             ksp.setUp()
