@@ -86,7 +86,7 @@ class Backend(ABC):
 
     @abstractmethod
     def dominant(
-        self, apply: LinearMap, start: np.ndarray, count: int, subspace: int, tolerance: float
+        self, apply: LinearMap, start: np.ndarray, count: int, subspace: int, tolerance: float, restarts: int
     ) -> tuple[float, np.ndarray]:
         """The largest |eigenvalue|, and rows that span the eigenvectors of the `count` largest.
 
@@ -96,6 +96,3 @@ class Backend(ABC):
     @abstractmethod
     def integrator(self, ode: Ode) -> Integrator:
         """An adaptive Runge-Kutta method that lands exactly on the end of each interval."""
-
-
-MOST_EIGEN_RESTARTS = 60

@@ -6,7 +6,7 @@ from scipy import sparse
 from scipy.sparse import linalg
 
 from liouv.backend import multifrontal
-from liouv.backend.base import MOST_EIGEN_RESTARTS, Backend, Integrator, LinearMap, Ode, OnStep, Ordering
+from liouv.backend.base import Backend, Integrator, LinearMap, Ode, OnStep, Ordering
 from liouv.checks import EPS
 from liouv.errors import ConvergenceError, TooLargeError
 
@@ -65,13 +65,11 @@ class ScipyBackend(Backend):
         return linalg.gcrotmk(operator, rhs, rtol=0, atol=target, m=inner, k=recycled, maxiter=cycles)[0]
 
     def dominant(
-        self, apply: LinearMap, start: np.ndarray, count: int, subspace: int, tolerance: float
+        self, apply: LinearMap, start: np.ndarray, count: int, subspace: int, tolerance: float, restarts: int
     ) -> tuple[float, np.ndarray]:
         operator = _operator(apply, len(start))
         try:
-            values, vectors = linalg.eigs(
-                operator, count, v0=start, ncv=subspace, tol=tolerance, maxiter=MOST_EIGEN_RESTARTS
-            )
+            values, vectors = linalg.eigs(operator, count, v0=start, ncv=subspace, tol=tolerance, maxiter=restarts)
         except linalg.ArpackError as error:
             raise ConvergenceError(f"ARPACK did not converge ({error})") from None
         return float(np.abs(values).max()), np.vstack([vectors.real.T, vectors.imag.T[values.imag != 0]])

@@ -37,6 +37,8 @@ class DecayFilter(FixedPropagator):
     """exp(τL), with τ long enough to set the `count` slowest modes apart from the rest."""
 
     parts, spare, polishing_passes = 1, 32, 12
+    # How often the duration may still be raised when a search is slow.
+    sharpenings = 2
 
     def __init__(self, system: System, count: int) -> None:
         super().__init__(system)
@@ -62,6 +64,10 @@ class DecayFilter(FixedPropagator):
             yield self.start
             self.start = self(self.start)
         self.start /= self.system.backend.norm(self.start)
+
+    def sharpen(self) -> None:
+        self.sharpenings -= 1
+        self.set_duration(self.duration * math.e)
 
     def gain(self, eigenvalues: np.ndarray) -> np.ndarray:
         return np.exp(self.duration * eigenvalues.real)

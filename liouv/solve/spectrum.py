@@ -104,21 +104,14 @@ def _search(system: System, count: int, target: complex | None, tol: float, rank
             return dominant_subspace(system, sieve, count, precision, ranking), sieve.name
 
         return with_fallback(system, "auto", near_target, _SOLVES_PER_SEARCH)
-    sieve, retries = DecayFilter(system, count), 2
-    for _ in range(8):
-        try:
-            subspace = dominant_subspace(system, sieve, count, precision, ranking)
-        except ConvergenceError:
-            if not retries:
-                raise
-            stretch, retries = math.e, retries - 1
-        else:
-            gains = np.sort(sieve.gain(subspace.eigenvalues))[::-1]
-            # A mode that the filter damps much more than this is lost in round-off.
-            if gains[count - 1] > 1e-3 * gains[0]:
-                return subspace, sieve.name
-            stretch = 1 / 6
-        sieve.set_duration(sieve.duration * stretch)
+    sieve = DecayFilter(system, count)
+    for _ in range(6):
+        subspace = dominant_subspace(system, sieve, count, precision, ranking)
+        gains = np.sort(sieve.gain(subspace.eigenvalues))[::-1]
+        # A mode that the filter damps much more than this is lost in round-off.
+        if gains[count - 1] > 1e-4 * gains[0]:
+            return subspace, sieve.name
+        sieve.set_duration(sieve.duration / 6)
         sieve.start = system.random()
     raise ConvergenceError("the rates of the slowest modes span too wide a range")
 

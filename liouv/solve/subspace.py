@@ -6,9 +6,10 @@ import numpy as np
 from scipy import linalg
 
 from liouv.errors import ConvergenceError
-from liouv.solve.filters import Filter
+from liouv.solve.filters import DecayFilter, Filter
 from liouv.solve.system import System
 
+_FEW_RESTARTS, _MANY_RESTARTS = 3, 60
 Ranking = Callable[[np.ndarray], np.ndarray]
 
 
@@ -91,7 +92,14 @@ def dominant_subspace(system: System, sieve: Filter, count: int, tol: float, ran
         def apply(vector: np.ndarray) -> np.ndarray:
             return deflated(sieve(deflated(vector)))
 
-        return backend.dominant(apply, deflated(start), parts * wanted, parts * (2 * wanted + sieve.spare), tolerance)
+        problem = apply, deflated(start), parts * wanted, parts * (2 * wanted + sieve.spare), tolerance
+        # Many modes of nearly one rate are parted faster by a longer filter than by more restarts.
+        while isinstance(sieve, DecayFilter) and sieve.sharpenings:
+            try:
+                return backend.dominant(*problem, _FEW_RESTARTS)
+            except ConvergenceError:
+                sieve.sharpen()
+        return backend.dominant(*problem, _MANY_RESTARTS)
 
     start, wanted, best = sieve.start, count, np.inf
     for _ in range(count + 5):
@@ -99,11 +107,11 @@ def dominant_subspace(system: System, sieve: Filter, count: int, tol: float, ran
         subspace.extend(np.vstack([vectors[:, part::parts] for part in range(parts)]))
         leading = subspace.eigenvalues[np.argsort(ranking(subspace.eigenvalues))[:count]]
         if len(leading) == count:
-            gains, total = sieve.gain(leading), ranking(leading).sum()
+            total = ranking(leading).sum()
             if total > best - 1e-12 * system.scale:
                 return _polished(subspace, sieve)
             largest, vectors = search(system.random(parts), 1, 1e-4)
-            if largest < 0.995 * gains.min():
+            if largest < 0.995 * sieve.gain(leading).min():
                 return _polished(subspace, sieve)
             start, best = vectors.sum(axis=0) + 1e-6 * system.random(parts), total
         else:

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 from scipy import sparse
 
-from liouv.backend.base import MOST_EIGEN_RESTARTS, Backend, Integrator, LinearMap, Ode, Ordering
+from liouv.backend.base import Backend, Integrator, LinearMap, Ode, Ordering
 from liouv.backend.petsc import mumps, stepping
 from liouv.backend.petsc.objects import Objects, reason_name
 from liouv.errors import ConvergenceError
@@ -93,7 +93,7 @@ class PetscBackend(Backend):
         return solution
 
     def dominant(
-        self, apply: LinearMap, start: np.ndarray, count: int, subspace: int, tolerance: float
+        self, apply: LinearMap, start: np.ndarray, count: int, subspace: int, tolerance: float, restarts: int
     ) -> tuple[float, np.ndarray]:
         objects, EPS = self._objects, self._SLEPc.EPS
         with objects.scope():
@@ -102,7 +102,7 @@ class PetscBackend(Backend):
             eps.setProblemType(EPS.ProblemType.NHEP)
             eps.setType(EPS.Type.KRYLOVSCHUR)
             eps.setDimensions(count, subspace)
-            eps.setTolerances(tolerance, 2 * MOST_EIGEN_RESTARTS)
+            eps.setTolerances(tolerance, 2 * restarts)
             eps.setInitialSpace(objects.vector(start.copy()))
             with objects.options(eps, {}, {}), objects.running("the eigenvalue solve"):
                 eps.solve()
