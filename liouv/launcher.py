@@ -27,6 +27,12 @@ def launched_rank() -> int:
     return _first_integer(names, 0)
 
 
+def kernel_threads() -> int:
+    """What the user set, else one under MPI, else the cores that this process may use, up to eight."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    return max(_first_integer(("NUMBA_NUM_THREADS", "OMP_NUM_THREADS"), 1 if launched_size() > 1 else min(cores, 8)), 1)
+
+
 def ranks_on_this_node() -> int:
     names = ("OMPI_COMM_WORLD_LOCAL_SIZE", "MPI_LOCALNRANKS", "MV2_COMM_WORLD_LOCAL_SIZE")
     nodes = _first_integer(("SLURM_STEP_NUM_NODES",), 1)

@@ -97,6 +97,14 @@ def test_kernel_is_the_matrix(L):
     assert_close(wigner(system.apply(vector)), L.matrix() @ wigner(vector), 1e-12)
 
 
+def test_threads_change_nothing(monkeypatch):
+    L = lv.heom(twisted(4), DRUDE, 2)
+    expected = lv.evolve(L, lv.gaussian(L.grid), [0, 1], method="expm").final
+    monkeypatch.setenv("NUMBA_NUM_THREADS", "3")
+    monkeypatch.setattr("liouv.generator.kernel._UNKNOWNS_PER_THREAD", 100)
+    assert_same_state(lv.evolve(L, lv.gaussian(L.grid), [0, 1]).final, expected)
+
+
 @pytest.mark.parametrize(("ranks", "whole"), list(itertools.product([2, 3, 11], [False, True])))
 def test_shares_of_rows_make_up_the_whole(ranks, whole):
     L = lv.heom(pendulum(4), DRUDE, 2)

@@ -1,13 +1,20 @@
 """The term list applied without a matrix, to one rank's rows."""
 
+import functools
+import itertools
+from concurrent.futures import ThreadPoolExecutor
+
 import numpy as np
 
 from liouv.generator import simd
 from liouv.generator.layout import Layout
 from liouv.generator.table import build_table
 from liouv.generator.terms import Term
+from liouv.launcher import kernel_threads
 
 PLAIN_PRODUCT = np.array([[1.0, 0.0, 0.0, 0.0, 0.0]])
+# With fewer, waking a thread costs what it gains.
+_UNKNOWNS_PER_THREAD = 50_000
 
 
 def _round_up(count: int) -> int:
@@ -30,6 +37,7 @@ class Kernel:
     def __init__(self, terms: list[Term], layout: Layout) -> None:
         table = build_table(terms, layout)
         self.width, self.rows = layout.width, len(layout.rows)
+        self._threads = kernel_threads()
         self.ghosts = int(np.abs(table.shifts).max(initial=0))
         self.stride = _round_up(_round_up(self.width) + 2 * self.ghosts)
         self._geometry = (self.width, self.ghosts, self.stride)
@@ -81,4 +89,21 @@ class Kernel:
 
         Unless `new` is zero, a step also adds old·source + new·target to `total`, and reports ‖target‖².
         """
-        return simd.run_steps(self._table, self._geometry, source, target, total, steps, *rows.indices(self.rows)[:2])
+        first, last, _ = rows.indices(self.rows)
+        sweep = functools.partial(simd.run_steps, self._table, self._geometry)
+        threads = min(self._threads, (last - first) * self.width // _UNKNOWNS_PER_THREAD)
+        if threads < 2:
+            return sweep(source, target, total, steps, first, last)
+        own, *others = itertools.pairwise(np.linspace(first, last, threads + 1).astype(int).tolist())
+        squares = np.zeros(len(steps))
+        for step in range(len(steps)):
+            arguments = source, target, total, steps[step : step + 1]
+            pending = [self._pool.submit(sweep, *arguments, *share) for share in others]
+            squares[step] = sweep(*arguments, *own)[0] + sum(job.result()[0] for job in pending)
+            source, target = target, source
+        return squares
+
+    @functools.cached_property
+    def _pool(self) -> ThreadPoolExecutor:
+        """Its threads end with the kernel, so a process can still fork between solves."""
+        return ThreadPoolExecutor(self._threads - 1)

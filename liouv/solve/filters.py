@@ -15,6 +15,7 @@ from liouv.solve.system import System
 # The last wanted mode should fall by about this much in one application, relative to the first.
 _CONTRAST = 0.4
 _LONGEST_FILTER = 3e5
+_WIDEST_SEARCH = 300
 
 
 class Filter(Protocol):
@@ -37,8 +38,8 @@ class DecayFilter(FixedPropagator):
     """exp(τL), with τ long enough to set the `count` slowest modes apart from the rest."""
 
     parts, spare, polishing_passes = 1, 32, 12
-    # How often the duration may still be raised when a search is slow.
-    sharpenings = 2
+    # How often it may still be strengthened.
+    reserves = 2
 
     def __init__(self, system: System, count: int) -> None:
         super().__init__(system)
@@ -65,9 +66,12 @@ class DecayFilter(FixedPropagator):
             self.start = self(self.start)
         self.start /= self.system.backend.norm(self.start)
 
-    def sharpen(self) -> None:
-        self.sharpenings -= 1
-        self.set_duration(self.duration * math.e)
+    def strengthen(self) -> None:
+        """For a crowd of modes with nearly one rate, which more restarts would part only very slowly."""
+        affordable = min(self.system.memory / 3, 2e9 * self.system.backend.ranks) / (8 * self.system.L.shape[0])
+        wider = int(min(_WIDEST_SEARCH, affordable, self.system.L.shape[0] / 4))
+        self.set_duration(self.duration * (1.6 if wider > 2 * self.spare else math.e))
+        self.spare, self.reserves = max(wider, self.spare), self.reserves - 1
 
     def gain(self, eigenvalues: np.ndarray) -> np.ndarray:
         return np.exp(self.duration * eigenvalues.real)

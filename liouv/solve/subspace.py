@@ -9,7 +9,7 @@ from liouv.errors import ConvergenceError
 from liouv.solve.filters import DecayFilter, Filter
 from liouv.solve.system import System
 
-_FEW_RESTARTS, _MANY_RESTARTS = 3, 60
+_FEW_RESTARTS, _MANY_RESTARTS = 2, 60
 Ranking = Callable[[np.ndarray], np.ndarray]
 
 
@@ -92,14 +92,16 @@ def dominant_subspace(system: System, sieve: Filter, count: int, tol: float, ran
         def apply(vector: np.ndarray) -> np.ndarray:
             return deflated(sieve(deflated(vector)))
 
-        problem = apply, deflated(start), parts * wanted, parts * (2 * wanted + sieve.spare), tolerance
-        # Many modes of nearly one rate are parted faster by a longer filter than by more restarts.
-        while isinstance(sieve, DecayFilter) and sieve.sharpenings:
+        def attempt(restarts: int) -> tuple[float, np.ndarray]:
+            size = parts * (2 * wanted + sieve.spare)
+            return backend.dominant(apply, deflated(start), parts * wanted, size, tolerance, restarts)
+
+        while isinstance(sieve, DecayFilter) and sieve.reserves:
             try:
-                return backend.dominant(*problem, _FEW_RESTARTS)
+                return attempt(_FEW_RESTARTS)
             except ConvergenceError:
-                sieve.sharpen()
-        return backend.dominant(*problem, _MANY_RESTARTS)
+                sieve.strengthen()
+        return attempt(_MANY_RESTARTS)
 
     start, wanted, best = sieve.start, count, np.inf
     for _ in range(count + 5):

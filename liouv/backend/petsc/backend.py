@@ -102,7 +102,7 @@ class PetscBackend(Backend):
             eps.setProblemType(EPS.ProblemType.NHEP)
             eps.setType(EPS.Type.KRYLOVSCHUR)
             eps.setDimensions(count, subspace)
-            eps.setTolerances(tolerance, 2 * restarts)
+            eps.setTolerances(tolerance, 2 * restarts + 1)
             eps.setInitialSpace(objects.vector(start.copy()))
             with objects.options(eps, {}, {}), objects.running("the eigenvalue solve"):
                 eps.solve()
