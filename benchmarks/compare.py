@@ -10,7 +10,7 @@ from harness import best_time, in_child, peak_megabytes, print_header, print_row
 
 ACCURACY = 1e-8
 # Each side gets the loosest of these that reaches ACCURACY.
-TOLERANCES = (1e-6, 1e-7, 1e-8, 1e-9, 1e-10, 1e-11, 1e-12)
+TOLERANCES = (1e-7, 1e-8, 1e-9, 1e-10, 1e-11, 1e-12)
 # The double well has its minima at ±5 and a barrier of 0.31, and spans the harmonic well's energies.
 CASES = {
     "harmonic": ("harmonic QFPE, N = 150, to t = 20", "oscillator", (150,), "evolution", (20,)),
@@ -54,10 +54,10 @@ def compare(case, folder):
 
     reference, figures = run("qutip", 1e-13 if task == "evolution" else 0)[1], []
     for side in ("liouv", "qutip"):
-        for tol in TOLERANCES:
+        for tol in TOLERANCES if task == "evolution" else (ACCURACY,):
             measured, result = run(side, tol)
             measured["error"] = distance(result, reference)
-            if measured["error"] <= ACCURACY or task == "steady":
+            if measured["error"] <= ACCURACY:
                 break
         figures.append(measured)
     ours, theirs = figures

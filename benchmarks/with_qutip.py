@@ -67,7 +67,8 @@ def slowest(L, tol):
     matrix = L.to("csr").data.as_scipy()
     if tol:
         start = np.random.default_rng(0).standard_normal(matrix.shape[0])
-        return linalg.eigs(matrix, 6, which="LR", v0=start, tol=tol, ncv=60, maxiter=10**6)[0]
+        # With 60 vectors ARPACK settles on the wrong eigenvalues, and with 200 it is slower.
+        return linalg.eigs(matrix, 6, which="LR", v0=start, tol=tol, ncv=100, maxiter=10**6)[0]
     # The reference: shift-and-invert at points all along the imaginary axis.
     found = []
     for centre in np.arange(-6, 6.1, 0.25):

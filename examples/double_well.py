@@ -6,7 +6,7 @@ import liouv as lv
 
 grid = lv.Grid.box(60, x0=0.65)
 H = lv.kinetic(grid, order=6) + lv.potential(grid, lambda x: 4 * ((x / 3) ** 2 - 1) ** 2)
-run = lv.evolve(lv.qfpe(H, lv.OhmicBath(eta=0.01, beta=0.5)), lv.gaussian(grid, x=-3, p=3), [0, 3.5, 10, 300])
+run = lv.evolve(lv.qfpe(H, lv.OhmicBath(eta=0.01, beta=0.35)), lv.gaussian(grid, x=-3, p=3), [0, 3.5, 10, 400])
 print(run.diagnostics)
 
 figure, axes = plt.subplots(1, 4, figsize=(10, 2.6), sharey=True, layout="constrained")

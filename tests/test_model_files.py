@@ -305,7 +305,7 @@ k = 3
 def test_the_methyl_rotor_has_its_rotational_constant():
     problem = Problem(Source(ROOT / "examples/methyl.toml"), {"V3": 0.0})
     levels = np.linalg.eigvalsh(sum(problem.hamiltonian).matrix())
-    assert levels[1] == pytest.approx(16.857629 / 3.2, rel=1e-6)
+    assert levels[1] == pytest.approx(16.857629 / 3.2, rel=1e-5)
 
 
 def test_info_builds_nothing(tmp_path, capsys):

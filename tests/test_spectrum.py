@@ -29,9 +29,10 @@ def assert_among(values, everything):
     assert distances[linear_sum_assignment(distances)].max() < 1e-8
 
 
-@pytest.mark.parametrize("seed", range(40))
-def test_random_models_against_dense_diagonalisation(seed, backend):
-    L, k = random_model(seed), 2 + seed * 5 % 11
+# In the last two, a twin hides among close real eigenvalues while faster, isolated ones converge first.
+@pytest.mark.parametrize(("seed", "k"), [*((seed, 2 + seed * 5 % 11) for seed in range(40)), (164, 14), (508, 15)])
+def test_random_models_against_dense_diagonalisation(seed, k, backend):
+    L = random_model(seed)
     everything = np.linalg.eigvals(L.matrix().toarray())
     values = lv.relaxation_spectrum(L, k, backend, method="krylov").eigenvalues
     assert len(values) in (k, k + 1)

@@ -86,10 +86,11 @@ class Backend(ABC):
 
     @abstractmethod
     def dominant(
-        self, apply: LinearMap, start: np.ndarray, count: int, subspace: int, tolerance: float, restarts: int
-    ) -> tuple[float, np.ndarray]:
-        """The largest |eigenvalue|, and rows that span the eigenvectors of the `count` largest.
+        self, apply: LinearMap, start: np.ndarray, count: int, widest: int, tolerance: float, budget: int
+    ) -> np.ndarray:
+        """Rows that span the eigenvectors of the `count` eigenvalues of largest modulus.
 
+        It takes at most `widest` vectors, and about `budget` applications, or raises ConvergenceError.
         The rows are the real and imaginary parts of unit vectors, so some may be zero or repeated.
         """
 

@@ -5,17 +5,13 @@ import scipy
 from scipy import sparse
 from scipy.sparse import linalg
 
-from liouv.backend import multifrontal
+from liouv.backend import arnoldi, multifrontal
 from liouv.backend.base import Backend, Integrator, LinearMap, Ode, OnStep, Ordering
 from liouv.checks import EPS
 from liouv.errors import ConvergenceError, TooLargeError
 
 # Unknowns times the largest separator, from which dense fronts beat SuperLU.
 _FRONTS_PAY = 3e6
-
-
-def _operator(apply: LinearMap, size: int) -> linalg.LinearOperator:
-    return linalg.LinearOperator((size, size), matvec=apply, dtype=float)
 
 
 def _factorized(matrix: sparse.csr_array, starts: np.ndarray) -> LinearMap:
@@ -61,18 +57,13 @@ class ScipyBackend(Backend):
     def iterate(self, apply: LinearMap, rhs: np.ndarray, target: float, restart: int, budget: int) -> np.ndarray:
         recycled = max(1, restart // 8)
         inner, cycles = restart - recycled, max(1, budget // restart)
-        operator = _operator(apply, len(rhs))
+        operator = linalg.LinearOperator((len(rhs), len(rhs)), matvec=apply, dtype=float)
         return linalg.gcrotmk(operator, rhs, rtol=0, atol=target, m=inner, k=recycled, maxiter=cycles)[0]
 
     def dominant(
-        self, apply: LinearMap, start: np.ndarray, count: int, subspace: int, tolerance: float, restarts: int
-    ) -> tuple[float, np.ndarray]:
-        operator = _operator(apply, len(start))
-        try:
-            values, vectors = linalg.eigs(operator, count, v0=start, ncv=subspace, tol=tolerance, maxiter=restarts)
-        except linalg.ArpackError as error:
-            raise ConvergenceError(f"ARPACK did not converge ({error})") from None
-        return float(np.abs(values).max()), np.vstack([vectors.real.T, vectors.imag.T[values.imag != 0]])
+        self, apply: LinearMap, start: np.ndarray, count: int, widest: int, tolerance: float, budget: int
+    ) -> np.ndarray:
+        return arnoldi.dominant(self, apply, start, count, widest, tolerance, budget)
 
     def integrator(self, ode: Ode) -> Integrator:
         step = 0.1

@@ -15,15 +15,12 @@ from liouv.solve.system import System
 # The last wanted mode should fall by about this much in one application, relative to the first.
 _CONTRAST = 0.4
 _LONGEST_FILTER = 3e5
-_WIDEST_SEARCH = 300
 
 
 class Filter(Protocol):
     name: str
     # 2 if it maps complex vectors, stored as pairs of reals.
     parts: int
-    # The Krylov vectors that it needs beyond two for each eigenvalue.
-    spare: int
     # Applications that take an error from the tolerance down to round-off.
     polishing_passes: int
     start: np.ndarray
@@ -37,9 +34,7 @@ class Filter(Protocol):
 class DecayFilter(FixedPropagator):
     """exp(τL), with τ long enough to set the `count` slowest modes apart from the rest."""
 
-    parts, spare, polishing_passes = 1, 32, 12
-    # How often it may still be strengthened.
-    reserves = 2
+    parts, polishing_passes = 1, 12
 
     def __init__(self, system: System, count: int) -> None:
         super().__init__(system)
@@ -66,13 +61,6 @@ class DecayFilter(FixedPropagator):
             self.start = self(self.start)
         self.start /= self.system.backend.norm(self.start)
 
-    def strengthen(self) -> None:
-        """For a crowd of modes with nearly one rate, which more restarts would part only very slowly."""
-        affordable = min(self.system.memory / 3, 2e9 * self.system.backend.ranks) / (8 * self.system.L.shape[0])
-        wider = int(min(_WIDEST_SEARCH, affordable, self.system.L.shape[0] / 4))
-        self.set_duration(self.duration * (1.6 if wider > 2 * self.spare else math.e))
-        self.spare, self.reserves = max(wider, self.spare), self.reserves - 1
-
     def gain(self, eigenvalues: np.ndarray) -> np.ndarray:
         return np.exp(self.duration * eigenvalues.real)
 
@@ -80,7 +68,7 @@ class DecayFilter(FixedPropagator):
 class TargetFilter:
     """(L − σ)⁻¹ with σ a hair from the target, which may itself be an eigenvalue."""
 
-    spare, polishing_passes = 14, 1
+    polishing_passes = 1
 
     def __init__(self, system: System, target: complex, direct: bool) -> None:
         self._target, self._offset = target, 1e-6 * system.scale
@@ -90,7 +78,7 @@ class TargetFilter:
         self.start = system.random(self.parts)
 
     def __call__(self, vector: np.ndarray) -> np.ndarray:
-        # Scaled to be free of units, because ARPACK's tolerance has an absolute floor.
+        # Scaled to be free of units, as the eigenvalue solvers' own thresholds assume.
         rhs = vector.view(type(self._resolvent.shift)) * self._resolvent.system.scale
         return self._resolvent.solve(rhs, 1e-14).view(float)
 

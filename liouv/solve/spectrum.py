@@ -13,7 +13,7 @@ from liouv.generator.generator import Generator, require_constant
 from liouv.solve import health
 from liouv.solve.filters import DecayFilter, TargetFilter
 from liouv.solve.resolvent import prefers_direct, with_fallback
-from liouv.solve.subspace import Ranking, Subspace, dominant_subspace, whole_space
+from liouv.solve.subspace import Ranking, Subspace, dominant_subspace, narrowest_search, whole_space
 from liouv.solve.symmetry import conservation_law
 from liouv.solve.system import System
 from liouv.space.diagnostics import Diagnostics
@@ -83,7 +83,7 @@ def relaxation_spectrum(
         system = System(
             L, engine, whole_auxiliaries=point is not None and not prefers_direct(L, "auto", _SOLVES_PER_SEARCH)
         )
-        cramped = 5 * count + 2 * DecayFilter.spare + 4 > size
+        cramped = 2 * narrowest_search(count) + 2 * count + 10 > size
         small = size <= _DENSE_IS_FASTER and engine.name == "scipy"
         if method != "dense" and not cramped and not (small and method == "auto"):
             try:
@@ -96,7 +96,7 @@ def relaxation_spectrum(
 
 
 def _search(system: System, count: int, target: complex | None, tol: float, ranking: Ranking) -> tuple[Subspace, str]:
-    precision = max(tol / 10, 10 * EPS)
+    precision = max(tol / 100, 10 * EPS)
     if target is not None:
 
         def near_target(direct: bool) -> tuple[Subspace, str]:
@@ -104,14 +104,21 @@ def _search(system: System, count: int, target: complex | None, tol: float, rank
             return dominant_subspace(system, sieve, count, precision, ranking), sieve.name
 
         return with_fallback(system, "auto", near_target, _SOLVES_PER_SEARCH)
-    sieve = DecayFilter(system, count)
-    for _ in range(6):
-        subspace = dominant_subspace(system, sieve, count, precision, ranking)
-        gains = np.sort(sieve.gain(subspace.eigenvalues))[::-1]
-        # A mode that the filter damps much more than this is lost in round-off.
-        if gains[count - 1] > 1e-4 * gains[0]:
-            return subspace, sieve.name
-        sieve.set_duration(sieve.duration / 6)
+    sieve, retries = DecayFilter(system, count), 2
+    for _ in range(8):
+        try:
+            subspace = dominant_subspace(system, sieve, count, precision, ranking)
+        except ConvergenceError:
+            if not retries:
+                raise
+            stretch, retries = math.e, retries - 1
+        else:
+            gains = np.sort(sieve.gain(subspace.eigenvalues))[::-1]
+            # A mode that the filter damps much more than this is lost in round-off.
+            if gains[count - 1] > 1e-4 * gains[0]:
+                return subspace, sieve.name
+            stretch = 1 / 6
+        sieve.set_duration(sieve.duration * stretch)
         sieve.start = system.random()
     raise ConvergenceError("the rates of the slowest modes span too wide a range")
 

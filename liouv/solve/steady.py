@@ -75,7 +75,7 @@ def _unique_solution(system: System, direct: bool, tol: float) -> tuple[np.ndarr
     backend, resolvent = system.backend, Resolvent(system, SINGULAR_SHIFT * system.scale, direct)
     guess = resolvent.approximate(maximally_mixed(system))
     if direct and backend.name == "petsc":
-        _, (guess, _) = backend.dominant(resolvent.approximate, guess, 1, 3, 1e-6, 30)
+        guess = backend.dominant(resolvent.approximate, guess, 1, 3, 1e-6, 50)[0]
     guess /= system.trace(guess)
 
     def traceless_inverse(vector: np.ndarray) -> np.ndarray:

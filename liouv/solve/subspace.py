@@ -5,11 +5,12 @@ from collections.abc import Callable
 import numpy as np
 from scipy import linalg
 
+from liouv.backend import arnoldi
 from liouv.errors import ConvergenceError
-from liouv.solve.filters import DecayFilter, Filter
+from liouv.solve.filters import Filter
 from liouv.solve.system import System
 
-_FEW_RESTARTS, _MANY_RESTARTS = 2, 60
+_WIDEST_SEARCH, _SEARCH_BUDGET = 600, 1500
 Ranking = Callable[[np.ndarray], np.ndarray]
 
 
@@ -76,47 +77,37 @@ def _polished(subspace: Subspace, sieve: Filter) -> Subspace:
     return polished
 
 
+def narrowest_search(count: int) -> int:
+    return 2 * count + 24
+
+
 def dominant_subspace(system: System, sieve: Filter, count: int, tol: float, ranking: Ranking) -> Subspace:
     """Holds the `count` eigenvalues of lowest `ranking`, as often as each occurs.
 
     A Krylov space sees one copy of a repeated eigenvalue, and may skip one. So what was found is projected
-    out, and the search is begun again from a new random vector, until that finds nothing better.
+    out, and a search from a new random vector adds what was missed, until one shows that nothing was.
     """
     backend, subspace, parts = system.backend, Subspace(system), sieve.parts
-    system.require_vectors(parts**2 * (sieve.spare + 10 * count + 20), "the eigenvalue search")
+    system.require_vectors(parts**2 * (narrowest_search(count) + 8 * count + 20), "the eigenvalue search")
+    affordable = min(system.memory / 3, 1e9 * backend.ranks) / (8 * parts * system.L.shape[0])
+    widest = max(parts * narrowest_search(count), int(min(_WIDEST_SEARCH, affordable, system.L.shape[0] / 2)))
 
     def deflated(vector: np.ndarray) -> np.ndarray:
         return subspace.deflate(vector.reshape(-1, parts).T).T.ravel()
 
-    def search(start: np.ndarray, wanted: int, tolerance: float) -> tuple[float, np.ndarray]:
-        def apply(vector: np.ndarray) -> np.ndarray:
-            return deflated(sieve(deflated(vector)))
+    def apply(vector: np.ndarray) -> np.ndarray:
+        return deflated(sieve(deflated(vector)))
 
-        def attempt(restarts: int) -> tuple[float, np.ndarray]:
-            size = parts * (2 * wanted + sieve.spare)
-            return backend.dominant(apply, deflated(start), parts * wanted, size, tolerance, restarts)
-
-        while isinstance(sieve, DecayFilter) and sieve.reserves:
-            try:
-                return attempt(_FEW_RESTARTS)
-            except ConvergenceError:
-                sieve.strengthen()
-        return attempt(_MANY_RESTARTS)
-
-    start, wanted, best = sieve.start, count, np.inf
-    for _ in range(count + 5):
-        vectors = search(start, wanted, tol)[1]
+    limits = widest, tol, _SEARCH_BUDGET + widest
+    vectors: np.ndarray | None = backend.dominant(apply, sieve.start, parts * count, *limits)
+    for _ in range(count + 8):
+        if vectors is None:
+            return _polished(subspace, sieve)
         subspace.extend(np.vstack([vectors[:, part::parts] for part in range(parts)]))
-        leading = subspace.eigenvalues[np.argsort(ranking(subspace.eigenvalues))[:count]]
-        if len(leading) == count:
-            total = ranking(leading).sum()
-            if total > best - 1e-12 * system.scale:
-                return _polished(subspace, sieve)
-            largest, vectors = search(system.random(parts), 1, 1e-4)
-            if largest < 0.995 * sieve.gain(leading).min():
-                return _polished(subspace, sieve)
-            start, best = vectors.sum(axis=0) + 1e-6 * system.random(parts), total
+        leading, start = subspace.eigenvalues[np.argsort(ranking(subspace.eigenvalues))[:count]], system.random(parts)
+        if len(leading) < count:
+            vectors = backend.dominant(apply, deflated(start), parts * (count - len(leading)), *limits)
         else:
-            start = system.random(parts)
-        wanted = 2
+            # Just above the last mode, whose twins need not be found.
+            vectors = arnoldi.beyond(backend, apply, deflated(start), (1 + 2e-8) * sieve.gain(leading).min(), *limits)
     raise ConvergenceError("the search kept finding further eigenvalues")

@@ -93,8 +93,18 @@ class PetscBackend(Backend):
         return solution
 
     def dominant(
-        self, apply: LinearMap, start: np.ndarray, count: int, subspace: int, tolerance: float, restarts: int
-    ) -> tuple[float, np.ndarray]:
+        self, apply: LinearMap, start: np.ndarray, count: int, widest: int, tolerance: float, budget: int
+    ) -> np.ndarray:
+        # SLEPc fills its whole space before it looks at the results, so a narrow one is tried first.
+        narrow = 2 * count + 24
+        if widest > 2 * narrow:
+            with contextlib.suppress(ConvergenceError):
+                return self._krylov_schur(apply, start, count, narrow, tolerance, 3 * narrow)
+        return self._krylov_schur(apply, start, count, min(widest, max(300, 2 * narrow)), tolerance, budget)
+
+    def _krylov_schur(
+        self, apply: LinearMap, start: np.ndarray, count: int, subspace: int, tolerance: float, budget: int
+    ) -> np.ndarray:
         objects, EPS = self._objects, self._SLEPc.EPS
         with objects.scope():
             eps = objects.solver(EPS)
@@ -102,7 +112,7 @@ class PetscBackend(Backend):
             eps.setProblemType(EPS.ProblemType.NHEP)
             eps.setType(EPS.Type.KRYLOVSCHUR)
             eps.setDimensions(count, subspace)
-            eps.setTolerances(tolerance, 2 * restarts + 1)
+            eps.setTolerances(tolerance, 2 * budget // subspace)
             eps.setInitialSpace(objects.vector(start.copy()))
             with objects.options(eps, {}, {}), objects.running("the eigenvalue solve"):
                 eps.solve()
@@ -112,8 +122,9 @@ class PetscBackend(Backend):
                 )
             # A real PETSc hands over each eigenvector as two real ones.
             parts = np.zeros((count, 2, len(start)))
-            values = [eps.getEigenpair(i, *map(objects.vector, parts[i])) for i in range(count)]
-        return float(np.abs(values).max()), parts.reshape(2 * count, len(start))
+            for index in range(count):
+                eps.getEigenpair(index, *map(objects.vector, parts[index]))
+        return parts.reshape(2 * count, len(start))
 
     def integrator(self, ode: Ode) -> Integrator:
         return stepping.integrator(self._objects, ode)

@@ -1,0 +1,128 @@
+"""The dominant eigenvectors of a map that is costly to apply, by the Krylov-Schur method.
+
+ARPACK looks at its results only when its space is full and then throws nearly all of it away, which takes
+twice the applications when many modes crowd together. Neither it nor SLEPc can show that it missed nothing.
+"""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+from scipy import linalg
+
+from liouv.backend.base import Backend, LinearMap
+from liouv.checks import EPS
+from liouv.errors import ConvergenceError
+
+# The chance that the random start has so little of some eigenvector that it goes unseen.
+_CHANCE_OF_A_MISS = 1e-5
+
+
+class _KrylovSchur:
+    """Keeps apply(basis[j]) = Σ_i projected[i, j]·basis[i] for j < size, on at most `widest` vectors."""
+
+    def __init__(self, backend: Backend, apply: LinearMap, start: np.ndarray, widest: int) -> None:
+        self._backend, self._apply, self._widest, self._size = backend, apply, widest, 0
+        self._basis, self._projected = np.empty((widest + 1, len(start))), np.zeros((widest + 1, widest))
+        self._basis[0] = start / backend.norm(start)
+        # The newest vector is Π(A − root)·start/exp(log_norm), over the Ritz values and the `discarded` ones.
+        self.discarded, self.log_norm = np.zeros(0, dtype=complex), 0.0
+
+    def _orthogonalize(self, vector: np.ndarray) -> np.ndarray:
+        """In place. Returns the overlaps that were removed."""
+        basis, overlaps = self._basis[: self._size], np.zeros(self._size)
+        for _ in range(2):
+            part = self._backend.sum(basis @ vector)
+            vector -= part @ basis
+            overlaps += part
+        return overlaps
+
+    def _step(self) -> bool:
+        """Whether the space has become invariant."""
+        vector = np.array(self._apply(self._basis[self._size]))
+        self._size += 1
+        overlaps, norm = self._orthogonalize(vector), self._backend.norm(vector)
+        if not math.isfinite(norm):
+            raise ConvergenceError("the search for eigenvalues overflowed")
+        noise = max(EPS * float(np.linalg.norm(overlaps)), 1e-300)
+        self._projected[: self._size + 1, self._size - 1] = np.append(overlaps, norm if norm > noise else 0)
+        self.log_norm += math.log(max(norm, noise))
+        if norm <= noise:
+            vector = np.random.default_rng([self._size, self._backend.rank]).standard_normal(len(vector))
+            self._orthogonalize(vector)
+        self._basis[self._size] = vector / self._backend.norm(vector)
+        return norm <= noise
+
+    def _restart(self, moduli: np.ndarray) -> None:
+        """Keep the Schur vectors of the larger half of the eigenvalues."""
+        size, basis, projected = self._size, self._basis, self._projected
+        # The cut goes through a wide gap, so that round-off moves no eigenvalue across it.
+        cut = size // 2 + int(np.argmax(-np.diff(moduli[size // 2 :][:5])))
+        bar = (moduli[cut] + moduli[cut + 1]) / 2
+        try:
+            form, vectors, kept = linalg.schur(projected[:size], sort=lambda real, imag: np.hypot(real, imag) > bar)
+        except linalg.LinAlgError:
+            raise ConvergenceError("the search for eigenvalues could not be restarted") from None
+        basis[:kept], basis[kept] = vectors[:, :kept].T @ basis[:size], basis[size]
+        last_row = projected[size] @ vectors[:, :kept]
+        projected[:] = 0
+        projected[:kept, :kept], projected[kept, :kept] = form[:kept, :kept], last_row
+        self._size, self.discarded = kept, np.append(self.discarded, np.linalg.eigvals(form[kept:, kept:]))
+
+    def progress(self, least: int, budget: int) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+        """Now and then, the Ritz values by falling modulus, and their residuals."""
+        next_look = least
+        for _ in range(budget):
+            invariant = self._step() and self._size >= least
+            if not invariant and self._size < min(next_look, self._widest):
+                continue
+            values, coordinates = np.linalg.eig(self._projected[: self._size, : self._size])
+            order = np.argsort(-np.abs(values), kind="stable")
+            self._coordinates = coordinates[:, order].T
+            yield values[order], np.abs(self._coordinates @ self._projected[self._size, : self._size])
+            if self._size == self._widest:
+                self._restart(np.abs(values[order]))
+            next_look = self._size + 2 + self._size // 10
+
+    def vectors(self, count: int) -> np.ndarray:
+        """The real and imaginary parts of the leading Ritz vectors."""
+        wanted = self._coordinates[:count]
+        return np.vstack([wanted.real, wanted.imag]) @ self._basis[: self._size]
+
+
+def dominant(
+    backend: Backend, apply: LinearMap, start: np.ndarray, count: int, widest: int, tolerance: float, budget: int
+) -> np.ndarray:
+    search = _KrylovSchur(backend, apply, start, widest)
+    for values, residuals in search.progress(count, budget):
+        if (residuals <= tolerance * np.abs(values))[:count].all():
+            return search.vectors(count)
+    raise ConvergenceError(f"the search for eigenvalues did not converge in {budget} steps")
+
+
+def beyond(
+    backend: Backend, apply: LinearMap, start: np.ndarray, bar: float, widest: int, tolerance: float, budget: int
+) -> np.ndarray | None:
+    """Some eigenvectors with |eigenvalue| > bar, or None if there is none. `start` must be standard normal.
+
+    The newest Krylov vector is p(A)·start, and has norm 1. An eigenvalue μ has a share of order 1 in
+    `start`, and so one of |p(μ)| in that vector. Where |p| is huge there is therefore no eigenvalue; and
+    with all its roots inside the circle of radius `bar`, p is smallest outside it on that circle.
+    """
+    search = _KrylovSchur(backend, apply, start, widest)
+    needed = math.log(backend.norm(start) / _CHANCE_OF_A_MISS)
+    for values, residuals in search.progress(1, budget):
+        outside = np.count_nonzero(np.abs(values) > bar)
+        if outside and (residuals <= tolerance * np.abs(values))[:outside].all():
+            return search.vectors(outside)
+        roots, log_norm = np.append(values[outside:], search.discarded), search.log_norm
+        if outside:
+            # Stray roots are divided out of p. What is left is a sum of their Ritz vectors over their residuals.
+            gaps = np.abs(values[:outside, None] - values[:outside]) + np.eye(outside)
+            with np.errstate(divide="ignore"):
+                log_norm += np.logaddexp.reduce(-np.log(residuals[:outside]) - np.log(gaps).sum(axis=1))
+        if np.abs(roots).max(initial=0) < bar:
+            circle = bar * np.exp(1j * np.append(np.angle(roots), np.linspace(0, np.pi, 200)))
+            if np.log(np.abs(circle[:, None] - roots)).sum(axis=1).min() - log_norm > needed:
+                return None
+    raise ConvergenceError(f"{budget} steps did not show that no eigenvalue was missed")
