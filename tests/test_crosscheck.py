@@ -36,6 +36,11 @@ def test_an_error_in_any_term_is_caught(name):
         assert not lv.crosscheck(dataclasses.replace(L, terms=terms), times=[0, 2], k=0, tol=1e-8, show=False)
 
 
+def test_eigenvalues_past_the_dense_limit():
+    comparison = lv.crosscheck(lv.heom(twisted(5), lv.DrudeBath(0.3, 2.0, 1.0), 2), times=[0, 0.1])
+    assert comparison.passed and "eigenvalues" in comparison.checks[-1].name
+
+
 def test_validate(capsys, monkeypatch):
     command = ["validate", str(ROOT / "examples/pendulum.toml"), "--N", "3", "--depth", "2"]
     assert main(command) == 0 and "steady state" in capsys.readouterr().out

@@ -147,11 +147,15 @@ class Peer:
         bordered = sparse.vstack([sparse.csr_matrix(trace), self._matrices[0][1:]], "csc")
         return self._root(linalg.spsolve(bordered, np.eye(1, len(trace))[0]))
 
-    def slowest_eigenvalues(self, k: int) -> np.ndarray:
+    def slowest_eigenvalues(self, k: int, rate: float) -> np.ndarray:
+        """`rate` is roughly that of the k-th mode. ARPACK's which="LR" would often settle on wrong ones."""
         matrix = self._solver.rhs(0).to("csr").data.as_scipy() if self._solver else self._matrices[0]
         if matrix.shape[0] <= 1200:
             values = np.linalg.eigvals(matrix.toarray())
         else:
+            step = matrix * min(1 / rate, 1000 / linalg.norm(matrix, 1))
+            propagator = linalg.LinearOperator(matrix.shape, lambda v: linalg.expm_multiply(step, v), dtype=complex)
             start = np.random.default_rng(0).standard_normal(matrix.shape[0])
-            values = linalg.eigs(matrix, k, which="LR", v0=start, ncv=4 * k + 40, tol=1e-9, maxiter=10**4)[0]
+            basis = np.linalg.qr(linalg.eigs(propagator, k, v0=start, ncv=2 * k + 60, tol=1e-10, maxiter=3)[1])[0]
+            values = np.linalg.eigvals(basis.conj().T @ (matrix @ basis))
         return values[np.argsort(-values.real)]

@@ -44,7 +44,7 @@ class _ReducedModel:
             solutions = vectors @ (weights[:, None] / (values[:, None] + 1j * frequencies))
             inside = projected @ solutions + 1j * frequencies * solutions - source[:, None]
             # Triangular factors keep the small residuals that a Gram matrix would lose to round-off.
-            leak = np.linalg.qr((self._images - projected.T @ self.basis).T, "r")
+            leak = np.asarray(np.linalg.qr((self._images - projected.T @ self.basis).T, "r"))
             outside = backend.gather(leak).reshape(-1, count) @ solutions
             residuals = np.linalg.norm(np.vstack([inside, outside]), axis=0) / np.linalg.norm(solutions, axis=0)
             return np.array(self._readings) @ solutions, np.nan_to_num(residuals, nan=np.inf)

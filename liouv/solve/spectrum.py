@@ -104,7 +104,7 @@ def _search(system: System, count: int, target: complex | None, tol: float, rank
             return dominant_subspace(system, sieve, count, precision, ranking), sieve.name
 
         return with_fallback(system, "auto", near_target, _SOLVES_PER_SEARCH)
-    sieve, retries = DecayFilter(system, count), 2
+    sieve, retries = DecayFilter(system, count), 3
     for _ in range(8):
         try:
             subspace = dominant_subspace(system, sieve, count, precision, ranking)

@@ -10,7 +10,7 @@ from liouv.errors import ConvergenceError
 from liouv.solve.filters import Filter
 from liouv.solve.system import System
 
-_WIDEST_SEARCH, _SEARCH_BUDGET = 600, 1500
+_WIDEST_SEARCH = 600
 Ranking = Callable[[np.ndarray], np.ndarray]
 
 
@@ -98,7 +98,8 @@ def dominant_subspace(system: System, sieve: Filter, count: int, tol: float, ran
     def apply(vector: np.ndarray) -> np.ndarray:
         return deflated(sieve(deflated(vector)))
 
-    limits = widest, tol, _SEARCH_BUDGET + widest
+    # A search that takes longer than this is better begun again with a stronger filter.
+    limits = widest, tol, _WIDEST_SEARCH + 10 * parts * count
     vectors: np.ndarray | None = backend.dominant(apply, sieve.start, parts * count, *limits)
     for _ in range(count + 8):
         if vectors is None:
