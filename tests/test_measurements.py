@@ -8,6 +8,7 @@ from scipy.integrate import simpson
 from scipy.sparse.linalg import expm_multiply
 
 import liouv as lv
+from liouv.solve import measure
 
 OPTIONS = {"progress_bar": False}
 
@@ -49,6 +50,18 @@ def test_a_dense_grid_of_frequencies_equals_one_solve_for_each():
     source = (A @ dense.null_state(exact) - dense.null_state(exact) @ A).ravel()
     expected = [-(A.T.ravel() @ np.linalg.solve(exact + 1j * w * np.eye(169), source)).real / 0.7 for w in frequencies]
     assert_close(lv.absorption_spectrum(lv.qfpe(H, lv.OhmicBath(0.02, 0.3)), None, A, frequencies), expected, 1e-7)
+
+
+@pytest.mark.parametrize("frequency", [0, 1e-13])
+def test_the_iteration_does_not_stall_near_zero_frequency(frequency, backend, monkeypatch):
+    L = lv.heom(twisted(4), DRUDE, 3)
+    A, state = lv.position(L.grid), lv.steady_state(L)
+    monkeypatch.setattr(measure, "with_fallback", lambda system, method, attempt: attempt(False))
+    iterated = lv.power_spectrum(L, state, A, [frequency], backend=backend)
+    times = np.linspace(0, 100, 501)
+    assert_close(
+        iterated, 2 * simpson(lv.correlation(L, state, A, A, times).real - state.expect(A) ** 2, x=times), 1e-4
+    )
 
 
 def test_detailed_balance():

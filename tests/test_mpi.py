@@ -80,6 +80,7 @@ def options():
 )
 def test_options_reach_the_solvers_and_a_failed_solve_raises(name, solve, options):
     options(name, 1)
+    options("liouv_eps_ncv", 16)
     with pytest.raises(lv.ConvergenceError):
         solve(lv.heom(pendulum(4), DRUDE, 2))
 

@@ -129,7 +129,7 @@ def crosscheck(
 
 def _compare_eigenvalues(L: Generator, peer: Peer, k: int) -> Check:
     values, ours = _timed(lambda: relaxation_spectrum(L, k).eigenvalues)
-    expected, theirs = _timed(lambda: peer.slowest_eigenvalues(len(values) + 2, np.abs(values.real).max()))
+    expected, theirs = _timed(lambda: peer.eigenvalues(values))
     # Each of ours must be one of theirs, and each of theirs that is clearly slower than our last one of ours.
     apart, scale = np.abs(values[:, None] - np.append(expected, expected.conj())), np.abs(values).max()
     slower = np.tile(expected.real, 2) > values.real.min() + 1e-6 * scale

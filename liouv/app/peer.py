@@ -147,15 +147,18 @@ class Peer:
         bordered = sparse.vstack([sparse.csr_matrix(trace), self._matrices[0][1:]], "csc")
         return self._root(linalg.spsolve(bordered, np.eye(1, len(trace))[0]))
 
-    def slowest_eigenvalues(self, k: int, rate: float) -> np.ndarray:
-        """`rate` is roughly that of the k-th mode. ARPACK's which="LR" would often settle on wrong ones."""
+    def eigenvalues(self, slowest: np.ndarray) -> np.ndarray:
+        """All of them, or for a large matrix those at the frequencies of the supposedly `slowest`.
+
+        Only slower modes lie nearer to i·Im λ than λ does. ARPACK's which="LR" often settles on wrong ones.
+        """
         matrix = self._solver.rhs(0).to("csr").data.as_scipy() if self._solver else self._matrices[0]
-        if matrix.shape[0] <= 1200:
-            values = np.linalg.eigvals(matrix.toarray())
-        else:
-            step = matrix * min(1 / rate, 1000 / linalg.norm(matrix, 1))
-            propagator = linalg.LinearOperator(matrix.shape, lambda v: linalg.expm_multiply(step, v), dtype=complex)
-            start = np.random.default_rng(0).standard_normal(matrix.shape[0])
-            basis = np.linalg.qr(linalg.eigs(propagator, k, v0=start, ncv=2 * k + 60, tol=1e-10, maxiter=3)[1])[0]
-            values = np.linalg.eigvals(basis.conj().T @ (matrix @ basis))
-        return values[np.argsort(-values.real)]
+        size, offset = matrix.shape[0], 1e-3 * np.abs(slowest.real).max()
+        if size <= 1200:
+            return np.linalg.eigvals(matrix.toarray())
+        start, found = np.random.default_rng(0).standard_normal(size), []
+        for shift in offset * (1 + 1j * np.unique(np.round(np.abs(slowest.imag) / offset))):
+            factors = linalg.splu((matrix - shift * sparse.identity(size)).tocsc(), "MMD_AT_PLUS_A", 0.01)
+            inverse = linalg.LinearOperator(matrix.shape, factors.solve, dtype=complex)
+            found += [*shift + 1 / linalg.eigs(inverse, len(slowest) + 2, v0=start, maxiter=30, tol=1e-10)[0]]
+        return np.array(found)

@@ -93,9 +93,7 @@ def _half_transform(
             return -trace_product(adjoint, system.reduced_state(system.rows(vector)))
 
         return with_fallback(
-            system,
-            "auto",
-            lambda direct: frequency_response(system, direct, steady, source, readout, frequencies, tol),
+            system, "auto", lambda direct: frequency_response(system, direct, source, readout, frequencies, tol)
         )
 
 

@@ -11,7 +11,7 @@ from liouv.errors import ConvergenceError, InputError
 from liouv.generator.generator import Generator
 from liouv.solve import health
 from liouv.solve.record import Observables
-from liouv.solve.steady import finished_state, maximally_mixed
+from liouv.solve.steady import finished_state
 from liouv.solve.steppers import RungeKutta, Stepping
 from liouv.solve.symmetry import require_unique_steady_state
 from liouv.solve.system import System
@@ -85,7 +85,7 @@ def _fixed_point(system: System, stepping: Stepping, tol: float) -> tuple[np.nda
         stepper.advance(0.0, stepping.span, observe)
         return size * stepper.rows.ravel() - vector
 
-    vector, before = maximally_mixed(system), np.inf
+    vector, before = system.maximally_mixed(), np.inf
     while True:
         residual = change(vector)
         size = backend.norm(residual) / backend.norm(vector)

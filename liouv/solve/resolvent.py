@@ -80,6 +80,22 @@ class Resolvent:
     def name(self) -> str:
         return f"{'LU' if self.direct else 'preconditioned Krylov'} on {self.system.backend.name}"
 
+    @functools.cached_property
+    def most_amplified(self) -> np.ndarray:
+        """With trace 1. For a shift near 0 this is a guess at the steady state."""
+        vector = self.approximate(self.system.maximally_mixed().astype(type(self.shift)))
+        return vector / self.system.trace(vector)
+
+    def traceless_inverse(self, vector: np.ndarray) -> np.ndarray:
+        """`approximate`, for a vector without trace.
+
+        A shift near 0 blows round-off in the trace up to a multiple of `most_amplified`. Taking away any
+        other vector, even the true steady state, would leave noise that stalls the iteration.
+        """
+        result = self.approximate(vector)
+        result -= self.system.trace(result) * self.most_amplified
+        return result
+
     def refine(
         self,
         x: np.ndarray,

@@ -51,24 +51,15 @@ class _ReducedModel:
 
 
 def frequency_response(
-    system: System,
-    direct: bool,
-    steady: np.ndarray,
-    source: np.ndarray,
-    readout: Readout,
-    frequencies: np.ndarray,
-    tol: float,
+    system: System, direct: bool, source: np.ndarray, readout: Readout, frequencies: np.ndarray, tol: float
 ) -> np.ndarray:
     """readout((L + iω)⁻¹ source) for a traceless source; `readout` is linear and takes real vectors."""
 
     def exact(frequency: float) -> np.ndarray:
-        def traceless(vector: np.ndarray) -> np.ndarray:
-            result = resolvent.approximate(vector)
-            return result - system.trace(result) * steady
-
         with system.backend.scope():
             resolvent = Resolvent(system, complex(SINGULAR_SHIFT * system.scale, -frequency), direct)
-            return resolvent.refine(traceless(source), source, -1j * frequency, max(tol / 100, 1e-15), traceless)
+            inverse = resolvent.traceless_inverse
+            return resolvent.refine(inverse(source), source, -1j * frequency, max(tol / 100, 1e-15), inverse)
 
     readings, pending = np.zeros(len(frequencies), dtype=complex), np.arange(len(frequencies))
     if not system.backend.norm(source):

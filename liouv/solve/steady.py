@@ -56,13 +56,6 @@ def finished_state(system: System, vector: np.ndarray, residual: float, method: 
     return state
 
 
-def maximally_mixed(system: System) -> np.ndarray:
-    vector = np.zeros(system.size)
-    if system.backend.rank == 0:
-        vector[: system.width] = 1 / system.width
-    return vector
-
-
 def _time_average(initial: State, system: System, direct: bool, tol: float) -> tuple[np.ndarray, str]:
     """Every correction lies in the range of L, so each conserved quantity keeps its initial value."""
     resolvent = Resolvent(system, _PROJECTING_SHIFT * system.scale, direct)
@@ -73,18 +66,12 @@ def _time_average(initial: State, system: System, direct: bool, tol: float) -> t
 
 def _unique_solution(system: System, direct: bool, tol: float) -> tuple[np.ndarray, str]:
     backend, resolvent = system.backend, Resolvent(system, SINGULAR_SHIFT * system.scale, direct)
-    guess = resolvent.approximate(maximally_mixed(system))
+    guess, traceless_inverse = resolvent.most_amplified, resolvent.traceless_inverse
     if direct and backend.name == "petsc":
         guess = backend.dominant(resolvent.approximate, guess, 1, 3, 1e-6, 50)[0]
-    guess /= system.trace(guess)
-
-    def traceless_inverse(vector: np.ndarray) -> np.ndarray:
-        correction = resolvent.approximate(vector)
-        correction -= system.trace(correction) * guess
-        return correction
-
+        guess /= system.trace(guess)
     if direct:
-        _require_resolved_gap(system, traceless_inverse, resolvent.shift.real)
+        _require_resolved_gap(resolvent)
     # A slow mode hides a large error behind a small residual. The size of the next correction shows it.
     vector, tighter = guess, tol
     for _ in range(4):
@@ -101,11 +88,11 @@ def _unique_solution(system: System, direct: bool, tol: float) -> tuple[np.ndarr
     return vector, resolvent.name
 
 
-def _require_resolved_gap(system: System, traceless_inverse: Any, shift: float) -> None:
+def _require_resolved_gap(resolvent: Resolvent) -> None:
+    system, shift = resolvent.system, resolvent.shift.real
     probe = system.random()
-    probe -= system.trace(probe) * maximally_mixed(system)
-    probe = traceless_inverse(probe)
-    if system.backend.norm(traceless_inverse(probe)) * 4 * shift > system.backend.norm(probe):
+    probe = resolvent.traceless_inverse(probe - system.trace(probe) * system.maximally_mixed())
+    if system.backend.norm(resolvent.traceless_inverse(probe)) * 4 * shift > system.backend.norm(probe):
         raise ConvergenceError(
             f"the slowest rate is below {4 * shift:.1g}, where round-off hides it, so the populations that it "
             "links are undetermined; lower the barrier or beta, or evolve a state within one well"

@@ -99,6 +99,12 @@ class System:
         """Seeded, so that two runs agree."""
         return self._random.standard_normal(parts * self.size)
 
+    def maximally_mixed(self) -> np.ndarray:
+        vector = np.zeros(self.size)
+        if self.backend.rank == 0:
+            vector[: self.width] = 1 / self.width
+        return vector
+
     def trace(self, vectors: np.ndarray) -> np.ndarray:
         """Of the reduced density matrix, along the last axis. Rank 0 owns its diagonal."""
         diagonal = vectors[..., : self.width if self.backend.rank == 0 else 0]
