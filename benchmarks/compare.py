@@ -1,6 +1,6 @@
 """liouv beside QuTiP: `python benchmarks/compare.py [case …]` prints the table of docs/performance.md."""
 
-import importlib
+import importlib.util
 import sys
 import tempfile
 from pathlib import Path
@@ -10,7 +10,7 @@ from harness import best_time, in_child, peak_megabytes, print_header, print_row
 
 ACCURACY = 1e-8
 # Each side gets the loosest of these that reaches ACCURACY.
-TOLERANCES = (1e-7, 1e-8, 1e-9, 1e-10, 1e-11, 1e-12)
+TOLERANCES = (1e-6, 1e-7, 1e-8, 1e-9, 1e-10, 1e-11, 1e-12)
 # The double well has its minima at ±5 and a barrier of 0.31, and spans the harmonic well's energies.
 CASES = {
     "harmonic": ("harmonic QFPE, N = 150, to t = 20", "oscillator", (150,), "evolution", (20,)),
@@ -22,11 +22,14 @@ CASES = {
         (20,),
     ),
     "pendulum": ("pendulum HEOM, N = 20, depth 4, to t = 10", "pendulum", (20, 1, 4), "evolution", (10,)),
-    "heom-steady": ("pendulum HEOM steady state, N = 7, depth 3", "pendulum", (7, 1, 3), "steady", ()),
-    "qfpe-steady": ("QFPE steady state, N = 150", "oscillator", (150,), "steady", ()),
+    "heom-steady": ("pendulum HEOM steady state, N = 7, depth 3", "pendulum", (7, 1, 3), "steady", ("scipy",)),
+    "qfpe-steady": ("QFPE steady state, N = 150", "oscillator", (150,), "steady", ("scipy",)),
+    "mumps": ("the same by SLEPc and MUMPS", "oscillator", (150,), "steady", ("petsc",)),
     "modes": ("six slowest modes, N = 40, against ARPACK", "oscillator", (40, 0.5), "slowest", ()),
     "memory": ("HEOM, 1.02 million unknowns, to t = 0.5", "pendulum", (23, 2, 5), "evolution", (0.5,)),
 }
+if not importlib.util.find_spec("slepc4py"):
+    del CASES["mumps"]
 
 
 def measure(side, case, tol, output):
@@ -76,7 +79,7 @@ def first_run():
 
     def work():
         L = with_liouv.pendulum(7, 1, 3)
-        return with_liouv.evolution(L, 1, 1e-8), with_liouv.steady(L, None)
+        return with_liouv.evolution(L, 1, 1e-8), with_liouv.steady(L, "scipy", None)
 
     report(seconds=best_time(work, 1)[1])
 

@@ -25,8 +25,8 @@ def evolution(L, time, tol):
     return lv.evolve(L, lv.momentum_eigenstate(L.grid), [0, time], tol=tol).final.density_matrix()
 
 
-def steady(L, tol):
-    return lv.steady_state(L).density_matrix()
+def steady(L, backend, tol):
+    return lv.steady_state(L, backend).density_matrix()
 
 
 def slowest(L, tol):

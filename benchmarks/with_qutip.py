@@ -48,7 +48,7 @@ def evolution(L, time, tol):
     return qutip.mesolve(L, start, [0, time], options=options).states[-1].full()
 
 
-def steady(L, tol):
+def steady(L, backend, tol):
     if tol:
         return (L.steady_state()[0] if isinstance(L, HEOMSolver) else qutip.steadystate(L)).full()
     # The reference: QuTiP's own matrix, by inverse iteration with refinement.

@@ -1,7 +1,7 @@
 """A generator laid out on a back end: its products, and the way between states and vectors."""
 
 import functools
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
@@ -36,9 +36,17 @@ class System:
         terms = L.terms if terms is None else terms
         self.require_memory(estimate_table_bytes(terms, self.width), "the kernel's table")
         self.kernel = Kernel(terms, self.layout)
-        if backend.ranks > 1:
-            halo = self.layout.positions[self.kernel.halo]
-            self._fetch_halo = backend.fetcher(self.kernel.rows, halo, self.kernel.stride)
+        self._fetch_halo = self.halo_fetcher(0, L.auxiliaries)
+
+    def halo_fetcher(self, first_auxiliary: int, last_auxiliary: int) -> Callable[[np.ndarray], None]:
+        """A function that brings these auxiliaries' part of a buffer's halo up to date."""
+        if self.backend.ranks == 1:
+            return lambda buffer: None
+        halo, owned, stride = self.kernel.halo, self.kernel.rows, self.kernel.stride
+        first, last = np.searchsorted(halo, [first_auxiliary * self.width, last_auxiliary * self.width])
+        fetch = self.backend.fetcher(owned, self.layout.positions[halo[first:last]], stride)
+        copies = slice((owned + first) * stride, (owned + last) * stride)
+        return lambda buffer: fetch(buffer[: owned * stride], buffer[copies])
 
     @functools.cached_property
     def memory(self) -> float:
@@ -67,22 +75,15 @@ class System:
         self.kernel.interior(buffer)[:] = self.rows(vector)
         self.kernel.wrap(buffer)
 
-    def run(
-        self,
-        source: np.ndarray,
-        target: np.ndarray,
-        total: np.ndarray,
-        steps: np.ndarray,
-        rows: slice = slice(None),
-    ) -> np.ndarray:
+    def run(self, source: np.ndarray, target: np.ndarray, total: np.ndarray, steps: np.ndarray) -> np.ndarray:
         """Kernel.run, with the halo brought up to date before each step. The squares are this rank's."""
-        self.products += len(steps) if rows == slice(None) else 0
+        self.products += len(steps)
         if self.backend.ranks == 1:
-            return self.kernel.run(source, target, total, steps, rows)
-        squares, owned = np.zeros(len(steps)), self.kernel.rows * self.kernel.stride
+            return self.kernel.run(source, target, total, steps)
+        squares = np.zeros(len(steps))
         for step in range(len(steps)):
-            self._fetch_halo(source[:owned], source[owned:])
-            squares[step] = self.kernel.run(source, target, total, steps[step : step + 1], rows)[0]
+            self._fetch_halo(source)
+            squares[step] = self.kernel.run(source, target, total, steps[step : step + 1])[0]
             source, target = target, source
         return squares
 

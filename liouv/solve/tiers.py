@@ -22,6 +22,7 @@ class TierSweep:
         tiers, own = list(itertools.pairwise(L.hierarchy.tier_starts)), layout.share(layout.rank)[0]
         eigenbasis = Eigenbasis(L, shift)
         self._tiers = [layout.local_range(*tier) for tier in tiers]
+        self._fetch_halos = [system.halo_fetcher(*tier) for tier in tiers]
         self._inverses = [BlockInverse(eigenbasis, own[(own >= first) & (own < last)]) for first, last in tiers[1:]]
         self._parts = [system.scratch[0], *([system.kernel.buffer()] if isinstance(shift, complex) else [])]
 
@@ -31,7 +32,7 @@ class TierSweep:
     def _product(self, tier: slice) -> np.ndarray:
         system, target, products = self._system, self._system.scratch[1], []
         for part in self._parts:
-            system.run(part, target, target, PLAIN_PRODUCT, tier)
+            system.kernel.run(part, target, target, PLAIN_PRODUCT, tier)
             product = system.kernel.interior(target)[tier]
             products.append(product if part is self._parts[-1] else product.copy())
         return _joined(products)
@@ -53,6 +54,8 @@ class TierSweep:
             for part, component in zip(self._parts, (np.real, np.imag), strict=False):
                 system.kernel.interior(part)[tier] += component(change)
                 system.kernel.wrap(part, tier)
+                if visit < 2 * deepest:
+                    self._fetch_halos[depth](part)
         return self._rows(slice(None)).flatten()
 
 
