@@ -8,8 +8,10 @@ demo: .venv/installed
 	$(BIN)/liouv run examples/pendulum.toml --out out/pendulum --overwrite
 	$(BIN)/liouv run examples/rotor.toml --out out/rotor --overwrite
 
+# Ranks that wait for each other crawl beside other work, so their tests get the machine to themselves.
 test: .venv/tested-with
-	$(BIN)/python -m pytest -n auto --maxprocesses 4 --dist worksteal
+	$(BIN)/python -m pytest -m "not mpirun" -n auto --maxprocesses 4 --dist worksteal
+	$(BIN)/python -m pytest -m mpirun
 
 lint: .venv/tested-with
 	$(BIN)/ruff check .

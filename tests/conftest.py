@@ -10,7 +10,7 @@ os.environ.setdefault("OMP_NUM_THREADS", "1")
 
 def pytest_runtest_setup(item):
     present = all(map(importlib.util.find_spec, ("petsc4py", "slepc4py", "mpi4py"))) and shutil.which("mpirun")
-    if item.get_closest_marker("petsc") and not present:
+    if any(map(item.get_closest_marker, ("petsc", "mpirun"))) and not present:
         (pytest.fail if os.environ.get("CI") else pytest.skip)("PETSc, SLEPc and mpirun are not installed")
 
 

@@ -8,10 +8,10 @@ import liouv as lv
 from liouv.backend.petsc import session
 
 CASES = ROOT / "tests" / "mpi_cases.py"
-petsc = pytest.mark.petsc
+petsc, mpirun = pytest.mark.petsc, pytest.mark.mpirun
 
 
-@petsc
+@mpirun
 @pytest.mark.parametrize(
     ("case", "ranks"),
     [
@@ -25,7 +25,7 @@ def test_ranks_agree_with_scipy(case, ranks):
     assert run_python(CASES, case, ranks=ranks).stdout.count("finished") == ranks
 
 
-@petsc
+@mpirun
 @pytest.mark.parametrize(
     ("case", "message"),
     [
@@ -39,7 +39,7 @@ def test_trouble_on_one_rank_ends_all(case, message):
     assert done.returncode != 0 and message in done.stderr
 
 
-@petsc
+@mpirun
 @pytest.mark.parametrize("ranks", [None, 2])
 def test_repeated_solves_leak_nothing(ranks):
     log = run_python(CASES, "nothing_leaks", ranks=ranks).stdout
@@ -48,7 +48,7 @@ def test_repeated_solves_leak_nothing(ranks):
     assert len(counts) >= 7 and [count for count in counts if count[1] != count[2]] == []
 
 
-@petsc
+@mpirun
 def test_the_command_prints_once_under_mpi(tmp_path):
     done = run_python("-m", "liouv", "run", ROOT / "examples/pendulum.toml", "--out", tmp_path, ranks=2)
     assert done.stdout.count("gap = 0.19434729") == 1 and (tmp_path / "steady.png").exists()

@@ -14,7 +14,7 @@ import liouv as lv
 from liouv.app.cli import main
 
 DATA = ROOT / "tests" / "data"
-petsc = pytest.mark.petsc
+mpirun = pytest.mark.mpirun
 
 
 def test_a_file_of_format_1_opens_whole():
@@ -139,8 +139,8 @@ def assert_resumes(command, folder, unbroken, ranks=None):
         (signal.SIGINT, None, None),
         (signal.SIGTERM, None, None),
         (signal.SIGKILL, None, None),
-        pytest.param(signal.SIGKILL, None, 2, marks=petsc),
-        pytest.param(signal.SIGTERM, 2, 3, marks=petsc),
+        pytest.param(signal.SIGKILL, None, 2, marks=mpirun),
+        pytest.param(signal.SIGTERM, 2, 3, marks=mpirun),
     ],
 )
 def test_a_killed_run_resumes(number, before, after, tmp_path, unbroken):
