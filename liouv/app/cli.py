@@ -36,6 +36,7 @@ def _validate(arguments: argparse.Namespace) -> int:
     times = evolve.times("times") if "evolve" in problem.top else None
     start = problem.start if "evolve" in problem.top else None
     max_step = evolve.positive("max_step", None)
+    say(f"comparing {problem.generator.shape[0]:,} unknowns; if QuTiP takes too long, lower --N or --depth")
     return 0 if crosscheck(problem.generator, start, times, tol=arguments.tol, max_step=max_step) else 1
 
 

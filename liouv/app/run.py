@@ -59,7 +59,8 @@ def run_model(model: Path, folder: Path, backend: str, overwrite: bool, resume: 
             # Imported here, so that only one rank loads Matplotlib.
             from liouv.app.figures import write_figures
 
-            write_figures(results, folder)
+            if folder / "wigner.png" in write_figures(results, folder):
+                say(f"wigner.png has the mesh's mirror images; `liouv plot {folder} --smooth` draws it without them")
     say(f"results are in {folder}")
 
 
