@@ -112,7 +112,7 @@ def beyond(
     search = _KrylovSchur(backend, apply, start, widest)
     needed = math.log(backend.norm(start) / _CHANCE_OF_A_MISS)
     for values, residuals in search.progress(1, budget):
-        outside = np.count_nonzero(np.abs(values) > bar)
+        outside = int(np.count_nonzero(np.abs(values) > bar))
         if outside and (residuals <= tolerance * np.abs(values))[:outside].all():
             return search.vectors(outside)
         roots, log_norm = np.append(values[outside:], search.discarded), search.log_norm

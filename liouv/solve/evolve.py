@@ -68,7 +68,6 @@ def evolve(
             if path.exists():
                 now, earlier_error = saver.restore(stepper.rows)
             stack.enter_context(saver.catching_signals())
-        report = stack.enter_context(_progress_bar(now, times[-1], progress))
 
         def observe(time: float, rows: np.ndarray) -> None:
             record.check_purity(time, rows)
@@ -76,7 +75,8 @@ def evolve(
             if saver:
                 saver.save_if_due(min(time, times[record.count]), rows, earlier_error + stepper.error)
 
-        last = _record_outputs(record, stepper, start, now, observe)
+        with _progress_bar(now, times[-1], progress) as report:
+            last = _record_outputs(record, stepper, start, now, observe)
         if saver:
             saver.save(times[-1], stepper.rows, earlier_error + stepper.error)
         return record.result(system.state(stepper.rows, last), stepper.name, earlier_error + stepper.error)
