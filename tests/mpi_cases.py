@@ -6,7 +6,11 @@ import numpy as np
 from models import DRUDE, assert_close, assert_same_state, oscillator, pendulum, rotor, twisted
 
 import liouv as lv
+from liouv.backend.selection import open_backend
+from liouv.backend.serial import ScipyBackend
 from liouv.launcher import launched_rank, launched_size
+from liouv.solve.resolvent import Resolvent
+from liouv.solve.system import System
 
 
 def compare_with_scipy(L):
@@ -42,6 +46,18 @@ def equations():
 def more_ranks_than_rows():
     compare_with_scipy(lv.qfpe(twisted(1), lv.OhmicBath(0.3, 0.4)))
     compare_with_scipy(lv.qhfpe(twisted(1), lv.DrudeBath(0.3, 2, 0.4), 1))
+
+
+def tier_sweep():
+    # A stale halo would only slow the iteration, so no result of a solver shows it.
+    L = lv.heom(twisted(3), DRUDE, 3)
+    with open_backend("petsc") as engine:
+        whole, spread = System(L, ScipyBackend()), System(L, engine, whole_auxiliaries=True)
+        for shift in (0.1, 0.1 + 1j):
+            vector, own = whole.random().astype(type(shift)), spread.layout.rows
+            expected = whole.rows(Resolvent(whole, shift, direct=False).approximate(vector))[own]
+            found = Resolvent(spread, shift, direct=False).approximate(whole.rows(vector)[own].ravel())
+            assert_close(spread.rows(found), expected)
 
 
 def physics():

@@ -17,6 +17,7 @@ petsc, mpirun = pytest.mark.petsc, pytest.mark.mpirun
     [
         *(("equations", ranks) for ranks in (1, 2, 3)),
         ("more_ranks_than_rows", 4),
+        ("tier_sweep", 3),
         ("physics", 2),
         ("shared_errors_can_be_caught", 2),
     ],

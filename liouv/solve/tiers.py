@@ -54,6 +54,7 @@ class TierSweep:
             for part, component in zip(self._parts, (np.real, np.imag), strict=False):
                 system.kernel.interior(part)[tier] += component(change)
                 system.kernel.wrap(part, tier)
+                # Nothing reads the halo after the last visit, whose tier is the largest.
                 if visit < 2 * deepest:
                     self._fetch_halos[depth](part)
         return self._rows(slice(None)).flatten()
