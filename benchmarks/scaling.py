@@ -8,8 +8,8 @@ from scipy.linalg import blas
 from with_liouv import lv, oscillator, pendulum
 
 from liouv.backend.serial import ScipyBackend
-from liouv.solve.faber import Ellipse
-from liouv.solve.system import System
+from liouv.methods.faber import Ellipse
+from liouv.methods.system import System
 
 QUARTIC = (5e-4, 0.025)
 SIZES = {

@@ -1,7 +1,7 @@
 """Open quantum dynamics in discrete phase space. The names listed here are the public interface."""
 
-from liouv.app.crosscheck import Comparison, crosscheck
-from liouv.app.plots import (
+from liouv.app.check.crosscheck import Comparison, crosscheck
+from liouv.app.output.plots import (
     animate,
     plot_bath,
     plot_eigenvalues,
@@ -9,8 +9,8 @@ from liouv.app.plots import (
     plot_observables,
     plot_wigner,
 )
-from liouv.app.resultfile import load, save
-from liouv.app.results import Results
+from liouv.app.output.resultfile import load, save
+from liouv.app.output.results import Results
 from liouv.bath.analytic import BrownianBath, DrudeBath, OhmicBath
 from liouv.bath.exponential import ExponentialBath
 from liouv.bath.fitted import FittedBath

@@ -9,8 +9,8 @@ import liouv as lv
 from liouv.backend.selection import open_backend
 from liouv.backend.serial import ScipyBackend
 from liouv.launcher import launched_rank, launched_size
-from liouv.solve.resolvent import Resolvent
-from liouv.solve.system import System
+from liouv.methods.resolvent import Resolvent
+from liouv.methods.system import System
 
 
 def compare_with_scipy(L):

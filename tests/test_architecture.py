@@ -3,7 +3,7 @@ import ast
 import pytest
 from models import ROOT
 
-LAYERS = ["", "space", "bath", "generator", "backend", "solve", "app"]
+LAYERS = ["", "space", "bath", "generator", "kernel", "backend", "methods", "solve", "app"]
 MODULES = [path for path in sorted((ROOT / "liouv").rglob("*.py")) if not path.name.startswith("__")]
 
 
@@ -24,5 +24,5 @@ def test_imports_flow_one_way(path):
     own = path.relative_to(ROOT).parts[1]
     used = {name.split(".")[1] for name in imports(path) if name.startswith("liouv.")}
     assert max(map(layer, used), default=0) <= layer(own)
-    assert not used & {"bath": {"space"}, "backend": {"bath", "generator"}}.get(own, set())
+    assert not used & {"bath": {"space"}, "backend": {"bath", "generator", "kernel"}}.get(own, set())
     assert not {"pickle", "petsc4py", "slepc4py", "mpi4py"} & {name.split(".")[0] for name in imports(path)}

@@ -11,10 +11,10 @@ from scipy import sparse
 import liouv as lv
 from liouv.backend.serial import ScipyBackend
 from liouv.generator.hierarchy import Hierarchy
-from liouv.generator.kernel import PLAIN_PRODUCT, Kernel
-from liouv.generator.layout import Layout
-from liouv.generator.matrix import chord_matrix
-from liouv.solve.system import System
+from liouv.kernel.kernel import PLAIN_PRODUCT, Kernel
+from liouv.kernel.layout import Layout
+from liouv.kernel.matrix import chord_matrix
+from liouv.methods.system import System
 
 
 def test_qfpe_is_the_papers_stencil():
@@ -101,7 +101,7 @@ def test_threads_change_nothing(monkeypatch):
     L = lv.heom(twisted(4), DRUDE, 2)
     expected = lv.evolve(L, lv.gaussian(L.grid), [0, 1], method="expm").final
     monkeypatch.setenv("NUMBA_NUM_THREADS", "3")
-    monkeypatch.setattr("liouv.generator.kernel._UNKNOWNS_PER_THREAD", 100)
+    monkeypatch.setattr("liouv.kernel.kernel._UNKNOWNS_PER_THREAD", 100)
     assert_same_state(lv.evolve(L, lv.gaussian(L.grid), [0, 1]).final, expected)
 
 

@@ -8,17 +8,17 @@ from decimal import Decimal
 from importlib import resources
 from pathlib import Path
 
-from liouv.app.crosscheck import crosscheck
+from liouv.app.check.crosscheck import crosscheck
 from liouv.app.model.problem import Problem
 from liouv.app.model.source import Source
-from liouv.app.resultfile import load, package_versions
+from liouv.app.output.resultfile import load, package_versions
 from liouv.app.run import run_model, say
 from liouv.backend.petsc import session
 from liouv.errors import InputError, LiouvError
 from liouv.generator.validity import evolution_bytes
 from liouv.launcher import launched_rank, launched_size
 from liouv.memory import available_bytes, format_bytes
-from liouv.solve.resolvent import iteration_bytes
+from liouv.methods.resolvent import iteration_bytes
 from liouv.storage import replacing
 from liouv.version import __version__
 
@@ -62,7 +62,7 @@ def _info(arguments: argparse.Namespace) -> int:
 
 def _plot(arguments: argparse.Namespace) -> int:
     if launched_rank() == 0:
-        from liouv.app.figures import write_animation, write_figures
+        from liouv.app.output.figures import write_animation, write_figures
 
         results, path = load(arguments.results), arguments.results
         folder = path if path.is_dir() else path.parent

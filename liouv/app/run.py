@@ -5,10 +5,10 @@ import warnings
 from collections.abc import Iterator
 from pathlib import Path
 
-from liouv.app.export import summary, write_csv
 from liouv.app.model.source import Source
-from liouv.app.resultfile import FILE_NAME, load, save
-from liouv.app.results import Results, all_tables
+from liouv.app.output.export import summary, write_csv
+from liouv.app.output.resultfile import FILE_NAME, load, save
+from liouv.app.output.results import Results, all_tables
 from liouv.app.studies import Study
 from liouv.errors import InputError, LiouvError
 from liouv.launcher import launched_rank
@@ -57,7 +57,7 @@ def run_model(model: Path, folder: Path, backend: str, overwrite: bool, resume: 
         checkpoint.unlink(missing_ok=True)
         if plots:
             # Imported here, so that only one rank loads Matplotlib.
-            from liouv.app.figures import write_figures
+            from liouv.app.output.figures import write_figures
 
             if folder / "wigner.png" in write_figures(results, folder):
                 say(f"wigner.png has the mesh's mirror images; `liouv plot {folder} --smooth` draws it without them")

@@ -8,7 +8,7 @@ import numpy as np
 from liouv import checks
 from liouv.app.model.problem import Problem
 from liouv.app.model.source import Source
-from liouv.app.results import Results, one_row, with_unit
+from liouv.app.output.results import Results, one_row, with_unit
 from liouv.app.tasks import Tasks
 from liouv.errors import InputError
 from liouv.generator.generator import Generator

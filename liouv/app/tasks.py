@@ -11,16 +11,16 @@ from liouv import checks
 from liouv.app.model.problem import Problem
 from liouv.app.model.section import REQUIRED, Section
 from liouv.app.model.source import TASKS
-from liouv.app.results import Results, one_row, with_unit
+from liouv.app.output.results import Results, one_row, with_unit
 from liouv.errors import InputError
 from liouv.generator.generator import require_constant
+from liouv.methods.steppers import METHODS
 from liouv.solve import measure
 from liouv.solve.evolve import evolve
 from liouv.solve.periodic import periodic_state
 from liouv.solve.record import Observables
 from liouv.solve.spectrum import relaxation_spectrum
 from liouv.solve.steady import steady_state
-from liouv.solve.steppers import METHODS
 
 Task = Callable[[Results], None]
 

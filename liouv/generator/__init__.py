@@ -1,1 +1,1 @@
-"""The equations as lists of Kronecker terms, and the two readings of such a list: matrix and kernel."""
+"""The equations as one list of Kronecker terms, and which auxiliaries they keep."""

@@ -13,11 +13,11 @@ from liouv.bath.expansion import Expansion
 from liouv.generator.couplings import Coupling, read_couplings, read_hamiltonian
 from liouv.generator.generator import Generator
 from liouv.generator.hierarchy import Hierarchy
-from liouv.generator.superoperator import Superoperator, anticommutator, commutator, total, unit
 from liouv.generator.terms import Term
 from liouv.generator.validity import own_frequencies, sized_hierarchy, warn_unless_hot
 from liouv.space.driven import DrivenOperator
 from liouv.space.operator import Operator
+from liouv.space.superoperator import Superoperator, anticommutator, commutator, total, unit
 
 
 def _phi(A: Operator) -> Superoperator:

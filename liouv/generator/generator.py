@@ -12,13 +12,13 @@ from liouv import checks
 from liouv.errors import InputError
 from liouv.generator.couplings import Coupling
 from liouv.generator.hierarchy import Hierarchy
-from liouv.generator.layout import Layout
-from liouv.generator.matrix import wigner_matrix
-from liouv.generator.superoperator import Superoperator
-from liouv.generator.terms import Term
+from liouv.generator.terms import Term, assemble
 from liouv.space.driven import DrivenOperator
 from liouv.space.grid import Grid
 from liouv.space.operator import Operator
+from liouv.space.stencil import wigner_arms
+from liouv.space.superoperator import Superoperator
+from liouv.space.waves import ROUND_OFF
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -76,8 +76,12 @@ class Generator:
 
     def matrix(self, t: float | None = None) -> sparse.csr_matrix:
         """The real CSR matrix in the Wigner basis, ordered [auxiliary, p, q] with the root first."""
-        layout = Layout(self.hierarchy, self.grid.size)
-        return sparse.csr_matrix(wigner_matrix(self.terms, self.factors(t), layout))
+        size = self.grid.size
+        matrix = assemble(self.terms, self.factors(t), np.arange(self.auxiliaries), np.arange(size), wigner_arms)
+        # Separate terms can cancel, as a decay rate and a terminator may on the diagonal.
+        matrix.data[np.abs(matrix.data) <= ROUND_OFF * np.abs(matrix.data).max(initial=0) / size] = 0
+        matrix.eliminate_zeros()
+        return sparse.csr_matrix(matrix)
 
     def __repr__(self) -> str:
         driven = ", driven" if self.is_driven else ""

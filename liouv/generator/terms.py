@@ -5,7 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from liouv.generator.superoperator import Superoperator
+from liouv.memory import require_memory
+from liouv.space.stencil import Arms, count_arms, stencil_matrix, wigner_arms
+from liouv.space.superoperator import Superoperator
 
 
 @dataclass(frozen=True)
@@ -19,6 +21,31 @@ class Term:
     action: Superoperator
     channel: int = 0
     bath: int | None = None
+
+
+def assemble(
+    terms: list[Term], factors: np.ndarray, auxiliaries: np.ndarray, rows: np.ndarray, arms: Arms
+) -> sparse.csr_array:
+    """These rows of these auxiliaries of the sum of the Kronecker products."""
+    size, count = terms[0].action.grid.size, terms[0].ladder.shape[0]
+    reaches = (
+        count_arms(t.action.wigner, size)[0] if arms is wigner_arms else 2 * count_arms(t.action.chord, size)[0]
+        for t in terms
+    )
+    entries = (
+        size
+        * len(rows)
+        * sum(t.ladder.nnz * n for t, n in zip(terms, reaches, strict=True))
+        * len(auxiliaries)
+        // count
+    )
+    require_memory(32 * entries, "the sparse matrix", "lower N or depth, or use the default matrix-free method")
+    matrix = sparse.csr_array((len(auxiliaries) * len(rows) * size, count * size**2))
+    for term in terms:
+        if factors[term.channel] and term.ladder.nnz and matrix.shape[0]:
+            block, ladder = stencil_matrix(term.action, rows, arms), factors[term.channel] * term.ladder.tocsr()
+            matrix += block * ladder.sum() if count == 1 else sparse.kron(ladder[auxiliaries], block, "csr")
+    return matrix
 
 
 def probe(terms: list[Term]) -> np.ndarray:

@@ -1,1 +1,1 @@
-"""The computations, each written once for both back ends."""
+"""One file for each question that a user asks, with the type of its answer."""

@@ -12,10 +12,10 @@ from typing import Any
 import numpy as np
 
 from liouv.errors import InputError
-from liouv.generator.superoperator import Superoperator
 from liouv.generator.terms import Term, probe
 from liouv.solve.record import Record
 from liouv.space.state import State
+from liouv.space.superoperator import Superoperator
 from liouv.space.waves import run_starts
 from liouv.storage import reading_hdf5, writing_hdf5
 

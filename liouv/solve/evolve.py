@@ -15,10 +15,10 @@ from liouv.errors import InputError
 from liouv.generator.generator import Generator
 from liouv.launcher import launched_rank
 from liouv.memory import require_memory
+from liouv.methods.steppers import Stepper, Stepping, make_stepper
+from liouv.methods.system import System
 from liouv.solve.checkpoint import Checkpoint
 from liouv.solve.record import Evolution, Observables, Record
-from liouv.solve.steppers import Stepper, Stepping, make_stepper
-from liouv.solve.system import System
 from liouv.space.state import State, as_state
 
 

@@ -8,17 +8,17 @@ from liouv import checks
 from liouv.backend.selection import open_backend
 from liouv.errors import InputError, warn
 from liouv.generator.generator import Generator, require_constant
-from liouv.generator.superoperator import Superoperator
 from liouv.generator.terms import Term
-from liouv.solve import health
-from liouv.solve.resolvent import prefers_direct, with_fallback
-from liouv.solve.response import frequency_response
+from liouv.methods import health
+from liouv.methods.resolvent import prefers_direct, with_fallback
+from liouv.methods.response import frequency_response
+from liouv.methods.steppers import Stepping, make_stepper
+from liouv.methods.symmetry import require_unique_steady_state
+from liouv.methods.system import System
 from liouv.solve.steady import steady_state
-from liouv.solve.steppers import Stepping, make_stepper
-from liouv.solve.symmetry import require_unique_steady_state
-from liouv.solve.system import System
 from liouv.space.operator import Operator, as_operator, require_hermitian
 from liouv.space.state import State, as_state, trace_product
+from liouv.space.superoperator import Superoperator
 
 
 def _correlated(L: Generator, state: Any, backend: str) -> State:

@@ -9,12 +9,12 @@ from liouv import checks
 from liouv.backend.selection import open_backend
 from liouv.errors import ConvergenceError, InputError
 from liouv.generator.generator import Generator
-from liouv.solve import health
+from liouv.methods import health
+from liouv.methods.steppers import RungeKutta, Stepping
+from liouv.methods.symmetry import require_unique_steady_state
+from liouv.methods.system import System
 from liouv.solve.record import Observables
 from liouv.solve.steady import finished_state
-from liouv.solve.steppers import RungeKutta, Stepping
-from liouv.solve.symmetry import require_unique_steady_state
-from liouv.solve.system import System
 from liouv.space.diagnostics import Diagnostics
 from liouv.space.state import State
 

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from liouv import checks
-from liouv.solve import health
-from liouv.solve.system import System
+from liouv.methods import health
+from liouv.methods.system import System
 from liouv.space.diagnostics import Diagnostics
 from liouv.space.driven import DrivenOperator, as_driven
 from liouv.space.grid import Grid

@@ -10,12 +10,12 @@ from liouv.backend.selection import open_backend
 from liouv.checks import EPS
 from liouv.errors import ConvergenceError, InputError, warn
 from liouv.generator.generator import Generator, require_constant
-from liouv.solve import health
-from liouv.solve.filters import DecayFilter, TargetFilter
-from liouv.solve.resolvent import prefers_direct, with_fallback
-from liouv.solve.subspace import Ranking, Subspace, dominant_subspace, narrowest_search, whole_space
-from liouv.solve.symmetry import conservation_law
-from liouv.solve.system import System
+from liouv.methods import health
+from liouv.methods.filters import DecayFilter, TargetFilter
+from liouv.methods.resolvent import prefers_direct, with_fallback
+from liouv.methods.subspace import Ranking, Subspace, dominant_subspace, narrowest_search, whole_space
+from liouv.methods.symmetry import conservation_law
+from liouv.methods.system import System
 from liouv.space.diagnostics import Diagnostics
 from liouv.space.grid import Grid
 

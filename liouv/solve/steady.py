@@ -10,16 +10,14 @@ from liouv.backend.selection import open_backend
 from liouv.checks import EPS
 from liouv.errors import ConvergenceError, warn
 from liouv.generator.generator import Generator, require_constant
-from liouv.solve import health
-from liouv.solve.resolvent import Resolvent, prefers_direct, with_fallback
-from liouv.solve.symmetry import conservation_law, require_unique_steady_state
-from liouv.solve.system import System
+from liouv.methods import health
+from liouv.methods.resolvent import SINGULAR_SHIFT, Resolvent, prefers_direct, with_fallback
+from liouv.methods.symmetry import conservation_law, require_unique_steady_state
+from liouv.methods.system import System
 from liouv.space.diagnostics import Diagnostics
 from liouv.space.state import State, as_state
 
-# Shifts, relative to ‖L‖. The first only keeps the factors from being exactly singular. The second is
-# large enough that round-off does not move the state among its steady companions.
-SINGULAR_SHIFT = 16 * EPS
+# Relative to ‖L‖, and large enough that round-off does not move the state among its steady companions.
 _PROJECTING_SHIFT = 1e-5
 
 

@@ -7,9 +7,9 @@ from numba import njit
 from scipy import sparse
 
 from liouv.generator.generator import Generator
-from liouv.generator.superoperator import Superoperator
 from liouv.space.chords import storage_indices
 from liouv.space.preparations import eigensystem
+from liouv.space.superoperator import Superoperator
 from liouv.space.waves import run_starts
 
 

@@ -6,10 +6,10 @@ import numpy as np
 from scipy import sparse
 
 from liouv.checks import EPS
-from liouv.generator.layout import Layout
-from liouv.generator.stencil import chord_arms, count_arms
-from liouv.generator.superoperator import Superoperator
 from liouv.generator.terms import Term
+from liouv.kernel.layout import Layout
+from liouv.space.stencil import chord_arms, count_arms
+from liouv.space.superoperator import Superoperator
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from liouv import checks
-from liouv.app.results import Results, Table, one_row
+from liouv.app.output.results import Results, Table, one_row
 from liouv.errors import InputError
 from liouv.launcher import launched_rank
 from liouv.solve.periodic import Cycle

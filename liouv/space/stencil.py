@@ -1,12 +1,13 @@
 """A superoperator as a real stencil, in the Wigner basis or the chord basis."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
 
-from liouv.generator.superoperator import Shifts, Superoperator
 from liouv.space.chords import length_of_row, row_of_length
+from liouv.space.superoperator import Shifts, Superoperator
 from liouv.space.waves import ROUND_OFF, centred, omega_power, run_starts, synthesize
 
 # Coefficients are evaluated this many at a time, which keeps the temporaries small.
@@ -20,6 +21,9 @@ class Arm(NamedTuple):
     sources: np.ndarray
     shift: int
     weights: np.ndarray
+
+
+Arms = Callable[[Superoperator, np.ndarray], Iterator[Arm]]
 
 
 def count_arms(shifts: Shifts, size: int) -> tuple[int, int]:
@@ -71,3 +75,18 @@ def chord_reach(action: Superoperator) -> int:
     """The longest step of the stencil, in either direction."""
     steps = np.append(action.chord.row_shift, action.chord.column_shift)
     return int(np.abs(centred(steps, action.grid.size)).max(initial=0))
+
+
+def stencil_matrix(action: Superoperator, rows: np.ndarray, arms: Arms) -> sparse.csr_array:
+    """One Kronecker factor's rows: the sum of its weighted cyclic shifts."""
+    size = action.grid.size
+    index = np.int32 if size**2 < 2**31 else np.int64
+    targets, sources, values = [np.zeros(0, index)], [np.zeros(0, index)], [np.zeros(0)]
+    for arm in arms(action, rows):
+        weights = np.broadcast_to(arm.weights, (len(arm.rows), size))
+        row, column = np.nonzero(weights)
+        targets.append(((arm.rows[row] - rows[0]) * size + column).astype(index))
+        sources.append((arm.sources[row] * size + (column + arm.shift) % size).astype(index))
+        values.append(weights[row, column])
+    entries = np.concatenate(values), (np.concatenate(targets), np.concatenate(sources))
+    return sparse.csr_array(entries, shape=(len(rows) * size, size**2))

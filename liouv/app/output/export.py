@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from liouv.app.results import Results, all_tables, with_unit
+from liouv.app.output.results import Results, all_tables, with_unit
 from liouv.solve.converge import format_columns
 from liouv.storage import replacing
 

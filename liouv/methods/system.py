@@ -8,10 +8,10 @@ import numpy as np
 from liouv.backend.base import Backend
 from liouv.errors import InputError
 from liouv.generator.generator import Generator
-from liouv.generator.kernel import PLAIN_PRODUCT, Kernel
-from liouv.generator.layout import Layout
-from liouv.generator.table import estimate_table_bytes
 from liouv.generator.terms import Term
+from liouv.kernel.kernel import PLAIN_PRODUCT, Kernel
+from liouv.kernel.layout import Layout
+from liouv.kernel.table import estimate_table_bytes
 from liouv.memory import available_bytes, require_memory
 from liouv.space.state import Auxiliaries, State
 

@@ -6,10 +6,10 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 
-from liouv.generator import simd
-from liouv.generator.layout import Layout
-from liouv.generator.table import build_table
 from liouv.generator.terms import Term
+from liouv.kernel import simd
+from liouv.kernel.layout import Layout
+from liouv.kernel.table import build_table
 from liouv.launcher import kernel_threads
 
 PLAIN_PRODUCT = np.array([[1.0, 0.0, 0.0, 0.0, 0.0]])

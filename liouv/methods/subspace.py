@@ -7,8 +7,8 @@ from scipy import linalg
 
 from liouv.backend import arnoldi
 from liouv.errors import ConvergenceError
-from liouv.solve.filters import Filter
-from liouv.solve.system import System
+from liouv.methods.filters import Filter
+from liouv.methods.system import System
 
 _WIDEST_SEARCH = 600
 Ranking = Callable[[np.ndarray], np.ndarray]

@@ -12,9 +12,9 @@ import numpy as np
 
 from liouv.checks import EPS
 from liouv.errors import ConvergenceError
-from liouv.generator.kernel import PLAIN_PRODUCT
-from liouv.solve.ritz import outer_eigenvalues
-from liouv.solve.system import System
+from liouv.kernel.kernel import PLAIN_PRODUCT
+from liouv.methods.ritz import outer_eigenvalues
+from liouv.methods.system import System
 
 _PROBES = 20
 # In units of 1/radius. Longer steps gain little, and would delay progress reports and checkpoints.

@@ -9,14 +9,14 @@ import numpy as np
 from scipy.sparse.linalg import ArpackError
 
 from liouv import checks
-from liouv.app.peer import Peer
+from liouv.app.check.peer import Peer
 from liouv.errors import TooLargeError
 from liouv.generator.generator import Generator
 from liouv.launcher import launched_rank
+from liouv.methods.symmetry import conservation_law
 from liouv.solve.evolve import evolve
 from liouv.solve.spectrum import relaxation_spectrum
 from liouv.solve.steady import steady_state
-from liouv.solve.symmetry import conservation_law
 from liouv.space.hamiltonians import mesh_profiles
 from liouv.space.preparations import gaussian
 from liouv.space.state import as_state

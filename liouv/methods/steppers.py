@@ -11,9 +11,9 @@ from liouv import checks
 from liouv.backend.base import Ode
 from liouv.checks import EPS
 from liouv.errors import InputError
-from liouv.generator.matrix import chord_matrix
-from liouv.solve.faber import Propagator
-from liouv.solve.system import System
+from liouv.kernel.matrix import chord_matrix
+from liouv.methods.faber import Propagator
+from liouv.methods.system import System
 
 # Gets the time reached and the rows there.
 Observer = Callable[[float, np.ndarray], None]

@@ -8,9 +8,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from liouv.solve.resolvent import Resolvent
-from liouv.solve.steady import SINGULAR_SHIFT
-from liouv.solve.system import System
+from liouv.methods.resolvent import SINGULAR_SHIFT, Resolvent
+from liouv.methods.system import System
 
 _LARGEST_BASIS = 160
 Readout = Callable[[np.ndarray], complex]

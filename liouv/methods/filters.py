@@ -7,10 +7,10 @@ from typing import Protocol
 import numpy as np
 
 from liouv.errors import ConvergenceError
-from liouv.solve.faber import FixedPropagator
-from liouv.solve.resolvent import Resolvent
-from liouv.solve.ritz import outer_eigenvalues
-from liouv.solve.system import System
+from liouv.methods.faber import FixedPropagator
+from liouv.methods.resolvent import Resolvent
+from liouv.methods.ritz import outer_eigenvalues
+from liouv.methods.system import System
 
 # The last wanted mode should fall by about this much in one application, relative to the first.
 _CONTRAST = 0.4

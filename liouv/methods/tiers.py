@@ -5,9 +5,9 @@ import itertools
 import numpy as np
 
 from liouv.backend.base import LinearMap
-from liouv.generator.kernel import PLAIN_PRODUCT
-from liouv.solve.blocks import BlockInverse, Eigenbasis
-from liouv.solve.system import System
+from liouv.kernel.kernel import PLAIN_PRODUCT
+from liouv.methods.blocks import BlockInverse, Eigenbasis
+from liouv.methods.system import System
 
 
 class TierSweep:

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from liouv.app import plots
-from liouv.app.results import Results, all_tables, with_unit
+from liouv.app.output import plots
+from liouv.app.output.results import Results, all_tables, with_unit
 from liouv.errors import InputError
 from liouv.space.state import State
 from liouv.storage import replacing

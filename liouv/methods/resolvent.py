@@ -13,16 +13,18 @@ from liouv.backend.serial import ScipyBackend
 from liouv.errors import ConvergenceError
 from liouv.generator.generator import Generator
 from liouv.generator.hierarchy import Hierarchy
-from liouv.generator.layout import Layout
-from liouv.generator.matrix import chord_matrix
-from liouv.generator.stencil import chord_reach
 from liouv.generator.terms import Term
+from liouv.kernel.layout import Layout
+from liouv.kernel.matrix import chord_matrix
 from liouv.memory import format_bytes
-from liouv.solve.health import remedy
-from liouv.solve.system import System
-from liouv.solve.tiers import TierSweep
+from liouv.methods.health import remedy
+from liouv.methods.system import System
+from liouv.methods.tiers import TierSweep
+from liouv.space.stencil import chord_reach
 
 T = TypeVar("T")
+# Relative to ‖L‖. It only keeps the factors from being exactly singular.
+SINGULAR_SHIFT = 16 * checks.EPS
 _BYTES_PER_FACTOR_ENTRY = 16
 # Factors with fewer entries than this cost less than the iteration.
 _CHEAP_FILL = 3e5

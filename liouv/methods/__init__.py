@@ -1,0 +1,1 @@
+"""Numerical methods on a generator: series, steppers, filters, preconditioners and resolvents."""
