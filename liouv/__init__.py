@@ -5,8 +5,10 @@ from liouv.app.output.plots import (
     animate,
     plot_bath,
     plot_eigenvalues,
+    plot_levels,
     plot_marginals,
     plot_observables,
+    plot_sweep,
     plot_wigner,
 )
 from liouv.app.output.resultfile import load, save
@@ -23,23 +25,29 @@ from liouv.errors import (
     TooLargeError,
     UnstableError,
 )
-from liouv.generator.equations import heom, qfpe, qhfpe
+from liouv.generator.equations import heom, lindblad, qfpe, qhfpe
 from liouv.generator.generator import Generator
+from liouv.generator.leads import Lead
 from liouv.solve.converge import Convergence, converge
 from liouv.solve.evolve import evolve
-from liouv.solve.measure import absorption_spectrum, correlation, heat_currents, power_spectrum
+from liouv.solve.measure import absorption_spectrum, correlation, heat_currents, lead_currents, power_spectrum
 from liouv.solve.periodic import Cycle, periodic_state
+from liouv.solve.rate import Rate, escape_rate, rate
 from liouv.solve.record import Evolution
 from liouv.solve.spectrum import Spectrum, relaxation_spectrum
 from liouv.solve.steady import steady_state
 from liouv.space.diagnostics import Diagnostics
-from liouv.space.driven import RingForce, ring_force
+from liouv.space.force import RingForce, ring_force
 from liouv.space.grid import Grid
 from liouv.space.hamiltonians import harmonic, kinetic, momentum, position, potential
-from liouv.space.operator import Operator
+from liouv.space.kept import energy_levels
+from liouv.space.levels import Levels
+from liouv.space.operator import Operator, identity
 from liouv.space.preparations import eigenstate, gaussian, momentum_eigenstate, thermal
 from liouv.space.state import State
+from liouv.space.tensor import adiabatic_projectors, tensor
 from liouv.space.wigner import moyal, star
+from liouv.units import Units
 from liouv.version import __version__
 
 __all__ = [
@@ -57,29 +65,39 @@ __all__ = [
     "Generator",
     "Grid",
     "InputError",
+    "Lead",
+    "Levels",
     "LiouvError",
     "LiouvWarning",
     "OhmicBath",
     "Operator",
+    "Rate",
     "Results",
     "RingForce",
     "Spectrum",
     "State",
     "TooLargeError",
+    "Units",
     "UnstableError",
     "__version__",
     "absorption_spectrum",
+    "adiabatic_projectors",
     "animate",
     "converge",
     "correlation",
     "crosscheck",
     "eigenstate",
+    "energy_levels",
+    "escape_rate",
     "evolve",
     "gaussian",
     "harmonic",
     "heat_currents",
     "heom",
+    "identity",
     "kinetic",
+    "lead_currents",
+    "lindblad",
     "load",
     "momentum",
     "momentum_eigenstate",
@@ -87,18 +105,22 @@ __all__ = [
     "periodic_state",
     "plot_bath",
     "plot_eigenvalues",
+    "plot_levels",
     "plot_marginals",
     "plot_observables",
+    "plot_sweep",
     "plot_wigner",
     "position",
     "potential",
     "power_spectrum",
     "qfpe",
     "qhfpe",
+    "rate",
     "relaxation_spectrum",
     "ring_force",
     "save",
     "star",
     "steady_state",
+    "tensor",
     "thermal",
 ]

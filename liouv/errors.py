@@ -1,8 +1,11 @@
 """What liouv raises and warns."""
 
+import contextlib
 import sys
 import warnings
+from collections.abc import Iterator
 
+from liouv import progress
 from liouv.launcher import launched_rank
 
 
@@ -38,7 +41,16 @@ def warn(message: str) -> None:
     """Warn on rank 0, pointing at the first caller outside liouv."""
     if launched_rank() != 0:
         return
+    progress.clear()
     frame, level = sys._getframe(), 1
     while frame.f_back and frame.f_globals.get("__name__", "").startswith(("liouv.", "contextlib")):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, LiouvWarning, stacklevel=level)
+
+
+@contextlib.contextmanager
+def holding_warnings() -> Iterator[list[warnings.WarningMessage]]:
+    """For a step whose warnings may not speak of the result."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        yield caught

@@ -3,21 +3,48 @@
 import os
 import sys
 
+THREAD_SETTINGS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "BLIS_NUM_THREADS")
+# `export OMP_NUM_THREADS=$SLURM_CPUS_PER_TASK` often leaves it empty, which OpenMP and Numba take for a mistake.
+for _name in (*THREAD_SETTINGS, "NUMBA_NUM_THREADS"):
+    if not os.environ.get(_name, "1").strip():
+        del os.environ[_name]
+
 
 def _first_integer(names: tuple[str, ...], default: int) -> int:
     for name in names:
-        if os.environ.get(name, "").isdigit():
-            return int(os.environ[name])
+        # OpenMP allows a list, with a count for each level of nesting.
+        if (first := os.environ.get(name, "").partition(",")[0].strip()).isdigit():
+            return int(first)
     return default
 
 
+def _is_slurm_shell() -> bool:
+    """`srun --pty` gives its shell the variables of a task, and real tasks that are started from it inherit its own.
+
+    Those have a process manager, and no terminal.
+    """
+    if "SLURM_PTY_PORT" not in os.environ or _first_integer(("SLURM_PROCID",), 0):
+        return False
+    try:
+        os.close(os.open("/dev/tty", os.O_RDONLY))
+    except OSError:
+        return not {"PMIX_RANK", "PMI_RANK"} & os.environ.keys()
+    return True
+
+
+def announced_size() -> int:
+    """The number of ranks that Open MPI, MPICH, Intel MPI, MVAPICH or srun says that it started; otherwise 1."""
+    # Only MPICH's own launcher sets MPI_LOCALNRANKS.
+    is_alone = _is_slurm_shell() and "MPI_LOCALNRANKS" not in os.environ
+    shared_with_slurm = () if is_alone else ("PMI_SIZE", "SLURM_STEP_NUM_TASKS")
+    return _first_integer(("OMPI_COMM_WORLD_SIZE", "MV2_COMM_WORLD_SIZE", *shared_with_slurm), 1)
+
+
 def launched_size() -> int:
-    """The number of ranks under Open MPI, MPICH, Intel MPI, MVAPICH or srun; otherwise 1."""
     mpi = sys.modules.get("mpi4py.MPI")
     if mpi and mpi.Is_initialized() and not mpi.Is_finalized():
         return int(mpi.COMM_WORLD.size)
-    names = ("OMPI_COMM_WORLD_SIZE", "PMI_SIZE", "MV2_COMM_WORLD_SIZE", "SLURM_STEP_NUM_TASKS")
-    return _first_integer(names, 1)
+    return announced_size()
 
 
 def launched_rank() -> int:

@@ -2,6 +2,7 @@
 
 import functools
 import os
+from collections.abc import Callable
 from decimal import Decimal
 from pathlib import Path
 
@@ -15,13 +16,18 @@ _ALWAYS_FITS = 2**24
 
 
 @functools.cache
-def _control_group_limit() -> float:
-    """The cap that a container or a batch system has put on this process."""
-    root, own = Path("/sys/fs/cgroup"), Path("/proc/self/cgroup")
+def control_group_limit(root: Path = Path("/sys/fs/cgroup"), own: Path = Path("/proc/self/cgroup")) -> float:
+    """The cap that a container or a batch system has put on this process, or on any group that holds it."""
     files = [root / "memory.max", root / "memory/memory.limit_in_bytes"]
-    if own.exists():
-        group = Path(own.read_text().strip().rpartition(":")[2].lstrip("/"))
-        files += [root / folder / "memory.max" for folder in (group, *group.parents)]
+    for line in own.read_text().splitlines() if own.exists() else ():
+        _, controllers, path = line.split(":", 2)
+        groups = Path(path.lstrip("/")), *Path(path.lstrip("/")).parents
+        if not controllers:
+            files += [root / group / "memory.max" for group in groups]
+        elif "memory" in controllers.split(","):
+            files += [
+                root / mount / group / "memory.limit_in_bytes" for mount in {"memory", controllers} for group in groups
+            ]
     limits = [file.read_text().strip() for file in files if os.access(file, os.R_OK)]
     return min((float(limit) for limit in limits if limit.isdigit()), default=float("inf"))
 
@@ -36,7 +42,7 @@ def available_bytes() -> float:
             raise InputError(f"LIOUV_MEMORY_GB must be a number, but is {setting!r}") from None
     ranks = ranks_on_this_node()
     used = psutil.Process().memory_info().rss
-    return min(psutil.virtual_memory().available / ranks, _control_group_limit() / ranks - used)
+    return min(psutil.virtual_memory().available / ranks, control_group_limit() / ranks - used)
 
 
 def format_bytes(count: float) -> str:
@@ -45,11 +51,10 @@ def format_bytes(count: float) -> str:
     return f"{exact / 10**9:.3g} GB" if exact >= 10**9 else f"{float(exact) / 1e6:.3g} MB"
 
 
-def require_memory(needed: float, purpose: str, advice: str, available: float | None = None) -> None:
+def require_memory(needed: float, purpose: str, advice: str, measure: Callable[[], float] = available_bytes) -> None:
     if needed < _ALWAYS_FITS and "LIOUV_MEMORY_GB" not in os.environ:
         return
-    available = available_bytes() if available is None else available
-    if needed > available:
+    if needed > (available := measure()):
         raise TooLargeError(
             f"{purpose} needs about {format_bytes(needed)} of memory, but {format_bytes(available)} "
             f"is available; {advice}"

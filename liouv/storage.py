@@ -3,17 +3,22 @@
 h5py is imported on use: it loads an HDF5 library that a script without files has no need of.
 """
 
+from __future__ import annotations
+
 import contextlib
 import os
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, BinaryIO
 
 from liouv.errors import InputError, LiouvError
 
+if TYPE_CHECKING:
+    import h5py
+
 
 @contextlib.contextmanager
-def replacing(path: Path) -> Iterator[Any]:
+def replacing(path: Path) -> Iterator[BinaryIO]:
     """An open binary file that takes the place of `path` only once all of it is on the disk."""
     draft = path.with_name(path.name + ".partial")
     try:
@@ -33,12 +38,12 @@ def replacing(path: Path) -> Iterator[Any]:
 class _Patient:
     """Holds back a write error until the file is closed, because HDF5 can crash when a write fails."""
 
-    def __init__(self, stream: Any) -> None:
+    def __init__(self, stream: BinaryIO) -> None:
         self._stream = stream
         self.error: OSError | None = None
 
-    def __getattr__(self, name: str) -> Any:
-        def call(*arguments: Any) -> Any:
+    def __getattr__(self, name: str) -> Callable[..., object]:
+        def call(*arguments: object) -> object:
             try:
                 return 0 if self.error else getattr(self._stream, name)(*arguments)
             except OSError as error:
@@ -49,7 +54,7 @@ class _Patient:
 
 
 @contextlib.contextmanager
-def writing_hdf5(path: Path, kind: str, version: int) -> Iterator[Any]:
+def writing_hdf5(path: Path, kind: str, version: int) -> Iterator[h5py.File]:
     import h5py
 
     with replacing(path) as stream:
@@ -64,13 +69,14 @@ def writing_hdf5(path: Path, kind: str, version: int) -> Iterator[Any]:
 
 
 @contextlib.contextmanager
-def reading_hdf5(path: Path, kind: str, newest: int) -> Iterator[Any]:
+def reading_hdf5(path: Path, kind: str, newest: int) -> Iterator[h5py.File]:
     import h5py
 
     if not path.is_file():
         raise InputError(f"there is no file {path}")
     try:
-        with h5py.File(path, "r", locking=False) as file:
+        # By its name, HDF5 would share the file with any handle that is open on it, and refuse other locking flags.
+        with open(path, "rb") as stream, h5py.File(stream, "r") as file:
             if str(file.attrs.get("kind")) != kind:
                 raise InputError(f"{path} is not a file of {kind}")
             if file.attrs["format"] > newest:
@@ -78,5 +84,7 @@ def reading_hdf5(path: Path, kind: str, newest: int) -> Iterator[Any]:
             yield file
     except InputError:
         raise
-    except (OSError, KeyError, ValueError, TypeError, RuntimeError) as error:
+    except PermissionError as error:
+        raise InputError(f"cannot read {path}: {error.strerror}") from None
+    except (OSError, OverflowError, KeyError, ValueError, TypeError, RuntimeError) as error:
         raise InputError(f"{path} is damaged, or is not a file of {kind} ({error})") from None

@@ -9,7 +9,7 @@ import liouv as lv
 from liouv.backend.selection import open_backend
 from liouv.backend.serial import ScipyBackend
 from liouv.launcher import launched_rank, launched_size
-from liouv.methods.resolvent import Resolvent
+from liouv.methods.resolvent import Approach, Resolvent
 from liouv.methods.system import System
 
 
@@ -52,11 +52,11 @@ def tier_sweep():
     # A stale halo would only slow the iteration, so no result of a solver shows it.
     L = lv.heom(twisted(3), DRUDE, 3)
     with open_backend("petsc") as engine:
-        whole, spread = System(L, ScipyBackend()), System(L, engine, whole_auxiliaries=True)
+        whole, spread = System(L, ScipyBackend()), System(L, engine, by_tiers=True)
         for shift in (0.1, 0.1 + 1j):
             vector, own = whole.random().astype(type(shift)), spread.layout.rows
-            expected = whole.rows(Resolvent(whole, shift, direct=False).approximate(vector))[own]
-            found = Resolvent(spread, shift, direct=False).approximate(whole.rows(vector)[own].ravel())
+            expected = whole.rows(Resolvent(whole, shift, Approach.SWEEP).approximate(vector))[own]
+            found = Resolvent(spread, shift, Approach.SWEEP).approximate(whole.rows(vector)[own].ravel())
             assert_close(spread.rows(found), expected)
 
 

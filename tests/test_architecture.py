@@ -4,11 +4,18 @@ import pytest
 from models import ROOT
 
 LAYERS = ["", "space", "bath", "generator", "kernel", "backend", "methods", "solve", "app"]
-MODULES = [path for path in sorted((ROOT / "liouv").rglob("*.py")) if not path.name.startswith("__")]
+MODULES = [
+    path for path in sorted((ROOT / "liouv").rglob("*.py")) if path.name[:2] != "__" and "examples" not in path.parts
+]
 
 
 def imports(path):
-    for node in ast.walk(ast.parse(path.read_text())):
+    body = [
+        node
+        for node in ast.parse(path.read_text()).body
+        if getattr(getattr(node, "test", None), "id", "") != "TYPE_CHECKING"
+    ]
+    for node in ast.walk(ast.Module(body, [])):
         if isinstance(node, ast.Import):
             yield from (alias.name for alias in node.names)
         elif isinstance(node, ast.ImportFrom):

@@ -11,10 +11,13 @@ from scipy import sparse
 import liouv as lv
 from liouv.backend.serial import ScipyBackend
 from liouv.generator.hierarchy import Hierarchy
-from liouv.kernel.kernel import PLAIN_PRODUCT, Kernel
+from liouv.kernel.kernel import PLAIN_PRODUCT
 from liouv.kernel.layout import Layout
 from liouv.kernel.matrix import chord_matrix
+from liouv.kernel.on_mesh import MeshKernel
+from liouv.kernel.partition import compact_owners
 from liouv.methods.system import System
+from liouv.space.storage import storage_of
 
 
 def test_qfpe_is_the_papers_stencil():
@@ -47,7 +50,9 @@ def test_a_general_potential_costs_no_more_than_a_cosine():
     grid = lv.Grid.box(20)
     for well in (lv.harmonic(grid), lv.potential(grid, np.random.default_rng(0).random(41))):
         L = lv.qfpe(lv.kinetic(grid) + well, lv.OhmicBath(0.1, 0.1))
-        assert np.diff(chord_matrix(L.terms, np.ones(1), Layout(L.hierarchy, 41)).indptr).max() == 10
+        assert (
+            np.diff(chord_matrix(L.terms, np.ones(1), Layout(L.hierarchy, storage_of(L.frame), 41)).indptr).max() == 10
+        )
 
 
 @pytest.mark.parametrize("seed", range(6))
@@ -91,7 +96,7 @@ def test_kernel_is_the_matrix(L):
     system = System(L, ScipyBackend())
 
     def wigner(vector):
-        return np.ravel([system.reduced_state(system.rows(vector), n).wigner for n in range(L.auxiliaries)])
+        return np.ravel([system.member(system.rows(vector), n).wigner for n in range(L.auxiliaries)])
 
     vector = system.random()
     assert_close(wigner(system.apply(vector)), L.matrix() @ wigner(vector), 1e-12)
@@ -109,13 +114,16 @@ def test_threads_change_nothing(monkeypatch):
 def test_shares_of_rows_make_up_the_whole(ranks, whole):
     L = lv.heom(pendulum(4), DRUDE, 2)
     x = np.random.default_rng(0).standard_normal((L.auxiliaries * 9, 9))
-    expected = (chord_matrix(L.terms, np.ones(1), Layout(L.hierarchy, 9)) @ x.ravel()).reshape(-1, 9)
-    layouts = [Layout(L.hierarchy, 9, rank, ranks, whole) for rank in range(ranks)]
+    expected = (chord_matrix(L.terms, np.ones(1), Layout(L.hierarchy, storage_of(L.frame), 9)) @ x.ravel()).reshape(
+        -1, 9
+    )
+    owners = compact_owners(L.hierarchy, ranks) if whole else None
+    layouts = [Layout(L.hierarchy, storage_of(L.frame), 9, rank, ranks, owners) for rank in range(ranks)]
     order = np.concatenate([layout.rows for layout in layouts])
     assert sorted(order) == list(range(len(x)))
     for layout in layouts:
         assert_close(chord_matrix(L.terms, np.ones(1), layout) @ x[order].ravel(), expected[layout.rows].ravel())
-        kernel = Kernel(L.terms, layout)
+        kernel = MeshKernel(L.terms, layout)
         source, target = kernel.buffer(), kernel.buffer()
         source[:] = x[np.append(layout.rows, kernel.halo)][:, (np.arange(kernel.stride) - kernel.ghosts) % 9].ravel()
         kernel.run(source, target, target, PLAIN_PRODUCT)

@@ -1,54 +1,85 @@
 """The command line."""
 
 import argparse
+import re
 import sys
 import time
 import warnings
 from decimal import Decimal
 from importlib import resources
+from importlib.resources.abc import Traversable
 from pathlib import Path
 
+from liouv import progress
 from liouv.app.check.crosscheck import crosscheck
 from liouv.app.model.problem import Problem
 from liouv.app.model.source import Source
 from liouv.app.output.resultfile import load, package_versions
-from liouv.app.run import run_model, say
+from liouv.app.run import FORMATS, run_model, say
+from liouv.app.studies import starting_problem
+from liouv.app.warm_up import compile_kernels
+from liouv.backend.dissection import estimate_fill
 from liouv.backend.petsc import session
 from liouv.errors import InputError, LiouvError
-from liouv.generator.validity import evolution_bytes
+from liouv.generator.sizing import evolution_bytes
 from liouv.launcher import launched_rank, launched_size
 from liouv.memory import available_bytes, format_bytes
+from liouv.messages import speaking
+from liouv.methods.direct import BYTES_PER_ENTRY
 from liouv.methods.resolvent import iteration_bytes
+from liouv.space.grid import Grid
+from liouv.space.levels import Levels
+from liouv.space.storage import storage_of
 from liouv.storage import replacing
 from liouv.version import __version__
 
 
 def _run(arguments: argparse.Namespace) -> int:
     folder = arguments.out or Path("out") / arguments.model.stem
-    run_model(arguments.model, folder, arguments.backend, arguments.overwrite, arguments.resume, arguments.plots)
+    if launched_size() > 1 and arguments.backend != "scipy" and (mismatch := session.launcher_mismatch()):
+        raise InputError(mismatch)
+    pictures = arguments.format if arguments.plots else None
+    run_model(arguments.model, folder, arguments.backend, arguments.overwrite, arguments.resume, pictures)
     return 0
 
 
 def _validate(arguments: argparse.Namespace) -> int:
-    settings = {name: value for name in ("N", "depth") if (value := getattr(arguments, name)) is not None}
-    problem = Problem(Source(arguments.model), settings=settings)
-    evolve = problem.top.table("evolve", None, {})
-    times = evolve.times("times") if "evolve" in problem.top else None
-    start = problem.start if "evolve" in problem.top else None
-    max_step = evolve.positive("max_step", None)
-    say(f"comparing {problem.generator.shape[0]:,} unknowns; if QuTiP takes too long, lower --N or --depth")
-    return 0 if crosscheck(problem.generator, start, times, tol=arguments.tol, max_step=max_step) else 1
+    names, source = ("N", "depth", "levels", "auxiliaries"), Source(arguments.model)
+    with speaking(source.units.scales):
+        problem = starting_problem(
+            source, {name: value for name in names if (value := getattr(arguments, name)) is not None}
+        )[0]
+        evolve = problem.top.table("evolve", None, {})
+        start, times = (problem.start, evolve.times("times")) if "evolve" in problem.top else (None, None)
+        say(
+            f"comparing {problem.generator.shape[0]:,} unknowns; if QuTiP takes too long, lower --N, --depth, --levels or --auxiliaries"
+        )
+        return (
+            0
+            if crosscheck(
+                problem.generator, start, times, tol=arguments.tol, max_step=evolve.positive("max_step", "time", None)
+            )
+            else 1
+        )
+
+
+def _model_facts(problem: Problem) -> dict[str, str]:
+    (auxiliaries, modes), space = problem.hierarchy_size, problem.space
+    frame = Levels(min(problem.levels, space.size)) if problem.levels else space
+    counts = {"auxiliaries": auxiliaries, "unknowns": auxiliaries * frame.size**2}
+    facts = {"equation": problem.equation, "mesh" if isinstance(space, Grid) else "space": repr(space)}
+    facts |= {"first settings": str(problem.settings)} if problem.accuracy else {}
+    facts |= {name: f"{n:,}" if n < 10**18 else f"{Decimal(n):.3g}" for name, n in counts.items()}
+    facts["memory to evolve"] = format_bytes(evolution_bytes(frame, auxiliaries, min(modes, problem.depth or modes)))
+    storage = storage_of(frame)
+    fill = estimate_fill(storage.width, storage.height, 1, storage.blocks) if storage.mesh else storage.width**2
+    needed = int(BYTES_PER_ENTRY * fill) + (iteration_bytes(counts["unknowns"]) if auxiliaries > 1 else 0)
+    return facts | {"memory for a steady state": format_bytes(needed // launched_size())}
 
 
 def _info(arguments: argparse.Namespace) -> int:
     if arguments.model:
-        problem = Problem(Source(arguments.model))
-        grid, hierarchy = problem.grid, problem.hierarchy
-        counts = {"auxiliaries": hierarchy.size, "unknowns": hierarchy.size * grid.size**2}
-        facts = {"equation": problem.equation, "mesh": repr(grid)}
-        facts |= {name: f"{n:,}" if n < 10**18 else f"{Decimal(n):.3g}" for name, n in counts.items()}
-        facts["memory to evolve"] = format_bytes(evolution_bytes(grid, hierarchy))
-        facts["memory for a steady state"] = format_bytes(iteration_bytes(grid.size, hierarchy.size) // launched_size())
+        facts = _model_facts(starting_problem(Source(arguments.model))[0])
     else:
         facts = package_versions()
         try:
@@ -65,21 +96,51 @@ def _plot(arguments: argparse.Namespace) -> int:
         from liouv.app.output.figures import write_animation, write_figures
 
         results, path = load(arguments.results), arguments.results
-        folder = path if path.is_dir() else path.parent
-        written = write_figures(results, folder, arguments.smooth)
-        written += [write_animation(results, folder, arguments.smooth)] if arguments.animate else []
+        folder, style = (
+            path if path.is_dir() else path.parent,
+            "smooth" if arguments.smooth else "discrete" * arguments.discrete,
+        )
+        written = write_figures(results, folder, arguments.format, style)
+        written += [write_animation(results, folder, style)] if arguments.animate else []
         say("\n".join(map(str, written)) or "these results hold nothing to draw")
     return 0
 
 
+def _examples() -> dict[str, Traversable]:
+    files = (file for file in resources.files("liouv.examples").iterdir() if file.name.endswith((".toml", ".py")))
+    return {Path(file.name).stem: file for file in sorted(files, key=lambda file: file.name) if file.name[0] != "_"}
+
+
 def _init(arguments: argparse.Namespace) -> int:
+    examples, name = _examples(), Path(arguments.example or "proton_transfer").stem
+    if name not in examples:
+        raise InputError(f"there is no example {name!r}; the choices are {', '.join(examples)}")
+    example = examples[name]
+    path = arguments.model or Path(example.name if arguments.example else "model.toml")
+    tables = re.findall(r'^[^#]*table = "([^"]+)"', example.read_text("utf-8"), re.MULTILINE)
+    copies = {path: example} | {path.parent / table: resources.files("liouv.examples") / table for table in tables}
     if launched_rank() == 0:
-        if arguments.model.exists():
-            raise InputError(f"{arguments.model} exists; give another name")
-        with replacing(arguments.model) as stream:
-            stream.write(resources.files("liouv.app").joinpath("starter.toml").read_bytes())
-        say(f"wrote {arguments.model}; run it with: liouv run {arguments.model} --out out")
+        for target, original in copies.items():
+            if target.exists() and (target == path or target.read_bytes() != original.read_bytes()):
+                raise InputError(f"{target} exists; give another name")
+        for target, original in copies.items():
+            with replacing(target) as stream:
+                stream.write(original.read_bytes())
+        command = f"python {path}" if example.name.endswith(".py") else f"liouv run {path} --out out"
+        say(f"wrote {', '.join(map(str, copies))}; run it with: {command}")
     return 0
+
+
+def _compile(arguments: argparse.Namespace) -> int:
+    began = time.perf_counter()
+    folder = compile_kernels()
+    kept = (
+        f"they are kept in {folder}"
+        if folder
+        else "no folder for them can be written, so every run compiles again; set NUMBA_CACHE_DIR"
+    )
+    say(f"the kernels are ready after {time.perf_counter() - began:.1f} s; {kept}")
+    return 0 if folder else 1
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -98,6 +159,7 @@ def _parser() -> argparse.ArgumentParser:
     run.add_argument("--out", type=Path, metavar="DIR", help="the folder of results (default: out/MODEL)")
     run.add_argument("--backend", choices=("auto", "scipy", "petsc"), default="auto")
     run.add_argument("--no-plots", dest="plots", action="store_false", help="draw no pictures")
+    run.add_argument("--format", choices=FORMATS, default="png", help="of the pictures")
     again = run.add_mutually_exclusive_group()
     again.add_argument("--overwrite", action="store_true", help="replace the results in DIR")
     again.add_argument("--resume", action="store_true", help="continue an interrupted run in DIR")
@@ -106,18 +168,27 @@ def _parser() -> argparse.ArgumentParser:
     validate.add_argument("model", type=Path, metavar="MODEL.toml")
     validate.add_argument("--tol", type=float, default=1e-6, help="the largest difference that passes")
     validate.add_argument("--N", type=int, help="use this N, for a model that is too large for QuTiP")
-    validate.add_argument("--depth", type=int, help="use this depth")
+    for setting in ("depth", "levels", "auxiliaries"):
+        validate.add_argument(f"--{setting}", type=int, help="use this in place of the model's")
 
     info = command("info", _info, "show the installation, or the size of a model")
     info.add_argument("model", type=Path, nargs="?", metavar="MODEL.toml")
 
     plot = command("plot", _plot, "draw the pictures of stored results")
     plot.add_argument("results", type=Path, metavar="DIR")
-    plot.add_argument("--smooth", action="store_true", help="Wigner functions without mirror images")
+    plot.add_argument("--format", choices=FORMATS, default="png")
+    style = plot.add_mutually_exclusive_group()
+    style.add_argument("--smooth", action="store_true", help="as by default, but under the name wigner-smooth")
+    style.add_argument("--discrete", action="store_true", help="the discrete Wigner function, with its mirror images")
     plot.add_argument("--animate", action="store_true", help="also write a GIF of the Wigner function")
 
     init = command("init", _init, "write a commented model to start from")
-    init.add_argument("model", type=Path, nargs="?", default=Path("model.toml"), metavar="MODEL.toml")
+    init.add_argument(
+        "model", type=Path, nargs="?", metavar="FILE", help="default: model.toml, or the example's own name"
+    )
+    init.add_argument("--example", metavar="NAME", help="one of " + ", ".join(_examples()))
+
+    command("compile", _compile, "compile the kernels now, before a job on many ranks needs them")
     return parser
 
 
@@ -128,6 +199,7 @@ def _complain(message: str, error: BaseException) -> None:
         # If every rank has met this error, rank 0 reports it and ends the job during this wait.
         time.sleep(3)
         message = f"rank {launched_rank()}: {message}"
+    progress.clear()
     print(f"liouv: {message}", file=sys.stderr, flush=True)
 
 

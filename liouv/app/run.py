@@ -1,67 +1,84 @@
 """`liouv run`: from a model file to a folder of results."""
 
 import contextlib
+import os
+import sys
 import warnings
 from collections.abc import Iterator
 from pathlib import Path
 
+from liouv import progress
 from liouv.app.model.source import Source
 from liouv.app.output.export import summary, write_csv
 from liouv.app.output.resultfile import FILE_NAME, load, save
 from liouv.app.output.results import Results, all_tables
+from liouv.app.scales import describe_scales
 from liouv.app.studies import Study
+from liouv.backend.selection import wait_for_all_ranks
 from liouv.errors import InputError, LiouvError
 from liouv.launcher import launched_rank
+from liouv.messages import speaking
 
 CHECKPOINT_NAME = "checkpoint.h5"
-_TABLES = "observables steady cycle eigenvalues correlation power_spectrum absorption heat convergence converged sweep"
-_PICTURES = _TABLES + " marginals wigner wigner-smooth"
+FORMATS = ("png", "pdf", "svg")
+_TABLES = (
+    "observables steady cycle eigenvalues correlation power_spectrum absorption heat convergence converged sweep "
+    "rate separation levels potential escape currents settings errors"
+)
+_PICTURES = _TABLES + " marginals populations wigner wigner-smooth wigner-discrete"
 _OUTPUTS = [
     FILE_NAME,
     CHECKPOINT_NAME,
     *(f"{name}.csv" for name in _TABLES.split()),
-    *(f"{name}.{ending}" for name in _PICTURES.split() for ending in ("png", "gif")),
+    *(f"{name}.{ending}" for name in _PICTURES.split() for ending in (*FORMATS, "gif")),
 ]
 
 
 def say(text: str) -> None:
     if launched_rank() == 0 and text:
-        print(text, flush=True)
+        progress.clear()
+        try:
+            print(text, flush=True)
+        except BrokenPipeError:
+            # A reader that has seen enough, such as head, must not cost the results.
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
 
 
-def run_model(model: Path, folder: Path, backend: str, overwrite: bool, resume: bool, plots: bool) -> None:
+def run_model(model: Path, folder: Path, backend: str, overwrite: bool, resume: bool, pictures: str | None) -> None:
+    """`pictures` is their format, or None for none."""
     source, checkpoint = Source(model), folder / CHECKPOINT_NAME
     noted: list[str] = []
-    with _noting_warnings(noted):
-        study = Study(source, backend, {"checkpoint": checkpoint, "resume": resume})
-        results = study.results
-        earlier = _earlier_results(folder, results) if resume else None
-        if earlier and earlier.complete:
-            say(f"{summary(earlier)}\nthe run in {folder} is already complete")
-            return
+    with _noting_warnings(noted), speaking(source.units.scales):
+        study = Study(source, backend, say)
+        study.results = results = (_earlier_results(folder, study.results) if resume else None) or study.results
+        was_complete = results.complete
+        noted += [message for message in results.warnings if message not in noted]
         results.warnings = noted
-        noted += [message for message in (earlier.warnings if earlier else []) if message not in noted]
         if launched_rank() == 0:
-            _prepare_folder(folder, overwrite, resume)
-        say(f"{results.title}: {repr(study.problem.generator).removeprefix('<Generator: ')[:-1]}")
-        try:
-            study.run(earlier, lambda: _store(results, folder))
-        except LiouvError:
-            if results.evolution or results.steady or all_tables(results):
-                _store(results, folder)
-                say(f"{summary(results)}\nwhat was finished is in {folder}")
-            raise
-    _store(results, folder)
+            _prepare_folder(folder, overwrite, resume, set(source.tables), model.parent)
+        if not was_complete:
+            # The other ranks must not look for a checkpoint until rank 0 has cleared the folder.
+            wait_for_all_ranks(backend)
+            say(f"{results.title}: {study.headline}\n{describe_scales(study.problem)}")
+            try:
+                study.run(checkpoint, lambda: _store(results, folder))
+            except LiouvError:
+                if results.evolution or results.steady or all_tables(results):
+                    _store(results, folder)
+                    say(f"{summary(results)}\nwhat was finished is in {folder}")
+                raise
+            _store(results, folder)
     say(summary(results))
     if launched_rank() == 0:
+        if was_complete:
+            write_csv(results, folder)
         checkpoint.unlink(missing_ok=True)
-        if plots:
+        if pictures:
             # Imported here, so that only one rank loads Matplotlib.
             from liouv.app.output.figures import write_figures
 
-            if folder / "wigner.png" in write_figures(results, folder):
-                say(f"wigner.png has the mesh's mirror images; `liouv plot {folder} --smooth` draws it without them")
-    say(f"results are in {folder}")
+            write_figures(results, folder, pictures)
+    say(f"the run in {folder} is already complete" if was_complete else f"results are in {folder}")
 
 
 def _earlier_results(folder: Path, present: Results) -> Results | None:
@@ -73,8 +90,10 @@ def _earlier_results(folder: Path, present: Results) -> Results | None:
     return earlier
 
 
-def _prepare_folder(folder: Path, overwrite: bool, resume: bool) -> None:
+def _prepare_folder(folder: Path, overwrite: bool, resume: bool, inputs: set[str], home: Path) -> None:
     existing = [folder / name for name in _OUTPUTS if (folder / name).exists()]
+    for path in {path.resolve() for path in existing} & {(home / name).resolve() for name in inputs}:
+        raise InputError(f"{path} is read by the model, and a result has the same name; choose another --out")
     resumable = {folder / FILE_NAME, folder / CHECKPOINT_NAME} & set(existing)
     if existing and not overwrite and not (resume and resumable):
         also = ", --resume to continue" if resumable and not resume else ""

@@ -1,119 +1,248 @@
 """A model's tasks run once, to convergence, or across a sweep."""
 
+import contextlib
+import functools
+import math
 from collections.abc import Callable
-from typing import Any
+from pathlib import Path
 
 import numpy as np
 
 from liouv import checks
+from liouv.app import accuracy
+from liouv.app.guesses import first_settings, given_settings
+from liouv.app.model import formula
 from liouv.app.model.problem import Problem
 from liouv.app.model.source import Source
 from liouv.app.output.results import Results, one_row, with_unit
+from liouv.app.point import Point
+from liouv.app.quantities import Quantity, followed_by_accuracy, quantities_of
 from liouv.app.tasks import Tasks
-from liouv.errors import InputError
-from liouv.generator.generator import Generator
-from liouv.solve.converge import converge
+from liouv.errors import InputError, holding_warnings
+from liouv.launcher import launched_size
+from liouv.progress import task
+from liouv.solve.converge import Search, Settings, converged, raised
+from liouv.space.profiles import fitting_N
+
+_MOST_UNKNOWNS = 4 * 10**6
+
+
+def starting_problem(source: Source, replaced: Settings | None = None) -> tuple[Problem, Settings, int]:
+    """With first guesses for what `accuracy` is to choose; those guesses; and the symmetry that N should keep."""
+    replaced = replaced or {}
+    if "accuracy" not in source.top().table("equation", None, {}):
+        return Problem(source, settings=replaced), {}, 1
+    given = given_settings(Problem(source, settings={"N": 1})) | set(replaced)
+    settings, fold = first_settings(lambda chosen: Problem(source, settings=chosen | replaced), given)
+    return Problem(source, settings=settings | replaced), settings, fold
 
 
 class Study:
     """Reads and checks the whole model. `run` fills `results` as it goes, so that a failure loses nothing."""
 
-    def __init__(self, source: Source, backend: str, restart: dict[str, Any] | None = None) -> None:
-        self._source, self._backend = source, backend
-        self.problem = Problem(source)
-        top = self.problem.top
-        self._tasks = Tasks(self.problem, backend, None if "converge" in top or "sweep" in top else restart)
-        self._quantities = self._tasks.quantities() if "converge" in top or "sweep" in top else {}
-        self._convergence = self._read_convergence() if "converge" in top else None
+    def __init__(self, source: Source, backend: str, say: Callable[[str], None]) -> None:
+        self._source, self._backend, self._say = source, backend, say
+        self.problem, self._first, self._fold = starting_problem(source)
+        top, self._accuracy = self.problem.top, self.problem.accuracy
+        is_search = "converge" in top or self._accuracy is not None
+        with holding_warnings() if is_search or "sweep" in top else contextlib.nullcontext():
+            self._tasks = Tasks(self.problem, backend)
+        self._quantities = quantities_of(self.problem, self._tasks) if is_search or "sweep" in top else {}
+        self._followed = self._read_search() if is_search else []
         self._sweep = self._read_sweep() if "sweep" in top else None
         self.results = Results(
-            self.problem.grid, source.title, source.text, source.tables, source.units.names, complete=False
+            self.problem.space, source.title, source.text, source.tables, source.units.names, complete=False
         )
-        self.results.snapshots = self._read_snapshots()
+        self._read_plots()
 
-    def _read_snapshots(self) -> dict[str, list[float]]:
-        top = self.problem.top
-        plots = top.table("plots", ("marginals", "wigner"), {})
+    @property
+    def headline(self) -> str:
+        L = self._tasks.L
+        return L.summary if self._accuracy is None else f"{L.equation}, to a relative accuracy of {self._accuracy:g}"
+
+    def _read_plots(self) -> None:
+        top, units = self.problem.top, self._source.units
+        plots = top.table("plots", ("marginals", "wigner", "sweep"), {})
         times = top.table("evolve", None).times("times") if "evolve" in top else np.zeros(0)
-        for key in plots.data:
+        for key in plots.data.keys() - {"sweep"}:
             with plots.blaming(key):
-                for time in plots.numbers(key):
+                for time in plots.numbers(key, "time"):
                     if not np.isclose(times, time, rtol=1e-9, atol=0).any():
                         raise InputError(f"{time:g} is not one of evolve.times")
-        return {key: plots.numbers(key).tolist() for key in plots.data}
+            self.results.snapshots[key] = plots.numbers(key, "time").tolist()
+        labels, names = self.results.labels, units.names
+        for name, value in top.table("observables", None, {}).data.items() if names else ():
+            labels |= {name: names[kind]} if (kind := {"H": "energy", "x": "length"}.get(str(value))) else {}
+        labels |= {
+            name: f"{names['energy']}/{names['time']}"
+            for name, q in self._quantities.items()
+            if q.task == "heat" and names
+        }
+        if self._sweep:
+            name = self._sweep[0]
+            kind = self._kind_of(name)
+            is_thermal = kind == "temperature" and any(q.task in ("rate", "escape") for q in self._quantities.values())
+            labels |= {name: units.name(kind or "")}
+            self.results.sweep_axis = plots.choice(
+                "sweep", ("auto", "linear", "log", "arrhenius"), "arrhenius" if is_thermal else "auto"
+            )
+
+    def _kind_of(self, name: str) -> str | None:
+        """Of a parameter's bare value: by its own unit, or else by what it was used as."""
+        units, unit = self._source.units, self.problem.top.constants.unit_of(formula.identifier(name))
+        if unit and units.system:
+            return units.system.kind_of(unit) or {(1, 0, 0): "length", (0, 1, 0): "energy", (0, 0, 1): "time"}.get(
+                unit.powers
+            )  # type: ignore[arg-type]
+        return units.uses.get(formula.identifier(name))
 
     def _require_quantities(self, name: str) -> None:
         if not self._quantities:
             raise InputError(
-                f"[{name}] needs a number to follow: add [spectrum], [heat], or [observables] and [steady]"
+                f"{name} needs a number to follow: add [rate], [spectrum], [heat], or [observables] and [steady]"
             )
 
-    def _read_convergence(self) -> tuple[str, dict[str, Any]]:
-        self._require_quantities("converge")
-        section = self.problem.top.table("converge", ("quantity", "settings", "rtol", "atol", "limits"))
-        known = self.problem.settings
+    def _read_search(self) -> list[Quantity]:
+        top = self.problem.top
+        if self._accuracy is not None:
+            if "converge" in top:
+                raise InputError("equation.accuracy and [converge] do the same job; remove one of them")
+            self._most = self.problem.section.positive("max_unknowns", default=_MOST_UNKNOWNS * launched_size())
+            followed = followed_by_accuracy(self.problem, self._tasks, self._quantities)
+            if not followed:
+                self._require_quantities("equation.accuracy")
+            return followed
+        self._require_quantities("[converge]")
+        section, known = (
+            top.table("converge", ("quantity", "settings", "rtol", "atol", "limits")),
+            self.problem.settings,
+        )
         with section.blaming("settings"):
             names = section.typed("settings", list, [name for name in known if name != "order"])
-            start = {name: known[name] for name in (checks.choice("each", name, known) for name in names)}
-        limits = section.table("limits", start, {})
-        options = {key: section.number(key, check=checks.non_negative) for key in ("rtol", "atol") if key in section}
-        options |= {"start": start, "limits": {name: limits.integer(name) for name in limits.data}}
-        return section.choice("quantity", self._quantities), options
+            self._first = {name: known[name] for name in (checks.choice("each", name, known) for name in names)}
+        limits = section.table("limits", self._first, {})
+        rtol, atol = (
+            section.number(key, default=default, check=checks.non_negative)
+            for key, default in (("rtol", 1e-3), ("atol", 0.0))
+        )
+        self._converged = functools.partial(
+            converged, rtol=rtol, atol=atol, limits={name: limits.integer(name, 0) for name in limits.data}
+        )
+        self._name = section.choice("quantity", self._quantities)
+        return [self._quantities[self._name]]
 
     def _read_sweep(self) -> tuple[str, np.ndarray]:
-        self._require_quantities("sweep")
-        section = self.problem.top.table("sweep", ("parameter", "values"))
+        self._require_quantities("[sweep]")
+        top = self.problem.top
+        section, parameters = top.table("sweep", ("parameter", "values")), top.table("parameters", None, {}).data
         with section.blaming("parameter"):
-            if not self.problem.top.raw("parameters", {}):
+            if not parameters:
                 raise InputError("define it under [parameters], and use its name in quotes where the number goes")
-            name = section.choice("parameter", self.problem.top.raw("parameters"))
+            name = section.choice("parameter", parameters)
             if name in self._quantities:
                 raise InputError("a result has the same name; rename one of them")
-        values = section.numbers("values")
+        values = section.bare_numbers("values", self._kind_of(name))
         for value in values:
-            Problem(self._source, {name: value})
+            Problem(self._source, {name: value}, self._first)
         return name, values
 
-    def run(self, earlier: Results | None = None, on_progress: Callable[[], None] = lambda: None) -> None:
-        """A sweep skips the points that `earlier`, a run of the same model, has finished."""
-        if self._sweep is None:
-            self._solve({}, self.results)
+    def run(self, checkpoint: Path | None = None, on_progress: Callable[[], None] = lambda: None) -> None:
+        """What `results` holds already, from an earlier run of the same model, is not computed again."""
+        if self._sweep:
+            self._run_sweep(*self._sweep, on_progress)
         else:
-            self._run_sweep(*self._sweep, earlier.tables.get("sweep", {}) if earlier else {}, on_progress)
-        self.results.complete = True
+            self._solve(Point(self._source, self._backend, {}, self.results, on_progress), checkpoint)
+        self.results.progress, self.results.complete = {}, True
 
-    def _run_sweep(self, name: str, values: np.ndarray, table: dict[str, Any], on_progress: Callable[[], None]) -> None:
-        for value in values[len(table.get(name, ())) :]:
-            point = Results(self.problem.grid, units=self.results.units)
-            self._solve({name: value}, point)
-            row = {name: value}
-            for key, read in self._quantities.items():
-                row[with_unit(key, point.units, "rate") if key == "gap" else key] = read(point)
-            if self._convergence:
-                row[f"error of {self._convergence[0]}"] = point.tables["converged"]["error"][0]
-            self.results.tables["sweep"] = table = {key: np.append(table.get(key, []), row[key]) for key in row}
+    def _run_sweep(self, name: str, values: np.ndarray, on_progress: Callable[[], None]) -> None:
+        tables, progress, nearby = self.results.tables, self.results.progress, None
+        for value in values[len(tables.get("sweep", {}).get(name, ())) :]:
+            results = Results(self.problem.space, units=self.results.units, progress=progress)
+            point = Point(
+                self._source,
+                self._backend,
+                {name: float(value)},
+                results,
+                on_progress if self._followed else lambda: None,
+            )
+            point.nearby = nearby
+            with task(f"{name} = {value:g}"):
+                errors = self._solve(point, None)
+            row = {name: value} | {quantity.heading: quantity.value(results) for quantity in self._quantities.values()}
+            if "rate" in results.tables:
+                heading = with_unit("error", results.units, "rate")
+                row = dict(
+                    [*list(row.items())[:4], (heading, results.tables["rate"][heading][0]), *list(row.items())[4:]]
+                )
+            chosen = {name: value} | {key: column[0] for key, column in results.tables.get("settings", {}).items()}
+            for table, entries in (("sweep", row | errors), *([("settings", chosen)] if len(chosen) > 1 else [])):
+                # A sweep that an earlier release began may lack a column.
+                done = len(tables.get(table, {}).get(name, ()))
+                tables[table] = {
+                    key: np.append(tables.get(table, {}).get(key, np.full(done, math.nan)), entries[key])
+                    for key in entries
+                }
+            nearby, progress["steps"] = point.nearby, {}
             on_progress()
-        self.results.tables["sweep"] = table
 
-    def _solve(self, parameters: dict[str, float], results: Results) -> None:
-        if self._convergence is None:
-            tasks = Tasks(Problem(self._source, parameters), self._backend) if parameters else self._tasks
-            tasks.run(results)
-            return
-        name, options = self._convergence
-        problems: list[Problem] = []
+    def _raise(self, name: str, value: int) -> int:
+        return fitting_N(raised(name, value), self._fold) if name == "N" else raised(name, value)
 
-        def build(**settings: int) -> Generator:
-            problems[:] = [Problem(self._source, parameters, settings)]
-            return problems[0].generator
+    def _solve(self, point: Point, checkpoint: Path | None) -> dict[str, float]:
+        """Returns the errors that were found, by their headings."""
+        results = point.results
+        if not self._followed:
+            point.finish({}, checkpoint, None if self._sweep else self.problem)
+            return {}
+        if self._accuracy is None:
+            search = Search(functools.partial(point.calculate, self._followed, False, math.inf), dict(self._first))
+            found = self._converged(search)
+            errors = {self._followed[0].heading: found.error}
+            results.tables["converged"] = one_row({"value": found.value, "error": found.error, **found.settings})
+        else:
+            search, errors = self._reach(point, self._accuracy)
+        results.tables["convergence"] = {
+            key: np.array([np.ravel(step[key])[len(np.ravel(step[key])) - 1] for step in search.steps])
+            for key in search.steps[0]
+        }
+        point.finish(search.settings)
+        forward = errors.pop(with_unit("forward", results.units, "rate"), None) if "rate" in results.tables else None
+        if forward is not None:
+            results.tables["rate"][with_unit("error", results.units, "rate")] = np.array([forward])
+        named = {f"error of {name}": errors[q.heading] for name, q in self._quantities.items() if q.heading in errors}
+        if self._accuracy is not None and named:
+            results.tables["errors"] = one_row(named)
+        return named
 
-        def quantity(L: Generator) -> Any:
-            step = Results(L.grid, units=results.units)
-            Tasks(problems[0], self._backend).run(step)
-            for field in ("grid", "evolution", "steady", "spectrum", "cycle", "tables"):
-                setattr(results, field, getattr(step, field))
-            return self._quantities[name](step)
+    def _reach(self, point: Point, wanted: float) -> tuple[Search, dict[str, float]]:
+        progress = point.results.progress
+        start: Settings = progress.get("carried") or self._first
+        search = Search(functools.partial(point.calculate, self._followed, True, self._most), dict(start), self._raise)
+        given = {name: value for name, value in self.problem.settings.items() if name not in self._first}
 
-        found = converge(build, quantity, **options)
-        results.tables["convergence"] = {key: np.array([step[key] for step in found.steps]) for key in found.steps[0]}
-        results.tables["converged"] = one_row({"value": found.value, "error": found.error, **found.settings})
+        def report() -> None:
+            step = search.steps[-1]
+            if not self._sweep:
+                value = np.ravel(step["value"])[-1]
+                self._say(
+                    f"  {_spelled(search.settings)}: {self._followed[-1].heading} = {value:.6g}, relative error {search.error:.2g} ({step['seconds']:.1f} s)"
+                )
+
+        error = accuracy.reach(search, wanted, given, report)
+        progress["carried"] = accuracy.carried(search)
+        problem = point.problem(search.settings)
+        exact = ', order = "exact"' * any(axis.order == "exact" for axis in problem.axes)
+        self._say(f"chose {_spelled(search.settings) or 'nothing'}{exact}; estimated relative error {error:.2g}")
+        point.results.tables["settings"] = one_row({**problem.settings, "relative error": error})
+        # Each quantity has one scale for all of its values.
+        scales = np.ravel(search.outcome.scale)
+        lengths = [
+            len(problem.top.table("evolve", None).times("times")) if q.task == "evolve" else 1 for q in self._followed
+        ]
+        return search, {
+            q.heading: error * scales[end - 1] for q, end in zip(self._followed, np.cumsum(lengths), strict=True)
+        }
+
+
+def _spelled(settings: Settings) -> str:
+    return ", ".join(f"{name} = {value}" for name, value in settings.items())

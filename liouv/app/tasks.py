@@ -2,8 +2,9 @@
 
 import dataclasses
 import functools
-from collections.abc import Callable
-from typing import Any
+import math
+from collections.abc import Callable, Collection
+from pathlib import Path
 
 import numpy as np
 
@@ -13,86 +14,186 @@ from liouv.app.model.section import REQUIRED, Section
 from liouv.app.model.source import TASKS
 from liouv.app.output.results import Results, one_row, with_unit
 from liouv.errors import InputError
-from liouv.generator.generator import require_constant
-from liouv.methods.steppers import METHODS
+from liouv.generator.generator import Generator, require_constant
+from liouv.methods import resolvent, steppers
 from liouv.solve import measure
 from liouv.solve.evolve import evolve
 from liouv.solve.periodic import periodic_state
-from liouv.solve.record import Observables
+from liouv.solve.rate import escape_rate, rate
+from liouv.solve.record import Evolution, Observables
 from liouv.solve.spectrum import relaxation_spectrum
 from liouv.solve.steady import steady_state
+from liouv.space.grid import Grid
+from liouv.space.hamiltonians import potential_of
+from liouv.space.kept import eigensystem, energy_levels
+from liouv.space.state import State
 
 Task = Callable[[Results], None]
+_NEED_THE_STEADY_STATE = {"rate", "correlation", "power_spectrum", "absorption", "heat", "currents"}
+_FIELDS = {"evolve": "evolution", "steady": "steady", "spectrum": "spectrum", "cycle": "cycle"}
 
 
-def _options(section: Section) -> dict[str, Any]:
-    readers: dict[str, Callable[[str], Any]] = {
-        "tol": lambda key: section.number(key, check=checks.tolerance),
-        "max_step": section.positive,
-        "breakpoints": lambda key: section.numbers(key, []),
-        "keep_states": lambda key: section.typed(key, bool),
-        "checkpoint_interval": lambda key: section.number(key, check=checks.non_negative),
-    }
-    return {key: read(key) for key, read in readers.items() if key in section}
+def _tol(section: Section, default: float) -> float:
+    return section.number("tol", default=default, check=checks.tolerance)
+
+
+def is_done(name: str, results: Results) -> bool:
+    return getattr(results, _FIELDS[name]) is not None if name in _FIELDS else name in results.tables
 
 
 class Tasks:
-    """Each method named in TASKS reads its table and returns the work. `restart` goes to `evolve`."""
+    """Each method named in TASKS reads its table and returns the work. `nearby` is a first guess at the steady state."""
 
-    def __init__(self, problem: Problem, backend: str, restart: dict[str, Any] | None = None) -> None:
+    def __init__(
+        self, problem: Problem, backend: str, checkpoint: Path | None = None, nearby: State | None = None
+    ) -> None:
         self._problem, self._top, self._units = problem, problem.top, problem.source.units
-        self._backend, self._restart = backend, restart or {}
-        self._L, self._observables = problem.generator, problem.observables
-        self._start = problem.start
-        asked = {name for name in TASKS if name in self._top}
+        self._backend, self._checkpoint, self._nearby = backend, checkpoint, nearby
+        self.asked = asked = {name for name in TASKS if name in self._top}
         if not asked:
             raise InputError(f"the model asks for nothing; add one of [{'], ['.join(TASKS)}]")
-        for name in sorted(asked - {"evolve", "cycle"}):
-            if not (name == "heat" and "evolve" in asked and self._L.is_driven):
-                require_constant(self._L, f"[{name}]")
-                asked |= set() if name == "spectrum" else {"steady"}
-        self.asked = asked
-        self._work = [getattr(self, name)() for name in TASKS if name in asked]
+        self.L: Generator = problem.generator
+        self._observables, self._start = problem.observables, problem.start
+        # These two keep their auxiliaries, which a file of results does not.
+        self.steady_state: State | None = None
+        self._run: Evolution | None = None
+        for name in sorted(asked - {"evolve", "cycle", "levels"}):
+            if not (name == "heat" and "evolve" in asked and self.L.is_driven):
+                require_constant(self.L, f"[{name}]")
+                asked |= {"steady"} if name in _NEED_THE_STEADY_STATE else set()
+        self._work: dict[str, Task] = {name: getattr(self, name)() for name in TASKS if name in asked}
 
-    def run(self, results: Results) -> None:
-        for work in self._work:
-            work(results)
+    def run(self, results: Results, names: Collection[str] = TASKS, on_done: Callable[[], None] = lambda: None) -> None:
+        """Those of `names` that `results` does not hold yet."""
+        for name, work in self._work.items():
+            if name in names and not is_done(name, results):
+                work(results)
+                on_done()
+
+    def _rates(self, results: Results, values: dict[str, float]) -> dict[str, float]:
+        return {
+            with_unit(name, results.units, "rate"): value / self._units.factor("rate") for name, value in values.items()
+        }
 
     def evolve(self) -> Task:
         keys = ("times", "method", "tol", "max_step", "breakpoints", "keep_states", "checkpoint_interval")
         section = self._top.table("evolve", keys)
-        times, method = section.times("times"), section.choice("method", METHODS, "auto")
-        options: dict[str, Any] = _options(section) | self._restart | {"backend": self._backend}
+        run = functools.partial(
+            evolve,
+            *(self.L, self._start, section.times("times"), self._observables),
+            method=section.choice("method", steppers.METHODS, "auto"),
+            tol=_tol(section, 1e-10),
+            keep_states=section.typed("keep_states", bool, True),
+            max_step=section.positive("max_step", "time", None),
+            breakpoints=section.numbers("breakpoints", "time", []),
+            checkpoint_interval=section.number("checkpoint_interval", default=60.0, check=checks.non_negative),
+        )
 
         def work(results: Results) -> None:
-            results.evolution = evolve(self._L, self._start, times, self._observables, method, **options)
+            results.evolution = self._run = run(
+                backend=self._backend, checkpoint=self._checkpoint, resume=bool(self._checkpoint)
+            )
 
         return work
 
-    def steady(self) -> Task:
-        section = self._top.table("steady", ("method", "tol", "from_start"), {})
-        options: dict[str, Any] = _options(section) | {
-            "method": section.choice("method", ("auto", "direct", "iterative"), "auto"),
-            "initial": self._start if section.typed("from_start", bool, False) else None,
-        }
+    def rate(self) -> Task:
+        section = self._top.table("rate", ("product", "method", "tol"))
+        product, method = (
+            self._problem.operator(section, "product"),
+            section.choice("method", resolvent.METHODS, "auto"),
+        )
+        tol = _tol(section, min((self._problem.accuracy or 1e-4) / 100, 1e-4))
 
         def work(results: Results) -> None:
-            results.steady = steady_state(self._L, self._backend, **options)
+            with section.blaming():
+                found = rate(self.L, product, self._backend, initial=self._nearby, method=method, tol=tol)
+            self.steady_state = None if "steady" in self._top else found.steady
+            # How far the settings leave it from the truth is not known until they have been raised.
+            both, error = (
+                self._rates(results, {"forward": found.forward, "backward": found.backward}),
+                self._rates(results, {"error": math.nan}),
+            )
+            results.tables["rate"] = one_row(both | {"population": found.population} | error)
+            results.tables["separation"] = one_row({"separation": found.separation})
+            self._nearby = found.steady
+
+        return work
+
+    def _steady(self) -> State:
+        if self.steady_state is None:
+            self.steady_state = self._solve_steady()
+        return self.steady_state
+
+    def steady(self) -> Task:
+        section = self._top.table("steady", ("method", "tol", "from_start"), {})
+        method, tol, from_start = (
+            section.choice("method", resolvent.METHODS, "auto"),
+            _tol(section, 1e-13),
+            section.typed("from_start", bool, False),
+        )
+
+        def solve() -> State:
+            nearby = self._nearby if self._nearby and self._nearby.space.matches(self.L.space) else None
+            return steady_state(
+                self.L, self._backend, initial=self._start if from_start else nearby, method=method, tol=tol
+            )
+
+        self._solve_steady = solve
+
+        def work(results: Results) -> None:
+            results.steady = self._steady()
             if self._observables:
-                measured = Observables(self._observables, self._L.grid)
+                measured = Observables(self._observables, self.L.space)
                 results.tables["steady"] = measured.named(measured.measure(0.0, results.steady)[None])
+            if isinstance(self.L.space, Grid) and "rate" in self.asked and "levels" not in self.asked:
+                self._tabulate_levels(results, min(self.L.levels or 12, 12))
+
+        return work
+
+    def levels(self) -> Task:
+        count = self._top.table("levels", ("count",)).integer("count", 6, 1)
+        return functools.partial(self._tabulate_levels, count=count)
+
+    def _tabulate_levels(self, results: Results, count: int) -> None:
+        H, heading = self._problem.resting, with_unit("energy", results.units, "energy")
+        with self._top.table("levels", None, {}).blaming("count"):
+            energies = energy_levels(H, count if self._top.raw("levels", None) else min(count, H.space.size))
+        table = {"level": np.arange(len(energies)), heading: energies}
+        if results.steady:
+            table["population"] = results.steady.held_by(eigensystem(H, len(energies))[1])
+        if isinstance(H.space, Grid):
+            results.tables["potential"] = {with_unit("x", results.units, "length"): H.space.x, heading: potential_of(H)}
+        results.tables["levels"] = table
+
+    def escape(self) -> Task:
+        section = self._top.table("escape", ("method", "tol"))
+        method, tol = section.choice("method", resolvent.METHODS, "auto"), _tol(section, 1e-6)
+
+        def work(results: Results) -> None:
+            found = escape_rate(self.L, self._start, self._backend, method=method, tol=tol)
+            results.tables["escape"] = one_row(self._rates(results, {"escape": found}))
+
+        return work
+
+    def currents(self) -> Task:
+        self._top.table("currents", ())
+
+        def work(results: Results) -> None:
+            currents = measure.lead_currents(self.L, self._steady())
+            results.tables["currents"] = one_row(
+                self._rates(results, {f"current_{n}": value for n, value in enumerate(currents, 1)})
+            )
 
         return work
 
     def spectrum(self) -> Task:
-        section, unit = self._top.table("spectrum", ("k", "target", "method", "tol")), self._units.rate
-        k, options = section.integer("k", 6, 1, self._L.shape[0]), _options(section)
-        options["method"] = section.choice("method", ("auto", "krylov", "dense"), "auto")
-        if "target" in section:
-            options["target"] = unit * section.number("target", check=lambda name, z: checks.array(name, z, ()))
+        section, unit = self._top.table("spectrum", ("k", "target", "method", "tol")), self._units.factor("rate")
+        k, tol = section.integer("k", 6, 1, self.L.shape[0]), _tol(section, 1e-10)
+        method = section.choice("method", ("auto", "krylov", "dense"), "auto")
+        target = section.checked("target", lambda name, z: unit * complex(checks.array(name, z, ())), None, "rate")
 
         def work(results: Results) -> None:
-            modes = relaxation_spectrum(self._L, k, self._backend, **options)
+            modes = relaxation_spectrum(self.L, k, self._backend, target=target, method=method, tol=tol)
             gap = None if modes.known_gap is None else modes.known_gap / unit
             results.spectrum = dataclasses.replace(
                 modes, eigenvalues=modes.eigenvalues / unit, residuals=modes.residuals / unit, known_gap=gap
@@ -102,41 +203,43 @@ class Tasks:
 
     def cycle(self) -> Task:
         section = self._top.table("cycle", ("period", "tol", "max_step", "breakpoints"))
-        period, options = (
-            section.positive("period", self._problem.force_period or REQUIRED),
-            _options(section),
+        own = next((axis.force.period for axis in self._problem.axes if axis.force), None)
+        period: float = section.positive("period", "time", own or REQUIRED)
+        tol, max_step, breaks = (
+            _tol(section, 1e-8),
+            section.positive("max_step", "time", None),
+            section.numbers("breakpoints", "time", []),
         )
 
         def work(results: Results) -> None:
-            results.cycle = periodic_state(self._L, period, self._observables, backend=self._backend, **options)
+            results.cycle = periodic_state(
+                self.L, period, self._observables, tol=tol, max_step=max_step, breakpoints=breaks, backend=self._backend
+            )
 
         return work
 
     def correlation(self) -> Task:
         section = self._top.table("correlation", ("A", "B", "times", "tol"))
         A, B = (self._problem.operator(section, key) for key in "AB")
-        times, options = section.times("times"), _options(section)
+        times, tol = section.times("times"), _tol(section, 1e-10)
 
         def work(results: Results) -> None:
-            values = measure.correlation(self._L, results.steady, A, B, times, backend=self._backend, **options)
-            results.tables["correlation"] = {
-                with_unit("time", results.units, "time"): times,
-                "correlation": values,
-            }
+            values = measure.correlation(self.L, self._steady(), A, B, times, tol=tol, backend=self._backend)
+            results.tables["correlation"] = {with_unit("time", results.units, "time"): times, "correlation": values}
 
         return work
 
     def _on_frequencies(self, name: str, compute: Callable[..., np.ndarray]) -> Task:
         section = self._top.table(name, ("operator", "frequencies", "tol"))
-        operator, frequencies = self._problem.operator(section, "operator"), section.numbers("frequencies")
-        compute = functools.partial(compute, backend=self._backend, **_options(section))
+        operator, frequencies = (
+            self._problem.operator(section, "operator"),
+            section.bare_numbers("frequencies", "frequency"),
+        )
+        tol, unit = _tol(section, 1e-10), self._units.factor("frequency")
 
         def work(results: Results) -> None:
-            values = compute(self._L, results.steady, operator, frequencies * self._units.frequency)
-            results.tables[name] = {
-                with_unit("frequency", results.units, "frequency"): frequencies,
-                name: values,
-            }
+            values = compute(self.L, self._steady(), operator, frequencies * unit, tol=tol, backend=self._backend)
+            results.tables[name] = {with_unit("frequency", results.units, "frequency"): frequencies, name: values}
 
         return work
 
@@ -150,31 +253,11 @@ class Tasks:
         self._top.table("heat", ())
 
         def work(results: Results) -> None:
-            run = results.evolution if self._L.is_driven else None
-            state, time = (run.final, run.times[-1]) if run else (results.steady, None)
-            currents = measure.heat_currents(self._L, state, t=time, backend=self._backend)
+            if self.L.is_driven and self._run is None:
+                self._work["evolve"](results)
+            run = self._run if self.L.is_driven else None
+            state, time = (run.final, run.times[-1]) if run else (self._steady(), None)
+            currents = measure.heat_currents(self.L, state, t=time, backend=self._backend)
             results.tables["heat"] = one_row({f"heat_{n}": current for n, current in enumerate(currents, 1)})
 
         return work
-
-    def quantities(self) -> dict[str, Callable[[Results], Any]]:
-        """The single numbers that a sweep tabulates and that a convergence study can follow."""
-        found: dict[str, Callable[[Any], Any]] = {}
-        if "spectrum" in self.asked and "target" not in self._top.raw("spectrum"):
-            found["gap"] = lambda results: results.spectrum.gap
-        for n in range(1, len(self._L.couplings) + 1) if "heat" in self.asked else ():
-            found[f"heat_{n}"] = functools.partial(lambda key, results: results.tables["heat"][key][0], f"heat_{n}")
-        for name in self._observables if self.asked & {"steady", "cycle", "evolve"} else ():
-            if name in found:
-                raise InputError(f"observables.{name} has the name of another result; rename it")
-            found[name] = functools.partial(_long_time_value, name)
-        return found
-
-
-def _long_time_value(name: str, results: Results) -> Any:
-    if results.steady:
-        return results.tables["steady"][name][0]
-    if results.cycle:
-        return results.cycle.expect[name]
-    assert results.evolution
-    return results.evolution.expect[name][-1]

@@ -8,9 +8,12 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
+from liouv.backend.gmres import Watch
+
 LinearMap = Callable[[np.ndarray], np.ndarray]
 # Gives a fill-reducing order, and where its groups start.
 Ordering = Callable[[], tuple[np.ndarray, np.ndarray]]
+Fetch = Callable[[np.ndarray, np.ndarray], contextlib.AbstractContextManager[None]]
 OnStep = Callable[[float, np.ndarray], None]
 # Takes y(0), a duration and a function to call after each step; returns y(duration).
 Integrator = Callable[[np.ndarray, float, OnStep], np.ndarray]
@@ -52,11 +55,13 @@ class Backend(ABC):
         """On rank 0, each rank's values in turn; on the others, nothing. Must be run to its end."""
         yield values
 
-    def fetcher(self, owned: int, wanted: np.ndarray, width: int) -> Callable[[np.ndarray, np.ndarray], None]:
-        """A function that copies the rows `wanted`, out of all ranks' `owned` rows, into a second array."""
+    def fetcher(self, owned: int, wanted: np.ndarray, width: int) -> Fetch:
+        """Copies the rows `wanted`, out of all ranks' `owned` rows, into a second array, by the end of its block."""
 
-        def fetch(source: np.ndarray, target: np.ndarray) -> None:
+        @contextlib.contextmanager
+        def fetch(source: np.ndarray, target: np.ndarray) -> Iterator[None]:
             target.reshape(-1, width)[:] = source.reshape(-1, width)[wanted]
+            yield
 
         return fetch
 
@@ -74,14 +79,16 @@ class Backend(ABC):
         return float(self.gather(np.array([value], dtype=float)).max())
 
     @abstractmethod
-    def factorize(self, rows: sparse.csr_array, shift: complex, ordering: Ordering) -> LinearMap:
+    def factorize(self, rows: sparse.csr_array, shift: complex, ordering: Ordering | None) -> LinearMap:
         """(A − shift)⁻¹ by LU. A complex shift maps complex vectors, and only a complex one does."""
 
     @abstractmethod
-    def iterate(self, apply: LinearMap, rhs: np.ndarray, target: float, restart: int, budget: int) -> np.ndarray:
+    def iterate(
+        self, apply: LinearMap, rhs: np.ndarray, target: float, restart: int, budget: int, watch: Watch
+    ) -> np.ndarray:
         """Krylov steps on apply(x) = rhs until the residual is `target` or the budget is spent.
 
-        The caller judges the result by its true residual.
+        `watch` gets the count of steps and the residual. The caller judges the result by its true residual.
         """
 
     @abstractmethod

@@ -23,17 +23,21 @@ def _bisections(points: int, reach: int, leaf: int) -> Iterator[np.ndarray]:
         high = np.where(separator, low, np.where(left, cut, high))
 
 
-def nested_dissection(size: int, reach: int, blocks: int) -> tuple[np.ndarray, np.ndarray]:
-    """The order for `blocks` auxiliaries with a stencil of this reach, and where its groups start.
+def nested_dissection(size: int, height: int, reach: int, blocks: int) -> tuple[np.ndarray, np.ndarray]:
+    """The order for the first `height` chords of `blocks` blocks with a stencil of this reach, and where its groups start.
 
     A group is a separator or a leaf. A chord and its mirror image count as one point, which folds the
     torus into a Möbius strip. One cut across the strip leaves a square, in which the two parities of
     d + c meet along the longest chord.
     """
     reach, leaf = min(max(reach, 1), size), max(_LEAF, 3 * reach)
-    centre, length = np.arange(size), np.abs(length_of_row(np.arange(size)))[:, None]
-    across = np.where((centre + length) % 2, size - length, length)
-    keys, placed = np.zeros((size, size), dtype=np.int64), np.zeros((size, size), dtype=bool)
+    centre, length = np.arange(size), np.abs(length_of_row(np.arange(height)))[:, None]
+    span, across = (
+        (size + 1, np.where((centre + length) % 2, size - length, length))
+        if height == size
+        else (height // 2 + 1, length + 0 * centre)
+    )
+    keys, placed = np.zeros((height, size), dtype=np.int64), np.zeros((height, size), dtype=bool)
 
     def cut_along(line: np.ndarray) -> np.ndarray:
         # A cut through a current alone would leave a part that conserves probability, and is singular.
@@ -41,10 +45,12 @@ def nested_dissection(size: int, reach: int, blocks: int) -> tuple[np.ndarray, n
 
     def levels() -> Iterator[np.ndarray]:
         yield cut_along(2 * (centre < reach))
-        lines = _bisections(size - reach, reach, leaf), _bisections(size + 1, reach, leaf)
-        for along_cut, across_cut in zip(*lines, strict=False):
+        along, sideways = _bisections(size - reach, reach, leaf), _bisections(span, reach, leaf)
+        for level, along_cut in enumerate(along, 1):
             yield cut_along(np.append(np.zeros(reach, dtype=np.int64), along_cut))
-            yield across_cut[across]
+            # A strip of few chords is cut across only, until its pieces are as short as it is wide.
+            if size < 2**level * span * 1.5 and (across_cut := next(sideways, None)) is not None:
+                yield across_cut[across]
 
     for digits in levels():
         keys = 3 * keys + np.where(placed, 0, digits)
@@ -55,7 +61,7 @@ def nested_dissection(size: int, reach: int, blocks: int) -> tuple[np.ndarray, n
     return order, np.append(run_starts(labels[order] // 2), len(order))
 
 
-def estimate_fill(size: int, reach: int, blocks: int) -> float:
+def estimate_fill(size: int, height: int, reach: int, blocks: int) -> float:
     """Entries of the LU factors in that order, fitted to measured counts."""
-    reach = max(reach, 1)
-    return min(float(size**2 * blocks) ** 2, 13 * (size * reach * blocks) ** 2 * math.log2(2 + size / reach))
+    reach, area = max(reach, 1), float(size) * height
+    return min((area * blocks) ** 2, 13 * area * (reach * blocks) ** 2 * math.log2(2 + height / reach))

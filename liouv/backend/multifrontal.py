@@ -5,10 +5,10 @@ only within a front, so the caller checks the result.
 """
 
 import numpy as np
-from numba import njit
 from scipy import linalg, sparse
 
 from liouv.backend.base import LinearMap
+from liouv.jit import compiled
 
 Rows = tuple[np.ndarray, np.ndarray, np.ndarray]
 
@@ -23,7 +23,7 @@ def _borders(pattern: sparse.csr_array, starts: np.ndarray) -> tuple[np.ndarray,
         capacity *= 4
 
 
-@njit(cache=True)
+@compiled
 def _adopt(front: int, border: np.ndarray, starts: np.ndarray, child: np.ndarray, sibling: np.ndarray) -> None:
     """Hand a front to the first front on its border."""
     if len(border):
@@ -31,7 +31,7 @@ def _adopt(front: int, border: np.ndarray, starts: np.ndarray, child: np.ndarray
         sibling[front], child[parent] = child[parent], front
 
 
-@njit(cache=True)
+@compiled
 def _find_borders(
     indptr: np.ndarray, indices: np.ndarray, starts: np.ndarray, bounds: np.ndarray, borders: np.ndarray
 ) -> bool:
@@ -55,7 +55,7 @@ def _find_borders(
     return True
 
 
-@njit(cache=True)
+@compiled
 def _blocks(factors: np.ndarray, offset: int, pivots: int, rest: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """A front's stored F₁₁⁻¹, F₂₁ and F₁₁⁻¹F₁₂."""
     lower, upper = offset + pivots * pivots, offset + pivots * (pivots + rest)
@@ -66,7 +66,7 @@ def _blocks(factors: np.ndarray, offset: int, pivots: int, rest: int) -> tuple[n
     )
 
 
-@njit(cache=True)
+@compiled
 def _eliminate(
     rows: Rows, columns: Rows, tree: tuple[np.ndarray, ...], factors: np.ndarray, updates_seed: np.ndarray
 ) -> np.ndarray:
@@ -120,7 +120,7 @@ def _eliminate(
     return inverse
 
 
-@njit(cache=True)
+@compiled
 def _substitute(tree: tuple[np.ndarray, ...], factors: np.ndarray, x: np.ndarray, forward: bool) -> None:
     starts, bounds, borders, offsets = tree
     count = len(starts) - 2

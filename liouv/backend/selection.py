@@ -9,11 +9,10 @@ from threadpoolctl import ThreadpoolController
 
 from liouv import checks
 from liouv.backend.base import Backend
+from liouv.backend.petsc import session
 from liouv.backend.petsc.backend import PetscBackend
 from liouv.backend.serial import ScipyBackend
-from liouv.launcher import launched_size
-
-_THREAD_SETTINGS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "BLIS_NUM_THREADS")
+from liouv.launcher import THREAD_SETTINGS, launched_size
 
 
 @functools.cache
@@ -32,7 +31,12 @@ def open_backend(name: str) -> Iterator[Backend]:
         name = "petsc" if launched_size() > 1 else "scipy"
     with contextlib.ExitStack() as stack:
         backend = PetscBackend() if name == "petsc" else ScipyBackend()
-        if not any(setting in os.environ for setting in _THREAD_SETTINGS):
+        if not any(os.environ.get(setting, "").strip() for setting in THREAD_SETTINGS):
             stack.enter_context(_thread_pools(name).limit(limits=1))
         stack.enter_context(backend.scope())
         yield backend
+
+
+def wait_for_all_ranks(name: str) -> None:
+    if launched_size() > 1 and name != "scipy":
+        session.join()

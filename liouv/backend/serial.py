@@ -1,5 +1,8 @@
 """The back end on SciPy."""
 
+import functools
+import warnings
+
 import numpy as np
 import scipy
 from scipy import sparse
@@ -7,14 +10,25 @@ from scipy.sparse import linalg
 
 from liouv.backend import arnoldi, multifrontal
 from liouv.backend.base import Backend, Integrator, LinearMap, Ode, OnStep, Ordering
+from liouv.backend.gmres import Watch, gmres
 from liouv.checks import EPS
 from liouv.errors import ConvergenceError, TooLargeError
 
 # Unknowns times the largest separator, from which dense fronts beat SuperLU.
 _FRONTS_PAY = 3e6
+# Without a mesh the factors fill up, and up to this size LAPACK is faster than SuperLU.
+LARGEST_DENSE = 4096
 
 
-def _factorized(matrix: sparse.csr_array, starts: np.ndarray) -> LinearMap:
+def dense_inverse(matrix: np.ndarray) -> LinearMap:
+    with warnings.catch_warnings():
+        # The callers judge the result.
+        warnings.simplefilter("ignore", scipy.linalg.LinAlgWarning)
+        factors = scipy.linalg.lu_factor(matrix, overwrite_a=True, check_finite=False)
+    return functools.partial(scipy.linalg.lu_solve, factors, check_finite=False)
+
+
+def _factorized(matrix: sparse.csr_array, starts: np.ndarray | None) -> LinearMap:
     """By the fastest method that proves accurate on this matrix. The callers refine what it gives.
 
     Pivoting far from the diagonal undoes the ordering, but strong friction on a fine mesh needs it.
@@ -25,7 +39,9 @@ def _factorized(matrix: sparse.csr_array, starts: np.ndarray) -> LinearMap:
         return lambda rhs: factors.solve(rhs, trans="T")
 
     methods = [lambda: superlu("NATURAL", 1e-4), lambda: superlu("COLAMD", 1.0)]
-    if matrix.shape[0] * (starts[-1] - starts[-2]) > _FRONTS_PAY:
+    if starts is None:
+        methods = [lambda: dense_inverse(matrix.toarray())] if matrix.shape[0] <= LARGEST_DENSE else methods[1:]
+    elif matrix.shape[0] * (starts[-1] - starts[-2]) > _FRONTS_PAY:
         methods.insert(0, lambda: multifrontal.factorize(matrix, starts))
     rhs = matrix @ np.random.default_rng(0).standard_normal(matrix.shape[0])
     for method in methods:
@@ -45,7 +61,9 @@ class ScipyBackend(Backend):
     name = "scipy"
     integrator_name = "DOP853"
 
-    def factorize(self, rows: sparse.csr_array, shift: complex, ordering: Ordering) -> LinearMap:
+    def factorize(self, rows: sparse.csr_array, shift: complex, ordering: Ordering | None) -> LinearMap:
+        if ordering is None:
+            return _factorized(sparse.csr_array(rows - shift * sparse.eye_array(rows.shape[0])), None)
         order, starts = ordering()
         place = np.empty(len(order), dtype=rows.indices.dtype)
         place[order] = np.arange(len(order))
@@ -54,11 +72,10 @@ class ScipyBackend(Backend):
         solve = _factorized(matrix, starts)
         return lambda rhs: solve(rhs[order])[place]
 
-    def iterate(self, apply: LinearMap, rhs: np.ndarray, target: float, restart: int, budget: int) -> np.ndarray:
-        recycled = max(1, restart // 8)
-        inner, cycles = restart - recycled, max(1, budget // restart)
-        operator = linalg.LinearOperator((len(rhs), len(rhs)), matvec=apply, dtype=float)
-        return linalg.gcrotmk(operator, rhs, rtol=0, atol=target, m=inner, k=recycled, maxiter=cycles)[0]
+    def iterate(
+        self, apply: LinearMap, rhs: np.ndarray, target: float, restart: int, budget: int, watch: Watch
+    ) -> np.ndarray:
+        return gmres(apply, rhs, target, restart, budget, watch)
 
     def dominant(
         self, apply: LinearMap, start: np.ndarray, count: int, widest: int, tolerance: float, budget: int

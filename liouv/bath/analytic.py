@@ -1,23 +1,30 @@
 """Baths whose spectral density is a formula."""
 
+import functools
 import math
 from abc import abstractmethod
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from liouv import checks
 from liouv.bath.base import Bath
-from liouv.bath.expansion import Expansion, single_rate
+from liouv.bath.expansion import Expansion, joined, single_rate
+from liouv.bath.fitted import FittedBath
+from liouv.bath.lines import Lines
 from liouv.bath.quadrature import power_spectrum_of
 from liouv.bath.thermal import is_repaired, thermal_expansion
-from liouv.errors import InputError, warn
+from liouv.errors import warn
 
 
 @dataclass(frozen=True)
 class OhmicBath:
-    """J = ηω at high temperature: the memoryless bath of `qfpe`. The damping rate is η/m."""
+    """J = ηω at high temperature: the memoryless bath of `qfpe`. The damping rate is η/m.
+
+    >>> lv.OhmicBath(eta=0.1, beta=0.5).eta
+    0.1
+    """
 
     eta: float
     beta: float
@@ -38,26 +45,32 @@ class _RationalBath(Bath):
 
     def __post_init__(self) -> None:
         checks.non_negative("eta", self.eta)
-        if isinstance(self.beta, float) and self.beta == math.inf:
-            raise InputError(
-                "beta must be finite for an expansion in thermal poles, but is inf; for zero temperature use "
-                "FittedBath(J, beta=np.inf) with the spectral density J as a function of ω"
-            )
-        checks.positive("beta", self.beta)
+        checks.inverse_temperature("beta", self.beta)
         checks.integer("terms", self.terms, 0, 1000)
         checks.choice("expansion", self.expansion, ("pade", "matsubara"))
-        if not isinstance(self.terminator, bool | np.bool_):
-            checks.reject("terminator", "True or False", self.terminator)
+        checks.flag("terminator", self.terminator)
 
     @abstractmethod
-    def spectral_density(self, frequencies: Any) -> np.ndarray:
+    def spectral_density(self, frequencies: ArrayLike) -> np.ndarray:
         """J(ω)."""
 
     @abstractmethod
     def _friction(self) -> Expansion:
         """η(t) = (2/π) ∫ J(ω) cos(ωt) dω/ω."""
 
+    @functools.cached_property
+    def _fit(self) -> FittedBath:
+        """At zero temperature the thermal poles close up into a cut, so exponentials are fitted in their place."""
+        poles = np.abs(np.linalg.eigvals(self._friction().rates))
+        band = poles.min() / 50, 20 * poles.max()
+        return FittedBath(self.spectral_density, math.inf, self.terms + 4, band=band)
+
+    def fitted_at(self, lines: Lines, hbar: float) -> Bath:
+        return self._fit.fitted_at(lines, hbar) if self.beta == math.inf and self.eta else self
+
     def expand(self, hbar: float) -> Expansion:
+        if self.beta == math.inf:
+            return self._fit.expand(hbar) if self.eta else joined([])
         expansion = thermal_expansion(self._friction(), self.beta, hbar, self.expansion, self.terms)
         if abs(expansion.white_noise) > self.eta / self.beta:
             share = abs(expansion.white_noise) * self.beta / self.eta
@@ -73,7 +86,13 @@ class _RationalBath(Bath):
 
 @dataclass(frozen=True)
 class DrudeBath(_RationalBath):
-    """J = ηγ²ω/(γ² + ω²), with `terms` thermal poles ("pade" or "matsubara") and a terminator for the rest."""
+    """J = ηγ²ω/(γ² + ω²), with `terms` thermal poles ("pade" or "matsubara") and a terminator for the rest.
+
+    The reorganisation energy is λ = ηγ/2. With beta = ∞, terms + 4 exponentials are fitted instead.
+
+    >>> lv.DrudeBath(eta=0.5, gamma=2.0, beta=1.0, terms=4).expansion_error() < 1e-3
+    True
+    """
 
     eta: float
     gamma: float
@@ -86,7 +105,7 @@ class DrudeBath(_RationalBath):
         super().__post_init__()
         checks.positive("gamma", self.gamma)
 
-    def spectral_density(self, frequencies: Any) -> np.ndarray:
+    def spectral_density(self, frequencies: ArrayLike) -> np.ndarray:
         omega = np.asarray(frequencies)
         return self.eta * self.gamma**2 * omega / (self.gamma**2 + omega**2)
 
@@ -96,7 +115,11 @@ class DrudeBath(_RationalBath):
 
 @dataclass(frozen=True)
 class BrownianBath(_RationalBath):
-    """J = ηω₀⁴ω/((ω₀² − ω²)² + ζ²ω²), for any damping ζ; the other arguments as for DrudeBath."""
+    """J = ηω₀⁴ω/((ω₀² − ω²)² + ζ²ω²), for any damping ζ; the other arguments as for DrudeBath.
+
+    >>> float(lv.BrownianBath(eta=1.0, omega0=1.0, zeta=0.5, beta=1.0).spectral_density(1.0))
+    4.0
+    """
 
     eta: float
     omega0: float
@@ -111,7 +134,7 @@ class BrownianBath(_RationalBath):
         checks.positive("omega0", self.omega0)
         checks.positive("zeta", self.zeta)
 
-    def spectral_density(self, frequencies: Any) -> np.ndarray:
+    def spectral_density(self, frequencies: ArrayLike) -> np.ndarray:
         omega = np.asarray(frequencies)
         return self.eta * self.omega0**4 * omega / ((self.omega0**2 - omega**2) ** 2 + (self.zeta * omega) ** 2)
 

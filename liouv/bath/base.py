@@ -1,16 +1,22 @@
 """What every bath with memory can do."""
 
+import functools
 from abc import ABC, abstractmethod
-from typing import Any
+from collections.abc import Callable
 
 import numpy as np
 
 from liouv import checks
 from liouv.bath.expansion import Expansion
+from liouv.bath.lines import Lines
 from liouv.bath.quadrature import correlation_by_quadrature
 
 
 class Bath(ABC):
+    """`beta` is None if the temperature is not known."""
+
+    beta: float | None
+
     @abstractmethod
     def expand(self, hbar: float) -> Expansion:
         """The real form that the hierarchy is built from."""
@@ -19,25 +25,28 @@ class Bath(ABC):
     def exact_spectrum(self, frequencies: np.ndarray, hbar: float) -> np.ndarray:
         """The S(ω) that the expansion stands for."""
 
-    def correlation(self, times: Any, hbar: float = 1.0) -> np.ndarray:
-        """C(t) of the expansion at times > 0. The terminator, a δ function at t = 0, is not in it."""
-        return self.expand(checks.positive("hbar", hbar)).correlation(_positive_times(times))
+    def fitted_at(self, lines: Lines, hbar: float) -> "Bath":
+        """The same bath, with an expansion that is better at these transitions if it has that freedom."""
+        return self
 
-    def exact_correlation(self, times: Any, hbar: float = 1.0) -> np.ndarray:
-        """C(t) by quadrature of the spectral density, at times > 0."""
+    def correlation(self, times: checks.Times, hbar: float = 1.0) -> np.ndarray:
+        """C(t) of the expansion, with C(−t) = C(t)*. The terminator, a δ function at t = 0, is not in it."""
+        return _at_any_times(self.expand(checks.positive("hbar", hbar)).correlation, times)
+
+    def exact_correlation(self, times: checks.Times, hbar: float = 1.0) -> np.ndarray:
+        """C(t) by quadrature of the spectral density. C(0) is infinite if J falls only as 1/ω, as Drude's does."""
         poles = self._poles(checks.positive("hbar", hbar))
         features = np.r_[np.abs(poles), np.abs(poles.imag) + 3 * poles.real, np.abs(poles.imag) - 3 * poles.real]
-        return correlation_by_quadrature(
-            lambda frequencies: self.exact_spectrum(frequencies, hbar),
-            _positive_times(times),
-            features[features > 0],
-        )
+        spectrum = functools.partial(self.exact_spectrum, hbar=hbar)
+        return _at_any_times(lambda later: correlation_by_quadrature(spectrum, later, features[features > 0]), times)
 
-    def expansion_error(self, times: Any = None, hbar: float = 1.0) -> float:
+    def expansion_error(self, times: checks.Times | None = None, hbar: float = 1.0) -> float:
         """The largest error of C(t) at these times, relative to the largest |C(t)| among them."""
         times = self.memory_times(hbar) if times is None else times
         exact = self.exact_correlation(times, hbar)
-        return float(np.abs(self.correlation(times, hbar) - exact).max() / (np.abs(exact).max() or 1))
+        finite = np.isfinite(exact)
+        errors = np.abs(self.correlation(times, hbar) - exact)[finite]
+        return float(errors.max(initial=0) / (np.abs(exact[finite]).max(initial=0) or 1))
 
     def memory_times(self, hbar: float = 1.0) -> np.ndarray:
         """Times from 0.1 to 5 decay times of the strongest modes."""
@@ -51,7 +60,7 @@ class Bath(ABC):
         return np.linalg.eigvals(expansion.rates) if len(expansion) else np.ones(1)
 
 
-def _positive_times(times: Any) -> np.ndarray:
-    values = checks.real_list("times", times)
-    checks.positive("every time", values.min())
-    return values
+def _at_any_times(function: Callable[[np.ndarray], np.ndarray], times: checks.Times) -> np.ndarray:
+    moments = checks.real_list("times", np.atleast_1d(checks.real_array("times", times)))
+    values = function(np.abs(moments))
+    return np.where(moments < 0, values.conj(), values)

@@ -25,6 +25,23 @@ class Expansion:
         # scipy.linalg.expm loses all digits on a triangular matrix with two nearly equal eigenvalues.
         return np.array([expm(-time * self.rates) for time in times]) @ self.amplitudes @ self.weights
 
+    def spectrum(self, frequencies: np.ndarray) -> np.ndarray:
+        """S(ω) = ∫ exp(iωt) C(t) dt."""
+        shifted = self.rates - 1j * frequencies[:, None, None] * np.eye(len(self))
+        responses = np.linalg.solve(shifted, self.amplitudes[None, :, None])[..., 0]
+        return 2 * (responses @ self.weights).real + 2 * self.white_noise
+
+    @property
+    def sizes(self) -> np.ndarray:
+        """√|w·(s + ia)|/Γ of each mode: times the size of V^×/ħ, how far one step up the hierarchy reaches."""
+        # The modes of one oscillation, or of one triangular block, pass their strength on to each other.
+        links = np.abs(self.rates) + np.abs(self.rates.T)
+        shares = links / np.maximum(links, 2 * np.maximum.outer(*[np.abs(np.diag(self.rates))] * 2))
+        own = np.abs(self.weights * self.amplitudes)
+        passed = (shares * np.outer(np.abs(self.weights), np.abs(self.amplitudes))).max(axis=0, initial=0)
+        fed = (shares**2 * own).max(axis=1, initial=0)
+        return np.sqrt(np.where(self.weights != 0, own, np.maximum(passed, fed))) / np.abs(np.diag(self.rates))
+
     def moment(self, power: int) -> complex:
         """wᵀ Γ^(−power) (s + ia)."""
         return complex(self.weights @ np.linalg.matrix_power(self.rates, -power) @ self.amplitudes)

@@ -1,18 +1,24 @@
 """A bath given by its correlation function."""
 
-from typing import Any
-
 import numpy as np
+from numpy.typing import ArrayLike
 
 from liouv import checks
 from liouv.bath.base import Bath
 from liouv.bath.expansion import Expansion, from_exponentials
+from liouv.optional import ExponentialEnvironment
 
 
 class ExponentialBath(Bath):
-    """C(t) = Σ c·exp(−rate·t), both complex. `white_noise` is the δ of a terminator −(δ/ħ²) V^× V^×."""
+    """C(t) = Σ c·exp(−rate·t), both complex. `white_noise` is the δ of a terminator −(δ/ħ²) V^× V^×.
 
-    def __init__(self, coefficients: Any, rates: Any, white_noise: float = 0.0) -> None:
+    >>> lv.ExponentialBath([0.3], [1.0]).correlation([0.0]).real.round(9).tolist()
+    [0.3]
+    """
+
+    beta: float | None = None
+
+    def __init__(self, coefficients: ArrayLike, rates: ArrayLike, white_noise: float = 0.0) -> None:
         self.rates = np.atleast_1d(checks.array("rates", rates))
         if self.rates.ndim != 1 or (self.rates.real <= 0).any():
             checks.reject("rates", "a list of numbers with positive real parts", rates)
@@ -30,7 +36,7 @@ class ExponentialBath(Bath):
         return f"ExponentialBath({self.coefficients.tolist()}, {self.rates.tolist()}, {self.white_noise})"
 
 
-def exponentials_of(environment: Any) -> tuple[np.ndarray, np.ndarray]:
+def exponentials_of(environment: ExponentialEnvironment) -> tuple[np.ndarray, np.ndarray]:
     """The coefficients and rates of an exponential QuTiP environment."""
     if any(exponent.fermionic for exponent in environment.exponents):
         checks.reject("a QuTiP bath", "bosonic", environment)

@@ -9,21 +9,31 @@ import scipy
 def correlation_by_quadrature(
     power_spectrum: Callable[[np.ndarray], np.ndarray], times: np.ndarray, features: np.ndarray
 ) -> np.ndarray:
-    """C(t) = ∫ S(ω) exp(−iωt) dω/2π for t > 0. S changes quickly only near the frequencies `features`."""
-    edges = np.unique(np.r_[0, features, 10 * features.max()])
-    precision = 1e-10 * np.abs(power_spectrum(features) * features).max()
+    """C(t) = ∫ S(ω) exp(−iωt) dω/2π for t ≥ 0. S changes quickly only near the frequencies `features`."""
+    # Quadrature maps an infinite range as if its scale were 1, so it works in units of the bath's own.
+    unit = features.max()
+    height = np.abs(power_spectrum(features) * features).max() / unit or 1.0
+    edges = np.unique(np.r_[0, features / unit, 10])
 
     def transform(time: float, weight: str, sign: int) -> float:
         def folded(frequency: float) -> float:
             # S(0) is a limit, 0/0 in its formula.
-            forward, backward = power_spectrum(max(frequency, 1e-12 * edges[1]) * np.array([1, -1]))
-            return forward + sign * backward
+            forward, backward = power_spectrum(max(frequency, 1e-12 * edges[1]) * np.array([unit, -unit]))
+            return (forward + sign * backward) / height
 
-        options = {"weight": weight, "wvar": time, "epsabs": precision or 1e-300, "limit": 100}
+        if time == 0 and sign < 0:
+            return 0.0
+        if time == 0 and 1e7 * abs(folded(1e7)) > max(0.5e5 * abs(folded(1e5)), 1e-9):
+            return np.inf
+        options = {"weight": weight, "wvar": time * unit} if time else {}
         pieces = zip(edges, [*edges[1:], np.inf], strict=True)
-        return sum(scipy.integrate.quad(folded, *piece, **options, full_output=True)[0] for piece in pieces)
+        return sum(
+            scipy.integrate.quad(folded, *piece, **options, epsabs=1e-10, limit=100, full_output=True)[0]
+            for piece in pieces
+        )
 
-    return np.array([transform(t, "cos", 1) - 1j * transform(t, "sin", -1) for t in times]) / (2 * np.pi)
+    factor = unit * height / (2 * np.pi)
+    return np.array([complex(factor * transform(t, "cos", 1), -factor * transform(t, "sin", -1)) for t in times])
 
 
 def power_spectrum_of(

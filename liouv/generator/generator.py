@@ -2,21 +2,27 @@
 
 import functools
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 
 from liouv import checks
+from liouv.bath.analytic import OhmicBath
+from liouv.bath.base import Bath
+from liouv.bath.expansion import Expansion
+from liouv.display import html_facts
 from liouv.errors import InputError
 from liouv.generator.couplings import Coupling
 from liouv.generator.hierarchy import Hierarchy
-from liouv.generator.terms import Term, assemble
+from liouv.generator.model import Model
+from liouv.generator.terms import Term, assemble, merged
+from liouv.space.base import Space
 from liouv.space.driven import DrivenOperator
-from liouv.space.grid import Grid
 from liouv.space.operator import Operator
 from liouv.space.stencil import wigner_arms
+from liouv.space.storage import storage_of
 from liouv.space.superoperator import Superoperator
 from liouv.space.waves import ROUND_OFF
 
@@ -26,20 +32,44 @@ class Generator:
     """The L of dρ/dt = Lρ, over the reduced state and all its auxiliaries."""
 
     equation: str
+    model: Model[Bath | OhmicBath]
+    # The model's, with the counter terms.
     hamiltonian: DrivenOperator
-    couplings: list[Coupling]
     hierarchy: Hierarchy
     terms: list[Term]
-    # Auxiliaries of two generators mean the same where these numbers agree.
-    signature: np.ndarray
-    # The energy of the coupling is Σ tr(V ρ_n) over these (n, V).
-    interaction: list[tuple[int, Operator]]
     # The memoryless limit, which preconditions the root of the hierarchy.
     markov_limit: Callable[[], Superoperator]
+    # Auxiliaries of two generators mean the same where these numbers agree.
+    signature: np.ndarray = field(default_factory=lambda: np.zeros(0))
+    # For each mode of the hierarchy, the operator V and the factor w of its share w·tr(V ρ_n) in the energy.
+    modes: list[tuple[Operator, float]] = field(default_factory=list)
+    # One for each coupling of `heom`.
+    expansions: list[Expansion] = field(default_factory=list)
+    counter_terms: list[bool] = field(default_factory=list)
 
     @property
-    def grid(self) -> Grid:
-        return self.hamiltonian.parts[0].grid
+    def frame(self) -> Space:
+        """The space that the solvers work in."""
+        return self.model.frame
+
+    @property
+    def space(self) -> Space:
+        """The space of the operators and states that go in and come out."""
+        return self.frame.whole
+
+    @property
+    def grid(self) -> Space:
+        """Another name for `space`."""
+        return self.space
+
+    @property
+    def levels(self) -> int | None:
+        """How many of the lowest levels are kept; None if the whole space is used as it was given."""
+        return self.frame.size if self.model.whole else None
+
+    @property
+    def couplings(self) -> list[Coupling[Bath | OhmicBath]]:
+        return self.model.couplings
 
     @property
     def auxiliaries(self) -> int:
@@ -48,26 +78,36 @@ class Generator:
 
     @property
     def shape(self) -> tuple[int, int]:
-        unknowns = self.auxiliaries * self.grid.size**2
+        unknowns = self.auxiliaries * self.frame.size**2
         return unknowns, unknowns
+
+    @property
+    def keeps_trace(self) -> bool:
+        return not (self.model.loss or self.model.leads)
 
     @property
     def is_driven(self) -> bool:
         return bool(self.hamiltonian.drives)
 
     @functools.cached_property
-    def rotation(self) -> sparse.csr_array:
-        """The antisymmetric part of the terms that act on the auxiliaries alone: the baths' oscillations."""
-        size = self.auxiliaries
-        ladders = [t.ladder for t in self.terms if t.action.is_unit and (t.ladder.row != t.ladder.col).any()]
-        return sum(((ladder - ladder.T) / 2 for ladder in ladders), sparse.csr_array((size, size)))
+    def fewest_terms(self) -> list[Term]:
+        return merged(self.terms) or self.terms[:1]
+
+    @functools.cached_property
+    def exchange(self) -> sparse.csr_array:
+        """The terms that act on the auxiliaries alone: the decay and the oscillation of the baths' modes."""
+        ladders = (term.ladder.tocsr() for term in self.terms if term.action.is_unit)
+        return sum(ladders, sparse.csr_array((self.auxiliaries, self.auxiliaries)))
+
+    @functools.cached_property
+    def decay_rates(self) -> np.ndarray:
+        """The diagonal of the exchange, which is negative."""
+        return self.exchange.diagonal()
 
     @functools.cached_property
     def groups(self) -> np.ndarray:
-        """A label for each auxiliary, shared by those that the rotation links."""
-        if not self.rotation.nnz:
-            return np.arange(self.auxiliaries)
-        return csgraph.connected_components(self.rotation, directed=False)[1]
+        """A label for each auxiliary, shared by those that the exchange links."""
+        return csgraph.connected_components(self.exchange, directed=False)[1]
 
     def factors(self, t: float | None) -> np.ndarray:
         if t is None and self.is_driven:
@@ -75,18 +115,48 @@ class Generator:
         return self.hamiltonian.factors(0.0 if t is None else checks.real("t", t))
 
     def matrix(self, t: float | None = None) -> sparse.csr_matrix:
-        """The real CSR matrix in the Wigner basis, ordered [auxiliary, p, q] with the root first."""
-        size = self.grid.size
-        matrix = assemble(self.terms, self.factors(t), np.arange(self.auxiliaries), np.arange(size), wigner_arms)
+        """The real CSR matrix, with the root first; the sources of leads are not in it.
+
+        On a mesh it is in the Wigner basis, ordered [auxiliary, p, q]. On levels it acts on Re ρ − Im ρ,
+        ordered [auxiliary, m, n]. On a product it is [auxiliary, m, n, p, q], with p and q of the largest mesh.
+        """
+        size, height = self.frame.size, storage_of(self.frame).height
+        matrix = assemble(
+            self.fewest_terms, self.factors(t), np.arange(self.auxiliaries), np.arange(height), height, wigner_arms
+        )
         # Separate terms can cancel, as a decay rate and a terminator may on the diagonal.
         matrix.data[np.abs(matrix.data) <= ROUND_OFF * np.abs(matrix.data).max(initial=0) / size] = 0
         matrix.eliminate_zeros()
         return sparse.csr_matrix(matrix)
 
-    def __repr__(self) -> str:
+    @property
+    def summary(self) -> str:
         driven = ", driven" if self.is_driven else ""
         depth = f", depth {self.hierarchy.depth}, {self.auxiliaries} auxiliaries" if self.auxiliaries > 1 else ""
-        return f"<Generator: {self.equation}{driven}{depth}, {self.shape[0]:,} unknowns, on {self.grid}>"
+        return f"{self.equation}{driven}{depth}, {self.shape[0]:,} unknowns, on {self.frame}"
+
+    def __repr__(self) -> str:
+        return f"<Generator: {self.summary}>"
+
+    def _repr_html_(self) -> str:
+        model = self.model
+        counts = {
+            "drives": len(self.hamiltonian.drives),
+            "jumps": len(model.jumps),
+            "leads": len(model.leads),
+            "depth": self.hierarchy.depth,
+        }
+        facts = {
+            "space": repr(self.space),
+            "levels kept": self.levels,
+            "auxiliaries": self.auxiliaries,
+            "unknowns": f"{self.shape[0]:,}",
+        }
+        baths = {f"bath {number}": repr(coupling.bath) for number, coupling in enumerate(self.couplings, 1)}
+        return html_facts(
+            f"Generator: {self.equation}",
+            facts | {name: n or None for name, n in counts.items()} | baths | {"loss": model.loss and "yes"},
+        )
 
 
 def require_constant(L: Generator, purpose: str) -> Generator:

@@ -1,9 +1,9 @@
-"""The auxiliaries n = (n₁, …, n_K) with Σn ≤ depth, and the ladder operators between them."""
+"""The auxiliaries n = (n₁, …, n_K) that are kept, and the ladder operators between them."""
 
 import functools
 import itertools
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from scipy import sparse
@@ -11,7 +11,7 @@ from scipy import sparse
 
 @dataclass(frozen=True)
 class Hierarchy:
-    """Auxiliaries are numbered tier by tier, root first, by exact combinatorial ranking.
+    """All with Σn ≤ depth. They are numbered tier by tier, root first, by exact combinatorial ranking.
 
     Each is stored divided by √(n!), so that the ladders are those of harmonic oscillators.
     """
@@ -30,39 +30,54 @@ class Hierarchy:
         return [0, *(math.comb(self.modes + tier, tier) for tier in range(tiers))]
 
     @functools.cached_property
-    def _raised(self) -> tuple[np.ndarray, np.ndarray]:
-        """The number of n + e_k, and √(n_k + 1), for each k and each n above the deepest tier."""
+    def _tables(self) -> tuple[np.ndarray, np.ndarray]:
+        """Every n; and the number of n + e_k, or −1 if it is not kept, for each n above the deepest tier."""
         starts, modes = self.tier_starts, self.modes
         # The rank of n is Σ_j C(S_j + K−1−j, K−j), with S_j = n_j + … + n_K, counting j from 0.
         steps = np.array(
             [[math.comb(s + modes - 1 - j, modes - 1 - j) for s in range(self.depth)] for j in range(modes)],
             dtype=np.int64,
         )
-        occupations = np.zeros((starts[-2], modes), dtype=np.int64)
-        children = np.zeros_like(occupations)
+        occupations = np.zeros((self.size, modes), dtype=np.int32)
+        children = np.zeros((starts[-2], modes), dtype=np.int64)
         for first, last in itertools.pairwise(starts[:-1]):
             tier = occupations[first:last]
             suffixes = np.cumsum(tier[:, ::-1], axis=1)[:, ::-1]
             gains = np.cumsum(steps[np.arange(modes), suffixes], axis=1)
             children[first:last] = np.arange(first, last)[:, None] + gains
-            if last < starts[-2]:
-                for mode, step in enumerate(np.eye(modes, dtype=np.int64)):
-                    occupations[children[first:last, mode]] = tier + step
-        return children, np.sqrt(occupations + 1)
+            for mode, step in enumerate(np.eye(modes, dtype=np.int32)):
+                occupations[children[first:last, mode]] = tier + step
+        return occupations, children
+
+    @property
+    def occupations(self) -> np.ndarray:
+        return self._tables[0]
+
+    def numbers_of(self, labels: np.ndarray) -> np.ndarray:
+        """The number of each label along the last axis, or −1 if it is not kept."""
+        own, wanted = (np.ascontiguousarray(n, dtype=np.int32) for n in (self.occupations, labels))
+        keys, sought = (n.view(f"V{4 * self.modes}")[..., 0] for n in (own, wanted))
+        order = np.argsort(keys)
+        found = order[np.searchsorted(keys[order], sought) % self.size]
+        return np.where(keys[found] == sought, found, -1)
 
     def _matrix(self, values: np.ndarray, rows: np.ndarray, columns: np.ndarray) -> sparse.coo_array:
-        return sparse.coo_array((values.ravel(), (rows.ravel(), columns.ravel())), shape=(self.size, self.size))
+        return sparse.coo_array((values, (rows, columns)), shape=(self.size, self.size))
 
     def identity(self, first: int = 0) -> sparse.coo_array:
         """1 on the auxiliaries from `first` on."""
         numbers = np.arange(first, self.size)
         return self._matrix(np.ones(len(numbers)), numbers, numbers)
 
-    def _ladder(self, first_mode: int, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        children, roots = self._raised
-        used = np.flatnonzero(weights)
-        parents = np.repeat(np.arange(len(children)), len(used))
-        return roots[:, first_mode + used] * weights[used], parents, children[:, first_mode + used]
+    def _ladder(
+        self, first_mode: int, weights: np.ndarray, parents: np.ndarray | None = None
+    ) -> tuple[np.ndarray, ...]:
+        """weight_k·√(n_k + 1), n and n + e_k, for every link that leads up from these parents."""
+        (occupations, children), used = self._tables, np.flatnonzero(weights)
+        parents = np.arange(len(children)) if parents is None else parents
+        parent, mode = np.nonzero(children[parents[:, None], first_mode + used] >= 0)
+        link = parents[parent], first_mode + used[mode]
+        return np.sqrt(occupations[link] + 1.0) * weights[used[mode]], link[0], children[link]
 
     def from_deeper(self, first_mode: int, weights: np.ndarray) -> sparse.coo_array:
         """Σ_k weight_k ρ_(n+e_k)."""
@@ -75,7 +90,33 @@ class Hierarchy:
 
     def exchange(self, first_mode: int, rates: np.ndarray) -> sparse.coo_array:
         """Σ_kl rate_kl n_k ρ_(n−e_k+e_l)."""
-        children, roots = (table[:, first_mode:] for table in self._raised)
-        taken, given = np.nonzero(rates)
-        values = roots[:, taken] * roots[:, given] * rates[taken, given]
-        return self._matrix(values, children[:, taken], children[:, given])
+        (occupations, children), none = self._tables, np.zeros(0, dtype=np.int64)
+        entries = [(np.zeros(0), none, none)]
+        for mode, row in enumerate(rates, first_mode):
+            values, parents, sources = self._ladder(first_mode, row, np.flatnonzero(children[:, mode] >= 0))
+            entries.append((values * np.sqrt(occupations[parents, mode] + 1.0), children[parents, mode], sources))
+        return self._matrix(*map(np.concatenate, zip(*entries, strict=True)))
+
+
+@dataclass(frozen=True)
+class ChosenHierarchy(Hierarchy):
+    """Any set that holds the parents of its members, tier by tier. `labels` are its occupations as 32-bit integers."""
+
+    labels: bytes = field(repr=False)
+
+    @functools.cached_property
+    def occupations(self) -> np.ndarray:
+        return np.frombuffer(self.labels, dtype=np.int32).reshape(-1, self.modes)
+
+    @property
+    def size(self) -> int:
+        return len(self.occupations)
+
+    @functools.cached_property
+    def tier_starts(self) -> list[int]:
+        return np.searchsorted(self.occupations.sum(axis=1), np.arange(self.depth + 2)).tolist()
+
+    @functools.cached_property
+    def _tables(self) -> tuple[np.ndarray, np.ndarray]:
+        parents, steps = self.occupations[: self.tier_starts[-2], None], np.eye(self.modes, dtype=np.int32)
+        return self.occupations, self.numbers_of(parents + steps)

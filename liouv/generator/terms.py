@@ -6,13 +6,16 @@ import numpy as np
 from scipy import sparse
 
 from liouv.memory import require_memory
-from liouv.space.stencil import Arms, count_arms, stencil_matrix, wigner_arms
+from liouv.space.grid import Grid
+from liouv.space.operator import Operator, identity
+from liouv.space.stencil import Arms, count_entries, real_matrix
+from liouv.space.storage import storage_of
 from liouv.space.superoperator import Superoperator
 
 
 @dataclass(frozen=True)
 class Term:
-    """factor_channel(t) · (ladder ⊗ action): `ladder` acts on the auxiliaries, `action` on phase space.
+    """factor_channel(t) · (ladder ⊗ action): `ladder` acts on the auxiliaries, `action` on each of them.
 
     Channel 0 is constant. `bath` is set on the terms through which that bath gives or takes energy.
     """
@@ -24,28 +27,44 @@ class Term:
 
 
 def assemble(
-    terms: list[Term], factors: np.ndarray, auxiliaries: np.ndarray, rows: np.ndarray, arms: Arms
+    terms: list[Term], factors: np.ndarray, auxiliaries: np.ndarray, chords: np.ndarray, height: int, arms: Arms
 ) -> sparse.csr_array:
-    """These rows of these auxiliaries of the sum of the Kronecker products."""
-    size, count = terms[0].action.grid.size, terms[0].ladder.shape[0]
-    reaches = (
-        count_arms(t.action.wigner, size)[0] if arms is wigner_arms else 2 * count_arms(t.action.chord, size)[0]
-        for t in terms
-    )
+    """These chords of these auxiliaries of the sum of the Kronecker products, on the first `height` chords."""
+    storage, count = storage_of(terms[0].action.space), terms[0].ladder.shape[0]
+    acting = [term for term in terms if factors[term.channel] and term.ladder.nnz]
     entries = (
-        size
-        * len(rows)
-        * sum(t.ladder.nnz * n for t, n in zip(terms, reaches, strict=True))
-        * len(auxiliaries)
-        // count
+        len(chords) * sum(t.ladder.nnz * count_entries(t.action, arms) for t in acting) * len(auxiliaries) // count
     )
     require_memory(32 * entries, "the sparse matrix", "lower N or depth, or use the default matrix-free method")
-    matrix = sparse.csr_array((len(auxiliaries) * len(rows) * size, count * size**2))
-    for term in terms:
-        if factors[term.channel] and term.ladder.nnz and matrix.shape[0]:
-            block, ladder = stencil_matrix(term.action, rows, arms), factors[term.channel] * term.ladder.tocsr()
-            matrix += block * ladder.sum() if count == 1 else sparse.kron(ladder[auxiliaries], block, "csr")
+    each = storage.blocks * storage.width
+    matrix = sparse.csr_array((len(auxiliaries) * len(chords) * each, count * height * each))
+    for term in acting if matrix.shape[0] else ():
+        block, ladder = real_matrix(term.action, chords, height, arms), factors[term.channel] * term.ladder.tocsr()
+        require_memory(
+            32 * block.nnz * ladder.nnz * len(auxiliaries) // count,
+            "the sparse matrix",
+            "keep fewer levels or auxiliaries",
+        )
+        matrix += block * ladder.sum() if count == 1 else sparse.kron(ladder[auxiliaries], block, "csr")
     return matrix
+
+
+def merged(terms: list[Term]) -> list[Term]:
+    """The same sum in fewer terms: those with one ladder share it, and then those with one action."""
+    by_ladder: dict[tuple[int, bytes, bytes, bytes], Term] = {}
+    for term in terms:
+        if term.ladder.nnz and not term.action.is_zero:
+            key = term.channel, term.ladder.row.tobytes(), term.ladder.col.tobytes(), term.ladder.data.tobytes()
+            twin = by_ladder.get(key)
+            by_ladder[key] = Term(term.ladder, twin.action + term.action, term.channel) if twin else term
+    by_action: dict[tuple[int, Superoperator], list[sparse.coo_array]] = {}
+    for term in by_ladder.values():
+        by_action.setdefault((term.channel, term.action), []).append(term.ladder)
+    return [Term(_joined(ladders), action, channel) for (channel, action), ladders in by_action.items()]
+
+
+def _joined(ladders: list[sparse.coo_array]) -> sparse.coo_array:
+    return ladders[0] if len(ladders) == 1 else sparse.coo_array(sum(ladders[1:], ladders[0]))
 
 
 def probe(terms: list[Term]) -> np.ndarray:
@@ -55,11 +74,22 @@ def probe(terms: list[Term]) -> np.ndarray:
         mixed = sum((label + 1.0) * np.sqrt(prime) for label, prime in zip(labels, (2, 3, 5, 7), strict=False))
         return np.exp(1j * np.square(np.mod(mixed, 10.0)))
 
+    def measured(action: Superoperator) -> tuple[float, complex]:
+        if isinstance(action.space, Grid):
+            shifts = action.wigner
+            waves = weights(shifts.row_shift, shifts.column_shift, shifts.row_wave, shifts.column_wave)
+            return np.abs(shifts.coefficients).sum(), shifts.coefficients @ waves
+
+        def side(operator: Operator | None, place: int) -> complex:
+            entries = (operator or identity(action.space)).elements.tocoo()
+            return entries.data @ weights(entries.row, entries.col + place)
+
+        products = np.array([c * side(left, 0) * side(right, 1) for c, left, right in action.sandwiches])
+        return np.abs(products).sum(), products.sum()
+
     values = []
     for term in terms:
-        ladder, shifts = term.ladder, term.action.wigner
-        waves = weights(shifts.row_shift, shifts.column_shift, shifts.row_wave, shifts.column_wave)
-        size = np.abs(ladder.data).sum() * np.abs(shifts.coefficients).sum()
-        mixture = (ladder.data @ weights(ladder.row, ladder.col)) * (shifts.coefficients @ waves)
-        values.append((1 + term.channel) * (2 * size + mixture))
+        ladder, (size, mixture) = term.ladder, measured(term.action)
+        whole = 2 * np.abs(ladder.data).sum() * size + (ladder.data @ weights(ladder.row, ladder.col)) * mixture
+        values.append((1 + term.channel) * whole)
     return np.array(values, dtype=complex).view(float)

@@ -1,62 +1,61 @@
-"""Whether a problem fits, and whether a high-temperature equation applies to it."""
-
-import math
+"""Warnings that a model is not the one that was meant, or lies outside the range of its equation."""
 
 import numpy as np
 
+from liouv.bath.analytic import DrudeBath, OhmicBath
+from liouv.bath.base import Bath
 from liouv.errors import warn
-from liouv.generator.couplings import Coupling
-from liouv.generator.hierarchy import Hierarchy
-from liouv.launcher import launched_size
-from liouv.memory import require_memory
-from liouv.space.driven import DrivenOperator
-from liouv.space.grid import Grid
+from liouv.generator.model import Model
 from liouv.space.hamiltonians import mesh_profiles
+from liouv.space.profiles import along_meshes, jump_at_seam, lowest_point
 
 
-def evolution_bytes(grid: Grid, hierarchy: Hierarchy) -> int:
-    """What the cheapest solve takes on each rank: five vectors, the kernel's table and the ladders."""
-    rows = hierarchy.size * grid.size
-    shared = 16 * grid.size**2 + 8 * rows + 200 * hierarchy.size * min(hierarchy.modes, hierarchy.depth)
-    return shared + rows * (40 * (grid.size + 8) + 1200) // launched_size()
-
-
-def sized_hierarchy(grid: Grid, modes: int, depth: int) -> Hierarchy:
-    hierarchy = Hierarchy(modes, depth if modes else 0)
-    purpose = f"a problem with N = {grid.N}" + (f", {modes} bath modes and depth {depth}" if modes else "")
-    advice = "lower N, depth or terms, or use more nodes" if modes else "lower N or use more nodes"
-    require_memory(evolution_bytes(grid, hierarchy), purpose, advice)
-    return hierarchy
-
-
-def _curvature_at_minimum(values: np.ndarray, step: float) -> float:
-    lowest = int(values.argmin())
-    return float(values[lowest - 1] - 2 * values[lowest] + values[(lowest + 1) % len(values)]) / step**2
-
-
-def own_frequencies(hamiltonian: DrivenOperator) -> tuple[dict[str, float], float]:
-    """The particle's frequencies near its ground state, by name, and its inverse mass."""
-    grid, profiles = hamiltonian.parts[0].grid, np.array([mesh_profiles(part) for part in hamiltonian.parts])
-    in_x, in_p = np.tensordot(hamiltonian.resting_factors(), profiles, 1)
-    inverse_mass = _curvature_at_minimum(in_p, grid.dp)
-    frequencies = {
-        "the frequency of the well": math.sqrt(max(_curvature_at_minimum(in_x, grid.dx) * inverse_mass, 0)),
-        "the lowest rotational frequency": inverse_mass * grid.dp**2 / (2 * grid.hbar),
+def own_frequencies(model: Model[Bath | OhmicBath]) -> dict[str, float]:
+    """The system's frequencies near its ground state, by name."""
+    if not model.coordinates:
+        return {"the widest spacing of the levels": np.diff(model.low_levels[0]).max() / model.frame.hbar}
+    return {
+        "the frequency of the well": max(axis.well_frequency for axis in model.coordinates.values()),
+        "the lowest rotational frequency": max(axis.rotational_frequency for axis in model.coordinates.values()),
     }
-    return frequencies, inverse_mass
 
 
-def warn_unless_hot(equation: str, hamiltonian: DrivenOperator, couplings: list[Coupling]) -> None:
+def warn_unless_hot(equation: str, model: Model[OhmicBath | DrudeBath]) -> None:
     """The QFPE and the QHFPE need βħΩ ≲ 1 for every frequency Ω of the problem."""
-    grid, (own, inverse_mass) = hamiltonian.parts[0].grid, own_frequencies(hamiltonian)
-    for bath in (coupling.bath for coupling in couplings if coupling.bath.eta):
+    own = own_frequencies(model)
+    inverse_mass = max((axis.inverse_mass for axis in model.coordinates.values()), default=0.0)
+    for bath in (coupling.bath for coupling in model.couplings if coupling.bath.eta):
         frequencies = own | {"half the damping rate": bath.eta * inverse_mass / 2}
-        if hasattr(bath, "gamma"):
+        if isinstance(bath, DrudeBath):
             frequencies["half the cutoff gamma"] = bath.gamma / 2
         name = max(frequencies, key=frequencies.__getitem__)
-        coldness = bath.beta * grid.hbar * frequencies[name]
+        coldness = bath.beta * model.frame.hbar * frequencies[name]
         if coldness > 1.001:
             warn(
                 f"{equation} holds only at high temperature, but βħΩ = {coldness:.3g} with Ω {name}; "
                 "lower beta, or use heom, which is exact"
             )
+
+
+def warn_of_seams(model: Model[Bath | OhmicBath]) -> None:
+    """The two ends of a mesh are neighbours, which a model may not have meant."""
+    point = lowest_point(model.resting)
+    named = [("the potential" if n == 0 else "a driven potential", H) for n, H in enumerate(model.hamiltonian.parts)]
+    named += [("a bath's coupling", c.operators[0]) for c in model.couplings if not c.periodic]
+    for place, axis in model.coordinates.items():
+        if axis.has_walls:
+            continue
+        ends = [mesh_profiles(along_meshes(i.rate, point)[place])[0] for i in model.inflows]
+        first, last = ({n for n, rate in enumerate(ends) if rate[end] > 1e-3 * rate.max()} for end in (0, -1))
+        if first and last and len(first | last) > 1 and first != last:
+            warn(
+                "two leads touch across the edge of the mesh, so particles pass from one to the other without "
+                "crossing the device; use kinetic(grid, walls=True)"
+            )
+        for name, operator in named if axis.grid.kind == "ring" and not model.sinks else ():
+            values = mesh_profiles(along_meshes(operator, point)[place])[0]
+            if jump := jump_at_seam(values):
+                warn(
+                    f"{name} jumps by {jump / np.ptp(values):.2g} of its range where the ring closes, so it does not "
+                    "have the ring's period; check the length and the unit of x, use ring_force for a tilt, or use a box"
+                )

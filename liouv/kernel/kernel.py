@@ -1,73 +1,112 @@
-"""The term list applied without a matrix, to one rank's rows."""
+"""What the kernels on a mesh and on levels share: buffers, drives and threads."""
 
 import functools
-import itertools
+from abc import ABC, abstractmethod
 from concurrent.futures import ThreadPoolExecutor
+from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
 
-from liouv.generator.terms import Term
 from liouv.kernel import simd
 from liouv.kernel.layout import Layout
-from liouv.kernel.table import build_table
 from liouv.launcher import kernel_threads
 
 PLAIN_PRODUCT = np.array([[1.0, 0.0, 0.0, 0.0, 0.0]])
 # With fewer, waking a thread costs what it gains.
 _UNKNOWNS_PER_THREAD = 50_000
+Buffers = tuple[np.ndarray, np.ndarray, np.ndarray]
 
 
-def _round_up(count: int) -> int:
+def round_up(count: int) -> int:
     return -(-count // simd.LANES) * simd.LANES
 
 
-def _aligned_zeros(count: int, aligned_at: int) -> np.ndarray:
-    """Zeros whose element `aligned_at` starts a cache line."""
-    raw = np.zeros(count + 8)
+def aligned_zeros(count: int, aligned_at: int) -> np.ndarray:
+    """Zeros whose element `aligned_at` starts a cache line. A little beyond their end may be read."""
+    raw = np.zeros(count + 8 + simd.TILE)
     skip = -(raw.ctypes.data // 8 + aligned_at) % 8
     return raw[skip : skip + count]
 
 
-class Kernel:
-    """Works on flat buffers: this rank's rows, then the `halo` rows of other ranks that they read.
+class Region(NamedTuple):
+    """These of this rank's chords in these of its blocks. With `parities`, the chords −d are copied from the d."""
 
-    Each row is continued cyclically on both sides, so that a shifted row is a plain slice.
+    blocks: np.ndarray
+    chords: np.ndarray
+    parities: np.ndarray = np.zeros(0)
+
+
+class Links(NamedTuple):
+    """Sorted by their target, and then by their kind, which is their place in the list that they came from."""
+
+    targets: np.ndarray
+    sources: np.ndarray
+    kinds: np.ndarray
+    weights: np.ndarray
+
+
+def sorted_links(matrices: list[sparse.csr_array]) -> Links:
+    none = [np.zeros(0, dtype=np.int64)]
+    targets = np.concatenate(none + [np.repeat(np.arange(m.shape[0]), np.diff(m.indptr)) for m in matrices])
+    sources, weights = (
+        np.concatenate(none + [m.indices for m in matrices]),
+        np.concatenate([[], *(m.data for m in matrices)]),
+    )
+    kinds, order = np.repeat(np.arange(len(matrices)), [m.nnz for m in matrices]), np.argsort(targets, kind="stable")
+    return Links(targets[order], sources[order], kinds[order], weights[order])
+
+
+def bounds_of(sorted_keys: np.ndarray, count: int) -> np.ndarray:
+    return np.append(0, np.cumsum(np.bincount(sorted_keys, minlength=count)))
+
+
+class Kernel(ABC):
+    """The term list applied without a matrix. A buffer is flat: this rank's rows, then the `halo` rows that they read.
+
+    Each row is continued cyclically on both sides by `ghosts` numbers, so that a shifted row is a plain slice.
     """
 
-    def __init__(self, terms: list[Term], layout: Layout) -> None:
-        table = build_table(terms, layout)
-        self.width, self.rows = layout.width, len(layout.rows)
+    halo: np.ndarray
+    # Those of this rank's blocks and chords that read the halo.
+    at_border: tuple[np.ndarray, np.ndarray]
+
+    def __init__(self, layout: Layout, ghosts: int) -> None:
+        self.layout, self.width, self.rows, self.ghosts = layout, layout.width, len(layout.rows), ghosts
+        self.stride = round_up(round_up(self.width) + 2 * ghosts)
+        self.geometry = (self.width, ghosts, self.stride, len(layout.own[1]))
+        self.everything = self.region(0, layout.hierarchy.size)
         self._threads = kernel_threads()
-        self.ghosts = int(np.abs(table.shifts).max(initial=0))
-        self.stride = _round_up(_round_up(self.width) + 2 * self.ghosts)
-        self._geometry = (self.width, self.ghosts, self.stride)
 
-        slots = np.full(layout.hierarchy.size * self.width, -1)
-        slots[layout.rows] = np.arange(self.rows)
-        self.halo = np.unique(table.sources[slots[table.sources] < 0])
-        slots[self.halo] = self.rows + np.arange(len(self.halo))
-        offsets = slots[table.sources] * self.stride + self.ghosts + table.shifts
-
-        span = _round_up(self.width)
-        profiles, columns = _aligned_zeros(len(table.profiles) * span, 0), np.arange(span) % self.width
-        for padded, profile in zip(profiles.reshape(-1, span), table.profiles, strict=True):
-            padded[:] = profile[columns]
-        self._weights = table.weights
-        self._table = (table.bounds, offsets, self._weights, table.profile * span, profiles)
-        self._driven = np.flatnonzero(table.channels)
-        self._driven_weights, self._channels = table.weights[self._driven], table.channels[self._driven]
+    def _watch_drives(self, weights: np.ndarray, channels: np.ndarray) -> None:
+        self._weights, self._driven = weights, np.flatnonzero(channels)
+        self._driven_weights, self._channels = weights[self._driven], channels[self._driven]
 
     def set_factors(self, factors: np.ndarray) -> None:
         """Give each channel its factor. Nothing else depends on time."""
         self._weights[self._driven] = self._driven_weights * factors[self._channels]
 
-    def largest_row_sum(self) -> float:
-        """A bound on the norm of this rank's rows."""
-        sums = np.append(0, np.cumsum(np.abs(self._weights)))
-        return float(np.diff(sums[self._table[0][::2]]).max(initial=0))
+    @abstractmethod
+    def largest_row_sum(self, factors: np.ndarray) -> float:
+        """A bound on the norm of this rank's rows, with these factors for the channels."""
+
+    @abstractmethod
+    def _sweep(self, buffers: Buffers, steps: np.ndarray, region: Region) -> np.ndarray: ...
+
+    def region(self, first_auxiliary: int, last_auxiliary: int) -> Region:
+        auxiliaries, chords = self.layout.own
+        first, last = np.searchsorted(auxiliaries, [first_auxiliary, last_auxiliary])
+        return Region(self.layout.blocks_of(np.arange(first, last if len(chords) else first)), np.arange(len(chords)))
+
+    def split(self, region: Region) -> list[Region]:
+        """What can be done before the halo has arrived, and the rest."""
+        blocks, chords = (border[own] for border, own in zip(self.at_border, region[:2], strict=True))
+        if self.layout.owners is None:
+            return [region._replace(chords=region.chords[chords == late]) for late in (False, True)]
+        return [region._replace(blocks=region.blocks[blocks == late]) for late in (False, True)]
 
     def buffer(self) -> np.ndarray:
-        return _aligned_zeros((self.rows + len(self.halo)) * self.stride, self.ghosts)
+        return aligned_zeros((self.rows + len(self.halo)) * self.stride, self.ghosts)
 
     def interior(self, buffer: np.ndarray) -> np.ndarray:
         """A view of this rank's rows, without the padding."""
@@ -75,31 +114,27 @@ class Kernel:
 
     def wrap(self, buffer: np.ndarray, rows: slice = slice(None)) -> None:
         """Refresh the padding after the interior was written."""
-        simd.wrap_rows(buffer, self._geometry, *rows.indices(self.rows)[:2])
+        if self.layout.storage.mesh:
+            simd.wrap_rows(buffer, self.geometry, *rows.indices(self.rows)[:2])
 
     def run(
-        self,
-        source: np.ndarray,
-        target: np.ndarray,
-        total: np.ndarray,
-        steps: np.ndarray,
-        rows: slice = slice(None),
+        self, source: np.ndarray, target: np.ndarray, total: np.ndarray, steps: np.ndarray, region: Region | None = None
     ) -> np.ndarray:
         """For each step (α, β, γ, old, new): target = α·L·source + β·source + γ·target, then swap the two.
 
         Unless `new` is zero, a step also adds old·source + new·target to `total`, and reports ‖target‖².
         """
-        first, last, _ = rows.indices(self.rows)
-        sweep = functools.partial(simd.run_steps, self._table, self._geometry)
-        threads = min(self._threads, (last - first) * self.width // _UNKNOWNS_PER_THREAD)
+        region = region or self.everything
+        threads = min(self._threads, len(region.blocks) * len(region.chords) * self.width // _UNKNOWNS_PER_THREAD)
         if threads < 2:
-            return sweep(source, target, total, steps, first, last)
-        own, *others = itertools.pairwise(np.linspace(first, last, threads + 1).astype(int).tolist())
+            return self._sweep((source, target, total), steps, region)
+        axis = "blocks" if len(region.blocks) >= 8 * threads or len(region.chords) < threads else "chords"
+        own, *others = (region._replace(**{axis: share}) for share in np.array_split(getattr(region, axis), threads))
         squares = np.zeros(len(steps))
         for step in range(len(steps)):
-            arguments = source, target, total, steps[step : step + 1]
-            pending = [self._pool.submit(sweep, *arguments, *share) for share in others]
-            squares[step] = sweep(*arguments, *own)[0] + sum(job.result()[0] for job in pending)
+            arguments = (source, target, total), steps[step : step + 1]
+            pending = [self._pool.submit(self._sweep, *arguments, share) for share in others]
+            squares[step] = self._sweep(*arguments, own)[0] + sum(job.result()[0] for job in pending)
             source, target = target, source
         return squares
 
@@ -107,3 +142,12 @@ class Kernel:
     def _pool(self) -> ThreadPoolExecutor:
         """Its threads end with the kernel, so a process can still fork between solves."""
         return ThreadPoolExecutor(self._threads - 1)
+
+
+def local_numbers(own: np.ndarray, read: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
+    """Of `count` things, those that are `read` but not `own`; and each one's place among the own, then those."""
+    places, needed = np.full(count, -1), np.zeros(count, dtype=bool)
+    places[own], needed[read] = np.arange(len(own)), True
+    foreign = np.flatnonzero(needed & (places < 0))
+    places[foreign] = len(own) + np.arange(len(foreign))
+    return foreign, places

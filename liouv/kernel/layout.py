@@ -1,4 +1,4 @@
-"""Which rows of the hierarchy each rank owns. A row is one chord length of one auxiliary: M numbers."""
+"""Which rows of the hierarchy each rank owns."""
 
 import functools
 import itertools
@@ -7,59 +7,81 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from liouv.generator.hierarchy import Hierarchy
+from liouv.space.storage import Storage
 
 
 @dataclass(frozen=True)
 class Layout:
-    """Ranks own either a slab of chord lengths of every auxiliary, or a share of each tier's auxiliaries.
+    """Each auxiliary has the blocks of its `storage`, and each block the first `height` chords as its rows.
 
-    Slabs have the thinnest halo. Whole auxiliaries are what the hierarchy's preconditioner needs.
+    Ranks own either a slab of chords of every block, which has the thinnest halo on a large mesh, or the
+    whole auxiliaries that `owners` gives them, which is what the hierarchy's preconditioner needs.
     """
 
     hierarchy: Hierarchy
-    width: int
+    storage: Storage
+    height: int
     rank: int = 0
     ranks: int = 1
-    whole_auxiliaries: bool = False
-    # Whole auxiliaries with the same label go to the same rank.
-    groups: np.ndarray | None = field(default=None, compare=False)
+    owners: np.ndarray | None = field(default=None, compare=False)
+
+    @property
+    def width(self) -> int:
+        return self.storage.width
+
+    @property
+    def rows_each(self) -> int:
+        """Of an auxiliary."""
+        return self.storage.blocks * self.height
 
     def share(self, rank: int) -> tuple[np.ndarray, np.ndarray]:
-        """The auxiliaries of a rank, and its rows within each of them."""
-
-        def part(count: int) -> tuple[int, int]:
-            return -(-count * rank // self.ranks), -(-count * (rank + 1) // self.ranks)
-
-        if self.whole_auxiliaries:
-            groups, numbers = np.arange(self.hierarchy.size) if self.groups is None else self.groups, []
-            for first, last in itertools.pairwise(self.hierarchy.tier_starts):
-                labels = groups[first:last]
-                low, high = np.append(np.sort(labels), labels.max() + 1)[list(part(last - first))]
-                numbers.append(first + np.flatnonzero((labels >= low) & (labels < high)))
-            return np.concatenate(numbers), np.arange(self.width)
+        """The auxiliaries of a rank, and its chords within each of their blocks."""
+        if self.owners is not None:
+            return np.flatnonzero(self.owners == rank), np.arange(self.height)
         # A chord and its mirror image, rows 2d−1 and 2d, stay together.
-        first, last = (max(2 * length - 1, 0) for length in part(self.width // 2 + 1))
+        first, last = (max(2 * -(-(self.height // 2 + 1) * n // self.ranks) - 1, 0) for n in (rank, rank + 1))
         return np.arange(self.hierarchy.size), np.arange(first, last)
+
+    @functools.cached_property
+    def own(self) -> tuple[np.ndarray, np.ndarray]:
+        return self.share(self.rank)
+
+    def blocks_of(self, auxiliaries: np.ndarray) -> np.ndarray:
+        return (auxiliaries[:, None] * self.storage.blocks + np.arange(self.storage.blocks)).ravel()
 
     def rows_of(self, rank: int) -> np.ndarray:
         auxiliaries, chords = self.share(rank)
-        return (auxiliaries[:, None] * self.width + chords).ravel()
+        return (self.blocks_of(auxiliaries)[:, None] * self.height + chords).ravel()
 
     @functools.cached_property
     def rows(self) -> np.ndarray:
-        """This rank's rows, ascending, numbered auxiliary·M + row."""
+        """This rank's rows, ascending, numbered (auxiliary·blocks + block)·height + chord."""
         return self.rows_of(self.rank)
 
     @functools.cached_property
     def positions(self) -> np.ndarray:
         """For every row, its place when the ranks' rows are laid end to end."""
-        return np.argsort(np.concatenate([self.rows_of(rank) for rank in range(self.ranks)]))
+        return np.argsort(np.concatenate([self.rows_of(rank) for rank in range(self.ranks)]), kind="stable")
 
     def local_range(self, first_auxiliary: int, last_auxiliary: int) -> slice:
         """Where the rows of these auxiliaries lie among this rank's."""
-        first, last = np.searchsorted(self.rows, [first_auxiliary * self.width, last_auxiliary * self.width])
+        first, last = np.searchsorted(self.rows, [first_auxiliary * self.rows_each, last_auxiliary * self.rows_each])
         return slice(int(first), int(last))
 
     @functools.cached_property
     def root(self) -> slice:
         return self.local_range(0, 1)
+
+    def in_storage(self, rows: np.ndarray) -> np.ndarray:
+        """The numbers that these rows would have if all chords were kept."""
+        return rows // self.height * self.storage.height + rows % self.height
+
+    @functools.cached_property
+    def diagonal(self) -> np.ndarray:
+        """Where the populations lie in this rank's flat vector. Rank 0 has them all."""
+        row, column = np.divmod(self.storage.diagonal[: 0 if self.rank else None], self.width)
+        return row // self.storage.height * len(self.own[1]) * self.width + column
+
+    @functools.cached_property
+    def tiers(self) -> list[tuple[int, int]]:
+        return list(itertools.pairwise(self.hierarchy.tier_starts))

@@ -10,7 +10,7 @@ from liouv.space.stencil import chord_arms
 
 def chord_matrix(terms: list[Term], factors: np.ndarray, layout: Layout) -> sparse.csr_array:
     """This rank's rows, with columns numbered as the ranks' vectors laid end to end."""
-    matrix = assemble(terms, factors, *layout.share(layout.rank), chord_arms)
+    matrix = assemble(terms, factors, *layout.own, layout.height, chord_arms)
     if layout.ranks == 1:
         return matrix
     row, column = np.divmod(matrix.indices, layout.width)

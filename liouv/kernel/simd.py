@@ -1,4 +1,4 @@
-"""The compiled loops of the kernel.
+"""The compiled loops of the kernels.
 
 A stretch of one output row stays in vector registers while every entry of its stencil is added, and
 while the recurrence is applied. That fuses any stencil into one pass with one compilation. Numba's own
@@ -7,74 +7,128 @@ Numba's disk cache watches only the file of the cached function: keep all of the
 """
 
 from collections.abc import Callable
-from typing import Any
+from contextlib import AbstractContextManager
+from typing import NamedTuple
 
 import numpy as np
 from llvmlite import ir
 from numba import njit, types
 from numba.core import cgutils
+from numba.core.base import BaseContext
+from numba.core.typing import Context, Signature
 from numba.extending import intrinsic
 
+from liouv.jit import compiled
+
 LANES = 4
+# So many auxiliaries of a system of levels are worked on side by side.
+TILE = 16
 # Leaves four of AVX2's sixteen registers for the operands.
 _MOST_VECTORS = 12
-_VECTOR = ir.VectorType(ir.DoubleType(), LANES)
-_ARRAYS = ("offsets", "weights", "profile_offsets", "profiles", "source", "target", "total")
-_NUMBERS = ("first", "split", "last", "column", "at", "vectors", "alpha", "beta", "gamma", "old", "new")
+_VECTOR, _INDEX = ir.VectorType(ir.DoubleType(), LANES), ir.IntType(64)
+Emitter = Callable[[BaseContext, ir.IRBuilder, Signature, list[ir.Value]], ir.Value]
+
+
+class MeshTable(NamedTuple):
+    """Block b sums its links, link_bounds[b]…link_bounds[b+1]. A link applies a part to the block at its offset.
+
+    On its r-th chord, the part at p has the arms from arm_bounds[p + 2r]: first the plain ones, and from
+    arm_bounds[p + 2r + 1] those that are multiplied by a profile along the row.
+    """
+
+    link_bounds: np.ndarray
+    link_offsets: np.ndarray
+    link_parts: np.ndarray
+    link_weights: np.ndarray
+    arm_bounds: np.ndarray
+    arm_offsets: np.ndarray
+    arm_weights: np.ndarray
+    profile_offsets: np.ndarray
+    profiles: np.ndarray
+
+
+class LevelTable(NamedTuple):
+    """Each of an auxiliary's actions first sums its links, from link_bounds[auxiliary·actions + action].
+
+    The `elements` of that sum that action j reads fill the slots from slot_bounds[j]. Every further slot is a
+    sparse sum of earlier ones, and the last of them are the result.
+    """
+
+    link_bounds: np.ndarray
+    link_offsets: np.ndarray
+    link_weights: np.ndarray
+    slot_bounds: np.ndarray
+    elements: np.ndarray
+    sum_bounds: np.ndarray
+    sum_offsets: np.ndarray
+    sum_weights: np.ndarray
 
 
 class _Stretch:
     """Emits the code for one stretch of `count` vectors."""
 
-    def __init__(self, builder: Any, values: dict[str, Any], count: int) -> None:
+    def __init__(self, builder: ir.IRBuilder, values: dict[str, ir.Value], count: int) -> None:
         self.builder, self.values, self.count = builder, values, count
         zero = ir.Constant(_VECTOR, [0.0] * LANES)
         self.sums = [cgutils.alloca_once_value(builder, zero) for _ in range(count)]
 
-    def element(self, array: str, index: Any) -> Any:
+    def element(self, array: str, index: ir.Value) -> ir.Value:
         return self.builder.load(self.builder.gep(self.values[array], [index]))
 
-    def pointers(self, array: str, offset: Any) -> list[Any]:
+    def pointers(self, array: str, offset: ir.Value) -> list[ir.Value]:
         start = self.builder.bitcast(self.builder.gep(self.values[array], [offset]), _VECTOR.as_pointer())
-        return [self.builder.gep(start, [ir.IntType(64)(i)]) for i in range(self.count)]
+        return [self.builder.gep(start, [_INDEX(i)]) for i in range(self.count)]
 
-    def load(self, pointer: Any) -> Any:
+    def load(self, pointer: ir.Value) -> ir.Value:
         return self.builder.load(pointer, align=8)
 
-    def spread(self, scalar: Any) -> Any:
+    def spread(self, scalar: ir.Value) -> ir.Value:
         single = self.builder.insert_element(ir.Constant(_VECTOR, None), scalar, ir.IntType(32)(0))
         return self.builder.shuffle_vector(single, single, ir.Constant(ir.VectorType(ir.IntType(32), LANES), None))
 
-    def multiply_add(self, a: Any, b: Any, c: Any) -> Any:
+    def multiply_add(self, a: ir.Value, b: ir.Value, c: ir.Value) -> ir.Value:
         return self.builder.fadd(self.builder.fmul(a, b, flags=["contract"]), c, flags=["contract"])
 
-    def add_row(self, weight: Any, array: str, offset: Any, profile_offset: Any = None) -> None:
+    def add_row(self, weight: ir.Value, array: str, offset: ir.Value, profile_offset: ir.Value = None) -> None:
         builder, weights = self.builder, self.spread(weight)
         profile = self.pointers("profiles", profile_offset) if profile_offset else []
         for i, pointer in enumerate(self.pointers(array, offset)):
             operand = builder.fmul(self.load(pointer), self.load(profile[i])) if profile else self.load(pointer)
             builder.store(self.multiply_add(weights, operand, builder.load(self.sums[i])), self.sums[i])
 
-    def add_entries(self, first: str, last: str, with_profile: bool) -> None:
+    def add_links(self) -> None:
         builder, v = self.builder, self.values
-        with cgutils.for_range(builder, v[last], start=v[first]) as loop:
-            offset = builder.add(self.element("offsets", loop.index), v["column"])
-            profile = builder.add(self.element("profile_offsets", loop.index), v["column"]) if with_profile else None
-            self.add_row(builder.fmul(self.element("weights", loop.index), v["alpha"]), "source", offset, profile)
+        with cgutils.for_range(builder, v["last"], start=v["first"]) as link:
+            base = builder.add(self.element("link_offsets", link.index), v["column"])
+            factor = builder.fmul(self.element("link_weights", link.index), v["alpha"])
+            part = builder.add(self.element("link_parts", link.index), v["chord"])
+            bounds = [self.element("arm_bounds", builder.add(part, _INDEX(i))) for i in range(3)]
+            for with_profile in (0, 1):
+                with cgutils.for_range(builder, bounds[with_profile + 1], start=bounds[with_profile]) as arm:
+                    offset = builder.add(self.element("arm_offsets", arm.index), base)
+                    profile = (
+                        builder.add(self.element("profile_offsets", arm.index), v["column"]) if with_profile else None
+                    )
+                    self.add_row(
+                        builder.fmul(self.element("arm_weights", arm.index), factor), "source", offset, profile
+                    )
 
-    def unless_zero(self, name: str) -> Any:
+    def unless_zero(self, name: str) -> AbstractContextManager[object]:
         return self.builder.if_then(self.builder.fcmp_unordered("!=", self.values[name], ir.DoubleType()(0)))
 
-    def emit(self, squares: Any) -> None:
+    def store(self) -> list[ir.Value]:
+        results = [self.builder.load(slot) for slot in self.sums]
+        for result, pointer in zip(results, self.pointers("target", self.values["at"]), strict=True):
+            self.builder.store(result, pointer, align=8)
+        return results
+
+    def emit(self, squares: ir.Value) -> None:
         builder, v = self.builder, self.values
-        self.add_entries("first", "split", with_profile=False)
-        self.add_entries("split", "last", with_profile=True)
+        self.add_links()
         for factor, array in (("beta", "source"), ("gamma", "target")):
             with self.unless_zero(factor):
                 self.add_row(v[factor], array, v["at"])
-        results = [builder.load(slot) for slot in self.sums]
-        for result, pointer in zip(results, self.pointers("target", v["at"]), strict=True):
-            builder.store(result, pointer, align=8)
+        results = self.store()
         with self.unless_zero("new"):
             old, new, square = self.spread(v["old"]), self.spread(v["new"]), builder.load(squares)
             places = zip(results, self.pointers("source", v["at"]), self.pointers("total", v["at"]), strict=True)
@@ -85,17 +139,30 @@ class _Stretch:
             builder.store(square, squares)
 
 
+def _named(
+    context: BaseContext, builder: ir.IRBuilder, signature: Signature, arguments: list[ir.Value], names: str
+) -> dict[str, ir.Value]:
+    """The members of the tuples that were passed; for an array, the pointer to its data."""
+    kinds = [kind for group in signature.args for kind in group]
+    members = [member for group in arguments for member in cgutils.unpack_tuple(builder, group)]
+    return {
+        name: context.make_array(kind)(context, builder, member).data if isinstance(kind, types.Array) else member
+        for name, kind, member in zip(names.split(), kinds, members, strict=True)
+    }
+
+
 @intrinsic
-def _stretch(typing_context: Any, arrays: Any, numbers: Any) -> tuple[Any, Callable[..., Any]]:
+def _stretch(typing: Context, table: types.Type, vectors: types.Type, numbers: types.Type) -> tuple[Signature, Emitter]:
     """target = α·(stencil of source) + β·source + γ·target, on `vectors` vectors from `at` on.
 
     Unless `new` is zero, also total += old·source + new·target, and Σ target² is returned.
     """
 
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        values = dict(zip(_NUMBERS, cgutils.unpack_tuple(builder, arguments[1]), strict=True))
-        for name, kind, array in zip(_ARRAYS, arrays, cgutils.unpack_tuple(builder, arguments[0]), strict=True):
-            values[name] = context.make_array(kind)(context, builder, array).data
+    def generate(
+        context: BaseContext, builder: ir.IRBuilder, signature: Signature, arguments: list[ir.Value]
+    ) -> ir.Value:
+        names = " source target total first last chord column at vectors alpha beta gamma old new"
+        values = _named(context, builder, signature, arguments, " ".join(MeshTable._fields) + names)
         squares = cgutils.alloca_once_value(builder, ir.Constant(_VECTOR, [0.0] * LANES))
         end = builder.append_basic_block()
         switch = builder.switch(values["vectors"], end)
@@ -109,10 +176,28 @@ def _stretch(typing_context: Any, arrays: Any, numbers: Any) -> tuple[Any, Calla
         a, b, c, d = (builder.extract_element(builder.load(squares), ir.IntType(32)(i)) for i in range(LANES))
         return builder.fadd(builder.fadd(a, b), builder.fadd(c, d))
 
-    return types.float64(arrays, numbers), generate
+    return types.float64(table, vectors, numbers), generate
 
 
-@njit(cache=True, nogil=True, inline="always")
+@intrinsic
+def _combine(typing: Context, arrays: types.Type, numbers: types.Type) -> tuple[Signature, Emitter]:
+    """TILE numbers of the target, from `at` on, become Σ weight·source[offset + column…]."""
+
+    def generate(
+        context: BaseContext, builder: ir.IRBuilder, signature: Signature, arguments: list[ir.Value]
+    ) -> ir.Value:
+        values = _named(context, builder, signature, arguments, "offsets weights source target first last column at")
+        stretch = _Stretch(builder, values, TILE // LANES)
+        with cgutils.for_range(builder, values["last"], start=values["first"]) as entry:
+            offset = builder.add(stretch.element("offsets", entry.index), values["column"])
+            stretch.add_row(stretch.element("weights", entry.index), "source", offset)
+        stretch.store()
+        return context.get_dummy_value()
+
+    return types.none(arrays, numbers), generate
+
+
+@njit(inline="always")
 def _wrap(buffer: np.ndarray, start: int, width: int, ghosts: int, stride: int) -> None:
     """Continue the row at `start` cyclically into the padding on both sides."""
     for i in range(width, stride - ghosts):
@@ -121,43 +206,105 @@ def _wrap(buffer: np.ndarray, start: int, width: int, ghosts: int, stride: int) 
         buffer[np.uint64(start + i)] = buffer[np.uint64(start + i + width)]
 
 
-@njit(cache=True, nogil=True)
-def wrap_rows(buffer: np.ndarray, geometry: tuple[int, int, int], first_row: int, last_row: int) -> None:
-    width, ghosts, stride = geometry
+@compiled
+def wrap_rows(buffer: np.ndarray, geometry: tuple[int, int, int, int], first_row: int, last_row: int) -> None:
+    width, ghosts, stride, _ = geometry
     for row in range(first_row, last_row):
         _wrap(buffer, row * stride + ghosts, width, ghosts, stride)
 
 
-@njit(cache=True, nogil=True)
-def run_steps(
-    table: tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, np.ndarray],
-    geometry: tuple[int, int, int],
-    source: np.ndarray,
-    target: np.ndarray,
-    total: np.ndarray,
+@compiled
+def run_on_mesh(
+    table: MeshTable,
+    geometry: tuple[int, int, int, int],
+    vectors: tuple[np.ndarray, np.ndarray, np.ndarray],
     steps: np.ndarray,
-    first_row: int,
-    last_row: int,
+    blocks: np.ndarray,
+    chords: np.ndarray,
+    tile: int,
+    parities: np.ndarray,
 ) -> np.ndarray:
-    """One sweep over the rows for each (α, β, γ, old, new) in `steps`, swapping source and target between."""
-    bounds, offsets, weights, profile_offsets, profiles = table
-    width, ghosts, stride = geometry
-    vectors = (width + LANES - 1) // LANES
-    stretches = (vectors + _MOST_VECTORS - 1) // _MOST_VECTORS
-    length = (vectors + stretches - 1) // stretches
+    """One sweep for each (α, β, γ, old, new) in `steps`, swapping source and target between.
+
+    It takes `tile` of the chords through all the blocks before the next. With `parities`, one for each block,
+    every chord d > 0 also gives the row after it, −d, as its mirror image.
+    """
+    (width, ghosts, stride, height), (source, target, total) = geometry, vectors
+    count = (width + LANES - 1) // LANES
+    stretches = (count + _MOST_VECTORS - 1) // _MOST_VECTORS
+    length = (count + stretches - 1) // stretches
     squares = np.zeros(len(steps))
     for step in range(len(steps)):
         alpha, beta, gamma, old, new = steps[step]
-        arrays = (offsets, weights, profile_offsets, profiles, source, target, total)
         square = 0.0
-        for row in range(first_row, last_row):
-            start, bound = row * stride + ghosts, np.uint64(2 * row)
-            first, split, last = bounds[bound], bounds[bound + np.uint64(1)], bounds[bound + np.uint64(2)]
-            for stretch in range(stretches):
-                column, count = LANES * length * stretch, min(length, vectors - length * stretch)
-                numbers = (first, split, last, column, start + column, count, alpha, beta, gamma, old, new)
-                square += _stretch(arrays, numbers)
-            _wrap(target, start, width, ghosts, stride)
+        for first_chord in range(0, len(chords), tile):
+            for block in blocks:
+                first, last = table.link_bounds[np.uint64(block)], table.link_bounds[np.uint64(block + 1)]
+                for place in range(first_chord, min(first_chord + tile, len(chords))):
+                    chord = chords[np.uint64(place)]
+                    start = (block * height + chord) * stride + ghosts
+                    for stretch in range(stretches):
+                        column, size = LANES * length * stretch, min(length, count - length * stretch)
+                        numbers = (first, last, 2 * chord, column, start + column, size, alpha, beta, gamma, old, new)
+                        square += _stretch(table, (source, target, total), numbers)
+                    _wrap(target, start, width, ghosts, stride)
+                    if len(parities) and chord:
+                        sign, mirror = parities[np.uint64(block)], start + stride
+                        target[np.uint64(mirror)] = sign * target[np.uint64(start)]
+                        for i in range(1, width):
+                            target[np.uint64(mirror + i)] = sign * target[np.uint64(start + width - i)]
+                        _wrap(target, mirror, width, ghosts, stride)
         squares[step] = square
+        source, target = target, source
+    return squares
+
+
+@njit(inline="always")
+def _fill_slots(
+    table: LevelTable, source: np.ndarray, rows: np.ndarray, width: int, work: np.ndarray, sums: np.ndarray
+) -> None:
+    actions = len(table.slot_bounds) - 1
+    for lane in range(len(rows)):
+        for action in range(actions):
+            first, last = (
+                table.link_bounds[rows[lane] * actions + action],
+                table.link_bounds[rows[lane] * actions + action + 1],
+            )
+            for column in range(0, width, TILE):
+                _combine((table.link_offsets, table.link_weights, source, sums), (first, last, column, column))
+            for slot in range(table.slot_bounds[action], table.slot_bounds[action + 1]):
+                work[np.uint64(slot * TILE + lane)] = sums[np.uint64(table.elements[np.uint64(slot)])]
+
+
+@compiled
+def run_on_levels(
+    table: LevelTable,
+    geometry: tuple[int, int, int, int],
+    vectors: tuple[np.ndarray, np.ndarray, np.ndarray],
+    steps: np.ndarray,
+    rows: np.ndarray,
+) -> np.ndarray:
+    """As `run_on_mesh`. A row is an auxiliary, and the lanes of a vector are the same element of several."""
+    (width, _, stride, _), (source, target, total) = geometry, vectors
+    read, summed = table.slot_bounds[-1], len(table.sum_bounds) - 1
+    work, sums, squares = np.zeros((read + summed) * TILE), np.zeros(width + TILE), np.zeros(len(steps))
+    for step in range(len(steps)):
+        alpha, beta, gamma, old, new = steps[step]
+        for first_row in range(0, len(rows), TILE):
+            tile = rows[first_row : first_row + TILE]
+            _fill_slots(table, source, tile, width, work, sums)
+            for slot in range(summed):
+                first, last = table.sum_bounds[np.uint64(slot)], table.sum_bounds[np.uint64(slot + 1)]
+                _combine((table.sum_offsets, table.sum_weights, work, work), (first, last, 0, (read + slot) * TILE))
+            for lane in range(len(tile)):
+                result, start, square = (read + summed - width) * TILE + lane, tile[lane] * stride, 0.0
+                for i in range(width):
+                    at = np.uint64(start + i)
+                    value = alpha * work[np.uint64(result + i * TILE)] + beta * source[at]
+                    target[at] = value = value + gamma * target[at] if gamma else value
+                    if new:
+                        total[at] += old * source[at] + new * value
+                        square += value * value
+                squares[step] += square
         source, target = target, source
     return squares

@@ -1,6 +1,6 @@
-"""The term list read as the table that the kernel runs: for each row, the shifted rows that it sums."""
+"""The term list on a mesh, read as a table: links between blocks, and for each kind of link its shifted rows."""
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -8,31 +8,42 @@ from scipy import sparse
 from liouv.checks import EPS
 from liouv.generator.terms import Term
 from liouv.kernel.layout import Layout
-from liouv.space.stencil import chord_arms, count_arms
-from liouv.space.superoperator import Superoperator
+from liouv.space.pieces import pieces
+from liouv.space.stencil import Arm, chord_arms, count_arms
 
 
-@dataclass(frozen=True)
-class Table:
-    """Entry e adds weights[e] · profiles[profile[e]] · (row sources[e], shifted by shifts[e]).
+class Part(NamedTuple):
+    """Entry e adds weights[e] · profile number profiles[e] · (chord sources[e], shifted) to this rank's chord rows[e]."""
 
-    Row r has the entries bounds[2r]…bounds[2r+1] with the constant profile 0, then the others.
-    """
-
-    bounds: np.ndarray
+    rows: np.ndarray
     sources: np.ndarray
     shifts: np.ndarray
+    profiles: np.ndarray
     weights: np.ndarray
-    channels: np.ndarray
-    profile: np.ndarray
-    profiles: list[np.ndarray]
+
+    def where(self, chosen: np.ndarray) -> "Part":
+        return Part(*(column[chosen] for column in self))
 
 
-def estimate_table_bytes(terms: list[Term], size: int) -> int:
+class Linked(NamedTuple):
+    """`links` leads from all blocks to this rank's."""
+
+    links: sparse.csr_array
+    part: Part
+    channel: int
+
+
+def estimate_table_bytes(terms: list[Term], layout: Layout) -> int:
     """The peak while the whole table is built."""
-    arms = [count_arms(term.action.chord, size) for term in terms]
-    entries = sum(term.ladder.nnz * count * size for term, (count, _) in zip(terms, arms, strict=True))
-    return 100 * entries + 16 * size**2 * sum(varying for _, varying in arms)
+    total = 0
+    for term in terms if layout.storage.mesh else ():
+        for outer, inner in pieces(term.action):
+            count, varying = count_arms(inner.chord, layout.width)
+            total += (
+                100 * (term.ladder.nnz * outer.nnz + count * layout.height)
+                + 16 * layout.height * layout.width * varying
+            )
+    return total
 
 
 def _factor_rows(weights: np.ndarray, profiles: list[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
@@ -58,47 +69,35 @@ def _factor_rows(weights: np.ndarray, profiles: list[np.ndarray]) -> tuple[np.nd
     return scales, numbers
 
 
-def _block_entries(
-    action: Superoperator, rows: np.ndarray, profiles: list[np.ndarray]
-) -> tuple[np.ndarray, np.ndarray]:
-    """The columns (row, source, shift, profile) of one auxiliary's entries, and their weights."""
+def _part(arms: list[Arm], first_chord: int, height: int, profiles: list[np.ndarray]) -> Part:
     labels, values = [np.zeros((4, 0), dtype=np.int64)], [np.zeros(0)]
-    for arm in chord_arms(action, rows):
+    for arm in arms:
         if arm.weights.shape[1] == 1:
             scales, numbers = arm.weights[:, 0], np.zeros_like(arm.rows)
         else:
             scales, numbers = _factor_rows(arm.weights, profiles)
-        labels.append(np.array([arm.rows - rows[0], arm.sources, np.full(len(scales), arm.shift), numbers]))
+        labels.append(np.array([arm.rows - first_chord, arm.sources, np.full(len(scales), arm.shift), numbers]))
         values.append(scales)
-    weights = np.concatenate(values)
-    return np.hstack(labels)[:, weights != 0], weights[weights != 0]
+    part = Part(*np.hstack(labels), np.concatenate(values))  # type: ignore[call-arg]
+    return part.where((part.weights != 0) & (part.sources < height))
 
 
-def build_table(terms: list[Term], layout: Layout) -> Table:
-    auxiliaries, rows = layout.share(layout.rank)
-    size, channel_count = layout.width, 1 + max((term.channel for term in terms), default=0)
-    all_rows = layout.hierarchy.size * size
-    local_number = np.full(layout.hierarchy.size, -1)
-    local_number[auxiliaries] = np.arange(len(auxiliaries))
-    profiles = [np.ones(size)]
-    blocks: dict[Superoperator, tuple[np.ndarray, np.ndarray]] = {}
-    targets, keys, values = [np.zeros(0, np.int64)], [np.zeros(0, np.int64)], [np.zeros(0)]
-    for term in terms:
-        if term.action not in blocks:
-            blocks[term.action] = _block_entries(term.action, rows, profiles)
-        (row, source, shift, profile), weights = blocks[term.action]
-        receiver = local_number[term.ladder.row]
-        own = receiver >= 0
-        key = ((profile * channel_count + term.channel) * size + shift % size) * all_rows + source
-        targets.append((2 * len(rows) * receiver[own, None] + 2 * row + (profile > 0)).ravel())
-        keys.append((term.ladder.col[own, None].astype(np.int64) * size + key).ravel())
-        values.append(np.outer(term.ladder.data[own], weights).ravel())
-    # SciPy sorts the entries into rows, and adds those that read the same place.
-    shape = 2 * len(layout.rows), len(profiles) * channel_count * size * all_rows
-    merged = sparse.csr_array((np.concatenate(values), (np.concatenate(targets), np.concatenate(keys))), shape)
-    del targets, keys, values
-    rest, sources = np.divmod(merged.indices.astype(np.int64), all_rows)
-    rest, shifts = np.divmod(rest, size)
-    profile, channels = np.divmod(rest, channel_count)
-    shifts[shifts > size // 2] -= size
-    return Table(merged.indptr.astype(np.int64), sources, shifts, merged.data, channels, profile, profiles)
+def linked_parts(terms: list[Term], layout: Layout) -> tuple[list[Linked], list[np.ndarray]]:
+    """And the profiles, of which the first is constant."""
+    (auxiliaries, chords), storage = layout.own, layout.storage
+    found, profiles = [], [np.ones(layout.width)]
+    for term in terms if len(chords) else ():
+        ladder = term.ladder.tocsr()
+        ladder = ladder if len(auxiliaries) == ladder.shape[0] else ladder[auxiliaries]
+        for outer, inner in pieces(term.action):
+            arms = list(chord_arms(inner, chords))
+            if storage.outer == 1:
+                kinds = [(ladder, arms)]
+            else:
+                blocks = {False: outer, True: outer[:, storage.transposed_blocks]}
+                kinds = [(sparse.kron(ladder, blocks[m], "csr"), [a for a in arms if a.mirrored == m]) for m in blocks]
+            for links, own in kinds:
+                if len((part := _part(own, chords[0], layout.height, profiles)).rows):
+                    links.eliminate_zeros()
+                    found.append(Linked(links, part, term.channel))
+    return found, profiles

@@ -1,110 +1,196 @@
-"""The inverse of each auxiliary's own block, in the eigenbasis of H, where it is diagonal or nearly so."""
+"""The inverse of each auxiliary's own block, in a basis where it is diagonal or nearly so."""
 
-import itertools
+from abc import ABC, abstractmethod
 
 import numpy as np
-from numba import njit
 from scipy import sparse
+from scipy.sparse import csgraph
 
 from liouv.generator.generator import Generator
-from liouv.space.chords import storage_indices
-from liouv.space.preparations import eigensystem
+from liouv.jit import compiled
+from liouv.kernel.layout import Layout
+from liouv.space.kept import eigensystem
+from liouv.space.sandwiches import transposition
 from liouv.space.superoperator import Superoperator
-from liouv.space.waves import run_starts
+
+# Auxiliaries that exchange with each other are diagonalised in groups of at most this size.
+_LARGEST_GROUP = 400
 
 
-@njit(cache=True)
-def _rotate(blocks: np.ndarray, basis: np.ndarray, places: np.ndarray, from_chords: bool) -> None:
-    """Q†ρQ in place, on the stored form Re ρ − Im ρ, from chords to a square or back.
+@compiled
+def _rotate(source: np.ndarray, target: np.ndarray, basis: np.ndarray, places: np.ndarray, from_chords: bool) -> None:
+    """Q†ρQ on the stored form Re ρ − Im ρ, from chords to a square or back.
 
     Q = basis[0] + i·basis[1]; a real Q has no basis[1].
     """
     size = basis.shape[1]
-    square, work = np.empty((size, size), blocks.dtype), np.empty((size, size), blocks.dtype)
+    square, work = np.zeros((size, size), source.dtype), np.empty((size, size), source.dtype)
     flat = square.reshape(size * size)
-    for number in range(len(blocks)):
-        block = blocks[number]
-        source, out = (square, block.reshape(size, size)) if from_chords else (block.reshape(size, size), square)
-        for i in range(size * size if from_chords else 0):
-            flat[places[i]] = block[i]
-        np.dot(source, basis[0], work)
+    for number in range(len(source)):
+        given, wanted = source[number], target[number]
+        start, out = (square, wanted.reshape(size, size)) if from_chords else (given.reshape(size, size), square)
+        for i in range(len(places) if from_chords else 0):
+            flat[places[i]] = given[i]
+        np.dot(start, basis[0], work)
         np.dot(basis[0].T, work, out)
         if len(basis) > 1:
-            turned = np.dot(source, basis[1])
+            turned = np.dot(start, basis[1])
             even, odd, cross = np.dot(basis[1].T, turned), np.dot(basis[0].T, turned), np.dot(basis[1].T, work)
             for m in range(size):
                 for n in range(size):
                     out[m, n] += even[m, n] + odd[n, m] - cross[n, m]
-        for i in range(0 if from_chords else size * size):
-            block[i] = flat[places[i]]
+        for i in range(0 if from_chords else len(places)):
+            wanted[i] = flat[places[i]]
 
 
-@njit(cache=True, error_model="numpy")
-def _divide(blocks: np.ndarray, weights: np.ndarray, diagonals: np.ndarray, shifts: np.ndarray, size: int) -> None:
-    """By Σ weight·diagonal − shift, in place. The imaginary part of a diagonal mixes (m, n) with (n, m)."""
-    diagonal = np.empty(2 * size * size)
-    for number in range(len(blocks)):
-        block = blocks[number]
-        np.dot(weights[number], diagonals, diagonal)
-        for m in range(size):
-            for n in range(m + 1):
-                here, mirror = np.uint64(m * size + n), np.uint64(n * size + m)
-                decay, frequency = diagonal[here] - shifts[number], diagonal[np.uint64(size * size) + here]
-                scale, a, b = 1 / (decay * decay + frequency * frequency), block[here], block[mirror]
-                block[here], block[mirror] = scale * (decay * a + frequency * b), scale * (decay * b - frequency * a)
+@compiled
+def _divide(
+    modes: np.ndarray, weights: np.ndarray, diagonals: np.ndarray, shifts: np.ndarray, pairs: np.ndarray
+) -> None:
+    """modes[auxiliary, vector] by Σ weight·diagonal − shift, in place. An imaginary diagonal mixes the two of a pair."""
+    size = modes.shape[2]
+    diagonal = np.empty(2 * size)
+    for number in range(len(modes)):
+        if number == 0 or (weights[number] != weights[number - 1]).any():
+            np.dot(weights[number], diagonals, diagonal)
+        for vector in modes[number]:
+            for pair in range(pairs.shape[1]):
+                here, mirror = pairs[0, pair], pairs[1, pair]
+                decay, frequency = diagonal[here] - shifts[number], diagonal[np.uint64(size) + here]
+                scale, a, b = 1 / (decay * decay + frequency * frequency), vector[here], vector[mirror]
+                vector[here], vector[mirror] = scale * (decay * a + frequency * b), scale * (decay * b - frequency * a)
 
 
-def _normal_modes(rotation: sparse.csr_array, groups: np.ndarray) -> tuple[sparse.csr_array, np.ndarray]:
-    """Unitary U and imaginary κ with rotation = U·diag(κ)·U†, group by group."""
-    order = np.argsort(groups, kind="stable")
-    ordered, starts = rotation[order][:, order], [*run_starts(groups[order]), len(order)]
-    frequencies, bases = zip(
-        *(np.linalg.eigh(1j * ordered[a:b, a:b].toarray()) for a, b in itertools.pairwise(starts)), strict=True
-    )
-    place = np.argsort(order)
-    return sparse.csr_array(sparse.block_diag(bases))[place][:, place], -1j * np.concatenate(frequencies)[place]
+class Basis(ABC):
+    """Where what acts within an auxiliary is weights[auxiliary] · diagonals: real parts, then imaginary ones."""
+
+    weights: np.ndarray
+    diagonals: np.ndarray
+    pairs: np.ndarray
+
+    @abstractmethod
+    def there(self, rows: np.ndarray) -> np.ndarray: ...
+
+    @abstractmethod
+    def back(self, modes: np.ndarray) -> np.ndarray: ...
+
+    def _set_pairs(self, partners: np.ndarray) -> None:
+        first = np.flatnonzero(partners <= np.arange(len(partners)))
+        self.pairs = np.array([first, partners[first]], dtype=np.uint32)
 
 
-class BlockInverse:
-    """For the auxiliaries `numbers` of one tier. `eigenbasis` is shared between the tiers."""
-
-    def __init__(self, eigenbasis: "Eigenbasis", numbers: np.ndarray) -> None:
-        self._basis, self._weights = eigenbasis, eigenbasis.weights[numbers]
-        self._shifts, self._mixing = np.full(len(numbers), eigenbasis.shift), None
-        L = eigenbasis.L
-        if L.rotation.nnz and len(numbers):
-            # An oscillating bath mode turns auxiliaries into each other. Its normal modes only oscillate.
-            self._mixing, frequencies = _normal_modes(L.rotation[numbers][:, numbers], L.groups[numbers])
-            self._unmixing, self._shifts = self._mixing.conj().T.tocsr(), self._shifts - frequencies
-
-    def __call__(self, blocks: np.ndarray) -> None:
-        """In place, on one row for each auxiliary."""
-        basis = self._basis
-        _rotate(blocks, basis.there, basis.places, True)
-        modes = blocks if self._mixing is None else self._unmixing @ blocks
-        _divide(modes, self._weights, basis.diagonals, self._shifts, basis.L.grid.size)
-        if self._mixing is not None:
-            mixed = self._mixing @ modes
-            blocks[:] = mixed if np.iscomplexobj(blocks) else mixed.real
-        _rotate(blocks, basis.back, basis.places, False)
+def own_actions(L: Generator) -> dict[Superoperator, np.ndarray]:
+    """What acts within an auxiliary, apart from its decay, with the weight in each."""
+    own: dict[Superoperator, np.ndarray] = {}
+    for term in L.fewest_terms:
+        if not term.action.is_unit and (diagonal := term.ladder.diagonal()).any():
+            own[term.action] = own.get(term.action, 0) + diagonal
+    return own
 
 
-class Eigenbasis:
-    """The terms that act within an auxiliary, as weights[auxiliary] · diagonals in the eigenbasis of H."""
+class EnergyBasis(Basis):
+    """The eigenstates of H. The rest of the block is cut down to its diagonal there."""
 
-    def __init__(self, L: Generator, shift: complex) -> None:
-        self.L, self.shift = L, shift
-        _, vectors = eigensystem(L.hamiltonian.parts[0])
-        self.there, self.back = (
-            np.array([Q.real, Q.imag] if np.iscomplexobj(Q) else [Q], dtype=type(shift), order="C")
+    def __init__(self, L: Generator, layout: Layout, kind: type) -> None:
+        size, vectors = L.frame.size, eigensystem(L.hamiltonian.parts[0])[1]
+        self._there, self._back = (
+            np.array([Q.real, Q.imag] if np.iscomplexobj(Q) else [Q], dtype=kind, order="C")
             for Q in (vectors, vectors.conj().T)
         )
-        first, second = storage_indices(L.grid.size)
-        self.places = (first * L.grid.size + second).ravel().astype(np.uint32)
-        own: dict[Superoperator, np.ndarray] = {}
-        for term in L.terms:
-            if (diagonal := term.ladder.diagonal()).any():
-                own[term.action] = own.get(term.action, 0) + diagonal
+        first, second = layout.storage.indices(layout.in_storage(np.arange(layout.rows_each)))
+        self._places = (first * size + second).ravel().astype(np.uint32)
+        self._set_pairs(transposition(size))
+        own = own_actions(L) or {L.terms[0].action: np.ones(L.auxiliaries)}
         self.weights = np.array(list(own.values())).T.copy()
         diagonals = np.array([action.diagonal_in(vectors).ravel() for action in own])
         self.diagonals = np.hstack([diagonals.real, diagonals.imag])
+
+    def there(self, rows: np.ndarray) -> np.ndarray:
+        modes = np.empty((len(rows), self.diagonals.shape[1] // 2), self._there.dtype)
+        _rotate(np.ascontiguousarray(rows, modes.dtype), modes, self._there, self._places, True)
+        return modes
+
+    def back(self, modes: np.ndarray) -> np.ndarray:
+        rows = np.empty((len(modes), len(self._places)), modes.dtype)
+        _rotate(modes, rows, self._back, self._places, False)
+        return rows
+
+
+class DenseBasis(Basis):
+    """The eigenvectors of one real block, with the real and imaginary parts of a complex one side by side."""
+
+    def __init__(self, block: np.ndarray, auxiliaries: int) -> None:
+        values, vectors = np.linalg.eig(block)
+        self._back = np.where(values.imag < 0, -vectors.imag, vectors.real).T.copy()
+        self._there = np.linalg.inv(self._back)
+        # LAPACK puts each eigenvalue of positive imaginary part just before its conjugate.
+        self._set_pairs(np.arange(len(values)) + np.sign(values.imag).astype(int))
+        # A block that grows would put a pole among the decay rates of the auxiliaries.
+        self.weights, self.diagonals = (
+            np.ones((auxiliaries, 1)),
+            np.append(np.minimum(values.real, 0), -values.imag)[None],
+        )
+
+    def there(self, rows: np.ndarray) -> np.ndarray:
+        return rows @ self._there
+
+    def back(self, modes: np.ndarray) -> np.ndarray:
+        return modes @ self._back
+
+
+class _Mixing:
+    """The normal modes of the exchange among some auxiliaries. Groups of one size are stacked."""
+
+    def __init__(self, exchange: sparse.csr_array) -> None:
+        labels = csgraph.connected_components(exchange, directed=False)[1]
+        order, sizes = np.argsort(labels, kind="stable"), np.bincount(labels)
+        linked = np.split(order, np.cumsum(sizes)[:-1])
+        groups = [part for group in linked for part in np.array_split(group, -(-len(group) // _LARGEST_GROUP))]
+        self.rates, self._stacks = exchange.diagonal() + 0j, []
+        for size in {len(group) for group in groups} - {1}:
+            members = np.array([group for group in groups if len(group) == size])
+            blocks = np.array([exchange[group][:, group].toarray() for group in members])
+            values, vectors = np.linalg.eig(blocks)
+            if not np.linalg.cond(vectors).max() < 1e7:
+                # Near a Jordan block only the oscillation is diagonalised, which is always safe.
+                turning, vectors = np.linalg.eigh(0.5j * (blocks - blocks.transpose(0, 2, 1)))
+                values = np.einsum("gak,gab,gbk->gk", vectors.conj(), blocks, vectors).real - 1j * turning
+            self.rates[members] = values
+            self._stacks.append((members, np.linalg.inv(vectors), vectors))
+        self.is_real = not any(np.iscomplexobj(vectors) for *_, vectors in self._stacks)
+
+    def mix(self, modes: np.ndarray, back: bool) -> None:
+        flat = modes.reshape(len(modes), -1)
+        for members, *matrices in self._stacks:
+            flat[members] = matrices[back] @ flat[members]
+
+
+class BlockInverse:
+    """For some auxiliaries of one tier, with the exchange among them."""
+
+    def __init__(self, L: Generator, basis: Basis, numbers: np.ndarray, shift: complex) -> None:
+        self._basis, self._weights, self._mixing = basis, basis.weights[numbers], None
+        rates = L.decay_rates[numbers]
+        if L.exchange.nnz > np.count_nonzero(L.decay_rates) and len(numbers) > 1:
+            self._mixing = _Mixing(L.exchange[numbers][:, numbers])
+            rates = self._mixing.rates.real if self._mixing.is_real else self._mixing.rates
+        self._shifts = shift - rates
+
+    def __call__(self, rows: np.ndarray) -> np.ndarray:
+        """On rows[auxiliary, vector, element]."""
+        if not rows.size:
+            return rows
+        basis, flat = self._basis, _flattened(rows)
+        stored = basis.there(flat)
+        modes = stored.astype(np.result_type(stored, self._shifts), copy=False).reshape(*rows.shape[:2], -1)
+        if self._mixing:
+            self._mixing.mix(modes, back=False)
+        _divide(modes, self._weights, basis.diagonals, self._shifts.astype(modes.dtype), basis.pairs)
+        if self._mixing:
+            self._mixing.mix(modes, back=True)
+        result = modes if np.iscomplexobj(stored) else np.ascontiguousarray(modes.real)
+        return basis.back(_flattened(result)).reshape(rows.shape)
+
+
+def _flattened(stack: np.ndarray) -> np.ndarray:
+    return stack.reshape(-1, stack.shape[-1])

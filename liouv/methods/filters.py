@@ -8,7 +8,7 @@ import numpy as np
 
 from liouv.errors import ConvergenceError
 from liouv.methods.faber import FixedPropagator
-from liouv.methods.resolvent import Resolvent
+from liouv.methods.resolvent import Approach, Resolvent
 from liouv.methods.ritz import outer_eigenvalues
 from liouv.methods.system import System
 
@@ -53,7 +53,7 @@ class DecayFilter(FixedPropagator):
                 raise ConvergenceError("the slowest modes are too many and too weakly damped to tell apart")
         self.set_duration(duration * min(1, math.sqrt(watched / count)))
         # Without this, a mode that the probing wiped out could not come back.
-        self.start += 1e-4 / math.sqrt(system.L.shape[0]) * system.random()
+        self.start += 1e-4 / math.sqrt(system.unknowns) * system.random()
 
     def _powers(self, count: int) -> Iterator[np.ndarray]:
         for _ in range(count):
@@ -70,10 +70,10 @@ class TargetFilter:
 
     polishing_passes = 1
 
-    def __init__(self, system: System, target: complex, direct: bool) -> None:
+    def __init__(self, system: System, target: complex, approach: Approach) -> None:
         self._target, self._offset = target, 1e-6 * system.scale
         shift = (target if target.imag else target.real) + self._offset
-        self._resolvent = Resolvent(system, shift, direct)
+        self._resolvent = Resolvent(system, shift, approach)
         self.name, self.parts = f"shift-and-invert by {self._resolvent.name}", 2 if target.imag else 1
         self.start = system.random(self.parts)
 

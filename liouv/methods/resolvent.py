@@ -1,51 +1,42 @@
 """Solving (L − shift)·x = b: by LU, or by Krylov iteration with the hierarchy's preconditioner."""
 
+import enum
 import functools
 from collections.abc import Callable
 from typing import TypeVar
 
 import numpy as np
 
-from liouv import checks
-from liouv.backend.base import Backend, LinearMap
-from liouv.backend.dissection import estimate_fill, nested_dissection
-from liouv.backend.serial import ScipyBackend
+from liouv import checks, progress
+from liouv.backend.base import LinearMap
 from liouv.errors import ConvergenceError
 from liouv.generator.generator import Generator
-from liouv.generator.hierarchy import Hierarchy
-from liouv.generator.terms import Term
-from liouv.kernel.layout import Layout
-from liouv.kernel.matrix import chord_matrix
 from liouv.memory import format_bytes
+from liouv.methods import direct
 from liouv.methods.health import remedy
+from liouv.methods.preconditioner import has_dense_blocks, tier_sweep
 from liouv.methods.system import System
-from liouv.methods.tiers import TierSweep
-from liouv.space.stencil import chord_reach
 
 T = TypeVar("T")
 # Relative to ‖L‖. It only keeps the factors from being exactly singular.
 SINGULAR_SHIFT = 16 * checks.EPS
-_BYTES_PER_FACTOR_ENTRY = 16
-# Factors with fewer entries than this cost less than the iteration.
-_CHEAP_FILL = 3e5
+METHODS = ("auto", "direct", "iterative")
+# Factors with fewer entries than this cost less than the iteration, and with more than that take many minutes.
+_CHEAP_FILL, _ENDLESS_FILL = 3e5, 1e8
 _PRODUCTS_PER_CYCLE = 300
 
 
-def _fill(terms: list[Term], size: int, blocks: int) -> float:
-    return estimate_fill(size, max(chord_reach(term.action) for term in terms), blocks)
+class Approach(enum.Enum):
+    SWEEP = enum.auto()
+    DENSE_SWEEP = enum.auto()
+    LU = enum.auto()
 
 
 def prefers_direct(L: Generator, method: str, solves: int = 1) -> bool:
     """`solves` is about how many right-hand sides would share one factorisation."""
-    if checks.choice("method", method, ("auto", "direct", "iterative")) == "auto":
-        return L.auxiliaries == 1 or _fill(L.terms, L.grid.size, L.auxiliaries) < solves * _CHEAP_FILL
+    if checks.choice("method", method, METHODS) == "auto":
+        return L.auxiliaries == 1 or direct.fill(L.fewest_terms) < solves * _CHEAP_FILL
     return method == "direct" or L.auxiliaries == 1
-
-
-def _factorize(backend: Backend, terms: list[Term], layout: Layout, shift: complex) -> LinearMap:
-    reach = max(chord_reach(term.action) for term in terms)
-    ordering = functools.partial(nested_dissection, layout.width, reach, layout.hierarchy.size)
-    return backend.factorize(chord_matrix(terms, np.ones(1), layout), shift, ordering)
 
 
 def _restart_length(unknowns: int) -> int:
@@ -53,30 +44,28 @@ def _restart_length(unknowns: int) -> int:
     return min(max(6 * 10**7 // unknowns, 20), 150)
 
 
-def iteration_bytes(size: int, auxiliaries: int, reach: int = 1) -> int:
-    """The factors of the root block, and the Krylov vectors if there is more than the root."""
-    unknowns = auxiliaries * size**2
-    vectors = 12 + (4 * _restart_length(unknowns) // 3 if auxiliaries > 1 else 0)
-    return int(_BYTES_PER_FACTOR_ENTRY * estimate_fill(size, reach, 1)) + 8 * vectors * unknowns
+def iteration_bytes(unknowns: int) -> int:
+    return 8 * (12 + 4 * _restart_length(unknowns) // 3) * unknowns
+
+
+def direct_bytes(system: System) -> float:
+    return direct.BYTES_PER_ENTRY * direct.fill(system.L.fewest_terms, system.height)
 
 
 class Resolvent:
     """`approximate` is a cheap (L − shift)⁻¹: exact but for round-off if `direct`, else one sweep."""
 
-    def __init__(self, system: System, shift: complex, direct: bool) -> None:
-        self.system, self.shift, self.direct = system, shift, direct
-        L, parts = system.L, 2 if isinstance(shift, complex) else 1
-        self._restart = 20 if direct else _restart_length(parts * L.shape[0])
-        if direct:
-            system.require_memory(parts**2 * direct_bytes(L), "the LU factorisation")
-            self.approximate = _factorize(system.backend, L.terms, system.layout, shift)
-            return
-        root = Layout(Hierarchy(0, 0), system.width)
-        limit = [Term(root.hierarchy.identity(), L.markov_limit())]
-        needed = iteration_bytes(system.width, parts * L.auxiliaries, chord_reach(limit[0].action))
-        system.require_memory(needed, "the iteration")
-        solve_root = _factorize(ScipyBackend(), limit, root, shift) if system.backend.rank == 0 else np.copy
-        self.approximate = TierSweep(system, shift, solve_root)
+    def __init__(self, system: System, shift: complex, approach: Approach) -> None:
+        self.system, self.shift, self.direct = system, shift, approach is Approach.LU
+        parts = 2 if isinstance(shift, complex) else 1
+        self._restart = 20 if self.direct else _restart_length(parts * system.unknowns)
+        needed = parts**2 * direct_bytes(system) if self.direct else iteration_bytes(parts * system.unknowns)
+        system.require_memory(needed, "the LU factorisation" if self.direct else "the iteration")
+        with progress.task(f"LU factorisation, about {format_bytes(needed)}" if self.direct else "preconditioning"):
+            if self.direct:
+                self.approximate = direct.factorize(system.backend, system.L.fewest_terms, system.layout, shift)
+            else:
+                self.approximate = tier_sweep(system, shift, approach is Approach.DENSE_SWEEP)
 
     @property
     def name(self) -> str:
@@ -89,13 +78,14 @@ class Resolvent:
         return vector / self.system.trace(vector)
 
     def traceless_inverse(self, vector: np.ndarray) -> np.ndarray:
-        """`approximate`, for a vector without trace.
+        """`approximate`, for a vector without trace if L keeps the trace.
 
         A shift near 0 blows round-off in the trace up to a multiple of `most_amplified`. Taking away any
         other vector, even the true steady state, would leave noise that stalls the iteration.
         """
         result = self.approximate(vector)
-        result -= self.system.trace(result) * self.most_amplified
+        if self.system.L.keeps_trace:
+            result -= self.system.trace(result) * self.most_amplified
         return result
 
     def refine(
@@ -128,8 +118,45 @@ class Resolvent:
                 )
             before, budget = size, 2 * self._restart if self.direct else _PRODUCTS_PER_CYCLE
             unit = (residual / size).view(float)
-            step = backend.iterate(preconditioned, unit, max(0.5 * target / size, 1e-14), self._restart, budget)
+            step = self._iterate(preconditioned, unit, max(0.5 * target / size, 1e-14), budget, size / target * tol)
             x = x + size * precondition(step.view(x.dtype))
+
+    def _iterate(self, apply: LinearMap, unit: np.ndarray, target: float, budget: int, start: float) -> np.ndarray:
+        with progress.task("iteration") as show:
+
+            def watch(step: int, residual: float) -> None:
+                show(f"{step}, residual {start * residual:.1e}")
+
+            return self.system.backend.iterate(apply, unit, target, self._restart, budget, watch)
+
+    def settle(self, x: np.ndarray, rhs: np.ndarray | float, tol: float) -> tuple[np.ndarray, float]:
+        """Improve the real x toward L·x = rhs until its relative error is `tol`, or round-off. Also gives that error.
+
+        A slow mode hides a large error behind a small residual, so the residual is measured after the inverse.
+        """
+        system, backend, inverse = self.system, self.system.backend, self.traceless_inverse
+        before = np.inf
+        while True:
+            correction = inverse(rhs - system.apply(x))
+            size, length = backend.norm(correction), backend.norm(x) or 1.0
+            if size <= tol * length or not size < before / 3:
+                return (x + correction if self.direct and size < before else x), size / length
+            before = size
+            if self.direct and size < 1e-3 * length:
+                x = x + correction
+                continue
+            target = max(0.3 * tol * length / size, 1e-11)
+            budget = 2 * self._restart if self.direct else _PRODUCTS_PER_CYCLE
+            x = x + size * self._iterate(
+                lambda v: inverse(system.apply(v)), correction / size, target, budget, size / length
+            )
+
+    def require_small_residual(self, x: np.ndarray, rhs: np.ndarray | float, tol: float) -> None:
+        """Tells an iteration that has stalled from one that has met round-off."""
+        system = self.system
+        residual = system.backend.norm(rhs - system.apply(x)) / (system.scale * system.backend.norm(x) or 1.0)
+        if not residual <= tol:
+            raise ConvergenceError(f"the {self.name} solve stalled at the relative residual {residual:.2g}")
 
     def solve(self, rhs: np.ndarray, tol: float) -> np.ndarray:
         rhs = rhs.astype(type(self.shift))
@@ -140,23 +167,23 @@ class Resolvent:
         return self.refine(x, rhs, self.shift, tol)
 
 
-def direct_bytes(L: Generator) -> float:
-    return _BYTES_PER_FACTOR_ENTRY * _fill(L.terms, L.grid.size, L.auxiliaries)
-
-
-def with_fallback(system: System, method: str, attempt: Callable[[bool], T], solves: int = 1) -> T:
-    """attempt(direct), iterating where that is faster, and factorising if the iteration stalls."""
+def with_fallback(system: System, method: str, attempt: Callable[[Approach], T], solves: int = 1) -> T:
+    """Iterates where that is faster. If it stalls, dense blocks are tried, and then a factorisation."""
     if prefers_direct(system.L, method, solves):
-        return attempt(True)
-    try:
-        with system.backend.scope():
-            return attempt(False)
-    except ConvergenceError as error:
-        needed = direct_bytes(system.L)
-        if method == "auto" and needed < system.memory:
-            return attempt(True)
-        why = "method is 'iterative'" if method != "auto" else f"it would need about {format_bytes(needed)}"
-        raise ConvergenceError(
-            f"{error}. A direct solve was not tried, as {why}. The hierarchy may have a growing mode, which "
-            f"relaxation_spectrum would show: {remedy(system.L)}"
-        ) from None
+        return attempt(Approach.LU)
+    for approach in (Approach.SWEEP, Approach.DENSE_SWEEP)[: 1 + has_dense_blocks(system)]:
+        try:
+            with system.backend.scope():
+                return attempt(approach)
+        except ConvergenceError as error:
+            failure = str(error)
+    needed = direct_bytes(system)
+    most = system.memory if system.layout.storage.mesh else min(system.memory, direct.BYTES_PER_ENTRY * _ENDLESS_FILL)
+    if method == "auto" and needed < most:
+        progress.note(f"the iteration stalled; falling back on LU, which takes about {format_bytes(needed)}")
+        return attempt(Approach.LU)
+    why = "method is 'iterative'" if method != "auto" else f"it would need about {format_bytes(needed)}"
+    raise ConvergenceError(
+        f"{failure}. A direct solve was not tried, as {why}. The hierarchy may have a growing mode, which "
+        f"relaxation_spectrum would show: {remedy(system.L)}"
+    )

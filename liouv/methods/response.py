@@ -8,7 +8,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from liouv.methods.resolvent import SINGULAR_SHIFT, Resolvent
+from liouv import progress
+from liouv.methods.resolvent import SINGULAR_SHIFT, Approach, Resolvent
 from liouv.methods.system import System
 
 _LARGEST_BASIS = 160
@@ -50,30 +51,37 @@ class _ReducedModel:
 
 
 def frequency_response(
-    system: System, direct: bool, source: np.ndarray, readout: Readout, frequencies: np.ndarray, tol: float
-) -> np.ndarray:
-    """readout((L + iω)⁻¹ source) for a traceless source; `readout` is linear and takes real vectors."""
+    system: System, approach: Approach, source: np.ndarray, readout: Readout, frequencies: np.ndarray, tol: float
+) -> tuple[np.ndarray, list[np.ndarray]]:
+    """readout((L + iω)⁻¹ source) for a traceless source; `readout` is linear and takes real vectors.
+
+    Also gives one vector that mixes all the exact solutions, for judging a window.
+    """
 
     def exact(frequency: float) -> np.ndarray:
         with system.backend.scope():
-            resolvent = Resolvent(system, complex(SINGULAR_SHIFT * system.scale, -frequency), direct)
+            resolvent = Resolvent(system, complex(SINGULAR_SHIFT * system.scale, -frequency), approach)
             inverse = resolvent.traceless_inverse
             return resolvent.refine(inverse(source), source, -1j * frequency, max(tol / 100, 1e-15), inverse)
 
     readings, pending = np.zeros(len(frequencies), dtype=complex), np.arange(len(frequencies))
     if not system.backend.norm(source):
-        return readings
+        return readings, [source]
     # A basis of K vectors takes about 5K of memory, and may have half of it.
-    largest = min(_LARGEST_BASIS, system.memory / (80 * system.L.shape[0]))
+    largest = min(_LARGEST_BASIS, system.memory / (80 * system.unknowns))
     model, chosen = _ReducedModel(system, source, readout), len(pending) // 2
-    while len(pending):
-        solution = exact(frequencies[pending[chosen]])
-        readings[pending[chosen]] = readout(solution.real) + 1j * readout(solution.imag)
-        pending = np.delete(pending, chosen)
-        if len(model.basis) >= largest:
-            model = _ReducedModel(system, source, readout)
-        model.add(solution)
-        readings[pending], residuals = model.solve(frequencies[pending])
-        unsettled = residuals > tol * system.scale
-        pending, chosen = pending[unsettled], int(residuals[unsettled].argmax()) if unsettled.any() else 0
-    return readings
+    mixture, random = np.zeros(system.size, dtype=complex), np.random.default_rng(0)
+    with progress.task("spectrum:") as show:
+        while len(pending):
+            show(f"{len(pending)} of {len(frequencies)} frequencies to go")
+            solution = exact(frequencies[pending[chosen]])
+            readings[pending[chosen]] = readout(solution.real) + 1j * readout(solution.imag)
+            mixture += np.exp(2j * np.pi * random.random()) * solution / system.backend.norm(solution)
+            pending = np.delete(pending, chosen)
+            if len(model.basis) >= largest:
+                model = _ReducedModel(system, source, readout)
+            model.add(solution)
+            readings[pending], residuals = model.solve(frequencies[pending])
+            unsettled = residuals > tol * system.scale
+            pending, chosen = pending[unsettled], int(residuals[unsettled].argmax()) if unsettled.any() else 0
+    return readings, [mixture.real, mixture.imag]

@@ -38,7 +38,7 @@ class Subspace:
     def set_basis(self, basis: np.ndarray) -> None:
         """Rayleigh-Ritz on L itself, which undoes the filter's rough cut-off and its aliased phases."""
         system, traces = self.system, self.system.trace(basis)
-        has_trace = np.linalg.norm(traces) > 1e-6
+        has_trace = system.L.keeps_trace and np.linalg.norm(traces) > 1e-6
         self.basis = linalg.qr(traces[:, None])[0].T @ basis if has_trace else basis
         projected = system.backend.sum(np.array([self.basis @ system.apply(row) for row in self.basis]).T)
         if has_trace:
@@ -54,7 +54,7 @@ class Subspace:
 
 
 def whole_space(system: System) -> Subspace:
-    size, subspace = system.L.shape[0], Subspace(system)
+    size, subspace = system.unknowns, Subspace(system)
     system.require_memory(80.0 * size**2 * system.backend.ranks, "dense diagonalisation", "lower k")
     first = int(system.backend.gather(np.array([float(system.size)]))[: system.backend.rank].sum())
     subspace.set_basis(np.eye(size, system.size, -first))
@@ -89,8 +89,8 @@ def dominant_subspace(system: System, sieve: Filter, count: int, tol: float, ran
     """
     backend, subspace, parts = system.backend, Subspace(system), sieve.parts
     system.require_vectors(parts**2 * (narrowest_search(count) + 8 * count + 20), "the eigenvalue search")
-    affordable = min(system.memory / 3, 1e9 * backend.ranks) / (8 * parts * system.L.shape[0])
-    widest = max(parts * narrowest_search(count), int(min(_WIDEST_SEARCH, affordable, system.L.shape[0] / 2)))
+    affordable = min(system.memory / 3, 1e9 * backend.ranks) / (8 * parts * system.unknowns)
+    widest = max(parts * narrowest_search(count), int(min(_WIDEST_SEARCH, affordable, system.unknowns / 2)))
 
     def deflated(vector: np.ndarray) -> np.ndarray:
         return subspace.deflate(vector.reshape(-1, parts).T).T.ravel()

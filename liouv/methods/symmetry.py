@@ -6,19 +6,23 @@ The test is on the operators, not on the spectrum, so that no gap is too small t
 import numpy as np
 from scipy.sparse import csgraph
 
-from liouv.errors import DegenerateError
+from liouv.errors import DegenerateError, InputError
 from liouv.generator.generator import Generator
+from liouv.space.operator import MeshOperator
 
 
 def conservation_law(L: Generator) -> str | None:
     """Why there is more than one steady state, or None: something commutes with H and every coupling."""
-    acting = {term.bath for term in L.terms if term.ladder.nnz and len(term.action.wigner.coefficients)}
+    acting = {term.bath for term in L.terms if term.ladder.nnz and not term.action.is_zero}
     couplings = [c for n, c in enumerate(L.couplings) if n in acting and getattr(c.bath, "eta", None) != 0]
-    if not couplings:
+    if not L.keeps_trace:
+        return None
+    if not couplings and not L.model.jumps:
         return "no bath acts on the particle (eta is 0, or the hierarchy has depth 0 and no terminator)"
     if any(coupling.periodic for coupling in couplings) and _hops_to_every_neighbour(L):
         return None
-    operators = [*L.hamiltonian.parts, *(V for coupling in couplings for V in coupling.operators)]
+    halves = [half for c in L.model.jumps for half in (c + c.dag(), 1j * (c - c.dag()))]
+    operators = [*L.hamiltonian.parts, *(V for coupling in couplings for V in coupling.operators), *halves]
     if _is_reducible([operator.matrix() for operator in operators]):
         return "H and the couplings share a symmetry, such as parity"
     return None
@@ -27,10 +31,12 @@ def conservation_law(L: Generator) -> str | None:
 def _hops_to_every_neighbour(L: Generator) -> bool:
     """Only functions of x commute with the periodic coupling, and then none of them commutes with H."""
     for part in L.hamiltonian.parts:
-        lengths, elements = part.diagonals
-        hops = np.abs(elements[lengths == 1])
-        if hops.size and hops.min() > 1e-10 * hops.max():
-            return True
+        if isinstance(part, MeshOperator):
+            lengths, elements = part.diagonals
+            # A chain with one link missing, as between walls, still hangs together.
+            hops = np.sort(np.abs(elements[lengths == 1]), axis=None)[1:]
+            if hops.size and hops.min() > 1e-10 * hops.max():
+                return True
     return False
 
 
@@ -54,5 +60,7 @@ def _is_reducible(matrices: list[np.ndarray]) -> bool:
 
 
 def require_unique_steady_state(L: Generator, advice: str) -> None:
+    if L.model.loss and not L.model.leads:
+        raise InputError("with loss and no lead there is no steady state but the empty one; use escape_rate or evolve")
     if reason := conservation_law(L):
         raise DegenerateError(f"there is more than one steady state, because {reason}; {advice}")

@@ -1,49 +1,89 @@
 """A generator laid out on a back end: its products, and the way between states and vectors."""
 
+import contextlib
 import functools
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
+from dataclasses import dataclass
 
 import numpy as np
 
 from liouv.backend.base import Backend
 from liouv.errors import InputError
 from liouv.generator.generator import Generator
-from liouv.generator.terms import Term
-from liouv.kernel.kernel import PLAIN_PRODUCT, Kernel
+from liouv.generator.terms import Term, merged
+from liouv.kernel.kernel import PLAIN_PRODUCT, Kernel, Region
 from liouv.kernel.layout import Layout
+from liouv.kernel.on_levels import LevelKernel
+from liouv.kernel.on_mesh import MeshKernel
+from liouv.kernel.partition import compact_owners, tiered_owners
 from liouv.kernel.table import estimate_table_bytes
 from liouv.memory import available_bytes, require_memory
-from liouv.space.state import Auxiliaries, State
+from liouv.space.base import Space
+from liouv.space.kept import carried_over, lifted, restricted_state
+from liouv.space.state import State, state_of
+from liouv.space.storage import storage_of
 
-_ROWS_AT_ONCE = 64
+_NUMBERS_AT_ONCE = 2**17
+SMALLER = "lower N, levels, depth or auxiliaries"
+
+
+@dataclass(frozen=True, eq=False)
+class Auxiliaries:
+    """This rank's rows of the whole hierarchy, and what they mean."""
+
+    values: np.ndarray
+    layout: Layout
+    signature: np.ndarray
+    frame: Space
 
 
 class System:
-    """A vector is this rank's rows, flat. `terms` replaces the generator's own, to apply some other map."""
+    """A vector is this rank's rows, flat. `terms` replaces the generator's own, to apply some other map.
+
+    `by_tiers` lays it out for the hierarchy's preconditioner. Chords from `height` on are taken to be zero.
+    """
 
     def __init__(
-        self, L: Generator, backend: Backend, whole_auxiliaries: bool = False, terms: list[Term] | None = None
+        self,
+        L: Generator,
+        backend: Backend,
+        by_tiers: bool = False,
+        terms: list[Term] | None = None,
+        height: int | None = None,
     ) -> None:
-        self.L, self.backend, self.width = L, backend, L.grid.size
-        backend.require_indexable(L.shape[0], "rows")
-        # Thin slabs would be mostly halo.
-        whole_auxiliaries |= self.width < 8 * backend.ranks and L.auxiliaries >= 4 * backend.ranks
-        groups = L.groups if whole_auxiliaries and backend.ranks > 1 else None
-        self.layout = Layout(L.hierarchy, self.width, backend.rank, backend.ranks, whole_auxiliaries, groups)
-        self.size = len(self.layout.rows) * self.width
-        self.products = 0
+        self.L, self.backend, self.by_tiers, storage = L, backend, by_tiers, storage_of(L.frame)
+        self.width, self.height = storage.width, min(height or storage.height, storage.height)
+        self.unknowns = L.auxiliaries * storage.blocks * self.height * self.width
+        backend.require_indexable(self.unknowns, "rows")
+        owners = None
+        if by_tiers and backend.ranks > 1:
+            owners = tiered_owners(L.hierarchy, backend.ranks, L.groups)
+        elif (
+            backend.ranks > 1
+            and self.height < 8 * backend.ranks
+            and (L.auxiliaries >= 4 * backend.ranks or not storage.mesh)
+        ):
+            # Thin slabs would be mostly halo.
+            owners = compact_owners(L.hierarchy, backend.ranks)
+        self.layout = Layout(L.hierarchy, storage, self.height, backend.rank, backend.ranks, owners)
+        self.size, self.products = len(self.layout.rows) * self.width, 0
         self._random = np.random.default_rng([0, backend.rank])
-        terms = L.terms if terms is None else terms
-        self.require_memory(estimate_table_bytes(terms, self.width), "the kernel's table")
-        self.kernel = Kernel(terms, self.layout)
+        terms = L.fewest_terms if terms is None else merged(terms)
+        self.require_memory(estimate_table_bytes(terms, self.layout), "the kernel's table")
+        self.kernel: Kernel = (MeshKernel if storage.mesh else LevelKernel)(terms, self.layout)
         self._fetch_halo = self.halo_fetcher(0, L.auxiliaries)
 
-    def halo_fetcher(self, first_auxiliary: int, last_auxiliary: int) -> Callable[[np.ndarray], None]:
-        """A function that brings these auxiliaries' part of a buffer's halo up to date."""
+    def with_terms(self, terms: list[Term]) -> "System":
+        return System(self.L, self.backend, self.by_tiers, terms, self.height)
+
+    def halo_fetcher(
+        self, first_auxiliary: int, last_auxiliary: int
+    ) -> Callable[[np.ndarray], contextlib.AbstractContextManager[None]]:
+        """Brings these auxiliaries' part of a buffer's halo up to date, by the end of its block."""
         if self.backend.ranks == 1:
-            return lambda buffer: None
+            return lambda buffer: contextlib.nullcontext()
         halo, owned, stride = self.kernel.halo, self.kernel.rows, self.kernel.stride
-        first, last = np.searchsorted(halo, [first_auxiliary * self.width, last_auxiliary * self.width])
+        first, last = np.searchsorted(halo, self.layout.rows_each * np.array([first_auxiliary, last_auxiliary]))
         fetch = self.backend.fetcher(owned, self.layout.positions[halo[first:last]], stride)
         copies = slice((owned + first) * stride, (owned + last) * stride)
         return lambda buffer: fetch(buffer[: owned * stride], buffer[copies])
@@ -53,16 +93,20 @@ class System:
         """The bytes that all ranks together may take. The same on each, so that all refuse alike."""
         return -self.backend.largest(-available_bytes()) * self.backend.ranks
 
-    def require_memory(self, needed: float, purpose: str, advice: str = "lower N or depth") -> None:
-        require_memory(needed, purpose, advice, self.memory)
+    def require_memory(self, needed: float, purpose: str, advice: str = SMALLER) -> None:
+        require_memory(needed, purpose, advice, lambda: self.memory)
 
-    def require_vectors(self, count: float, purpose: str, advice: str = "lower N or depth") -> None:
-        self.require_memory(8 * count * self.L.shape[0], purpose, advice)
+    def require_vectors(self, count: float, purpose: str, advice: str = SMALLER) -> None:
+        self.require_memory(8 * count * self.unknowns, purpose, advice)
+
+    def bound(self, factors: np.ndarray) -> float:
+        """On the fastest rate or frequency, while no channel has a factor larger than these."""
+        return self.backend.largest(self.kernel.largest_row_sum(factors))
 
     @functools.cached_property
     def scale(self) -> float:
-        """A bound on the fastest rate or frequency, which makes tolerances free of units."""
-        return self.backend.largest(self.kernel.largest_row_sum()) or 1.0
+        """The bound with the drives off, which makes tolerances free of units."""
+        return self.bound(np.abs(self.L.hamiltonian.resting_factors())) or (0.0 if self.L.is_driven else 1.0)
 
     @functools.cached_property
     def scratch(self) -> tuple[np.ndarray, np.ndarray]:
@@ -75,15 +119,19 @@ class System:
         self.kernel.interior(buffer)[:] = self.rows(vector)
         self.kernel.wrap(buffer)
 
-    def run(self, source: np.ndarray, target: np.ndarray, total: np.ndarray, steps: np.ndarray) -> np.ndarray:
-        """Kernel.run, with the halo brought up to date before each step. The squares are this rank's."""
+    def run(
+        self, source: np.ndarray, target: np.ndarray, total: np.ndarray, steps: np.ndarray, region: Region | None = None
+    ) -> np.ndarray:
+        """Kernel.run, with the halo on its way while the rows that do not need it are done. The squares are this rank's."""
         self.products += len(steps)
         if self.backend.ranks == 1:
-            return self.kernel.run(source, target, total, steps)
-        squares = np.zeros(len(steps))
+            return self.kernel.run(source, target, total, steps, region)
+        squares, (inside, border) = np.zeros(len(steps)), self.kernel.split(region or self.kernel.everything)
         for step in range(len(steps)):
-            self._fetch_halo(source)
-            squares[step] = self.kernel.run(source, target, total, steps[step : step + 1])[0]
+            arguments = source, target, total, steps[step : step + 1]
+            with self._fetch_halo(source):
+                squares[step] = self.kernel.run(*arguments, inside)[0]
+            squares[step] += self.kernel.run(*arguments, border)[0]
             source, target = target, source
         return squares
 
@@ -102,56 +150,89 @@ class System:
 
     def maximally_mixed(self) -> np.ndarray:
         vector = np.zeros(self.size)
-        if self.backend.rank == 0:
-            vector[: self.width] = 1 / self.width
+        vector[self.layout.diagonal] = 1 / self.L.frame.size
         return vector
 
+    @functools.cached_property
+    def inflow(self) -> np.ndarray:
+        """What the leads add to dρ/dt."""
+        source = sum((inflow.source for inflow in self.L.model.inflows), np.zeros((self.L.frame.size,) * 2))
+        return self._load_root(state_of(self.L.frame, source), self.rows(np.zeros(self.size))).ravel()
+
     def trace(self, vectors: np.ndarray) -> np.ndarray:
-        """Of the reduced density matrix, along the last axis. Rank 0 owns its diagonal."""
-        diagonal = vectors[..., : self.width if self.backend.rank == 0 else 0]
-        return self.backend.sum(diagonal.sum(axis=-1, keepdims=True))[..., 0]
+        """Of the reduced density matrix, along the last axis."""
+        return self.backend.sum(vectors[..., self.layout.diagonal].sum(axis=-1, keepdims=True))[..., 0]
 
-    def reduced_state(self, rows: np.ndarray, auxiliary: int = 0) -> State:
-        """One member of the hierarchy, gathered on every rank."""
-        own = rows[self.layout.local_range(auxiliary, auxiliary + 1)]
-        return State(self.L.grid, self.rows(self.backend.gather(own)))
+    def member(self, rows: np.ndarray, auxiliary: int = 0) -> State:
+        """One member of the hierarchy, on the solvers' frame, gathered on every rank."""
+        layout = self.layout
+        whole = self.rows(self.backend.gather(rows[layout.local_range(auxiliary, auxiliary + 1)]))
+        if layout.ranks > 1 and layout.owners is None and layout.storage.blocks > 1:
+            whole = whole[np.argsort(np.argsort(layout.positions[: layout.rows_each]))]
+        if self.height < layout.storage.height:
+            whole, kept = np.zeros(layout.storage.shape), whole
+            whole[layout.in_storage(np.arange(len(kept)))] = kept
+        return State(self.L.frame, whole)
 
-    def state(self, rows: np.ndarray, reduced: State | None = None) -> State:
-        """The reduced state, with this rank's auxiliaries attached."""
-        state = reduced.reduced() if reduced else self.reduced_state(rows)
+    def state(self, rows: np.ndarray, root: State | None = None) -> State:
+        """The reduced state on the user's space, with this rank's auxiliaries attached."""
+        state = lifted(root or self.member(rows)).reduced()
         if self.L.auxiliaries > 1:
-            state.auxiliaries = Auxiliaries(np.ascontiguousarray(rows), self.layout, self.L.signature)
+            state.auxiliaries = Auxiliaries(np.ascontiguousarray(rows), self.layout, self.L.signature, self.L.frame)
         return state
 
-    def load(self, state: State, rows: np.ndarray) -> np.ndarray:
+    def _load_root(self, state: State, rows: np.ndarray) -> np.ndarray:
+        count, step = self.layout.root.stop, 1 + _NUMBERS_AT_ONCE // self.width
+        for batch in (slice(first, min(first + step, count)) for first in range(0, count, step)):
+            rows[batch] = state.stored(self.layout.in_storage(self.layout.rows[batch]))
+        return rows
+
+    def accepts(self, state: State) -> bool:
+        """Whether its auxiliaries mean here what they meant where they were made."""
+        kept, signature = state.auxiliaries, self.L.signature
+        if not isinstance(kept, Auxiliaries) or kept.signature.shape != signature.shape:
+            return False
+        same_kind = (kept.frame is kept.frame.whole) == (self.L.levels is None)
+        return same_kind and np.allclose(kept.signature, signature, rtol=1e-9, atol=0)
+
+    def load(self, state: State, rows: np.ndarray, name: str = "the start") -> np.ndarray:
         """Write a state into `rows`, which must be zero."""
-        kept = state.auxiliaries
-        if kept is None:
-            for batch in _batches(self.layout.root.stop):
-                rows[batch] = state.chords(self.layout.rows[batch])
-            return rows
-        if kept.signature.shape != self.L.signature.shape or not np.allclose(
-            kept.signature, self.L.signature, rtol=1e-9, atol=0
-        ):
+        if not isinstance(state.auxiliaries, Auxiliaries):
+            return self._load_root(restricted_state(name, state, self.L.frame), rows)
+        if not self.accepts(state):
             raise InputError(
                 "the state carries the auxiliaries of another equation, bath or depth; pass state.reduced() "
                 "to start from its density matrix alone"
             )
-        if kept.layout == self.layout:
-            rows[:] = kept.values
-        elif kept.layout.ranks == 1:
-            rows[:] = kept.values[self.layout.rows]
-        elif self.backend.ranks == 1:
+        restricted_state(name, state, self.L.frame)
+        return self._moved(state.auxiliaries, rows)
+
+    def adopted(self, other: "System", vector: np.ndarray) -> np.ndarray:
+        """A vector of the same generator on another window."""
+        kept = Auxiliaries(other.rows(vector), other.layout, self.L.signature, self.L.frame)
+        return self._moved(kept, self.rows(np.zeros(self.size))).ravel()
+
+    def _moved(self, kept: Auxiliaries, rows: np.ndarray) -> np.ndarray:
+        layout, values = self.layout, carried_over(kept.values, kept.frame, self.L.frame)
+        if kept.layout == layout and np.array_equal(kept.layout.owners, layout.owners):  # type: ignore[arg-type]
+            rows[:] = values
+            return rows
+        block, chord = np.divmod(layout.rows, self.height)
+        auxiliary, pair = np.divmod(block, layout.storage.blocks)
+        if kept.layout.hierarchy != layout.hierarchy:
+            auxiliary = kept.layout.hierarchy.numbers_of(layout.hierarchy.occupations)[auxiliary]
+        known = (auxiliary >= 0) & (chord < kept.layout.height)
+        wanted = ((auxiliary * layout.storage.blocks + pair) * kept.layout.height + chord)[known]
+        if kept.layout.ranks == 1:
+            rows[known] = values[wanted]
+        elif self.backend.ranks != kept.layout.ranks:
             raise InputError("the state's auxiliaries are spread over the ranks; use backend='petsc' with it")
         else:
-            wanted, moved = kept.layout.positions[self.layout.rows], np.zeros(self.size)
-            self.backend.fetcher(len(kept.values), wanted, self.width)(kept.values.ravel(), moved)
-            rows[:] = self.rows(moved)
+            moved = np.zeros(len(wanted) * self.width)
+            with self.backend.fetcher(len(values), kept.layout.positions[wanted], self.width)(values.ravel(), moved):
+                pass
+            rows[known] = self.rows(moved)
         return rows
 
-    def vector(self, state: State) -> np.ndarray:
-        return self.load(state, self.rows(np.zeros(self.size))).ravel()
-
-
-def _batches(count: int) -> Iterator[slice]:
-    return (slice(first, min(first + _ROWS_AT_ONCE, count)) for first in range(0, count, _ROWS_AT_ONCE))
+    def vector(self, state: State, name: str = "the state") -> np.ndarray:
+        return self.load(state, self.rows(np.zeros(self.size)), name).ravel()

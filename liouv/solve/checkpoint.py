@@ -7,13 +7,14 @@ import threading
 import time
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
+from types import FrameType
 
 import numpy as np
 
 from liouv.errors import InputError
 from liouv.generator.terms import Term, probe
 from liouv.solve.record import Record
+from liouv.space.grid import meshes
 from liouv.space.state import State
 from liouv.space.superoperator import Superoperator
 from liouv.space.waves import run_starts
@@ -48,11 +49,14 @@ class Checkpoint:
         """Numbers, not a hash, so that another machine's round-off does not count as another model."""
         L, operators = self._system.L, self._record.observables.operators.values()
         one = L.hierarchy.identity(L.auxiliaries - 1)
-        measured = [Term(one, Superoperator(L.grid, [(1, part, None)])) for A in operators for part in A.parts]
+        measured = [Term(one, Superoperator(L.frame, [(1, part, None)])) for A in operators for part in A.parts]
         drives = [A.factors(t) for A in (L.hamiltonian, *operators) for t in self._probe_times if A.drives]
+        grids = meshes(L.space).values()
+        mesh = [number for grid in grids for number in (grid.N, np.log(grid.dx), np.log(grid.hbar))]
+        sources = [np.linalg.norm(inflow.source) * (2 + np.sin(n)) for n, inflow in enumerate(L.model.inflows)]
         return {
-            "mesh": np.array([L.grid.N, np.log(L.grid.dx), np.log(L.grid.hbar)]),
-            "generator": probe(L.terms),
+            "mesh": np.array(mesh + [grid.centre / grid.dx for grid in grids if grid.centre]),
+            "generator": np.append(probe(L.terms), sources),
             "drive": np.concatenate([[], *drives]),
             "start": self._start,
             "observables": probe(measured),
@@ -63,7 +67,7 @@ class Checkpoint:
     def catching_signals(self) -> Iterator[None]:
         """Ctrl-C and SIGTERM wait for the end of the step, to save it. A second Ctrl-C does not wait."""
 
-        def note(number: int, frame: Any) -> None:
+        def note(number: int, frame: FrameType | None) -> None:
             if self._signal and number == signal.SIGINT:
                 raise KeyboardInterrupt
             self._signal = number
@@ -98,10 +102,10 @@ class Checkpoint:
             file["expect"], file["worst"] = record.values[: record.count], record.worst
             for name, numbers in self._fingerprint().items():
                 file[f"fingerprint/{name}"] = numbers
-            states = file.create_dataset("states", (len(record.states), system.width, system.width), float)
+            states = file.create_dataset("states", (len(record.states), *system.layout.storage.shape), float)
             for number, state in enumerate(record.states):
-                states[number] = state.chords()
-            whole = file.create_dataset("hierarchy", (system.L.auxiliaries * system.width, system.width), float)
+                states[number] = state.stored()
+            whole = file.create_dataset("hierarchy", (system.unknowns // system.width, system.width), float)
             for rank, part in enumerate(parts):
                 for here, there in _runs(system.layout.rows_of(rank)):
                     whole[there] = system.rows(part)[here]
@@ -124,8 +128,8 @@ class Checkpoint:
                     f"the checkpoint {self.path} belongs to another model (it differs in: {', '.join(differing)}); "
                     "resume with the model that wrote it, or remove it"
                 )
-            record.values[: record.count], record.worst = file["expect"][()], file["worst"][()]
-            record.states = [State(self._system.L.grid, chords) for chords in file["states"]]
+            record.values[: record.count], record.worst[: len(file["worst"])] = file["expect"][()], file["worst"][()]
+            record.states = [State(self._system.L.frame, chords) for chords in file["states"]]
             for here, there in _runs(self._system.layout.rows):
                 rows[here] = file["hierarchy"][there]
             return float(now), float(file.attrs["error"])

@@ -2,10 +2,8 @@
 
 import contextlib
 import os
-import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -15,50 +13,60 @@ from liouv.errors import InputError
 from liouv.generator.generator import Generator
 from liouv.launcher import launched_rank
 from liouv.memory import require_memory
+from liouv.messages import shown
 from liouv.methods.steppers import Stepper, Stepping, make_stepper
 from liouv.methods.system import System
+from liouv.progress import task
+from liouv.solve.absorbers import warn_if_leads_reflect, warn_if_loss_reflects
 from liouv.solve.checkpoint import Checkpoint
-from liouv.solve.record import Evolution, Observables, Record
-from liouv.space.state import State, as_state
+from liouv.solve.record import Evolution, NamedOperators, Observables, Record
+from liouv.space.state import State, StateLike, as_state
 
 
 def evolve(
     L: Generator,
-    start: Any,
-    times: Any,
-    observables: Any = None,
+    start: StateLike,
+    times: checks.Times,
+    observables: NamedOperators = None,
     method: str = "auto",
     *,
     tol: float = 1e-10,
     keep_states: bool = True,
     max_step: float | None = None,
-    breakpoints: Any = (),
+    breakpoints: checks.Times = (),
     backend: str = "auto",
     progress: bool | None = None,
     checkpoint: str | os.PathLike[str] | None = None,
     checkpoint_interval: float = 60.0,
     resume: bool = False,
 ) -> Evolution:
-    """Solve dρ/dt = Lρ. `start` holds at times[0]; the times may be any increasing numbers.
+    """Solve dρ/dt = Lρ. `start` holds at times[0]; the times may be any numbers that never fall.
 
     `observables` maps names to operators, or to lists [A0, (A1, f), …]. With `keep_states=False` only
     they are stored. `method` is "auto", "expm" (SciPy's expm_multiply), "ts" or "ts-implicit" (PETSc).
     `tol` is the relative error aimed at over the whole run. For a driven generator, no step is longer than
     `max_step` or crosses one of `breakpoints`. `checkpoint` is a file that is written every
     `checkpoint_interval` seconds, and that `resume=True` continues from if it exists.
+
+    >>> L = lv.lindblad(np.diag([0.0, 1.0]), jumps=[[[0, 1], [0, 0]]])
+    >>> lv.evolve(L, [0, 1], [0, np.log(2)], {"upper": np.diag([0, 1])}).expect["upper"].round(6).tolist()
+    [1.0, 0.5]
     """
-    start = as_state("start", start, checks.instance("L", L, Generator).grid)
-    times, measured = checks.increasing("times", times), Observables(observables, L.grid)
-    stepping = Stepping(method, tol, times[-1] - times[0] or 1.0, max_step, breakpoints)
+    first = as_state("start", start, checks.instance("L", L, Generator).space, any_trace=not L.keeps_trace)
+    times, measured = checks.times("times", times), Observables(observables, L.frame)
+    stepping = Stepping(method, tol, times[-1] - times[0], max_step, breakpoints, times[0])
     path = _checkpoint_path(checkpoint, resume)
     interval = checks.non_negative("checkpoint_interval", checkpoint_interval)
-    kept_bytes = 8 * L.grid.size**2 * len(times) * bool(keep_states)
+    kept_bytes = 8 * L.frame.size**2 * len(times) * bool(keep_states)
     require_memory(kept_bytes, f"keeping {len(times)} states", "pass observables and keep_states=False")
 
     with open_backend(stepping.backend(backend)) as engine, contextlib.ExitStack() as stack:
         system = System(L, engine)
         stepper, record = make_stepper(system, stepping), Record(system, measured, times, keep_states)
-        system.load(start, stepper.rows)
+        system.load(first, stepper.rows)
+        root = first.reduced() if L.levels is None else system.member(stepper.rows)
+        warn_if_loss_reflects(L, root)
+        warn_if_leads_reflect(L)
         now, earlier_error, saver = times[0], 0.0, None
         # Ranks that each repeat a serial run leave the file to the first of them.
         if path and (engine.ranks > 1 or launched_rank() == 0):
@@ -71,15 +79,17 @@ def evolve(
 
         def observe(time: float, rows: np.ndarray) -> None:
             record.check_purity(time, rows)
-            report(time)
+            show(f"{min((time - times[0]) / stepping.span, 1):.0%}, t = {shown(time, 'time')}")
+            if L.levels and L.is_driven:
+                record.watch_levels(rows)
             if saver:
                 saver.save_if_due(min(time, times[record.count]), rows, earlier_error + stepper.error)
 
-        with _progress_bar(now, times[-1], progress) as report:
-            last = _record_outputs(record, stepper, start, now, observe)
+        with task("evolving", progress) as show:
+            last = _record_outputs(record, stepper, root, now, observe)
         if saver:
             saver.save(times[-1], stepper.rows, earlier_error + stepper.error)
-        return record.result(system.state(stepper.rows, last), stepper.name, earlier_error + stepper.error)
+        return record.result(stepper.rows, last, stepper.name, earlier_error + stepper.error)
 
 
 def _record_outputs(
@@ -88,18 +98,18 @@ def _record_outputs(
     """Step from `now` through the outputs that are still missing. Returns the last, if there was one."""
     state = None
     if record.count == 0:
-        record.add(state := start.reduced())
+        record.add(state := start)
     for time in record.times[record.count :]:
         # Lets go of the previous output before the next is gathered.
         state = None
         if time > now:
             stepper.advance(now, time, observe)
-        record.add(state := record.system.reduced_state(stepper.rows))
+        record.add(state := record.system.member(stepper.rows))
         now = time
     return state
 
 
-def _checkpoint_path(checkpoint: Any, resume: bool) -> Path | None:
+def _checkpoint_path(checkpoint: object, resume: bool) -> Path | None:
     if checkpoint is None:
         if resume:
             raise InputError("resume=True needs checkpoint, the file to continue from")
@@ -107,16 +117,3 @@ def _checkpoint_path(checkpoint: Any, resume: bool) -> Path | None:
     if not isinstance(checkpoint, str | os.PathLike):
         checks.reject("checkpoint", "the path of a file", checkpoint)
     return Path(checkpoint)
-
-
-@contextlib.contextmanager
-def _progress_bar(start: float, end: float, wanted: bool | None) -> Iterator[Callable[[float], object]]:
-    """By default a bar appears on a terminal, once the run has lasted two seconds."""
-    if launched_rank() or not (sys.stderr and sys.stderr.isatty() if wanted is None else wanted):
-        yield lambda time: None
-        return
-    from tqdm import tqdm
-
-    layout = "evolving {percentage:3.0f}%|{bar}| {elapsed}<{remaining}"
-    with tqdm(total=1.0, delay=0 if wanted else 2, leave=False, bar_format=layout) as bar:
-        yield lambda time: bar.update(min((time - start) / (end - start), 1 - 1e-9) - bar.n)

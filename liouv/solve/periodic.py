@@ -1,21 +1,25 @@
 """The limit cycle of a periodic drive."""
 
+import dataclasses
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
-from liouv import checks
+from liouv import checks, progress
 from liouv.backend.selection import open_backend
-from liouv.errors import ConvergenceError, InputError
+from liouv.checks import EPS
+from liouv.display import html_facts
+from liouv.errors import ConvergenceError, InputError, warn
 from liouv.generator.generator import Generator
 from liouv.methods import health
+from liouv.methods.averaged import slow_inverse
 from liouv.methods.steppers import RungeKutta, Stepping
 from liouv.methods.symmetry import require_unique_steady_state
 from liouv.methods.system import System
-from liouv.solve.record import Observables
+from liouv.solve.record import NamedOperators, Observables
 from liouv.solve.steady import finished_state
 from liouv.space.diagnostics import Diagnostics
+from liouv.space.kept import lifted
 from liouv.space.state import State
 
 _RESTART = 60
@@ -27,41 +31,54 @@ class Cycle:
 
     period: float
     average: State
-    expect: dict[str, Any]
+    expect: dict[str, float | complex]
     start: State
     diagnostics: Diagnostics
 
     def __repr__(self) -> str:
         return f"<Cycle: period {self.period:g}, averages {self.expect}>"
 
+    def _repr_html_(self) -> str:
+        return html_facts(f"Cycle of the period {self.period:g}: averages", self.expect)
+
 
 def periodic_state(
     L: Generator,
     period: float,
-    observables: Any = None,
+    observables: NamedOperators = None,
     *,
     tol: float = 1e-8,
     max_step: float | None = None,
-    breakpoints: Any = (),
+    breakpoints: checks.Times = (),
     backend: str = "auto",
 ) -> Cycle:
     """The state that one period of the drive maps onto itself, to within `tol`, and its cycle average.
 
     The other arguments are those of `evolve`; the breakpoints are those between 0 and `period`.
+
+    >>> L = lv.lindblad([np.diag([0.0, 1.0]), ([[0, 0.1], [0.1, 0]], np.cos)], jumps=[[[0, 0.3], [0, 0]]])
+    >>> round(lv.periodic_state(L, 2 * np.pi, {"upper": np.diag([0, 1])}).expect["upper"], 2)
+    0.36
     """
     period, tol = checks.positive("period", period), checks.tolerance("tol", tol)
-    measured = Observables(observables, checks.instance("L", L, Generator).grid)
+    measured = Observables(observables, checks.instance("L", L, Generator).frame)
     stepping = Stepping("auto", max(tol / 10, 1e-15), period, max_step, breakpoints)
     _require_period(L, period)
     require_unique_steady_state(L, "use evolve from the state that you start in")
-    with open_backend(backend) as engine:
+    with progress.task("cycle"), open_backend(backend) as engine:
         system = System(L, engine)
         system.require_vectors(1.3 * _RESTART + 30, "the search for the cycle")
         vector, residual = _fixed_point(system, stepping, tol)
         start = finished_state(system, vector, residual, f"Krylov on the period map, on {engine.name}", "the cycle")
         average, values = _averages(system, stepping, vector, measured)
     assert start.diagnostics
-    return Cycle(period, average, measured.named(values), start, start.diagnostics)
+    return Cycle(
+        period,
+        lifted(average),
+        {name: column[0] for name, column in measured.named(values[None]).items()},
+        start,
+        start.diagnostics,
+    )
 
 
 def _require_period(L: Generator, period: float) -> None:
@@ -72,46 +89,71 @@ def _require_period(L: Generator, period: float) -> None:
 
 
 def _fixed_point(system: System, stepping: Stepping, tol: float) -> tuple[np.ndarray, float]:
-    backend, stepper = system.backend, RungeKutta(system, stepping)
+    """Returns the vector and its estimated error.
+
+    One period changes a slow mode by only rate·period, so a small change says little. It is multiplied by the
+    inverse of the averaged equation, which makes it an estimate of the error and speeds up the search as well.
+    """
+    backend, period = system.backend, stepping.span
+    slow = slow_inverse(system, period)
+    # What the integrator leaves is magnified likewise, but only in proportion to what one period does change.
+    stepping = dataclasses.replace(stepping, tol=max(stepping.tol * min(1.0, 30 / slow.magnification), 1e-13))
+    stepper = RungeKutta(system, stepping)
 
     def observe(time: float, rows: np.ndarray) -> None:
-        if not backend.norm(rows) < 1e6:
+        if not backend.norm(rows) < 1e6 * system.L.frame.size:
             raise health.unstable(system.L, time, "it grows without bound")
 
-    def change(vector: np.ndarray) -> np.ndarray:
+    def change(vector: np.ndarray, fed: bool = False) -> np.ndarray:
         # The integrator's tolerance is absolute, and meant for a vector the size of a state.
-        size = backend.norm(vector) * np.sqrt(system.width) or 1.0
-        stepper.rows[:] = system.rows(vector / size)
-        stepper.advance(0.0, stepping.span, observe)
-        return size * stepper.rows.ravel() - vector
+        size = 1.0 if fed else backend.norm(vector) * np.sqrt(system.L.frame.size) or 1.0
+        stepper.rows[:], stepper.is_fed = system.rows(vector / size), fed
+        stepper.advance(0.0, period, observe)
+        moved = size * stepper.rows.ravel() - vector
+        return moved - slow.apply(moved)
 
     vector, before = system.maximally_mixed(), np.inf
-    while True:
-        residual = change(vector)
-        size = backend.norm(residual) / backend.norm(vector)
-        if size <= tol:
-            return vector, size
-        if not size < before / 3:
-            raise ConvergenceError(
-                f"the search for the cycle stalled at the residual {size:.2g}; raise tol, or evolve for many periods"
+    with progress.task("iteration") as show:
+        while True:
+            correction = change(vector, bool(system.L.model.leads))
+            length = backend.norm(vector) or 1.0
+            if (error := backend.norm(correction) / length) <= tol or not error < before / 3:
+                break
+            step = backend.iterate(
+                change,
+                correction,
+                tol * length / 3,
+                _RESTART,
+                5 * _RESTART,
+                lambda n, r: show(f"{n}, residual {r:.1e}"),
             )
-        target = tol * backend.norm(vector) / 3
-        vector, before = vector - backend.iterate(change, residual, target, _RESTART, 5 * _RESTART), size
+            vector, before = vector - step, error
+    if not error <= max(tol, min(1e3 * EPS * slow.magnification, 1e-3)):
+        raise ConvergenceError(
+            f"the search for the cycle stalled at the error {error:.2g}; raise tol, or evolve for many periods"
+        )
+    if error > max(tol, 1e-4):
+        warn(f"the system relaxes so slowly that round-off leaves the cycle uncertain by {error:.1g}")
+    return vector, error
 
 
 def _averages(system: System, stepping: Stepping, start: np.ndarray, measured: Observables) -> tuple[State, np.ndarray]:
     """Integrated along with the state, so that a pulse counts in full."""
     root, period = system.layout.root, stepping.span
     units = np.array(
-        [sum(np.abs(part.coefficients).sum() for part in A.parts) or 1 for A in measured.operators.values()]
+        [
+            np.abs([A.factors(t) for t in np.linspace(0, period, 17)]).max(axis=0) @ [part.bound for part in A.parts]
+            or 1
+            for A in measured.operators.values()
+        ]
     )
 
     def integrand(time: float, rows: np.ndarray) -> np.ndarray:
-        values = measured.measure(time, system.reduced_state(rows)) / units
+        values = measured.measure(time, system.member(rows)) / units
         return np.append(rows[root], values.view(float)) / period
 
     own = root.stop * system.width
     stepper = RungeKutta(system, stepping, integrand, own + 2 * len(units))
     stepper.rows[:] = system.rows(start)
     stepper.advance(0.0, period, lambda time, rows: None)
-    return system.reduced_state(system.rows(stepper.integrals[:own])), stepper.integrals[own:].view(complex) * units
+    return system.member(system.rows(stepper.integrals[:own])), stepper.integrals[own:].view(complex) * units

@@ -5,19 +5,26 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from liouv import checks
+from liouv import checks, progress
 from liouv.backend.selection import open_backend
 from liouv.checks import EPS
+from liouv.display import html_table
 from liouv.errors import ConvergenceError, InputError, warn
 from liouv.generator.generator import Generator, require_constant
+from liouv.messages import shown
 from liouv.methods import health
+from liouv.methods.artefacts import warn_of_artefacts
 from liouv.methods.filters import DecayFilter, TargetFilter
-from liouv.methods.resolvent import prefers_direct, with_fallback
+from liouv.methods.resolvent import Approach, prefers_direct, with_fallback
 from liouv.methods.subspace import Ranking, Subspace, dominant_subspace, narrowest_search, whole_space
 from liouv.methods.symmetry import conservation_law
 from liouv.methods.system import System
+from liouv.solve.weights import mode_weights, warn_of_idle_modes
+from liouv.space.base import Space
 from liouv.space.diagnostics import Diagnostics
 from liouv.space.grid import Grid
+from liouv.space.levels import KeptLevels
+from liouv.space.wigner import matrix_of, symbol_of
 
 _DENSE_IS_FASTER = 300
 _DENSE_IS_BEARABLE = 4000
@@ -26,17 +33,37 @@ _SOLVES_PER_SEARCH = 200
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Spectrum:
-    """Eigenvalues of L, with the reduced part of each mode as a complex Wigner function [mode, p, q].
+    """Eigenvalues of L, with the reduced part of each mode: `wigner` [mode, p, q] on a mesh, `matrices` anywhere.
 
-    The stationary mode sums to 1, and any other has 1 as its largest value. `residuals` are ‖Lv − λv‖/‖v‖.
+    The stationary mode has trace 1, and any other has 1 as its largest value. `residuals` are ‖Lv − λv‖/‖v‖.
+    `weights`, up to 1, say how much of the steady state takes part in each mode; NaN if there is not just one.
     """
 
-    grid: Grid
+    space: Space
     eigenvalues: np.ndarray
-    wigner: np.ndarray
+    # Wigner functions on a mesh, and matrices on any other space.
+    shapes: np.ndarray
     residuals: np.ndarray
     diagnostics: Diagnostics
     known_gap: float | None
+    weights: np.ndarray
+
+    @property
+    def grid(self) -> Space:
+        """Another name for `space`."""
+        return self.space
+
+    @property
+    def wigner(self) -> np.ndarray:
+        if not isinstance(self.space, Grid):
+            raise InputError(f"Wigner functions need modes on one mesh, but these are on {self.space}; use matrices")
+        return self.shapes
+
+    @property
+    def matrices(self) -> np.ndarray:
+        if isinstance(self.space, Grid):
+            return np.array([matrix_of(self.space.size * wigner) for wigner in self.shapes])
+        return self.shapes
 
     @property
     def rates(self) -> np.ndarray:
@@ -54,6 +81,11 @@ class Spectrum:
         gap = "" if self.known_gap is None else f", gap {self.known_gap:.6g}"
         return f"<Spectrum: {len(self.eigenvalues)} modes{gap}, largest residual {self.residuals.max():.2g}>"
 
+    def _repr_html_(self) -> str:
+        return html_table(
+            repr(self)[1:-1], [("rate", self.rates), ("frequency", self.eigenvalues.imag), ("weight", self.weights)]
+        )
+
 
 def relaxation_spectrum(
     L: Generator,
@@ -68,9 +100,13 @@ def relaxation_spectrum(
 
     A conjugate pair is never split, so there may be k + 1. With `target`, the k nearest to that complex
     number instead, nearest first. `method` is "krylov", "dense" or "auto". Residuals are below tol·‖L‖.
+
+    >>> L = lv.lindblad(np.diag([0.0, 1.0]), jumps=[[[0, 1], [0, 0]]])
+    >>> lv.relaxation_spectrum(L, k=4).rates.round(6).tolist()
+    [0.0, 0.5, 0.5, 1.0]
     """
     size = require_constant(L, "a spectrum").shape[0]
-    k, tol = checks.integer("k", k, 1, size), checks.tolerance("tol", tol)
+    k, tol = checks.integer("k", min(k, size) if k == 6 else k, 1, size), checks.tolerance("tol", tol)
     checks.choice("method", method, ("auto", "krylov", "dense"))
     point = None if target is None else complex(checks.array("target", target, ()))
     # The gap needs a second mode.
@@ -79,10 +115,8 @@ def relaxation_spectrum(
     def ranking(eigenvalues: np.ndarray) -> np.ndarray:
         return -eigenvalues.real if point is None else np.abs(eigenvalues - point)
 
-    with open_backend(backend) as engine:
-        system = System(
-            L, engine, whole_auxiliaries=point is not None and not prefers_direct(L, "auto", _SOLVES_PER_SEARCH)
-        )
+    with progress.task("modes"), open_backend(backend) as engine:
+        system = System(L, engine, point is not None and not prefers_direct(L, "auto", _SOLVES_PER_SEARCH))
         cramped = 2 * narrowest_search(count) + 2 * count + 10 > size
         small = size <= _DENSE_IS_FASTER and engine.name == "scipy"
         if method != "dense" and not cramped and not (small and method == "auto"):
@@ -99,8 +133,8 @@ def _search(system: System, count: int, target: complex | None, tol: float, rank
     precision = max(tol / 100, 10 * EPS)
     if target is not None:
 
-        def near_target(direct: bool) -> tuple[Subspace, str]:
-            sieve = TargetFilter(system, target, direct)
+        def near_target(approach: Approach) -> tuple[Subspace, str]:
+            sieve = TargetFilter(system, target, approach)
             return dominant_subspace(system, sieve, count, precision, ranking), sieve.name
 
         return with_fallback(system, "auto", near_target, _SOLVES_PER_SEARCH)
@@ -144,38 +178,52 @@ def _spectrum(
     parts = np.where(values.imag > 0, subspace.coordinates.real, subspace.coordinates.imag)
     subspace.coordinates[:, split], values[split] = parts[:, split], values[split].real
     chosen = _select(values, k, target is None or not target.imag, ranking, subspace.stationary)
-    system.require_memory(16 * len(chosen) * system.width**2 * backend.ranks, "the modes", "lower k")
+    system.require_memory(16 * len(chosen) * L.space.size**2 * backend.ranks, "the modes", "lower k")
 
-    wigners, residuals, trace_error, smallest = [], [], 0.0, math.nan
+    modes, residuals, trace_error, steady = [], [], 0.0, None
     for index in chosen:
         vector = subspace.eigenvector(index)
         vector /= backend.norm(vector)
         residuals.append(backend.norm(system.apply(vector) - values[index] * vector))
         if index == subspace.stationary:
-            state = system.reduced_state(system.rows(vector.real / system.trace(vector.real)))
-            smallest = state.smallest_eigenvalue()
-            wigners.append(state.wigner + 0j)
+            steady = system.member(system.rows(vector.real / system.trace(vector.real)))
+            modes.append(steady.density_matrix())
             continue
-        real, imaginary = (system.reduced_state(system.rows(part)).wigner for part in (vector.real, vector.imag))
-        wigner, trace_error = real + 1j * imaginary, max(trace_error, abs(complex(system.trace(vector))))
-        wigners.append(wigner / (wigner.flat[np.abs(wigner).argmax()] or 1))
+        real, imaginary = (system.member(system.rows(part)).density_matrix() for part in (vector.real, vector.imag))
+        modes.append(real + 1j * imaginary)
+        trace_error = max(trace_error, abs(complex(system.trace(vector))) * L.keeps_trace)
     if not max(residuals) <= max(tol * system.scale, noise):
         raise ConvergenceError(f"a mode has the relative residual {max(residuals) / system.scale:.2g}, above tol")
 
     decaying = np.delete(values, [] if subspace.stationary is None else subspace.stationary)
     _warn_of_doubtful_rates(L, -decaying.real.max(), noise)
-    if subspace.stationary in chosen and not conservation_law(L):
-        health.warn_if_negative(L, "the stationary mode", smallest)
-        health.warn_if_at_edge(L, "the stationary mode", health.edge_weights(L, state))
-    diagnostics = Diagnostics(max(residuals), trace_error, method, system.products, lambda: smallest)
+    is_unique = L.keeps_trace and not conservation_law(L)
+    if steady and is_unique:
+        health.warn_if_negative(L, "the stationary mode", steady.smallest_eigenvalue())
+        health.warn_if_at_edge(L, "the stationary mode", health.edge_weights(L, steady))
+        warn_of_artefacts(L, "the stationary mode", steady)
+    weights = mode_weights(L, steady, modes, backend.name) if is_unique else np.full(len(modes), math.nan)
+    if steady and is_unique:
+        warn_of_idle_modes(L, values[chosen], weights, chosen.index(subspace.stationary or 0))
+    shapes = [_shape(L, mode, index == subspace.stationary) for mode, index in zip(modes, chosen, strict=True)]
+    smallest = steady.smallest_eigenvalue() if steady else math.nan
+    diagnostics = Diagnostics(max(residuals), trace_error, method, system.products, smallest)
     gap = float(-decaying.real.max()) if target is None else None
-    return Spectrum(L.grid, values[chosen], np.array(wigners), np.array(residuals), diagnostics, gap)
+    return Spectrum(L.space, values[chosen], np.array(shapes), np.array(residuals), diagnostics, gap, weights)
+
+
+def _shape(L: Generator, mode: np.ndarray, is_stationary: bool) -> np.ndarray:
+    whole = L.frame.vectors @ mode @ L.frame.vectors.conj().T if isinstance(L.frame, KeptLevels) else mode
+    shape = symbol_of(whole) / L.space.size if isinstance(L.space, Grid) else whole
+    return shape if is_stationary else shape / (shape.flat[np.abs(shape).argmax()] or 1)
 
 
 def _warn_of_doubtful_rates(L: Generator, slowest: float, noise: float) -> None:
     if slowest < -100 * noise:
-        warn(f"a mode grows at the rate {-slowest:.6g}, which is not physical; {health.remedy(L)}")
+        warn(f"a mode grows at the rate {shown(-slowest, 'rate', 6)}, which is not physical; {health.remedy(L)}")
     elif slowest < 100 * noise and (reason := conservation_law(L)):
         warn(f"there is more than one steady state, because {reason}")
     elif slowest < 10 * noise:
-        warn(f"the slowest rate, {slowest:.2g}, is near round-off ({noise:.1g}), so few of its digits hold")
+        warn(
+            f"the slowest rate, {shown(slowest, 'rate', 2)}, is near round-off ({shown(noise, 'rate', 1)}), so few of its digits hold"
+        )

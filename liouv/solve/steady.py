@@ -1,97 +1,147 @@
 """The steady state."""
 
 import functools
-from typing import Any
 
 import numpy as np
 
-from liouv import checks
+from liouv import checks, progress
 from liouv.backend.selection import open_backend
 from liouv.checks import EPS
-from liouv.errors import ConvergenceError, warn
+from liouv.errors import ConvergenceError, DegenerateError, holding_warnings, warn
 from liouv.generator.generator import Generator, require_constant
+from liouv.messages import shown
 from liouv.methods import health
-from liouv.methods.resolvent import SINGULAR_SHIFT, Resolvent, prefers_direct, with_fallback
+from liouv.methods.artefacts import warn_of_artefacts
+from liouv.methods.resolvent import SINGULAR_SHIFT, Approach, Resolvent, prefers_direct, with_fallback
 from liouv.methods.symmetry import conservation_law, require_unique_steady_state
 from liouv.methods.system import System
+from liouv.methods.window import on_window, thermal_height
+from liouv.solve.absorbers import warn_if_leads_reflect
 from liouv.space.diagnostics import Diagnostics
-from liouv.space.state import State, as_state
+from liouv.space.grid import Grid
+from liouv.space.state import State, StateLike, as_state
 
 # Relative to ‖L‖, and large enough that round-off does not move the state among its steady companions.
 _PROJECTING_SHIFT = 1e-5
+_CHOOSE_ONE = "pass initial=state for the long-time average from that state"
 
 
 def steady_state(
-    L: Generator, backend: str = "auto", *, initial: Any = None, method: str = "auto", tol: float = 1e-13
+    L: Generator, backend: str = "auto", *, initial: StateLike | None = None, method: str = "auto", tol: float = 1e-13
 ) -> State:
     """Solve Lρ = 0, until ‖Lρ‖ ≤ tol·‖L‖·‖ρ‖. The state keeps its auxiliaries, and has `.diagnostics`.
 
-    If there is more than one steady state, `initial` picks the long-time average from that state.
-    `method` is "direct" (LU), "iterative" (for hierarchies) or "auto", which falls back on LU.
+    If there is more than one steady state, `initial` picks the long-time average from that state. Otherwise
+    the steady state of a nearby model, given as `initial`, is the first guess. `method` is "direct" (LU),
+    "iterative" (for hierarchies) or "auto", which falls back on LU.
+
+    >>> L = lv.heom(np.diag([0.0, 1.0]), (lv.DrudeBath(1e-4, 2.0, beta=1.0, terms=3), [[0, 1], [1, 0]]), depth=1)
+    >>> lv.steady_state(L).populations().round(3).tolist()
+    [0.731, 0.269]
     """
     require_constant(L, "a steady state")
     checks.tolerance("tol", tol)
-    if initial is None:
-        require_unique_steady_state(L, "pass initial=state for the long-time average from that state")
-        solve = _unique_solution
-    else:
-        initial = as_state("initial", initial, L.grid)
-        solve = functools.partial(_time_average, initial) if conservation_law(L) else _unique_solution
-    with open_backend(backend) as engine:
-        system = System(L, engine, whole_auxiliaries=not prefers_direct(L, method))
-        vector, name = with_fallback(system, method, lambda direct: solve(system, direct, tol))
-        residual = engine.norm(system.apply(vector)) / engine.norm(vector)
-        return finished_state(system, vector, residual, name, "the steady state")
+    start = None if initial is None else as_state("initial", initial, L.space, bool(L.model.leads))
+    if start is None or not L.keeps_trace:
+        require_unique_steady_state(L, _CHOOSE_ONE)
+    with progress.task("steady state"), open_backend(backend) as engine:
+        by_tiers = not prefers_direct(L, method)
+        if start is None or not conservation_law(L):
+
+            def attempt(system: System) -> tuple[tuple[np.ndarray, str], list[np.ndarray], float]:
+                def solve(approach: Approach) -> tuple[np.ndarray, str]:
+                    resolvent = Resolvent(system, SINGULAR_SHIFT * system.scale, approach)
+                    return unique_solution(resolvent, tol, start), resolvent.name
+
+                vector, name = with_fallback(system, method, solve)
+                return (vector, name), [vector], tol * system.scale
+
+            try:
+                system, (vector, name), lost = on_window(L, engine, by_tiers, thermal_height(L, tol), attempt)
+                return finished_state(system, vector, residual_of(system, vector) + lost, name, "the steady state")
+            except DegenerateError:
+                if start is None:
+                    raise
+        system = System(L, engine, by_tiers)
+        vector, name = with_fallback(system, method, functools.partial(_time_average, start, system, tol))
+        return finished_state(system, vector, residual_of(system, vector), name, "the long-time state")
+
+
+def residual_of(system: System, vector: np.ndarray) -> float:
+    change = system.apply(vector) + (system.inflow if system.L.model.leads else 0)
+    return system.backend.norm(change) / (system.backend.norm(vector) or 1.0)
 
 
 def finished_state(system: System, vector: np.ndarray, residual: float, method: str, what: str) -> State:
     """The state as the solver left it, with its diagnostics and its warnings."""
-    state = system.state(system.rows(vector))
-    smallest, trace_error = state.smallest_eigenvalue(), abs(float(system.trace(vector)) - 1)
-    state.diagnostics = Diagnostics(residual, trace_error, method, system.products, lambda: smallest)
-    health.warn_if_negative(system.L, what, smallest)
-    health.warn_if_at_edge(system.L, what, health.edge_weights(system.L, state))
+    L, root = system.L, system.member(system.rows(vector))
+    state, trace_error = system.state(system.rows(vector), root), abs(root.trace() - 1) if L.keeps_trace else 0.0
+    state.diagnostics = Diagnostics(residual, trace_error, method, system.products, np.inf, [root])
+    is_banded = isinstance(L.frame, Grid) and system.height < system.width
+    if not (is_banded and health.is_positive_within(root, system.height)):
+        health.warn_if_negative(L, what, root.smallest_eigenvalue())
+    health.warn_if_at_edge(L, what, health.edge_weights(L, root))
+    warn_of_artefacts(L, what, root)
+    if L.model.leads:
+        warn_if_leads_reflect(L)
     return state
 
 
-def _time_average(initial: State, system: System, direct: bool, tol: float) -> tuple[np.ndarray, str]:
+def _time_average(initial: State, system: System, tol: float, approach: Approach) -> tuple[np.ndarray, str]:
     """Every correction lies in the range of L, so each conserved quantity keeps its initial value."""
-    resolvent = Resolvent(system, _PROJECTING_SHIFT * system.scale, direct)
+    resolvent = Resolvent(system, _PROJECTING_SHIFT * system.scale, approach)
     # An error in the factors would count as a change of the conserved quantities, so it is refined away.
-    inverse = functools.partial(resolvent.solve, tol=4 * EPS) if direct else None
-    return resolvent.refine(system.vector(initial), 0.0, 0.0, tol, inverse), resolvent.name
+    inverse = functools.partial(resolvent.solve, tol=4 * EPS) if resolvent.direct else None
+    vector = resolvent.refine(system.vector(initial, "initial"), 0.0, 0.0, tol, inverse)
+    # A mode too slow to show in the residual moves on when that is tightened.
+    try:
+        closer = resolvent.refine(vector, 0.0, 0.0, max(tol / 100, 4 * EPS), inverse)
+    except ConvergenceError:
+        return vector, resolvent.name
+    if (moved := system.backend.norm(closer - vector) / system.backend.norm(closer)) > max(1e-6, 1e4 * tol):
+        warn(f"the slowest rate is so small that the long-time state is uncertain by {moved:.1g}; lower tol")
+    return closer, resolvent.name
 
 
-def _unique_solution(system: System, direct: bool, tol: float) -> tuple[np.ndarray, str]:
-    backend, resolvent = system.backend, Resolvent(system, SINGULAR_SHIFT * system.scale, direct)
-    guess, traceless_inverse = resolvent.most_amplified, resolvent.traceless_inverse
-    if direct and backend.name == "petsc":
+def unique_solution(
+    resolvent: Resolvent, tol: float, nearby: State | None = None, precision: float | None = None
+) -> np.ndarray:
+    """To the residual `tol`, and to the relative error `precision`. The resolvent has the singular shift."""
+    system, backend, L = resolvent.system, resolvent.system.backend, resolvent.system.L
+    rhs = -system.inflow if L.model.leads else 0.0
+    if isinstance(rhs, np.ndarray):
+        guess = resolvent.approximate(rhs)
+    elif nearby and not resolvent.direct and system.accepts(nearby):
+        with holding_warnings():
+            guess = system.vector(nearby)
+        guess /= system.trace(guess)
+    else:
+        guess = resolvent.most_amplified
+    if resolvent.direct and backend.name == "petsc" and L.keeps_trace:
         guess = backend.dominant(resolvent.approximate, guess, 1, 3, 1e-6, 50)[0]
         guess /= system.trace(guess)
-    if direct:
+    if L.keeps_trace and (resolvent.direct or L.model.jumps):
         _require_resolved_gap(resolvent)
-    # A slow mode hides a large error behind a small residual. The size of the next correction shows it.
-    vector, tighter = guess, tol
-    for _ in range(4):
-        if not direct:
-            vector = resolvent.refine(vector, 0.0, 0.0, tighter, traceless_inverse)
-        correction = traceless_inverse(system.apply(vector))
-        error = backend.norm(correction) / backend.norm(vector)
-        vector, tighter = vector - correction if direct else vector, max(tighter / 30, 4 * EPS)
-        if error < (1e5 if direct else 1e3) * tol:
-            break
-    vector = resolvent.refine(vector, 0.0, 0.0, tol, traceless_inverse)
-    if error > max(1e-6, 1e4 * tol):
+    vector, error = resolvent.settle(guess, rhs, precision or min((1e5 if resolvent.direct else 1e2) * tol, 1e-6))
+    vector = resolvent.refine(vector, rhs, 0.0, tol, resolvent.traceless_inverse)
+    if error > 1e-6:
+        vector, error = resolvent.settle(vector, rhs, 1e-7)
+    if error > 1e-6:
         warn(f"the slowest rate is so small that round-off leaves the steady state uncertain by {error:.1g}")
-    return vector, resolvent.name
+    return vector
 
 
 def _require_resolved_gap(resolvent: Resolvent) -> None:
     system, shift = resolvent.system, resolvent.shift.real
     probe = system.random()
     probe = resolvent.traceless_inverse(probe - system.trace(probe) * system.maximally_mixed())
-    if system.backend.norm(resolvent.traceless_inverse(probe)) * 4 * shift > system.backend.norm(probe):
-        raise ConvergenceError(
-            f"the slowest rate is below {4 * shift:.1g}, where round-off hides it, so the populations that it "
-            "links are undetermined; lower the barrier or beta, or evolve a state within one well"
+    if system.backend.norm(resolvent.traceless_inverse(probe)) * 4 * shift <= system.backend.norm(probe):
+        return
+    if system.L.model.jumps:
+        raise DegenerateError(
+            f"there is more than one steady state, such as two dark states of the jumps; {_CHOOSE_ONE}"
         )
+    raise ConvergenceError(
+        f"the slowest rate is below {shown(4 * shift, 'rate', 1)}, where round-off hides it, so the populations that it "
+        "links are undetermined; lower the barrier or beta, or evolve a state within one well"
+    )

@@ -1,4 +1,4 @@
-"""The chord basis, in which states are stored and solved for.
+"""The chord basis of a mesh.
 
 Element (m, n) of a matrix lies on the chord of length d = n − m and centre c = m + n, both modulo M.
 Rows hold d = 0, 1, −1, 2, −2, …, so that a chord, its mirror image and its neighbours are close in
@@ -23,20 +23,6 @@ def matrix_indices(lengths: np.ndarray, size: int) -> tuple[np.ndarray, np.ndarr
     """The (m, n), as indices of an array in natural order, along the chords of these lengths."""
     first = (halve(np.arange(size) - lengths[:, None], size) + size // 2) % size
     return first, (first + lengths[:, None]) % size
-
-
-def storage_indices(size: int) -> tuple[np.ndarray, np.ndarray]:
-    return matrix_indices(length_of_row(np.arange(size)), size)
-
-
-def to_chords(hermitian: np.ndarray) -> np.ndarray:
-    return (hermitian.real - hermitian.imag)[storage_indices(len(hermitian))]
-
-
-def from_chords(chords: np.ndarray) -> np.ndarray:
-    square = np.empty(chords.shape)
-    square[storage_indices(len(chords))] = chords
-    return complex_elements(square, square.T)
 
 
 def complex_elements(stored: np.ndarray, mirrored: np.ndarray) -> np.ndarray:

@@ -1,7 +1,13 @@
 """The record of how far a result can be trusted."""
 
-from collections.abc import Callable
+import functools
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Protocol
+
+
+class _HasEigenvalues(Protocol):
+    def smallest_eigenvalue(self) -> float: ...
 
 
 @dataclass(frozen=True, repr=False)
@@ -16,15 +22,20 @@ class Diagnostics:
     trace_error: float
     method: str
     products: int
-    # Deferred, because on a very large mesh a diagonalisation can cost more than the run.
-    _smallest_eigenvalue: Callable[[], float]
+    _smallest_seen: float
+    # Diagonalised only when asked for, because on a very large mesh that can cost more than the run.
+    _unchecked: Sequence[_HasEigenvalues] = ()
+
+    @functools.cached_property
+    def smallest_eigenvalue(self) -> float:
+        return min([self._smallest_seen, *(state.smallest_eigenvalue() for state in self._unchecked)])
 
     @property
-    def smallest_eigenvalue(self) -> float:
-        return self._smallest_eigenvalue()
+    def summary(self) -> str:
+        return (
+            f"residual {self.residual:.2g}, trace error {self.trace_error:.2g}, smallest "
+            f"eigenvalue {self.smallest_eigenvalue:.2g}; {self.method}, {self.products} products"
+        )
 
     def __repr__(self) -> str:
-        return (
-            f"<Diagnostics: residual {self.residual:.2g}, trace error {self.trace_error:.2g}, smallest "
-            f"eigenvalue {self.smallest_eigenvalue:.2g}; {self.method}, {self.products} products>"
-        )
+        return f"<Diagnostics: {self.summary}>"

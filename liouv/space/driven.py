@@ -1,28 +1,24 @@
-"""Operators that depend on time, and a force on a ring as one of them."""
+"""Operators that depend on time."""
 
+import dataclasses
 import math
-from collections.abc import Callable
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import TypeAlias
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from liouv import checks
 from liouv.errors import InputError
-from liouv.space.grid import Grid
-from liouv.space.hamiltonians import kinetic_series, momentum_waves, velocity_series
-from liouv.space.operator import Operator, as_operator
+from liouv.optional import Qobj, QobjEvo
+from liouv.space.base import Space
+from liouv.space.coefficients import Drive, Harmonic, Samples, as_drive, value_of
+from liouv.space.kept import restricted
+from liouv.space.operator import Operator, OperatorLike, as_operator, require_hermitian
 
-Drive = Callable[[float], float]
-
-
-def _value(drive: Drive, time: float) -> float:
-    value: Any = drive(time)
-    # This runs in every stage of every step, so the usual case skips the full check.
-    if isinstance(value, float) and math.isfinite(value):
-        return value
-    is_switch = np.ndim(value) == 0 and np.asarray(value).dtype == bool
-    return float(value) if is_switch else checks.real(f"a drive's value at t = {time:g}", value)
+DriveLike: TypeAlias = Drive | tuple[ArrayLike, ArrayLike]
+Parts: TypeAlias = list[Operator | tuple[Operator, Drive]]
+Hamiltonian: TypeAlias = OperatorLike | QobjEvo | Sequence[OperatorLike | QobjEvo | tuple[OperatorLike, DriveLike]]
 
 
 @dataclass(frozen=True)
@@ -32,101 +28,126 @@ class DrivenOperator:
     parts: list[Operator]
     drives: list[Drive]
 
+    @property
+    def space(self) -> Space:
+        return self.parts[0].space
+
     def factors(self, time: float) -> np.ndarray:
-        values = [_value(drive, time) for drive in self.drives]
-        return np.array([1.0, *values])
+        values = np.array([1.0, *(value_of(drive, time) for drive in self.drives)])
+        return values if values.imag.any() else values.real
 
     def resting_factors(self) -> np.ndarray:
         """The factors with every drive off. A force's harmonics stay: they are the kinetic energy."""
-        return np.array([1.0, *(f.wave(0.0) if isinstance(f, _Harmonic) else 0.0 for f in self.drives)])
+        resting = [1.0, *(f.wave(0.0) if isinstance(f, Harmonic) else 0.0 for f in self.drives)]
+        return np.append(resting, np.zeros(len(self.parts) - len(resting)))
+
+    def at_rest(self) -> Operator:
+        pairs = zip(self.resting_factors()[1:], self.parts[1:], strict=True)
+        return sum((factor * part for factor, part in pairs if factor), self.parts[0])
 
     def momentum_shift(self, time: float) -> float:
         """What a force on a ring has added to the momentum on the mesh."""
-        return next((drive.impulse(time) for drive in self.drives if isinstance(drive, _Harmonic)), 0.0)
+        return next((drive.momentum(time) for drive in self.drives if isinstance(drive, Harmonic)), 0.0)
 
+    @property
+    def finest_spacing(self) -> float:
+        """Of the samples of any drive."""
+        return min((drive.spacing for drive in self.drives if isinstance(drive, Samples)), default=math.inf)
 
-def as_driven(name: str, value: Any, grid: Grid | None = None) -> DrivenOperator:
-    """From an operator or a list [A0, (A1, f), …]. Without a grid, the first Operator gives it."""
-    is_list = isinstance(value, list | tuple) and any(isinstance(item, Operator) or _is_pair(item) for item in value)
-    items = value if is_list and not _is_pair(value) else [value]
-    pairs = [tuple(item) if _is_pair(item) else (item, None) for item in items]
-    grid = grid or next((part.grid for part, _ in pairs if isinstance(part, Operator)), None)
-    if grid is None:
-        raise InputError(
-            f"{name} must be an Operator or a list [H0, (H1, f), …], but is a {type(value).__name__}; "
-            "wrap an array or Qobj with Operator.from_matrix(grid, a)"
-        )
-    for part, _ in pairs:
-        if isinstance(part, list | tuple) and len(part) == 2:
-            checks.reject(f"a driven part of {name}", "a pair (operator, function of t)", part)
-    operators = [(as_operator(name, part, grid), drive) for part, drive in pairs]
-    fixed = [part for part, drive in operators if drive is None] or [0 * operators[0][0]]
-    driven = [(part, drive) for part, drive in operators if drive is not None]
-    return DrivenOperator([sum(fixed[1:], fixed[0]), *(p for p, _ in driven)], [f for _, f in driven])
+    def restricted(self, frame: Space) -> "DrivenOperator":
+        return dataclasses.replace(self, parts=[restricted(part, frame) for part in self.parts])
 
-
-def _is_pair(item: Any) -> bool:
-    return isinstance(item, list | tuple) and len(item) == 2 and callable(item[1]) and not hasattr(item[1], "full")
+    def plus(self, constant: Operator) -> "DrivenOperator":
+        return dataclasses.replace(self, parts=[self.parts[0] + constant, *self.parts[1:]])
 
 
 @dataclass(frozen=True)
-class _Harmonic:
-    wave: Callable[[float], float]
-    phase_per_impulse: float
-    impulse: Drive
+class _HermitianSum(DrivenOperator):
+    """Hermitian parts with real factors, from complex drives f on operators A + iB that add up to a Hermitian H.
 
-    def __call__(self, time: float) -> float:
-        return self.wave(self.phase_per_impulse * _value(self.impulse, time))
-
-
-@dataclass(frozen=True, repr=False)
-class RingForce:
-    """A force on a ring. `kinetic` and `velocity` are lists [A0, (A1, f), …].
-
-    `period` is the time after which a constant force repeats the Hamiltonian, and None for any other.
+    The parts are every A, with Re f, then the B of the drives `skewed`, with −Im f. What must cancel is
+    Σ (Im f·A + Re f·B), and `overlaps` holds the scalar products of those parts.
     """
 
-    kinetic: list[Any]
-    velocity: list[Any]
-    period: float | None
+    skewed: np.ndarray
+    overlaps: np.ndarray
 
-    def __repr__(self) -> str:
-        return f"<RingForce: {len(self.kinetic) - 1} driven parts, period {self.period}>"
+    def factors(self, time: float) -> np.ndarray:
+        values = super().factors(time)
+        if np.isrealobj(values) and not len(self.skewed):
+            return values
+        excess, sizes = np.append(values.imag, values.real[self.skewed]), np.sqrt(np.diag(self.overlaps))
+        whole = np.abs(np.append(values, values[self.skewed]))[1:] @ sizes[1:] + 1e-6 * sizes[0]
+        if excess @ self.overlaps @ excess > 1e-14 * whole**2:
+            raise InputError(
+                f"H must be Hermitian, but at t = {time:g} its driven parts do not add up to that; give each "
+                "(A, f) its partner (A.dag(), conj f), or use real drives on Hermitian operators"
+            )
+        return np.append(values.real, -values.imag[self.skewed])
 
 
-def ring_force(
-    grid: Grid,
-    force: float | None = None,
-    *,
-    impulse: Drive | None = None,
-    mass: float = 1.0,
-    order: int | str = 2,
-) -> RingForce:
-    """T(p + ∫F dt): a uniform force, written as a kinetic energy so that it stays periodic.
+def as_hamiltonian(H: object) -> DrivenOperator:
+    given = as_driven("H", H)
+    require_hermitian("H", given.parts[0])
+    if not given.drives:
+        return given
+    skewed = [number for number, part in enumerate(given.parts) if not part.is_hermitian]
+    parts = [(part + part.dag()) / 2 if number in skewed else part for number, part in enumerate(given.parts)]
+    parts += [(given.parts[number] - given.parts[number].dag()) / 2j for number in skewed]
+    unit = max(part.bound for part in parts) or 1.0
+    matrices = [part.elements / unit for part in parts]
+    overlaps = np.array([[a.conj().multiply(b).sum().real for a in matrices] for b in matrices])
+    # No drive can cancel a part that is not a combination of the others.
+    for number in skewed:
+        if len(given.drives) == 1 and np.linalg.matrix_rank(overlaps[1:, 1:], 1e-12 * overlaps[1:, 1:].max()) > 1:
+            require_hermitian("H", given.parts[number])
+    return _HermitianSum(parts, given.drives, np.array(skewed, dtype=int), overlaps)
 
-    Give a constant `force`, or the function `impulse(t)` = ∫₀ᵗ F dt of a force that changes.
-    """
-    if (force is None) == (impulse is None):
-        raise InputError("ring_force takes either force (a number) or impulse (a function of t)")
-    if isinstance(order, str):
-        checks.reject("order", "an even integer for a force, which moves p between mesh points", order)
-    waves, amplitudes = kinetic_series(grid, mass, order)
-    period = None
-    if impulse is None:
-        constant = checks.real("force", force)
-        impulse = constant.__mul__
-        period = grid.size * grid.dp / abs(constant) if constant else None
-    elif not callable(impulse):
-        checks.reject("impulse", "a function of t", impulse)
-    phase = grid.dx / grid.hbar
 
-    def shifted(series: np.ndarray) -> list[Any]:
-        parts: list[Any] = [momentum_waves(grid, waves, series * (waves == 0))]
-        for k in waves[waves > 0]:
-            own = series * (np.abs(waves) == k)
-            parts.append((momentum_waves(grid, waves, own), _Harmonic(math.cos, k * phase, impulse)))
-            turned = 1j * np.sign(waves) * own
-            parts.append((momentum_waves(grid, waves, turned), _Harmonic(math.sin, k * phase, impulse)))
-        return parts
+def _is_matrix(value: object) -> bool:
+    if isinstance(value, list | tuple):
+        return bool(value) and all(isinstance(row, list | tuple) and not any(map(_is_object, row)) for row in value)
+    return isinstance(value, Operator | Qobj) or getattr(value, "ndim", 0) == 2
 
-    return RingForce(shifted(amplitudes), shifted(velocity_series(grid, waves, amplitudes)), period)
+
+def _is_object(value: object) -> bool:
+    return isinstance(value, Operator | Qobj | QobjEvo | list | tuple) or bool(np.ndim(value))  # type: ignore[arg-type]
+
+
+def _pairs(name: str, value: object) -> Iterator[tuple[object, Drive | None]]:
+    if isinstance(value, QobjEvo):
+        parts = value.to_list()
+        if any(isinstance(part, list) and not _is_matrix(part[0]) for part in parts):
+            raise InputError(f"{name} is a QobjEvo of a function that returns operators; write it as [H0, [H1, f], …]")
+        yield from _pairs(name, parts)
+    elif not isinstance(value, list | tuple) or _is_matrix(value) or not any(map(_is_object, value)):
+        yield value, None
+    elif len(value) == 2 and _is_matrix(value[0]) and not _holds_operator(value[1]):
+        yield value[0], as_drive(name, value[1])
+    elif all(getattr(row, "ndim", 0) == 1 for row in value):
+        yield value, None
+    else:
+        for item in value:
+            yield from _pairs(name, item)
+
+
+def _holds_operator(value: object) -> bool:
+    if isinstance(value, list | tuple) and len(value) == 2 and not any(map(_is_matrix, value)):
+        # Two rows of two numbers could be samples, but are far more often a matrix.
+        return np.shape(np.array(value, object)) == (2, 2) and not isinstance(value, tuple)
+    return (
+        isinstance(value, QobjEvo)
+        or _is_matrix(value)
+        or (isinstance(value, list | tuple) and any(map(_is_matrix, value)))
+    )
+
+
+def as_driven(name: str, value: object, space: Space | None = None) -> DrivenOperator:
+    """From an operator, a list [A0, (A1, f), …] or a QobjEvo. Without a space, the first Operator gives it."""
+    pairs = list(_pairs(name, value))
+    known = (part.space for part, _ in pairs if isinstance(part, Operator))
+    space = space or next(known, None) or as_operator(name, pairs[0][0]).space
+    operators = [(as_operator(name, part, space), drive) for part, drive in pairs]
+    fixed = [part for part, drive in operators if drive is None] or [0 * operators[0][0]]
+    driven = [(part, drive) for part, drive in operators if drive is not None]
+    return DrivenOperator([sum(fixed[1:], fixed[0]), *(p for p, _ in driven)], [f for _, f in driven])

@@ -1,13 +1,15 @@
 """Kinetic energy, potentials, position and momentum."""
 
-from typing import Any
+from collections.abc import Callable
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import fft
 
 from liouv import checks
+from liouv.space.base import require_matrices
 from liouv.space.grid import Grid, mesh_indices
-from liouv.space.operator import Operator
+from liouv.space.operator import MeshOperator, Operator
 from liouv.space.waves import ROUND_OFF, synthesize
 
 Series = tuple[np.ndarray, np.ndarray]
@@ -15,17 +17,18 @@ Series = tuple[np.ndarray, np.ndarray]
 
 def position_waves(grid: Grid, waves: np.ndarray, amplitudes: np.ndarray) -> Operator:
     """Σ amplitude·exp(i·wave·x·dp/ħ)."""
-    return Operator(grid, np.array([waves, 0 * waves]), amplitudes)
+    return MeshOperator(grid, np.array([waves, 0 * waves]), amplitudes)
 
 
 def momentum_waves(grid: Grid, waves: np.ndarray, amplitudes: np.ndarray) -> Operator:
     """Σ amplitude·exp(i·wave·p·dx/ħ)."""
-    return Operator(grid, np.array([0 * waves, -waves]), amplitudes)
+    return MeshOperator(grid, np.array([0 * waves, -waves]), amplitudes)
 
 
 def mesh_profiles(operator: Operator) -> tuple[np.ndarray, np.ndarray]:
     """The real diagonal of an operator in the position basis and in the momentum basis."""
-    (a, b), c, size = operator.steps, operator.coefficients, operator.grid.size
+    assert isinstance(operator, MeshOperator)
+    (a, b), c, size = operator.steps, operator.coefficients, operator.space.size
     in_x, in_p = synthesize(a[b == 0], c[b == 0], size), synthesize(-b[a == 0], c[a == 0], size)
     return fft.fftshift(in_x.real), fft.fftshift(in_p.real)
 
@@ -53,9 +56,29 @@ def kinetic_series(grid: Grid, mass: float, order: int | str) -> Series:
     return waves, amplitudes * grid.hbar**2 / (2 * checks.positive("mass", mass) * grid.dx**2)
 
 
-def kinetic(grid: Grid, mass: float = 1.0, order: int | str = 2) -> Operator:
-    """ħ²/(2m dx²)·sq(p dx/ħ), which is p²/2m to the given order in dx."""
+def kinetic(grid: Grid, mass: float = 1.0, order: int | str = 2, *, walls: bool = False) -> Operator:
+    """ħ²/(2m dx²)·sq(p dx/ħ), which is p²/2m to the given even `order` in dx, or "exact".
+
+    With `walls`, nothing links the two ends of the mesh: ψ vanishes one step beyond each.
+
+    >>> lv.energy_levels(lv.kinetic(lv.Grid.ring(3), order="exact"), 3).round(9).tolist()
+    [0.0, 0.5, 0.5]
+    """
+    if checks.flag("walls", walls):
+        return MeshOperator.of(grid, _between_walls(checks.instance("grid", grid, Grid), mass, order))
     return momentum_waves(grid, *kinetic_series(grid, mass, order))
+
+
+def _between_walls(grid: Grid, mass: float, order: int | str) -> np.ndarray:
+    """The same function of p on the standing waves, which keeps its order of accuracy up to the walls."""
+    require_matrices(grid, 3)
+    angles = np.pi * np.arange(1, grid.size + 1) / (grid.size + 1)
+    waves, amplitudes = periodic_square(grid, order)
+    squares = angles**2 if order == "exact" else np.cos(angles[:, None] * waves) @ amplitudes
+    sines = fft.dst(np.eye(grid.size), type=1, norm="ortho")
+    matrix = (sines * squares) @ sines
+    matrix[np.abs(matrix) < 1e-13] = 0
+    return matrix * grid.hbar**2 / (2 * checks.positive("mass", mass) * grid.dx**2)
 
 
 def velocity_series(grid: Grid, waves: np.ndarray, amplitudes: np.ndarray) -> np.ndarray:
@@ -71,14 +94,24 @@ def velocity(grid: Grid, mass: float, order: int | str) -> Operator:
 
 
 def harmonic(grid: Grid, omega: float = 1.0, mass: float = 1.0, order: int | str = 2) -> Operator:
-    """mΩ²ħ²/(2 dp²)·sq(x dp/ħ), which is the potential mΩ²x²/2 to the given order in dp."""
+    """mΩ²ħ²/(2 dp²)·sq(x dp/ħ), which is the potential mΩ²x²/2 to the given order in dp.
+
+    >>> np.diag(lv.harmonic(lv.Grid.interval(1, 1.0, 3.0), order="exact").matrix()).real.round(9).tolist()
+    [0.5, 2.0, 4.5]
+    """
     waves, amplitudes = periodic_square(checks.instance("grid", grid, Grid), order)
     stiffness = checks.positive("mass", mass) * checks.non_negative("omega", omega) ** 2
-    return position_waves(grid, waves, amplitudes * stiffness * grid.hbar**2 / (2 * grid.dp**2))
+    well = position_waves(grid, waves, amplitudes * stiffness * grid.hbar**2 / (2 * grid.dp**2))
+    # The periodic square is centred on the mesh, and the well on x = 0.
+    return well + stiffness * grid.centre * (position(grid) - grid.centre / 2) if grid.centre else well
 
 
-def potential(grid: Grid, values: Any) -> Operator:
-    """U(x), from a function of x or from its real values on `grid.x`."""
+def potential(grid: Grid, values: Callable[..., ArrayLike] | ArrayLike) -> Operator:
+    """U(x), from a function of x or from its real values on `grid.x`.
+
+    >>> np.diag(lv.potential(lv.Grid.interval(1, 1.0, 3.0), lambda x: x**2).matrix()).real.round(9).tolist()
+    [1.0, 4.0, 9.0]
+    """
     checks.instance("grid", grid, Grid)
     if callable(values) and not hasattr(values, "full"):
         values = checks.sample(values, grid.x)
@@ -107,3 +140,9 @@ def periodic_coupling(grid: Grid) -> tuple[Operator, Operator]:
     """V_x = (ħ/dp) cos(x dp/ħ) and V_y = (ħ/dp) sin(x dp/ħ)."""
     waves, half = np.array([1, -1]), grid.hbar / (2 * grid.dp)
     return position_waves(grid, waves, np.array([half, half])), position_waves(grid, waves, -1j * half * waves)
+
+
+def potential_of(H: Operator) -> np.ndarray:
+    """U on the mesh. Each diagonal of H holds the mean of the other energy too, and the kinetic energy starts at 0."""
+    in_x, in_p = mesh_profiles(H)
+    return in_x - (in_p.mean() - in_p.min())

@@ -1,97 +1,109 @@
-"""Operators as sums of displacements."""
+"""Operators: sums of displacements on a mesh, and sparse matrices on any other space."""
 
 import functools
 import numbers
-from typing import Any
+from abc import ABC, abstractmethod
+from typing import TypeAlias
 
 import numpy as np
-from scipy import fft
+from numpy.typing import ArrayLike
+from scipy import fft, sparse
 
 from liouv import checks
 from liouv.errors import InputError
-from liouv.optional import require_qutip
+from liouv.optional import Qobj, require_qutip
+from liouv.space.base import Space, require_matrices, require_same_space
 from liouv.space.chords import matrix_indices
-from liouv.space.grid import Grid, require_matrices, require_same_grid
+from liouv.space.grid import Grid
+from liouv.space.levels import implied_space, require_fitting_dims
 from liouv.space.waves import ROUND_OFF, halve, merge, omega_power, synthesize
 from liouv.space.wigner import matrix_of, symbol_of
 
+MatrixLike: TypeAlias = ArrayLike | Qobj | sparse.sparray | sparse.spmatrix
 
-class Operator:
-    """A = Σ c(a,b) D(a,b), with the displacements D(a,b) = ω^(−ab/2) U_x^a U_p^b.
+
+class Operator(ABC):
+    """A linear operator on a `space`: a mesh, a set of levels, or a product of them.
 
     Combine operators with +, −, @ and **, and with numbers; a number alone counts as that multiple of 1.
+
+    >>> x = lv.position(lv.Grid.box(3))
+    >>> (x @ x + 1).is_hermitian
+    True
     """
 
     # Makes NumPy scalars defer to the methods below.
     __array_ufunc__ = None
+    space: Space
 
-    def __init__(self, grid: Grid, steps: np.ndarray, coefficients: np.ndarray) -> None:
-        self.grid = grid
-        if not np.isfinite(coefficients).all():
-            raise InputError("an operator must be finite, but holds NaN or infinity; check its factors")
-        self.steps, self.coefficients = merge(steps, coefficients.astype(complex), grid.size)
+    @property
+    def grid(self) -> Space:
+        """Another name for `space`."""
+        return self.space
 
-    @classmethod
-    def from_matrix(cls, grid: Grid, a: Any) -> "Operator":
-        """From an M×M array or Qobj in the position basis, in natural order."""
-        size = checks.instance("grid", grid, Grid).size
-        matrix = checks.array("the matrix", a, (size, size))
-        coefficients = fft.fft(matrix[matrix_indices(np.arange(size), size)], norm="forward")
-        lengths, waves = np.nonzero(np.abs(coefficients) > ROUND_OFF * np.abs(matrix).max() / np.sqrt(size))
-        return cls(grid, np.array([2 * waves, -lengths]), coefficients[lengths, waves])
+    @staticmethod
+    def from_matrix(grid: Space, a: MatrixLike) -> "Operator":
+        """From an array, a sparse matrix or a Qobj. On a mesh it is in the position basis, in natural order."""
+        return as_operator("the matrix", a, checks.instance("grid", grid, Space))  # type: ignore[type-abstract]
 
-    @classmethod
-    def from_symbol(cls, grid: Grid, symbol: Any) -> "Operator":
+    @staticmethod
+    def from_symbol(grid: Grid, symbol: ArrayLike) -> "Operator":
         """From its Wigner symbol, a [p, q] array."""
         size = checks.instance("grid", grid, Grid).size
-        return cls.from_matrix(grid, matrix_of(checks.array("symbol", symbol, (size, size))))
+        return MeshOperator.of(grid, matrix_of(checks.array("symbol", symbol, (size, size))))
 
-    @functools.cached_property
-    def diagonals(self) -> tuple[np.ndarray, np.ndarray]:
-        """The lengths of the chords on which the matrix is not zero, and its elements along each."""
-        size = self.grid.size
-        a, b = self.steps
-        lengths, rows = np.unique(-b % size, return_inverse=True)
-        spectrum = np.zeros((len(lengths), size), dtype=complex)
-        spectrum[rows, halve(a, size)] = self.coefficients
-        return lengths, synthesize(np.arange(size), spectrum, size)
+    @property
+    @abstractmethod
+    def elements(self) -> sparse.csr_array:
+        """The matrix, sparse."""
+
+    @property
+    @abstractmethod
+    def bound(self) -> float:
+        """No smaller than the operator's norm."""
+
+    @abstractmethod
+    def dag(self) -> "Operator":
+        """The adjoint."""
+
+    @abstractmethod
+    def _plus(self, other: "Operator") -> "Operator": ...
+
+    @abstractmethod
+    def _times(self, other: "Operator") -> "Operator": ...
+
+    @abstractmethod
+    def _scaled(self, factor: complex) -> "Operator": ...
 
     def matrix(self) -> np.ndarray:
-        """The complex M×M matrix in the position basis, in natural order."""
-        require_matrices(self.grid, 3)
-        lengths, elements = self.diagonals
-        matrix = np.zeros((self.grid.size, self.grid.size), dtype=complex)
-        matrix[matrix_indices(lengths, self.grid.size)] = elements
-        return matrix
+        """The complex matrix; on a mesh in the position basis, in natural order."""
+        require_matrices(self.space, 3)
+        return self.elements.toarray()
 
     def symbol(self) -> np.ndarray:
         """The Wigner symbol as [p, q]; real if the operator is Hermitian."""
+        if not isinstance(self.space, Grid):
+            raise InputError(f"a symbol needs an operator on one mesh, but this one is on {self.space}")
         symbol = symbol_of(self.matrix())
         return symbol.real if self.is_hermitian else symbol
 
-    def to_qobj(self) -> Any:
-        """A sparse QuTiP operator in the position basis."""
-        matrix = self.matrix()
-        matrix[np.abs(matrix) <= ROUND_OFF * np.abs(matrix).max()] = 0
-        return require_qutip("to_qobj").Qobj(matrix).to("csr")
-
-    def dag(self) -> "Operator":
-        return Operator(self.grid, -self.steps, self.coefficients.conj())
+    def to_qobj(self) -> Qobj:
+        """A sparse QuTiP operator, with one entry of `dims` for each factor of the space."""
+        # From a dense array, QuTiP would drop every element below 1e-14, which in joules is all of them.
+        return require_qutip("to_qobj").Qobj(sparse.csr_matrix(self.elements), dims=[self.space.dims] * 2)
 
     @functools.cached_property
     def is_hermitian(self) -> bool:
-        excess = (self - self.dag()).coefficients
-        return bool(np.linalg.norm(excess) <= 1e-12 * np.linalg.norm(self.coefficients))
+        return (self - self.dag()).bound <= 1e-12 * self.bound
 
-    def __add__(self, other: "Operator | complex") -> "Operator":
-        if isinstance(other, numbers.Number):
-            other = identity(self.grid) * other
-        if not isinstance(other, Operator):
-            return NotImplemented
-        require_same_grid("the second operator", other.grid, self.grid)
-        return Operator(
-            self.grid, np.hstack([self.steps, other.steps]), np.append(self.coefficients, other.coefficients)
-        )
+    def _partner(self, other: object) -> "Operator | None":
+        if not isinstance(other, Operator | Qobj):
+            return None
+        return as_operator("the second operator", other, self.space)
+
+    def __add__(self, other: "Operator | Qobj | complex") -> "Operator":
+        partner = identity(self.space) * other if isinstance(other, numbers.Number) else self._partner(other)
+        return self._plus(partner) if partner else NotImplemented
 
     __radd__ = __add__
 
@@ -105,54 +117,171 @@ class Operator:
         return -self + other
 
     def __mul__(self, other: "Operator | complex") -> "Operator":
-        if isinstance(other, Operator):
-            return self @ other
+        return self @ other if isinstance(other, Operator) else self.__rmul__(other)
+
+    def __rmul__(self, other: complex) -> "Operator":
         if not isinstance(other, numbers.Number):
             return NotImplemented
-        return Operator(self.grid, self.steps, self.coefficients * checks.array("the factor", other))
-
-    __rmul__ = __mul__
+        return self._scaled(complex(checks.array("the factor", other)))
 
     def __truediv__(self, other: complex) -> "Operator":
         return self * (1 / other)
 
-    def __matmul__(self, other: "Operator") -> "Operator":
-        if not isinstance(other, Operator):
-            return NotImplemented
-        require_same_grid("the second operator", other.grid, self.grid)
-        if len(self.coefficients) * len(other.coefficients) > max(self.grid.size**2, 4096):
-            return Operator.from_matrix(self.grid, self.matrix() @ other.matrix())
-        left, right, coefficients = displacement_pairs(self, other)
-        return Operator(self.grid, left + right, coefficients)
+    def __matmul__(self, other: "Operator | Qobj") -> "Operator":
+        partner = self._partner(other)
+        return self._times(partner) if partner else NotImplemented
 
     def __pow__(self, exponent: int) -> "Operator":
         factors = [self] * checks.integer("the power of an operator", exponent)
-        return functools.reduce(Operator.__matmul__, factors, identity(self.grid))
+        return functools.reduce(Operator.__matmul__, factors, identity(self.space))
 
     def __repr__(self) -> str:
-        kind = "Hermitian" if self.is_hermitian else "non-Hermitian"
-        return f"<Operator: {kind}, {len(self.coefficients)} displacements, on {self.grid}>"
+        return f"<Operator: {'Hermitian' if self.is_hermitian else 'non-Hermitian'}, on {self.space}>"
 
 
-def displacement_pairs(left: Operator, right: Operator) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+OperatorLike: TypeAlias = Operator | MatrixLike
+
+
+def _require_finite(values: np.ndarray) -> None:
+    if not np.isfinite(values).all():
+        raise InputError("an operator must be finite, but holds NaN or infinity; check its factors")
+
+
+class MeshOperator(Operator):
+    """A = Σ c(a,b) D(a,b), with the displacements D(a,b) = ω^(−ab/2) U_x^a U_p^b."""
+
+    space: Grid
+
+    def __init__(self, grid: Grid, steps: np.ndarray, coefficients: np.ndarray) -> None:
+        _require_finite(coefficients)
+        self.space = grid
+        self.steps, self.coefficients = merge(steps, coefficients.astype(complex), grid.size)
+
+    @staticmethod
+    def of(grid: Grid, matrix: np.ndarray) -> "MeshOperator":
+        size = grid.size
+        coefficients = fft.fft(matrix[matrix_indices(np.arange(size), size)], norm="forward")
+        lengths, waves = np.nonzero(np.abs(coefficients) > ROUND_OFF * np.abs(matrix).max() / np.sqrt(size))
+        return MeshOperator(grid, np.array([2 * waves, -lengths]), coefficients[lengths, waves])
+
+    @functools.cached_property
+    def diagonals(self) -> tuple[np.ndarray, np.ndarray]:
+        """The lengths of the chords on which the matrix is not zero, and its elements along each."""
+        size = self.space.size
+        a, b = self.steps
+        lengths, rows = np.unique(-b % size, return_inverse=True)
+        spectrum = np.zeros((len(lengths), size), dtype=complex)
+        spectrum[rows, halve(a, size)] = self.coefficients
+        return lengths, synthesize(np.arange(size), spectrum, size)
+
+    @functools.cached_property
+    def elements(self) -> sparse.csr_array:
+        size, (lengths, values) = self.space.size, self.diagonals
+        first, second = matrix_indices(lengths, size)
+        return cleaned(sparse.csr_array((values.ravel(), (first.ravel(), second.ravel())), shape=(size, size)))
+
+    def matrix(self) -> np.ndarray:
+        require_matrices(self.space, 3)
+        lengths, values = self.diagonals
+        matrix = np.zeros((self.space.size, self.space.size), dtype=complex)
+        matrix[matrix_indices(lengths, self.space.size)] = values
+        return matrix
+
+    @property
+    def bound(self) -> float:
+        return float(np.abs(self.coefficients).sum())
+
+    def dag(self) -> "MeshOperator":
+        return MeshOperator(self.space, -self.steps, self.coefficients.conj())
+
+    def _plus(self, other: Operator) -> Operator:
+        assert isinstance(other, MeshOperator)
+        steps, coefficients = np.hstack([self.steps, other.steps]), np.append(self.coefficients, other.coefficients)
+        return MeshOperator(self.space, steps, coefficients)
+
+    def _times(self, other: Operator) -> Operator:
+        assert isinstance(other, MeshOperator)
+        if len(self.coefficients) * len(other.coefficients) > max(self.space.size**2, 4096):
+            return MeshOperator.of(self.space, self.matrix() @ other.matrix())
+        left, right, coefficients = displacement_pairs(self, other)
+        return MeshOperator(self.space, left + right, coefficients)
+
+    def _scaled(self, factor: complex) -> Operator:
+        return MeshOperator(self.space, self.steps, self.coefficients * factor)
+
+
+class MatrixOperator(Operator):
+    def __init__(self, space: Space, elements: sparse.csr_array) -> None:
+        _require_finite(elements.data)
+        self.space, self._elements = space, elements
+
+    @property
+    def elements(self) -> sparse.csr_array:
+        return self._elements
+
+    @functools.cached_property
+    def bound(self) -> float:
+        sizes = abs(self.elements)
+        return float(np.sqrt(sizes.sum(axis=0).max()) * np.sqrt(sizes.sum(axis=1).max()))
+
+    def dag(self) -> "MatrixOperator":
+        return MatrixOperator(self.space, self.elements.conj().T.tocsr())
+
+    def _plus(self, other: Operator) -> Operator:
+        largest = max(np.abs(part.elements.data).max(initial=0) for part in (self, other))
+        return MatrixOperator(self.space, cleaned(self.elements + other.elements, largest))
+
+    def _times(self, other: Operator) -> Operator:
+        return MatrixOperator(self.space, cleaned(self.elements @ other.elements))
+
+    def _scaled(self, factor: complex) -> Operator:
+        return MatrixOperator(self.space, self.elements * factor)
+
+
+def cleaned(matrix: sparse.csr_array, largest: float | None = None, level: float = ROUND_OFF) -> sparse.csr_array:
+    """In place, without the real and imaginary parts that are round-off beside the `largest` element."""
+    noise = level * (np.abs(matrix.data).max(initial=0) if largest is None else largest)
+    parts = matrix.data.view(float)
+    parts[np.abs(parts) <= noise] = 0
+    matrix.eliminate_zeros()
+    return matrix
+
+
+def displacement_pairs(left: MeshOperator, right: MeshOperator) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Every D(a,b) of `left` with every D(a',b') of `right`, weighted by c·c'·ω^((ab' − a'b)/2)."""
-    size = left.grid.size
+    size = left.space.size
     first = np.repeat(left.steps, len(right.coefficients), axis=1)
     second = np.tile(right.steps, len(left.coefficients))
     phases = omega_power(halve(first[0] * second[1] - second[0] * first[1], size), size)
     return first, second, np.outer(left.coefficients, right.coefficients).ravel() * phases
 
 
-def identity(grid: Grid) -> Operator:
-    return Operator(grid, np.zeros((2, 1), dtype=np.int64), np.ones(1))
+def identity(space: Space) -> Operator:
+    """The operator 1 on a mesh, on levels, or on a product of them.
+
+    >>> lv.identity(lv.Levels(2)).matrix().real.tolist()
+    [[1.0, 0.0], [0.0, 1.0]]
+    """
+    if isinstance(checks.instance("space", space, Space), Grid):  # type: ignore[type-abstract]
+        return MeshOperator(space, np.zeros((2, 1), dtype=np.int64), np.ones(1))  # type: ignore[arg-type]
+    return MatrixOperator(space, sparse.eye_array(space.size, dtype=complex, format="csr"))
 
 
-def as_operator(name: str, value: Any, grid: Grid) -> Operator:
-    """An Operator on this mesh, from an Operator, an array or a Qobj."""
+def as_operator(name: str, value: object, space: Space | None = None) -> Operator:
+    """An Operator on this space, from an Operator, an array or a Qobj. Without a space, those two are levels."""
     if isinstance(value, Operator):
-        require_same_grid(name, value.grid, grid)
+        require_same_space(name, value.space, space or value.space)
         return value
-    return Operator.from_matrix(grid, checks.array(name, value, (grid.size, grid.size)))
+    if space is None:
+        elements = checks.square_matrix(name, value)
+        return MatrixOperator(implied_space(name, value, elements.shape[0]), elements)
+    require_fitting_dims(name, value, space)
+    try:
+        if isinstance(space, Grid):
+            return MeshOperator.of(space, checks.array(name, value, (space.size, space.size)))
+        return MatrixOperator(space, checks.square_matrix(name, value, space.size))
+    except InputError as error:
+        raise InputError(f"{error} (the space is {space})") from None
 
 
 def require_hermitian(name: str, operator: Operator) -> Operator:

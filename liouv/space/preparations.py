@@ -5,58 +5,75 @@ import math
 import numpy as np
 
 from liouv import checks
-from liouv.space.chords import to_chords
 from liouv.space.grid import Grid, mesh_indices
-from liouv.space.operator import Operator, require_hermitian
-from liouv.space.state import State
+from liouv.space.kept import eigensystem
+from liouv.space.operator import OperatorLike, as_operator
+from liouv.space.state import State, state_of
 from liouv.space.waves import ROUND_OFF, omega_power
 
 
 def momentum_eigenstate(grid: Grid, index: int = 0) -> State:
-    """The state of sharp momentum p = index·dp, for an index in −N…N."""
+    """The state of sharp momentum p = index·dp, for an index in −N…N.
+
+    >>> lv.momentum_eigenstate(lv.Grid.ring(1), 1).momentum_distribution().round(9).tolist()
+    [0.0, 0.0, 1.0]
+    """
     checks.instance("grid", grid, Grid)
     index = checks.integer("index", index, -grid.N, grid.N)
     return State.from_wavefunction(grid, omega_power(index * mesh_indices(grid), grid.size))
 
 
-def gaussian(grid: Grid, x: float = 0.0, p: float = 0.0, width: float | None = None) -> State:
+def gaussian(grid: Grid, x: float | None = None, p: float = 0.0, width: float | None = None) -> State:
     """A wave packet centred on (x, p), whose position has the standard deviation `width`.
 
-    The default is round on the mesh, which in a box is x0/√2.
+    By default x is the middle of the mesh, and the packet is round on it: in a box the width is x0/√2.
+
+    >>> grid = lv.Grid.box(20)
+    >>> round(lv.gaussian(grid, x=1.5).expect(lv.position(grid)), 6)
+    1.5
     """
     length = checks.instance("grid", grid, Grid).size * grid.dx
     width = math.sqrt(grid.hbar * grid.dx / (2 * grid.dp)) if width is None else checks.positive("width", width)
-    x, p = checks.real("x", x), checks.real("p", p)
-    if grid.kind == "box" and abs(x) > length / 2:
-        checks.reject("x", f"inside the box, within ±{length / 2:.4g}", x)
+    x, p = grid.centre if x is None else checks.real("x", x), checks.real("p", p)
+    if grid.kind == "box" and abs(x - grid.centre) > length / 2:
+        checks.reject("x", f"inside the box, from {grid.centre - length / 2:.4g} to {grid.centre + length / 2:.4g}", x)
     if abs(p) > grid.size * grid.dp / 2:
         checks.reject("p", f"on the mesh, within ±{grid.size * grid.dp / 2:.4g} (or raise N)", p)
     if width > 100 * length:
         checks.reject("width", f"below {100 * length:.4g} (or use momentum_eigenstate)", width)
     images = math.ceil(13 * width / length) + 1
-    distance = grid.x - x % length + length * np.arange(-images, images + 1)[:, None]
+    distance = grid.x - grid.centre - (x - grid.centre) % length + length * np.arange(-images, images + 1)[:, None]
     envelope = (distance / (2 * width)) ** 2
     packet = np.exp(envelope.min() - envelope + 1j * p * distance / grid.hbar)
     return State.from_wavefunction(grid, packet.sum(axis=0))
 
 
-def eigensystem(H: Operator) -> tuple[np.ndarray, np.ndarray]:
-    """Energies and eigenvectors; the vectors are real where H is."""
-    matrix = require_hermitian("H", checks.instance("H", H, Operator)).matrix()
-    is_real = np.abs(matrix.imag).max() <= ROUND_OFF * np.abs(matrix).max()
-    energies, vectors = np.linalg.eigh(matrix.real if is_real else matrix)
-    return energies, vectors
+def eigenstate(H: OperatorLike, n: int = 0) -> State:
+    """The n-th eigenstate of H, counting from 0 at the lowest energy.
+
+    >>> round(lv.eigenstate(np.diag([3, 1]), 0).populations()[1], 9)
+    1.0
+    """
+    operator = as_operator("H", H)
+    n = checks.integer("n", n, 0, operator.space.size - 1)
+    # On a mesh all are found, so that the choice within a degenerate pair does not depend on n.
+    vectors = eigensystem(operator, None if isinstance(operator.space, Grid) else n + 1)[1]
+    return State.from_wavefunction(operator.space, vectors[:, n])
 
 
-def eigenstate(H: Operator, n: int = 0) -> State:
-    """The n-th eigenstate of H, counting from 0 at the lowest energy."""
-    _, vectors = eigensystem(H)
-    return State.from_wavefunction(H.grid, vectors[:, checks.integer("n", n, 0, H.grid.size - 1)])
+def thermal(H: OperatorLike, beta: float) -> State:
+    """exp(−βH)/Z. With β = ∞ it is the even mixture of the ground states.
+
+    >>> lv.thermal(np.diag([0, np.log(3)]), 1.0).populations().round(9).tolist()
+    [0.75, 0.25]
+    """
+    operator, beta = as_operator("H", H), checks.inverse_temperature("beta", beta)
+    energies, vectors = eigensystem(operator)
+    weights = boltzmann_weights(energies, beta)
+    return state_of(operator.space, (vectors * weights) @ vectors.conj().T)
 
 
-def thermal(H: Operator, beta: float) -> State:
-    """exp(−βH)/Z."""
-    beta = checks.positive("beta", beta)
-    energies, vectors = eigensystem(H)
-    weights = np.exp(-beta * (energies - energies[0]))
-    return State(H.grid, to_chords((vectors * (weights / weights.sum())) @ vectors.conj().T))
+def boltzmann_weights(energies: np.ndarray, beta: float) -> np.ndarray:
+    above = energies - energies.min()
+    weights = np.exp(-beta * above) if beta < math.inf else 1.0 * (above <= 16 * ROUND_OFF * np.abs(energies).max())
+    return weights / weights.sum()

@@ -7,6 +7,9 @@ import numpy as np
 from scipy import sparse
 
 from liouv.space.chords import length_of_row, row_of_length
+from liouv.space.pieces import pieces
+from liouv.space.sandwiches import stages
+from liouv.space.storage import storage_of
 from liouv.space.superoperator import Shifts, Superoperator
 from liouv.space.waves import ROUND_OFF, centred, omega_power, run_starts, synthesize
 
@@ -15,12 +18,16 @@ _BATCH = 2**16
 
 
 class Arm(NamedTuple):
-    """out[rows, c] += weights[:, c] · in[sources, c + shift]; one column of weights stands for all."""
+    """out[rows, c] += weights[:, c] · in[sources, c + shift]; one column of weights stands for all.
+
+    A `mirrored` arm is an imaginary part, which in a product reads the transposed block.
+    """
 
     rows: np.ndarray
     sources: np.ndarray
     shift: int
     weights: np.ndarray
+    mirrored: bool
 
 
 Arms = Callable[[Superoperator, np.ndarray], Iterator[Arm]]
@@ -54,39 +61,69 @@ def _evaluate(
 
 def wigner_arms(action: Superoperator, rows: np.ndarray) -> Iterator[Arm]:
     """On W[p, q] in natural order, where a map that keeps Hermiticity is real."""
-    size = action.grid.size
+    size = action.space.size
     columns = (np.arange(size) - size // 2) % size
-    for batch, row_shift, shift, weights, _ in _evaluate(action.wigner, size, rows - size // 2):
-        natural = weights[:, columns] if weights.shape[1] > 1 else weights
-        yield Arm(rows[batch], (rows[batch] + row_shift) % size, shift, natural)
+    for batch, row_shift, shift, real, imaginary in _evaluate(action.wigner, size, rows - size // 2):
+        for mirrored, weights in ((False, real), (True, -imaginary)):
+            natural = weights[:, columns] if weights.shape[1] > 1 else weights
+            yield Arm(rows[batch], (rows[batch] + row_shift) % size, shift, natural, mirrored)
 
 
 def chord_arms(action: Superoperator, rows: np.ndarray) -> Iterator[Arm]:
     """On Y = Re ρ − Im ρ, where multiplying ρ by i reads minus the mirror chord."""
-    size, lengths = action.grid.size, length_of_row(rows)
+    size, lengths = action.space.size, length_of_row(rows)
     for batch, row_shift, shift, real, imaginary in _evaluate(action.chord, size, lengths):
         for sign, weights in ((1, real), (-1, imaginary)):
             if weights.any():
                 sources = row_of_length(sign * (lengths[batch] + row_shift), size)
-                yield Arm(rows[batch], sources, shift, sign * weights)
+                yield Arm(rows[batch], sources, shift, sign * weights, sign < 0)
 
 
 def chord_reach(action: Superoperator) -> int:
     """The longest step of the stencil, in either direction."""
-    steps = np.append(action.chord.row_shift, action.chord.column_shift)
-    return int(np.abs(centred(steps, action.grid.size)).max(initial=0))
+    steps = np.concatenate(
+        [[0], *(np.append(p.inner.chord.row_shift, p.inner.chord.column_shift) for p in pieces(action))]
+    )
+    return int(np.abs(centred(steps, storage_of(action.space).width)).max())
 
 
-def stencil_matrix(action: Superoperator, rows: np.ndarray, arms: Arms) -> sparse.csr_array:
-    """One Kronecker factor's rows: the sum of its weighted cyclic shifts."""
-    size = action.grid.size
+def _arms_matrix(arms: list[Arm], rows: np.ndarray, height: int, size: int) -> sparse.csr_array:
     index = np.int32 if size**2 < 2**31 else np.int64
     targets, sources, values = [np.zeros(0, index)], [np.zeros(0, index)], [np.zeros(0)]
-    for arm in arms(action, rows):
-        weights = np.broadcast_to(arm.weights, (len(arm.rows), size))
+    for arm in arms:
+        weights = np.broadcast_to(arm.weights * (arm.sources < height)[:, None], (len(arm.rows), size))
         row, column = np.nonzero(weights)
         targets.append(((arm.rows[row] - rows[0]) * size + column).astype(index))
         sources.append((arm.sources[row] * size + (column + arm.shift) % size).astype(index))
         values.append(weights[row, column])
     entries = np.concatenate(values), (np.concatenate(targets), np.concatenate(sources))
-    return sparse.csr_array(entries, shape=(len(rows) * size, size**2))
+    return sparse.csr_array(entries, shape=(len(rows) * size, height * size))
+
+
+def count_entries(action: Superoperator, arms: Arms) -> int:
+    """About how many entries the matrix has for each row of a block."""
+    storage = storage_of(action.space)
+    if storage.mesh is None:
+        return 0
+    shifts = [(p.outer.nnz, p.inner.wigner if arms is wigner_arms else p.inner.chord) for p in pieces(action)]
+    return (
+        storage.width * (1 if arms is wigner_arms else 2) * sum(n * count_arms(s, storage.width)[0] for n, s in shifts)
+    )
+
+
+def real_matrix(action: Superoperator, rows: np.ndarray, height: int, arms: Arms) -> sparse.csr_array:
+    """These rows of every block, acting on the first `height` rows of every block."""
+    storage = storage_of(action.space)
+    if storage.mesh is None:
+        return stages(action).whole()
+    if storage.outer == 1:
+        kept = [arm for arm in arms(action, rows) if arms is chord_arms or not arm.mirrored]
+        return _arms_matrix(kept, rows, height, storage.width)
+    matrix = sparse.csr_array((storage.blocks * len(rows) * storage.width, storage.blocks * height * storage.width))
+    for outer, inner in pieces(action):
+        found = list(arms(inner, rows))
+        for mirrored, blocks in ((False, outer), (True, outer[:, storage.transposed_blocks])):
+            part = _arms_matrix([arm for arm in found if arm.mirrored == mirrored], rows, height, storage.width)
+            matrix += sparse.kron(blocks, part, "csr")
+    matrix.eliminate_zeros()
+    return matrix

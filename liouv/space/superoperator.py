@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from liouv.memory import require_memory
-from liouv.space.grid import Grid
-from liouv.space.operator import Operator, displacement_pairs, identity
+from liouv.space.base import Space
+from liouv.space.operator import MeshOperator, Operator, displacement_pairs, identity
 from liouv.space.waves import halve, merge, omega_power
 
 
@@ -25,22 +25,26 @@ class Shifts:
 class Superoperator:
     """ρ ↦ Σ c·AρB over the sandwiches (c, A, B), where None stands for the identity."""
 
-    def __init__(self, grid: Grid, sandwiches: list[tuple[complex, Operator | None, Operator | None]]) -> None:
-        self.grid = grid
+    def __init__(self, space: Space, sandwiches: list[tuple[complex, Operator | None, Operator | None]]) -> None:
+        self.space = space
         self.sandwiches = sandwiches
 
     @property
     def is_unit(self) -> bool:
         return self.sandwiches == [(1, None, None)]
 
+    @property
+    def is_zero(self) -> bool:
+        return not any(c and all(part is None or part.bound for part in sides) for c, *sides in self.sandwiches)
+
     def __add__(self, other: "Superoperator") -> "Superoperator":
-        return Superoperator(self.grid, self.sandwiches + other.sandwiches)
+        return Superoperator(self.space, self.sandwiches + other.sandwiches)
 
     def __sub__(self, other: "Superoperator") -> "Superoperator":
         return self + other * -1
 
     def __mul__(self, factor: complex) -> "Superoperator":
-        return Superoperator(self.grid, [(c * factor, left, right) for c, left, right in self.sandwiches])
+        return Superoperator(self.space, [(c * factor, left, right) for c, left, right in self.sandwiches])
 
     def __matmul__(self, inner: "Superoperator") -> "Superoperator":
         product = functools.cache(lambda a, b: a @ b if a and b else a or b)
@@ -49,13 +53,13 @@ class Superoperator:
             for c, left, right in self.sandwiches
             for inner_c, inner_left, inner_right in inner.sandwiches
         ]
-        return Superoperator(self.grid, sandwiches)
+        return Superoperator(self.space, sandwiches)
 
     @functools.cached_property
     def wigner(self) -> Shifts:
-        """On W[p, q], with p and q counted modulo M."""
-        size, one = self.grid.size, identity(self.grid)
-        sandwiches = [(c, left or one, right or one) for c, left, right in self.sandwiches]
+        """On a mesh: on W[p, q], with p and q counted modulo M."""
+        size, one = self.space.size, identity(self.space)
+        sandwiches = [(c, _on_mesh(left or one), _on_mesh(right or one)) for c, left, right in self.sandwiches]
         count = sum(len(left.coefficients) * len(right.coefficients) for _, left, right in sandwiches)
         require_memory(200 * count, "a product of two dense operators", "lower N or use a sparser coupling")
         labels, values = [np.zeros((4, 0), dtype=np.int64)], [np.zeros(0, dtype=complex)]
@@ -70,7 +74,7 @@ class Superoperator:
     @functools.cached_property
     def chord(self) -> Shifts:
         """On the complex ρ[length, centre]. The Fourier transform of p swaps its shift and its wave."""
-        w, size = self.wigner, self.grid.size
+        w, size = self.wigner, self.space.size
         return Shifts(
             row_shift=-w.row_wave % size,
             column_shift=2 * w.column_shift % size,
@@ -90,19 +94,24 @@ class Superoperator:
         return sum(outers, np.zeros(basis.shape, dtype=complex))
 
 
+def _on_mesh(operator: Operator) -> MeshOperator:
+    assert isinstance(operator, MeshOperator)
+    return operator
+
+
 def commutator(operator: Operator) -> Superoperator:
     """A^× = [A, ·]."""
-    return Superoperator(operator.grid, [(1, operator, None), (-1, None, operator)])
+    return Superoperator(operator.space, [(1, operator, None), (-1, None, operator)])
 
 
 def anticommutator(operator: Operator) -> Superoperator:
     """A° = {A, ·}."""
-    return Superoperator(operator.grid, [(1, operator, None), (1, None, operator)])
+    return Superoperator(operator.space, [(1, operator, None), (1, None, operator)])
 
 
-def unit(grid: Grid) -> Superoperator:
-    return Superoperator(grid, [(1, None, None)])
+def unit(space: Space) -> Superoperator:
+    return Superoperator(space, [(1, None, None)])
 
 
-def total(grid: Grid, parts: list[Superoperator]) -> Superoperator:
-    return sum(parts, Superoperator(grid, []))
+def total(space: Space, parts: list[Superoperator]) -> Superoperator:
+    return sum(parts, Superoperator(space, []))

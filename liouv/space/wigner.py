@@ -1,8 +1,7 @@
 """The discrete Wigner transform, by FFT, and the products of symbols."""
 
-from typing import Any
-
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import fft
 
 from liouv import checks
@@ -28,7 +27,7 @@ def matrix_of(symbol: np.ndarray) -> np.ndarray:
     return matrix
 
 
-def star(a: Any, b: Any) -> np.ndarray:
+def star(a: ArrayLike, b: ArrayLike) -> np.ndarray:
     """a ⋆ b: the symbol of the product of the operators whose symbols are the [p, q] arrays a and b."""
     a = checks.array("a", a)
     if a.ndim != 2 or a.shape[0] != a.shape[1] or len(a) % 2 == 0:
@@ -36,7 +35,7 @@ def star(a: Any, b: Any) -> np.ndarray:
     return symbol_of(matrix_of(a) @ matrix_of(checks.array("b", b, a.shape)))
 
 
-def moyal(a: Any, b: Any) -> np.ndarray:
+def moyal(a: ArrayLike, b: ArrayLike) -> np.ndarray:
     """a ⋆ b − b ⋆ a: the symbol of the commutator."""
     return star(a, b) - star(b, a)
 

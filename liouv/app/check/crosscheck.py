@@ -3,24 +3,31 @@
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 from scipy.sparse.linalg import ArpackError
 
-from liouv import checks
+from liouv import checks, messages
 from liouv.app.check.peer import Peer
 from liouv.errors import TooLargeError
 from liouv.generator.generator import Generator
+from liouv.generator.hierarchy import ChosenHierarchy
 from liouv.launcher import launched_rank
 from liouv.methods.symmetry import conservation_law
 from liouv.solve.evolve import evolve
 from liouv.solve.spectrum import relaxation_spectrum
 from liouv.solve.steady import steady_state
+from liouv.space.base import Space
+from liouv.space.grid import Grid
 from liouv.space.hamiltonians import mesh_profiles
+from liouv.space.levels import KeptLevels
+from liouv.space.operator import Operator
 from liouv.space.preparations import gaussian
-from liouv.space.state import as_state
+from liouv.space.state import State, StateLike, as_state
+from liouv.space.tensor import tensor
 
+T = TypeVar("T")
 # What QuTiP does in about a minute: unknowns × radians for an evolution, unknowns for the rest.
 _MOST_WORK, _MOST_UNKNOWNS = 1.5e9, 1e6
 _MOST_FOR_STEADY, _MOST_FOR_STEADY_HIERARCHY, _MOST_FOR_MODES = 3e5, 1.2e4, 1e4
@@ -57,7 +64,7 @@ class Comparison:
         return "\n".join([*lines, f"{'agrees' if self.passed else 'DOES NOT agree'} with QuTiP to {self.tol:g}"])
 
 
-def _timed(work: Callable[[], Any]) -> tuple[Any, float]:
+def _timed(work: Callable[[], T]) -> tuple[T, float]:
     began = time.perf_counter()
     return work(), time.perf_counter() - began
 
@@ -67,14 +74,36 @@ def _trace_distance(a: np.ndarray, b: np.ndarray) -> float:
 
 
 def _smaller_mesh(L: Generator, excess: float, power: int = 2) -> str:
-    N = int((L.grid.size / excess ** (1 / power) - 1) / 2)
+    if not isinstance(L.frame, Grid):
+        return f"try {excess ** (2 / power):.2g} times fewer unknowns: lower N, levels, depth or auxiliaries"
+    N = int((L.frame.size / excess ** (1 / power) - 1) / 2)
     return f"try N = {N} (liouv validate --N {N})" if N >= 2 else "try a smaller N and depth"
+
+
+def _default_start(space: Space) -> State:
+    """Without any symmetry, and clear of the highest levels that are kept."""
+    if isinstance(space, Grid):
+        return gaussian(space, space.centre + space.dx, space.dp)
+    if len(space.factors) > 1:
+        return tensor(*map(_default_start, space.factors))  # type: ignore[return-value]
+    psi = np.exp((1j - 0.3) * np.sqrt(np.arange(space.size)))
+    if isinstance(space, KeptLevels):
+        return State.from_wavefunction(
+            space.whole, space.vectors @ (psi - space.highest @ (space.highest.conj().T @ psi))
+        )
+    return State.from_wavefunction(space, psi)
+
+
+def _frequency_range(H: Operator) -> float:
+    if isinstance(H.space, Grid):
+        return sum(map(np.ptp, mesh_profiles(H))) / H.space.hbar
+    return 2 * (H - H.elements.diagonal().mean()).bound / H.space.hbar
 
 
 def crosscheck(
     L: Generator,
-    start: Any = None,
-    times: Any = None,
+    start: StateLike | None = None,
+    times: checks.Times | None = None,
     *,
     k: int = 4,
     tol: float = 1e-6,
@@ -85,24 +114,43 @@ def crosscheck(
 
     Prints the table unless `show` is false. The result is true if every difference is within `tol`.
     By default a wave packet off the origin is followed for a few hundred of the fastest oscillations.
+
+    >>> L = lv.heom(np.diag([0.0, 1.0]), (lv.DrudeBath(0.1, 1.0, 1.0), [[0, 1], [1, 0]]), depth=2)
+    >>> lv.crosscheck(L, show=False).passed
+    True
     """
-    grid, size = checks.instance("L", L, Generator).grid, L.shape[0]
+    size = checks.instance("L", L, Generator).shape[0]
     k, tol = checks.integer("k", k, 0, size), checks.tolerance("tol", tol)
-    start = gaussian(grid, grid.dx, grid.dp) if start is None else as_state("start", start, grid).reduced()
-    fastest = sum(np.ptp(profile) for H in L.hamiltonian.parts for profile in mesh_profiles(H)) / grid.hbar or 1.0
-    times = np.linspace(0, 200 / fastest, 5) if times is None else checks.increasing("times", times)
+    start = _default_start(L.frame) if start is None else as_state("start", start, L.space, not L.keeps_trace).reduced()
+    times = None if times is None else np.unique(checks.times("times", times))
+    factors = np.abs(
+        [L.factors(t) for t in (np.zeros(1) if times is None else np.linspace(times[0], times[-1], 33))]
+    ).max(axis=0)
+    fastest = np.maximum(factors, L.hamiltonian.resting_factors()) @ list(map(_frequency_range, L.hamiltonian.parts))
+    fastest = (
+        max(fastest, *(jump.bound**2 for jump in L.model.jumps), *(sink.bound for sink in L.model.sinks), 0)
+        or -L.decay_rates.min()
+        or 1.0
+    )
+    times = np.linspace(0, 200 / fastest, 5) if times is None else times
     work = size * fastest * np.ptp(times) / _MOST_WORK
     if work > 1 or size > _MOST_UNKNOWNS:
         advice = _smaller_mesh(L, max(work, (size / _MOST_UNKNOWNS) ** 1.5), 3)
         raise TooLargeError(f"{size:,} unknowns up to t = {times[-1]:g} is too large for QuTiP; {advice}")
 
-    peer, building = _timed(lambda: Peer(L))
+    peer, building = _timed(lambda: Peer(L, fastest / 20))
     run, ours = _timed(lambda: evolve(L, start, times, max_step=max_step))
     states, theirs = _timed(lambda: peer.evolve(start.density_matrix(), times, max_step))
     distances = [_trace_distance(a.density_matrix(), b) for a, b in zip(run.states, states, strict=True)]
     shown = np.unique(np.linspace(0, len(times) - 1, 6).round().astype(int))[1:]
     found = [Check("evolution, at worst", max(distances), ours, building + theirs)]
-    found += [Check(f"  at t = {times[index]:g}", distances[index], np.nan, np.nan) for index in shown]
+    found += [
+        Check(f"  at t = {messages.shown(times[index], 'time', 6)}", distances[index], np.nan, np.nan)
+        for index in shown
+    ]
+    found += [Check("C(t) of the modes", peer.rebuilt.bath_error, np.nan, np.nan)] * isinstance(
+        L.hierarchy, ChosenHierarchy
+    )
     skipped: list[str] = []
 
     def within(most: float, name: str) -> bool:
@@ -113,7 +161,11 @@ def crosscheck(
     if reason := ("the generator depends on time" if L.is_driven else conservation_law(L)):
         skipped.append(f"steady state and eigenvalues, because {reason}")
     else:
-        if within(_MOST_FOR_STEADY if L.auxiliaries == 1 else _MOST_FOR_STEADY_HIERARCHY, "steady state"):
+        has_steady_state = L.keeps_trace or L.model.leads
+        if has_steady_state and within(
+            _MOST_FOR_STEADY if L.auxiliaries == 1 and isinstance(L.frame, Grid) else _MOST_FOR_STEADY_HIERARCHY,
+            "steady state",
+        ):
             (state, ours), (rho, theirs) = _timed(lambda: steady_state(L)), _timed(peer.steady_state)
             found.append(Check("steady state", _trace_distance(state.density_matrix(), rho), ours, theirs))
         if k and within(_MOST_FOR_MODES, "eigenvalues"):

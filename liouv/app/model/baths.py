@@ -1,61 +1,76 @@
 """The [bath] tables."""
 
 import math
-from typing import Any
+
+import numpy as np
 
 from liouv import checks
 from liouv.app.model.section import Section
 from liouv.app.model.source import Source
 from liouv.bath.analytic import BrownianBath, DrudeBath, OhmicBath
+from liouv.bath.base import Bath
 from liouv.bath.exponential import ExponentialBath
-from liouv.bath.fitted import FittedBath
+from liouv.bath.fitted import FittedBath, SpectralDensity
 
-_THERMAL = ("coupling", "beta", "temperature")
-_RATIONAL = (*_THERMAL, "eta", "damping", "terms", "expansion", "terminator")
+_COUPLED = ("coupling", "counter_term")
+_THERMAL = (*_COUPLED, "beta", "temperature")
+_RATIONAL = (*_THERMAL, "eta", "damping", "reorganization", "terms", "expansion", "terminator")
 _KEYS = {
     "ohmic": (*_THERMAL, "eta", "damping"),
     "drude": (*_RATIONAL, "gamma"),
     "brownian": (*_RATIONAL, "omega0", "zeta"),
-    "exponential": ("coupling", "coefficients", "rates", "white_noise"),
+    "exponential": (*_COUPLED, "coefficients", "rates", "white_noise"),
     "fitted": (*_THERMAL, "spectral_density", "terms", "method", "band"),
 }
 
 
-def read_beta(section: Section, source: Source) -> float:
+def read_beta(section: Section) -> float:
     if section.one_of("beta", "temperature") == "beta":
-        return math.inf if section.raw("beta") == math.inf else section.positive("beta")
-    temperature = section.number("temperature", check=checks.non_negative)
-    return 1 / (source.units.boltzmann * temperature) if temperature else math.inf
+        return section.number("beta", "beta", math.inf, checks.inverse_temperature)
+    temperature = section.number("temperature", "temperature", 0.0, checks.non_negative)
+    return 1 / (section.constants.units.boltzmann * temperature) if temperature else math.inf
 
 
-def read_bath(section: Section, source: Source, mass: float, terms: int | None) -> Any:
+def _friction(section: Section, mass: float, kernel_height: float | None) -> float:
+    """`kernel_height` is η(0)/η, and the reorganisation energy is η(0)/2."""
+    if kernel_height and "reorganization" in section:
+        section.one_of("eta", "damping", "reorganization")
+        return 2 * section.number("reorganization", "energy", 0.0, checks.non_negative) / kernel_height
+    if section.one_of("eta", "damping") == "eta":
+        return section.number("eta", "friction", 0.0, checks.non_negative)
+    return section.number("damping", "rate", 0.0, checks.non_negative) * mass
+
+
+def read_bath(section: Section, source: Source, mass: float, terms: int | None) -> Bath | OhmicBath:
     """`terms` replaces the file's own number."""
-    kind, units = section.of_kind(_KEYS), source.units
+    kind = section.of_kind(_KEYS)
     with section.blaming():
         if kind == "exponential":
-            coefficients, rates = section.complex_numbers("coefficients"), section.complex_numbers("rates")
-            return ExponentialBath(coefficients, rates * units.rate, section.number("white_noise", 0.0))
-        beta = read_beta(section, source)
-        options = {key: section.raw(key) for key in ("expansion", "terminator", "method") if key in section}
-        if kind != "ohmic" and (terms is not None or "terms" in section):
-            options["terms"] = section.integer("terms") if terms is None else terms
-        if kind == "fitted":
-            band = section.numbers("band") * units.frequency if "band" in section else None
-            return FittedBath(_spectral_density(section, source), beta, band=band, **options)
-        given = section.one_of("eta", "damping")
-        eta = section.number(given, check=checks.non_negative) * units.rate * (units.mass if given == "eta" else mass)
+            coefficients, rates = section.complex_numbers("coefficients"), section.complex_numbers("rates", "rate")
+            return ExponentialBath(coefficients, rates, section.number("white_noise", default=0.0))
+        beta = read_beta(section)
         if kind == "ohmic":
-            return OhmicBath(eta, beta)
+            return OhmicBath(_friction(section, mass, None), beta)
+        count = section.integer("terms", 4 if kind == "fitted" else 1) if terms is None else terms
+        if kind == "fitted":
+            band = section.numbers("band", "frequency") if "band" in section else None
+            return FittedBath(
+                _spectral_density(section, source), beta, count, section.typed("method", str, "aaa"), band
+            )
+        expansion = section.typed("expansion", str, "pade" if kind == "drude" else "matsubara")
+        terminator = section.typed("terminator", bool, True)
         if kind == "drude":
-            return DrudeBath(eta, section.positive("gamma") * units.frequency, beta, **options)
-        omega0, zeta = (section.positive(key) * units.frequency for key in ("omega0", "zeta"))
-        return BrownianBath(eta, omega0, zeta, beta, **options)
+            gamma: float = section.positive("gamma", "frequency")
+            return DrudeBath(_friction(section, mass, gamma), gamma, beta, count, expansion, terminator)
+        omega0: float = section.positive("omega0", "frequency")
+        zeta: float = section.positive("zeta", "frequency")
+        return BrownianBath(
+            _friction(section, mass, omega0**2 / zeta), omega0, zeta, beta, count, expansion, terminator
+        )
 
 
-def _spectral_density(section: Section, source: Source) -> Any:
-    unit = source.units.frequency
+def _spectral_density(section: Section, source: Source) -> SpectralDensity:
     if isinstance(section.raw("spectral_density"), dict):
-        frequencies, values = source.columns(section, "spectral_density")
-        return frequencies * unit, values
-    density = section.function("spectral_density", "w")
-    return lambda frequency: density(frequency / unit)
+        return source.columns(section, "spectral_density", ("frequency", None))
+    density, unit = section.function("spectral_density", "w"), source.units.factor("frequency")
+    return lambda frequency: density(np.asarray(frequency) / unit)

@@ -8,7 +8,6 @@ import re
 import unicodedata
 import warnings
 from collections.abc import Callable, Iterable, Mapping
-from typing import Any
 
 import numpy as np
 from scipy import special
@@ -16,18 +15,26 @@ from scipy import special
 from liouv.app.model.text import FORTRAN_EXPONENT
 from liouv.errors import InputError
 
+Numbers = np.ndarray | complex
 LONGEST = 10_000
 DEEPEST = 150
 _UNARY = "sin cos tan sinh cosh tanh arcsin arccos arctan exp log log10 sqrt abs sign floor"
-FUNCTIONS: dict[str, tuple[Callable[..., Any], int]] = {
+
+
+def _step(x: np.ndarray) -> np.ndarray:
+    """A point on the edge, or within round-off of it, counts half to each side."""
+    return np.heaviside(np.where(np.abs(x) <= 1e-13 * np.median(np.abs(x)), 0 * x, x), 0.5)
+
+
+FUNCTIONS: dict[str, tuple[Callable[..., np.ndarray], int]] = {
     **{name: (getattr(np, name), 1) for name in _UNARY.split()},
     "erf": (special.erf, 1),
-    "step": (lambda x: np.heaviside(x, 1.0), 1),
+    "step": (_step, 1),
     "min": (np.minimum, 2),
     "max": (np.maximum, 2),
     "mod": (np.mod, 2),
 }
-ARITHMETIC: dict[type, Callable[..., Any]] = {
+ARITHMETIC: dict[type, Callable[..., np.ndarray]] = {
     ast.Add: operator.add,
     ast.Sub: operator.sub,
     ast.Mult: operator.mul,
@@ -104,7 +111,7 @@ def parse(text: str, names: Iterable[str]) -> ast.expr:
     return tree
 
 
-def _value(node: ast.AST, values: Mapping[str, Any]) -> Any:
+def _value(node: ast.AST, values: Mapping[str, Numbers]) -> np.ndarray:
     if isinstance(node, ast.Name):
         return np.asarray(values[node.id])[()]
     if isinstance(node, ast.Constant):
@@ -117,7 +124,7 @@ def _value(node: ast.AST, values: Mapping[str, Any]) -> Any:
     return FUNCTIONS[node.func.id][0](*arguments)
 
 
-def evaluate(node: ast.AST, values: Mapping[str, Any]) -> Any:
+def evaluate(node: ast.AST, values: Mapping[str, Numbers]) -> np.ndarray:
     try:
         with np.errstate(all="ignore"):
             result = _value(node, values)
@@ -125,6 +132,10 @@ def evaluate(node: ast.AST, values: Mapping[str, Any]) -> Any:
         raise InputError("it gives a complex number to a function that takes only real ones") from None
     if not np.isfinite(result).all():
         index = np.argmin(np.isfinite(result))
-        where = "".join(f" at {name} = {v[index]:g}" for name, v in values.items() if np.ndim(v) and np.ndim(result))
+        where = "".join(
+            f" at {name} = {np.broadcast_to(v, result.shape).flat[index]:g}"
+            for name, v in values.items()
+            if np.ndim(v) and name in names_in(node)
+        )
         raise InputError(f"it overflows or is undefined{where}")
     return result

@@ -1,18 +1,28 @@
 """One table of a model file, read so that every complaint names its key."""
 
 import contextlib
+import enum
 import reprlib
 from collections.abc import Callable, Collection, Iterator, Mapping
-from typing import Any
+from typing import TypeVar
 
 import numpy as np
 
 from liouv import checks
 from liouv.app.model import formula
+from liouv.app.model.constants import Constants
 from liouv.errors import InputError
 
-REQUIRED: Any = object()
+T = TypeVar("T")
+D = TypeVar("D")
 MOST_POINTS = 10**7
+
+
+class _Required(enum.Enum):
+    REQUIRED = enum.auto()
+
+
+REQUIRED = _Required.REQUIRED
 
 
 class _KeyedError(InputError):
@@ -20,13 +30,16 @@ class _KeyedError(InputError):
 
 
 class Section:
-    """Wherever a number goes, a formula in the `constants` may stand."""
+    """Wherever a number goes, a formula in the `constants` may stand, or a number with its unit.
 
-    def __init__(self, name: str, data: Any, keys: Collection[str] | None, constants: Mapping[str, float]) -> None:
+    A number of a `kind`, such as "rate", is returned in the solvers' units.
+    """
+
+    def __init__(self, name: str, data: object, keys: Collection[str] | None, constants: Constants) -> None:
         self.name, self.constants = name, constants
         if not isinstance(data, dict):
             raise _KeyedError(f"{name} must be a table, such as [{name}], but is {reprlib.repr(data)}")
-        self.data: dict[str, Any] = data
+        self.data: dict[str, object] = data
         for key in data:
             if keys is not None and key not in keys:
                 raise _KeyedError(f"unknown key {self.path(key)!r}; {formula.nearest(key, keys)}")
@@ -47,24 +60,27 @@ class Section:
             given = f" = {reprlib.repr(self.data[key])}" if key in self.data else ""
             raise _KeyedError(f"{self.path(key)}{given}: {error}") from None
 
-    def raw(self, key: str, default: Any = REQUIRED) -> Any:
-        if key not in self.data and default is REQUIRED:
+    def _default(self, key: str, default: D | _Required) -> D:
+        if isinstance(default, _Required):
             raise _KeyedError(f"{self.path(key)} is missing")
-        return self.data.get(key, default)
+        return default
 
-    def table(self, key: str, keys: Collection[str] | None, default: Any = REQUIRED) -> "Section":
+    def raw(self, key: str, default: object = REQUIRED) -> object:
+        return self.data[key] if key in self.data else self._default(key, default)
+
+    def table(self, key: str, keys: Collection[str] | None, default: object = REQUIRED) -> "Section":
         return Section(self.path(key), self.raw(key, default), keys, self.constants)
 
-    def tables(self, key: str, keys: Collection[str] | None, default: Any = REQUIRED) -> list["Section"]:
+    def tables(self, key: str, keys: Collection[str] | None, default: object = REQUIRED) -> list["Section"]:
         """From [key], or from one or more [[key]]."""
         value = self.raw(key, default)
         if not isinstance(value, list):
             return [self.table(key, keys)]
         return [Section(f"{key}[{n}]", item, keys, self.constants) for n, item in enumerate(value, 1)]
 
-    def of_kind(self, keys_by_kind: Mapping[str, Collection[str]], default: Any = REQUIRED) -> str:
+    def of_kind(self, keys_by_kind: Mapping[str, Collection[str]], default: str | _Required = REQUIRED) -> str:
         """The value of `kind`, once the other keys are known to go with it."""
-        Section(self.name, self.data, {"kind"}.union(*keys_by_kind.values()), {})
+        Section(self.name, self.data, {"kind"}.union(*keys_by_kind.values()), self.constants)
         kind = self.choice("kind", keys_by_kind, default)
         for key in self.data.keys() - {"kind", *keys_by_kind[kind]}:
             allowed = ", ".join(keys_by_kind[kind]) or "no other keys"
@@ -77,68 +93,96 @@ class Section:
             raise _KeyedError(f"{self.name} needs exactly one of {' and '.join(keys)}")
         return given[0]
 
-    def choice(self, key: str, options: Collection[str], default: Any = REQUIRED) -> str:
+    def choice(self, key: str, options: Collection[str], default: str | _Required = REQUIRED) -> str:
         value = self.raw(key, default)
         with self.blaming(key):
             if not isinstance(value, str) or value not in options:
                 raise InputError(f"not a valid choice; {formula.nearest(str(value), options)}")
         return value
 
-    def typed(self, key: str, kind: type, default: Any = REQUIRED) -> Any:
-        value = self.raw(key, default)
+    def typed(self, key: str, kind: type[T], default: D | _Required = REQUIRED) -> T | D:
+        if key not in self.data:
+            return self._default(key, default)
         with self.blaming(key):
-            if key in self.data and not isinstance(value, kind):
-                raise InputError("it must be " + {bool: "true or false", str: "text in quotes", list: "a list"}[kind])
+            if not isinstance(value := self.data[key], kind):
+                raise InputError(
+                    "it must be " + {"bool": "true or false", "str": "text in quotes", "list": "a list"}[kind.__name__]
+                )
         return value
 
-    def _evaluated(self, value: Any) -> Any:
-        if isinstance(value, str):
-            return formula.evaluate(formula.parse(value, self.constants), self.constants).item()
-        return value
-
-    def number(self, key: str, default: Any = REQUIRED, check: Callable[[str, Any], Any] = checks.real) -> Any:
+    def checked(
+        self, key: str, check: Callable[[str, object], T], default: D | _Required = REQUIRED, kind: str = "number"
+    ) -> T | D:
+        """As a bare number in the file's units."""
         with self.blaming(key):
-            return check("it", self._evaluated(self.data[key])) if key in self.data else self.raw(key, default)
+            return (
+                check("it", self.constants.value(self.data[key], kind)) if key in self else self._default(key, default)
+            )
 
-    def positive(self, key: str, default: Any = REQUIRED) -> Any:
-        return self.number(key, default, checks.positive)
+    def number(
+        self,
+        key: str,
+        kind: str = "number",
+        default: D | _Required = REQUIRED,
+        check: Callable[[str, object], float] = checks.real,
+    ) -> float | D:
+        return self.checked(
+            key, lambda name, value: check(name, value) * self.constants.units.factor(kind), default, kind
+        )
 
-    def integer(self, key: str, default: Any = REQUIRED, least: int | None = 0, most: int = 10**9) -> Any:
-        def whole(name: str, value: Any) -> int:
-            is_whole = isinstance(value, float) and value.is_integer()
-            return checks.integer(name, int(value) if is_whole else value, least, most)
+    def positive(self, key: str, kind: str = "number", default: D | _Required = REQUIRED) -> float | D:
+        return self.number(key, kind, default, checks.positive)
 
-        return self.number(key, default, whole)
+    def integer(self, key: str, default: D | _Required = REQUIRED, least: int | None = 0, most: int = 10**9) -> int | D:
+        def whole(name: str, value: object) -> int:
+            return checks.integer(
+                name, int(value) if isinstance(value, float) and value.is_integer() else value, least, most
+            )
 
-    def complex_numbers(self, key: str) -> np.ndarray:
+        return self.checked(key, whole, default)
+
+    def complex_numbers(self, key: str, kind: str | None = None) -> np.ndarray:
         """A list of numbers or of formulas such as "1 - 2j"."""
         with self.blaming(key):
-            return checks.array("it", [self._evaluated(item) for item in self.typed(key, list)])
+            values = checks.array("it", [self.constants.value(item, kind) for item in self.typed(key, list, REQUIRED)])
+        return values * self.constants.units.factor(kind)
 
-    def numbers(self, key: str, default: Any = REQUIRED) -> np.ndarray:
-        """A list, or a range {start, stop, count, spacing}."""
+    def bare_numbers(self, key: str, kind: str | None, default: object = REQUIRED) -> np.ndarray:
+        """A list, or a range {start, stop, count, spacing}, in the file's units."""
         value = self.raw(key, default)
         if isinstance(value, dict):
             span = self.table(key, ("start", "stop", "count", "spacing"))
-            count = span.integer("count", least=2, most=MOST_POINTS)
-            if span.choice("spacing", ("linear", "log"), "linear") == "log":
-                return np.geomspace(span.positive("start"), span.positive("stop"), count)
-            return np.linspace(span.number("start", 0.0), span.number("stop"), count)
+            count: int = span.integer("count", REQUIRED, 2, MOST_POINTS)
+            is_log = span.choice("spacing", ("linear", "log"), "linear") == "log"
+
+            def end(name: str, default: object) -> float:
+                with span.blaming(name):
+                    return (checks.positive if is_log else checks.real)(
+                        "it", self.constants.value(span.raw(name, default), kind)
+                    )
+
+            return (np.geomspace if is_log else np.linspace)(
+                end("start", REQUIRED if is_log else 0.0), end("stop", REQUIRED), count
+            )
         with self.blaming(key):
             if not isinstance(value, list) or (not value and default is REQUIRED):
                 raise InputError("it must be a list such as [0, 1, 5], or a range such as {stop = 5, count = 51}")
-            return np.array([checks.real("each entry", self._evaluated(item)) for item in value])
+            return np.array([checks.real("each entry", self.constants.value(item, kind)) for item in value])
+
+    def numbers(self, key: str, kind: str, default: object = REQUIRED) -> np.ndarray:
+        return self.bare_numbers(key, kind, default) * self.constants.units.factor(kind)
 
     def times(self, key: str) -> np.ndarray:
         with self.blaming(key):
-            return checks.increasing("it", self.numbers(key))
+            return checks.times("it", self.numbers(key, "time"))
 
-    def function(self, key: str, variable: str) -> Callable[[Any], Any]:
+    def function(self, key: str, variable: str) -> Callable[[formula.Numbers], np.ndarray]:
         with self.blaming(key):
             tree = formula.parse(str(self.raw(key)), [*self.constants, variable])
+        constants = dict(self.constants)
 
-        def call(value: Any) -> Any:
+        def call(value: formula.Numbers) -> np.ndarray:
             with self.blaming(key):
-                return formula.evaluate(tree, {**self.constants, variable: value})
+                return formula.evaluate(tree, {**constants, variable: value})
 
         return call

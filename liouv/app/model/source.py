@@ -9,60 +9,67 @@ import numpy as np
 from liouv import checks
 from liouv.app.model import formula
 from liouv.app.model.columns import read_columns
+from liouv.app.model.constants import Constants
 from liouv.app.model.section import Section
-from liouv.app.model.text import LARGEST_MODEL, LARGEST_TABLE, parse_toml, read_text
-from liouv.app.model.units import Units, read_units
+from liouv.app.model.text import LARGEST_MODEL, LARGEST_TABLE, blaming_encoding, parse_toml, read_text
+from liouv.app.model.units import FileUnits
 from liouv.errors import InputError
+from liouv.units import CHOICES, SPELLINGS, Units, parse_unit
 
 FORMAT = 1
-TASKS = ("evolve", "steady", "spectrum", "cycle", "correlation", "power_spectrum", "absorption", "heat")
-_SECTIONS = (
-    "format",
-    "title",
-    "units",
-    "parameters",
-    "grid",
-    "particle",
-    "drive",
-    "equation",
-    "bath",
-    "start",
+TASKS = (
+    "evolve",
+    "rate",
+    "steady",
+    "levels",
+    "escape",
+    "currents",
+    "spectrum",
+    "cycle",
+    "correlation",
+    "power_spectrum",
+    "absorption",
+    "heat",
 )
-_KEYS = (*_SECTIONS, "observables", *TASKS, "converge", "sweep", "plots")
+_PHYSICS = ("grid", "particle", "system", "drive", "equation", "bath", "jump", "loss", "lead", "start")
+_KEYS = ("format", "title", "units", "parameters", *_PHYSICS, "observables", *TASKS, "converge", "sweep", "plots")
 _VARIABLES = ("x", "p", "t", "w", "H", "v")
 
 
 class Source:
     def __init__(self, path: Path) -> None:
         self.path, self.text = path, read_text(path, LARGEST_MODEL)
-        self._data = parse_toml(self.text, str(path))
+        with blaming_encoding(self.text, str(path)):
+            self._data = parse_toml(self.text, str(path))
         if not self._data:
             raise InputError(f"{path} is empty; `liouv init` writes a model to start from")
-        if Section("", self._data, None, {}).integer("format", FORMAT, least=1) > FORMAT:
+        nothing = Constants(FileUnits(), {})
+        if Section("", self._data, None, nothing).integer("format", FORMAT, least=1) > FORMAT:
             raise InputError(f"{path} has format {self._data['format']}, which needs a newer liouv")
-        top = Section("", self._data, _KEYS, {})
+        top = Section("", self._data, _KEYS, nothing)
         self.title = top.typed("title", str, path.stem)
-        self.units = read_units(top.table("units", None)) if "units" in top else Units()
+        has_ring = any(grid.raw("kind", None) == "ring" for grid in top.tables("grid", None, []))
+        self.units = FileUnits(_read_units(top.table("units", None)) if "units" in top else None, has_ring)
         # The text of each table file that was read, to be stored with the results.
         self.tables: dict[str, str] = {}
 
     def top(self, parameters: Mapping[str, float] | None = None) -> Section:
         """The whole file, with its parameters worked out in order; `parameters` replaces some of them."""
-        constants = {"pi": math.pi, "kB": self.units.boltzmann}
-        if self.units.hbar:
-            constants["hbar"] = self.units.hbar
-        top = Section("", self._data, _KEYS, constants)
+        fixed = {"pi": math.pi, "kB": self.units.boltzmann} | ({"hbar": self.units.hbar} if self.units.hbar else {})
+        top = Section("", self._data, _KEYS, Constants(self.units, fixed))
         given = top.table("parameters", None, {})
-        for name in given.data:
+        for name, value in given.data.items():
             with given.blaming(name):
                 if not name.isidentifier() or name in (*_VARIABLES, "pi", *formula.FUNCTIONS):
                     raise InputError(f"the name must be a word, other than pi, {', '.join(_VARIABLES)} or a function")
-            constants[formula.identifier(name)] = (parameters or {}).get(name, given.number(name))
+                checks.real("it", top.constants.define(formula.identifier(name), value, (parameters or {}).get(name)))
         return top
 
-    def columns(self, section: Section, key: str) -> np.ndarray:
-        """From key = {table = "file", columns = [1, 2], decimal = ","}."""
-        spec = section.table(key, ("table", "columns", "decimal"))
+    def columns(
+        self, section: Section, key: str, kinds: tuple[str, str | None], more_keys: tuple[str, ...] = ()
+    ) -> np.ndarray:
+        """From key = {table = "file", columns = [1, 2], decimal = ",", units = ["deg", "eV"]}, in the solvers' units."""
+        spec = section.table(key, ("table", "columns", "decimal", "units", *more_keys))
         name, columns = spec.typed("table", str), spec.typed("columns", list, None)
         with spec.blaming("columns"):
             if columns is not None and len([checks.integer("each", column, 1) for column in columns]) != 2:
@@ -71,4 +78,19 @@ class Source:
         with spec.blaming():
             if name not in self.tables:
                 self.tables[name] = read_text(self.path.parent / name.replace("\\", "/"), LARGEST_TABLE)
-            return read_columns(self.tables[name], name, columns, decimal)
+            with blaming_encoding(self.tables[name], name):
+                table = read_columns(self.tables[name], name, columns, decimal)
+        with spec.blaming("units"):
+            units = spec.typed("units", list, ["", ""])
+            if len(units) != 2 or not all(isinstance(unit, str) for unit in units):
+                raise InputError('it must be the units of the two columns, such as ["deg", "hartree"]')
+            parts = zip(table, map(parse_unit, units), kinds, strict=True)
+            return np.array(
+                [self.units.bare(values, unit, kind) * self.units.factor(kind) for values, unit, kind in parts]
+            )
+
+
+def _read_units(section: Section) -> Units:
+    spelled = {key: SPELLINGS.get(str(value), value) for key, value in section.data.items()}
+    section = Section(section.name, spelled, CHOICES, section.constants)
+    return Units(**{key: section.choice(key, CHOICES[key]) for key in spelled})

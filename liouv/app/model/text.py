@@ -1,10 +1,11 @@
 """The one place where users' text files are read."""
 
 import codecs
+import contextlib
 import re
 import tomllib
+from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
 
 from liouv.errors import InputError
 
@@ -32,14 +33,33 @@ def read_text(path: Path, largest: int) -> str:
         raise InputError(f"{path} is larger than the limit of {largest // 10**6} MB")
     encoding = next((name for mark, name in _MARKS if raw.startswith(mark)), "utf-8")
     if encoding == "utf-8" and raw.count(0) > len(raw) // 4:
-        encoding = "utf-16-le" if raw[1::2].count(0) > raw[::2].count(0) else "utf-16-be"
+        width = 32 if raw.count(0) > 0.65 * len(raw) else 16
+        encoding = (
+            f"utf-{width}-{'le' if raw[width // 8 - 1 :: width // 8].count(0) > raw[:: width // 8].count(0) else 'be'}"
+        )
     text = raw.decode(encoding, errors="replace").replace("\ufeff", "").rstrip("\x1a\0")
     if "\0" in text:
-        raise InputError(f"{path} is not a text file; save it as plain text or CSV")
+        raise InputError(
+            f"{path} is not a text file, or has an encoding that liouv cannot read; save it as plain text or CSV in UTF-8"
+        )
     return re.sub("\r+\n|\r", "\n", text)
 
 
-def parse_toml(text: str, name: str) -> dict[str, Any]:
+@contextlib.contextmanager
+def blaming_encoding(text: str, name: str) -> Iterator[None]:
+    """Unknown bytes in a heading do no harm, so the encoding is named only once reading has failed on some."""
+    try:
+        yield
+    except InputError as error:
+        place = re.search(r"line (\d+)", str(error))
+        culprit = text.split("\n")[int(place[1]) - 1] if place and int(place[1]) <= text.count("\n") + 1 else text
+        # The others are how UTF-7 and ISO 2022 spell what is not a plain letter or digit.
+        if "encoding" not in str(error) and re.search(r"\ufffd|\+A[A-Za-z0-9/]{2,}-|\+Ih[A-Za-z]|\x1b[$(]", culprit):
+            raise InputError(f"{name} has an encoding that liouv cannot read; save it as UTF-8 ({error})") from None
+        raise
+
+
+def parse_toml(text: str, name: str) -> dict[str, object]:
     lines = text.replace("\xa0", " ").split("\n")
     for _ in range(1000):
         try:
@@ -58,7 +78,7 @@ def parse_toml(text: str, name: str) -> dict[str, Any]:
     else:
         raise InputError(f"{name} has too many numbers like 1.0D-3; write them as 1.0e-3")
     if "\ufffd" in repr(data):
-        raise InputError(f"{name} has a name or value in an unknown code page; save the file as UTF-8")
+        raise InputError(f"{name} has a name or value in an unknown encoding or code page; save the file as UTF-8")
     return data
 
 

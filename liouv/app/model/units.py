@@ -1,66 +1,72 @@
-"""Physical units. The solvers work in the model's own units of length, energy and time."""
+"""The units of a model file, and its values that carry units of their own."""
 
-import math
+import re
 from dataclasses import dataclass, field
 
-from scipy import constants
+import numpy as np
 
-from liouv.app.model.section import Section
+from liouv.errors import InputError
+from liouv.messages import Scales
+from liouv.units import NUMBER_FIRST, Unit, Units, parse_unit
 
-_WAVE_NUMBER = 100 * constants.h * constants.c
-_ENERGIES = {
-    "cm^-1": _WAVE_NUMBER,
-    "eV": constants.e,
-    "meV": constants.e / 1000,
-    "kJ/mol": 1000 / constants.N_A,
-    "kcal/mol": 1000 * constants.calorie / constants.N_A,
-    "hartree": constants.value("Hartree energy"),
-}
-_TIMES = {"fs": 1e-15, "ps": 1e-12, "ns": 1e-9, "s": 1.0}
-# In SI, the default first. With an angle as the coordinate, the mass is a moment of inertia in mass·Å².
-_SI = {
-    "length": {
-        "angstrom": 1e-10,
-        "nm": 1e-9,
-        "pm": 1e-12,
-        "bohr": constants.value("Bohr radius"),
-        "rad": 1e-10,
-    },
-    "mass": {"amu": constants.atomic_mass, "me": constants.m_e},
-    "energy": _ENERGIES,
-    "time": _TIMES,
-    "rate": {f"{name}^-1": 1 / _TIMES[name] for name in ("ps", "fs", "ns", "s")},
-    "frequency": {name: energy / constants.hbar for name, energy in _ENERGIES.items()}
-    | {"THz": 2e12 * math.pi, "rad/ps": 1e12, "rad/fs": 1e15},
-}
-_SPELLINGS = {"Å": "angstrom", "\u212b": "angstrom", "Angstrom": "angstrom", "u": "amu", "Da": "amu"} | {
-    spelling: f"{name}^-1" for name in ("cm", *_TIMES) for spelling in (f"{name}-1", f"{name}⁻¹", f"1/{name}")
-}
-KEYS = tuple(_SI)
+_NAME_FIRST = re.compile(r"\s*(\(.*\)|\w+)\s+([^\W\d].*|°.*)", re.DOTALL)
 
 
 @dataclass(frozen=True)
-class Units:
-    """A number in the model file, times its factor here, is in the solvers' units."""
+class FileUnits:
+    """Without `system`, ħ is the mesh's and k_B is 1. On a ring an angle may stand for the coordinate."""
 
-    hbar: float | None = None
-    boltzmann: float = 1.0
-    mass: float = 1.0
-    rate: float = 1.0
-    frequency: float = 1.0
-    names: dict[str, str] = field(default_factory=dict)
+    system: Units | None = None
+    has_ring: bool = False
+    # What each parameter was used as, for the axis of a sweep.
+    uses: dict[str, str] = field(default_factory=dict)
+
+    @property
+    def hbar(self) -> float | None:
+        return self.system.hbar if self.system else None
+
+    @property
+    def boltzmann(self) -> float:
+        return self.system.kB if self.system else 1.0
+
+    @property
+    def names(self) -> dict[str, str]:
+        return self.system.names if self.system else {}
+
+    @property
+    def scales(self) -> Scales:
+        return self.system.scales if self.system else {}
+
+    def factor(self, kind: str | None) -> float:
+        """A bare number of this kind, times this, is in the solvers' units."""
+        return self.system.factors.get(kind or "", 1.0) if self.system else 1.0
+
+    def name(self, kind: str) -> str:
+        names = self.names and self.names | {"temperature": "K", "beta": f"1/({self.names['energy']})"}
+        return names.get(kind, "") if names else ""
+
+    def bare(self, value: np.ndarray | float, unit: Unit, kind: str | None) -> np.ndarray | float:
+        """The bare number that means the same."""
+        is_pure = not any(unit.powers) and not unit.kelvins
+        if not unit.text or (is_pure and (kind is None or (kind == "length" and unit.radians and self.has_ring))):
+            return value * unit.size
+        if self.system is None:
+            raise InputError(
+                f"it has the unit {unit.text}, but the model has no [units]; add that table, which may be empty"
+            )
+        return self.system.convert(value, unit, kind) / self.factor(kind or self.system.kind_of(unit))
 
 
-def read_units(section: Section) -> Units:
-    spelled = {key: _SPELLINGS.get(str(value), value) for key, value in section.data.items()}
-    section = Section(section.name, spelled, KEYS, {})
-    names = {key: section.choice(key, options, next(iter(options))) for key, options in _SI.items()}
-    length, mass, energy, time, rate, frequency = (_SI[key][names[key]] for key in KEYS)
-    return Units(
-        hbar=constants.hbar / (energy * time),
-        boltzmann=constants.k / energy,
-        mass=mass * length**2 / (energy * time**2),
-        rate=rate * time,
-        frequency=frequency * time,
-        names=names,
-    )
+def split_quantity(text: str) -> tuple[str, Unit] | None:
+    """The formula and the unit of "300 K", "T K" or "(2*a) nm"; None if the text has no such shape."""
+    parts = NUMBER_FIRST.fullmatch(text) or _NAME_FIRST.fullmatch(text)
+    if not parts or not re.match(r"[^\W\d]|°|1?\s*/\s*[^\W\d]", parts[2]):
+        return None
+    return parts[1], parse_unit(parts[2])
+
+
+def has_unit(text: str) -> bool:
+    try:
+        return split_quantity(text) is not None
+    except InputError:
+        return False

@@ -7,7 +7,8 @@ from pathlib import Path
 import numpy as np
 
 from liouv.app.output.results import Results, all_tables, with_unit
-from liouv.solve.converge import format_columns
+from liouv.display import format_columns
+from liouv.space.diagnostics import Diagnostics
 from liouv.storage import replacing
 
 
@@ -31,27 +32,50 @@ def write_csv(results: Results, folder: Path) -> None:
             stream.write(text.getvalue().encode("utf-8" if text.getvalue().isascii() else "utf-8-sig"))
 
 
+def _headline(results: Results) -> list[str]:
+    """The rate, last, where the eye falls."""
+    if "rate" not in results.tables:
+        return []
+    forward, backward, population, error = (column[0] for column in results.tables["rate"].values())
+    unit = " " + results.units["rate"] if results.units else ""
+    margin = "" if np.isnan(error) else f" ± {error:.2g}"
+    return [
+        f"rate: forward {forward:.5g}{margin}{unit}, backward {backward:.5g}{unit}",
+        f"  the product's population is {population:.5g}, and the next rate is {results.tables['separation']['separation'][0]:.2g} times as fast",
+        *(["  its error is not known: set accuracy under [equation]"] if np.isnan(error) else []),
+    ]
+
+
 def summary(results: Results) -> str:
     tables, lines = all_tables(results), []
 
-    def add(heading: str, result: object, table: str) -> None:
+    def add(heading: str, table: str, diagnostics: Diagnostics | None = None) -> None:
         columns = tables.get(table, [])
-        if result or columns:
-            lines.append(heading + (f": {repr(result).removeprefix('<Diagnostics: ')[:-1]}" if result else ""))
+        if diagnostics or columns:
+            lines.append(heading + (f": {diagnostics.summary}" if diagnostics else ""))
             if columns and len(columns[0][1]) > 16 and table == "observables":
                 columns = [(name, values[np.linspace(0, len(values) - 1, 6).astype(int)]) for name, values in columns]
             lines.extend("  " + line for line in format_columns(columns).splitlines())
 
-    add("convergence", None, "convergence")
-    add("evolution", results.evolution and results.evolution.diagnostics, "observables")
-    add("steady state", results.steady and results.steady.diagnostics, "steady")
-    add("cycle average", results.cycle and results.cycle.diagnostics, "cycle")
-    add("eigenvalues", results.spectrum and results.spectrum.diagnostics, "eigenvalues")
+    add("convergence", "convergence" if "converged" in tables else "")
+    add("levels", "levels")
+    for heading, table, result in (
+        ("evolution", "observables", results.evolution),
+        ("steady state", "steady", results.steady),
+        ("cycle average", "cycle", results.cycle),
+        ("eigenvalues", "eigenvalues", results.spectrum),
+    ):
+        add(heading, table, result.diagnostics if result else None)
     if results.spectrum and results.spectrum.known_gap is not None:
         lines.append(f"  {with_unit('gap', results.units, 'rate')} = {results.spectrum.gap:.8g}")
-    add("heat currents", None, "heat")
-    add("converged value", None, "converged")
-    add("sweep", None, "sweep")
+    headings = {
+        "heat": "heat currents",
+        "currents": "currents out of the leads",
+        "escape": "rate of escape",
+        "errors": "estimated errors",
+    }
+    for table, heading in (headings | {"converged": "converged value", "sweep": "sweep"}).items():
+        add(heading, table)
     for name in ("correlation", "power_spectrum", "absorption"):
         lines += [f"{name}: {len(tables[name][0][1])} points"] if name in tables else []
-    return "\n".join(lines)
+    return "\n".join(lines + _headline(results))

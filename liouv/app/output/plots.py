@@ -1,22 +1,37 @@
 """Pictures. Each function draws on `ax`, or on a new figure, and returns the axes."""
 
+from __future__ import annotations
+
 import os
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
+import scipy
+from numpy.typing import ArrayLike
 
 from liouv import checks
 from liouv.bath.base import Bath
 from liouv.bath.fitted import as_bath
 from liouv.errors import InputError
+from liouv.generator.couplings import BathLike
 from liouv.launcher import launched_rank
+from liouv.messages import shown
 from liouv.solve.record import Evolution
 from liouv.solve.spectrum import Spectrum
-from liouv.space.state import State
+from liouv.space.grid import Grid, meshes
+from liouv.space.hamiltonians import potential_of
+from liouv.space.kept import eigensystem
+from liouv.space.operator import Operator
+from liouv.space.state import State, as_state
+
+if TYPE_CHECKING:
+    from matplotlib.animation import FuncAnimation
+    from matplotlib.artist import Artist
+    from matplotlib.axes import Axes
 
 
-def _axes(ax: Any) -> Any:
+def _axes(ax: Axes | None) -> Axes:
     if ax is not None:
         return ax
     from matplotlib import pyplot
@@ -24,8 +39,20 @@ def _axes(ax: Any) -> Any:
     return pyplot.subplots(layout="constrained")[1]
 
 
+def on_one_mesh(state: State) -> tuple[State, Grid]:
+    """Levels are traced out, if that leaves no doubt."""
+    found = meshes(checks.instance("state", state, State).space)
+    if len(found) != 1:
+        raise InputError(
+            f"a picture needs one mesh, but the state is on {state.space}" + "; take state.ptrace(…)" * bool(found)
+        )
+    ((place, grid),) = found.items()
+    return state.reduced() if state.space is grid else state.ptrace(place), grid
+
+
 def _density(state: State, smooth: bool) -> np.ndarray:
-    return (state.smooth_wigner() if smooth else state.reduced().wigner) / (state.grid.dx * state.grid.dp)
+    part, grid = on_one_mesh(state)
+    return (part.smooth_wigner() if smooth else part.wigner) / (grid.dx * grid.dp)
 
 
 def _kept_states(run: Evolution) -> list[State]:
@@ -34,50 +61,60 @@ def _kept_states(run: Evolution) -> list[State]:
     return run.states
 
 
-def plot_wigner(state: State, ax: Any = None, *, smooth: bool = False, colorbar: bool = True) -> Any:
-    """W(x, p) as a density, red where positive and blue where negative. `smooth` removes the mirror images."""
-    grid, ax = checks.instance("state", state, State).grid, _axes(ax)
-    density, half = _density(state, smooth), grid.size / 2
-    limit, extent = np.abs(density).max(), (-half * grid.dx, half * grid.dx, -half * grid.dp, half * grid.dp)
+def plot_wigner(state: State, ax: Axes | None = None, *, smooth: bool = False, colorbar: bool = True) -> Axes:
+    """W(x, p) as a density, red where positive and blue where negative. `smooth` removes the mirror images.
+
+    >>> lv.plot_wigner(lv.gaussian(lv.Grid.box(10)), smooth=True).get_xlabel()
+    'x'
+    """
+    density, grid, ax = _density(state, smooth), on_one_mesh(state)[1], _axes(ax)
+    limit, across, up = np.abs(density).max() or 1.0, grid.size * grid.dx / 2, grid.size * grid.dp / 2
+    extent = grid.centre - across, grid.centre + across, -up, up
     image = ax.imshow(density, cmap="RdBu_r", vmin=-limit, vmax=limit, origin="lower", extent=extent, aspect="auto")
     ax.set(xlabel="x", ylabel="p")
     if colorbar:
-        ax.figure.colorbar(image, ax=ax)
+        ax.figure.colorbar(image, ax=ax, label="W(x, p)")
     return ax
 
 
-def plot_marginals(result: State | Evolution, ax: Any = None, *, axis: str = "x", times: Any = None) -> Any:
-    """The probability density in "x" or "p", of a state or of a run at some of its times."""
+def plot_marginals(
+    result: State | Evolution, ax: Axes | None = None, *, axis: str = "x", times: checks.Times | None = None
+) -> Axes:
+    """The probability density in "x" or "p", of a state or of a run at some of its times.
+
+    >>> lv.plot_marginals(lv.gaussian(lv.Grid.box(10)), axis="p").get_ylabel()
+    'P(p)'
+    """
     checks.choice("axis", axis, ("x", "p"))
-    curves = [(None, result)] if isinstance(result, State) else snapshots(result, times, 6)
+    curves = [("", result)] if isinstance(result, State) else snapshots(result, times, 6)
     ax = _axes(ax)
-    for label, state in curves:
-        grid = state.grid
+    for label, whole in curves:
+        state, grid = on_one_mesh(whole)
         if axis == "x":
             ax.plot(grid.x, state.position_distribution() / grid.dx, label=label)
         else:
             ax.plot(grid.p, state.momentum_distribution() / grid.dp, label=label)
     ax.set(xlabel=axis, ylabel=f"P({axis})")
     # Without 0 in view, a flat distribution is drawn as its round-off.
-    ax.update_datalim([(0, 0)])
+    ax.update_datalim([(0, 0)], updatex=False)
     ax.autoscale_view()
     if len(curves) > 1:
         ax.legend()
         # A sharp starting state would flatten all the other curves.
-        second, highest = sorted(line.get_ydata().max() for line in ax.lines)[-2:]
+        second, highest = sorted(np.max(line.get_ydata()) for line in ax.lines)[-2:]
         if highest > 5 * second:
             ax.set_ylim(-0.07 * second, 1.4 * second)
     return ax
 
 
-def snapshots(run: Evolution, times: Any, most: int) -> list[tuple[Any, State]]:
+def snapshots(run: Evolution, times: checks.Times | None, most: int) -> list[tuple[str, State]]:
     """Labelled states at the outputs nearest these times, or else at up to `most` of them."""
     states = _kept_states(run)
     if times is None:
         indices = np.unique(np.linspace(0, len(states) - 1, most).round().astype(int))
     else:
         indices = np.abs(run.times - checks.real_list("times", times)[:, None]).argmin(axis=1)
-    return [(f"t = {run.times[index]:g}", states[index]) for index in indices]
+    return [(f"t = {shown(run.times[index], 'time', 6)}", states[index]) for index in indices]
 
 
 def literal(name: str) -> str:
@@ -85,7 +122,7 @@ def literal(name: str) -> str:
     return (" " * name.startswith("_") + name).replace("$", r"\$")
 
 
-def draw_columns(ax: Any, axis: np.ndarray, columns: list[tuple[str, np.ndarray]]) -> None:
+def draw_columns(ax: Axes, axis: np.ndarray, columns: list[tuple[str, np.ndarray]]) -> None:
     for name, values in columns:
         is_complex = np.iscomplexobj(values)
         for prefix, part in (("Re ", values.real), ("Im ", values.imag)) if is_complex else (("", values),):
@@ -96,25 +133,112 @@ def draw_columns(ax: Any, axis: np.ndarray, columns: list[tuple[str, np.ndarray]
         ax.set_ylabel(literal(columns[0][0]))
 
 
-def plot_observables(run: Evolution, ax: Any = None) -> Any:
-    """Each observable against time."""
+def plot_observables(run: Evolution, ax: Axes | None = None) -> Axes:
+    """Each observable against time.
+
+    >>> run = lv.evolve(lv.lindblad(np.eye(2)), [1, 0], [0, 1], {"one": np.eye(2)})
+    >>> lv.plot_observables(run).get_ylabel()
+    'one'
+    """
     checks.instance("run", run, Evolution)
     draw_columns(ax := _axes(ax), run.times, list(run.expect.items()))
     ax.set_xlabel("t")
     return ax
 
 
-def plot_eigenvalues(modes: Spectrum, ax: Any = None) -> Any:
-    """The eigenvalues in the complex plane."""
+def plot_eigenvalues(modes: Spectrum, ax: Axes | None = None) -> Axes:
+    """The eigenvalues in the complex plane, the darker the more of the steady state takes part in the mode.
+
+    >>> L = lv.lindblad(np.diag([0.0, 1.0]), jumps=[[[0, 1], [0, 0]]])
+    >>> lv.plot_eigenvalues(lv.relaxation_spectrum(L, k=4)).get_xlabel()
+    'Re λ'
+    """
     values, ax = checks.instance("modes", modes, Spectrum).eigenvalues, _axes(ax)
     ax.axvline(0, color="0.8", linewidth=1)
-    ax.plot(values.real, values.imag, "o")
+    ax.plot(values.real, values.imag, "o", color="0.2", fillstyle="none")
+    if not np.isnan(modes.weights).any():
+        dots = ax.scatter(
+            values.real, values.imag, c=np.clip(modes.weights, 1e-6, 1), cmap="Blues", norm="log", vmin=1e-6, vmax=1
+        )
+        ax.figure.colorbar(dots, ax=ax, label="weight in the steady state")
     ax.set(xlabel="Re λ", ylabel="Im λ")
     return ax
 
 
-def plot_bath(bath: Any, ax: Any = None, *, times: Any = None, hbar: float = 1.0) -> Any:
-    """|C(t)| by quadrature, and the error of the bath's expansion."""
+def draw_levels(
+    ax: Axes, x: np.ndarray, potential: np.ndarray, energies: np.ndarray, populations: np.ndarray | None
+) -> None:
+    from matplotlib import cm, colormaps, colors
+
+    shades = cm.ScalarMappable(colors.LogNorm(1e-6, 1), colormaps["viridis_r"])
+    ceiling = energies.max() + 0.15 * (energies.max() - potential.min())
+    fine = np.linspace(x[0], x[-1], 1000)
+    curve = scipy.interpolate.CubicSpline(x, potential)(fine)
+    for number, energy in enumerate(energies):
+        colour = "C0" if populations is None else tuple(shades.to_rgba(max(populations[number], 1e-6)))
+        ax.plot(fine, np.where(curve <= max(energy, curve.min()), energy, np.nan), color=colour, linewidth=1)
+    ax.plot(fine, curve, color="black")
+    seen = fine[curve <= ceiling]
+    margin = 0.05 * np.ptp(seen)
+    ax.set(xlabel="x", ylabel="energy", xlim=(max(seen[0] - margin, x[0]), min(seen[-1] + margin, x[-1])))
+    ax.set_ylim(potential.min() - 0.04 * (ceiling - potential.min()), ceiling)
+    if populations is not None:
+        ax.figure.colorbar(shades, ax=ax, label="population")
+
+
+def plot_levels(H: Operator, count: int = 6, state: State | None = None, ax: Axes | None = None) -> Axes:
+    """The potential of H on a mesh with its lowest `count` levels, coloured by their populations in `state`.
+
+    >>> grid = lv.Grid.box(15)
+    >>> lv.plot_levels(lv.kinetic(grid, order=4) + lv.harmonic(grid, order=4), 4).get_ylabel()
+    'energy'
+    """
+    grid = checks.instance("the space of H", checks.instance("H", H, Operator).space, Grid)  # type: ignore[type-abstract]
+    energies, vectors = eigensystem(H, checks.integer("count", count, 1, grid.size))
+    populations = None if state is None else as_state("state", state, grid).held_by(vectors)
+    draw_levels(ax := _axes(ax), grid.x, potential_of(H), energies, populations)
+    return ax
+
+
+def plot_sweep(
+    values: ArrayLike,
+    results: ArrayLike,
+    errors: ArrayLike | None = None,
+    ax: Axes | None = None,
+    *,
+    axis: str = "auto",
+    label: str | None = None,
+) -> Axes:
+    """`results` with their error bars against `values`. `axis` is "linear", "log", "auto" or "arrhenius".
+
+    With "arrhenius" the values are temperatures in kelvin, and the results lie on a log axis against 1000/T.
+
+    >>> lv.plot_sweep([200, 300], [1e3, 1e6], [1e2, 1e4], axis="arrhenius").get_yscale()
+    'log'
+    """
+    checks.choice("axis", axis, ("auto", "linear", "log", "arrhenius"))
+    x = checks.real_list("values", values)
+    y, ax = checks.real_array("results", results, x.shape), _axes(ax)
+    bars = None if errors is None else np.where(np.isfinite(errors), np.abs(errors), 0)
+    if axis == "arrhenius":
+        x = 1000 / np.where(x > 0, x, np.nan)
+        ax.set_xlabel("1000/T (1/K)")
+    ax.errorbar(x, y, bars, fmt="o-", markersize=3, capsize=2, label=label)
+    for numbers, set_scale, is_forced in (
+        (x, ax.set_xscale, axis == "log"),
+        (y, ax.set_yscale, axis in ("log", "arrhenius")),
+    ):
+        if numbers.min() > 0 and (is_forced or (axis == "auto" and 20 * numbers.min() < numbers.max())):
+            set_scale("log")
+    return ax
+
+
+def plot_bath(bath: BathLike, ax: Axes | None = None, *, times: checks.Times | None = None, hbar: float = 1.0) -> Axes:
+    """|C(t)| by quadrature, and the error of the bath's expansion.
+
+    >>> len(lv.plot_bath(lv.DrudeBath(0.1, 1.0, 1.0), times=[1, 2]).lines)
+    2
+    """
     bath = checks.instance("bath", as_bath(bath), Bath)  # type: ignore[type-abstract]
     times = bath.memory_times(hbar) if times is None else times
     exact, ax = bath.exact_correlation(times, hbar), _axes(ax)
@@ -125,14 +249,20 @@ def plot_bath(bath: Any, ax: Any = None, *, times: Any = None, hbar: float = 1.0
     return ax
 
 
-def animate(run: Evolution, path: str | os.PathLike[str] | None = None, ax: Any = None, *, smooth: bool = False) -> Any:
-    """The Wigner function over time, as a Matplotlib animation; rank 0 saves it as a GIF if `path` is given."""
+def animate(
+    run: Evolution, path: str | os.PathLike[str] | None = None, ax: Axes | None = None, *, smooth: bool = False
+) -> FuncAnimation:
+    """The Wigner function over time, as a Matplotlib animation; rank 0 saves it as a GIF if `path` is given.
+
+    >>> run = lv.evolve(lv.lindblad(lv.kinetic(lv.Grid.ring(6))), lv.gaussian(lv.Grid.ring(6)), [0, 1])
+    >>> film = lv.animate(run, "packet.gif")
+    """
     from matplotlib.animation import FuncAnimation
 
     frames = snapshots(run, None, 200)
     ax = plot_wigner(frames[0][1], ax, smooth=smooth, colorbar=False)
 
-    def draw(frame: tuple[str, State]) -> list[Any]:
+    def draw(frame: tuple[str, State]) -> list[Artist]:
         density = _density(frame[1], smooth)
         ax.images[-1].set(data=density, clim=np.abs(density).max() * np.array([-1, 1]))
         return [ax.images[-1], ax.set_title(frame[0])]

@@ -1,12 +1,15 @@
 """Results as one HDF5 file. docs/results.md describes the format."""
 
+from __future__ import annotations
+
+import dataclasses
 import importlib.metadata
 import json
 import os
 import platform
 import sys
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -15,19 +18,26 @@ from liouv.app.output.results import Results, Table, one_row
 from liouv.errors import InputError
 from liouv.launcher import launched_rank
 from liouv.solve.periodic import Cycle
+from liouv.solve.rate import Rate
 from liouv.solve.record import Evolution
 from liouv.solve.spectrum import Spectrum
-from liouv.space.chords import to_chords
+from liouv.space.base import Space
 from liouv.space.diagnostics import Diagnostics
 from liouv.space.grid import Grid
-from liouv.space.state import State
+from liouv.space.levels import Levels, product_of
+from liouv.space.state import State, state_of
 from liouv.space.wigner import matrix_of, symbol_of
 from liouv.storage import reading_hdf5, writing_hdf5
 from liouv.version import __version__
 
-KIND, FORMAT, FILE_NAME = "liouv results", 1, "results.h5"
+if TYPE_CHECKING:
+    from h5py import Group
+
+KIND, FORMAT, FILE_NAME = "liouv results", 2, "results.h5"
 _NOTES = ("title", "model", "inputs", "units", "versions", "warnings", "complete", "snapshots")
-_FIELDS = {Evolution: "evolution", State: "steady", Spectrum: "spectrum", Cycle: "cycle"}
+# Files of format 1 may lack these.
+_LATER_NOTES = ("labels", "sweep_axis", "progress")
+Result = Results | Evolution | State | Spectrum | Cycle | Rate
 
 
 def package_versions() -> dict[str, str]:
@@ -37,10 +47,14 @@ def package_versions() -> dict[str, str]:
     return versions | {name: str(sys.modules[name].__version__) for name in used}
 
 
-def save(path: str | os.PathLike[str], *results: Any, overwrite: bool = False) -> None:
-    """Write Results, or at most one each of Evolution, State, Spectrum and Cycle. Only rank 0 writes.
+def save(path: str | os.PathLike[str], *results: Result, overwrite: bool = False) -> None:
+    """Write Results, or at most one each of Evolution, State or Rate, Spectrum and Cycle. Only rank 0 writes.
 
     States are stored without their auxiliaries; a checkpoint of `evolve` has those.
+
+    >>> lv.save("upper.h5", lv.eigenstate(np.diag([0.0, 1.0]), 1))
+    >>> lv.load("upper.h5").steady.populations().round(9).tolist()
+    [0.0, 1.0]
     """
     whole = results[0] if len(results) == 1 and isinstance(results[0], Results) else _collected(results)
     path = _as_path(path)
@@ -48,48 +62,86 @@ def save(path: str | os.PathLike[str], *results: Any, overwrite: bool = False) -
         return
     if path.exists() and not overwrite:
         raise InputError(f"{path} exists; pass overwrite=True to replace it")
-    with writing_hdf5(path, KIND, FORMAT) as file:
+    # An earlier release can open all that it could have written.
+    with writing_hdf5(path, KIND, 1 if isinstance(whole.grid, Grid) and not whole.grid.centre else FORMAT) as file:
         _write(file, whole)
 
 
-def _as_path(path: Any) -> Path:
+def _as_path(path: object) -> Path:
     if not isinstance(path, str | os.PathLike):
         checks.reject("path", "the name of a file", path)
     return Path(path)
 
 
-def _collected(results: tuple[Any, ...]) -> Results:
-    parts = {_FIELDS.get(type(result), ""): result for result in results}
+def _collected(results: tuple[Result, ...]) -> Results:
+    fields = {Evolution: "evolution", State: "steady", Rate: "steady", Spectrum: "spectrum", Cycle: "cycle"}
+    parts = {fields.get(type(result), ""): getattr(result, "steady", result) for result in results}
     if not parts or "" in parts or len(parts) < len(results):
-        checks.reject("what is saved", "Results, or at most one Evolution, State, Spectrum and Cycle", results)
-    grids = {getattr(part, "final", getattr(part, "average", part)).grid for part in results}
-    if len(grids) > 1:
-        raise InputError(f"results in one file must share a mesh, but are on {grids}")
-    return Results(grids.pop(), **parts)
+        checks.reject("what is saved", "Results, or at most one Evolution, State or Rate, Spectrum and Cycle", results)
+    first, *others = (getattr(part, "final", getattr(part, "average", part)).space for part in parts.values())  # type: ignore[union-attr]
+    for space in (space for space in others if not space.matches(first)):
+        raise InputError(f"results in one file must share a mesh or space, but are on {first} and {space}")
+    whole = Results(first, **parts)  # type: ignore[arg-type]
+    for rate in (result for result in results if isinstance(result, Rate)):
+        whole.tables["rate"] = one_row(
+            {name: getattr(rate, name, np.nan) for name in ("forward", "backward", "population", "error")}
+        )
+        whole.tables["separation"] = one_row({"separation": rate.separation})
+    return whole
 
 
-def _write(file: Any, results: Results) -> None:
-    grid, notes = results.grid, {name: getattr(results, name) for name in _NOTES}
+def _write_space(file: Group, space: Space) -> None:
+    if isinstance(space, Grid):
+        file["grid/x"], file["grid/p"] = space.x, space.p
+        file["grid"].attrs.update(dataclasses.asdict(space))
+        return
+    factors = [
+        dataclasses.asdict(f) if isinstance(f, Grid) else {"levels": f.size, "hbar": f.hbar} for f in space.factors
+    ]
+    file["space"] = json.dumps(factors)
+
+
+def _read_space(file: Group) -> Space:
+    def factor(facts: dict[str, float]) -> Space:
+        if "levels" in facts:
+            return Levels(int(facts["levels"]), facts["hbar"])
+        place = float(facts.get("centre", 0)), bool(facts.get("from_ends", False))
+        return Grid(int(facts["N"]), float(facts["dx"]), float(facts["hbar"]), str(facts["kind"]), *place)
+
+    return product_of(
+        list(map(factor, json.loads(file["space"][()]) if "space" in file else [dict(file["grid"].attrs)]))
+    )
+
+
+def _shape_name(space: Space) -> str:
+    return "wigner" if isinstance(space, Grid) else "matrix"
+
+
+def _write(file: Group, results: Results) -> None:
+    size, name = results.grid.size, _shape_name(results.grid)
+    notes = {key: getattr(results, key) for key in _NOTES + _LATER_NOTES}
     file["notes"] = json.dumps(notes | {"versions": results.versions or package_versions()})
-    file["grid/x"], file["grid/p"] = grid.x, grid.p
-    file["grid"].attrs.update(N=grid.N, dx=grid.dx, hbar=grid.hbar, kind=grid.kind)
-    for name, table in results.tables.items():
-        _write_table(file.create_group(f"tables/{name}"), table)
+    _write_space(file, results.grid)
+    for key, table in results.tables.items():
+        _write_table(file.create_group(f"tables/{key}"), table)
     if run := results.evolution:
         group = _group(file, "evolution", run.diagnostics)
-        group["times"], group["final"] = run.times, _wigner(run.final)
-        states = group.create_dataset("wigner", (len(run.states), grid.size, grid.size), float)
+        group["times"], group["final"] = run.times, _shape(run.final)
+        states = group.create_dataset(name, (len(run.states), size, size), group["final"].dtype)
         for number, state in enumerate(run.states):
-            states[number] = _wigner(state)
+            states[number] = _shape(state)
         _write_table(group.create_group("expect"), run.expect)
     if results.steady:
-        _group(file, "steady", results.steady.diagnostics)["wigner"] = _wigner(results.steady)
+        _group(file, "steady", results.steady.diagnostics)[name] = _shape(results.steady)
     if modes := results.spectrum:
         group = _group(file, "spectrum", modes.diagnostics)
-        group["eigenvalues"], group["wigner"], group["residuals"] = (
-            modes.eigenvalues,
-            modes.wigner,
-            modes.residuals,
+        group.update(
+            {
+                "eigenvalues": modes.eigenvalues,
+                name: modes.shapes,
+                "residuals": modes.residuals,
+                "weights": modes.weights,
+            }
         )
         if modes.known_gap is not None:
             group.attrs["gap"] = modes.known_gap
@@ -97,24 +149,26 @@ def _write(file: Any, results: Results) -> None:
         group = _group(file, "cycle", cycle.diagnostics)
         group.attrs["period"], group["average"], group["start"] = (
             cycle.period,
-            *map(_wigner, (cycle.average, cycle.start)),
+            _shape(cycle.average),
+            _shape(cycle.start),
         )
         _write_table(group.create_group("expect"), one_row(cycle.expect))
 
 
-def _wigner(state: State) -> np.ndarray:
+def _shape(state: State) -> np.ndarray:
     """Not `state.wigner`, which would keep a second copy of every state."""
-    return symbol_of(state.density_matrix()).real / state.grid.size
+    rho = state.density_matrix()
+    return symbol_of(rho).real / len(rho) if isinstance(state.space, Grid) else rho
 
 
-def _group(file: Any, name: str, diagnostics: Diagnostics | None) -> Any:
+def _group(file: Group, name: str, diagnostics: Diagnostics | None) -> Group:
     group = file.create_group(name)
     for key in ("residual", "trace_error", "smallest_eigenvalue", "method", "products") if diagnostics else ():
         group.attrs[key] = getattr(diagnostics, key)
     return group
 
 
-def _write_table(group: Any, table: Table) -> None:
+def _write_table(group: Group, table: Table) -> None:
     """Columns are numbered, because a user's name may hold a slash."""
     group["names"] = json.dumps(list(table))
     for number, column in enumerate(table.values()):
@@ -122,29 +176,36 @@ def _write_table(group: Any, table: Table) -> None:
 
 
 def load(path: str | os.PathLike[str]) -> Results:
-    """Read a file of results, or the one in a folder that `liouv run` wrote."""
+    """Read a file of results, or the one in a folder that `liouv run` wrote.
+
+    >>> lv.save("packet.h5", lv.gaussian(lv.Grid.ring(3)))
+    >>> lv.load("packet.h5").grid.N
+    3
+    """
     path = _as_path(path)
     with reading_hdf5(path / FILE_NAME if path.is_dir() else path, KIND, FORMAT) as file:
-        mesh, notes = file["grid"].attrs, json.loads(file["notes"][()])
-        grid = Grid(int(mesh["N"]), float(mesh["dx"]), float(mesh["hbar"]), str(mesh["kind"]))
-        results = Results(grid, **{name: notes[name] for name in _NOTES})
+        space, notes = _read_space(file), json.loads(file["notes"][()])
+        results = Results(space, **{key: notes[key] for key in (*_NOTES, *(notes.keys() & set(_LATER_NOTES)))})
+        shapes = _shape_name(space)
         results.tables = {name: _read_table(group) for name, group in file.get("tables", {}).items()}
 
-        def state(wigner: Any, diagnostics: Diagnostics | None = None) -> State:
-            result = State(grid, to_chords(matrix_of(grid.size * np.reshape(wigner, (grid.size, grid.size)))))
+        def state(shape: np.ndarray, diagnostics: Diagnostics | None = None) -> State:
+            square = np.reshape(shape, (space.size, space.size))
+            result = state_of(space, matrix_of(space.size * square) if isinstance(space, Grid) else square)
             result.diagnostics = diagnostics
             return result
 
         if group := file.get("evolution"):
-            states, final = list(map(state, group["wigner"])), state(group["final"], _diagnostics(group))
+            states, final = list(map(state, group[shapes])), state(group["final"], _diagnostics(group))
             expect = _read_table(group["expect"])
             results.evolution = Evolution(group["times"][()], states, expect, final, _diagnostics(group))
         if group := file.get("steady"):
-            results.steady = state(group["wigner"], _diagnostics(group) if "method" in group.attrs else None)
+            results.steady = state(group[shapes], _diagnostics(group) if "method" in group.attrs else None)
         if group := file.get("spectrum"):
-            values, wigner, residuals = (group[name][()] for name in ("eigenvalues", "wigner", "residuals"))
+            values, modes, residuals = (group[name][()] for name in ("eigenvalues", shapes, "residuals"))
+            weights = group["weights"][()] if "weights" in group else np.full(len(values), np.nan)
             gap = float(group.attrs["gap"]) if "gap" in group.attrs else None
-            results.spectrum = Spectrum(grid, values, wigner, residuals, _diagnostics(group), gap)
+            results.spectrum = Spectrum(space, values, modes, residuals, _diagnostics(group), gap, weights)
         if group := file.get("cycle"):
             expect = {name: column[0] for name, column in _read_table(group["expect"]).items()}
             average, start = state(group["average"]), state(group["start"], _diagnostics(group))
@@ -152,14 +213,12 @@ def load(path: str | os.PathLike[str]) -> Results:
         return results
 
 
-def _diagnostics(group: Any) -> Diagnostics:
+def _diagnostics(group: Group) -> Diagnostics:
     residual, trace_error, smallest = (
         float(group.attrs[k]) for k in ("residual", "trace_error", "smallest_eigenvalue")
     )
-    return Diagnostics(
-        residual, trace_error, str(group.attrs["method"]), int(group.attrs["products"]), lambda: smallest
-    )
+    return Diagnostics(residual, trace_error, str(group.attrs["method"]), int(group.attrs["products"]), smallest)
 
 
-def _read_table(group: Any) -> Table:
+def _read_table(group: Group) -> Table:
     return {name: group[str(number)][()] for number, name in enumerate(json.loads(group["names"][()]))}

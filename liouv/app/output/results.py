@@ -1,17 +1,35 @@
 """Everything that one run produced."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import TypedDict
 
 import numpy as np
 
+from liouv.display import html_table
 from liouv.solve.periodic import Cycle
 from liouv.solve.record import Evolution
 from liouv.solve.spectrum import Spectrum
-from liouv.space.grid import Grid
+from liouv.space.base import Space
 from liouv.space.state import State
 
 Table = dict[str, np.ndarray]
+
+
+class Step(TypedDict):
+    """Of a search: the real and imaginary parts of its `value`; and as `size`, the unknowns and the levels."""
+
+    value: list[list[float]]
+    scale: list[float]
+    size: tuple[int, int | None]
+    warnings: list[str]
+
+
+class Progress(TypedDict, total=False):
+    """What an unfinished run needs to go on: the steps by their settings, and where a sweep's next search starts."""
+
+    steps: dict[str, Step]
+    carried: dict[str, int]
 
 
 @dataclass(repr=False, eq=False)
@@ -21,7 +39,7 @@ class Results:
     `model` is the text of the model file and `inputs` that of its table files. Numbers are in `units`.
     """
 
-    grid: Grid
+    grid: Space
     title: str = ""
     model: str = ""
     inputs: dict[str, str] = field(default_factory=dict)
@@ -36,6 +54,19 @@ class Results:
     tables: dict[str, Table] = field(default_factory=dict)
     # The times at which to draw "marginals" and "wigner".
     snapshots: dict[str, list[float]] = field(default_factory=dict)
+    # For pictures: the units of the columns whose headings have none, and the kind of a sweep's axes.
+    labels: dict[str, str] = field(default_factory=dict)
+    sweep_axis: str = "auto"
+    progress: Progress = field(default_factory=Progress)
+
+    @property
+    def space(self) -> Space:
+        """Another name for `grid`."""
+        return self.grid
+
+    def _repr_html_(self) -> str:
+        tables = [html_table(name, columns) for name, columns in all_tables(self).items() if name != "potential"]
+        return "".join([html_table(repr(self)[1:-1], [("warnings", self.warnings)] * bool(self.warnings)), *tables])
 
     def __repr__(self) -> str:
         parts = [name for name in ("evolution", "steady", "spectrum", "cycle") if getattr(self, name)]
@@ -43,7 +74,7 @@ class Results:
         return f"<Results {self.title!r}{unfinished}: {', '.join(parts) or 'no states'}; tables {list(self.tables)}>"
 
 
-def one_row(values: dict[str, Any]) -> Table:
+def one_row(values: Mapping[str, object]) -> Table:
     return {name: np.array([value]) for name, value in values.items()}
 
 
@@ -65,4 +96,5 @@ def all_tables(results: Results) -> dict[str, list[tuple[str, np.ndarray]]]:
             "residual": modes.residuals,
         }
         tables["eigenvalues"] = [(with_unit(name, units, "rate"), column) for name, column in columns.items()]
+        tables["eigenvalues"].append(("weight", modes.weights))
     return tables

@@ -1,12 +1,13 @@
 """Communication and Krylov methods on PETSc and SLEPc."""
 
 import contextlib
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 
 import numpy as np
 from scipy import sparse
 
-from liouv.backend.base import Backend, Integrator, LinearMap, Ode, Ordering
+from liouv.backend.base import Backend, Fetch, Integrator, LinearMap, Ode, Ordering
+from liouv.backend.gmres import Watch
 from liouv.backend.petsc import mumps, stepping
 from liouv.backend.petsc.objects import Objects, reason_name
 from liouv.errors import ConvergenceError
@@ -51,7 +52,7 @@ class PetscBackend(Backend):
             self._world.Recv(part, rank)
             yield part
 
-    def fetcher(self, owned: int, wanted: np.ndarray, width: int) -> Callable[[np.ndarray, np.ndarray], None]:
+    def fetcher(self, owned: int, wanted: np.ndarray, width: int) -> Fetch:
         PETSc, own = self._PETSc, self._objects.own
         # These zeros are never touched, so they take no memory: the Vecs are lent the callers' arrays.
         everyone = self._objects.vector(np.zeros(owned * width))
@@ -59,24 +60,30 @@ class PetscBackend(Backend):
         rows = own(PETSc.IS().createBlock(width, wanted.astype(PETSc.IntType), comm=PETSc.COMM_SELF))
         scatter = own(PETSc.Scatter().create(everyone, rows, here, None))
 
-        def fetch(source: np.ndarray, target: np.ndarray) -> None:
+        @contextlib.contextmanager
+        def fetch(source: np.ndarray, target: np.ndarray) -> Iterator[None]:
             everyone.placeArray(source)
             here.placeArray(target)
-            scatter.scatter(everyone, here)
+            scatter.begin(everyone, here)
+            yield
+            scatter.end(everyone, here)
             everyone.resetArray()
             here.resetArray()
 
         return fetch
 
-    def factorize(self, rows: sparse.csr_array, shift: complex, ordering: Ordering) -> LinearMap:
+    def factorize(self, rows: sparse.csr_array, shift: complex, ordering: Ordering | None) -> LinearMap:
         return mumps.factorize(self._objects, rows, shift)
 
-    def iterate(self, apply: LinearMap, rhs: np.ndarray, target: float, restart: int, budget: int) -> np.ndarray:
+    def iterate(
+        self, apply: LinearMap, rhs: np.ndarray, target: float, restart: int, budget: int, watch: Watch
+    ) -> np.ndarray:
         objects, solution = self._objects, np.zeros(len(rhs))
         with objects.scope():
             ksp = objects.solver(self._PETSc.KSP)
             ksp.setOperators(objects.shell(apply, len(rhs)))
             ksp.setTolerances(rtol=0, atol=target, max_it=budget)
+            ksp.setMonitor(lambda solver, step, residual: watch(step, residual))
             defaults = {
                 "ksp_type": "gmres",
                 "pc_type": "none",

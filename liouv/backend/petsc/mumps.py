@@ -1,6 +1,8 @@
 """Distributed LU by MUMPS."""
 
-from typing import Any
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy import sparse
@@ -9,6 +11,9 @@ from liouv.backend.base import LinearMap
 from liouv.backend.petsc import session
 from liouv.backend.petsc.objects import Objects, reason_name
 from liouv.errors import ConvergenceError, InputError, TooLargeError
+
+if TYPE_CHECKING:
+    from petsc4py.PETSc import KSP, Mat
 
 _WORKSPACE_TOO_SMALL = (-8, -9, -14, -15, -17, -20)
 _OUT_OF_MEMORY = (-5, -7, -13, -19)
@@ -43,7 +48,7 @@ def _interleave(objects: Objects, rows: sparse.csr_array, frequency: float) -> s
     return sparse.kron(rows, sparse.eye_array(2), "csr") + sparse.kron(diagonal, sparse.csr_array(rotation), "csr")
 
 
-def _factorized(objects: Objects, matrix: Any) -> Any:
+def _factorized(objects: Objects, matrix: Mat) -> KSP:
     """A KSP that holds the factors. MUMPS guesses its workspace, so a shortage is retried with more."""
     use_mumps, extra = session.has_mumps(objects.session), None
     for _ in range(6):

@@ -1,8 +1,10 @@
 """Making PETSc objects from NumPy data, and destroying them again."""
 
+from __future__ import annotations
+
 import contextlib
-from collections.abc import Callable, Iterator
-from typing import Any
+from collections.abc import Callable, Iterator, Mapping
+from typing import TYPE_CHECKING, TypeVar
 
 import numpy as np
 from scipy import sparse
@@ -11,9 +13,14 @@ from liouv.backend.base import LinearMap
 from liouv.backend.petsc import session
 from liouv.errors import ConvergenceError, TooLargeError
 
+if TYPE_CHECKING:
+    from petsc4py.PETSc import Mat, Object, Vec
+
+T = TypeVar("T", bound="Object")
+
 
 class _Shell:
-    def __init__(self, mult: Callable[[Any, Any, Any], None]) -> None:
+    def __init__(self, mult: Callable[[Mat, Vec, Vec], None]) -> None:
         self.mult = mult
 
 
@@ -23,10 +30,10 @@ class Objects:
     def __init__(self) -> None:
         self.session = session.join()
         self.PETSc, self.world = self.session.PETSc, self.session.MPI.COMM_WORLD
-        self._owned: list[Any] = []
+        self._owned: list[Object] = []
         self._failure: BaseException | None = None
 
-    def own(self, thing: Any) -> Any:
+    def own(self, thing: T) -> T:
         self._owned.append(thing)
         return thing
 
@@ -45,7 +52,7 @@ class Objects:
     def guarded(self, callback: Callable[..., None]) -> Callable[..., None]:
         """A callback whose exception `running` raises again. PETSc may replace it with a bare code."""
 
-        def call(*arguments: Any) -> None:
+        def call(*arguments: object) -> None:
             try:
                 callback(*arguments)
             except BaseException as error:
@@ -82,14 +89,14 @@ class Objects:
     def offset(self, count: int) -> int:
         return int(self.counts(count)[: self.world.rank].sum())
 
-    def vector(self, values: np.ndarray) -> Any:
+    def vector(self, values: np.ndarray) -> Vec:
         """A distributed Vec on the memory of `values`."""
         sizes = len(values), self.total(len(values))
         self.require_indexable(sizes[1], "rows")
         return self.own(self.PETSc.Vec().createWithArray(values, sizes, comm=self.world))
 
-    def shell(self, apply: LinearMap, size: int) -> Any:
-        def mult(matrix: Any, x: Any, y: Any) -> None:
+    def shell(self, apply: LinearMap, size: int) -> Mat:
+        def mult(matrix: Mat, x: Vec, y: Vec) -> None:
             y.array[:] = apply(x.array_r)
 
         sizes = size, self.total(size)
@@ -98,7 +105,7 @@ class Objects:
         matrix.setUp()
         return matrix
 
-    def matrix(self, rows: sparse.csr_array) -> Any:
+    def matrix(self, rows: sparse.csr_array) -> Mat:
         """An AIJ matrix from this rank's rows, preallocated exactly, with every diagonal entry stored."""
         count, columns = rows.shape
         self.require_indexable(columns, "rows")
@@ -109,16 +116,16 @@ class Objects:
         csr = full.indptr.astype(self.PETSc.IntType), full.indices.astype(self.PETSc.IntType), full.data
         return self.own(self.PETSc.Mat().createAIJ(((count, columns),) * 2, csr=csr, comm=self.world))
 
-    def solver(self, kind: Any, role: str = "") -> Any:
+    def solver(self, kind: Callable[[], Object], role: str = "") -> Object:
         solver = self.own(kind().create(self.world))
         solver.setOptionsPrefix(session.OPTIONS_PREFIX + role)
         return solver
 
     @contextlib.contextmanager
-    def options(self, solver: Any, defaults: dict[str, Any], forced: dict[str, Any]) -> Iterator[None]:
+    def options(self, solver: Object, defaults: Mapping[str, object], forced: Mapping[str, object]) -> Iterator[None]:
         """Configure a solver. The user's options beat the defaults, and are as they were afterwards."""
         database = self.PETSc.Options(solver.getOptionsPrefix())
-        changes = {name: value for name, value in defaults.items() if not database.hasName(name)} | forced
+        changes = {name: value for name, value in defaults.items() if not database.hasName(name)} | dict(forced)
         before = {name: database.getString(name) for name in changes if database.hasName(name)}
         try:
             for name, value in changes.items():
@@ -133,7 +140,7 @@ class Objects:
                 database.setValue(name, value)
 
 
-def reason_name(solver: Any) -> str:
+def reason_name(solver: Object) -> str:
     code = solver.getConvergedReason()
     names = (name for name, value in vars(solver.ConvergedReason).items() if value == code)
     return next(names, str(code))

@@ -5,11 +5,16 @@ import functools
 import importlib
 import sys
 import traceback
-from typing import Any, NamedTuple
+from types import ModuleType, TracebackType
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from liouv.errors import InputError, LiouvError
+from liouv.errors import InputError, LiouvError, holding_warnings, warn
+from liouv.launcher import announced_size
+
+if TYPE_CHECKING:
+    from mpi4py.MPI import Comm
 
 OPTIONS_PREFIX = "liouv_"
 _INSTALL = (
@@ -19,11 +24,11 @@ _INSTALL = (
 
 
 class Session(NamedTuple):
-    PETSc: Any
-    SLEPc: Any
-    MPI: Any
+    PETSc: ModuleType
+    SLEPc: ModuleType
+    MPI: ModuleType
     # Apart from the solvers' traffic, so that a rank that is leaving cannot be mistaken for part of it.
-    roll_call: Any
+    roll_call: "Comm"
 
 
 @functools.cache
@@ -32,9 +37,11 @@ def start() -> Session:
         MPI = importlib.import_module("mpi4py.MPI")
         if "slepc4py.SLEPc" not in sys.modules:
             # Options come from PETSC_OPTIONS: the command line belongs to the user's script.
-            importlib.import_module("slepc4py").init([])
+            # Signals stay with Python, or a pipe into `head` would end in PETSc's report of a crash.
+            importlib.import_module("slepc4py").init(["liouv", "-no_signal_handler"])
         PETSc, SLEPc = importlib.import_module("petsc4py.PETSc"), importlib.import_module("slepc4py.SLEPc")
-    except ImportError as error:
+    # mpi4py 4 raises RuntimeError when it finds no MPI library.
+    except (ImportError, RuntimeError, OSError) as error:
         raise InputError(f"this needs petsc4py, slepc4py and mpi4py ({error}); {_INSTALL}") from None
     if np.dtype(PETSc.ScalarType) != np.float64:
         raise InputError(
@@ -44,7 +51,28 @@ def start() -> Session:
     session = Session(PETSc, SLEPc, MPI, MPI.COMM_WORLD.Dup())
     if MPI.COMM_WORLD.size > 1:
         _end_all_ranks_together(session)
+    elif mismatch := _mismatch(session):
+        warn(mismatch)
     return session
+
+
+def _mismatch(session: Session) -> str | None:
+    if session.MPI.COMM_WORLD.size > 1 or announced_size() == 1:
+        return None
+    return (
+        f"the launcher started {announced_size()} ranks, but each is alone in its MPI and would repeat the whole job; "
+        f"use the mpirun of {_library(session)}, which mpi4py was built with, or srun --mpi=pmix"
+    )
+
+
+def launcher_mismatch() -> str | None:
+    """Why the ranks cannot talk to each other, if they cannot."""
+    with holding_warnings():
+        return _mismatch(start())
+
+
+def _library(session: Session) -> str:
+    return str(session.MPI.Get_library_version().splitlines()[0].split(",")[0].strip(" \0"))
 
 
 def has_mumps(session: Session) -> bool:
@@ -52,11 +80,11 @@ def has_mumps(session: Session) -> bool:
 
 
 def describe() -> dict[str, str]:
-    PETSc, SLEPc, MPI, _ = session = start()
+    PETSc, SLEPc, _, _ = session = start()
     return {
         "PETSc": ".".join(map(str, PETSc.Sys.getVersion())),
         "SLEPc": ".".join(map(str, SLEPc.Sys.getVersion())),
-        "MPI": MPI.Get_library_version().splitlines()[0].split(",")[0].strip(" \0"),
+        "MPI": _library(session),
         "scalar type": str(np.dtype(PETSc.ScalarType)),
         "index width": f"{8 * np.dtype(PETSc.IntType).itemsize} bits",
         "MUMPS": "yes" if has_mumps(session) else "no",
@@ -82,7 +110,7 @@ def _call_roll(session: Session, leaving: bool) -> None:
 def _end_all_ranks_together(session: Session) -> None:
     report = sys.excepthook
 
-    def abort_on_uncaught(kind: type[BaseException], error: BaseException, trace: Any) -> None:
+    def abort_on_uncaught(kind: type[BaseException], error: BaseException, trace: TracebackType | None) -> None:
         report(kind, error, trace)
         _abort(session, f"{kind.__name__}: {error}")
 

@@ -1,6 +1,8 @@
 """Time stepping by PETSc TS."""
 
-from typing import Any
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -8,26 +10,29 @@ from liouv.backend.base import Integrator, Ode, OnStep
 from liouv.backend.petsc.objects import Objects, reason_name
 from liouv.errors import ConvergenceError
 
+if TYPE_CHECKING:
+    from petsc4py.PETSc import TS, Mat, Vec
+
 _NO_LIMIT = 2**31 - 1
 
 
-def _explicit(objects: Objects, ts: Any, ode: Ode) -> dict[str, Any]:
-    def slope(ts: Any, time: float, y: Any, out: Any) -> None:
+def _explicit(objects: Objects, ts: TS, ode: Ode) -> dict[str, str | float]:
+    def slope(ts: TS, time: float, y: Vec, out: Vec) -> None:
         out.array[:] = ode.slope(time, y.array_r)
 
     ts.setRHSFunction(objects.guarded(slope), objects.vector(np.zeros(ode.size)))
     return {"ts_type": "rk", "ts_rk_type": "8vr"}
 
 
-def _implicit(objects: Objects, ts: Any, ode: Ode) -> dict[str, Any]:
+def _implicit(objects: Objects, ts: TS, ode: Ode) -> dict[str, str | float]:
     assert ode.matrices and ode.factors
     factors, parts = ode.factors, [objects.matrix(matrix) for matrix in ode.matrices]
     jacobian = objects.matrix(sum(map(abs, ode.matrices[1:]), abs(ode.matrices[0])))
 
-    def residual(ts: Any, time: float, y: Any, rate: Any, out: Any) -> None:
+    def residual(ts: TS, time: float, y: Vec, rate: Vec, out: Vec) -> None:
         out.array[:] = rate.array_r - ode.slope(time, y.array_r)
 
-    def assemble(ts: Any, time: float, y: Any, rate: Any, shift: float, matrix: Any, same: Any) -> None:
+    def assemble(ts: TS, time: float, y: Vec, rate: Vec, shift: float, matrix: Mat, same: Mat) -> None:
         matrix.zeroEntries()
         for factor, part in zip(factors(time), parts, strict=True):
             matrix.axpy(-factor, part, objects.PETSc.Mat.Structure.SUBSET_NONZERO_PATTERN)
@@ -44,14 +49,16 @@ def integrator(objects: Objects, ode: Ode) -> Integrator:
     ts.setTolerances(rtol=0, atol=ode.tolerance / np.sqrt(state.getSize()))
     ts.setMaxSteps(_NO_LIMIT)
     ts.setMaxSNESFailures(_NO_LIMIT)
+    # Not by its option, which PETSc 3.25 renamed.
+    ts.setMaxStepRejections(100)
     ts.setErrorIfStepFails(False)
-    defaults |= {"ts_adapt_dt_max": min(ode.max_step, 1e20), "ts_max_reject": 100}
+    defaults |= {"ts_adapt_dt_max": min(ode.max_step, 1e20)}
     with objects.options(ts, defaults, {"ts_exact_final_time": "matchstep"}):
         ts.setSolution(state)
     step = min(0.1, ode.max_step)
 
     def advance(values: np.ndarray, duration: float, on_step: OnStep) -> np.ndarray:
-        def after_step(ts: Any) -> None:
+        def after_step(ts: TS) -> None:
             nonlocal step
             step = max(ts.getTimeStep(), step if ts.getTime() + 2 * step > duration else 0)
             on_step(ts.getTime(), state.array_r)

@@ -1,0 +1,52 @@
+"""`accuracy`: raising the settings that a model leaves out, until its answer holds still."""
+
+import math
+from collections.abc import Callable
+
+from liouv.errors import ConvergenceError, TooLargeError, UnstableError, warn
+from liouv.solve.converge import Search, Settings
+
+_MOST_STEPS = 60
+_FAILURES = (ConvergenceError, TooLargeError, UnstableError)
+
+
+def reach(search: Search, accuracy: float, given: Settings, report: Callable[[], None]) -> float:
+    """The relative error that was reached. What the file has `given` is not raised, but its error counts too."""
+    search.begin()
+    report()
+    stuck: dict[str, str] = {}
+    while search.error > accuracy and len(search.steps) < _MOST_STEPS:
+        free = {name: error for name, error in search.errors.items() if name not in stuck}
+        floor = sum(search.errors[name] for name in stuck)
+        if not free or (max(free.values()) < math.inf and sum(free.values()) < floor / 2 and floor > accuracy):
+            break
+        name = max(free, key=free.__getitem__)
+        try:
+            search.advance(name)
+            report()
+        except _FAILURES as failure:
+            stuck[name] = f"{name} cannot be raised past {search.settings[name]}: {failure}"
+    errors = dict(search.errors)
+    for name, value in given.items():
+        try:
+            higher = search.raise_one(name, search.raise_one(name, value) if name in ("terms", "depth") else value)
+            errors[name] = 2 * search.distance(search.attempt(search.settings | {name: higher}, record=False)[1])
+            stuck[name] = f"the model fixes {name} = {value}; leave it out"
+        except _FAILURES:
+            warn(
+                f"the model fixes {name} = {value}, and its error, which could not be measured, is not in the estimate"
+            )
+    for message in search.warnings:
+        warn(message)
+    if (total := sum(errors.values())) > accuracy:
+        worst = max(errors, key=errors.__getitem__)
+        reason = stuck.get(worst) or next(iter(stuck.values()), f"{_MOST_STEPS} steps were not enough")
+        warn(
+            f"the accuracy {accuracy:g} was not reached: the best value has an estimated relative error of {total:.2g}, most of it from {worst}, and {reason}"
+        )
+    return total
+
+
+def carried(search: Search) -> Settings:
+    """For the next point of a sweep. Two steps back, so that the same settings are reached if they are enough."""
+    return {name: tried[max(len(tried) - 3, 0)] for name, tried in search.tried.items()}

@@ -1,0 +1,177 @@
+"""An equation written out again on QuTiP's superoperators, from H, the couplings and the baths alone.
+
+Nothing here reads the generator's terms, so an error in them cannot cancel. Time is in units of 1/rate.
+"""
+
+from __future__ import annotations
+
+import itertools
+from typing import TYPE_CHECKING
+
+import numpy as np
+from scipy import sparse
+
+from liouv.app.check.environments import environment_of
+from liouv.bath.analytic import DrudeBath
+from liouv.bath.base import Bath
+from liouv.generator.generator import Generator
+from liouv.generator.hierarchy import ChosenHierarchy
+from liouv.optional import require_qutip
+from liouv.space.levels import KeptLevels
+from liouv.space.operator import Operator
+
+if TYPE_CHECKING:
+    from qutip import Qobj
+
+Label = tuple[int, ...]
+
+
+def _csr(operator: Qobj) -> sparse.csr_matrix:
+    return operator.to("csr").data.as_scipy()
+
+
+class Rebuilt:
+    """`matrices` has one for each part of H, to be multiplied by that part's factor times its entry of `sizes`."""
+
+    def __init__(self, L: Generator, rate: float) -> None:
+        self._qutip, self._L, self._rate, self._hbar = require_qutip("the cross-check"), L, rate, L.frame.hbar
+        model = L.model.given
+        self.sizes = np.array(
+            [1.0, *((part.bound or 1.0) / (self._hbar * rate) for part in model.hamiltonian.parts[1:])]
+        )
+        self._parts = [
+            self.qobj(H, self._hbar * rate * size) for H, size in zip(model.hamiltonian.parts, self.sizes, strict=True)
+        ]
+        self._copies = [
+            (n, c, V.bound or 1.0, self.qobj(V, V.bound or 1.0))
+            for n, c in enumerate(model.couplings)
+            for V in c.operators
+        ]
+        self.bath_error = 0.0
+        if L.equation != "heom":
+            self.matrices = [self._high_temperature(H, n == 0) for n, H in enumerate(self._parts)]
+        else:
+            first = self._heom()
+            one = sparse.identity(first.shape[0] // L.frame.size**2)
+            self.matrices = [first, *(sparse.kron(one, -1j * self._bracket(H), "csr") for H in self._parts[1:])]
+
+    def projected(self, matrix: np.ndarray | sparse.csr_array) -> np.ndarray | sparse.csr_array:
+        frame = self._L.frame
+        return frame.vectors.conj().T @ (matrix @ frame.vectors) if isinstance(frame, KeptLevels) else matrix
+
+    def qobj(self, operator: Operator, unit: float) -> Qobj:
+        return self._qutip.Qobj(sparse.csr_matrix(self.projected(operator.elements / unit)))
+
+    def _bracket(self, A: Qobj, sign: int = -1) -> sparse.csr_matrix:
+        return _csr(self._qutip.spre(A) + sign * self._qutip.spost(A))
+
+    def _liouvillian(self, H: Qobj) -> Qobj:
+        qutip, model = self._qutip, self._L.model.given
+        whole = qutip.liouvillian(H, [self.qobj(jump, np.sqrt(self._rate)) for jump in model.jumps])
+        for sink in [*([model.loss] if model.loss else []), *(lead.Gamma for lead in model.leads)]:
+            whole -= (qutip.spre(self.qobj(sink, self._rate)) + qutip.spost(self.qobj(sink, self._rate))) / 2
+        return whole
+
+    def source(self) -> np.ndarray:
+        """Of the leads, as a matrix."""
+        total = np.zeros((self._L.frame.size,) * 2, dtype=complex)
+        for lead in self._L.model.leads:
+            rate, filling = self.qobj(lead.Gamma, self._rate).full(), self.projected(lead.filling)
+            total += (rate @ filling + filling @ rate) / 2
+        return total
+
+    def _heom(self) -> sparse.csr_matrix:
+        from qutip.solver.heom import HEOMSolver
+
+        L, H, terminator, baths = self._L, self._parts[0], 0, []
+        for number, coupling, size, V in self._copies:
+            assert isinstance(bath := L.couplings[number].bath, Bath)
+            environment, delta = environment_of(bath, self._hbar, self._rate, size)
+            baths.append((environment, V))
+            terminator += self._qutip.system_terminator(V, delta)
+            if L.counter_terms[number]:
+                H = H - sum(exponent.coefficient / exponent.vk for exponent in environment.exponents).imag * V * V
+        own = self._liouvillian(H) + terminator
+        if not isinstance(L.hierarchy, ChosenHierarchy):
+            return _csr(HEOMSolver(own, baths, L.hierarchy.depth).rhs(0))
+        return self._chosen(_csr(own), [environment for environment, _ in baths])
+
+    def _chosen(self, own: sparse.csr_matrix, environments: list[object]) -> sparse.csr_matrix:
+        """QuTiP cuts only by depth, so the labels and their modes are liouv's. Their C(t) is compared with QuTiP's."""
+        L, labels = self._L, [tuple(label) for label in self._L.hierarchy.occupations.tolist()]
+        numbers, first = {label: n for n, label in enumerate(labels)}, 0
+
+        def lowering(mode: int) -> sparse.csr_matrix:
+            links = [
+                (np.sqrt(label[mode]), numbers[_moved(label, mode, -1)], n)
+                for n, label in enumerate(labels)
+                if label[mode]
+            ]
+            values, *places = np.reshape(links, (-1, 3)).T
+            return sparse.csr_matrix((values, np.array(places, dtype=int)), (len(labels),) * 2)
+
+        matrix = sparse.kron(sparse.identity(len(labels)), own, "csr")
+        for (number, _, size, V), environment in zip(self._copies, environments, strict=True):
+            modes, unit = L.expansions[number], size / (self._hbar * self._rate)
+            ladders, first = [lowering(first + k) for k in range(len(modes))], first + len(modes)
+            for k, b in enumerate(ladders):
+                phi, amplitude = -1j * unit * self._bracket(V), modes.amplitudes[k]
+                fed = amplitude.real * phi + amplitude.imag * unit * self._bracket(V, 1)
+                decay = b.T @ sum(
+                    rate / self._rate * other for rate, other in zip(modes.rates[k], ladders, strict=True)
+                )
+                matrix += (
+                    sparse.kron(modes.weights[k] * b, phi)
+                    + sparse.kron(b.T, fed)
+                    - sparse.kron(decay, sparse.identity(own.shape[0]))
+                )
+            if len(modes):
+                times = np.geomspace(0.1 / np.abs(modes.rates).max(), 3 / np.diag(modes.rates).min(), 20)
+                theirs = environment.correlation_function(times * self._rate)  # type: ignore[attr-defined]
+                self.bath_error = max(
+                    self.bath_error, np.abs(unit**2 * modes.correlation(times) - theirs).max() / np.abs(theirs).max()
+                )
+        return sparse.csr_matrix(matrix)
+
+    def _high_temperature(self, H: Qobj, constant: bool) -> sparse.csr_matrix:
+        """The part of the QHFPE, or without a depth of the QFPE, that goes with this part of H."""
+        L, bracket, modes = self._L, self._bracket, []
+        for _, coupling, size, V in self._copies:
+            bath, papers = coupling.bath, coupling.periodic and L.equation == "qhfpe" and not L.levels
+            drag = bracket(H) @ bracket(V, 1) if papers else bracket(H * V - V * H, 1)
+            theta = (
+                bath.eta
+                * size**2
+                / self._hbar
+                * (constant * bracket(V) / (bath.beta * self._hbar * self._rate) - drag / 2)
+            )  # type: ignore[union-attr, operator]
+            modes.append((bath.gamma / self._rate if isinstance(bath, DrudeBath) else 0.0, bracket(V), theta))
+        depth = L.hierarchy.depth
+        labels = [
+            tuple(np.bincount(picks, minlength=len(modes)).tolist()) if picks else (0,) * len(modes)
+            for tier in range(depth + 1)
+            for picks in itertools.combinations_with_replacement(range(len(modes)), tier)
+        ]
+        numbers, one = {label: n for n, label in enumerate(labels)}, sparse.identity(L.frame.size**2)
+        blocks, free = (
+            np.full((len(labels), len(labels)), None),
+            _csr(self._liouvillian(H)) if constant else -1j * bracket(H),
+        )
+        for label, n in numbers.items():
+            own = free
+            for k, (gamma, commutator, kick) in enumerate(modes):
+                own = own - constant * label[k] * gamma * one if label[k] else own
+                if sum(label) == depth:
+                    own = own - commutator @ kick
+                else:
+                    deeper = numbers[_moved(label, k, 1)]
+                    blocks[n, deeper], blocks[deeper, n] = (
+                        -1j * constant * commutator,
+                        -1j * (label[k] + 1) * gamma * kick,
+                    )
+            blocks[n, n] = own
+        return sparse.csr_matrix(sparse.bmat(blocks))
+
+
+def _moved(label: Label, mode: int, step: int) -> Label:
+    return (*label[:mode], label[mode] + step, *label[mode + 1 :])

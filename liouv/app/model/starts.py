@@ -1,0 +1,65 @@
+"""The [start] table."""
+
+import numpy as np
+
+from liouv.app.model.axes import Axis
+from liouv.app.model.baths import read_beta
+from liouv.app.model.section import Section
+from liouv.errors import InputError
+from liouv.space import preparations
+from liouv.space.levels import Levels
+from liouv.space.operator import Operator
+from liouv.space.state import State, state_of
+from liouv.space.tensor import tensor
+
+_ON_LEVELS = ("level", "amplitudes")
+_KINDS = {
+    "momentum": ("index", *_ON_LEVELS),
+    "gaussian": ("x", "p", "width", *_ON_LEVELS),
+    "eigenstate": ("n",),
+    "thermal": ("beta", "temperature"),
+    "empty": (),
+}
+
+
+def read_start(section: Section, H: Operator, levels: Levels | None, axes: list[Axis]) -> State:
+    kind = section.of_kind(_KINDS, "momentum")
+    with section.blaming():
+        if kind == "eigenstate":
+            return preparations.eigenstate(H, section.integer("n", 0))
+        if kind == "thermal":
+            return preparations.thermal(H, read_beta(section))
+        if kind == "empty":
+            return state_of(H.space, np.zeros((H.space.size, H.space.size)))
+        if not levels and any(key in section for key in _ON_LEVELS):
+            raise InputError("level and amplitudes need levels; give their H under [system]")
+        factors = [_on_levels(section, levels)] if levels else []
+        factors += [_on_axis(_share(section, number, len(axes)), kind, axis) for number, axis in enumerate(axes)]
+        whole = tensor(*factors) if len(factors) > 1 else factors[0]
+        assert isinstance(whole, State)
+        return whole
+
+
+def _share(section: Section, number: int, count: int) -> Section:
+    """With several coordinates, a value may be a list with an entry for each."""
+    lists = {key: value for key, value in section.data.items() if isinstance(value, list) and key != "amplitudes"}
+    for key in (key for key, value in lists.items() if len(value) != count):
+        with section.blaming(key):
+            raise InputError(f"it must have one entry for each of the {count} coordinates")
+    return Section(
+        section.name, section.data | {key: value[number] for key, value in lists.items()}, None, section.constants
+    )
+
+
+def _on_axis(section: Section, kind: str, axis: Axis) -> State:
+    if kind == "momentum":
+        return preparations.momentum_eigenstate(axis.grid, section.integer("index", 0, None))
+    x, p = section.number("x", "length", None), section.number("p", "momentum", 0.0)
+    return preparations.gaussian(axis.grid, x, p, section.positive("width", "length", None))
+
+
+def _on_levels(section: Section, levels: Levels) -> State:
+    if "amplitudes" in section:
+        section.one_of(*_ON_LEVELS)
+        return State.from_wavefunction(levels, section.complex_numbers("amplitudes"))
+    return State.from_wavefunction(levels, np.eye(levels.size)[section.integer("level", 0, 0, levels.size - 1)])

@@ -1,0 +1,101 @@
+"""The single numbers that a sweep tabulates, and that a search for convergence can follow."""
+
+import functools
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from liouv.app.model.problem import Problem
+from liouv.app.output.results import Results, with_unit
+from liouv.app.tasks import Tasks
+from liouv.errors import InputError
+
+
+class Quantity(NamedTuple):
+    """`task` computes it. `history` is all that must hold still: for an evolution, the values at all times."""
+
+    heading: str
+    task: str
+    history: Callable[[Results], np.ndarray]
+
+    def value(self, results: Results) -> complex:
+        return self.history(results)[-1]
+
+
+def _column(table: str, heading: str, results: Results) -> np.ndarray:
+    return results.tables[table][heading]
+
+
+def _gap(results: Results) -> np.ndarray:
+    assert results.spectrum
+    return np.array([results.spectrum.gap])
+
+
+def _mode(number: int, imaginary: bool, results: Results) -> np.ndarray:
+    assert results.spectrum
+    value = results.spectrum.eigenvalues[number]
+    return np.array([value.imag if imaginary else 0.0 - value.real])
+
+
+def _level(number: int, heading: str, results: Results) -> np.ndarray:
+    return results.tables["levels"][heading][[number]]
+
+
+def _observable(task: str, name: str, results: Results) -> np.ndarray:
+    run = results.cycle if task == "cycle" else results.evolution
+    return results.tables["steady"][name] if task == "steady" or run is None else np.atleast_1d(run.expect[name])
+
+
+def quantities_of(problem: Problem, tasks: Tasks) -> dict[str, Quantity]:
+    asked, units, found = tasks.asked, problem.source.units.names, {}
+
+    def add_columns(task: str, names: list[str], kind: str | None) -> None:
+        for name in names if task in asked else ():
+            heading = with_unit(name, units, kind) if kind else name
+            found[name] = Quantity(heading, task, functools.partial(_column, task, heading))
+
+    add_columns("rate", ["forward", "backward"], "rate")
+    add_columns("rate", ["population"], None)
+    add_columns("escape", ["escape"], "rate")
+    add_columns("currents", [f"current_{n + 1}" for n in range(len(tasks.L.model.leads))], "rate")
+    spectrum = problem.top.table("spectrum", None, {})
+    if "spectrum" in asked and "target" not in spectrum:
+        found["gap"] = Quantity(with_unit("gap", units, "rate"), "spectrum", _gap)
+    for number in range(spectrum.integer("k", min(6, tasks.L.shape[0]))) if "target" in spectrum else ():
+        for name in (f"rate_{number + 1}", f"imag_{number + 1}"):
+            found[name] = Quantity(
+                with_unit(name, units, "rate"), "spectrum", functools.partial(_mode, number, name[0] == "i")
+            )
+    add_columns("heat", [f"heat_{n + 1}" for n in range(len(tasks.L.couplings))], None)
+    for number in (
+        range(problem.top.table("levels", None).integer("count", min(6, problem.space.size)))
+        if asked == {"levels"}
+        else ()
+    ):
+        read = functools.partial(_level, number, with_unit("energy", units, "energy"))
+        found[f"level_{number}"] = Quantity(with_unit(f"level_{number}", units, "energy"), "levels", read)
+    task = next((name for name in ("steady", "cycle", "evolve") if name in asked), None)
+    for name in problem.observables if task else ():
+        if name in found and not name.startswith(("rate_", "imag_")):
+            raise InputError(f"observables.{name} has the name of another result; rename it")
+        found[name] = Quantity(name, task or "", functools.partial(_observable, task or "", name))
+    return found
+
+
+def followed_by_accuracy(problem: Problem, tasks: Tasks, known: dict[str, Quantity]) -> list[Quantity]:
+    """A rate if there is one, else the observables, else whatever else there is."""
+    for name in ("forward", "escape"):
+        if name in known:
+            return [known[name]]
+    observed = [known[name] for name in problem.observables if name in known]
+    if "evolve" in tasks.asked and observed and observed[0].task != "evolve":
+        observed += [
+            Quantity(f"{q.heading} in time", "evolve", functools.partial(_observable, "evolve", q.heading))
+            for q in observed
+        ]
+    curves = [name for name in ("correlation", "power_spectrum", "absorption") if name in tasks.asked]
+    return observed or [
+        *known.values(),
+        *(Quantity(name, name, functools.partial(_column, name, name)) for name in curves),
+    ]

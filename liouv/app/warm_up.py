@@ -1,0 +1,34 @@
+"""`liouv compile`: every compiled loop, run once on a tiny problem."""
+
+from pathlib import Path
+
+import numpy as np
+from scipy import sparse
+
+from liouv.backend import multifrontal
+from liouv.backend.serial import ScipyBackend
+from liouv.bath.analytic import DrudeBath
+from liouv.errors import holding_warnings
+from liouv.generator.equations import heom
+from liouv.jit import cache_folder
+from liouv.kernel import simd
+from liouv.methods.resolvent import Approach, Resolvent
+from liouv.methods.system import System
+from liouv.solve.evolve import evolve
+from liouv.solve.steady import steady_state
+from liouv.space.grid import Grid
+from liouv.space.hamiltonians import kinetic, potential
+
+
+def compile_kernels() -> Path | None:
+    """Gives the folder in which they are kept, if there is one."""
+    grid = Grid.ring(4)
+    with holding_warnings():
+        for levels in (None, 5):
+            L = heom(kinetic(grid) + potential(grid, np.cos), DrudeBath(0.1, 1.0, 1.0), 2, levels=levels)
+            evolve(L, steady_state(L, "scipy", method="iterative"), [0, 0.1], backend="scipy")
+            system = System(L, ScipyBackend())
+            Resolvent(system, 1 + 1j, Approach.SWEEP).solve(system.random(), 1e-6)
+    for kind in (float, complex):
+        multifrontal.factorize(sparse.csr_array(np.eye(4, dtype=kind) + 1), np.array([0, 2, 4]))(np.ones(4))
+    return cache_folder(simd.run_on_mesh)

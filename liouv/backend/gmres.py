@@ -1,0 +1,62 @@
+"""Restarted GMRES that carries its last corrections into the next cycle.
+
+SciPy's solvers spend longer in Python than a small hierarchy's whole product takes, and report no residual
+within a cycle.
+"""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+from scipy import linalg
+
+from liouv.checks import EPS
+
+Watch = Callable[[int, float], None]
+_CARRIED = 3
+
+
+def gmres(
+    apply: Callable[[np.ndarray], np.ndarray], rhs: np.ndarray, target: float, restart: int, budget: int, watch: Watch
+) -> np.ndarray:
+    solution, residual, steps = np.zeros(len(rhs)), rhs, 0
+    basis = np.empty((restart + 1, len(rhs)))
+    # Earlier corrections and their images. They hold what a restart would forget.
+    carried: list[tuple[np.ndarray, np.ndarray]] = []
+    while steps < budget and (size := float(np.linalg.norm(residual))) > target:
+        basis[0], triangle, rotations = residual / size, np.zeros((restart, restart)), np.eye(restart + 1)
+        own = restart - len(carried)
+        for k in range(restart):
+            vector = np.array(apply(basis[k]) if k < own else carried[k - own][1])
+            column, length = _orthogonalized(vector, basis[: k + 1])
+            turned = rotations[: k + 1, : k + 1] @ column
+            pivot = math.hypot(turned[k], length)
+            if not 0 < pivot < math.inf:
+                return solution
+            triangle[:k, k], triangle[k, k] = turned[:k], pivot
+            rotations[k : k + 2] = np.array([[turned[k], length], [-length, turned[k]]]) / pivot @ rotations[k : k + 2]
+            basis[k + 1], steps = vector / (length or 1.0), steps + 1
+            watch(steps, remaining := size * abs(rotations[k + 1, 0]))
+            if finished := remaining <= target or steps >= budget or length <= EPS * pivot:
+                break
+        weights = linalg.solve_triangular(triangle[: k + 1, : k + 1], size * rotations[: k + 1, 0], check_finite=False)
+        correction = weights[:own] @ basis[: min(own, k + 1)]
+        for weight, (earlier, _) in zip(weights[own:], carried, strict=False):
+            correction += weight * earlier
+        solution += correction
+        if finished:
+            break
+        left = size * rotations[k + 1, 0] * rotations[k + 1] @ basis
+        carried, residual = [(correction, residual - left), *carried[: _CARRIED - 1]], left
+    return solution
+
+
+def _orthogonalized(vector: np.ndarray, basis: np.ndarray) -> tuple[np.ndarray, float]:
+    """In place, and a second time if much of it cancelled. Gives the overlaps, and the length that is left."""
+    overlaps = basis @ vector
+    vector -= overlaps @ basis
+    if (length := math.sqrt(vector @ vector)) < 0.01 * math.sqrt(overlaps @ overlaps):
+        again = basis @ vector
+        vector -= again @ basis
+        return overlaps + again, math.sqrt(vector @ vector)
+    return overlaps, length

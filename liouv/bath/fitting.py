@@ -1,0 +1,58 @@
+"""Exponentials for a power spectrum: a first guess by QuTiP's fitters, then least squares."""
+
+import numpy as np
+import scipy
+
+from liouv.bath.exponential import ExponentialBath, exponentials_of
+from liouv.optional import require_qutip
+
+
+def guessed_rates(frequencies: np.ndarray, spectrum: np.ndarray, terms: int, method: str) -> np.ndarray:
+    """The fitters have absolute thresholds, so they get numbers of order 1."""
+    environments, unit = require_qutip("FittedBath").BosonicEnvironment, frequencies[-1]
+    frequencies, spectrum = frequencies / unit, spectrum / (np.abs(spectrum).max() or 1.0)
+    if method == "aaa":
+        # AAA finds an odd number of poles: with this limit, `terms` pairs and one on the real axis.
+        sampled = environments.from_power_spectrum(spectrum, frequencies)
+        fit, _ = sampled.approximate("aaa", wlist=frequencies, Nmax=terms + 1, tol=1e-8, combine=False)
+    else:
+        times, fine = np.arange(min(1 / frequencies[frequencies > 0][0], 1000.0)), np.linspace(-1, 1, 8001)
+        values = scipy.interpolate.CubicSpline(frequencies, spectrum)(fine)
+        sampled = environments.from_correlation_function([values @ np.exp(-1j * fine * t) for t in times], times)
+        fit, _ = sampled.approximate("esprit", tlist=times, Nr=terms, combine=False)
+    rates = exponentials_of(fit)[1]
+    # The real part of C(t) lists the rates, then their conjugates; the imaginary part does so again.
+    rates = unit * rates[: len(rates) // 4]
+    return _real_if_nearly(rates[rates.real > 1e-9 * np.abs(rates)])
+
+
+def _real_if_nearly(rates: np.ndarray) -> np.ndarray:
+    """A real rate costs one mode of the hierarchy, and a complex one two."""
+    return np.where(np.abs(rates.imag) < 1e-2 * rates.real, rates.real, rates)
+
+
+def with_coefficients(
+    rates: np.ndarray, frequencies: np.ndarray, spectrum: np.ndarray, scales: np.ndarray
+) -> ExponentialBath:
+    """The least squares of error/scale. The fitters' own go with a constant that a hierarchy cannot hold."""
+    shapes = 2 * np.abs(rates) / (rates - 1j * frequencies[:, None]) / scales[:, None]
+    real, imaginary = np.linalg.lstsq(np.hstack([shapes.real, -shapes.imag]), spectrum / scales, rcond=1e-9)[0].reshape(
+        2, -1
+    )
+    return ExponentialBath((real + 1j * imaginary) * np.abs(rates), rates)
+
+
+def refined(rates: np.ndarray, frequencies: np.ndarray, spectrum: np.ndarray, scales: np.ndarray) -> ExponentialBath:
+    """As `with_coefficients`, but the rates move too."""
+
+    def moved(steps: np.ndarray) -> np.ndarray:
+        return rates.real * np.exp(steps[: len(rates)]) + 1j * (rates.imag + np.abs(rates) * steps[len(rates) :])
+
+    def misfit(steps: np.ndarray) -> np.ndarray:
+        fit = with_coefficients(moved(steps), frequencies, spectrum, scales)
+        # Large terms that cancel would need a deep hierarchy, so they cost a little.
+        sizes = 1e-3 * np.abs(fit.coefficients / fit.rates.real) / np.abs(spectrum).max()
+        return np.append((fit.exact_spectrum(frequencies, 1.0) - spectrum) / scales, sizes)
+
+    best = scipy.optimize.least_squares(misfit, np.zeros(2 * len(rates)), bounds=(-6, 6), max_nfev=60).x
+    return with_coefficients(moved(best), frequencies, spectrum, scales)

@@ -1,0 +1,31 @@
+"""The transitions at which a system absorbs and emits, and how far an expansion of S(ω) is off there."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+Spectrum = Callable[[np.ndarray], np.ndarray]
+
+
+@dataclass(frozen=True)
+class Lines:
+    """`frequencies` are positive. An upward rate counts as wrong only if its error passes `floor` of the downward one."""
+
+    frequencies: np.ndarray
+    floor: float
+
+    def scales(self, exact: Spectrum) -> np.ndarray:
+        """What the errors at −ω, and then at ω, are measured against."""
+        up, down = (np.abs(exact(sign * self.frequencies)) for sign in (-1, 1))
+        # A transition that the bath hardly drives beside the others need not be right to all its digits.
+        down = down + 0.02 * down.max(initial=0) + np.finfo(float).tiny
+        return np.append(up + self.floor * down, down)
+
+    @property
+    def both_ways(self) -> np.ndarray:
+        return np.append(-self.frequencies, self.frequencies)
+
+    def errors(self, approximate: Spectrum, exact: Spectrum) -> np.ndarray:
+        """At `both_ways`. Those of the two directions together bound the error of detailed balance."""
+        return np.abs(approximate(self.both_ways) - exact(self.both_ways)) / self.scales(exact)

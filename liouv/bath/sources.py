@@ -1,0 +1,104 @@
+"""The ways to give a spectral density: a function, a table, or a QuTiP environment."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+import scipy
+from numpy.typing import ArrayLike
+
+from liouv import checks
+from liouv.errors import InputError
+from liouv.optional import Environment
+
+Density = Callable[[np.ndarray], np.ndarray]
+_DECADES = 30
+
+
+@dataclass(frozen=True)
+class _Formula:
+    function: Callable[..., ArrayLike]
+
+    def __call__(self, frequencies: np.ndarray) -> np.ndarray:
+        return checks.real_array("the spectral density", checks.sample(self.function, frequencies), frequencies.shape)
+
+
+class Table:
+    """Interpolated without overshoot, and zero beyond its ends."""
+
+    def __init__(self, frequencies: np.ndarray, values: np.ndarray) -> None:
+        self._units = np.abs(frequencies).max(), np.abs(values).max() or 1.0
+        with np.errstate(all="ignore"):
+            scaled = frequencies / self._units[0], values / self._units[1]
+            self._spline = scipy.interpolate.PchipInterpolator(*scaled, extrapolate=False)
+
+    def __call__(self, frequencies: np.ndarray) -> np.ndarray:
+        return self._units[1] * np.nan_to_num(self._spline(frequencies / self._units[0]))
+
+
+def as_density(density: object) -> Density:
+    if callable(density):
+        return _Formula(density)
+    table = checks.real_array("spectral_density", density)
+    if table.ndim != 2 or len(table) != 2 or table.shape[1] < 3:
+        checks.reject("spectral_density", "a function, a pair (frequencies, values) or an environment", density)
+    frequencies, values = checks.increasing("the table's frequencies", table[0]), table[1]
+    checks.non_negative("the table's first frequency", frequencies[0])
+    checks.non_negative("every value of the spectral density", values.min())
+    if values[-1] > 0.05 * values.max():
+        raise InputError(
+            f"the table of J(ω) must cover the bath, but ends at ω = {frequencies[-1]:g} with "
+            f"{values[-1] / values.max():.0%} of its peak; extend it until it has fallen below 5%"
+        )
+    return Table(np.r_[0, frequencies], np.r_[0, values]) if frequencies[0] > 0 else Table(frequencies, values)
+
+
+def environment_spectrum(environment: Environment) -> Density:
+    """S(ω), which ends where the environment's table does. QuTiP itself continues its spline without limit."""
+    if hasattr(environment, "tMax"):
+        return _transformed_correlation(environment, environment.tMax)
+    return _Spectrum(environment, getattr(environment, "wMax", None) or np.inf)
+
+
+@dataclass(frozen=True)
+class _Spectrum:
+    environment: Environment
+    end: float
+
+    def __call__(self, frequencies: np.ndarray) -> np.ndarray:
+        inside = np.abs(frequencies) <= self.end
+        try:
+            return (
+                np.maximum(np.real(self.environment.power_spectrum(np.where(inside, frequencies, self.end))), 0)
+                * inside
+            )
+        except ValueError as error:
+            raise InputError(f"the QuTiP environment has no power spectrum: {error}") from None
+
+
+def _transformed_correlation(environment: Environment, end: float | None) -> Table:
+    """QuTiP's own transform takes memory in proportion to the highest frequency that it is asked for."""
+    if end is None:
+        scan = np.logspace(-_DECADES, _DECADES, 40 * _DECADES)
+        with np.errstate(all="ignore"):
+            sizes = np.nan_to_num(np.abs(environment.correlation_function(scan)))
+        end = 1.2 * scan[sizes >= 1e-7 * sizes.max()][-1]
+    times = np.linspace(0, end, 2**14)
+    values = np.array(environment.correlation_function(times), dtype=complex)
+    if not abs(values[-1]) < 0.02 * np.abs(values).max():
+        raise InputError(f"the environment's C(t) must die away, but has not by t = {end:g}; extend its times or tMax")
+    values[[0, -1]] /= 2
+    spectrum = 2 * times[1] * scipy.fft.ifft(values, 2**18, norm="forward").real
+    return Table(2 * np.pi * scipy.fft.fftshift(scipy.fft.fftfreq(2**18, times[1])), scipy.fft.fftshift(spectrum))
+
+
+def default_band(density: Density) -> np.ndarray:
+    """Generously around the peak, which is looked for near 1 first and then in any units."""
+    for decades in (6, _DECADES):
+        scan = np.logspace(-decades, decades, 400 * decades + 1)
+        with np.errstate(all="ignore"):
+            values = density(scan)
+        peak = int(values.argmax())
+        if 0 < peak < len(scan) - 1 and max(values[0], values[-1]) < (0.02 if decades == 6 else 1) * values[peak]:
+            return np.array([scan[peak] / 50, min(2 * scan[values > 0.02 * values[peak]][-1], 100 * scan[peak])])
+    raise InputError("the spectral density has no peak; give it a cutoff or a band")

@@ -1,0 +1,127 @@
+"""What an equation is made of, read from the user's arguments and carried into the levels that are kept."""
+
+import dataclasses
+import functools
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Generic, NamedTuple
+
+import numpy as np
+
+from liouv import checks
+from liouv.generator.couplings import B, Coupling, read_couplings
+from liouv.generator.leads import Lead, as_rate
+from liouv.optional import Qobj
+from liouv.space.base import Space
+from liouv.space.driven import DrivenOperator, as_hamiltonian
+from liouv.space.kept import eigensystem, lowest_levels, restricted
+from liouv.space.levels import KeptLevels
+from liouv.space.operator import Operator, OperatorLike, as_operator
+from liouv.space.profiles import Coordinate, coordinates
+
+Jumps = OperatorLike | Sequence[OperatorLike] | None
+Leads = Lead | Sequence[Lead] | None
+# Of a larger space, this many of the lowest levels stand for all when a bath is judged.
+_LEVELS_JUDGED, _MOST_JUDGED_WHOLE = 40, 400
+
+
+class Inflow(NamedTuple):
+    """A lead's Γ, and its source ½{Γ, f}."""
+
+    rate: Operator
+    source: np.ndarray
+
+
+@dataclass(frozen=True, eq=False)
+class Model(Generic[B]):
+    """All is on `frame`. If that is a few kept levels, `whole` is the model as it was given."""
+
+    hamiltonian: DrivenOperator
+    couplings: list[Coupling[B]]
+    jumps: list[Operator]
+    loss: Operator | None
+    leads: list[Lead]
+    whole: "Model[B] | None" = None
+
+    @property
+    def frame(self) -> Space:
+        return self.hamiltonian.space
+
+    @property
+    def given(self) -> "Model[B]":
+        return self.whole or self
+
+    @functools.cached_property
+    def resting(self) -> Operator:
+        return self.hamiltonian.at_rest()
+
+    @functools.cached_property
+    def coordinates(self) -> dict[int, Coordinate]:
+        return self.whole.coordinates if self.whole else coordinates(self.resting)
+
+    @functools.cached_property
+    def low_levels(self) -> tuple[np.ndarray, np.ndarray]:
+        return eigensystem(self.resting, None if self.frame.size <= _MOST_JUDGED_WHOLE else _LEVELS_JUDGED)
+
+    @functools.cached_property
+    def inflows(self) -> list[Inflow]:
+        found = []
+        for lead in self.leads:
+            rate = restricted(as_operator("a lead", lead.Gamma.elements, self.given.frame), self.frame)
+            filling = (
+                restricted(as_operator("f", lead.filling, self.given.frame), self.frame).matrix()
+                if self.whole
+                else lead.filling
+            )
+            half = rate.elements @ filling / 2
+            found.append(Inflow(rate, half + half.conj().T))
+        return found
+
+    @property
+    def sinks(self) -> list[Operator]:
+        return [*([self.loss] if self.loss else []), *(inflow.rate for inflow in self.inflows)]
+
+    def with_couplings(self, couplings: list[Coupling[B]]) -> "Model[B]":
+        changed = dataclasses.replace(self, couplings=couplings)
+        # What was worked out for the Hamiltonian still holds.
+        vars(changed).update(vars(self) | {"couplings": couplings})
+        return changed
+
+    def kept(self, levels: int | None) -> "Model[B]":
+        if levels is None:
+            return self
+        first = self.couplings[0].operators[0] if self.couplings else None
+        frame: KeptLevels = lowest_levels(self.resting, checks.integer("levels", levels, 2), first)
+        couplings = [
+            dataclasses.replace(c, operators=tuple(restricted(V, frame) for V in c.operators)) for c in self.couplings
+        ]
+        jumps, loss = [restricted(jump, frame) for jump in self.jumps], self.loss and restricted(self.loss, frame)
+        return Model(self.hamiltonian.restricted(frame), couplings, jumps, loss, self.leads, self)
+
+
+def read_model(
+    H: object, baths: object, kind: type[B], wanted: str, jumps: Jumps, loss: OperatorLike | None, leads: Leads
+) -> Model[B]:
+    """An empty `wanted` stands for an equation without baths."""
+    hamiltonian = as_hamiltonian(H)
+    space = hamiltonian.space
+    couplings = read_couplings(baths, space, kind, wanted) if wanted else []
+    is_single = isinstance(jumps, Operator | Qobj) or getattr(jumps, "ndim", 0) == 2
+    listed = [] if jumps is None else [jumps] if is_single else jumps
+    if not isinstance(listed, Sequence | np.ndarray) or isinstance(listed, str):
+        checks.reject("jumps", "a list of operators", jumps)
+    reservoirs = [
+        checks.instance("each lead", lead, Lead)
+        for lead in (leads if isinstance(leads, Sequence) else [leads] if leads else [])
+    ]
+    for lead in reservoirs:
+        as_operator("a lead", lead.Gamma.elements if lead.is_bare else lead.Gamma, space)
+    sink = None if loss is None else as_rate("loss", loss, space)
+    operators = [as_operator(f"jump {number}", jump, space) for number, jump in enumerate(listed)]
+    return Model(
+        hamiltonian,
+        couplings,
+        [jump for jump in operators if jump.bound],
+        sink if sink and sink.bound else None,
+        reservoirs,
+    )

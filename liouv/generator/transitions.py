@@ -1,0 +1,92 @@
+"""The system as a bath sees it: its thermal spread, and the transitions at which the expansion must be right."""
+
+import functools
+import math
+
+import numpy as np
+
+from liouv.bath.base import Bath
+from liouv.bath.expansion import Expansion
+from liouv.bath.exponential import ExponentialBath
+from liouv.bath.lines import Lines, Spectrum
+from liouv.errors import warn
+from liouv.generator.couplings import Coupling
+from liouv.generator.model import Model
+from liouv.messages import shown
+from liouv.space.preparations import boltzmann_weights
+
+# A transition counts if it has this share of the strength of the strongest, weighted by the occupation.
+_WEAKEST_LINE = 0.01
+_POOR = 0.25
+
+
+class Transitions:
+    def __init__(self, model: Model[Bath], coupling: Coupling[Bath]) -> None:
+        self._bath, self._hbar, (energies, vectors) = coupling.bath, model.frame.hbar, model.low_levels
+        self._elements = [vectors.conj().T @ (V.elements @ vectors) for V in coupling.operators]
+        self.strengths = sum(np.abs(V) ** 2 for V in self._elements)
+        # [m, n] is that of the way from m down to n.
+        self.frequencies = (energies[:, None] - energies) / self._hbar
+        self.occupations = boltzmann_weights(energies, coupling.bath.beta or math.inf)
+        self._has_coordinate = bool(model.coordinates)
+        if not self._has_coordinate:
+            # Levels alone are started in any of them.
+            self.occupations = np.full(len(energies), 1 / len(energies))
+
+    @property
+    def spread(self) -> float:
+        """The typical size of V^×/ħ."""
+        means = np.array([self.occupations @ np.diag(V).real for V in self._elements])
+        variance = self.occupations @ self.strengths.sum(axis=1) - means @ means
+        return math.sqrt(2 * max(variance, 0) / -(-len(means) // 2)) / self._hbar
+
+    @functools.cached_property
+    def lines(self) -> Lines:
+        """A barrier is crossed by rare climbs, so a coordinate needs its upward rates further down than levels do."""
+        widest, floor = self.frequencies.max(), 1e-3 if self._has_coordinate else 5e-2
+        weights = self.strengths * self.occupations * (self.frequencies > 1e-9 * widest)
+        # Tunnelling doublets are strong and slow, and would hide the climbs if strength alone were counted.
+        counted = (weights > _WEAKEST_LINE * weights.max()) | (
+            weights * self.frequencies > _WEAKEST_LINE * (weights * self.frequencies).max()
+        )
+        return Lines(np.unique(self.frequencies[counted]), floor)
+
+    def exact(self, frequencies: np.ndarray) -> np.ndarray:
+        if not isinstance(self._bath, ExponentialBath):
+            return self._bath.exact_spectrum(frequencies, self._hbar)
+        # Exponentials are their own truth, except that S cannot be negative and that a temperature fixes S(−ω).
+        given = self._bath.expand(self._hbar).spectrum
+        if self._bath.beta is None:
+            return np.maximum(given(frequencies), 0)
+        factors = np.where(frequencies > 0, 1, np.exp(-self._bath.beta * np.abs(frequencies)))
+        return np.maximum(given(np.abs(frequencies)), 0) * factors
+
+    def error(self, expansion: Expansion) -> float:
+        return float(self.lines.errors(expansion.spectrum, self.exact).max(initial=0))
+
+    def warn_if_poor(self, expansion: Expansion) -> None:
+        if not len(expansion) or self.error(expansion) <= _POOR:
+            return
+        frequency = self.lines.both_ways[[self.lines.errors(expansion.spectrum, self.exact).argmax()]]
+        found, exact = expansion.spectrum(frequency)[0], self.exact(frequency)[0]
+        fault = (
+            "negative"
+            if found < 0
+            else f"{found / exact:.3g} times the true one"
+            if exact > 1e-6 * found
+            else "far too large"
+        )
+        effect = (
+            "detailed balance fails, so the bath has the wrong temperature" if frequency < 0 else "its rate is wrong"
+        )
+        warn(
+            f"the expansion of {self._bath} is poor at a transition of the system: its S(ω) at ω = "
+            f"{shown(frequency[0], 'frequency')} is {fault}, and {effect}; raise terms"
+        )
+
+    def golden_rule(self, spectrum: Spectrum) -> np.ndarray:
+        """[m, n] is the rate from level m to level n, if the coupling is weak."""
+        slow = 1e-7 * np.abs(self.frequencies).max()
+        frequencies = np.where(np.abs(self.frequencies) > slow, self.frequencies, slow)
+        rates = self.strengths * spectrum(frequencies.ravel()).reshape(frequencies.shape) / self._hbar**2
+        return rates - np.diag(np.diag(rates))

@@ -1,0 +1,82 @@
+"""The kernel of a mesh, alone or in a product."""
+
+import numpy as np
+
+from liouv.generator.terms import Term
+from liouv.kernel import simd
+from liouv.kernel.kernel import Buffers, Kernel, Region, aligned_zeros, bounds_of, local_numbers, round_up, sorted_links
+from liouv.kernel.layout import Layout
+from liouv.kernel.table import Linked, Part, linked_parts
+
+_NO_PART = Part(*np.zeros((4, 0), dtype=np.int64), np.zeros(0))  # type: ignore[call-arg]
+
+
+class MeshKernel(Kernel):
+    def __init__(self, terms: list[Term], layout: Layout) -> None:
+        found, profiles = linked_parts(terms, layout)
+        super().__init__(layout, max((int(np.abs(entry.part.shifts).max()) for entry in found), default=0))
+        own_blocks, own_chords = layout.blocks_of(layout.own[0]), layout.own[1]
+        all_blocks, height = layout.hierarchy.size * layout.storage.blocks, len(own_chords)
+        read = np.concatenate([_NO_PART.sources, *(entry.part.sources for entry in found)])
+        far_chords, chord_places = local_numbers(own_chords, read, layout.height)
+        # The chords of other ranks lie apart from this rank's, so the arms that read them make parts of their own.
+        found, is_far = _split_by_reach(found, chord_places >= height)
+        links = sorted_links([entry.links for entry in found])
+        far_blocks, block_places = local_numbers(own_blocks, links.sources, all_blocks)
+        blocks, chords = (own_blocks, far_chords) if len(far_chords) else (far_blocks, own_chords)
+        self.halo = (blocks[:, None] * layout.height + chords).ravel()
+        first_rows = np.where(
+            is_far[links.kinds],
+            self.rows + links.sources * len(far_chords) - height,
+            block_places[links.sources] * height,
+        )
+
+        arms = Part(*map(np.concatenate, zip(_NO_PART, *(entry.part for entry in found), strict=True)))
+        kinds = np.repeat(np.arange(len(found)), [len(entry.part.rows) for entry in found])
+        keys = 2 * (kinds * height + arms.rows) + (arms.profiles > 0)
+        order, span = np.argsort(keys, kind="stable"), round_up(self.width)
+        padded = aligned_zeros(len(profiles) * span, 0)
+        for row, profile in zip(padded.reshape(-1, span), profiles, strict=True):
+            row[: self.width], row[self.width :] = profile, profile[: span - self.width]
+        self._table = simd.MeshTable(
+            bounds_of(links.targets, len(own_blocks)),
+            first_rows * self.stride + self.ghosts,
+            2 * height * links.kinds,
+            links.weights,
+            bounds_of(keys, 2 * height * len(found)),
+            (chord_places[arms.sources] * self.stride + arms.shifts)[order],
+            arms.weights[order],
+            arms.profiles[order] * span,
+            padded,
+        )
+        self._watch_drives(links.weights, np.array([entry.channel for entry in found], dtype=int)[links.kinds])
+        self.at_border = (
+            np.bincount(links.targets, block_places[links.sources] >= len(own_blocks), len(own_blocks)) > 0,
+            np.bincount(arms.rows, chord_places[arms.sources] >= height, height) > 0,
+        )
+        self._channels_of_kinds = np.array([entry.channel for entry in found], dtype=int)
+        self._link_sums = np.bincount(
+            links.targets * len(found) + links.kinds, np.abs(links.weights), len(own_blocks) * len(found)
+        ).reshape(len(own_blocks), len(found))
+        self._arm_sums = np.bincount(keys // 2, np.abs(arms.weights), height * len(found)).reshape(len(found), height)
+        self.tile = max(height, 1)
+
+    def largest_row_sum(self, factors: np.ndarray) -> float:
+        return float((self._link_sums * factors[self._channels_of_kinds] @ self._arm_sums).max(initial=0))
+
+    def _sweep(self, buffers: Buffers, steps: np.ndarray, region: Region) -> np.ndarray:
+        return simd.run_on_mesh(
+            self._table, self.geometry, buffers, steps, region.blocks, region.chords, self.tile, region.parities
+        )
+
+
+def _split_by_reach(found: list[Linked], is_foreign: np.ndarray) -> tuple[list[Linked], np.ndarray]:
+    if not is_foreign.any():
+        return found, np.zeros(len(found), dtype=bool)
+    halves = [
+        (entry._replace(part=entry.part.where(is_foreign[entry.part.sources] == far)), far)
+        for entry in found
+        for far in (False, True)
+    ]
+    kept = [(entry, far) for entry, far in halves if len(entry.part.rows)]
+    return [entry for entry, _ in kept], np.array([far for _, far in kept], dtype=bool)

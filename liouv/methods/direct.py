@@ -1,0 +1,38 @@
+"""LU factorisations of a term list, and what they cost."""
+
+import functools
+
+import numpy as np
+
+from liouv.backend.base import Backend, LinearMap
+from liouv.backend.dissection import estimate_fill, nested_dissection
+from liouv.generator.terms import Term
+from liouv.kernel.layout import Layout
+from liouv.kernel.matrix import chord_matrix
+from liouv.space.stencil import chord_reach
+from liouv.space.storage import storage_of
+
+BYTES_PER_ENTRY = 16
+
+
+def reach_of(terms: list[Term]) -> int:
+    return max(chord_reach(term.action) for term in terms)
+
+
+def fill(terms: list[Term], height: int | None = None) -> float:
+    """About how many entries the factors have."""
+    storage, count = storage_of(terms[0].action.space), terms[0].ladder.shape[0]
+    if storage.mesh:
+        return estimate_fill(storage.width, height or storage.height, reach_of(terms), count * storage.blocks)
+    sides = [side for term in terms for _, *pair in term.action.sandwiches for side in pair if side]
+    per_row = max((side.elements.nnz for side in sides), default=0) / storage.size
+    each = min(float(storage.width) ** 2, 30 * per_row**2 * storage.width * np.log2(storage.width))
+    return max(each, storage.width) * (1 + count**2 / 4 if count > 1 else 1)
+
+
+def factorize(backend: Backend, terms: list[Term], layout: Layout, shift: complex) -> LinearMap:
+    ordering = None
+    if layout.storage.mesh:
+        blocks = layout.hierarchy.size * layout.storage.blocks
+        ordering = functools.partial(nested_dissection, layout.width, layout.height, reach_of(terms), blocks)
+    return backend.factorize(chord_matrix(terms, np.ones(1), layout), shift, ordering)

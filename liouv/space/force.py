@@ -1,0 +1,71 @@
+"""A force on a ring, as a kinetic energy that depends on time."""
+
+import functools
+import math
+import operator
+from dataclasses import dataclass
+
+import numpy as np
+
+from liouv import checks
+from liouv.errors import InputError
+from liouv.space.coefficients import Drive, Harmonic
+from liouv.space.driven import Parts
+from liouv.space.grid import Grid
+from liouv.space.hamiltonians import kinetic_series, momentum_waves, velocity_series
+
+
+@dataclass(frozen=True, repr=False)
+class RingForce:
+    """A force on a ring. `kinetic` and `velocity` are lists [A0, (A1, f), …].
+
+    `period` is the time after which a constant force repeats the Hamiltonian, and None for any other.
+    """
+
+    kinetic: Parts
+    velocity: Parts
+    period: float | None
+
+    def __repr__(self) -> str:
+        return f"<RingForce: {len(self.kinetic) - 1} driven parts, period {self.period}>"
+
+
+def ring_force(
+    grid: Grid,
+    force: float | None = None,
+    *,
+    impulse: Drive | None = None,
+    mass: float = 1.0,
+    order: int | str = 2,
+) -> RingForce:
+    """T(p + ∫F dt): a uniform force, written as a kinetic energy so that it stays periodic.
+
+    Give a constant `force`, or the function `impulse(t)` = ∫₀ᵗ F dt of a force that changes.
+
+    >>> lv.ring_force(lv.Grid.ring(2), force=0.5).period
+    10.0
+    """
+    if (force is None) == (impulse is None):
+        raise InputError("ring_force takes either force (a number) or impulse (a function of t)")
+    if isinstance(order, str):
+        checks.reject("order", "an even integer for a force, which moves p between mesh points", order)
+    waves, amplitudes = kinetic_series(grid, mass, order)
+    period = None
+    if impulse is None:
+        constant = checks.real("force", force)
+        impulse = functools.partial(operator.mul, constant)
+        period = grid.size * grid.dp / abs(constant) if constant else None
+    elif not callable(impulse):
+        checks.reject("impulse", "a function of t", impulse)
+    phase = grid.dx / grid.hbar
+
+    def shifted(series: np.ndarray) -> Parts:
+        parts: Parts = [momentum_waves(grid, waves, series * (waves == 0))]
+        for k in waves[waves > 0]:
+            own = series * (np.abs(waves) == k)
+            parts.append((momentum_waves(grid, waves, own), Harmonic(math.cos, k * phase, impulse)))
+            turned = 1j * np.sign(waves) * own
+            parts.append((momentum_waves(grid, waves, turned), Harmonic(math.sin, k * phase, impulse)))
+        return parts
+
+    return RingForce(shifted(amplitudes), shifted(velocity_series(grid, waves, amplitudes)), period)

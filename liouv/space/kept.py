@@ -1,0 +1,156 @@
+"""The lowest levels of a Hamiltonian, and the way of operators and states into them and out again."""
+
+import numpy as np
+from scipy import linalg, sparse
+from scipy.sparse.linalg import ArpackNoConvergence, eigsh
+
+from liouv import checks
+from liouv.errors import ConvergenceError, InputError, warn
+from liouv.space.base import Space
+from liouv.space.chords import complex_elements
+from liouv.space.grid import Grid
+from liouv.space.levels import KeptLevels
+from liouv.space.operator import MatrixOperator, Operator, OperatorLike, as_operator, cleaned, require_hermitian
+from liouv.space.profiles import broken_fold, coordinates, warn_of_broken_symmetry
+from liouv.space.state import Factored, State, state_of
+from liouv.space.waves import ROUND_OFF
+
+_LARGEST_DENSE = 1200
+# Levels closer than this share of the mean spacing are one group.
+_SAME_GROUP = 0.1
+_LOOK_AHEAD = 8
+
+
+def eigensystem(H: Operator, count: int | None = None) -> tuple[np.ndarray, np.ndarray]:
+    """The lowest `count` energies, or all, and their eigenvectors, which are real where H is."""
+    size = require_hermitian("H", H).space.size
+    count = min(count or size, size)
+    if size > max(_LARGEST_DENSE, 10 * count) and not isinstance(H.space, Grid):
+        return _sparse_eigensystem(H, count)
+    matrix = H.matrix()
+    matrix = matrix.real if np.abs(matrix.imag).max() <= ROUND_OFF * np.abs(matrix).max() else matrix
+    return linalg.eigh(matrix, subset_by_index=(0, count - 1)) if 4 * count < size else np.linalg.eigh(matrix)
+
+
+def _sparse_eigensystem(H: Operator, count: int) -> tuple[np.ndarray, np.ndarray]:
+    """Lanczos can skip a copy of a repeated energy, so what it found is lifted away and it looks again."""
+    matrix, random = H.elements / H.bound, np.random.default_rng(0)
+    matrix = matrix if matrix.data.imag.any() else matrix.real
+    energies, vectors = np.zeros(0), np.zeros((H.space.size, 0))
+    while True:
+
+        def lifted(vector: np.ndarray, found: np.ndarray = vectors) -> np.ndarray:
+            return matrix @ vector + 2 * vector + 2 * found @ (found.conj().T @ vector)
+
+        operator = sparse.linalg.LinearOperator(matrix.shape, lifted, dtype=matrix.dtype)
+        wanted, start = 2 if len(energies) else count, random.standard_normal(H.space.size)
+        try:
+            values, more = eigsh(operator, wanted, which="SA", v0=start, ncv=2 * wanted + 30)
+        except ArpackNoConvergence:
+            raise ConvergenceError("the search for the lowest levels did not converge; cap a steep potential") from None
+        if len(energies) and values.min() - 2 > energies[count - 1] - 1e-13:
+            return energies[:count] * H.bound, vectors[:, :count]
+        basis = linalg.orth(np.hstack([vectors, more]))
+        energies, mixing = np.linalg.eigh(basis.conj().T @ (matrix @ basis))
+        vectors = basis @ mixing
+
+
+def energy_levels(H: OperatorLike, count: int | None = None) -> np.ndarray:
+    """The lowest `count` eigenvalues of H, or all of them, ascending.
+
+    >>> grid = lv.Grid.box(20)
+    >>> lv.energy_levels(lv.kinetic(grid, order="exact") + lv.harmonic(grid, order="exact"), 3).round(6).tolist()
+    [0.5, 1.5, 2.5]
+    """
+    operator = as_operator("H", H)
+    count = operator.space.size if count is None else checks.integer("count", count, 1, operator.space.size)
+    broken = [
+        axis for axis in coordinates(require_hermitian("H", operator)).values() if broken_fold(axis) and axis.fold > 2
+    ]
+    energies = eigensystem(operator, max(count, 3) if broken else count)[0]
+    # The lowest level of such a ring is single, and the next two are a pair.
+    if broken and isinstance(operator.space, Grid):
+        within, above = energies[2] - energies[1], energies[2] - energies[0]
+        if within > 0.01 * above > 1e-13 * np.abs(energies).max():
+            warn_of_broken_symmetry(
+                broken[0], f"two levels that should be equal are {within / above:.0%} of the splitting apart"
+            )
+    return energies[:count]
+
+
+def whole_groups(H: Operator, count: int) -> tuple[np.ndarray, np.ndarray, int]:
+    """At least `count` levels, ending with a whole group of near-degenerate ones; and where that group starts."""
+    asked = count
+    while True:
+        asked += _LOOK_AHEAD
+        energies, vectors = eigensystem(H, asked)
+        gaps = np.diff(energies)
+        ends = 1 + np.flatnonzero(gaps > max(_SAME_GROUP * gaps.mean(), 1e-12 * np.abs(energies).max()))
+        ends = np.append(ends, len(energies)) if len(energies) == H.space.size else ends
+        if (ends >= count).any():
+            end = ends[ends >= count][0]
+            return energies[:end], vectors[:, :end], int(ends[ends < end].max(initial=0))
+
+
+def lowest_levels(H: Operator, count: int, coupling: Operator | None) -> KeptLevels:
+    """In the basis that makes `coupling` diagonal, which saves most of the work of a product."""
+    _, vectors, top = whole_groups(H, count)
+    size, points = vectors.shape[1], np.arange(H.space.size)
+    values, mixing = np.zeros(size), np.eye(size)
+    if coupling:
+        values, mixing = np.linalg.eigh(_real_if_close(vectors.conj().T @ (coupling.elements @ vectors)))
+    # Every rank and every later run must find the same basis, so ties and phases are settled by a fixed pattern.
+    pattern, basis = np.sin(1 + points**2.0 % 1000), vectors @ mixing
+    for tied in np.split(np.arange(size), 1 + np.flatnonzero(np.diff(values) > 1e-9 * np.abs(values).max())):
+        if len(tied) > 1:
+            own = basis[:, tied]
+            basis[:, tied] = own @ np.linalg.eigh(own.conj().T @ (pattern[:, None] * own))[1]
+    overlaps = (2 + pattern) @ basis
+    basis *= overlaps.conj() / np.abs(overlaps)
+    return KeptLevels(H.space, basis, basis.conj().T @ vectors[:, top if size < H.space.size else size :])
+
+
+def _real_if_close(matrix: np.ndarray) -> np.ndarray:
+    return matrix.real if np.abs(matrix.imag).max() <= 1e-13 * np.abs(matrix).max() else matrix
+
+
+def restricted(operator: Operator, frame: Space) -> Operator:
+    """The operator as a solver that works in `frame` sees it."""
+    if not isinstance(frame, KeptLevels):
+        return operator
+    matrix = frame.vectors.conj().T @ (operator.elements @ frame.vectors)
+    matrix = (matrix + matrix.conj().T) / 2 if operator.is_hermitian else matrix
+    return MatrixOperator(frame, cleaned(sparse.csr_array(matrix), level=8 * ROUND_OFF))
+
+
+def restricted_state(name: str, state: State, frame: Space) -> State:
+    """What lies outside the kept levels is dropped, and the rest scaled up to the same trace."""
+    if not isinstance(frame, KeptLevels):
+        return state
+    if isinstance(state.data, Factored):
+        overlaps = frame.vectors.conj().T @ state.data.vectors
+        core = overlaps @ state.data.core @ overlaps.conj().T
+    else:
+        core = frame.vectors.conj().T @ state.density_matrix() @ frame.vectors
+    kept = np.trace(core).real / state.trace() if state.trace() else 1.0
+    if kept < 1e-6:
+        raise InputError(f"{name} lies wholly above the {frame.size} levels kept; raise levels")
+    if kept < 1 - 1e-4:
+        warn(f"{1 - kept:.2g} of {name} lies above the {frame.size} levels kept, and is dropped; raise levels")
+    return state_of(frame, core / kept)
+
+
+def lifted(state: State) -> State:
+    """A solver's state, on the user's space."""
+    if not isinstance(state.space, KeptLevels):
+        return state
+    return State(state.space.whole, Factored(state.space.vectors, state.density_matrix()))
+
+
+def carried_over(rows: np.ndarray, source: Space, target: Space) -> np.ndarray:
+    """Stored matrices, one a row, from one set of kept levels to another."""
+    if source is target or not (isinstance(source, KeptLevels) and isinstance(target, KeptLevels)):
+        return rows
+    overlaps, squares = target.vectors.conj().T @ source.vectors, rows.reshape(-1, source.size, source.size)
+    moved = overlaps @ complex_elements(squares, squares.transpose(0, 2, 1)) @ overlaps.conj().T
+    return (moved.real - moved.imag).reshape(len(rows), target.size**2)

@@ -1,0 +1,119 @@
+"""What an operator looks like along each coordinate: its potential, its mass, and its links across the edge."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from liouv.errors import warn
+from liouv.space.grid import Grid, meshes
+from liouv.space.hamiltonians import mesh_profiles
+from liouv.space.operator import MeshOperator, Operator
+
+
+def lowest_point(H: Operator) -> int:
+    return 0 if isinstance(H, MeshOperator) else int(H.elements.diagonal().real.argmin())
+
+
+def along_meshes(operator: Operator, point: int) -> dict[int, MeshOperator]:
+    """For each mesh, the block in which all other factors stay as in the basis state `point`."""
+    if isinstance(operator, MeshOperator):
+        return {0: operator}
+    dims, blocks = operator.space.dims, {}
+    for place, grid in meshes(operator.space).items():
+        line = point + (np.arange(grid.size) - np.unravel_index(point, dims)[place]) * math.prod(dims[place + 1 :])
+        blocks[place] = MeshOperator.of(grid, operator.elements[line][:, line].toarray())
+    return blocks
+
+
+def _curvature_at_minimum(values: np.ndarray, step: float) -> float:
+    lowest = int(values.argmin())
+    return float(values[lowest - 1] - 2 * values[lowest] + values[(lowest + 1) % len(values)]) / step**2
+
+
+@dataclass(frozen=True)
+class Coordinate:
+    """One mesh of a Hamiltonian, through its lowest point. `potential` has its minimum at 0."""
+
+    grid: Grid
+    potential: np.ndarray
+    inverse_mass: float
+    has_walls: bool
+
+    @property
+    def well_frequency(self) -> float:
+        return math.sqrt(max(_curvature_at_minimum(self.potential, self.grid.dx) * self.inverse_mass, 0))
+
+    @property
+    def rotational_frequency(self) -> float:
+        return self.inverse_mass * self.grid.dp**2 / (2 * self.grid.hbar)
+
+    @property
+    def barrier(self) -> float:
+        """The highest pass on the way from the deepest well to another, or round a ring; 0 if there is none."""
+        U, lowest = self.potential, int(self.potential.argmin())
+        if self.grid.kind == "ring":
+            return float(U.max())
+        climbs = [np.maximum.accumulate(side) for side in (U[lowest:], U[lowest::-1])]
+        drops = [top - side for top, side in zip(climbs, (U[lowest:], U[lowest::-1]), strict=True)]
+        passes = [top[drop > 0.02 * top + 1e-9 * U.max()] for top, drop in zip(climbs, drops, strict=True)]
+        return float(np.concatenate(passes).max(initial=0))
+
+    @property
+    def fold(self) -> int:
+        """n, if this is a ring whose potential repeats n times; otherwise 1."""
+        waves = np.abs(np.fft.rfft(self.potential))[1:]
+        strong = 1 + np.flatnonzero(waves > 3e-3 * waves.max())
+        is_flat = self.potential.max() <= 1e-9 * self.grid.hbar * abs(self.rotational_frequency)
+        return 1 if self.grid.kind != "ring" or is_flat else int(np.gcd.reduce(strong))
+
+
+def coordinates(H: Operator) -> dict[int, Coordinate]:
+    found = {}
+    for place, block in along_meshes(H, lowest_point(H)).items():
+        (in_x, in_p), grid, (lengths, elements) = mesh_profiles(block), block.space, block.diagonals
+        hops, inverse_mass = np.abs(elements[lengths == 1]).ravel(), _curvature_at_minimum(in_p, grid.dp)
+        # The link from the last point to the first has its centre at 0.
+        has_walls = bool(hops.size and hops[0] < 0.05 * hops.max())
+        if has_walls:
+            # A wave on the ring of the mesh has a kink at the walls, so the mass is read off a row in the middle.
+            inverse_mass = _inverse_mass_between_walls(block.matrix()[grid.N].real, grid)
+        found[place] = Coordinate(grid, in_x - in_x.min(), inverse_mass, has_walls)
+    return found
+
+
+def _inverse_mass_between_walls(row: np.ndarray, grid: Grid) -> float:
+    """From the energy of a slow wave, tapered so that it does not touch the walls."""
+    angles = np.arange(-grid.N, grid.N + 1) * np.pi / (grid.N + 1)
+    curvature = -(row * np.cos(angles / 2) ** 4) @ (angles * (grid.N + 1) / np.pi) ** 2
+    return float(curvature) * (grid.dx / grid.hbar) ** 2
+
+
+def jump_at_seam(values: np.ndarray) -> float:
+    """The step between the last point of a ring and the first, if it stands out from all others; otherwise 0."""
+    if len(values) < 9:
+        return 0.0
+    step = abs(np.diff(values[[-2, -1, 0, 1]], 3)[0]) / 2
+    return float(step) if step > 2 * np.abs(np.diff(values, 3)).max() + 1e-9 * np.abs(values).max() else 0.0
+
+
+def broken_fold(axis: Coordinate) -> bool:
+    return axis.grid.size % axis.fold != 0
+
+
+def fitting_N(least: int, fold: int) -> int:
+    """The first N from `least` on whose mesh the odd part of `fold` divides."""
+    odd = fold // (fold & -fold)
+    return least + -(least - odd // 2) % odd
+
+
+def warn_of_broken_symmetry(axis: Coordinate, symptom: str) -> None:
+    grid, fold = axis.grid, axis.fold
+    advice = (
+        f"use N = {fitting_N(grid.N, fold)}"
+        if fold % 2
+        else f"no N fits an even fold, so raise it, to N = {fitting_N(2 * grid.N, fold)}"
+    )
+    warn(
+        f"the potential has a {fold}-fold symmetry, which the {grid.size} points of the mesh break: {symptom}; {advice}"
+    )

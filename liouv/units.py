@@ -1,0 +1,232 @@
+"""Physical units. The solvers work in one unit each of length, energy and time."""
+
+import functools
+import math
+import re
+import unicodedata
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+from scipy import constants
+
+from liouv import checks
+from liouv.errors import InputError
+from liouv.messages import Scales
+
+if TYPE_CHECKING:
+    import pint
+
+_WAVE_NUMBER = 100 * constants.h * constants.c
+_ENERGIES = {
+    "cm^-1": _WAVE_NUMBER,
+    "eV": constants.e,
+    "meV": constants.e / 1000,
+    "kJ/mol": 1000 / constants.N_A,
+    "kcal/mol": 1000 * constants.calorie / constants.N_A,
+    "hartree": constants.value("Hartree energy"),
+}
+_TIMES = {"fs": 1e-15, "ps": 1e-12, "ns": 1e-9, "s": 1.0}
+# In SI, the default first. With an angle as the coordinate, the mass is a moment of inertia in mass·Å².
+CHOICES = {
+    "length": {"angstrom": 1e-10, "nm": 1e-9, "pm": 1e-12, "bohr": constants.value("Bohr radius"), "rad": 1e-10},
+    "mass": {"amu": constants.atomic_mass, "me": constants.m_e},
+    "energy": _ENERGIES,
+    "time": _TIMES,
+    "rate": {f"{name}^-1": 1 / _TIMES[name] for name in ("ps", "fs", "ns", "s")},
+    "frequency": {name: energy / constants.hbar for name, energy in _ENERGIES.items()}
+    | {"THz": 2e12 * math.pi, "rad/ps": 1e12, "rad/fs": 1e15},
+}
+SPELLINGS = {"Å": "angstrom", "\u212b": "angstrom", "Angstrom": "angstrom", "u": "amu", "Da": "amu"} | {
+    spelling: f"{name}^-1" for name in ("cm", *_TIMES) for spelling in (f"{name}-1", f"{name}⁻¹", f"1/{name}")
+}
+# The powers of length, energy and time.
+_POWERS = {
+    "number": (0, 0, 0),
+    "length": (1, 0, 0),
+    "energy": (0, 1, 0),
+    "time": (0, 0, 1),
+    "mass": (-2, 1, 2),
+    "rate": (0, 0, -1),
+    "frequency": (0, 0, -1),
+    "beta": (0, -1, 0),
+    "momentum": (-1, 1, 1),
+    "force": (-1, 1, 0),
+    "friction": (-2, 1, 1),
+    "stiffness": (-2, 1, 0),
+}
+_ALIASES = {"A": "angstrom", "Angstrom": "angstrom", "Ang": "angstrom", "me": "electron_mass", "Eh": "hartree"}
+_ALIASES |= {"Ha": "hartree", "Hartree": "hartree", "Bohr": "bohr", "°": "degree", "°C": "degC", "Kelvin": "K"}
+_FACTOR = re.compile(r"\s*([*·/]?)\s*(°?[^\W\d]+|°|1(?=\s*/))(?:(?:\^|\*\*)?\(?(-?\d)\)?)?(?![\d.])")
+NUMBER_FIRST = re.compile(r"\s*([+-]?(?:\d+\.?\d*|\.\d+)(?:[eEdD][+-]?\d+)?)\s*(.*)", re.DOTALL)
+
+
+@functools.cache
+def _registry() -> "pint.UnitRegistry":
+    import pint
+
+    return pint.UnitRegistry()
+
+
+@dataclass(frozen=True)
+class Unit:
+    """value·size + offset is in SI. A wave number stands for its energy, and what is per mole is per particle."""
+
+    text: str
+    size: float = 1.0
+    offset: float = 0.0
+    powers: tuple[int, ...] = (0, 0, 0)
+    kelvins: int = 0
+    radians: int = 0
+    is_hertz: bool = False
+    is_wave_number: bool = False
+
+
+def _base(name: str) -> tuple[float, float, dict[str, int]]:
+    registry = _registry()
+    if _ALIASES.get(name, name) not in registry:
+        raise InputError(f"{name!r} is not a known unit")
+    zero, one = (registry.Quantity(value, _ALIASES.get(name, name)).to_base_units() for value in (0.0, 1.0))
+    powers = {key: int(power) for key, power in one.unit_items()}
+    if not powers.keys() <= {"meter", "kilogram", "second", "kelvin", "mole", "radian"}:
+        raise InputError(f"{name!r} is not a unit of length, mass, time, energy, temperature or angle")
+    return one.magnitude - zero.magnitude, zero.magnitude, powers
+
+
+def parse_unit(text: str) -> Unit:
+    """Products and quotients of names with small powers. Pint gets only the names, so nothing is evaluated."""
+    plain, end = unicodedata.normalize("NFKC", text[:100]).replace("−", "-").strip(), 0
+    size, offset, total, names = (
+        1.0,
+        0.0,
+        dict.fromkeys(("meter", "kilogram", "second", "kelvin", "mole", "radian"), 0),
+        [],
+    )
+    while end < len(plain):
+        if not (factor := _FACTOR.match(plain, end)):
+            raise InputError(f"{text!r} is not a unit, such as kJ/mol or cm^-1")
+        name, power, end = factor[2], int(factor[3] or 1) * (-1 if factor[1] == "/" else 1), factor.end()
+        if (name, power) == ("cm", -1):
+            name, power, found = "cm^-1", 1, (_WAVE_NUMBER, 0.0, {"kilogram": 1, "meter": 2, "second": -2})
+        else:
+            found = (1.0, 0.0, {}) if name == "1" else _base(name)
+        size, offset = size * found[0] ** power, found[1]
+        total |= {key: total[key] + power * value for key, value in found[2].items()}
+        names += [name] * (name != "1")
+    mass, alone = total["kilogram"], len(names) == 1
+    powers = total["meter"] - 2 * mass, mass, total["second"] + 2 * mass
+    is_hertz = any(name.endswith(("Hz", "hertz")) for name in names)
+    size *= constants.N_A ** total["mole"]
+    return Unit(text, size, offset * alone, powers, total["kelvin"], total["radian"], is_hertz, names == ["cm^-1"])
+
+
+class Units:
+    """The units of length, energy and time in which a model is written and solved, as in a model file's [units].
+
+    Calling it converts to them. `hbar` goes to the mesh, and `kB` is per kelvin. `mass`, `rate` and `frequency`
+    name the units of bare numbers in a model file.
+
+    >>> units = lv.Units(energy="cm^-1", time="fs")
+    >>> round(units("1 kJ/mol"), 2), round(1 / units("300 K", "beta"), 1), round(units("200 cm^-1", "frequency"), 4)
+    (83.59, 208.5, 0.0377)
+    >>> round(units.express(1e-6, "s^-1"))
+    1000000000
+    """
+
+    def __init__(
+        self,
+        length: str = "angstrom",
+        energy: str = "cm^-1",
+        time: str = "fs",
+        *,
+        mass: str = "amu",
+        rate: str = "ps^-1",
+        frequency: str = "cm^-1",
+    ) -> None:
+        given = {"length": length, "mass": mass, "energy": energy, "time": time, "rate": rate, "frequency": frequency}
+        self.names = {
+            key: checks.choice(key, SPELLINGS.get(str(name), name), CHOICES[key]) for key, name in given.items()
+        }
+        sizes = {key: CHOICES[key][name] for key, name in self.names.items()}
+        self._base = sizes["length"], sizes["energy"], sizes["time"]
+        self.hbar: float = constants.hbar / (sizes["energy"] * sizes["time"])
+        self.kB: float = constants.k / sizes["energy"]
+        # A bare number of a model file, times this, is in the solvers' units.
+        self.factors = {kind: sizes[kind] / self._size(_POWERS[kind]) for kind in ("mass", "rate", "frequency")}
+        self.factors["friction"] = self.factors["mass"] * self.factors["rate"]
+
+    def _size(self, powers: tuple[int, ...]) -> float:
+        return math.prod(base**power for base, power in zip(self._base, powers, strict=True))
+
+    def kind_of(self, unit: Unit) -> str | None:
+        """What a value is taken for where nothing says what it must be."""
+        if unit.kelvins:
+            return "temperature"
+        if unit.is_hertz or (unit.radians and unit.powers == _POWERS["rate"]):
+            return "frequency"
+        if self.names["length"] == "rad" and unit.powers == (0, 1, 2):
+            return "mass"
+        return next((kind for kind in ("mass", "rate", "friction") if unit.powers == _POWERS[kind]), None)
+
+    def convert(self, value: np.ndarray | float, unit: Unit, kind: str | None) -> np.ndarray | float:
+        """To the solvers' units, or to kelvin."""
+        in_si, powers, kind = value * unit.size + unit.offset, unit.powers, kind or self.kind_of(unit)
+        if (unit.kelvins, powers) == (1, (0, 0, 0)) and kind in ("temperature", "beta"):
+            with np.errstate(divide="ignore"):
+                return in_si if kind == "temperature" else 1 / (self.kB * np.float64(in_si))
+        if kind in ("frequency", "rate") and powers == _POWERS["energy"]:
+            in_si, powers = in_si / constants.hbar, _POWERS["rate"]
+        in_si = in_si * (2 * math.pi if unit.is_hertz else 1)
+        wanted, is_angular = _POWERS.get(kind or "", powers), self.names["length"] == "rad"
+        if (
+            is_angular
+            and powers[1:] == wanted[1:]
+            and kind not in (None, "number", "energy", "time", "rate", "frequency", "beta")
+        ):
+            # An angle is no length, so what is per length is per radian, and a mass is a moment of inertia.
+            wanted = (0, *wanted[1:])
+        fits = (
+            powers == wanted and not unit.kelvins and kind != "temperature" and not (unit.is_hertz and kind == "rate")
+        )
+        if not fits or (kind == "length" and is_angular and not unit.radians):
+            needed = (
+                {"length": "an angle", "mass": "a moment of inertia, such as amu*angstrom^2"}.get(kind or "")
+                if is_angular
+                else None
+            )
+            needed = needed or {"beta": "one over an energy", "number": "a pure number", "energy": "an energy"}.get(
+                kind or "", f"a {kind}"
+            )
+            raise InputError(f"it must be {needed}, but {unit.text} has another dimension")
+        return in_si / self._size(powers)
+
+    def __call__(self, quantity: "str | pint.Quantity", kind: str | None = None) -> np.ndarray | float:
+        """From text such as "12.1 kJ/mol", or a Pint quantity. With a `kind`, any other dimension is an error.
+
+        The kinds are "length", "energy", "time", "mass", "momentum", "force", "friction", "stiffness", "rate",
+        "frequency" (angular; from Hz or an energy too), "temperature" (to kelvin) and "beta" (from one too).
+        """
+        kind = None if kind is None else checks.choice("kind", kind, [*_POWERS, "temperature"])
+        if hasattr(quantity, "magnitude"):
+            value, text = quantity.magnitude, f"{quantity.units:~C}"  # type: ignore[union-attr]
+        elif isinstance(quantity, str) and (parts := NUMBER_FIRST.fullmatch(quantity)):
+            value, text = float(parts[1].lower().replace("d", "e")), parts[2]
+        else:
+            checks.reject("the quantity", 'a number with its unit, such as "300 K"', quantity)
+        try:
+            return self.convert(value, parse_unit(text), kind)
+        except InputError as error:
+            raise InputError(f"cannot convert {quantity!r}: {error}") from None
+
+    def express(self, value: np.ndarray | float, unit: str, kind: str | None = None) -> np.ndarray | float:
+        """From the solvers' units to `unit`. An angular frequency in cm^-1 needs kind="frequency"."""
+        parsed = parse_unit(unit)
+        zero, one = (self.convert(number, parsed, kind) for number in (0.0, 1.0))
+        return (value - zero) / (one - zero)
+
+    @property
+    def scales(self) -> Scales:
+        return {kind: (self.factors.get(kind, 1.0), name) for kind, name in self.names.items()}
+
+    def __repr__(self) -> str:
+        return "Units(" + ", ".join(f"{key}={name!r}" for key, name in self.names.items()) + ")"
