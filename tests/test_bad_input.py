@@ -25,7 +25,7 @@ CASES = [
     (lambda: H @ lv.kinetic(lv.Grid.ring(2, hbar=2)), "same mesh"),
     (lambda: lv.OhmicBath(0.1, 0), "beta must be positive"),
     (lambda: lv.OhmicBath(-0.1, 1), "eta"),
-    (lambda: lv.DrudeBath(0.1, 1, np.inf), "FittedBath"),
+    (lambda: lv.qhfpe(H, lv.DrudeBath(0.1, 1, np.inf), 1), "beta, for qhfpe"),
     (lambda: lv.DrudeBath(0.1, 1, 1, terms=1.5), "terms"),
     (lambda: lv.DrudeBath(0.1, 1, 1, expansion="taylor"), "'pade', 'matsubara'"),
     (lambda: lv.BrownianBath(0.1, 1, 0, 1), "zeta"),

@@ -73,6 +73,7 @@ def test_memory_does_not_grow_with_the_outputs():
 @pytest.mark.filterwarnings("always::liouv.LiouvWarning")
 def test_the_bar_is_gone_before_a_warning(capsys, monkeypatch):
     L = oscillator(3, 0.1)
+    monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
     monkeypatch.setattr("warnings.showwarning", lambda *_: print("WARNED", file=sys.stderr))
     lv.evolve(L, lv.momentum_eigenstate(L.grid), [0, 1], progress=True)
     assert "\rWARNED" in capsys.readouterr().err

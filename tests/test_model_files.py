@@ -108,7 +108,7 @@ def test_a_mistake_is_named_before_anything_runs(old, new, message, run, tmp_pat
 
 
 def test_no_value_of_the_wrong_type_gives_a_traceback(tmp_path, capsys):
-    lines = (ROOT / "liouv/app/starter.toml").read_text().replace("N = 8", "N = 2").splitlines()
+    lines = (ROOT / "tests/data/pendulum.toml").read_text().replace("N = 8", "N = 2").splitlines()
     for number, line in enumerate(lines):
         for value in ("[]", "{a = 1}", "true", "2026-01-01", '""', "-inf") if " = " in line and line[0] != "#" else ():
             changed = [*lines[:number], f"{line.split(' = ')[0]} = {value}", *lines[number + 1 :]]

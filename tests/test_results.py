@@ -57,7 +57,7 @@ def test_saving_and_loading(tmp_path):
     with pytest.raises(lv.InputError, match="overwrite"):
         lv.save(path, modes)
     with h5py.File(path, "r+") as file:
-        file.attrs["format"] = 2
+        file.attrs["format"] = 3
     with pytest.raises(lv.InputError, match="newer liouv"):
         lv.load(path)
     path.write_bytes(path.read_bytes()[:3000])

@@ -23,8 +23,8 @@ def _bisections(points: int, reach: int, leaf: int) -> Iterator[np.ndarray]:
         high = np.where(separator, low, np.where(left, cut, high))
 
 
-def nested_dissection(size: int, height: int, reach: int, blocks: int) -> tuple[np.ndarray, np.ndarray]:
-    """The order for the first `height` chords of `blocks` blocks with a stencil of this reach, and where its groups start.
+def nested_dissection(size: int, height: int, reach: int, blocks: int, among: np.ndarray | slice) -> tuple[np.ndarray, np.ndarray]:
+    """The order of these unknowns `among` `blocks` blocks of `height` chords, and where its groups start.
 
     A group is a separator or a leaf. A chord and its mirror image count as one point, which folds the
     torus into a Möbius strip. One cut across the strip leaves a square, in which the two parities of
@@ -56,7 +56,7 @@ def nested_dissection(size: int, height: int, reach: int, blocks: int) -> tuple[
         keys = 3 * keys + np.where(placed, 0, digits)
         placed |= digits == 2
     # Populations have no diagonal entry, and become pivots only once their neighbours are eliminated.
-    labels = np.tile((2 * keys + (length == 0)).ravel(), blocks)
+    labels = np.tile((2 * keys + (length == 0)).ravel(), blocks)[among]
     order = np.argsort(labels, kind="stable")
     return order, np.append(run_starts(labels[order] // 2), len(order))
 

@@ -15,7 +15,7 @@ from liouv.checks import EPS
 from liouv.errors import ConvergenceError, TooLargeError
 
 # Unknowns times the largest separator, from which dense fronts beat SuperLU.
-_FRONTS_PAY = 3e6
+_FRONTS_PAY = 2e5
 # Without a mesh the factors fill up, and up to this size LAPACK is faster than SuperLU.
 LARGEST_DENSE = 4096
 

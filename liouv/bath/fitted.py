@@ -88,8 +88,18 @@ class FittedBath(Bath):
     def _broad_fit(self, hbar: float) -> ExponentialBath:
         frequencies = _frequencies(*self.band)
         exact = self.exact_spectrum(frequencies, hbar)
-        rates = fitting.guessed_rates(frequencies, exact, self.terms, self.method)
-        return fitting.with_coefficients(rates, frequencies, exact, np.full(len(exact), np.abs(exact).max() or 1.0))
+        rates, peak = fitting.guessed_rates(frequencies, exact, self.terms, self.method), np.abs(exact).max() or 1.0
+        fit = fitting.with_coefficients(rates, frequencies, exact, np.full(len(exact), peak))
+        # A tail that is low beside the peak can still be so wide that it spoils C(t).
+        wide = _frequencies(self.band[0], 4 * self.band[1])[::3]
+        exact, widths = self.exact_spectrum(wide, hbar), np.gradient(wide)
+
+        def area(fit: ExponentialBath) -> float:
+            return float(np.abs(fit.exact_spectrum(wide, hbar) - exact) @ widths)
+
+        if len(rates) and area(fit) > 0.05 * np.abs(exact) @ widths:
+            return min(fit, fitting.refined(rates, wide, exact, peak * np.sqrt(widths.max() / widths).clip(1, 3)), key=area)
+        return fit
 
     def fitted_at(self, lines: Lines, hbar: float) -> "FittedBath":
         exact = functools.partial(self.exact_spectrum, hbar=hbar)
@@ -101,7 +111,7 @@ class FittedBath(Bath):
         if error(broad) <= _POOR_FIT:
             return self
         # The bath shifts and broadens the transitions, so their neighbourhoods count too.
-        near = Lines(np.unique(np.outer(_thinned(lines.frequencies), [0.85, 1, 1.15])), lines.floor)
+        near = _around(lines)
         wide = _frequencies(*self.band)[::4]
         frequencies = np.append(near.both_ways, wide)
         scales = np.append(
@@ -144,9 +154,11 @@ def _frequencies(low: float, high: float) -> np.ndarray:
     return np.r_[-half[::-1], half]
 
 
-def _thinned(frequencies: np.ndarray) -> np.ndarray:
-    """One for each 5%."""
-    return frequencies[np.unique(np.round(20 * np.log(frequencies / frequencies.max())), return_index=True)[1]]
+def _around(lines: Lines) -> Lines:
+    """The strongest line in each 5%, and one on either side of it."""
+    order = np.argsort(lines.floors, kind="stable")
+    kept = order[np.unique(np.round(20 * np.log(lines.frequencies / lines.frequencies.max()))[order], return_index=True)[1]]
+    return Lines(np.outer(lines.frequencies[kept], [0.85, 1, 1.15]).ravel(), np.repeat(lines.floors[kept], 3))
 
 
 def _beta_of(environment: object) -> float | None:

@@ -10,17 +10,17 @@ Spectrum = Callable[[np.ndarray], np.ndarray]
 
 @dataclass(frozen=True)
 class Lines:
-    """`frequencies` are positive. An upward rate counts as wrong only if its error passes `floor` of the downward one."""
+    """`frequencies` are positive. An error of an upward rate counts once it passes `floors` of the downward one."""
 
     frequencies: np.ndarray
-    floor: float
+    floors: np.ndarray
 
     def scales(self, exact: Spectrum) -> np.ndarray:
         """What the errors at −ω, and then at ω, are measured against."""
         up, down = (np.abs(exact(sign * self.frequencies)) for sign in (-1, 1))
         # A transition that the bath hardly drives beside the others need not be right to all its digits.
         down = down + 0.02 * down.max(initial=0) + np.finfo(float).tiny
-        return np.append(up + self.floor * down, down)
+        return np.append(up + self.floors * down, down)
 
     @property
     def both_ways(self) -> np.ndarray:

@@ -37,7 +37,7 @@ def _is_coupled_bath(value: object) -> bool:
 
 def _periodic_operators(space: Space) -> tuple[Operator, ...]:
     if not meshes(space):
-        raise InputError(f"a bath on {space} needs its coupling: pass the pair (bath, V)")
+        raise InputError(f"a bath on {space} needs its coupling: pass the pair (bath, V), or put H on a mesh with Operator.from_matrix")
     return tuple(embedded(V, space, place) for place, grid in meshes(space).items() for V in periodic_coupling(grid))
 
 

@@ -233,7 +233,7 @@ def _cut(model: Model[Bath], depth: int | None, count: int | None) -> tuple[Mode
     warn_of_seams(model.given)
     views, hbar = [Transitions(model, coupling) for coupling in model.couplings], model.frame.hbar
     couplings: list[Coupling[Bath]] = [
-        dataclasses.replace(c, bath=c.bath.fitted_at(view.lines, hbar))
+        dataclasses.replace(c, bath=c.bath.fitted_at(view.lines(), hbar))
         for c, view in zip(model.couplings, views, strict=True)
     ]
     expansions, copies = [c.bath.expand(hbar) for c in couplings], [len(c.operators) for c in couplings]

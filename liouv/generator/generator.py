@@ -105,6 +105,10 @@ class Generator:
         return self.exchange.diagonal()
 
     @functools.cached_property
+    def mixes_modes(self) -> bool:
+        return self.exchange.count_nonzero() > np.count_nonzero(self.decay_rates)
+
+    @functools.cached_property
     def groups(self) -> np.ndarray:
         """A label for each auxiliary, shared by those that the exchange links."""
         return csgraph.connected_components(self.exchange, directed=False)[1]

@@ -120,3 +120,8 @@ class ChosenHierarchy(Hierarchy):
     def _tables(self) -> tuple[np.ndarray, np.ndarray]:
         parents, steps = self.occupations[: self.tier_starts[-2], None], np.eye(self.modes, dtype=np.int32)
         return self.occupations, self.numbers_of(parents + steps)
+
+    @property
+    def childless(self) -> np.ndarray:
+        children = self._tables[1]
+        return np.append((children < 0).all(axis=1), np.ones(self.size - len(children), dtype=bool))

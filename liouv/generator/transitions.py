@@ -24,7 +24,7 @@ class Transitions:
     def __init__(self, model: Model[Bath], coupling: Coupling[Bath]) -> None:
         self._bath, self._hbar, (energies, vectors) = coupling.bath, model.frame.hbar, model.low_levels
         self._elements = [vectors.conj().T @ (V.elements @ vectors) for V in coupling.operators]
-        self.strengths = sum(np.abs(V) ** 2 for V in self._elements)
+        self.strengths = (np.abs(self._elements) ** 2).sum(axis=0)
         # [m, n] is that of the way from m down to n.
         self.frequencies = (energies[:, None] - energies) / self._hbar
         self.occupations = boltzmann_weights(energies, coupling.bath.beta or math.inf)
@@ -35,21 +35,28 @@ class Transitions:
 
     @property
     def spread(self) -> float:
-        """The typical size of V^×/ħ."""
+        """The typical size of V^×/ħ. Of several wells it lies between that of one and that of all, as measured best."""
         means = np.array([self.occupations @ np.diag(V).real for V in self._elements])
-        variance = self.occupations @ self.strengths.sum(axis=1) - means @ means
-        return math.sqrt(2 * max(variance, 0) / -(-len(means) // 2)) / self._hbar
+        weights = self.occupations[:, None] * self.strengths
+        whole = max(weights.sum() - means @ means, 0)
+        # Weighting by frequency leaves out the slow motion between wells.
+        speeds = np.abs(self.frequencies) / (self.frequencies.max() or 1.0)
+        within = np.sum(weights * speeds) ** 2 / (np.sum(weights * speeds**2) or np.inf) if self._has_coordinate else 0
+        return math.sqrt(2 * whole**0.65 * (within or whole) ** 0.35 / -(-len(means) // 2)) / self._hbar
 
     @functools.cached_property
-    def lines(self) -> Lines:
-        """A barrier is crossed by rare climbs, so a coordinate needs its upward rates further down than levels do."""
-        widest, floor = self.frequencies.max(), 1e-3 if self._has_coordinate else 5e-2
-        weights = self.strengths * self.occupations * (self.frequencies > 1e-9 * widest)
+    def _shares(self) -> np.ndarray:
+        weights = self.strengths * self.occupations * (self.frequencies > 1e-9 * self.frequencies.max())
         # Tunnelling doublets are strong and slow, and would hide the climbs if strength alone were counted.
-        counted = (weights > _WEAKEST_LINE * weights.max()) | (
-            weights * self.frequencies > _WEAKEST_LINE * (weights * self.frequencies).max()
-        )
-        return Lines(np.unique(self.frequencies[counted]), floor)
+        return np.maximum(*(part / (part.max() or 1.0) for part in (weights, weights * self.frequencies)))
+
+    def lines(self, expansion: Expansion | None = None) -> Lines:
+        """Given the expansion, without those that it smears so much that many quanta drive them, and not S(ω)."""
+        counted = self._shares > _WEAKEST_LINE
+        for V in self._elements if expansion else ():
+            counted &= np.abs(np.subtract.outer(np.diag(V), np.diag(V))) * expansion.sizes.max() < 2 * self._hbar  # type: ignore[union-attr]
+        # A barrier is crossed by rare climbs, so a coordinate needs its upward rates further down than levels do.
+        return Lines(self.frequencies[counted], (1e-3 if self._has_coordinate else 5e-2) / self._shares[counted])
 
     def exact(self, frequencies: np.ndarray) -> np.ndarray:
         if not isinstance(self._bath, ExponentialBath):
@@ -62,12 +69,13 @@ class Transitions:
         return np.maximum(given(np.abs(frequencies)), 0) * factors
 
     def error(self, expansion: Expansion) -> float:
-        return float(self.lines.errors(expansion.spectrum, self.exact).max(initial=0))
+        return float(self.lines(expansion).errors(expansion.spectrum, self.exact).max(initial=0))
 
     def warn_if_poor(self, expansion: Expansion) -> None:
         if not len(expansion) or self.error(expansion) <= _POOR:
             return
-        frequency = self.lines.both_ways[[self.lines.errors(expansion.spectrum, self.exact).argmax()]]
+        lines = self.lines(expansion)
+        frequency = lines.both_ways[[lines.errors(expansion.spectrum, self.exact).argmax()]]
         found, exact = expansion.spectrum(frequency)[0], self.exact(frequency)[0]
         fault = (
             "negative"

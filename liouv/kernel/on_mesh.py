@@ -8,6 +8,9 @@ from liouv.kernel.kernel import Buffers, Kernel, Region, aligned_zeros, bounds_o
 from liouv.kernel.layout import Layout
 from liouv.kernel.table import Linked, Part, linked_parts
 
+# While the table stays in the cache, one list of arms for each row runs faster than links.
+_MOST_FLAT_ENTRIES = 150_000
+_MOST_CACHED = 500_000
 _NO_PART = Part(*np.zeros((4, 0), dtype=np.int64), np.zeros(0))  # type: ignore[call-arg]
 
 
@@ -49,24 +52,29 @@ class MeshKernel(Kernel):
             arms.profiles[order] * span,
             padded,
         )
-        self._watch_drives(links.weights, np.array([entry.channel for entry in found], dtype=int)[links.kinds])
+        self._channels_of_kinds = np.array([entry.channel for entry in found], dtype=int)
+        if len(own_blocks) > 1 and np.bincount(kinds, minlength=len(found))[links.kinds].sum() <= _MOST_FLAT_ENTRIES:
+            self._table, origins = _flattened(self._table, links.targets, height)
+            self._watch_drives(self._table.arm_weights, self._channels_of_kinds[links.kinds[origins]])
+        else:
+            self._watch_drives(links.weights, self._channels_of_kinds[links.kinds])
         self.at_border = (
             np.bincount(links.targets, block_places[links.sources] >= len(own_blocks), len(own_blocks)) > 0,
             np.bincount(arms.rows, chord_places[arms.sources] >= height, height) > 0,
         )
-        self._channels_of_kinds = np.array([entry.channel for entry in found], dtype=int)
         self._link_sums = np.bincount(
             links.targets * len(found) + links.kinds, np.abs(links.weights), len(own_blocks) * len(found)
         ).reshape(len(own_blocks), len(found))
         self._arm_sums = np.bincount(keys // 2, np.abs(arms.weights), height * len(found)).reshape(len(found), height)
-        self.tile = max(height, 1)
+        # The neighbours of an auxiliary lie in so many places that the processor does not fetch them in time by itself.
+        self._lead = 2 * (len(own_blocks) > 1 and self.rows * self.stride > _MOST_CACHED)
 
     def largest_row_sum(self, factors: np.ndarray) -> float:
         return float((self._link_sums * factors[self._channels_of_kinds] @ self._arm_sums).max(initial=0))
 
     def _sweep(self, buffers: Buffers, steps: np.ndarray, region: Region) -> np.ndarray:
         return simd.run_on_mesh(
-            self._table, self.geometry, buffers, steps, region.blocks, region.chords, self.tile, region.parities
+            self._table, self.geometry, buffers, steps, region.blocks, region.chords, self._lead, region.parities
         )
 
 
@@ -80,3 +88,18 @@ def _split_by_reach(found: list[Linked], is_foreign: np.ndarray) -> tuple[list[L
     ]
     kept = [(entry, far) for entry, far in halves if len(entry.part.rows)]
     return [entry for entry, _ in kept], np.array([far for _, far in kept], dtype=bool)
+
+
+def _flattened(table: simd.MeshTable, targets: np.ndarray, height: int) -> tuple[simd.MeshTable, np.ndarray]:
+    """With one link for each block, to a part of its own. Also gives the link that each arm came from."""
+    blocks, slots = len(table.link_bounds) - 1, np.repeat(np.arange(len(table.arm_bounds) - 1), np.diff(table.arm_bounds))
+    first = table.arm_bounds[table.link_parts]
+    counts = table.arm_bounds[table.link_parts + 2 * height] - first
+    links = np.repeat(np.arange(len(first)), counts)
+    arms = np.arange(len(links)) + (first - np.cumsum(counts) + counts)[links]
+    keys = 2 * height * targets[links] + slots[arms] % (2 * height)
+    order = np.argsort(keys, kind="stable")
+    links, arms, own = links[order], arms[order], np.arange(blocks + 1)
+    whole = (own, 0 * own, 2 * height * own, np.ones(blocks), bounds_of(keys, 2 * height * blocks))
+    offsets, weights = table.link_offsets[links] + table.arm_offsets[arms], table.link_weights[links] * table.arm_weights[arms]
+    return simd.MeshTable(*whole, offsets, weights, table.profile_offsets[arms], table.profiles), links

@@ -6,8 +6,8 @@ vectoriser cannot hold registers across a loop of unknown length, so the stretch
 Numba's disk cache watches only the file of the cached function: keep all of the compiled code here.
 """
 
-from collections.abc import Callable
-from contextlib import AbstractContextManager
+from collections.abc import Callable, Iterator
+import contextlib
 from typing import NamedTuple
 
 import numpy as np
@@ -64,6 +64,20 @@ class LevelTable(NamedTuple):
     sum_weights: np.ndarray
 
 
+@contextlib.contextmanager
+def _short_loop(builder: ir.IRBuilder, first: ir.Value, last: ir.Value) -> Iterator[ir.Value]:
+    """It has a few turns, so that unrolling or vectorising it would cost more than it gains."""
+    with cgutils.for_range(builder, last, start=first) as loop:
+        yield loop.index
+        end = builder.block
+    module = builder.module
+    hints = [module.add_metadata(["llvm.loop.unroll.disable"]), module.add_metadata(["llvm.loop.vectorize.enable", ir.IntType(1)(0)])]
+    # LLVM knows a loop by a node that names itself first.
+    node = ir.MDValue(module, hints, name=str(len(module.metadata)))
+    node.operands = (node, *hints)
+    end.terminator.set_metadata("llvm.loop", node)
+
+
 class _Stretch:
     """Emits the code for one stretch of `count` vectors."""
 
@@ -96,24 +110,29 @@ class _Stretch:
             operand = builder.fmul(self.load(pointer), self.load(profile[i])) if profile else self.load(pointer)
             builder.store(self.multiply_add(weights, operand, builder.load(self.sums[i])), self.sums[i])
 
+    def prefetch(self, offset: ir.Value) -> None:
+        byte, number = ir.IntType(8).as_pointer(), ir.IntType(32)
+        kind = ir.FunctionType(ir.VoidType(), [byte, number, number, number])
+        hint = cgutils.get_or_insert_function(self.builder.module, kind, "llvm.prefetch.p0")
+        for pointer in self.pointers("source", offset)[::2]:
+            self.builder.call(hint, [self.builder.bitcast(pointer, byte), number(0), number(3), number(1)])
+
     def add_links(self) -> None:
         builder, v = self.builder, self.values
-        with cgutils.for_range(builder, v["last"], start=v["first"]) as link:
-            base = builder.add(self.element("link_offsets", link.index), v["column"])
-            factor = builder.fmul(self.element("link_weights", link.index), v["alpha"])
-            part = builder.add(self.element("link_parts", link.index), v["chord"])
+        with _short_loop(builder, v["first"], v["last"]) as link:
+            base = builder.add(self.element("link_offsets", link), v["column"])
+            factor = builder.fmul(self.element("link_weights", link), v["alpha"])
+            part = builder.add(self.element("link_parts", link), v["chord"])
             bounds = [self.element("arm_bounds", builder.add(part, _INDEX(i))) for i in range(3)]
+            with builder.if_then(builder.icmp_signed("!=", v["ahead"], _INDEX(0))):
+                self.prefetch(builder.add(base, v["ahead"]))
             for with_profile in (0, 1):
-                with cgutils.for_range(builder, bounds[with_profile + 1], start=bounds[with_profile]) as arm:
-                    offset = builder.add(self.element("arm_offsets", arm.index), base)
-                    profile = (
-                        builder.add(self.element("profile_offsets", arm.index), v["column"]) if with_profile else None
-                    )
-                    self.add_row(
-                        builder.fmul(self.element("arm_weights", arm.index), factor), "source", offset, profile
-                    )
+                with _short_loop(builder, bounds[with_profile], bounds[with_profile + 1]) as arm:
+                    offset = builder.add(self.element("arm_offsets", arm), base)
+                    profile = builder.add(self.element("profile_offsets", arm), v["column"]) if with_profile else None
+                    self.add_row(builder.fmul(self.element("arm_weights", arm), factor), "source", offset, profile)
 
-    def unless_zero(self, name: str) -> AbstractContextManager[object]:
+    def unless_zero(self, name: str) -> contextlib.AbstractContextManager[object]:
         return self.builder.if_then(self.builder.fcmp_unordered("!=", self.values[name], ir.DoubleType()(0)))
 
     def store(self) -> list[ir.Value]:
@@ -161,7 +180,7 @@ def _stretch(typing: Context, table: types.Type, vectors: types.Type, numbers: t
     def generate(
         context: BaseContext, builder: ir.IRBuilder, signature: Signature, arguments: list[ir.Value]
     ) -> ir.Value:
-        names = " source target total first last chord column at vectors alpha beta gamma old new"
+        names = " source target total first last chord ahead column at vectors alpha beta gamma old new"
         values = _named(context, builder, signature, arguments, " ".join(MeshTable._fields) + names)
         squares = cgutils.alloca_once_value(builder, ir.Constant(_VECTOR, [0.0] * LANES))
         end = builder.append_basic_block()
@@ -188,29 +207,53 @@ def _combine(typing: Context, arrays: types.Type, numbers: types.Type) -> tuple[
     ) -> ir.Value:
         values = _named(context, builder, signature, arguments, "offsets weights source target first last column at")
         stretch = _Stretch(builder, values, TILE // LANES)
-        with cgutils.for_range(builder, values["last"], start=values["first"]) as entry:
-            offset = builder.add(stretch.element("offsets", entry.index), values["column"])
-            stretch.add_row(stretch.element("weights", entry.index), "source", offset)
+        with _short_loop(builder, values["first"], values["last"]) as entry:
+            offset = builder.add(stretch.element("offsets", entry), values["column"])
+            stretch.add_row(stretch.element("weights", entry), "source", offset)
         stretch.store()
         return context.get_dummy_value()
 
     return types.none(arrays, numbers), generate
 
 
-@njit(inline="always")
-def _wrap(buffer: np.ndarray, start: int, width: int, ghosts: int, stride: int) -> None:
+@intrinsic
+def _wrap(typing: Context, buffer: types.Type, numbers: types.Type) -> tuple[Signature, Emitter]:
     """Continue the row at `start` cyclically into the padding on both sides."""
-    for i in range(width, stride - ghosts):
-        buffer[np.uint64(start + i)] = buffer[np.uint64(start + i - width)]
-    for i in range(-ghosts, 0):
-        buffer[np.uint64(start + i)] = buffer[np.uint64(start + i + width)]
+
+    def generate(context: BaseContext, builder: ir.IRBuilder, signature: Signature, arguments: list[ir.Value]) -> ir.Value:
+        v = _named(context, builder, signature, arguments, "buffer start width ghosts stride")
+        row = builder.gep(v["buffer"], [v["start"]])
+        right = v["width"], builder.sub(v["stride"], v["ghosts"]), builder.neg(v["width"])
+        for first, last, step in (right, (builder.neg(v["ghosts"]), _INDEX(0), v["width"])):
+            with _short_loop(builder, first, last) as i:
+                builder.store(builder.load(builder.gep(row, [builder.add(i, step)])), builder.gep(row, [i]))
+        return context.get_dummy_value()
+
+    return types.none(buffer, numbers), generate
+
+
+@intrinsic
+def _mirror(typing: Context, buffer: types.Type, numbers: types.Type) -> tuple[Signature, Emitter]:
+    """Write `count` vectors from `at` on, as `sign` times the numbers that run backward from `end`."""
+
+    def generate(context: BaseContext, builder: ir.IRBuilder, signature: Signature, arguments: list[ir.Value]) -> ir.Value:
+        v = _named(context, builder, signature, arguments, "buffer end at count sign")
+        one, backward = _Stretch(builder, v, 1), ir.Constant(ir.VectorType(ir.IntType(32), LANES), list(range(LANES))[::-1])
+        with _short_loop(builder, _INDEX(0), v["count"]) as i:
+            step = builder.mul(i, _INDEX(LANES))
+            read = one.load(one.pointers("buffer", builder.sub(v["end"], builder.add(step, _INDEX(LANES - 1))))[0])
+            turned = builder.fmul(builder.shuffle_vector(read, read, backward), one.spread(v["sign"]))
+            builder.store(turned, one.pointers("buffer", builder.add(v["at"], step))[0], align=8)
+        return context.get_dummy_value()
+
+    return types.none(buffer, numbers), generate
 
 
 @compiled
 def wrap_rows(buffer: np.ndarray, geometry: tuple[int, int, int, int], first_row: int, last_row: int) -> None:
     width, ghosts, stride, _ = geometry
     for row in range(first_row, last_row):
-        _wrap(buffer, row * stride + ghosts, width, ghosts, stride)
+        _wrap((buffer,), (row * stride + ghosts, width, ghosts, stride))
 
 
 @compiled
@@ -221,12 +264,12 @@ def run_on_mesh(
     steps: np.ndarray,
     blocks: np.ndarray,
     chords: np.ndarray,
-    tile: int,
+    lead: int,
     parities: np.ndarray,
 ) -> np.ndarray:
     """One sweep for each (α, β, γ, old, new) in `steps`, swapping source and target between.
 
-    It takes `tile` of the chords through all the blocks before the next. With `parities`, one for each block,
+    Unless `lead` is 0, each link asks memory for its row that many chords ahead. With `parities`, one for each block,
     every chord d > 0 also gives the row after it, −d, as its mirror image.
     """
     (width, ghosts, stride, height), (source, target, total) = geometry, vectors
@@ -237,23 +280,19 @@ def run_on_mesh(
     for step in range(len(steps)):
         alpha, beta, gamma, old, new = steps[step]
         square = 0.0
-        for first_chord in range(0, len(chords), tile):
-            for block in blocks:
-                first, last = table.link_bounds[np.uint64(block)], table.link_bounds[np.uint64(block + 1)]
-                for place in range(first_chord, min(first_chord + tile, len(chords))):
-                    chord = chords[np.uint64(place)]
-                    start = (block * height + chord) * stride + ghosts
-                    for stretch in range(stretches):
-                        column, size = LANES * length * stretch, min(length, count - length * stretch)
-                        numbers = (first, last, 2 * chord, column, start + column, size, alpha, beta, gamma, old, new)
-                        square += _stretch(table, (source, target, total), numbers)
-                    _wrap(target, start, width, ghosts, stride)
-                    if len(parities) and chord:
-                        sign, mirror = parities[np.uint64(block)], start + stride
-                        target[np.uint64(mirror)] = sign * target[np.uint64(start)]
-                        for i in range(1, width):
-                            target[np.uint64(mirror + i)] = sign * target[np.uint64(start + width - i)]
-                        _wrap(target, mirror, width, ghosts, stride)
+        for block in blocks:
+            first, last = table.link_bounds[np.uint64(block)], table.link_bounds[np.uint64(block + 1)]
+            for chord in chords:
+                start = (block * height + chord) * stride + ghosts
+                ahead = (chord + lead) * stride if lead else 0
+                for stretch in range(stretches):
+                    column, size = LANES * length * stretch, min(length, count - length * stretch)
+                    numbers = (first, last, 2 * chord, ahead, column, start + column, size, alpha, beta, gamma, old, new)
+                    square += _stretch(table, (source, target, total), numbers)
+                _wrap((target,), (start, width, ghosts, stride))
+                if len(parities) and chord:
+                    _mirror((target,), (start + width, start + stride, count, parities[np.uint64(block)]))
+                    _wrap((target,), (start + stride, width, ghosts, stride))
         squares[step] = square
         source, target = target, source
     return squares

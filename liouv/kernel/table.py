@@ -72,7 +72,7 @@ def _factor_rows(weights: np.ndarray, profiles: list[np.ndarray]) -> tuple[np.nd
 def _part(arms: list[Arm], first_chord: int, height: int, profiles: list[np.ndarray]) -> Part:
     labels, values = [np.zeros((4, 0), dtype=np.int64)], [np.zeros(0)]
     for arm in arms:
-        if arm.weights.shape[1] == 1:
+        if np.ptp(arm.weights, axis=1).max() <= 8 * EPS * np.abs(arm.weights).max():
             scales, numbers = arm.weights[:, 0], np.zeros_like(arm.rows)
         else:
             scales, numbers = _factor_rows(arm.weights, profiles)

@@ -171,7 +171,7 @@ class BlockInverse:
     def __init__(self, L: Generator, basis: Basis, numbers: np.ndarray, shift: complex) -> None:
         self._basis, self._weights, self._mixing = basis, basis.weights[numbers], None
         rates = L.decay_rates[numbers]
-        if L.exchange.nnz > np.count_nonzero(L.decay_rates) and len(numbers) > 1:
+        if L.mixes_modes and len(numbers) > 1:
             self._mixing = _Mixing(L.exchange[numbers][:, numbers])
             rates = self._mixing.rates.real if self._mixing.is_real else self._mixing.rates
         self._shifts = shift - rates

@@ -1,5 +1,6 @@
 """LU factorisations of a term list, and what they cost."""
 
+from liouv.methods.sectors import Fold
 import functools
 
 import numpy as np
@@ -30,9 +31,16 @@ def fill(terms: list[Term], height: int | None = None) -> float:
     return max(each, storage.width) * (1 + count**2 / 4 if count > 1 else 1)
 
 
-def factorize(backend: Backend, terms: list[Term], layout: Layout, shift: complex) -> LinearMap:
-    ordering = None
-    if layout.storage.mesh:
-        blocks = layout.hierarchy.size * layout.storage.blocks
-        ordering = functools.partial(nested_dissection, layout.width, layout.height, reach_of(terms), blocks)
-    return backend.factorize(chord_matrix(terms, np.ones(1), layout), shift, ordering)
+def factorize(backend: Backend, terms: list[Term], layout: Layout, shift: complex, fold: Fold | None = None) -> LinearMap:
+    """With a `fold`, the inverse on the symmetric vectors, and zero on the rest."""
+    matrix = chord_matrix(terms, np.ones(1), layout)
+    if not layout.storage.mesh:
+        return backend.factorize(matrix, shift, None)
+    blocks = layout.hierarchy.size * layout.storage.blocks
+    geometry = fold.period if fold else layout.width, layout.height, reach_of(terms), blocks
+    ordering = functools.partial(nested_dissection, *geometry, fold.places if fold else slice(None))
+    if fold is None:
+        return backend.factorize(matrix, shift, ordering)
+    solve, gather = backend.factorize(matrix[fold.kept] @ fold.spread, shift, ordering), fold.spread.T.tocsr()
+    counts = abs(gather).sum(axis=1)
+    return lambda rhs: fold.spread @ solve(gather @ rhs / counts)

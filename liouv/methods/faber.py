@@ -12,7 +12,8 @@ import numpy as np
 
 from liouv.checks import EPS
 from liouv.errors import ConvergenceError
-from liouv.kernel.kernel import PLAIN_PRODUCT
+from liouv.kernel.kernel import PLAIN_PRODUCT, Region
+from liouv.methods.sectors import Parity
 from liouv.methods.ritz import outer_eigenvalues
 from liouv.methods.system import System
 
@@ -58,13 +59,16 @@ class Ellipse:
         return c[0], steps
 
 
-def _fit_ellipse(system: System) -> Ellipse:
+def fit_ellipse(system: System, region: Region, start: np.ndarray) -> Ellipse:
+    """Around the spectrum of L within the region, outside which the random `start` is zero."""
+
     def powers() -> Iterator[np.ndarray]:
         source, target = system.scratch
-        system.fill(source, system.random())
+        system.fill(source, start)
+        target[:] = 0
         for _ in range(_PROBES):
             yield source[: system.kernel.rows * system.kernel.stride]
-            system.run(source, target, target, PLAIN_PRODUCT / system.scale)
+            system.run(source, target, target, PLAIN_PRODUCT / system.scale, region)
             source, target = target, source
 
     ritz = np.append(outer_eigenvalues(system.backend, powers()), 0) * system.scale
@@ -84,12 +88,17 @@ def _tail(terms: np.ndarray) -> float:
 
 
 class Propagator:
-    """Advances the vector in `rows`."""
+    """Advances the vector in `rows`. It is zero outside `region`, and has the `parity` if there is one."""
+
+    # So many pairs of terms are made between two looks at them.
+    _batch = 32
 
     def __init__(self, system: System) -> None:
         system.require_vectors(4 * system.kernel.stride / system.width, "the propagator")
         self.system = system
-        self.ellipse = _fit_ellipse(system)
+        self.parity: Parity | None
+        self.region, self.parity = system.kernel.everything, None
+        self.ellipse = fit_ellipse(system, self.region, system.random())
         self.error = 0.0
         self._current, self._next = system.kernel.buffer(), system.kernel.buffer()
         self._step, self._ceiling = 100 / self.ellipse.radius, _LONGEST_STEP / self.ellipse.radius
@@ -104,8 +113,25 @@ class Propagator:
         self.system.scratch[0][:] = self._current
         np.multiply(self._current, first_weight, out=self._next)
 
+    def _run(self, steps: np.ndarray) -> np.ndarray:
+        if self.parity is None:
+            return self.system.run(*self.system.scratch, self._next, steps, self.region)
+        return 2 * self.system.run(*self.system.scratch, self._next, steps, self.parity.halved(self.region))
+
+    def _accept(self) -> None:
+        self._current, self._next = self._next, self._current
+        if self.parity:
+            self.parity.impose(self.rows, len(self.region.chords))
+
+    def _prepare(self, tolerance: float) -> None:
+        """Before each try of a step."""
+
+    def _spills(self, weight: float) -> bool:
+        """Whether the latest term, times this weight, has left the region. The step is then tried again."""
+        return False
+
     def _try_step(self, duration: float, tolerance: float, most_growth: float) -> float:
-        """The largest term relative to the vector. The step is taken unless that passes `most_growth`."""
+        """The largest term relative to the vector. The step is taken unless that passes `most_growth`, or is NaN."""
         system, (first_weight, steps) = self.system, self.ellipse.series(duration)
         self._begin(first_weight)
         norm = system.backend.norm(self._current[: system.kernel.rows * system.kernel.stride]) or 1.0
@@ -114,16 +140,18 @@ class Propagator:
         least = int(np.count_nonzero(np.cumsum(weights[::-1]) >= min(tolerance, weights.max()))) + 1
         done, growth = 0, 0.0
         while done < len(weights):
-            batch = slice(done, min(done + max(min(least - done, 32), 2), len(weights)))
-            squares = system.run(*system.scratch, self._next, steps[2 * batch.start : 2 * batch.stop])
+            batch = slice(done, min(done + max(min(least - done, self._batch), 2), len(weights)))
+            squares = self._run(steps[2 * batch.start : 2 * batch.stop])
             with np.errstate(invalid="ignore"):
                 terms = weights[batch] * np.sqrt(system.backend.sum(squares)[1::2]) / norm
             done, growth = batch.stop, float(np.max(terms, initial=growth))
             if not growth <= most_growth:
                 break
+            if self._spills(min(weights[batch.start :].sum(), 1.0) / norm):
+                return math.nan
             tail = _tail(terms) if done >= least else math.inf
             if tail <= tolerance:
-                self._current, self._next = self._next, self._current
+                self._accept()
                 self._last_series = first_weight, steps[: 2 * done]
                 self.error += tail + 4 * EPS * max(growth, math.sqrt(done))
                 return growth
@@ -137,7 +165,9 @@ class Propagator:
             step = remaining / count
             share = max(tolerance * step / duration, EPS)
             most_growth = min(max(share / (16 * EPS), 10), 1e5)
-            growth = self._try_step(step, share / 4, most_growth)
+            self._prepare(share)
+            if math.isnan(growth := self._try_step(step, share / 4, most_growth)):
+                continue
             if growth > most_growth:
                 self._step, self._ceiling = step / 2, 0.75 * step
                 if step * self.ellipse.radius < 1e-6:
@@ -160,10 +190,16 @@ class FixedPropagator(Propagator):
         super().__init__(system)
         self.duration, self._repeats = 0.0, 0
 
+    def random(self) -> np.ndarray:
+        vector = self.system.random()
+        if self.parity:
+            self.parity.impose(self.system.rows(vector))
+        return vector
+
     def set_duration(self, duration: float) -> None:
         self._repeats = math.ceil(duration / self._ceiling)
         while True:
-            self.rows[:] = self.system.rows(self.system.random())
+            self.rows[:] = self.system.rows(self.random())
             if self._try_step(duration / self._repeats, 1e-9, 3.0) <= 3.0:
                 break
             self._ceiling = 0.8 * duration / self._repeats
@@ -173,8 +209,10 @@ class FixedPropagator(Propagator):
     def __call__(self, vector: np.ndarray) -> np.ndarray:
         first_weight, steps = self._last_series
         self.rows[:] = self.system.rows(vector)
+        if self.parity:
+            self.parity.impose(self.rows)
         for _ in range(self._repeats):
             self._begin(first_weight)
-            self.system.run(*self.system.scratch, self._next, steps)
-            self._current, self._next = self._next, self._current
+            self._run(steps)
+            self._accept()
         return self.rows.flatten()

@@ -1,5 +1,6 @@
 """Whether a state is still a state, and whether the mesh and the levels hold it."""
 
+from liouv.methods.system import System
 import numpy as np
 from scipy import linalg
 
@@ -14,8 +15,10 @@ from liouv.space.state import State
 
 # Only Lindblad's equation is sure to stay positive, so a slightly negative eigenvalue can be a harmless transient.
 NEGATIVE = -1e-5
+# The source ½{Γ, f} of a lead is itself not quite positive.
+_NEGATIVE_WITH_LEADS = -0.01
 BROKEN = -0.2
-_EDGE = 1e-3
+_EDGE, _LAST_AUXILIARIES = 1e-3, 0.05
 
 
 def remedy(L: Generator) -> str:
@@ -25,7 +28,7 @@ def remedy(L: Generator) -> str:
         on_box = L.levels is None and any(grid.kind == "box" for grid in meshes(L.space).values())
         return "raise depth or terms" + ", and with V = x keep a few levels with levels=" * on_box
     if L.equation == "lindblad":
-        return "lower tol"
+        return "let the leads rise more slowly" if L.model.leads else "lower tol"
     deeper = "raise depth, " if L.equation == "qhfpe" else ""
     return f"{L.equation} holds only at high temperature: {deeper}lower beta, or use heom"
 
@@ -35,7 +38,7 @@ def unstable(L: Generator, time: float, symptom: str) -> UnstableError:
 
 
 def warn_if_negative(L: Generator, what: str, smallest_eigenvalue: float) -> None:
-    if smallest_eigenvalue < NEGATIVE:
+    if smallest_eigenvalue < (_NEGATIVE_WITH_LEADS if L.model.leads else NEGATIVE):
         warn(f"{what} is not positive: its density matrix has the eigenvalue {smallest_eigenvalue:.2g}; {remedy(L)}")
 
 
@@ -104,3 +107,14 @@ def warn_if_at_edge(L: Generator, what: str, weights: np.ndarray) -> None:
         warn(
             f"{what} reaches the highest of the {L.levels} levels kept, with the population {weights[2]:.2g}; raise levels"
         )
+
+
+def warn_if_cut_short(system: System, what: str, rows: np.ndarray) -> None:
+    """For auxiliaries that were chosen. Measured on wells and oscillators, this share is about the error of a rate."""
+    hierarchy = system.L.hierarchy
+    if not isinstance(hierarchy, ChosenHierarchy):
+        return
+    squares, is_last = np.einsum("ij,ij->i", rows, rows), hierarchy.childless[system.layout.rows // system.layout.rows_each]
+    last, whole = system.backend.sum(np.array([squares[is_last].sum(), squares.sum()]))
+    if last > _LAST_AUXILIARIES**2 * whole:
+        warn(f"{what} reaches the last of the {hierarchy.size} auxiliaries kept, which hold {np.sqrt(last / whole):.2g} of its norm; raise auxiliaries")

@@ -1,5 +1,6 @@
 """Solving (L − shift)·x = b: by LU, or by Krylov iteration with the hierarchy's preconditioner."""
 
+from liouv.methods.sectors import symmetric_fold
 import enum
 import functools
 from collections.abc import Callable
@@ -23,7 +24,7 @@ SINGULAR_SHIFT = 16 * checks.EPS
 METHODS = ("auto", "direct", "iterative")
 # Factors with fewer entries than this cost less than the iteration, and with more than that take many minutes.
 _CHEAP_FILL, _ENDLESS_FILL = 3e5, 1e8
-_PRODUCTS_PER_CYCLE = 300
+_PRODUCTS_PER_CYCLE, _LEAST_FOLDED = 300, 1000
 
 
 class Approach(enum.Enum):
@@ -53,17 +54,23 @@ def direct_bytes(system: System) -> float:
 
 
 class Resolvent:
-    """`approximate` is a cheap (L − shift)⁻¹: exact but for round-off if `direct`, else one sweep."""
+    """`approximate` is a cheap (L − shift)⁻¹: exact but for round-off if `direct`, else one sweep.
 
-    def __init__(self, system: System, shift: complex, approach: Approach) -> None:
+    With `symmetric`, it will only be given vectors that all symmetries keep.
+    """
+
+    def __init__(self, system: System, shift: complex, approach: Approach, symmetric: bool = False) -> None:
         self.system, self.shift, self.direct = system, shift, approach is Approach.LU
         parts = 2 if isinstance(shift, complex) else 1
         self._restart = 20 if self.direct else _restart_length(parts * system.unknowns)
-        needed = parts**2 * direct_bytes(system) if self.direct else iteration_bytes(parts * system.unknowns)
+        is_worth_it = symmetric and self.direct and system.backend.name == "scipy" and system.size > _LEAST_FOLDED
+        fold = symmetric_fold(system.L, system.layout) if is_worth_it else None
+        share = len(fold.kept) / system.size if fold else 1
+        needed = share * parts**2 * direct_bytes(system) if self.direct else iteration_bytes(parts * system.unknowns)
         system.require_memory(needed, "the LU factorisation" if self.direct else "the iteration")
         with progress.task(f"LU factorisation, about {format_bytes(needed)}" if self.direct else "preconditioning"):
             if self.direct:
-                self.approximate = direct.factorize(system.backend, system.L.fewest_terms, system.layout, shift)
+                self.approximate = direct.factorize(system.backend, system.L.fewest_terms, system.layout, shift, fold)
             else:
                 self.approximate = tier_sweep(system, shift, approach is Approach.DENSE_SWEEP)
 
@@ -129,32 +136,36 @@ class Resolvent:
 
             return self.system.backend.iterate(apply, unit, target, self._restart, budget, watch)
 
+    @property
+    def true_shift(self) -> float:
+        """The singular shift is only there for the factors, and no part of the equation."""
+        return self.shift.real * (self.shift.real > 1.01 * SINGULAR_SHIFT * self.system.scale)
+
+    def apply(self, vector: np.ndarray) -> np.ndarray:
+        image = self.system.apply(vector)
+        return image - self.true_shift * vector if self.true_shift else image
+
     def settle(self, x: np.ndarray, rhs: np.ndarray | float, tol: float) -> tuple[np.ndarray, float]:
-        """Improve the real x toward L·x = rhs until its relative error is `tol`, or round-off. Also gives that error.
+        """Improve the real x toward `apply(x)` = rhs until its relative error is `tol`, or round-off. Also gives that error.
 
         A slow mode hides a large error behind a small residual, so the residual is measured after the inverse.
         """
-        system, backend, inverse = self.system, self.system.backend, self.traceless_inverse
-        before = np.inf
+        system, inverse, before = self.system, self.traceless_inverse, np.inf
         while True:
-            correction = inverse(rhs - system.apply(x))
-            size, length = backend.norm(correction), backend.norm(x) or 1.0
-            if size <= tol * length or not size < before / 3:
-                return (x + correction if self.direct and size < before else x), size / length
-            before = size
-            if self.direct and size < 1e-3 * length:
-                x = x + correction
-                continue
-            target = max(0.3 * tol * length / size, 1e-11)
-            budget = 2 * self._restart if self.direct else _PRODUCTS_PER_CYCLE
-            x = x + size * self._iterate(
-                lambda v: inverse(system.apply(v)), correction / size, target, budget, size / length
-            )
+            correction = inverse(rhs - self.apply(x))
+            error = system.relative_size(correction, x)
+            if error <= tol or not error < before / 3:
+                return (x + correction if self.direct and error < before else x), error
+            before, size = error, system.backend.norm(correction)
+            if not (self.direct and error < 1e-3):
+                target, budget = max(0.3 * tol / error, 1e-11), 2 * self._restart if self.direct else _PRODUCTS_PER_CYCLE
+                correction = size * self._iterate(lambda v: inverse(self.apply(v)), correction / size, target, budget, error)
+            x = x + correction
 
     def require_small_residual(self, x: np.ndarray, rhs: np.ndarray | float, tol: float) -> None:
         """Tells an iteration that has stalled from one that has met round-off."""
         system = self.system
-        residual = system.backend.norm(rhs - system.apply(x)) / (system.scale * system.backend.norm(x) or 1.0)
+        residual = system.backend.norm(rhs - self.apply(x)) / (system.scale * system.backend.norm(x) or 1.0)
         if not residual <= tol:
             raise ConvergenceError(f"the {self.name} solve stalled at the relative residual {residual:.2g}")
 

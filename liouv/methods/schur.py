@@ -5,15 +5,19 @@ tier, whose slowest mode is the deepest, stands for the whole tier, and deep tie
 """
 
 import numpy as np
+from scipy import sparse
 
 from liouv.generator.generator import Generator
 from liouv.kernel.layout import Layout
 from liouv.methods.blocks import Basis, BlockInverse, DenseBasis, EnergyBasis, own_actions
 from liouv.space.sandwiches import stages
 
+Link = tuple[np.ndarray, sparse.csr_array]
 _NUMBERS_AT_ONCE = 2**22
-# Each tier with a block of its own is this much deeper than the last.
-_SPACING = 1.6
+# Each tier with a block of its own is this much deeper than the last, for small blocks and for large ones.
+_SPACINGS = 1.25, 1.8
+# Balanced modes pass their occupation on, so the first auxiliary overstates its tier. This share measures best.
+_SHARE_IF_MIXED = 0.65
 
 
 class Children:
@@ -33,7 +37,7 @@ class Children:
 
     def _links(
         self, parent: int
-    ) -> tuple[np.ndarray, list[tuple[np.ndarray, np.ndarray]], list[tuple[np.ndarray, np.ndarray]]]:
+    ) -> tuple[np.ndarray, list[Link], list[Link]]:
         """The children, and the weights and actions that lead from them and to them."""
         hierarchy = self._L.hierarchy
         numbers = hierarchy.numbers_of(hierarchy.occupations[parent] + np.eye(hierarchy.modes, dtype=int))
@@ -42,7 +46,7 @@ class Children:
         downs = [(weights, m) for ladder, m in self._ladders if (weights := (ladder @ unit)[children]).any()]
         return children, ups, downs
 
-    def block(self, parent: int, basis: Basis, shift: complex) -> np.ndarray:
+    def block(self, parent: int, basis: Basis, shift: complex, share: float = 1.0) -> np.ndarray:
         """With the children's blocks taken as `basis` has them."""
         block = np.zeros((self._size, self._size), dtype=type(shift))
         for action, weights in self._own.items():
@@ -59,7 +63,7 @@ class Children:
             fed = np.tensordot(weights, np.array([matrix[batch].toarray() for matrix in columns]), 1)
             answers = inverse(fed.astype(block.dtype, copy=False))
             for reading, matrix in ups:
-                block[:, batch] -= matrix @ np.tensordot(reading, answers, 1).T
+                block[:, batch] -= matrix @ np.tensordot(share * reading, answers, 1).T
         return block
 
     def bases(self, layout: Layout, shift: complex, dense: bool) -> list[Basis]:
@@ -67,10 +71,11 @@ class Children:
         L, depth = self._L, len(layout.tiers) - 1
         if not dense:
             return [EnergyBasis(L, layout, type(shift))] * depth
-        starts = sorted({1, *(round(_SPACING**n) for n in range(40) if _SPACING**n <= depth)})
+        spacing, share = _SPACINGS[self._size > 200], _SHARE_IF_MIXED if L.mixes_modes else 1.0
+        starts = sorted({round(spacing**n) for n in range(80) if spacing**n <= depth})
         bases: list[Basis] = []
         for first, last in reversed(list(zip(starts, [*starts[1:], depth + 1], strict=True))):
             parent = layout.tiers[(first + last - 1) // 2][0]
             deeper = bases[0] if bases else EnergyBasis(L, layout, float)
-            bases[:0] = [DenseBasis(self.block(parent, deeper, float(shift.real)), L.auxiliaries)] * (last - first)
+            bases[:0] = [DenseBasis(self.block(parent, deeper, float(shift.real), share), L.auxiliaries)] * (last - first)
         return bases

@@ -1,4 +1,4 @@
-"""The slow modes that one measurement sees of one start: Arnoldi's method on L⁻¹."""
+"""The slow modes that one measurement sees of one start: Arnoldi's method on (L − shift)⁻¹."""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -33,7 +33,7 @@ def slow_signal(
     resolvent: Resolvent, start: np.ndarray, readout: Callable[[np.ndarray], float], share: float, tol: float
 ) -> Signal:
     """The leading mode is the slowest whose amplitude is at least `share` of the largest."""
-    system, backend = resolvent.system, resolvent.system.backend
+    backend = resolvent.system.backend
     length = backend.norm(start)
     basis, readings, projected = (
         start[None] / length,
@@ -64,7 +64,9 @@ def slow_signal(
             exhausted, noise = rest <= 1e-13 * whole, float(np.abs(coordinates) @ errors / abs(inverses[leading]))
             if exhausted or (size >= 3 and max(residual, change) <= max(tol, noise)):
                 place, uncertainty = int(np.flatnonzero(seen == leading)[0]), max(noise, residual)
-                return Signal(-1 / inverses[seen], amplitudes[seen], place, coordinates.real @ basis, uncertainty)
+                rates = -1 / inverses[seen] - resolvent.true_shift
+                uncertainty /= abs(rates[place] * inverses[leading]) or 1e-300
+                return Signal(rates, amplitudes[seen], place, coordinates.real @ basis, uncertainty)
             earlier = inverses[leading]
             # The later vectors only correct the first, so they need fewer digits.
             precision = min(tol / (30 * residual + 1e-300), 1e-3)

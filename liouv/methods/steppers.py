@@ -14,7 +14,7 @@ from liouv.backend.base import Ode
 from liouv.checks import EPS
 from liouv.errors import InputError
 from liouv.kernel.matrix import chord_matrix
-from liouv.methods.faber import Propagator
+from liouv.methods.narrowing import NarrowingPropagator
 from liouv.methods.system import System
 
 # Gets the time reached and the rows there.
@@ -62,7 +62,7 @@ class Stepper(Protocol):
     def advance(self, start: float, end: float, observe: Observer) -> None: ...
 
 
-class Faber(Propagator):
+class Faber(NarrowingPropagator):
     name = "Faber series"
 
     def __init__(self, system: System, stepping: Stepping) -> None:
@@ -70,6 +70,7 @@ class Faber(Propagator):
         self._tolerance_per_time = stepping.tol / (stepping.span or 1.0)
 
     def advance(self, start: float, end: float, observe: Observer) -> None:
+        self.find_parity()
         for covered in self.steps(end - start, self._tolerance_per_time * (end - start)):
             observe(start + covered, self.rows)
 

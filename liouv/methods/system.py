@@ -1,5 +1,6 @@
 """A generator laid out on a back end: its products, and the way between states and vectors."""
 
+from liouv.kernel.on_matrices import MatrixKernel, suits_matrices
 import contextlib
 import functools
 from collections.abc import Callable
@@ -70,7 +71,8 @@ class System:
         self._random = np.random.default_rng([0, backend.rank])
         terms = L.fewest_terms if terms is None else merged(terms)
         self.require_memory(estimate_table_bytes(terms, self.layout), "the kernel's table")
-        self.kernel: Kernel = (MeshKernel if storage.mesh else LevelKernel)(terms, self.layout)
+        kind = MeshKernel if storage.mesh else MatrixKernel if suits_matrices(terms, self.layout) else LevelKernel
+        self.kernel: Kernel = kind(terms, self.layout)
         self._fetch_halo = self.halo_fetcher(0, L.auxiliaries)
 
     def with_terms(self, terms: list[Term]) -> "System":
@@ -162,6 +164,12 @@ class System:
     def trace(self, vectors: np.ndarray) -> np.ndarray:
         """Of the reduced density matrix, along the last axis."""
         return self.backend.sum(vectors[..., self.layout.diagonal].sum(axis=-1, keepdims=True))[..., 0]
+
+    def relative_size(self, change: np.ndarray, vector: np.ndarray) -> float:
+        """Of the whole or of the root, whichever is larger: a strong bath makes the auxiliaries dwarf the root."""
+        root, norm = slice(self.layout.root.stop * self.width), self.backend.norm
+        whole = norm(vector) or 1.0
+        return max(norm(change) / whole, norm(change[root]) / max(norm(vector[root]), 1e-6 * whole))
 
     def member(self, rows: np.ndarray, auxiliary: int = 0) -> State:
         """One member of the hierarchy, on the solvers' frame, gathered on every rank."""

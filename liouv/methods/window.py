@@ -69,4 +69,13 @@ def on_window(
         result, vectors, bearable = attempt(system)
         if (lost := leak(system, vectors)) <= bearable:
             return system, result, lost
-        height = _fitted(1.5 * height + 2, system.layout.storage.height)
+        height = _fitted(_widened(system, vectors, lost / bearable), system.layout.storage.height)
+
+
+def _widened(system: System, vectors: list[np.ndarray], excess: float) -> float:
+    """Where the tail, if it goes on falling as on its last chords, is `excess` times lower. Tails flatten, so no nearer than 40%."""
+    first, last = (2 * max(system.height // 2 - back, 0) + 1 for back in (4, 2))
+    tails = sum(chord_tails(system, system.rows(vector)) ** 2 / system.backend.norm(vector) ** 2 for vector in vectors if system.backend.norm(vector))
+    inner, outer = (tails[n - 2] - tails[n] + 1e-300 for n in (max(first, 2), max(last, 2)))  # type: ignore[index]
+    fall = max(math.log(inner / outer) / 8, 1e-3)
+    return float(np.clip(system.height + 1.5 * math.log(excess) / fall, 1.4 * system.height + 2, 3.3 * system.height))

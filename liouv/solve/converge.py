@@ -62,8 +62,8 @@ def _remaining_error(name: str, settings: list[int], changes: list[float]) -> fl
     if name == "N":
         # Early changes may come from the mesh's edge. The tail is the periodic coupling's dp² ∝ 1/N.
         ratio = max(ratio, (2 * settings[-2] + 1) / (2 * settings[-1] + 1))
-    # These two converge by fits and starts, so the change before the last still counts.
-    earlier = changes[-2] / 4 if name in ("auxiliaries", "levels") else 0.0
+    # Auxiliaries converge by fits and starts, so the change before the last still counts.
+    earlier = changes[-2] / 4 if name == "auxiliaries" else 0.0
     return max(changes[-1] * max(ratio / (1 - ratio), 1.0), earlier)
 
 

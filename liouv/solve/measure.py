@@ -91,7 +91,7 @@ def correlation(
                 system, _sandwiched(system, vector, second, None), first, second.bound, moments[later], tol
             )
         if not later.all():
-            _require_steady(system, vector, "for negative times, ")
+            _require_steady(system, vector, "the first time is negative, so ")
             values[~later] = _followed(
                 system, _sandwiched(system, vector, None, first), second, first.bound, -moments[~later], tol
             )

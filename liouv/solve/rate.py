@@ -94,7 +94,7 @@ def rate(
             return trace_product(P, system.member(system.rows(vector))).real
 
         resolvent = Resolvent(system, SINGULAR_SHIFT * system.scale, approach)
-        steady = unique_solution(resolvent, min(tol / 100, 1e-8), nearby, min(tol / 100, 1e-8))
+        steady = unique_solution(resolvent, 1e-8, nearby, min(tol / 100, 5e-7))
         if (rarer := min(share := population(steady), 1 - share)) < 0.01:
             steady = unique_solution(resolvent, 1e-13, system.state(system.rows(steady)), max(rarer * tol / 10, EPS))
         start = system.with_terms([Term(L.hierarchy.identity(), anticommutator(P))]).apply(steady, 0.5)
@@ -184,13 +184,16 @@ def escape_rate(
     with progress.task("escape rate"), open_backend(backend) as engine:
         system = System(L, engine, not prefers_direct(L, method, 5))
 
-        def solve(approach: Approach) -> Signal:
-            resolvent = Resolvent(system, SINGULAR_SHIFT * system.scale, approach)
-            return slow_signal(
-                resolvent, system.vector(state, "the start"), lambda v: float(system.trace(v)), 1e-4, tol
-            )
+        vector = system.vector(state, "the start")
 
-        signal = with_fallback(system, method, solve, 5)
+        def solve(shift: float, approach: Approach) -> Signal:
+            return slow_signal(Resolvent(system, shift, approach), vector, lambda v: float(system.trace(v)), 1e-4, tol)
+
+        # States that never reach the absorber make L singular, so the shift stays as large as the rate allows.
+        for shift in system.scale * np.array([1e-7, 1e-10, 2 * SINGULAR_SHIFT]):
+            signal = with_fallback(system, method, functools.partial(solve, float(shift)), 5)
+            if signal.rate.real > shift / 10:
+                break
         total = _decay_rate(L, signal, system.scale)
         survivor = system.member(system.rows(signal.vector / system.trace(signal.vector)))
         health.warn_if_negative(L, "the surviving state", survivor.smallest_eigenvalue())

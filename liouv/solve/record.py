@@ -117,13 +117,17 @@ class Record:
         self._trace = trace if self._trace == np.inf else self._trace
         drift = abs(trace - self._trace) if L.keeps_trace else 0.0 if L.model.leads else trace - self._trace
         self._trace = self._trace if L.keeps_trace else trace
-        self.worst = np.maximum(self.worst, [drift, -smallest, *health.edge_weights(L, state, time)])
+        # Carrying many levels back to their meshes costs as much as many products.
+        is_costly = L.levels is not None and size > 64 and self.count % 8 != 1 and self.count < len(self.times)
+        edges = [0, 0, health.top_population(state)] if is_costly else health.edge_weights(L, state, time)
+        self.worst = np.maximum(self.worst, [drift, -smallest, *edges])
 
     def result(self, rows: np.ndarray, last: State | None, method: str, error: float) -> Evolution:
         system, L, lowest = self.system, self.system.L, float(-self.worst[1])
         last = last or system.member(rows)
         health.warn_if_negative(L, "the state", lowest)
         health.warn_if_at_edge(L, "the state", self.worst[2:])
+        health.warn_if_cut_short(system, "the last state", rows)
         warn_of_artefacts(L, "the last state", last)
         final, name = system.state(rows, last), f"{method} on {system.backend.name}"
         final.diagnostics = Diagnostics(

@@ -50,7 +50,7 @@ def steady_state(
 
             def attempt(system: System) -> tuple[tuple[np.ndarray, str], list[np.ndarray], float]:
                 def solve(approach: Approach) -> tuple[np.ndarray, str]:
-                    resolvent = Resolvent(system, SINGULAR_SHIFT * system.scale, approach)
+                    resolvent = Resolvent(system, SINGULAR_SHIFT * system.scale, approach, symmetric=True)
                     return unique_solution(resolvent, tol, start), resolvent.name
 
                 vector, name = with_fallback(system, method, solve)
@@ -81,6 +81,7 @@ def finished_state(system: System, vector: np.ndarray, residual: float, method: 
     if not (is_banded and health.is_positive_within(root, system.height)):
         health.warn_if_negative(L, what, root.smallest_eigenvalue())
     health.warn_if_at_edge(L, what, health.edge_weights(L, root))
+    health.warn_if_cut_short(system, what, system.rows(vector))
     warn_of_artefacts(L, what, root)
     if L.model.leads:
         warn_if_leads_reflect(L)

@@ -80,7 +80,7 @@ class _HermitianSum(DrivenOperator):
         whole = np.abs(np.append(values, values[self.skewed]))[1:] @ sizes[1:] + 1e-6 * sizes[0]
         if excess @ self.overlaps @ excess > 1e-14 * whole**2:
             raise InputError(
-                f"H must be Hermitian, but at t = {time:g} its driven parts do not add up to that; give each "
+                f"H must be Hermitian, but at t = {time:g} a drive's value makes it otherwise; give each "
                 "(A, f) its partner (A.dag(), conj f), or use real drives on Hermitian operators"
             )
         return np.append(values.real, -values.imag[self.skewed])

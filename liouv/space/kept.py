@@ -82,7 +82,7 @@ def whole_groups(H: Operator, count: int) -> tuple[np.ndarray, np.ndarray, int]:
     """At least `count` levels, ending with a whole group of near-degenerate ones; and where that group starts."""
     asked = count
     while True:
-        asked += _LOOK_AHEAD
+        asked += _LOOK_AHEAD + count // 5
         energies, vectors = eigensystem(H, asked)
         gaps = np.diff(energies)
         ends = 1 + np.flatnonzero(gaps > max(_SAME_GROUP * gaps.mean(), 1e-12 * np.abs(energies).max()))

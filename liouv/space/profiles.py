@@ -42,7 +42,13 @@ class Coordinate:
 
     @property
     def well_frequency(self) -> float:
-        return math.sqrt(max(_curvature_at_minimum(self.potential, self.grid.dx) * self.inverse_mass, 0))
+        """Of the deepest well. A plateau, or the edge of a box, may lie lower but is none."""
+        U, margin = self.potential, (1 + 3 * self.has_walls) * (self.grid.kind == "box")
+        rises = np.array([np.roll(U, 1), np.roll(U, -1)]) - U
+        wells = np.flatnonzero((rises.min(axis=0) >= 0) & (rises.sum(axis=0) > 1e-9 * U.max()))
+        wells = wells[(wells >= margin) & (wells < len(U) - margin)]
+        curvature = rises.sum(axis=0)[wells[U[wells].argmin()]] / self.grid.dx**2 if len(wells) else 0.0
+        return math.sqrt(max(curvature * self.inverse_mass, 0))
 
     @property
     def rotational_frequency(self) -> float:
@@ -78,6 +84,8 @@ def coordinates(H: Operator) -> dict[int, Coordinate]:
         if has_walls:
             # A wave on the ring of the mesh has a kink at the walls, so the mass is read off a row in the middle.
             inverse_mass = _inverse_mass_between_walls(block.matrix()[grid.N].real, grid)
+        # Round-off in a flat potential must not pass for wells.
+        in_x = in_x if np.ptp(in_x) > 1e-12 * np.abs(in_x).max() else 0 * in_x
         found[place] = Coordinate(grid, in_x - in_x.min(), inverse_mass, has_walls)
     return found
 

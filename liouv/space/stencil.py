@@ -81,10 +81,7 @@ def chord_arms(action: Superoperator, rows: np.ndarray) -> Iterator[Arm]:
 
 def chord_reach(action: Superoperator) -> int:
     """The longest step of the stencil, in either direction."""
-    steps = np.concatenate(
-        [[0], *(np.append(p.inner.chord.row_shift, p.inner.chord.column_shift) for p in pieces(action))]
-    )
-    return int(np.abs(centred(steps, storage_of(action.space).width)).max())
+    return max((piece.inner.reach for piece in pieces(action)), default=0)
 
 
 def _arms_matrix(arms: list[Arm], rows: np.ndarray, height: int, size: int) -> sparse.csr_array:

@@ -8,7 +8,7 @@ import numpy as np
 from liouv.memory import require_memory
 from liouv.space.base import Space
 from liouv.space.operator import MeshOperator, Operator, displacement_pairs, identity
-from liouv.space.waves import halve, merge, omega_power
+from liouv.space.waves import centred, halve, merge, omega_power
 
 
 @dataclass(frozen=True)
@@ -82,6 +82,10 @@ class Superoperator:
             column_wave=halve(w.column_wave, size),
             coefficients=w.coefficients * omega_power(-w.row_shift * w.row_wave, size),
         )
+
+    @functools.cached_property
+    def reach(self) -> int:
+        return int(np.abs(centred(np.append(self.chord.row_shift, self.chord.column_shift), self.space.size)).max(initial=0))
 
     def diagonal_in(self, basis: np.ndarray) -> np.ndarray:
         """The factor by which |m⟩⟨n| is mapped onto itself, for the columns |m⟩ of `basis`."""

@@ -42,9 +42,8 @@ class Axis:
     def _read_grid(self, N: int | None) -> Grid:
         section = self.section
         kind, hbar = section.of_kind(_GRIDS), read_hbar(section)
-        with section.blaming():
-            if N is None and "N" not in section:
-                raise InputError("N is missing; give it, or accuracy under [equation] for liouv to choose it")
+        if N is None and "N" not in section:
+            raise InputError(f"{section.path('N')} is missing; give it, or accuracy under [equation] for liouv to choose it")
         N = section.integer("N", 0, least=1) if N is None else N
         if kind == "ring":
             return Grid.ring(N, section.positive("length", "length", 2 * math.pi), hbar)

@@ -184,7 +184,7 @@ class Problem:
                 return equations.qfpe(H, baths, jumps=jumps, loss=loss, leads=leads, levels=levels)
             if self.depth is None and self.auxiliaries is None:
                 raise InputError(
-                    "depth is missing; give it"
+                    "equation.depth is missing; give it"
                     + ", or auxiliaries," * (self.equation == "heom")
                     + " or accuracy for liouv to choose"
                 )
