@@ -37,7 +37,11 @@ def solve(low=-8, high=8, mass=1, **values):
         began = time.perf_counter()
         study = Study(Source(path), "scipy", lambda text: None)
         study.run()
-    found = {name: float(column[0]) for key in ("rate", "steady", "settings") for name, column in study.results.tables.get(key, {}).items()}
+    found = {
+        name: float(column[0])
+        for key in ("rate", "steady", "settings")
+        for name, column in study.results.tables.get(key, {}).items()
+    }
     return found | {"seconds": time.perf_counter() - began, "warnings": [str(warning.message) for warning in caught]}
 
 
@@ -47,7 +51,11 @@ def measure(kind, *numbers):
         report(**solve(**WELL, eta=float(numbers[0]), accuracy=0.01))
     else:
         task = 'observables = {x2 = "x^2", p2 = "p^2"}\nsteady = {tol = 1e-9}'
-        report(**solve(potential="x^2/2", task=task, **dict(zip(("eta", "gamma", "beta", "accuracy"), numbers, strict=True))))
+        report(
+            **solve(
+                potential="x^2/2", task=task, **dict(zip(("eta", "gamma", "beta", "accuracy"), numbers, strict=True))
+            )
+        )
 
 
 def chosen(found):
@@ -59,7 +67,9 @@ def variances(eta, gamma, beta):
     nu = 2 * np.pi / beta * np.abs(np.arange(-(10**6), 10**6 + 1))
     stiffness = 1 + nu * eta * gamma / (nu + gamma)
     tail = 1 / (np.pi * nu[-1])
-    return np.array([np.sum(1 / (nu**2 + stiffness)), np.sum(stiffness / (nu**2 + stiffness))]) / beta + tail * np.array([1, stiffness[-1]])
+    return np.array(
+        [np.sum(1 / (nu**2 + stiffness)), np.sum(stiffness / (nu**2 + stiffness))]
+    ) / beta + tail * np.array([1, stiffness[-1]])
 
 
 def main(frictions):
@@ -68,14 +78,32 @@ def main(frictions):
         found = in_child(__file__, "--measure", "well", eta)
         rate, error = (1e6 * PER_FEMTOSECOND * found[name] for name in ("forward", "error"))
         difference = f"{rate / PUBLISHED[eta] - 1:+.1%}"
-        print_row(eta, PUBLISHED[eta], f"{rate:.4f} ± {error:.4f}", difference, chosen(found), f"{found['seconds']:.1f} s", len(found["warnings"]))
+        print_row(
+            eta,
+            PUBLISHED[eta],
+            f"{rate:.4f} ± {error:.4f}",
+            difference,
+            chosen(found),
+            f"{found['seconds']:.1f} s",
+            len(found["warnings"]),
+        )
     if frictions:
         return
-    print_header("η, γ, β", "asked", "claimed", "true error of ⟨x²⟩, ⟨p²⟩", "levels, terms, auxiliaries", "time", "warnings")
+    print_header(
+        "η, γ, β", "asked", "claimed", "true error of ⟨x²⟩, ⟨p²⟩", "levels, terms, auxiliaries", "time", "warnings"
+    )
     for *bath, accuracy in OSCILLATORS:
         found = in_child(__file__, "--measure", "oscillator", *bath, accuracy)
         errors = ", ".join(f"{abs(error):.0e}" for error in np.array([found["x2"], found["p2"]]) / variances(*bath) - 1)
-        print_row(str(bath)[1:-1], f"{accuracy:.0e}", f"{found['relative error']:.0e}", errors, chosen(found), f"{found['seconds']:.1f} s", len(found["warnings"]))
+        print_row(
+            str(bath)[1:-1],
+            f"{accuracy:.0e}",
+            f"{found['relative error']:.0e}",
+            errors,
+            chosen(found),
+            f"{found['seconds']:.1f} s",
+            len(found["warnings"]),
+        )
 
 
 if __name__ == "__main__":

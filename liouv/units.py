@@ -173,7 +173,7 @@ class Units:
         in_si, powers, kind = value * unit.size + unit.offset, unit.powers, kind or self.kind_of(unit)
         if (unit.kelvins, powers) == (1, (0, 0, 0)) and kind in ("temperature", "beta"):
             with np.errstate(divide="ignore"):
-                return in_si if kind == "temperature" else 1 / (self.kB * np.float64(in_si))
+                return in_si if kind == "temperature" else np.divide(1, self.kB * in_si)
         if kind in ("frequency", "rate") and powers == _POWERS["energy"]:
             in_si, powers = in_si / constants.hbar, _POWERS["rate"]
         in_si = in_si * (2 * math.pi if unit.is_hertz else 1)

@@ -62,3 +62,9 @@ def random_hermitian(random, size):
 def random_density_matrix(random, size):
     matrix = random_matrix(random, size)
     return matrix @ matrix.conj().T / np.linalg.norm(matrix) ** 2
+
+
+def lindblad(H, jumps=(), loss=0, hbar=1.0):
+    one = np.eye(len(H))
+    sink = sum((c.conj().T @ c for c in jumps), loss * one if np.ndim(loss) == 0 else loss)
+    return -1j / hbar * bracket(H) + sum(np.kron(c, c.conj()) for c in jumps) - bracket(sink, 1) / 2

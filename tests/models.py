@@ -1,11 +1,14 @@
 """Models and helpers that several test files share."""
 
+import contextlib
 import os
 import subprocess
 import sys
+import warnings
 from pathlib import Path
 
 import numpy as np
+import pytest
 
 import liouv as lv
 
@@ -68,3 +71,26 @@ def run_python(*arguments, **options):
     done = finish(launch(*arguments, **options))
     assert done.returncode == 0, done.stderr
     return done
+
+
+SIGMA_X, SIGMA_Z, LOWER = np.array([[0, 1], [1, 0]]), np.diag([1, -1]), np.array([[0, 1], [0, 0]])
+
+
+def double_well(eta, tilt=0.0, beta=4.79691, terms=5, N=40, **cut):
+    """That of Lindoy, Mandal and Reichman, with its product's side."""
+    grid = lv.Grid.interval(N, -8.0, 8.0)
+    H = lv.kinetic(grid, order="exact") + lv.potential(grid, lambda x: -(x**2) / 2 + x**4 / 36 + tilt * x)
+    bath = lv.DrudeBath(eta, 0.2, beta, terms), lv.position(grid)
+    L = lv.heom(H, bath, **{"levels": 10, "auxiliaries": 150, "counter_term": True} | cut)
+    return L, lv.potential(grid, lambda x: np.heaviside(x, 0.5))
+
+
+@contextlib.contextmanager
+def quiet():
+    with warnings.catch_warnings():
+        warnings.simplefilter("error", lv.LiouvWarning)
+        yield
+
+
+def told(words):
+    return pytest.warns(lv.LiouvWarning, match=words)

@@ -35,18 +35,6 @@ OHMIC = 'kind = "qfpe"\n[bath]\nkind = "ohmic"\neta = "friction"\nbeta = 0.5'
 L = lv.qfpe(pendulum(4), lv.OhmicBath(0.3, 0.5))
 
 
-@pytest.fixture
-def run(tmp_path, capsys):
-    def run(text, *flags, status=0):
-        (tmp_path / "model.toml").write_bytes(text if isinstance(text, bytes) else text.encode())
-        arguments = ["run", str(tmp_path / "model.toml"), "--out", str(tmp_path / "out"), "--no-plots", *flags]
-        found, errors = main(arguments), capsys.readouterr().err
-        assert found == status, errors
-        return errors if status else lv.load(tmp_path / "out")
-
-    return run
-
-
 @pytest.mark.parametrize(
     "saved",
     [

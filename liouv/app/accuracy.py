@@ -42,7 +42,8 @@ def reach(search: Search, accuracy: float, given: Settings, report: Callable[[],
         worst = max(errors, key=errors.__getitem__)
         reason = stuck.get(worst) or next(iter(stuck.values()), f"{_MOST_STEPS} steps were not enough")
         warn(
-            f"the accuracy {accuracy:g} was not reached: the best value has an estimated relative error of {total:.2g}, most of it from {worst}, and {reason}"
+            f"the accuracy {accuracy:g} was not reached: "
+            f"the best value has an estimated relative error of {total:.2g}, most of it from {worst}, and {reason}"
         )
     return total
 

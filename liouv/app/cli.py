@@ -52,7 +52,8 @@ def _validate(arguments: argparse.Namespace) -> int:
         evolve = problem.top.table("evolve", None, {})
         start, times = (problem.start, evolve.times("times")) if "evolve" in problem.top else (None, None)
         say(
-            f"comparing {problem.generator.shape[0]:,} unknowns; if QuTiP takes too long, lower --N, --depth, --levels or --auxiliaries"
+            f"comparing {problem.generator.shape[0]:,} unknowns; if QuTiP takes too long, lower --N, --depth, "
+            "--levels or --auxiliaries"
         )
         return (
             0

@@ -1,6 +1,7 @@
 """One point of a study: its tasks with the file's settings, or with those that a search finds."""
 
 import json
+import sys
 from collections.abc import Callable, Mapping
 from pathlib import Path
 
@@ -64,7 +65,7 @@ class Point:
             steps[key] = {
                 "value": [values.real.tolist(), values.imag.tolist()],
                 "scale": np.concatenate(scales).tolist(),
-                "size": [tasks.L.shape[0], tasks.L.levels],
+                "size": (tasks.L.shape[0], tasks.L.levels),
                 "warnings": [str(warning.message) for warning in caught],
             }
             self.nearby = tasks.steady_state or self.nearby
@@ -109,9 +110,9 @@ def _floor(quantity: Quantity, problem: Problem, results: Results) -> float:
     )
     if parts and state:
         operator = as_driven("", parts).at_rest()
-        return 0.01 * abs(state.expect(operator.dag() @ operator)) ** 0.5 or np.finfo(float).tiny
+        return 0.01 * abs(state.expect(operator.dag() @ operator)) ** 0.5 or sys.float_info.min
     if quantity.task == "spectrum" and results.spectrum:
         return 1e-3 * float(np.abs(results.spectrum.eigenvalues).max()) * (quantity.heading[:3] != "gap")
     if quantity.task == "levels":
         return float(np.ptp(list(results.tables["levels"].values())[1]))
-    return np.finfo(float).tiny
+    return sys.float_info.min

@@ -91,9 +91,8 @@ class Study:
         """Of a parameter's bare value: by its own unit, or else by what it was used as."""
         units, unit = self._source.units, self.problem.top.constants.unit_of(formula.identifier(name))
         if unit and units.system:
-            return units.system.kind_of(unit) or {(1, 0, 0): "length", (0, 1, 0): "energy", (0, 0, 1): "time"}.get(
-                unit.powers
-            )  # type: ignore[arg-type]
+            basic: dict[tuple[int, ...], str] = {(1, 0, 0): "length", (0, 1, 0): "energy", (0, 0, 1): "time"}
+            return units.system.kind_of(unit) or basic.get(unit.powers)
         return units.uses.get(formula.identifier(name))
 
     def _require_quantities(self, name: str) -> None:
@@ -225,7 +224,8 @@ class Study:
             if not self._sweep:
                 value = np.ravel(step["value"])[-1]
                 self._say(
-                    f"  {_spelled(search.settings)}: {self._followed[-1].heading} = {value:.6g}, relative error {search.error:.2g} ({step['seconds']:.1f} s)"
+                    f"  {_spelled(search.settings)}: {self._followed[-1].heading} = {value:.6g}, "
+                    f"relative error {search.error:.2g} ({step['seconds']:.1f} s)"
                 )
 
         error = accuracy.reach(search, wanted, given, report)

@@ -42,7 +42,10 @@ def is_done(name: str, results: Results) -> bool:
 
 
 class Tasks:
-    """Each method named in TASKS reads its table and returns the work. `nearby` is a first guess at the steady state."""
+    """Each method named in TASKS reads its table and returns the work.
+
+    `nearby` is a first guess at the steady state.
+    """
 
     def __init__(
         self, problem: Problem, backend: str, checkpoint: Path | None = None, nearby: State | None = None

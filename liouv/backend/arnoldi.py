@@ -16,6 +16,8 @@ from liouv.errors import ConvergenceError
 
 # The chance that the random start has so little of some eigenvector that it goes unseen.
 _CHANCE_OF_A_MISS = 1e-5
+# Further modes that have converged are handed over too, since each would slow the next search down.
+_SPARE = 12
 
 
 class _KrylovSchur:
@@ -35,6 +37,8 @@ class _KrylovSchur:
             part = self._backend.sum(basis @ vector)
             vector -= part @ basis
             overlaps += part
+            if self._backend.norm(vector) > 0.7 * np.linalg.norm(part):
+                break
         return overlaps
 
     def _step(self) -> bool:
@@ -90,13 +94,23 @@ class _KrylovSchur:
         return np.vstack([wanted.real, wanted.imag]) @ self._basis[: self._size]
 
 
+def _converged(values: np.ndarray, residuals: np.ndarray, tolerance: float) -> int:
+    """How many of the first are."""
+    good = (residuals <= tolerance * np.abs(values)) | (residuals == 0)
+    return int(np.argmin(np.append(good, False)))
+
+
+def _worth_keeping(values: np.ndarray, wanted: int, found: int) -> int:
+    return min(int(np.count_nonzero(np.abs(values[:found]) >= 0.5 * abs(values[wanted - 1]))), wanted + _SPARE)
+
+
 def dominant(
     backend: Backend, apply: LinearMap, start: np.ndarray, count: int, widest: int, tolerance: float, budget: int
 ) -> np.ndarray:
     search = _KrylovSchur(backend, apply, start, widest)
     for values, residuals in search.progress(count, budget):
-        if (residuals <= tolerance * np.abs(values))[:count].all():
-            return search.vectors(count)
+        if (found := _converged(values, residuals, tolerance)) >= count:
+            return search.vectors(_worth_keeping(values, count, found))
     raise ConvergenceError(f"the search for eigenvalues did not converge in {budget} steps")
 
 
@@ -113,8 +127,8 @@ def beyond(
     needed = math.log(backend.norm(start) / _CHANCE_OF_A_MISS)
     for values, residuals in search.progress(1, budget):
         outside = int(np.count_nonzero(np.abs(values) > bar))
-        if outside and (residuals <= tolerance * np.abs(values))[:outside].all():
-            return search.vectors(outside)
+        if outside and (found := _converged(values, residuals, tolerance)) >= outside:
+            return search.vectors(_worth_keeping(values, outside, found))
         roots, log_norm = np.append(values[outside:], search.discarded), search.log_norm
         if outside:
             # Stray roots are divided out of p. What is left is a sum of their Ritz vectors over their residuals.

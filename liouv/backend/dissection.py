@@ -23,7 +23,9 @@ def _bisections(points: int, reach: int, leaf: int) -> Iterator[np.ndarray]:
         high = np.where(separator, low, np.where(left, cut, high))
 
 
-def nested_dissection(size: int, height: int, reach: int, blocks: int, among: np.ndarray | slice) -> tuple[np.ndarray, np.ndarray]:
+def nested_dissection(
+    size: int, height: int, reach: int, blocks: int, among: np.ndarray | slice
+) -> tuple[np.ndarray, np.ndarray]:
     """The order of these unknowns `among` `blocks` blocks of `height` chords, and where its groups start.
 
     A group is a separator or a leaf. A chord and its mirror image count as one point, which folds the

@@ -41,7 +41,7 @@ def _factorized(matrix: sparse.csr_array, starts: np.ndarray | None) -> LinearMa
     methods = [lambda: superlu("NATURAL", 1e-4), lambda: superlu("COLAMD", 1.0)]
     if starts is None:
         methods = [lambda: dense_inverse(matrix.toarray())] if matrix.shape[0] <= LARGEST_DENSE else methods[1:]
-    elif matrix.shape[0] * (starts[-1] - starts[-2]) > _FRONTS_PAY:
+    elif matrix.shape[0] * np.diff(starts).max() > _FRONTS_PAY:
         methods.insert(0, lambda: multifrontal.factorize(matrix, starts))
     rhs = matrix @ np.random.default_rng(0).standard_normal(matrix.shape[0])
     for method in methods:

@@ -98,7 +98,9 @@ class FittedBath(Bath):
             return float(np.abs(fit.exact_spectrum(wide, hbar) - exact) @ widths)
 
         if len(rates) and area(fit) > 0.05 * np.abs(exact) @ widths:
-            return min(fit, fitting.refined(rates, wide, exact, peak * np.sqrt(widths.max() / widths).clip(1, 3)), key=area)
+            return min(
+                fit, fitting.refined(rates, wide, exact, peak * np.sqrt(widths.max() / widths).clip(1, 3)), key=area
+            )
         return fit
 
     def fitted_at(self, lines: Lines, hbar: float) -> "FittedBath":
@@ -157,7 +159,9 @@ def _frequencies(low: float, high: float) -> np.ndarray:
 def _around(lines: Lines) -> Lines:
     """The strongest line in each 5%, and one on either side of it."""
     order = np.argsort(lines.floors, kind="stable")
-    kept = order[np.unique(np.round(20 * np.log(lines.frequencies / lines.frequencies.max()))[order], return_index=True)[1]]
+    kept = order[
+        np.unique(np.round(20 * np.log(lines.frequencies / lines.frequencies.max()))[order], return_index=True)[1]
+    ]
     return Lines(np.outer(lines.frequencies[kept], [0.85, 1, 1.15]).ravel(), np.repeat(lines.floors[kept], 3))
 
 

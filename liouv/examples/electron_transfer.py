@@ -29,7 +29,11 @@ def on_levels(force):
 
 
 def marcus(force):
-    return LINK**2 * np.sqrt(np.pi * BETA / REORGANIZATION) * np.exp(-BETA * (REORGANIZATION - force) ** 2 / (4 * REORGANIZATION))
+    return (
+        LINK**2
+        * np.sqrt(np.pi * BETA / REORGANIZATION)
+        * np.exp(-BETA * (REORGANIZATION - force) ** 2 / (4 * REORGANIZATION))
+    )
 
 
 forces, fine = np.linspace(0, 14, 8), np.linspace(0, 14, 100)

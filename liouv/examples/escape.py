@@ -13,9 +13,15 @@ def model(barrier, N, length):
     top = 2 * np.sqrt(barrier)
     grid = lv.Grid.interval(N, -1.2 * top - 3, 2 * top + length)
     x, beyond = grid.x, np.clip(grid.x - 1.5 * top, 0, top / 2)
-    U = np.where(x < top / 2, x**2 / 2, barrier - (np.minimum(x, 1.5 * top) - top) ** 2 / 2 - beyond * (top - beyond) / 2)
+    U = np.where(
+        x < top / 2, x**2 / 2, barrier - (np.minimum(x, 1.5 * top) - top) ** 2 / 2 - beyond * (top - beyond) / 2
+    )
     loss = 4 * np.sqrt(barrier) * (np.maximum(x - 2 * top, 0) / length) ** 3
-    return lv.kinetic(grid, order=4, walls=True) + lv.potential(grid, U), lv.potential(grid, loss), lv.gaussian(grid, 0, 0, 0.5**0.5)
+    return (
+        lv.kinetic(grid, order=4, walls=True) + lv.potential(grid, U),
+        lv.potential(grid, loss),
+        lv.gaussian(grid, 0, 0, 0.5**0.5),
+    )
 
 
 def tunnelling(barrier):
@@ -33,7 +39,12 @@ def activated(temperature, barrier=8.0, eta=1.0):
 figure, axes = plt.subplots(2, figsize=(3.6, 4.6), layout="constrained")
 barriers, temperatures = np.array([1.5, 2.0, 2.5, 3.0]), np.array([1.5, 1.75, 2.0, 2.5])
 for ax, values, axis, function, name in zip(
-    axes, (barriers, temperatures), (barriers, 1 / temperatures), (tunnelling, activated), ("resonance width", "Kramers"), strict=True
+    axes,
+    (barriers, temperatures),
+    (barriers, 1 / temperatures),
+    (tunnelling, activated),
+    ("resonance width", "Kramers"),
+    strict=True,
 ):
     ours, theirs = np.transpose([function(value) for value in values])
     for row in zip(values, ours, theirs, strict=True):

@@ -26,7 +26,10 @@ for ax, (temperature, terms) in zip(axes, (("77 K", 2), ("300 K", 1)), strict=Tr
     bath = lv.DrudeBath(2 * reorganization / gamma, gamma, units(temperature, "beta"), terms)
     L = lv.heom(H, [(bath, site) for site in sites.values()], auxiliaries=4000)
     run = lv.evolve(L, np.eye(7)[0], np.linspace(0, 1000, 201), sites, tol=1e-8)
-    print(f"{temperature}: after 1 ps site 1 has {run.expect['site 1'][-1]:.4f}, and site 3 {run.expect['site 3'][-1]:.4f}")
+    print(
+        f"{temperature}: after 1 ps site 1 has {run.expect['site 1'][-1]:.4f}, "
+        f"and site 3 {run.expect['site 3'][-1]:.4f}"
+    )
     lv.plot_observables(run, ax).set(xlabel="", ylabel=f"population at {temperature}")
     ax.legend(ncols=3, fontsize=7, frameon=False)
 axes[-1].set_xlabel("time (fs)")

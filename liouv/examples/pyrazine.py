@@ -37,5 +37,7 @@ for style, label, jumps in (("-", "closed", []), ("--", "damped", friction)):
         top.plot(times, values, style, color=f"C{colour}", label=f"{name}, {label}")
 top.set(xlabel="time (fs)", ylabel="population of S2")
 top.legend(fontsize=7, frameon=False)
-lv.plot_wigner(run.final.on_level(0).ptrace(0), bottom, smooth=True).set_title("mode 6a on S1 at 50 fs, damped", fontsize=9)
+lv.plot_wigner(run.final.on_level(0).ptrace(0), bottom, smooth=True).set_title(
+    "mode 6a on S1 at 50 fs, damped", fontsize=9
+)
 figure.savefig("pyrazine.png", dpi=300)

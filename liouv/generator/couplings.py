@@ -37,7 +37,10 @@ def _is_coupled_bath(value: object) -> bool:
 
 def _periodic_operators(space: Space) -> tuple[Operator, ...]:
     if not meshes(space):
-        raise InputError(f"a bath on {space} needs its coupling: pass the pair (bath, V), or put H on a mesh with Operator.from_matrix")
+        raise InputError(
+            f"a bath on {space} needs its coupling: pass the pair (bath, V), "
+            "or put H on a mesh with Operator.from_matrix"
+        )
     return tuple(embedded(V, space, place) for place, grid in meshes(space).items() for V in periodic_coupling(grid))
 
 
@@ -48,7 +51,7 @@ def read_couplings(baths: object, space: Space, kind: type[B], wanted: str) -> l
         raise InputError(f"bath must be {wanted}, but the list is empty; for no bath use lindblad")
     couplings = []
     for entry in entries:
-        given, V = entry if _is_coupled_bath(entry) else (entry, None)
+        given, V = entry if isinstance(entry, tuple | list) and _is_coupled_bath(entry) else (entry, None)
         if not _is_coupled_bath(entry) and getattr(given, "exponents", None):
             # QuTiP's older baths hold their own coupling.
             V = getattr(given.exponents[0], "Q", None)

@@ -57,5 +57,6 @@ def warn_of_seams(model: Model[Bath | OhmicBath]) -> None:
             if jump := jump_at_seam(values):
                 warn(
                     f"{name} jumps by {jump / np.ptp(values):.2g} of its range where the ring closes, so it does not "
-                    "have the ring's period; check the length and the unit of x, use ring_force for a tilt, or use a box"
+                    "have the ring's period; check the length and the unit of x, use ring_force for a tilt, "
+                    "or use a box"
                 )

@@ -23,7 +23,10 @@ class RowKernel(Kernel, ABC):
         self.links = links._replace(sources=places[links.sources])
         self._channels_of_kinds = np.array([term.channel for term in terms], dtype=int)
         self._watch_drives(links.weights, self._channels_of_kinds[links.kinds])
-        self.at_border = np.bincount(links.targets, self.links.sources >= len(own), len(own)) > 0, np.zeros(1, dtype=bool)
+        self.at_border = (
+            np.bincount(links.targets, self.links.sources >= len(own), len(own)) > 0,
+            np.zeros(1, dtype=bool),
+        )
         sizes = np.abs(links.weights) * np.array(norms)[links.kinds]
         self._row_sums = sparse.csr_array((sizes, (links.targets, links.kinds)), shape=(len(own), len(terms)))
 
@@ -34,7 +37,11 @@ class RowKernel(Kernel, ABC):
 class LevelKernel(RowKernel):
     def __init__(self, terms: list[Term], layout: Layout) -> None:
         actions = [stages(term.action) for term in terms]
-        super().__init__(terms, layout, [(abs(a.direct).sum(axis=1) + abs(a.second) @ abs(a.first).sum(axis=1)).max() for a in actions])
+        super().__init__(
+            terms,
+            layout,
+            [(abs(a.direct).sum(axis=1) + abs(a.second) @ abs(a.first).sum(axis=1)).max() for a in actions],
+        )
         nothing = sparse.csr_array((self.width, 0))
         direct = sparse.hstack([nothing, *(action.direct for action in actions)], "csr")
         second = sparse.hstack([nothing, *(action.second for action in actions)], "csr")

@@ -1,6 +1,6 @@
 """The kernel of many levels, or of few auxiliaries, where each AρB is best left to BLAS."""
 
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 from scipy import sparse
@@ -13,7 +13,7 @@ from liouv.kernel.on_levels import RowKernel
 from liouv.space.operator import Operator
 from liouv.space.superoperator import Superoperator
 
-Factor = np.ndarray | sparse.csr_array | None
+Factor: TypeAlias = np.ndarray | sparse.csr_array | None
 _NUMBERS_AT_ONCE = 2**17
 # Sparse entries for each element, with the idle lanes counted, past which this kernel is the faster.
 _TOO_MANY_ENTRIES = 200
@@ -29,7 +29,10 @@ class _Sandwich(NamedTuple):
 
 
 def suits_matrices(terms: list[Term], layout: Layout) -> bool:
-    size, sides = layout.storage.size, (side for term in terms for _, *pair in term.action.sandwiches for side in pair if side)
+    size, sides = (
+        layout.storage.size,
+        (side for term in terms for _, *pair in term.action.sandwiches for side in pair if side),
+    )
     idle = simd.TILE / min(layout.hierarchy.size, simd.TILE)
     return size > 24 and idle * sum(side.elements.nnz for side in sides) > _TOO_MANY_ENTRIES * size
 
@@ -37,8 +40,14 @@ def suits_matrices(terms: list[Term], layout: Layout) -> bool:
 def _real_parts(operator: Operator | None) -> list[tuple[complex, Factor]]:
     if operator is None:
         return [(1, None)]
-    parts = [(phase, sparse.csr_array(part)) for phase, part in ((1, operator.elements.real), (1j, operator.elements.imag))]
-    return [(phase, part if 30 * count < part.shape[0] ** 2 else part.toarray()) for phase, part in parts if (count := part.count_nonzero())]
+    parts = [
+        (phase, sparse.csr_array(part)) for phase, part in ((1, operator.elements.real), (1j, operator.elements.imag))
+    ]
+    return [
+        (phase, part if 30 * count < part.shape[0] ** 2 else part.toarray())
+        for phase, part in parts
+        if (count := part.count_nonzero())
+    ]
 
 
 def _sandwiches(action: Superoperator) -> list[_Sandwich]:
@@ -72,8 +81,13 @@ class MatrixKernel(RowKernel):
     def _sweep(self, buffers: Buffers, steps: np.ndarray, region: Region) -> np.ndarray:
         source, target, total = (buffer.reshape(-1, self.stride) for buffer in buffers)
         links, squares, count = self.links, np.zeros(len(steps)), len(region.blocks) * len(region.chords)
-        ladders = [sparse.csr_array((links.weights[e], (links.targets[e], links.sources[e])), (self.rows, len(source))) for e in self._of_kind]
-        batches = np.array_split(region.blocks, 1 + min(count * self.width // _NUMBERS_AT_ONCE, count - 1)) if count else []
+        ladders = [
+            sparse.csr_array((links.weights[e], (links.targets[e], links.sources[e])), (self.rows, len(source)))
+            for e in self._of_kind
+        ]
+        batches = (
+            np.array_split(region.blocks, 1 + min(count * self.width // _NUMBERS_AT_ONCE, count - 1)) if count else []
+        )
         shares = [(rows, [ladder[rows] for ladder in ladders]) for rows in batches]
         for step, (alpha, beta, gamma, old, new) in enumerate(steps):
             for rows, own in shares:
@@ -91,9 +105,11 @@ class MatrixKernel(RowKernel):
         # As [m, auxiliary, n], a product from either side is one call for all auxiliaries.
         image = np.zeros((size, count, size))
         for ladder, action in zip(ladders, self._actions, strict=True):
-            summed = (ladder @ source)[:, : self.width].reshape(count, size, size) if ladder.nnz else None
-            for weight, left, right, transposed in action if summed is not None else ():
-                part = np.multiply(summed.transpose((2, 0, 1) if transposed else (1, 0, 2)), weight, order="C")  # type: ignore[union-attr]
+            if not ladder.nnz:
+                continue
+            summed = (ladder @ source)[:, : self.width].reshape(count, size, size)
+            for weight, left, right, transposed in action:
+                part = np.ascontiguousarray(weight * summed.transpose((2, 0, 1) if transposed else (1, 0, 2)))
                 part = part if left is None else left @ part.reshape(size, -1)
                 image += (part if right is None else part.reshape(-1, size) @ right).reshape(image.shape)
         return image.transpose(1, 0, 2).reshape(count, -1)

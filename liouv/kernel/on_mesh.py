@@ -92,7 +92,10 @@ def _split_by_reach(found: list[Linked], is_foreign: np.ndarray) -> tuple[list[L
 
 def _flattened(table: simd.MeshTable, targets: np.ndarray, height: int) -> tuple[simd.MeshTable, np.ndarray]:
     """With one link for each block, to a part of its own. Also gives the link that each arm came from."""
-    blocks, slots = len(table.link_bounds) - 1, np.repeat(np.arange(len(table.arm_bounds) - 1), np.diff(table.arm_bounds))
+    blocks, slots = (
+        len(table.link_bounds) - 1,
+        np.repeat(np.arange(len(table.arm_bounds) - 1), np.diff(table.arm_bounds)),
+    )
     first = table.arm_bounds[table.link_parts]
     counts = table.arm_bounds[table.link_parts + 2 * height] - first
     links = np.repeat(np.arange(len(first)), counts)
@@ -101,5 +104,8 @@ def _flattened(table: simd.MeshTable, targets: np.ndarray, height: int) -> tuple
     order = np.argsort(keys, kind="stable")
     links, arms, own = links[order], arms[order], np.arange(blocks + 1)
     whole = (own, 0 * own, 2 * height * own, np.ones(blocks), bounds_of(keys, 2 * height * blocks))
-    offsets, weights = table.link_offsets[links] + table.arm_offsets[arms], table.link_weights[links] * table.arm_weights[arms]
+    offsets, weights = (
+        table.link_offsets[links] + table.arm_offsets[arms],
+        table.link_weights[links] * table.arm_weights[arms],
+    )
     return simd.MeshTable(*whole, offsets, weights, table.profile_offsets[arms], table.profiles), links

@@ -10,7 +10,10 @@ from liouv.generator.hierarchy import Hierarchy
 def _bisect(
     points: np.ndarray, sizes: np.ndarray, members: np.ndarray, first: int, ranks: int, owners: np.ndarray
 ) -> None:
-    """Cuts across the occupation that varies most. Ties are settled by the next, so that each part stays in one piece."""
+    """Cuts across the occupation that varies most.
+
+    Ties are settled by the next, so that each part stays in one piece.
+    """
     if ranks == 1 or len(members) < 2:
         owners[members] = first
         return

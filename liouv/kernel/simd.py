@@ -6,8 +6,8 @@ vectoriser cannot hold registers across a loop of unknown length, so the stretch
 Numba's disk cache watches only the file of the cached function: keep all of the compiled code here.
 """
 
-from collections.abc import Callable, Iterator
 import contextlib
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -71,7 +71,10 @@ def _short_loop(builder: ir.IRBuilder, first: ir.Value, last: ir.Value) -> Itera
         yield loop.index
         end = builder.block
     module = builder.module
-    hints = [module.add_metadata(["llvm.loop.unroll.disable"]), module.add_metadata(["llvm.loop.vectorize.enable", ir.IntType(1)(0)])]
+    hints = [
+        module.add_metadata(["llvm.loop.unroll.disable"]),
+        module.add_metadata(["llvm.loop.vectorize.enable", ir.IntType(1)(0)]),
+    ]
     # LLVM knows a loop by a node that names itself first.
     node = ir.MDValue(module, hints, name=str(len(module.metadata)))
     node.operands = (node, *hints)
@@ -220,7 +223,9 @@ def _combine(typing: Context, arrays: types.Type, numbers: types.Type) -> tuple[
 def _wrap(typing: Context, buffer: types.Type, numbers: types.Type) -> tuple[Signature, Emitter]:
     """Continue the row at `start` cyclically into the padding on both sides."""
 
-    def generate(context: BaseContext, builder: ir.IRBuilder, signature: Signature, arguments: list[ir.Value]) -> ir.Value:
+    def generate(
+        context: BaseContext, builder: ir.IRBuilder, signature: Signature, arguments: list[ir.Value]
+    ) -> ir.Value:
         v = _named(context, builder, signature, arguments, "buffer start width ghosts stride")
         row = builder.gep(v["buffer"], [v["start"]])
         right = v["width"], builder.sub(v["stride"], v["ghosts"]), builder.neg(v["width"])
@@ -236,9 +241,14 @@ def _wrap(typing: Context, buffer: types.Type, numbers: types.Type) -> tuple[Sig
 def _mirror(typing: Context, buffer: types.Type, numbers: types.Type) -> tuple[Signature, Emitter]:
     """Write `count` vectors from `at` on, as `sign` times the numbers that run backward from `end`."""
 
-    def generate(context: BaseContext, builder: ir.IRBuilder, signature: Signature, arguments: list[ir.Value]) -> ir.Value:
+    def generate(
+        context: BaseContext, builder: ir.IRBuilder, signature: Signature, arguments: list[ir.Value]
+    ) -> ir.Value:
         v = _named(context, builder, signature, arguments, "buffer end at count sign")
-        one, backward = _Stretch(builder, v, 1), ir.Constant(ir.VectorType(ir.IntType(32), LANES), list(range(LANES))[::-1])
+        one, backward = (
+            _Stretch(builder, v, 1),
+            ir.Constant(ir.VectorType(ir.IntType(32), LANES), list(range(LANES))[::-1]),
+        )
         with _short_loop(builder, _INDEX(0), v["count"]) as i:
             step = builder.mul(i, _INDEX(LANES))
             read = one.load(one.pointers("buffer", builder.sub(v["end"], builder.add(step, _INDEX(LANES - 1))))[0])
@@ -287,7 +297,20 @@ def run_on_mesh(
                 ahead = (chord + lead) * stride if lead else 0
                 for stretch in range(stretches):
                     column, size = LANES * length * stretch, min(length, count - length * stretch)
-                    numbers = (first, last, 2 * chord, ahead, column, start + column, size, alpha, beta, gamma, old, new)
+                    numbers = (
+                        first,
+                        last,
+                        2 * chord,
+                        ahead,
+                        column,
+                        start + column,
+                        size,
+                        alpha,
+                        beta,
+                        gamma,
+                        old,
+                        new,
+                    )
                     square += _stretch(table, (source, target, total), numbers)
                 _wrap((target,), (start, width, ghosts, stride))
                 if len(parities) and chord:

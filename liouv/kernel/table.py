@@ -13,7 +13,9 @@ from liouv.space.stencil import Arm, chord_arms, count_arms
 
 
 class Part(NamedTuple):
-    """Entry e adds weights[e] · profile number profiles[e] · (chord sources[e], shifted) to this rank's chord rows[e]."""
+    """Entry e adds weights[e] · profile number profiles[e] · (chord sources[e], shifted) to this rank's chord
+    rows[e].
+    """
 
     rows: np.ndarray
     sources: np.ndarray

@@ -38,7 +38,7 @@ def _coupling_error(grid: Grid, state: State, travel: float, hop: float) -> floa
 
 def warn_of_artefacts(L: Generator, what: str, state: State, hop: float = 0.0) -> None:
     """`hop` is a distance that the particle tunnels."""
-    periodic = [n for n, c in enumerate(L.couplings) if c.periodic and getattr(c.bath, "eta", 1)]
+    periodic = [n for n, c in enumerate(L.couplings) if c.periodic and getattr(c.bath, "eta", None) != 0]
     for place, part in on_meshes(state).items() if periodic and state.trace() > 1e-6 else ():
         axis = L.model.coordinates[place]
         grid, positions = axis.grid, part.position_distribution()
@@ -47,7 +47,8 @@ def warn_of_artefacts(L: Generator, what: str, state: State, hop: float = 0.0) -
             error = _coupling_error(grid, part, speed * max(_memory_time(L, n) for n in periodic), hop)
             if error > _LARGEST_COUPLING_ERROR:
                 warn(
-                    f"the periodic coupling of a bare bath differs from V = x by about {min(error, 1):.0%} on {what}, and "
+                    f"the periodic coupling of a bare bath differs from V = x by about {min(error, 1):.0%} on "
+                    f"{what}, and "
                     'a rate can be off by far more; couple to x with its counter term (coupling = "x" and '
                     "counter_term = true, or (bath, x) and counter_term=True, best with levels=), or widen the box"
                 )

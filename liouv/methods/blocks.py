@@ -47,7 +47,10 @@ def _rotate(source: np.ndarray, target: np.ndarray, basis: np.ndarray, places: n
 def _divide(
     modes: np.ndarray, weights: np.ndarray, diagonals: np.ndarray, shifts: np.ndarray, pairs: np.ndarray
 ) -> None:
-    """modes[auxiliary, vector] by Σ weight·diagonal − shift, in place. An imaginary diagonal mixes the two of a pair."""
+    """modes[auxiliary, vector] by Σ weight·diagonal − shift, in place.
+
+    An imaginary diagonal mixes the two of a pair.
+    """
     size = modes.shape[2]
     diagonal = np.empty(2 * size)
     for number in range(len(modes)):
@@ -93,6 +96,8 @@ class EnergyBasis(Basis):
 
     def __init__(self, L: Generator, layout: Layout, kind: type) -> None:
         size, vectors = L.frame.size, eigensystem(L.hamiltonian.parts[0])[1]
+        self._there: np.ndarray
+        self._back: np.ndarray
         self._there, self._back = (
             np.array([Q.real, Q.imag] if np.iscomplexobj(Q) else [Q], dtype=kind, order="C")
             for Q in (vectors, vectors.conj().T)

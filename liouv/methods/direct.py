@@ -1,6 +1,5 @@
 """LU factorisations of a term list, and what they cost."""
 
-from liouv.methods.sectors import Fold
 import functools
 
 import numpy as np
@@ -10,6 +9,7 @@ from liouv.backend.dissection import estimate_fill, nested_dissection
 from liouv.generator.terms import Term
 from liouv.kernel.layout import Layout
 from liouv.kernel.matrix import chord_matrix
+from liouv.methods.sectors import Fold
 from liouv.space.stencil import chord_reach
 from liouv.space.storage import storage_of
 
@@ -31,7 +31,9 @@ def fill(terms: list[Term], height: int | None = None) -> float:
     return max(each, storage.width) * (1 + count**2 / 4 if count > 1 else 1)
 
 
-def factorize(backend: Backend, terms: list[Term], layout: Layout, shift: complex, fold: Fold | None = None) -> LinearMap:
+def factorize(
+    backend: Backend, terms: list[Term], layout: Layout, shift: complex, fold: Fold | None = None
+) -> LinearMap:
     """With a `fold`, the inverse on the symmetric vectors, and zero on the rest."""
     matrix = chord_matrix(terms, np.ones(1), layout)
     if not layout.storage.mesh:

@@ -13,8 +13,8 @@ import numpy as np
 from liouv.checks import EPS
 from liouv.errors import ConvergenceError
 from liouv.kernel.kernel import PLAIN_PRODUCT, Region
-from liouv.methods.sectors import Parity
 from liouv.methods.ritz import outer_eigenvalues
+from liouv.methods.sectors import Parity
 from liouv.methods.system import System
 
 _PROBES = 20

@@ -1,7 +1,7 @@
 """Maps whose largest eigenvalues belong to the modes that are wanted."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Protocol
 
 import numpy as np
@@ -10,11 +10,13 @@ from liouv.errors import ConvergenceError
 from liouv.methods.faber import FixedPropagator
 from liouv.methods.resolvent import Approach, Resolvent
 from liouv.methods.ritz import outer_eigenvalues
+from liouv.methods.sectors import Parity, parities
 from liouv.methods.system import System
 
 # The last wanted mode should fall by about this much in one application, relative to the first.
 _CONTRAST = 0.4
-_LONGEST_FILTER = 3e5
+# In products. A shorter filter needs fewer in all, but more vectors; at this length the two cost alike.
+_BEST_FILTER, _LONGEST_FILTER = 500, 3e5
 
 
 class Filter(Protocol):
@@ -23,7 +25,17 @@ class Filter(Protocol):
     parts: int
     # Applications that take an error from the tolerance down to round-off.
     polishing_passes: int
-    start: np.ndarray
+    # It works in one sector at a time. None stands for all vectors.
+    sectors: Sequence[Parity | None]
+    parity: Parity | None
+
+    def random(self) -> np.ndarray:
+        """Standard normal, in the present sector."""
+
+    def first_guess(self) -> np.ndarray: ...
+
+    def sharpen(self) -> bool:
+        """Set the wanted modes as far apart from the rest as is safe. False if they were already."""
 
     def __call__(self, vector: np.ndarray) -> np.ndarray: ...
 
@@ -38,7 +50,10 @@ class DecayFilter(FixedPropagator):
 
     def __init__(self, system: System, count: int) -> None:
         super().__init__(system)
-        self.name, self.start = f"Arnoldi on the propagator, on {system.backend.name}", system.random()
+        self.name = f"Arnoldi on the propagator, on {system.backend.name}"
+        self.sectors: Sequence[Parity | None] = [*parities(system.L, system.backend.ranks)] or [None]
+        self.parity = self.sectors[0]
+        self._start: np.ndarray | None = self.random()
         # Irrational, so that no round frequency is aliased onto another.
         duration, watched = 5 * math.pi / self.ellipse.radius, min(count + 2, 12)
         while True:
@@ -51,15 +66,25 @@ class DecayFilter(FixedPropagator):
                 break
             if duration * self.ellipse.radius > _LONGEST_FILTER:
                 raise ConvergenceError("the slowest modes are too many and too weakly damped to tell apart")
-        self.set_duration(duration * min(1, math.sqrt(watched / count)))
-        # Without this, a mode that the probing wiped out could not come back.
-        self.start += 1e-4 / math.sqrt(system.unknowns) * system.random()
+        self._sharp = duration * min(1, math.sqrt(watched / count))
+        self.set_duration(min(3 * self._sharp, _BEST_FILTER / self.ellipse.radius))
+
+    def sharpen(self) -> bool:
+        if is_blunt := self.duration < self._sharp:
+            self.set_duration(self._sharp)
+        return is_blunt
+
+    def first_guess(self) -> np.ndarray:
+        """What the probing left, once. Without some noise, a mode that it wiped out could not come back."""
+        start, self._start = self._start, None
+        return self.random() if start is None else start + 1e-4 / math.sqrt(self.system.unknowns) * self.random()
 
     def _powers(self, count: int) -> Iterator[np.ndarray]:
+        vector = self.random() if self._start is None else self._start
         for _ in range(count):
-            yield self.start
-            self.start = self(self.start)
-        self.start /= self.system.backend.norm(self.start)
+            yield vector
+            vector = self(vector)
+        self._start = vector / self.system.backend.norm(vector)
 
     def gain(self, eigenvalues: np.ndarray) -> np.ndarray:
         return np.exp(self.duration * eigenvalues.real)
@@ -75,7 +100,16 @@ class TargetFilter:
         shift = (target if target.imag else target.real) + self._offset
         self._resolvent = Resolvent(system, shift, approach)
         self.name, self.parts = f"shift-and-invert by {self._resolvent.name}", 2 if target.imag else 1
-        self.start = system.random(self.parts)
+        self.sectors: Sequence[Parity | None] = [None]
+        self.parity: Parity | None = None
+
+    def random(self) -> np.ndarray:
+        return self._resolvent.system.random(self.parts)
+
+    first_guess = random
+
+    def sharpen(self) -> bool:
+        return False
 
     def __call__(self, vector: np.ndarray) -> np.ndarray:
         # Scaled to be free of units, as the eigenvalue solvers' own thresholds assume.

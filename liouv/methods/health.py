@@ -1,6 +1,5 @@
 """Whether a state is still a state, and whether the mesh and the levels hold it."""
 
-from liouv.methods.system import System
 import numpy as np
 from scipy import linalg
 
@@ -8,6 +7,7 @@ from liouv.errors import UnstableError, warn
 from liouv.generator.generator import Generator
 from liouv.generator.hierarchy import ChosenHierarchy
 from liouv.messages import shown
+from liouv.methods.system import System
 from liouv.space.grid import Grid, meshes
 from liouv.space.kept import lifted
 from liouv.space.levels import KeptLevels
@@ -71,7 +71,9 @@ def top_population(state: State) -> float:
 
 
 def edge_weights(L: Generator, state: State, time: float = 0.0) -> np.ndarray:
-    """The probability at the edge of a mesh relative to the peak, in p and in x; and that of the highest levels kept."""
+    """The probability at the edge of a mesh relative to the peak, in p and in x; and that of the highest levels
+    kept.
+    """
     weights = np.zeros(3)
     for place, part in on_meshes(state).items():
         axis = L.model.coordinates[place]
@@ -105,7 +107,8 @@ def warn_if_at_edge(L: Generator, what: str, weights: np.ndarray) -> None:
             )
     if weights[2] > _EDGE:
         warn(
-            f"{what} reaches the highest of the {L.levels} levels kept, with the population {weights[2]:.2g}; raise levels"
+            f"{what} reaches the highest of the {L.levels} levels kept, with the population {weights[2]:.2g}; "
+            "raise levels"
         )
 
 
@@ -114,7 +117,13 @@ def warn_if_cut_short(system: System, what: str, rows: np.ndarray) -> None:
     hierarchy = system.L.hierarchy
     if not isinstance(hierarchy, ChosenHierarchy):
         return
-    squares, is_last = np.einsum("ij,ij->i", rows, rows), hierarchy.childless[system.layout.rows // system.layout.rows_each]
+    squares, is_last = (
+        np.einsum("ij,ij->i", rows, rows),
+        hierarchy.childless[system.layout.rows // system.layout.rows_each],
+    )
     last, whole = system.backend.sum(np.array([squares[is_last].sum(), squares.sum()]))
     if last > _LAST_AUXILIARIES**2 * whole:
-        warn(f"{what} reaches the last of the {hierarchy.size} auxiliaries kept, which hold {np.sqrt(last / whole):.2g} of its norm; raise auxiliaries")
+        warn(
+            f"{what} reaches the last of the {hierarchy.size} auxiliaries kept, "
+            f"which hold {np.sqrt(last / whole):.2g} of its norm; raise auxiliaries"
+        )

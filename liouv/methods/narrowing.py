@@ -1,7 +1,5 @@
 """A propagator that leaves out what is zero: the chords beyond the state's coherence, and mirror images."""
 
-import math
-
 import numpy as np
 
 from liouv.checks import EPS
@@ -21,7 +19,11 @@ class NarrowingPropagator(Propagator):
     def __init__(self, system: System) -> None:
         super().__init__(system)
         self._reach = reach_of(system.L.fewest_terms) if system.layout.storage.mesh else system.height
-        rungs = {int(system.height / _RUNG**n) // 2 * 2 + 1 for n in range(2, 40)} if system.unknowns > _LEAST_UNKNOWNS else set()
+        rungs = (
+            {int(system.height / _RUNG**n) // 2 * 2 + 1 for n in range(2, 40)}
+            if system.unknowns > _LEAST_UNKNOWNS
+            else set()
+        )
         self._heights = [*sorted(height for height in rungs if height > 8 * self._reach + 4), system.height]
         self._ellipses, self._chords = {system.height: self.ellipse}, system.layout.rows % system.height
         self._height, self._least, self._calm, self._bearable, self._worst = system.height, 0, 0, 0.0, 0.0

@@ -1,6 +1,5 @@
 """Solving (L − shift)·x = b: by LU, or by Krylov iteration with the hierarchy's preconditioner."""
 
-from liouv.methods.sectors import symmetric_fold
 import enum
 import functools
 from collections.abc import Callable
@@ -16,6 +15,7 @@ from liouv.memory import format_bytes
 from liouv.methods import direct
 from liouv.methods.health import remedy
 from liouv.methods.preconditioner import has_dense_blocks, tier_sweep
+from liouv.methods.sectors import symmetric_fold
 from liouv.methods.system import System
 
 T = TypeVar("T")
@@ -146,7 +146,8 @@ class Resolvent:
         return image - self.true_shift * vector if self.true_shift else image
 
     def settle(self, x: np.ndarray, rhs: np.ndarray | float, tol: float) -> tuple[np.ndarray, float]:
-        """Improve the real x toward `apply(x)` = rhs until its relative error is `tol`, or round-off. Also gives that error.
+        """Improve the real x toward `apply(x)` = rhs until its relative error is `tol`, or round-off. Also gives
+        that error.
 
         A slow mode hides a large error behind a small residual, so the residual is measured after the inverse.
         """
@@ -158,8 +159,13 @@ class Resolvent:
                 return (x + correction if self.direct and error < before else x), error
             before, size = error, system.backend.norm(correction)
             if not (self.direct and error < 1e-3):
-                target, budget = max(0.3 * tol / error, 1e-11), 2 * self._restart if self.direct else _PRODUCTS_PER_CYCLE
-                correction = size * self._iterate(lambda v: inverse(self.apply(v)), correction / size, target, budget, error)
+                target, budget = (
+                    max(0.3 * tol / error, 1e-11),
+                    2 * self._restart if self.direct else _PRODUCTS_PER_CYCLE,
+                )
+                correction = size * self._iterate(
+                    lambda v: inverse(self.apply(v)), correction / size, target, budget, error
+                )
             x = x + correction
 
     def require_small_residual(self, x: np.ndarray, rhs: np.ndarray | float, tol: float) -> None:

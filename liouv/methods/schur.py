@@ -35,9 +35,7 @@ class Children:
         ]
         return float((np.sqrt(sum(norms[0]) * sum(norms[1])) / -self._L.decay_rates[children]).max(initial=0))
 
-    def _links(
-        self, parent: int
-    ) -> tuple[np.ndarray, list[Link], list[Link]]:
+    def _links(self, parent: int) -> tuple[np.ndarray, list[Link], list[Link]]:
         """The children, and the weights and actions that lead from them and to them."""
         hierarchy = self._L.hierarchy
         numbers = hierarchy.numbers_of(hierarchy.occupations[parent] + np.eye(hierarchy.modes, dtype=int))
@@ -77,5 +75,7 @@ class Children:
         for first, last in reversed(list(zip(starts, [*starts[1:], depth + 1], strict=True))):
             parent = layout.tiers[(first + last - 1) // 2][0]
             deeper = bases[0] if bases else EnergyBasis(L, layout, float)
-            bases[:0] = [DenseBasis(self.block(parent, deeper, float(shift.real), share), L.auxiliaries)] * (last - first)
+            bases[:0] = [DenseBasis(self.block(parent, deeper, float(shift.real), share), L.auxiliaries)] * (
+                last - first
+            )
         return bases

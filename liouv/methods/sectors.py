@@ -10,6 +10,7 @@ from liouv.checks import EPS
 from liouv.generator.generator import Generator
 from liouv.kernel.kernel import Region
 from liouv.kernel.layout import Layout
+from liouv.space.chords import length_of_row, row_of_length
 from liouv.space.grid import Grid
 from liouv.space.operator import MeshOperator, Operator
 
@@ -44,6 +45,7 @@ class Parity:
     """Vectors in which chord −d is chord d backward, times the sign of its auxiliary. For one rank."""
 
     signs: np.ndarray
+    width: int
 
     def _mirrored(self, rows: np.ndarray) -> np.ndarray:
         return self.signs[:, None, None] * np.roll(rows[..., ::-1], 1, axis=-1)
@@ -57,6 +59,23 @@ class Parity:
         blocks[:, 2::2] = self._mirrored(blocks[:, 1::2])
         blocks[:, :1] = (blocks[:, :1] + self._mirrored(blocks[:, :1])) / 2
 
+    def projected(self, vector: np.ndarray) -> np.ndarray:
+        blocks = vector.reshape(len(self.signs), -1, self.width)
+        partners = row_of_length(-length_of_row(np.arange(blocks.shape[1])), self.width)
+        return (blocks + self._mirrored(blocks[:, partners])).ravel() / 2
+
+    def packed(self, vector: np.ndarray) -> np.ndarray:
+        """The chords d ≥ 0, with the norm of the whole."""
+        blocks = vector.reshape(len(self.signs), -1, self.width)
+        return np.concatenate([blocks[:, :1], math.sqrt(2) * blocks[:, 1::2]], axis=1).ravel()
+
+    def unpacked(self, vector: np.ndarray) -> np.ndarray:
+        half = vector.reshape(len(self.signs), -1, self.width)
+        blocks = np.empty((len(self.signs), 2 * half.shape[1] - 1, self.width))
+        blocks[:, :1], blocks[:, 1::2] = half[:, :1], half[:, 1:] / math.sqrt(2)
+        self.impose(blocks)
+        return blocks.ravel()
+
     def defect(self, rows: np.ndarray) -> float:
         blocks = self._by_auxiliary(rows)
         parts = blocks[:, 2::2] - self._mirrored(blocks[:, 1::2]), blocks[:, :1] - self._mirrored(blocks[:, :1])
@@ -69,7 +88,7 @@ class Parity:
 def parities(L: Generator, ranks: int) -> list[Parity]:
     """The even sector and the odd one, or none."""
     signs = auxiliary_signs(L) if ranks == 1 else None
-    return [] if signs is None else [Parity(signs), Parity(-signs)]
+    return [] if signs is None else [Parity(sign * signs, L.frame.size) for sign in (1, -1)]
 
 
 @dataclass(frozen=True, eq=False)
@@ -103,5 +122,7 @@ def symmetric_fold(L: Generator, layout: Layout) -> Fold | None:
     kept = np.flatnonzero((origins == np.arange(len(row))) & (factors != 0))
     numbers = np.zeros(len(row), dtype=np.int32)
     numbers[kept] = np.arange(len(kept))
-    spread = sparse.csr_array((factors, numbers[origins], np.arange(len(row) + 1, dtype=np.int32)), (len(row), len(kept)))
+    spread = sparse.csr_array(
+        (factors, numbers[origins], np.arange(len(row) + 1, dtype=np.int32)), (len(row), len(kept))
+    )
     return Fold(spread, kept, period, (row * period + centre)[kept])

@@ -3,14 +3,17 @@
 from collections.abc import Callable
 
 import numpy as np
-from scipy import linalg
+from scipy import linalg, sparse
 
+from liouv import progress
 from liouv.backend import arnoldi
 from liouv.errors import ConvergenceError
+from liouv.kernel.matrix import chord_matrix
 from liouv.methods.filters import Filter
+from liouv.methods.sectors import turns
 from liouv.methods.system import System
 
-_WIDEST_SEARCH = 600
+_WIDEST_SEARCH, _MOST_DENSE_WORK = 600, 3e7
 Ranking = Callable[[np.ndarray], np.ndarray]
 
 
@@ -61,18 +64,52 @@ def whole_space(system: System) -> Subspace:
     return subspace
 
 
+def by_turns(system: System, count: int, ranking: Ranking) -> Subspace | None:
+    """If turns of the ring split L into sectors that are cheap to diagonalise: the leading modes of them all."""
+    n, width = turns(system.L), system.width
+    if n == 1 or (n // 2 + 1) * (system.size / n) ** 3 > _MOST_DENSE_WORK:
+        return None
+    row, centre = np.divmod(np.arange(system.size), width)
+    turn, place = np.divmod(centre, width // n)
+    first_rows, found = chord_matrix(system.L.fewest_terms, np.ones(1), system.layout)[np.flatnonzero(turn == 0)], []
+    for sector in range(n // 2 + 1):
+        waves = np.exp(2j * np.pi * sector * turn / n) if sector else np.ones(system.size)
+        spread = sparse.csr_array((waves, (np.arange(system.size), row * (width // n) + place)))
+        values, vectors = np.linalg.eig((first_rows @ spread).toarray())
+        # The sector that turns the other way has the conjugates.
+        scores = np.minimum(ranking(values), ranking(values.conj()))
+        found += [(scores[index], spread, vectors[:, index].copy()) for index in np.argsort(scores)[: count + 1]]
+    modes = np.array(
+        [spread @ vector for _, spread, vector in sorted(found, key=lambda mode: mode[0])[: count + 1]]
+    ) / np.sqrt(n)
+    subspace = Subspace(system)
+    subspace.extend(np.vstack([modes.real, modes.imag]))
+    return subspace
+
+
+def _in_all_sectors(sieve: Filter, vector: np.ndarray) -> np.ndarray:
+    image = np.zeros(len(vector))
+    for sector in sieve.sectors:
+        sieve.parity = sector
+        image += sieve(vector if sector is None else sector.projected(vector))
+    return image
+
+
 def _polished(subspace: Subspace, sieve: Filter) -> Subspace:
     """A tiny rate needs its mode to round-off, not just to the tolerance. The filter alone gets it there."""
-    system, gains = subspace.system, sieve.gain(subspace.eigenvalues)
-    tiny = np.abs(subspace.eigenvalues) < 1e-6 * system.scale
-    if tiny.sum() < 2 or sieve.parts > 1 or gains.max() > 2 * gains[tiny].min():
+    system = subspace.system
+    tiny = np.abs(subspace.eigenvalues) < 1e-7 * system.scale
+    if tiny.sum() < 2 or sieve.parts > 1:
+        return subspace
+    sieve.sharpen()
+    if (gains := sieve.gain(subspace.eigenvalues)).max() > 2 * gains[tiny].min():
         return subspace
     columns = subspace.coordinates[:, tiny]
     mixing = np.linalg.svd(np.hstack([columns.real, columns.imag]))[0]
     vectors, polished = mixing.T @ subspace.basis, Subspace(system)
     for vector in vectors[: tiny.sum()]:
         for _ in range(sieve.polishing_passes):
-            vector[:] = sieve(vector) / gains.max()
+            vector[:] = _in_all_sectors(sieve, vector) / gains.max()
     polished.extend(vectors)
     return polished
 
@@ -93,22 +130,42 @@ def dominant_subspace(system: System, sieve: Filter, count: int, tol: float, ran
     widest = max(parts * narrowest_search(count), int(min(_WIDEST_SEARCH, affordable, system.unknowns / 2)))
 
     def deflated(vector: np.ndarray) -> np.ndarray:
-        return subspace.deflate(vector.reshape(-1, parts).T).T.ravel()
+        """And packed, as the search holds it."""
+        rest = subspace.deflate(vector.reshape(-1, parts).T).T.ravel()
+        return sieve.parity.packed(rest) if sieve.parity else rest
+
+    def whole(vector: np.ndarray) -> np.ndarray:
+        return sieve.parity.unpacked(vector) if sieve.parity else vector
 
     def apply(vector: np.ndarray) -> np.ndarray:
-        return deflated(sieve(deflated(vector)))
+        show(f"{stage}, {system.products:,} products")
+        return deflated(sieve(whole(deflated(whole(vector)))))
 
     # A search that takes longer than this is better begun again with a stronger filter.
     limits = widest, tol, _WIDEST_SEARCH + 10 * parts * count
-    vectors: np.ndarray | None = backend.dominant(apply, sieve.start, parts * count, *limits)
-    for _ in range(count + 8):
-        if vectors is None:
-            return _polished(subspace, sieve)
+
+    def add(vectors: np.ndarray) -> np.ndarray:
+        vectors = np.array([whole(vector) for vector in vectors])
         subspace.extend(np.vstack([vectors[:, part::parts] for part in range(parts)]))
-        leading, start = subspace.eigenvalues[np.argsort(ranking(subspace.eigenvalues))[:count]], system.random(parts)
-        if len(leading) < count:
-            vectors = backend.dominant(apply, deflated(start), parts * (count - len(leading)), *limits)
-        else:
-            # Just above the last mode, whose twins need not be found.
-            vectors = arnoldi.beyond(backend, apply, deflated(start), (1 + 2e-8) * sieve.gain(leading).min(), *limits)
-    raise ConvergenceError("the search kept finding further eigenvalues")
+        return subspace.eigenvalues[np.argsort(ranking(subspace.eigenvalues))[:count]]
+
+    with progress.task("search:") as show:
+        stage, sieve.parity = "first modes", sieve.sectors[0]
+        leading = add(backend.dominant(apply, deflated(sieve.first_guess()), parts * count, *limits))
+        # The last of the leading modes only ever gets slower, so a sector that had none to add is done.
+        for sector in sieve.sectors[::-1]:
+            sieve.parity = sector
+            for _ in range(count + 8):
+                stage, start = f"{len(subspace.basis)} found, looking for more", deflated(sieve.random())
+                if len(leading) < count:
+                    leading = add(backend.dominant(apply, start, parts * (count - len(leading)), *limits))
+                    continue
+                # Just above the last mode, whose twins need not be found.
+                if (
+                    more := arnoldi.beyond(backend, apply, start, (1 + 2e-8) * sieve.gain(leading).min(), *limits)
+                ) is None:
+                    break
+                leading = add(more)
+            else:
+                raise ConvergenceError("the search kept finding further eigenvalues")
+        return _polished(subspace, sieve)

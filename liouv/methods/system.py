@@ -1,6 +1,5 @@
 """A generator laid out on a back end: its products, and the way between states and vectors."""
 
-from liouv.kernel.on_matrices import MatrixKernel, suits_matrices
 import contextlib
 import functools
 from collections.abc import Callable
@@ -15,6 +14,7 @@ from liouv.generator.terms import Term, merged
 from liouv.kernel.kernel import PLAIN_PRODUCT, Kernel, Region
 from liouv.kernel.layout import Layout
 from liouv.kernel.on_levels import LevelKernel
+from liouv.kernel.on_matrices import MatrixKernel, suits_matrices
 from liouv.kernel.on_mesh import MeshKernel
 from liouv.kernel.partition import compact_owners, tiered_owners
 from liouv.kernel.table import estimate_table_bytes
@@ -124,7 +124,10 @@ class System:
     def run(
         self, source: np.ndarray, target: np.ndarray, total: np.ndarray, steps: np.ndarray, region: Region | None = None
     ) -> np.ndarray:
-        """Kernel.run, with the halo on its way while the rows that do not need it are done. The squares are this rank's."""
+        """Kernel.run, with the halo on its way while the rows that do not need it are done.
+
+        The squares are this rank's.
+        """
         self.products += len(steps)
         if self.backend.ranks == 1:
             return self.kernel.run(source, target, total, steps, region)

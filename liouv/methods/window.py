@@ -25,6 +25,9 @@ def thermal_height(L: Generator, tol: float) -> int:
     if axis is None or not betas or not L.keeps_trace or axis.inverse_mass <= 0 or max(betas) == math.inf:
         return storage.height
     length = axis.grid.hbar * math.sqrt(-2 * math.log(tol) * max(betas) * axis.inverse_mass)
+    # What reaches the edge of a box leaves a faint, slow tail. These figures are measured.
+    at_edge = math.exp(-min(betas) * axis.potential[[0, -1]].min()) * (axis.grid.kind == "box")
+    length *= 1 + 0.33 * math.log10(max(1e-5 * at_edge / tol, 1))
     return _fitted(2 * math.ceil(length / axis.grid.dx) + 3 + 4 * reach_of(L.fewest_terms), storage.height)
 
 
@@ -38,7 +41,7 @@ def chord_tails(system: System, rows: np.ndarray) -> np.ndarray:
 
 def filled_height(system: System, vector: np.ndarray, tol: float) -> int:
     tails = chord_tails(system, system.rows(vector))
-    return _fitted(np.argmax(tails <= tol * tails[0]) + 1, system.height)
+    return _fitted(int(np.argmax(tails <= tol * tails[0])) + 1, system.height)
 
 
 def _fitted(height: float, most: int) -> int:
@@ -63,19 +66,13 @@ def on_window(
     height: int,
     attempt: Callable[[System], tuple[T, list[np.ndarray], float]],
 ) -> tuple[System, T, float]:
-    """`attempt` gives its result, the vectors that must fit, and the leak that it can bear. The leak is returned too."""
+    """`attempt` gives its result, the vectors that must fit, and the leak that it can bear.
+
+    The leak is returned too.
+    """
     while True:
         system = System(L, backend, by_tiers, height=height)
         result, vectors, bearable = attempt(system)
         if (lost := leak(system, vectors)) <= bearable:
             return system, result, lost
-        height = _fitted(_widened(system, vectors, lost / bearable), system.layout.storage.height)
-
-
-def _widened(system: System, vectors: list[np.ndarray], excess: float) -> float:
-    """Where the tail, if it goes on falling as on its last chords, is `excess` times lower. Tails flatten, so no nearer than 40%."""
-    first, last = (2 * max(system.height // 2 - back, 0) + 1 for back in (4, 2))
-    tails = sum(chord_tails(system, system.rows(vector)) ** 2 / system.backend.norm(vector) ** 2 for vector in vectors if system.backend.norm(vector))
-    inner, outer = (tails[n - 2] - tails[n] + 1e-300 for n in (max(first, 2), max(last, 2)))  # type: ignore[index]
-    fall = max(math.log(inner / outer) / 8, 1e-3)
-    return float(np.clip(system.height + 1.5 * math.log(excess) / fall, 1.4 * system.height + 2, 3.3 * system.height))
+        height = _fitted(1.6 * height + 2, system.layout.storage.height)

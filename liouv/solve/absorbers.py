@@ -44,7 +44,8 @@ def warn_if_reflecting(L: Generator, name: str, absorber: Operator, energy: floa
         worst = max(_reflection(axis, rate[::side], potential[::side], energy) for side in (1, -1))
         if worst > _LARGEST_REFLECTION:
             warn(
-                f"{name} reflects {worst:.2g} of a wave at the energy {shown(energy, 'energy')}; make it longer, let it "
+                f"{name} reflects {worst:.2g} of a wave at the energy {shown(energy, 'energy')}; make it longer, "
+                "let it "
                 "rise more smoothly, or change its height"
             )
 

@@ -101,7 +101,8 @@ def rate(
         start -= system.trace(start) * steady
         if not population(start) > 100 * EPS:
             raise InputError(
-                f"product must split the steady state, but holds {population(steady):.3g} of it, which round-off or the "
+                f"product must split the steady state, but holds {population(steady):.3g} of it, "
+                "which round-off or the "
                 f"truncation cannot tell from none or all; check it, or {health.remedy(L)}"
             )
         return steady, slow_signal(resolvent, start, population, 0.05, tol), resolvent.name
@@ -127,7 +128,8 @@ def _region(product: OperatorLike, L: Generator) -> Operator:
     values = region.elements.diagonal().real
     if values.min() < -1e-9 or values.max() > 1 + 1e-9:
         raise InputError(
-            f"product must lie between 0 and 1, as step(x) or a projector does, but runs from {values.min():.3g} to {values.max():.3g}"
+            "product must lie between 0 and 1, as step(x) or a projector does, "
+            f"but runs from {values.min():.3g} to {values.max():.3g}"
         )
     return region
 
@@ -136,7 +138,8 @@ def _decay_rate(L: Generator, signal: Signal, scale: float) -> float:
     total = signal.rate.real
     if signal.error > 0.3 or abs(total) < 4 * SINGULAR_SHIFT * scale:
         raise ConvergenceError(
-            f"the rate is below {shown(max(abs(total), 4 * SINGULAR_SHIFT * scale), 'rate', 1)}, where round-off hides it; "
+            f"the rate is below {shown(max(abs(total), 4 * SINGULAR_SHIFT * scale), 'rate', 1)}, "
+            "where round-off hides it; "
             "lower the barrier or beta"
         )
     if total < 0:
@@ -160,7 +163,8 @@ def _separation(signal: Signal) -> float:
     elif rest > 0.1 or np.abs(shares[~same & (np.abs(ratios) < 10)]).sum() > 0.02:
         warn(
             f"the decay of the product's population is not one exponential: the rate that is given carries "
-            f"{shares[same].sum().real:.0%} of it, and the next is {separation:.2g} times as fast; check that product ends "
+            f"{shares[same].sum().real:.0%} of it, and the next is {separation:.2g} times as fast; "
+            "check that product ends "
             "at the top of the only barrier, or use evolve"
         )
     return separation

@@ -22,7 +22,8 @@ def warn_of_doubtful_rate(L: Generator, steady: State, P: Operator, signal: Sign
     """`steady` and P are on the solvers' frame."""
     if (error := expansion_error(L, P)) > _POOR:
         warn(
-            f"the bath's expansion is poor at the transitions that this rate needs, and moves it by about {error:.0%}; raise terms"
+            "the bath's expansion is poor at the transitions that this rate needs, "
+            f"and moves it by about {error:.0%}; raise terms"
         )
     for axis in L.model.coordinates.values():
         apart = np.abs(signal.rates / signal.rate - 1)
@@ -37,7 +38,8 @@ def warn_of_doubtful_rate(L: Generator, steady: State, P: Operator, signal: Sign
             and np.ptp(L.model.low_levels[0]) < axis.barrier
         ):
             warn(
-                f"all {L.levels} levels kept lie below the top of the barrier, so the rate lacks the way over it; raise levels"
+                f"all {L.levels} levels kept lie below the top of the barrier, so the rate lacks the way over it; "
+                "raise levels"
             )
     if _tunnels(L):
         warn_of_artefacts(L, "this rate", steady, _distance(steady, P))
@@ -57,7 +59,7 @@ def _distance(steady: State, P: Operator) -> float:
         for rho in (inside, steady.density_matrix() - inside)
     ]
     means = [[s.position_distribution() @ s.space.x / s.trace() for s in part.values()] for part in parts]  # type: ignore[attr-defined]
-    return float(np.abs(np.subtract(*means)).max())
+    return float(np.abs(np.diff(means, axis=0)).max())
 
 
 def expansion_error(L: Generator, P: Operator) -> float:
@@ -72,8 +74,8 @@ def expansion_error(L: Generator, P: Operator) -> float:
     ]
     if not any(len(view.lines(expansion).frequencies) for view, expansion in views):
         return 0.0
-    exact = sum(view.golden_rule(view.exact) for view, _ in views)
-    expanded = sum(view.golden_rule(expansion.spectrum) for view, expansion in views)
+    exact = np.sum([view.golden_rule(view.exact) for view, _ in views], axis=0)
+    expanded = np.sum([view.golden_rule(expansion.spectrum) for view, expansion in views], axis=0)
     vectors = L.model.low_levels[1]
     region, widths = vectors.conj().T @ (P.elements @ vectors), exact.sum(axis=1)
     # A level leaves P no faster than it turns, and no faster than the bath feeds it.

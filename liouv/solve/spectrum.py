@@ -16,7 +16,7 @@ from liouv.methods import health
 from liouv.methods.artefacts import warn_of_artefacts
 from liouv.methods.filters import DecayFilter, TargetFilter
 from liouv.methods.resolvent import Approach, prefers_direct, with_fallback
-from liouv.methods.subspace import Ranking, Subspace, dominant_subspace, narrowest_search, whole_space
+from liouv.methods.subspace import Ranking, Subspace, by_turns, dominant_subspace, narrowest_search, whole_space
 from liouv.methods.symmetry import conservation_law
 from liouv.methods.system import System
 from liouv.solve.weights import mode_weights, warn_of_idle_modes
@@ -119,6 +119,8 @@ def relaxation_spectrum(
         system = System(L, engine, point is not None and not prefers_direct(L, "auto", _SOLVES_PER_SEARCH))
         cramped = 2 * narrowest_search(count) + 2 * count + 10 > size
         small = size <= _DENSE_IS_FASTER and engine.name == "scipy"
+        if method == "auto" and engine.name == "scipy" and not small and (sectors := by_turns(system, count, ranking)):
+            return _spectrum(sectors, "dense diagonalisation of each sector", k, point, tol, ranking)
         if method != "dense" and not cramped and not (small and method == "auto"):
             try:
                 return _spectrum(*_search(system, count, point, tol, ranking), k, point, tol, ranking)
@@ -145,7 +147,7 @@ def _search(system: System, count: int, target: complex | None, tol: float, rank
         except ConvergenceError:
             if not retries:
                 raise
-            stretch, retries = math.e, retries - 1
+            stretch, retries = (1, retries) if sieve.sharpen() else (math.e, retries - 1)
         else:
             gains = np.sort(sieve.gain(subspace.eigenvalues))[::-1]
             # A mode that the filter damps much more than this is lost in round-off.
@@ -153,7 +155,6 @@ def _search(system: System, count: int, target: complex | None, tol: float, rank
                 return subspace, sieve.name
             stretch = 1 / 6
         sieve.set_duration(sieve.duration * stretch)
-        sieve.start = system.random()
     raise ConvergenceError("the rates of the slowest modes span too wide a range")
 
 
@@ -225,5 +226,6 @@ def _warn_of_doubtful_rates(L: Generator, slowest: float, noise: float) -> None:
         warn(f"there is more than one steady state, because {reason}")
     elif slowest < 10 * noise:
         warn(
-            f"the slowest rate, {shown(slowest, 'rate', 2)}, is near round-off ({shown(noise, 'rate', 1)}), so few of its digits hold"
+            f"the slowest rate, {shown(slowest, 'rate', 2)}, is near round-off ({shown(noise, 'rate', 1)}), "
+            "so few of its digits hold"
         )

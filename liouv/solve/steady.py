@@ -143,6 +143,7 @@ def _require_resolved_gap(resolvent: Resolvent) -> None:
             f"there is more than one steady state, such as two dark states of the jumps; {_CHOOSE_ONE}"
         )
     raise ConvergenceError(
-        f"the slowest rate is below {shown(4 * shift, 'rate', 1)}, where round-off hides it, so the populations that it "
+        f"the slowest rate is below {shown(4 * shift, 'rate', 1)}, where round-off hides it, "
+        "so the populations that it "
         "links are undetermined; lower the barrier or beta, or evolve a state within one well"
     )

@@ -36,7 +36,8 @@ def warn_of_idle_modes(L: Generator, eigenvalues: np.ndarray, weights: np.ndarra
     decaying = [index for index in np.argsort(-eigenvalues.real, kind="stable") if index != stationary]
     if decaying and L.model.coordinates and weights[decaying[0]] < _IDLE:
         warn(
-            f"the slowest rate, {shown(-eigenvalues[decaying[0]].real, 'rate', 3)}, belongs to states that the steady state "
+            f"the slowest rate, {shown(-eigenvalues[decaying[0]].real, 'rate', 3)}, "
+            "belongs to states that the steady state "
             f"hardly occupies (weight {weights[decaying[0]]:.1g}), and may change with the mesh; for the rate of a "
             "reaction use lv.rate, or [rate] in a model file"
         )

@@ -47,7 +47,8 @@ class DrivenOperator:
 
     def momentum_shift(self, time: float) -> float:
         """What a force on a ring has added to the momentum on the mesh."""
-        return next((drive.momentum(time) for drive in self.drives if isinstance(drive, Harmonic)), 0.0)
+        drives: Sequence[object] = self.drives
+        return next((drive.momentum(time) for drive in drives if isinstance(drive, Harmonic)), 0.0)
 
     @property
     def finest_spacing(self) -> float:

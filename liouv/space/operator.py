@@ -102,7 +102,7 @@ class Operator(ABC):
         return as_operator("the second operator", other, self.space)
 
     def __add__(self, other: "Operator | Qobj | complex") -> "Operator":
-        partner = identity(self.space) * other if isinstance(other, numbers.Number) else self._partner(other)
+        partner = other * identity(self.space) if isinstance(other, numbers.Number) else self._partner(other)  # type: ignore[operator]
         return self._plus(partner) if partner else NotImplemented
 
     __radd__ = __add__

@@ -44,7 +44,9 @@ class Factored:
         left = self.vectors @ self.core
         if len(self.core) > 1 and first.size * len(self.core) > len(left) ** 2:
             return (left @ self.vectors.conj().T)[first, second]
-        return sum(a[first] * b.conj()[second] for a, b in zip(left.T, self.vectors.T, strict=True))
+        return functools.reduce(
+            np.add, (a[first] * b.conj()[second] for a, b in zip(left.T, self.vectors.T, strict=True))
+        )
 
 
 class State:
@@ -190,7 +192,7 @@ class State:
         first, second = storage_of(space).indices()
         places, flat, step = storage_of(self.space).places, self.data.reshape(-1), 1 + 2**18 // space.size**2
         batches = (table[:, start : start + step] for start in range(0, table.shape[1], step))
-        return State(space, sum(flat[places(batch[first], batch[second])].sum(axis=-1) for batch in batches))
+        return State(space, functools.reduce(np.add, (flat[places(b[first], b[second])].sum(axis=-1) for b in batches)))
 
     def expect(self, operator: OperatorLike) -> float | complex:
         """tr(Aρ): a float for a Hermitian A, otherwise complex."""

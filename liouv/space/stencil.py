@@ -11,7 +11,7 @@ from liouv.space.pieces import pieces
 from liouv.space.sandwiches import stages
 from liouv.space.storage import storage_of
 from liouv.space.superoperator import Shifts, Superoperator
-from liouv.space.waves import ROUND_OFF, centred, omega_power, run_starts, synthesize
+from liouv.space.waves import ROUND_OFF, omega_power, run_starts, synthesize
 
 # Coefficients are evaluated this many at a time, which keeps the temporaries small.
 _BATCH = 2**16

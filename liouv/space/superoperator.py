@@ -85,7 +85,9 @@ class Superoperator:
 
     @functools.cached_property
     def reach(self) -> int:
-        return int(np.abs(centred(np.append(self.chord.row_shift, self.chord.column_shift), self.space.size)).max(initial=0))
+        return int(
+            np.abs(centred(np.append(self.chord.row_shift, self.chord.column_shift), self.space.size)).max(initial=0)
+        )
 
     def diagonal_in(self, basis: np.ndarray) -> np.ndarray:
         """The factor by which |m⟩⟨n| is mapped onto itself, for the columns |m⟩ of `basis`."""

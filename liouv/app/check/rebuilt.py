@@ -12,7 +12,7 @@ import numpy as np
 from scipy import sparse
 
 from liouv.app.check.environments import environment_of
-from liouv.bath.analytic import DrudeBath
+from liouv.bath.analytic import DrudeBath, OhmicBath
 from liouv.bath.base import Bath
 from liouv.generator.generator import Generator
 from liouv.generator.hierarchy import ChosenHierarchy
@@ -84,8 +84,9 @@ class Rebuilt:
         from qutip.solver.heom import HEOMSolver
 
         L, H, terminator, baths = self._L, self._parts[0], 0, []
-        for number, coupling, size, V in self._copies:
-            assert isinstance(bath := L.couplings[number].bath, Bath)
+        for number, _, size, V in self._copies:
+            bath = L.couplings[number].bath
+            assert isinstance(bath, Bath)
             environment, delta = environment_of(bath, self._hbar, self._rate, size)
             baths.append((environment, V))
             terminator += self._qutip.system_terminator(V, delta)
@@ -138,13 +139,14 @@ class Rebuilt:
         L, bracket, modes = self._L, self._bracket, []
         for _, coupling, size, V in self._copies:
             bath, papers = coupling.bath, coupling.periodic and L.equation == "qhfpe" and not L.levels
+            assert isinstance(bath, OhmicBath | DrudeBath)
             drag = bracket(H) @ bracket(V, 1) if papers else bracket(H * V - V * H, 1)
             theta = (
                 bath.eta
                 * size**2
                 / self._hbar
                 * (constant * bracket(V) / (bath.beta * self._hbar * self._rate) - drag / 2)
-            )  # type: ignore[union-attr, operator]
+            )
             modes.append((bath.gamma / self._rate if isinstance(bath, DrudeBath) else 0.0, bracket(V), theta))
         depth = L.hierarchy.depth
         labels = [

@@ -43,7 +43,9 @@ class Axis:
         section = self.section
         kind, hbar = section.of_kind(_GRIDS), read_hbar(section)
         if N is None and "N" not in section:
-            raise InputError(f"{section.path('N')} is missing; give it, or accuracy under [equation] for liouv to choose it")
+            raise InputError(
+                f"{section.path('N')} is missing; give it, or accuracy under [equation] for liouv to choose it"
+            )
         N = section.integer("N", 0, least=1) if N is None else N
         if kind == "ring":
             return Grid.ring(N, section.positive("length", "length", 2 * math.pi), hbar)
@@ -62,10 +64,10 @@ class Axis:
             return None
         with particle.blaming():
             particle.one_of("force", "impulse")
-            impulse = particle.function("impulse", "t") if "impulse" in particle else None
+            impulse = particle.drive("impulse") if "impulse" in particle else None
             return ring_force(
                 self.grid, particle.number("force", "force", None), impulse=impulse, mass=self.mass, order=self.order
-            )  # type: ignore[arg-type]
+            )
 
     @functools.cached_property
     def kinetic(self) -> Parts:

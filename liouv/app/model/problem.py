@@ -115,7 +115,7 @@ class Problem:
     def _drive(self, section: Section) -> Drive:
         if isinstance(section.raw("function"), dict):
             return Samples(*self.source.columns(section, "function", ("time", None)))
-        return section.function("function", "t")  # type: ignore[return-value]
+        return section.drive("function")
 
     @functools.cached_property
     def resting(self) -> Operator:

@@ -48,6 +48,7 @@ def _closed(points: np.ndarray, values: np.ndarray, period: float, name: str) ->
         joint = (values[0] + last) / 2
         if (misfit := abs(last - values[0]) / (np.ptp(values) or 1.0)) > 0.02:
             warn(
-                f"{name} does not repeat: after one period it is off by {misfit:.0%} of its range; check repeat and the unit of x"
+                f"{name} does not repeat: after one period it is off by {misfit:.0%} of its range; "
+                "check repeat and the unit of x"
             )
     return CubicSpline(np.append(points[inside], end), np.r_[joint, values[inside][1:], joint], bc_type="periodic")

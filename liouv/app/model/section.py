@@ -186,3 +186,7 @@ class Section:
                 return formula.evaluate(tree, {**constants, variable: value})
 
         return call
+
+    def drive(self, key: str) -> Callable[[float], complex]:
+        function = self.function(key, "t")
+        return lambda time: function(time).item()

@@ -68,7 +68,9 @@ class Source:
     def columns(
         self, section: Section, key: str, kinds: tuple[str, str | None], more_keys: tuple[str, ...] = ()
     ) -> np.ndarray:
-        """From key = {table = "file", columns = [1, 2], decimal = ",", units = ["deg", "eV"]}, in the solvers' units."""
+        """From key = {table = "file", columns = [1, 2], decimal = ",", units = ["deg", "eV"]}, in the solvers'
+        units.
+        """
         spec = section.table(key, ("table", "columns", "decimal", "units", *more_keys))
         name, columns = spec.typed("table", str), spec.typed("columns", list, None)
         with spec.blaming("columns"):

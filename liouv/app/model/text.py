@@ -40,7 +40,8 @@ def read_text(path: Path, largest: int) -> str:
     text = raw.decode(encoding, errors="replace").replace("\ufeff", "").rstrip("\x1a\0")
     if "\0" in text:
         raise InputError(
-            f"{path} is not a text file, or has an encoding that liouv cannot read; save it as plain text or CSV in UTF-8"
+            f"{path} is not a text file, or has an encoding that liouv cannot read; "
+            "save it as plain text or CSV in UTF-8"
         )
     return re.sub("\r+\n|\r", "\n", text)
 

@@ -41,7 +41,8 @@ def _headline(results: Results) -> list[str]:
     margin = "" if np.isnan(error) else f" ± {error:.2g}"
     return [
         f"rate: forward {forward:.5g}{margin}{unit}, backward {backward:.5g}{unit}",
-        f"  the product's population is {population:.5g}, and the next rate is {results.tables['separation']['separation'][0]:.2g} times as fast",
+        f"  the product's population is {population:.5g}, "
+        f"and the next rate is {results.tables['separation']['separation'][0]:.2g} times as fast",
         *(["  its error is not known: set accuracy under [equation]"] if np.isnan(error) else []),
     ]
 

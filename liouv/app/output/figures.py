@@ -6,8 +6,8 @@ import re
 from collections.abc import Iterator
 from pathlib import Path
 
-import matplotlib
 import numpy as np
+from matplotlib import style as style_sheets
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
@@ -21,7 +21,13 @@ from liouv.space.state import State
 from liouv.storage import replacing
 
 _COLUMN = 3.4
-_STYLE = {"font.size": 8, "axes.titlesize": 8, "legend.fontsize": 7, "lines.linewidth": 1.1, "lines.markersize": 4}
+_STYLE: dict[str, object] = {
+    "font.size": 8,
+    "axes.titlesize": 8,
+    "legend.fontsize": 7,
+    "lines.linewidth": 1.1,
+    "lines.markersize": 4,
+}
 _STYLE |= {
     "pdf.fonttype": 42,
     "axes.formatter.limits": (-3, 4),
@@ -216,7 +222,7 @@ def _figures(results: Results, style: str) -> Iterator[tuple[str, Figure]]:
 def write_figures(results: Results, folder: Path, ending: str = "png", style: str = "") -> list[Path]:
     """`style` is "discrete" for the mirror images; with any style, it is in the name of the Wigner functions."""
     paths = []
-    with matplotlib.rc_context(_STYLE), speaking({"time": (1.0, results.units.get("time", ""))}):
+    with style_sheets.context(_STYLE), speaking({"time": (1.0, results.units.get("time", ""))}):
         for name, figure in _figures(results, style):
             paths.append(folder / f"{name}.{ending}")
             with replacing(paths[-1]) as stream:

@@ -175,7 +175,7 @@ def draw_levels(
     fine = np.linspace(x[0], x[-1], 1000)
     curve = scipy.interpolate.CubicSpline(x, potential)(fine)
     for number, energy in enumerate(energies):
-        colour = "C0" if populations is None else tuple(shades.to_rgba(max(populations[number], 1e-6)))
+        colour = "C0" if populations is None else tuple(shades.to_rgba(np.maximum(populations[number], 1e-6)))
         ax.plot(fine, np.where(curve <= max(energy, curve.min()), energy, np.nan), color=colour, linewidth=1)
     ax.plot(fine, curve, color="black")
     seen = fine[curve <= ceiling]
@@ -268,7 +268,7 @@ def animate(
         return [ax.images[-1], ax.set_title(frame[0])]
 
     draw(frames[0])
-    animation = FuncAnimation(ax.figure, draw, frames, interval=100)
+    animation = FuncAnimation(ax.figure.figure, draw, frames, interval=100)
     if path is not None and launched_rank() == 0:
         animation.save(Path(path), writer="pillow", dpi=80)
     return animation

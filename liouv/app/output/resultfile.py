@@ -207,9 +207,9 @@ def load(path: str | os.PathLike[str]) -> Results:
             gap = float(group.attrs["gap"]) if "gap" in group.attrs else None
             results.spectrum = Spectrum(space, values, modes, residuals, _diagnostics(group), gap, weights)
         if group := file.get("cycle"):
-            expect = {name: column[0] for name, column in _read_table(group["expect"]).items()}
+            means = {name: column[0] for name, column in _read_table(group["expect"]).items()}
             average, start = state(group["average"]), state(group["start"], _diagnostics(group))
-            results.cycle = Cycle(float(group.attrs["period"]), average, expect, start, _diagnostics(group))
+            results.cycle = Cycle(float(group.attrs["period"]), average, means, start, _diagnostics(group))
         return results
 
 
