@@ -80,6 +80,42 @@ def physics():
     assert_close(measure("auto"), measure("scipy"), 1e-7)
 
 
+def other_spaces():
+    ring = twisted(8)
+    side, spin = (
+        lv.potential(ring.grid, lambda x: x > 0),
+        lv.Operator.from_matrix(lv.Levels(2, 0.7), [[0.3, 0.2j], [-0.2j, 0]]),
+    )
+    surfaces = (
+        lv.tensor(np.eye(2), ring) + lv.tensor(spin, lv.potential(ring.grid, np.cos)) + lv.tensor(np.diag([0, 1]), side)
+    )
+    leads = [lv.Lead(rate, ring, 1.0, mu) for rate, mu in ((side, 1.0), (1 - side, 0.0))]
+    for L, product in (
+        (lv.heom(ring, (lv.DrudeBath(0.5, 0.7, 6.0, 4), side), levels=5, auxiliaries=40), side),
+        (lv.heom(ring, DRUDE, 1, levels=5), side),
+        (lv.qfpe(surfaces, lv.OhmicBath(0.3, 0.4)), lv.tensor(np.eye(2), side)),
+        (lv.lindblad(spin, [[[0, 1], [0, 0]]]), np.diag([1, 0])),
+        (lv.lindblad(ring, leads=leads), None),
+    ):
+
+        def measure(backend, L=L, product=product):
+            state = lv.steady_state(L, backend)
+            run = lv.evolve(L, lv.eigenstate(L.model.given.resting, 1), [0, 0.5], backend=backend)
+            rate = lv.lead_currents(L, state)[0] if product is None else lv.rate(L, product, backend, tol=1e-9).forward
+            later = lv.evolve(L, state, [0, 0.5], backend=backend).final
+            return np.r_[state.density_matrix().ravel(), run.final.density_matrix().ravel(), later.diagonal(), rate]
+
+        assert_close(measure("auto"), measure("scipy"), 1e-7)
+
+
+def windows():
+    L = oscillator(45, 0.2, eta=0.2)
+    assert_same_state(*(lv.steady_state(L, backend, tol=1e-11) for backend in ("auto", "scipy")))
+    assert_same_state(
+        *(lv.evolve(L, lv.gaussian(L.grid, 1.0), [0, 2], backend=backend).final for backend in ("auto", "scipy"))
+    )
+
+
 def shared_errors_can_be_caught():
     L = rotor(5, eta=1.0, beta=20.0)
     for method in ("auto", "ts"):

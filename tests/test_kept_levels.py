@@ -56,7 +56,7 @@ def test_all_levels_and_all_auxiliaries_are_the_mesh_hierarchy():
         assert_close(measure(kept), measure(whole), 1e-8)
 
 
-@pytest.mark.parametrize("beta", [1.0, 8.0])
+@pytest.mark.parametrize("beta", [1.0, 12.0])
 def test_chosen_auxiliaries_pass_the_crosscheck(beta):
     L = oscillator(1.0, 0.7, beta, 3, levels=4, auxiliaries=25)[0]
     assert L.auxiliaries == 25 and L.matrix().shape == (400, 400) and L.mixes_modes == (beta > 1)

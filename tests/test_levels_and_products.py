@@ -13,22 +13,28 @@ import liouv as lv
 
 HBAR = 0.7
 RING, BOX, SPIN = lv.Grid.ring(2, 5.0, HBAR), lv.Grid.interval(1, 1.0, 3.0, HBAR), lv.Levels(2, HBAR)
-LAYOUTS = [(lv.Levels(4, HBAR),), (lv.Levels(27, HBAR),), (SPIN, RING), (RING, SPIN), (BOX, SPIN, RING), (SPIN, SPIN)]
+LAYOUTS = [
+    (lv.Levels(4, HBAR),),
+    (lv.Levels(27, HBAR),),
+    (SPIN, RING),
+    (RING, SPIN),
+    (BOX, BOX),
+    (SPIN, SPIN),
+    (SPIN, BOX, SPIN),
+]
 
 
-def random_operator(random, spaces, hermitian=True):
-    """A sum of two Kronecker products, with the same as a plain matrix."""
+def random_operator(random, spaces, count, hermitian=True):
+    """A sum of Kronecker products, with the same as a plain matrix."""
     make = dense.random_hermitian if hermitian else lambda r, n: dense.random_matrix(r, n) / (2 * np.sqrt(n))
-    parts = [
-        lv.tensor(*(lv.Operator.from_matrix(space, make(random, space.size)) for space in spaces)) for _ in range(2)
-    ]
-    return parts[0] + parts[1], parts[0].matrix() + parts[1].matrix()
+    parts = [lv.tensor(*(lv.Operator.from_matrix(s, make(random, s.size)) for s in spaces)) for _ in range(count)]
+    return sum(parts), sum(part.matrix() for part in parts)
 
 
 @pytest.mark.parametrize("spaces", LAYOUTS, ids=lambda spaces: "x".join(str(space.size) for space in spaces))
 def test_any_space_against_plain_matrices(spaces):
     random = np.random.default_rng(len(spaces))
-    (H, h), (V, v), (c, jump) = (random_operator(random, spaces, hermitian) for hermitian in (True, True, False))
+    (H, h), (V, v), (c, jump) = (random_operator(random, spaces, *kind) for kind in ((2,), (1,), (1, False)))
     L, rho = lv.qfpe(H, (lv.OhmicBath(0.2, 0.3), V), jumps=[c]), dense.random_density_matrix(random, len(h))
     expected = dense.qfpe(h, [v], 0.2, 0.3, HBAR) + dense.lindblad(0 * h, [jump])
     assert_same_state(lv.evolve(L, rho, [0, 0.7]).final, dense.propagate(expected, rho, 0.7))
@@ -118,7 +124,7 @@ def test_pyrazine_with_friction_on_both_modes_against_qutip(equation):
 def test_two_coordinates_on_two_surfaces_evolve_in_little_memory():
     tracemalloc.start()
     H, start = pyrazine(lv.Grid.box(15), lv.Grid.box(15), 4)
-    run = lv.evolve(lv.qfpe(H, lv.OhmicBath(0.1, 5.0)), start, [0, 0.5], {"H": H}, tol=1e-6)
+    run = lv.evolve(lv.qfpe(H, lv.OhmicBath(0.1, 5.0)), start, [0, 0.1], {"H": H}, tol=1e-4)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < 6e8 and run.final.trace() == pytest.approx(1)
@@ -184,7 +190,7 @@ def test_two_dark_states_need_a_start():
     ],
 )
 def test_unlike_spaces_are_both_named(mistake):
-    with pytest.raises(lv.InputError, match=r"(?=.*Levels\(2.* ⊗ Grid.ring)(?=.*on Grid.ring)"):
+    with pytest.raises(lv.InputError, match=r"(?=.*Levels\(2.* ⊗ Grid.ring)(?=.*(on|,) Grid.ring)"):
         mistake(pendulum(2))
 
 

@@ -19,6 +19,8 @@ petsc, mpirun = pytest.mark.petsc, pytest.mark.mpirun
         ("more_ranks_than_rows", 4),
         ("tier_sweep", 3),
         ("physics", 2),
+        ("other_spaces", 3),
+        ("windows", 2),
         ("shared_errors_can_be_caught", 2),
     ],
 )

@@ -86,7 +86,7 @@ def test_leads_that_touch_across_the_edge_are_told():
 
 @pytest.mark.parametrize("equation", ["lindblad", "qfpe", "heom"])
 def test_leads_and_loss_against_qutip(equation, backend):
-    H, leads = diode(4, 4.0, onset=1.0)
+    H, leads = diode(4, 4.0, onset=0.0, height=4.0)
     ends = {"leads": leads, "loss": 0.1 * leads[0].Gamma}
     arguments = {"lindblad": (), "qfpe": (lv.OhmicBath(0.05, 0.5),), "heom": (DRUDE, 1)}[equation]
     L = getattr(lv, equation)(H, *arguments, **ends)
@@ -98,7 +98,7 @@ def test_leads_and_loss_against_qutip(equation, backend):
 
 
 def test_a_source_under_expm_and_in_a_cycle():
-    H, leads = diode(4, 4.0, onset=1.0)
+    H, leads = diode(4, 4.0, onset=0.0, height=4.0)
     L, empty = lv.lindblad(H, leads=leads), np.zeros((9, 9))
     assert_same_state(*(lv.evolve(L, empty, [0, 3], method=method).final for method in ("auto", "expm")))
     driven = lv.lindblad([H, (leads[0].Gamma, np.cos)], leads=leads)

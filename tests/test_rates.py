@@ -27,7 +27,7 @@ def test_a_tilted_well_relaxes_as_its_rates_say():
     L, product = double_well(0.3, tilt=0.03, beta=2.0, terms=3, auxiliaries=120)
     k = lv.rate(L, product)
     well = lv.gaussian(L.space, -3.0, width=0.6)
-    late = lv.evolve(L, well, [0, 150, 250], {"P": product}, tol=1e-8).expect["P"][1:] - k.population
+    late = lv.evolve(L, well, [0, 300, 400], {"P": product}, tol=1e-8).expect["P"][1:] - k.population
     assert np.log(late[0] / late[1]) / 100 == pytest.approx(k.forward + k.backward, rel=1e-3)
     assert k.forward / k.backward == pytest.approx(np.exp(-2.0 * 0.03 * 5.6), rel=0.02)
 
@@ -54,7 +54,7 @@ def test_a_decay_that_is_not_one_exponential_is_told():
 def test_three_equal_wells(equation):
     grid = lv.Grid.ring(22)
     H = lv.kinetic(grid, 20.0, 4) + lv.potential(grid, lambda x: 1.5 * (1 - np.cos(3 * x)))
-    bath = lv.OhmicBath(4.0, 1.0) if equation == "qfpe" else lv.DrudeBath(4.0, 1.9, 1.0)
+    bath = lv.OhmicBath(4.0, 1.0) if equation == "qfpe" else lv.DrudeBath(4.0, 1.9, 1.0, terms=0)
     L = lv.qfpe(H, bath) if equation == "qfpe" else getattr(lv, equation)(H, bath, 2)
     k = lv.rate(L, lv.potential(grid, lambda x: np.abs(x) < np.pi / 3))
     assert k.population == pytest.approx(1 / 3) and k.backward == pytest.approx(2 * k.forward)
@@ -113,7 +113,7 @@ CONVERGED = 2.4590 / PER_NANOSECOND
 def test_accuracy_needs_no_settings(run, tmp_path):
     results = run(MODEL)
     forward, error = (results.tables["rate"][name][0] for name in ("forward", "error"))
-    assert abs(forward - CONVERGED) < error + 1e-4 * forward < 0.01 * forward and not results.warnings
+    assert abs(forward - CONVERGED) < error < 0.01 * forward and not results.warnings
     assert "chose N = " in run.output and "±" in run.output
     assert (tmp_path / "out/rate.csv").read_text().startswith("forward,backward,population,error\n")
     assert_close(results.tables["levels"]["energy"], lv.energy_levels(double_well(0.1)[0].model.given.resting, 4), 1e-6)

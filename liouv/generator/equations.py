@@ -40,7 +40,7 @@ def _psi(V: Operator) -> Superoperator:
 
 def _kick(H: Operator, V: Operator, noise: float, friction: float, paper_form: bool = False) -> Superoperator:
     """−(i/ħ) (noise·V^× − (friction/2)·[H,V]°), or the paper's form with H^× V° for [H,V]°."""
-    drag = commutator(H) @ anticommutator(V) if paper_form else anticommutator(H @ V) - anticommutator(V @ H)
+    drag = commutator(H) @ anticommutator(V) if paper_form else anticommutator(H @ V - V @ H)
     return _phi(V) * noise + drag * (0.5j * friction / V.space.hbar)
 
 

@@ -51,15 +51,9 @@ def _real_parts(operator: Operator | None) -> list[tuple[complex, Factor]]:
 
 
 def _sandwiches(action: Superoperator) -> list[_Sandwich]:
-    """All that acts from one side alone is summed first."""
-    lefts = [c * left for c, left, right in action.sandwiches if left and not right]
-    rights = [c * right for c, left, right in action.sandwiches if right and not left]
-    whole = [(c, left, right) for c, left, right in action.sandwiches if bool(left) == bool(right)]
-    whole += [(1, sum(lefts[1:], lefts[0]), None)] if lefts else []
-    whole += [(1, None, sum(rights[1:], rights[0]))] if rights else []
     return [
         _Sandwich(weight, A, B, transposed)
-        for c, left, right in whole
+        for c, left, right in action.gathered()
         for a, A in _real_parts(left)
         for b, B in _real_parts(right)
         for weight, transposed in (((c * a * b).real, False), (-(c * a * b).imag, True))

@@ -119,12 +119,20 @@ def potential(grid: Grid, values: Callable[..., ArrayLike] | ArrayLike) -> Opera
 
 
 def position(grid: Grid) -> Operator:
-    """x, with the eigenvalues `grid.x`."""
+    """x, with the eigenvalues `grid.x`.
+
+    >>> lv.energy_levels(lv.position(lv.Grid.interval(1, 1.0, 3.0))).round(9).tolist()
+    [1.0, 2.0, 3.0]
+    """
     return potential(grid, lambda x: x)
 
 
 def momentum(grid: Grid) -> Operator:
-    """p, with the eigenvalues `grid.p`."""
+    """p, with the eigenvalues `grid.p`.
+
+    >>> round(lv.momentum_eigenstate(lv.Grid.ring(3), 2).expect(lv.momentum(lv.Grid.ring(3))), 9)
+    2.0
+    """
     return function_of_momentum(grid, checks.instance("grid", grid, Grid).p)
 
 

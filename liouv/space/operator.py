@@ -213,6 +213,8 @@ class MeshOperator(Operator):
 class MatrixOperator(Operator):
     def __init__(self, space: Space, elements: sparse.csr_array) -> None:
         _require_finite(elements.data)
+        # SciPy would otherwise sort later, in place, through a view of the real parts alone.
+        elements.sum_duplicates()
         self.space, self._elements = space, elements
 
     @property

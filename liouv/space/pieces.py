@@ -74,11 +74,12 @@ def pieces(action: Superoperator) -> list[Piece]:
 def _split(action: Superoperator) -> list[Piece]:
     storage = storage_of(action.space)
     assert storage.mesh
-    operators = {side for _, *sides in action.sandwiches for side in sides}
+    sandwiches = action.gathered()
+    operators = {side for _, *sides in sandwiches for side in sides}
     sums = {operator: list(_kronecker_sum(operator, storage)) for operator in operators}
     one = sparse.eye_array(storage.outer, format="csr")
     grouped: dict[tuple[int, int], Piece] = {}
-    for c, left, right in action.sandwiches:
+    for c, left, right in sandwiches:
         for before, inner_left in sums[left]:
             for after, inner_right in sums[right]:
                 if (key := (id(before), id(after))) not in grouped:

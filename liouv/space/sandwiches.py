@@ -53,7 +53,7 @@ def _real_form(parts: list[tuple[np.ndarray, ...]], size: int) -> sparse.csr_arr
 def stages(action: Superoperator) -> Stages:
     size = action.space.size
     direct, first, second = [], [sparse.csr_array((0, size**2))], [sparse.csr_array((size**2, 0))]
-    for c, left, right in action.sandwiches:
+    for c, left, right in action.gathered():
         if not (left and right) or min(left.elements.nnz, right.elements.nnz) <= 3 * size:
             direct.append(_kronecker(c, left, right, size))
             continue

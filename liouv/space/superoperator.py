@@ -10,6 +10,8 @@ from liouv.space.base import Space
 from liouv.space.operator import MeshOperator, Operator, displacement_pairs, identity
 from liouv.space.waves import centred, halve, merge, omega_power
 
+Sandwich = tuple[complex, Operator | None, Operator | None]
+
 
 @dataclass(frozen=True)
 class Shifts:
@@ -25,7 +27,7 @@ class Shifts:
 class Superoperator:
     """ρ ↦ Σ c·AρB over the sandwiches (c, A, B), where None stands for the identity."""
 
-    def __init__(self, space: Space, sandwiches: list[tuple[complex, Operator | None, Operator | None]]) -> None:
+    def __init__(self, space: Space, sandwiches: list[Sandwich]) -> None:
         self.space = space
         self.sandwiches = sandwiches
 
@@ -54,6 +56,14 @@ class Superoperator:
             for inner_c, inner_left, inner_right in inner.sandwiches
         ]
         return Superoperator(self.space, sandwiches)
+
+    def gathered(self) -> list[Sandwich]:
+        """The same map, with all that acts from one side alone summed into one operator."""
+        lefts = [c * left for c, left, right in self.sandwiches if left and not right]
+        rights = [c * right for c, left, right in self.sandwiches if right and not left]
+        whole = [(c, left, right) for c, left, right in self.sandwiches if bool(left) == bool(right)]
+        whole += [(1, sum(lefts[1:], lefts[0]), None)] if lefts else []
+        return whole + ([(1, None, sum(rights[1:], rights[0]))] if rights else [])
 
     @functools.cached_property
     def wigner(self) -> Shifts:

@@ -1,0 +1,21 @@
+import doctest
+import inspect
+
+import numpy as np
+import pytest
+from matplotlib import pyplot
+
+import liouv as lv
+
+FUNCTIONS = [name for name in lv.__all__ if inspect.isfunction(getattr(lv, name))]
+CLASSES = [name for name in lv.__all__ if inspect.isclass(getattr(lv, name))]
+
+
+@pytest.mark.parametrize("name", FUNCTIONS + CLASSES)
+def test_the_example_in_a_docstring(name, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    runner = doctest.DocTestRunner()
+    for example in doctest.DocTestFinder().find(getattr(lv, name), name, globs={"lv": lv, "np": np}):
+        runner.run(example)
+    pyplot.close("all")
+    assert runner.failures == 0 and (runner.tries > 0 or name in CLASSES)

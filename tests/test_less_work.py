@@ -1,0 +1,165 @@
+"""What the solvers leave out must not show in what they return."""
+
+import numpy as np
+import pytest
+from models import DRUDE, assert_close, assert_same_state, oscillator, pendulum, rotor, twisted
+from scipy.sparse.linalg import splu
+
+import liouv as lv
+from liouv.generator.hierarchy import Hierarchy
+from liouv.kernel.partition import compact_owners
+from liouv.methods import narrowing, sectors, window
+
+
+def well(N, tilt=0.1):
+    grid = lv.Grid.box(N, hbar=0.8)
+    return (
+        lv.kinetic(grid, 1.3)
+        + lv.harmonic(grid, 1.0, 1.3)
+        + tilt * lv.potential(grid, np.sin)
+        + 0.1 * tilt * lv.kinetic(grid, order=4)
+    )
+
+
+def by_plain_lu(L):
+    matrix, size = L.matrix().tolil(), L.space.size
+    matrix[0] = np.arange(L.shape[0]) < size**2
+    return splu(matrix.tocsc()).solve(np.eye(1, L.shape[0])[0])[: size**2].reshape(size, size)
+
+
+@pytest.fixture
+def heights(monkeypatch):
+    """The windows that were tried, as shares of all chords."""
+    seen, leak, move = [], window.leak, narrowing.NarrowingPropagator._move_to
+    monkeypatch.setattr(window, "leak", lambda s, v: seen.append(s.height / s.width) or leak(s, v))
+    monkeypatch.setattr(
+        narrowing.NarrowingPropagator, "_move_to", lambda p, h: seen.append(h / p.system.width) or move(p, h)
+    )
+    return seen
+
+
+def test_a_warm_steady_state_needs_few_chords(heights, backend):
+    L = lv.qfpe(well(50), lv.OhmicBath(0.2, 0.3))
+    assert_close(lv.steady_state(L, backend, tol=1e-10).wigner, by_plain_lu(L), 1e-10)
+    assert heights[-1] < 0.5
+
+
+def test_a_window_that_fills_is_widened(heights):
+    # The bath hardly tells positions apart, so the jumps, which make cat states, set the coherence.
+    H = well(40)
+    kick = lv.Operator.from_matrix(H.grid, np.roll(np.eye(81), 14, 0) + np.roll(np.eye(81), -14, 0))
+    L = lv.qfpe(H, lv.OhmicBath(0.2, 0.15), jumps=[0.05 * kick])
+    assert_close(lv.steady_state(L).wigner, by_plain_lu(L), 1e-10)
+    assert heights[-1] == 1
+
+
+def test_a_cold_ring_keeps_all_chords(heights):
+    L = lv.heom(pendulum(5), lv.DrudeBath(0.1, 2.0, 4.0, 2), 1)
+    assert_close(lv.steady_state(L).wigner, by_plain_lu(L))
+    assert heights == [1]
+
+
+def cat(grid):
+    return lv.State.from_wavefunction(grid, np.exp(-((grid.x - 4) ** 2)) + 1j * np.exp(-((grid.x + 4) ** 2)))
+
+
+@pytest.mark.parametrize(
+    ("start", "eta"),
+    [(cat, 0.1), (lv.momentum_eigenstate, 0.1), (lambda grid: lv.gaussian(grid, width=0.3), 1e-3), (lv.gaussian, 0.1)],
+    ids=["cat", "momentum", "breathing", "packet"],
+)
+def test_an_evolution_stays_within_tol(start, eta, heights):
+    L = lv.qfpe(well(60), lv.OhmicBath(eta, 0.3))
+    run, exact = (
+        lv.evolve(L, start(L.space), [0, 1.6, 3.2, 6], method=method, tol=1e-8) for method in ("auto", "expm")
+    )
+    errors = [
+        np.linalg.norm(a.density_matrix() - b.density_matrix()) for a, b in zip(run.states, exact.states, strict=True)
+    ]
+    assert max(errors) < run.diagnostics.residual < 1e-8 and min(heights) < 0.7
+
+
+def test_a_coherence_that_a_drive_builds_late():
+    H = well(30)
+    L = lv.qfpe([H, (H - lv.kinetic(H.grid, 1.3), lambda t: -1.5 * (t > 2))], lv.OhmicBath(1e-3, 0.3))
+    before, after = (
+        lv.qfpe(H - factor * (H - lv.kinetic(H.grid, 1.3)), lv.OhmicBath(1e-3, 0.3)) for factor in (0, 1.5)
+    )
+    pieces = lv.evolve(after, lv.evolve(before, lv.gaussian(H.grid), [0, 2]).final, [2, 4.5]).final
+    assert_same_state(lv.evolve(L, lv.gaussian(H.grid), [0, 4.5], breakpoints=[2]).final, pieces)
+
+
+def test_a_slow_mode_outside_the_window_of_the_steady_state():
+    # The bath cannot tell the two wells apart, so their coherence lives on, half a ring long.
+    grid = lv.Grid.ring(15)
+    H = lv.kinetic(grid, 8.0, 4) + lv.potential(grid, lambda x: 3 * np.cos(2 * x) + 0.05 * np.sin(x))
+    bath = lv.OhmicBath(0.05, 0.5)
+    L = lv.qfpe(H, [(bath, lv.potential(grid, wave(2 * grid.x))) for wave in (np.cos, np.sin)])
+    assert_close(
+        lv.relaxation_spectrum(L, 4).rates[:4], np.sort(-np.linalg.eigvals(L.matrix().toarray()).real)[:4], 1e-8
+    )
+
+
+def threefold(N):
+    grid = lv.Grid.ring(N)
+    return lv.kinetic(grid, 5.0) + lv.potential(grid, lambda x: np.cos(3 * x)), grid
+
+
+def test_symmetries_are_found():
+    H, grid = threefold(4)
+    ohmic, x = lv.OhmicBath(0.1, 0.2), lv.potential(grid, np.sin)
+    models = {
+        (9, True): rotor(4),
+        (3, True): lv.qfpe(H, ohmic),
+        (3, False): lv.qfpe(H + lv.momentum(grid), ohmic),
+        (1, True): lv.heom(H, (DRUDE, x), 1),
+        (1, False): lv.heom(H, (DRUDE, x + x @ x), 1),
+    }
+    assert [(sectors.turns(L), sectors.auxiliary_signs(L) is not None) for L in models.values()] == list(models)
+
+
+@pytest.mark.parametrize(
+    "build",
+    [
+        lambda: rotor(20),
+        lambda: oscillator(20, 0.5),
+        lambda: lv.qfpe(threefold(16)[0], lv.OhmicBath(0.2, 0.4)),
+        lambda: lv.qfpe(threefold(16)[0] + 0.1 * lv.momentum(lv.Grid.ring(16)), lv.OhmicBath(0.2, 0.4)),
+        lambda: lv.heom(pendulum(7), DRUDE, 2),
+        lambda: lv.qhfpe(pendulum(14), lv.DrudeBath(0.3, 2.0, 0.4), 2),
+    ],
+    ids=range(6),
+)
+def test_sectors_give_what_the_whole_gives(build, monkeypatch):
+    def results(L):
+        odd = lv.potential(L.space, np.sin(2 * np.pi * np.arange(-L.space.N, L.space.N + 1) / L.space.size))
+        steady, run = lv.steady_state(L, method="direct"), lv.evolve(L, lv.gaussian(L.space), [0, 1])
+        return np.r_[
+            steady.wigner.ravel(),
+            run.final.wigner.ravel(),
+            lv.correlation(L, steady, odd, odd, [1]),
+            lv.relaxation_spectrum(L, 4).rates[:4],
+        ]
+
+    found = results(build())
+    monkeypatch.setattr(sectors, "auxiliary_signs", lambda L: None)
+    for module in ("sectors", "subspace"):
+        monkeypatch.setattr(f"liouv.methods.{module}.turns", lambda L: 1)
+    assert_close(found, results(build()), 1e-8)
+
+
+def test_a_table_of_links_gives_what_a_flat_one_gives(monkeypatch):
+    H = twisted(4)
+    L = lv.heom([H, (lv.potential(H.grid, np.sin), np.cos)], DRUDE, 3)
+    flat = lv.evolve(L, lv.gaussian(H.grid), [0, 1]).final
+    for limit in ("_MOST_FLAT_ENTRIES", "_MOST_CACHED"):
+        monkeypatch.setattr(f"liouv.kernel.on_mesh.{limit}", 0)
+    assert_same_state(lv.evolve(L, lv.gaussian(H.grid), [0, 1]).final, flat, 1e-12)
+
+
+def test_compact_parts_are_even_and_cut_fewer_links_than_runs_of_numbers():
+    hierarchy = Hierarchy(6, 10)
+    links = hierarchy.from_deeper(0, np.ones(6))
+    owners, runs = compact_owners(hierarchy, 16), np.arange(hierarchy.size) * 16 // hierarchy.size
+    assert np.ptp(np.bincount(owners)) <= 2 and owners[0] == 0
+    assert np.sum(owners[links.row] != owners[links.col]) < 0.5 * np.sum(runs[links.row] != runs[links.col])

@@ -1,0 +1,121 @@
+import numpy as np
+import pint
+import pytest
+from models import assert_close
+
+import liouv as lv
+
+UNITS = lv.Units()
+
+
+@pytest.mark.parametrize(
+    ("text", "kind", "value"),
+    [
+        ("12.1 kJ/mol", "energy", 1011.481),
+        ("1 hartree", None, 219474.63),
+        ("1 eV/A", "force", 8065.544),
+        ("2 ps", "time", 2000),
+        ("1 bohr", "length", 0.5291772),
+        ("200 cm-1", "frequency", 0.03767303),
+        ("200 cm⁻¹", "energy", 200),
+        ("1 THz", "frequency", 2e-3 * np.pi),
+        ("1 rad/ps", "frequency", 1e-3),
+        ("5 1/ps", "rate", 5e-3),
+        ("26.85 °C", "temperature", 300),
+        ("300 K", "beta", 1 / 208.51044),
+        ("1.0D0 amu", "mass", 835934.7),
+    ],
+)
+def test_conversions(text, kind, value):
+    assert UNITS(text, kind) == pytest.approx(value, rel=1e-6)
+
+
+def test_pint_quantities_and_the_way_back():
+    assert_close(UNITS(pint.Quantity(np.array([1.0, 2.0]), "kJ/mol")), [83.5935, 167.1869], 1e-4)
+    assert UNITS(pint.Quantity(200, "1/cm"), "energy") == pytest.approx(200)
+    assert UNITS.express(UNITS("3 kcal/mol"), "kJ/mol") == pytest.approx(12.552)
+
+
+BARE = """
+[units]
+length = "rad"
+frequency = "THz"
+[parameters]
+V3 = 418.96
+T = 200
+cutoff = 5.99584916
+[grid]
+kind = "ring"
+N = 7
+[particle]
+mass = 3.2
+potential = "V3/2*(1 - cos(3*x))"
+[equation]
+kind = "qhfpe"
+depth = 1
+[bath]
+kind = "drude"
+damping = 2
+gamma = 5.99584916
+temperature = "T"
+[start]
+kind = "gaussian"
+x = 0.5235987756
+[observables]
+energy = "H"
+[evolve]
+times = {stop = 200, count = 3}
+"""
+WITH_UNITS = {
+    "V3 = 418.96": 'V3 = "5.011875 kJ/mol"',
+    "T = 200": 'T = "-73.15 degC"',
+    "cutoff = 5.99584916": 'cutoff = "100 cm^-1"',
+    "mass = 3.2": 'mass = "0.032 amu*nm^2"',
+    "damping = 2": 'damping = "2e12 s^-1"',
+    "gamma = 5.99584916": 'gamma = "2*cutoff"',
+    "x = 0.5235987756": 'x = "30 deg"',
+    "stop = 200": 'stop = "0.2 ps"',
+}
+
+
+def test_values_with_units_mean_what_bare_ones_mean(run):
+    expected, text = run(BARE).evolution.expect["energy"], BARE
+    for bare, united in WITH_UNITS.items():
+        text = text.replace(bare, united)
+    assert run(text, "--overwrite").evolution.expect["energy"] == pytest.approx(expected, rel=1e-5)
+    assert all(
+        words in run.output for words in ("kT 139 cm^-1", "cutoff 5.996 THz", "damping 2 ps^-1", "barrier", "βħΩ")
+    )
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "words"),
+    [
+        ("damping = 2", 'damping = "2 K"', ["bath.damping", "must be a rate"]),
+        ("T = 200", 'T = "200 fs"', ["bath.temperature", "must be a temperature"]),
+        ("mass = 3.2", 'mass = "3.2 amu"', ["particle.mass", "moment of inertia"]),
+        ("N = 7", 'N = "7 nm"', ["grid.N", "pure number"]),
+        ("stop = 200", 'stop = "2 eV"', ["evolve.times.stop", "must be a time"]),
+        ("V3 = 418.96", 'V3 = "5 kJ/mool"', ["parameters.V3", "'mool' is not a known unit"]),
+        ("V3 = 418.96", 'V3 = "5 eV^9^9^9"', ["parameters.V3", "is not a unit"]),
+        (
+            '[units]\nlength = "rad"\nfrequency = "THz"\n[parameters]\nV3 = 418.96',
+            '[parameters]\nV3 = "1 eV"',
+            ["no [units]"],
+        ),
+    ],
+)
+def test_a_wrong_dimension_names_its_key(run, old, new, words):
+    message = run(BARE.replace(old, new), status=2)
+    assert all(word in message for word in words), message
+
+
+def test_a_table_and_a_sweep_with_units(run, tmp_path):
+    degrees = np.arange(0, 121, 5.0)
+    hartrees = -79.8 + 418.96 / 219474.63 / 2 * (1 - np.cos(3 * np.radians(degrees)))
+    np.savetxt(tmp_path / "scan.csv", np.c_[degrees, hartrees], delimiter=",")
+    sweep = '[sweep]\nparameter = "T"\nvalues = ["200 K", "26.85 degC"]'
+    table = '{table = "scan.csv", units = ["deg", "hartree"], repeat = 3}'
+    found = run(BARE.replace('"V3/2*(1 - cos(3*x))"', table) + sweep).tables["sweep"]
+    assert_close(found["T"], [200, 300])
+    assert found["energy"][0] == pytest.approx(run(BARE, "--overwrite").evolution.expect["energy"][-1], rel=1e-4)
