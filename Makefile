@@ -2,11 +2,10 @@
 PYTHON ?= $(shell /usr/bin/python3 -c 'import ensurepip, tomllib' 2>/dev/null && echo /usr/bin/python3 || echo python3)
 BIN = .venv/bin
 
-.PHONY: demo test lint petsc bench bench-scaling bench-mpi
+.PHONY: demo test lint petsc bench bench-accuracy bench-scaling bench-mpi
 
 demo: .venv/installed
-	$(BIN)/liouv run examples/pendulum.toml --out out/pendulum --overwrite
-	$(BIN)/liouv run examples/rotor.toml --out out/rotor --overwrite
+	$(BIN)/liouv run examples/proton_transfer.toml --out out/proton_transfer --overwrite
 
 # Ranks that wait for each other crawl beside other work, so their tests get the machine to themselves.
 test: .venv/tested-with
@@ -23,12 +22,18 @@ petsc: .venv/installed
 
 bench: .venv/tested-with
 	$(BIN)/python benchmarks/compare.py
+	$(BIN)/python benchmarks/rates.py
+
+bench-accuracy: .venv/installed
+	$(BIN)/python benchmarks/claimed_errors.py
+	$(BIN)/python benchmarks/random_spectra.py
 
 bench-scaling: .venv/installed
 	$(BIN)/python benchmarks/scaling.py
 
 bench-mpi: petsc
 	$(BIN)/python benchmarks/ranks.py
+	$(BIN)/python benchmarks/halo.py
 
 .venv/installed: setup.cfg
 	test -x $(BIN)/pip || $(PYTHON) -m venv .venv

@@ -7,7 +7,20 @@ import subprocess
 import sys
 import time
 
+import numpy as np
+
 ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "NUMBA_NUM_THREADS"), "1")
+
+# In cm^-1, after Adolphs and Renger: the upper triangle, row by row.
+_FMO = [200, -87.7, 5.5, -5.9, 6.7, -13.7, -9.9, 320, 30.8, 8.2, 0.7, 11.8, 4.3, 0, -53.5, -2.2, -9.6, 6.0]
+_FMO += [110, -70.7, -17.0, -63.3, 270, 81.1, -1.3, 420, 39.7, 230]
+FMO_KT = 0.6950348 * 77
+
+
+def fmo_hamiltonian():
+    H = np.zeros((7, 7))
+    H[np.triu_indices(7)] = _FMO
+    return H + np.triu(H, 1).T
 
 
 def peak_megabytes():
@@ -27,7 +40,7 @@ def best_time(work, repeats=5, patience=5.0):
 def in_child(script, *arguments, launcher=(), **environment):
     """Run a script that ends by calling `report`."""
     command = [*launcher, sys.executable, script, *map(str, arguments)]
-    environment = os.environ | ONE_THREAD | environment
+    environment = os.environ | ONE_THREAD | {"LIOUV_PROGRESS": "0"} | environment
     output = subprocess.run(command, env=environment, check=True, stdout=subprocess.PIPE, text=True).stdout
     return json.loads(output.splitlines()[-1])
 

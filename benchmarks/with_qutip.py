@@ -2,6 +2,7 @@
 
 import numpy as np
 import qutip
+from harness import FMO_KT, fmo_hamiltonian
 from qutip.solver.heom import DrudeLorentzPadeBath, HEOMSolver
 from scipy import sparse
 from scipy.sparse import linalg
@@ -38,9 +39,30 @@ def pendulum(N, terms, depth):
     return HEOMSolver(L, baths, depth, options={"progress_bar": False})
 
 
+def fmo(depth):
+    baths = [DrudeLorentzPadeBath(qutip.fock_dm(7, site), lam=35, gamma=106.18, T=FMO_KT, Nk=1) for site in range(7)]
+    return HEOMSolver(qutip.Qobj(fmo_hamiltonian()).to("csr"), baths, depth, options={"progress_bar": False})
+
+
+def proton_rate(small=False):
+    """On 10 levels, with 4 terms and depth 5, by inverse iteration on the solver's matrix."""
+    x, p = np.linspace(-8, 8, 81), 2 * np.pi * np.fft.fftfreq(81, 0.2)
+    kinetic = np.fft.ifft(p[:, None] ** 2 / 2 * np.fft.fft(np.eye(81), axis=0), axis=0).real
+    energies, vectors = (part[..., :10] for part in np.linalg.eigh(kinetic + np.diag(-(x**2) / 2 + x**4 / 36)))
+    V, side = (qutip.Qobj(vectors.T @ (f[:, None] * vectors)).tidyup(1e-10).to("csr") for f in (x, np.sign(x)))
+    bath = DrudeLorentzPadeBath(V, lam=0.01, gamma=0.2, T=1 / 4.79691, Nk=4)
+    L = qutip.liouvillian(qutip.qdiags(energies, 0) + 0.01 * V * V) + bath.terminator()[1]
+    matrix = HEOMSolver(L, bath, 1 if small else 5).rhs(0).to("csr").data.as_scipy()
+    solve, signs = linalg.splu((matrix - 1e-9 * sparse.eye(matrix.shape[0])).tocsc()).solve, side.full().ravel()
+    # The start is odd, so it holds nothing of the steady state.
+    before = solve(solve(np.append(signs, np.zeros(matrix.shape[0] - 100))))
+    return -((signs @ before[:100]) / (signs @ solve(before)[:100]) + 1e-9).real / 2
+
+
 def evolution(L, time, tol):
     size = (L.L_sys if isinstance(L, HEOMSolver) else L).dims[0][0][0]
-    start = qutip.Qobj(np.full((size, size), 1 / size))
+    # Of the models, only FMO has seven states.
+    start = qutip.fock_dm(7, 0) if size == 7 else qutip.Qobj(np.full((size, size), 1 / size))
     options = {"method": "vern7", "rtol": tol, "atol": tol / size, "nsteps": 10**8, "progress_bar": False}
     if isinstance(L, HEOMSolver):
         L.options = options

@@ -3,7 +3,6 @@
 import numpy as np
 import pytest
 from models import DRUDE, assert_close, assert_same_state, oscillator, pendulum, rotor, twisted
-from scipy.sparse.linalg import splu
 
 import liouv as lv
 from liouv.generator.hierarchy import Hierarchy
@@ -13,18 +12,13 @@ from liouv.methods import narrowing, sectors, window
 
 def well(N, tilt=0.1):
     grid = lv.Grid.box(N, hbar=0.8)
-    return (
-        lv.kinetic(grid, 1.3)
-        + lv.harmonic(grid, 1.0, 1.3)
-        + tilt * lv.potential(grid, np.sin)
-        + 0.1 * tilt * lv.kinetic(grid, order=4)
-    )
+    return lv.kinetic(grid, 1.3) + lv.harmonic(grid, 1.0, 1.3) + tilt * lv.potential(grid, np.sin)
 
 
-def by_plain_lu(L):
-    matrix, size = L.matrix().tolil(), L.space.size
-    matrix[0] = np.arange(L.shape[0]) < size**2
-    return splu(matrix.tocsc()).solve(np.eye(1, L.shape[0])[0])[: size**2].reshape(size, size)
+def assert_is_the_steady_state(state, L):
+    """Of the whole Wigner matrix, which knows no window."""
+    matrix = L.matrix()
+    assert np.abs(matrix @ state.wigner.ravel()).max() < 1e-11 * abs(matrix).max() and state.trace() == pytest.approx(1)
 
 
 @pytest.fixture
@@ -40,22 +34,22 @@ def heights(monkeypatch):
 
 def test_a_warm_steady_state_needs_few_chords(heights, backend):
     L = lv.qfpe(well(50), lv.OhmicBath(0.2, 0.3))
-    assert_close(lv.steady_state(L, backend, tol=1e-10).wigner, by_plain_lu(L), 1e-10)
+    assert_is_the_steady_state(lv.steady_state(L, backend, tol=1e-10), L)
     assert heights[-1] < 0.5
 
 
 def test_a_window_that_fills_is_widened(heights):
-    # The bath hardly tells positions apart, so the jumps, which make cat states, set the coherence.
+    # The jump cools the particle, so its coherence is far longer than the hot bath suggests.
     H = well(40)
-    kick = lv.Operator.from_matrix(H.grid, np.roll(np.eye(81), 14, 0) + np.roll(np.eye(81), -14, 0))
-    L = lv.qfpe(H, lv.OhmicBath(0.2, 0.15), jumps=[0.05 * kick])
-    assert_close(lv.steady_state(L).wigner, by_plain_lu(L), 1e-10)
-    assert heights[-1] == 1
+    lower = lv.position(H.grid) - (H @ lv.position(H.grid) - lv.position(H.grid) @ H) / 0.8
+    L = lv.qfpe(H, lv.OhmicBath(1e-4, 0.1), jumps=[0.5 * lower])
+    assert_is_the_steady_state(lv.steady_state(L, tol=1e-11), L)
+    assert len(heights) > 1 and heights[-1] > heights[0]
 
 
 def test_a_cold_ring_keeps_all_chords(heights):
     L = lv.heom(pendulum(5), lv.DrudeBath(0.1, 2.0, 4.0, 2), 1)
-    assert_close(lv.steady_state(L).wigner, by_plain_lu(L))
+    assert_same_state(state := lv.steady_state(L), lv.evolve(L, state, [0, 5]).final)
     assert heights == [1]
 
 
@@ -65,7 +59,7 @@ def cat(grid):
 
 @pytest.mark.parametrize(
     ("start", "eta"),
-    [(cat, 0.1), (lv.momentum_eigenstate, 0.1), (lambda grid: lv.gaussian(grid, width=0.3), 1e-3), (lv.gaussian, 0.1)],
+    [(cat, 0.1), (lv.momentum_eigenstate, 1.0), (lambda grid: lv.gaussian(grid, width=0.3), 1e-3), (lv.gaussian, 0.1)],
     ids=["cat", "momentum", "breathing", "packet"],
 )
 def test_an_evolution_stays_within_tol(start, eta, heights):

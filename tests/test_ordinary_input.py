@@ -59,7 +59,8 @@ def test_samples_are_never_extrapolated():
 
 def test_a_drive_from_a_table(run, tmp_path):
     np.savetxt(tmp_path / "pulse.csv", np.c_[TIMES, np.cos(TIMES)])
-    tail = '[start]\nkind = "gaussian"\n[evolve]\ntimes = [0, 1]\n[[drive]]\noperator = "sin(x)"\nfunction = {table = "pulse.csv"}'
+    tail = '[start]\nkind = "gaussian"\n[evolve]\ntimes = [0, 1]\n'
+    tail += '[[drive]]\noperator = "sin(x)"\nfunction = {table = "pulse.csv"}'
     assert_same_state(run(MODEL.replace("[steady]", tail)).evolution.final, driven([H, (V, np.cos)]), 1e-7)
 
 

@@ -168,7 +168,7 @@ def all_verbs(hbar, mass, length):
     drude, ohmic = lv.DrudeBath(eta, 1.5 / time, beta), lv.OhmicBath(eta, beta)
     fitted = lv.FittedBath(lambda w: eta * w * np.exp(-w * time / 2), beta, terms=3)
     found = [lv.energy_levels(H, 3) / energy, H.to_qobj().full().ravel() / energy, lv.thermal(H, beta).diagonal()]
-    found += [drude.exact_correlation([time]) * length**2 / energy**2]
+    found += [drude.exact_correlation([time], hbar) * length**2 / energy**2]
     for L in (
         lv.qfpe(H, ohmic),
         lv.qhfpe(H, drude, 2),

@@ -87,7 +87,7 @@ def test_an_install_that_cannot_be_written_to(tmp_path):
 
 @pytest.mark.slow
 def test_a_full_cache_disk(tmp_path):
-    limit = "import resource, signal; signal.signal(signal.SIGXFSZ, signal.SIG_IGN); resource.setrlimit(resource.RLIMIT_FSIZE, (100, 100))"
+    limit = "import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (100, 100))"
     run_python("-c", f"{limit}; {TINY}", env={"NUMBA_CACHE_DIR": str(tmp_path), "PYTHONDONTWRITEBYTECODE": "1"})
 
 

@@ -28,6 +28,13 @@ def dense_inverse(matrix: np.ndarray) -> LinearMap:
     return functools.partial(scipy.linalg.lu_solve, factors, check_finite=False)
 
 
+def _refined(matrix: sparse.csr_array, solve: LinearMap, steps: int, rhs: np.ndarray) -> np.ndarray:
+    solution = solve(rhs)
+    for _ in range(steps):
+        solution += solve(rhs - matrix @ solution)
+    return solution
+
+
 def _factorized(matrix: sparse.csr_array, starts: np.ndarray | None) -> LinearMap:
     """By the fastest method that proves accurate on this matrix. The callers refine what it gives.
 
@@ -51,8 +58,13 @@ def _factorized(matrix: sparse.csr_array, starts: np.ndarray | None) -> LinearMa
             raise TooLargeError("the LU factorisation ran out of memory; lower N or depth") from None
         except (np.linalg.LinAlgError, RuntimeError):
             continue
-        if np.linalg.norm(matrix @ solve(rhs) - rhs) <= 1e-8 * np.linalg.norm(rhs):
-            return solve
+        # A few steps of refinement cost far less than the next method.
+        for steps in (0, 1, 2, 4):
+            error = np.linalg.norm(matrix @ _refined(matrix, solve, steps, rhs) - rhs) / np.linalg.norm(rhs)
+            if error <= 1e-8:
+                return functools.partial(_refined, matrix, solve, steps)
+            if not error < 0.01:
+                break
         del solve
     raise ConvergenceError("the LU factorisation is singular or inaccurate; try backend='petsc'")
 

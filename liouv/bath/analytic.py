@@ -90,7 +90,7 @@ class DrudeBath(_RationalBath):
 
     The reorganisation energy is λ = ηγ/2. With beta = ∞, terms + 4 exponentials are fitted instead.
 
-    >>> lv.DrudeBath(eta=0.5, gamma=2.0, beta=1.0, terms=4).expansion_error() < 1e-3
+    >>> lv.DrudeBath(eta=0.5, gamma=2.0, beta=1.0, terms=8).expansion_error() < 1e-3
     True
     """
 

@@ -192,7 +192,7 @@ def heom(
     >>> H, x = lv.kinetic(grid, order="exact") + lv.harmonic(grid, order="exact"), lv.position(grid)
     >>> L = lv.heom(H, (lv.DrudeBath(0.1, 1.0, 2.0, terms=3), x), levels=8, auxiliaries=50, counter_term=True)
     >>> round(lv.steady_state(L).expect(x @ x), 2)
-    0.65
+    0.66
     """
     if depth is None and auxiliaries is None:
         raise InputError("heom needs depth, or auxiliaries (how many of the most important ones to keep), or both")

@@ -11,6 +11,9 @@ from liouv.kernel.kernel import Buffers, Kernel, Region, bounds_of, local_number
 from liouv.kernel.layout import Layout
 from liouv.space.sandwiches import stages
 
+# An action with at most this many entries for each element is applied to one auxiliary at a time.
+_THIN = 2
+
 
 class RowKernel(Kernel, ABC):
     """Each auxiliary is one row. `norms` bound the terms' actions, and the sources of `links` are rows of a buffer."""
@@ -43,7 +46,12 @@ class LevelKernel(RowKernel):
             [(abs(a.direct).sum(axis=1) + abs(a.second) @ abs(a.first).sum(axis=1)).max() for a in actions],
         )
         nothing = sparse.csr_array((self.width, 0))
-        direct = sparse.hstack([nothing, *(action.direct for action in actions)], "csr")
+        is_thin = [action.direct.nnz <= _THIN * self.width and not action.second.nnz for action in actions]
+        empty = sparse.csr_array((self.width, self.width))
+        thin = [(action.direct if own else empty).tocoo() for action, own in zip(actions, is_thin, strict=True)]
+        direct = sparse.hstack(
+            [nothing, *(empty if own else a.direct for a, own in zip(actions, is_thin, strict=True))], "csr"
+        )
         second = sparse.hstack([nothing, *(action.second for action in actions)], "csr")
         first = sparse.block_diag([action.first for action in actions], "csr") if second.nnz else direct[:0]
         # Only the elements that an action reads are given slots.
@@ -53,6 +61,11 @@ class LevelKernel(RowKernel):
             bounds_of(self.links.targets * len(terms) + self.links.kinds, self.rows * len(terms)),
             self.links.sources * self.stride,
             self.links.weights,
+            np.cumsum([0, *(part.nnz for part in thin)]),
+            np.concatenate([np.zeros(0, dtype=np.int64), *(part.row for part in thin)]),
+            np.concatenate([np.zeros(0, dtype=np.int64), *(part.col for part in thin)]),
+            np.concatenate([[], *(part.data for part in thin)]),
+            np.array([part.nnz == self.width and (part.row == part.col).all() for part in thin], dtype=bool),
             bounds_of(read // self.width, len(terms)),
             read % self.width,
             sums.indptr.astype(np.int64),

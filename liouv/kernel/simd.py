@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 from llvmlite import ir
-from numba import njit, types
+from numba import types
 from numba.core import cgutils
 from numba.core.base import BaseContext
 from numba.core.typing import Context, Signature
@@ -50,13 +50,19 @@ class MeshTable(NamedTuple):
 class LevelTable(NamedTuple):
     """Each of an auxiliary's actions first sums its links, from link_bounds[auxiliary·actions + action].
 
-    The `elements` of that sum that action j reads fill the slots from slot_bounds[j]. Every further slot is a
-    sparse sum of earlier ones, and the last of them are the result.
+    A thin action is applied to that sum at once, by its entries from entry_bounds[j]; one that `scales` has them
+    all along the diagonal. Of any other, the `elements` that it reads fill the slots from slot_bounds[j]. Every
+    further slot is a sparse sum of earlier ones, and the last of them are the rest of the result.
     """
 
     link_bounds: np.ndarray
     link_offsets: np.ndarray
     link_weights: np.ndarray
+    entry_bounds: np.ndarray
+    entry_rows: np.ndarray
+    entry_columns: np.ndarray
+    entry_weights: np.ndarray
+    scales: np.ndarray
     slot_bounds: np.ndarray
     elements: np.ndarray
     sum_bounds: np.ndarray
@@ -321,23 +327,6 @@ def run_on_mesh(
     return squares
 
 
-@njit(inline="always")
-def _fill_slots(
-    table: LevelTable, source: np.ndarray, rows: np.ndarray, width: int, work: np.ndarray, sums: np.ndarray
-) -> None:
-    actions = len(table.slot_bounds) - 1
-    for lane in range(len(rows)):
-        for action in range(actions):
-            first, last = (
-                table.link_bounds[rows[lane] * actions + action],
-                table.link_bounds[rows[lane] * actions + action + 1],
-            )
-            for column in range(0, width, TILE):
-                _combine((table.link_offsets, table.link_weights, source, sums), (first, last, column, column))
-            for slot in range(table.slot_bounds[action], table.slot_bounds[action + 1]):
-                work[np.uint64(slot * TILE + lane)] = sums[np.uint64(table.elements[np.uint64(slot)])]
-
-
 @compiled
 def run_on_levels(
     table: LevelTable,
@@ -348,25 +337,49 @@ def run_on_levels(
 ) -> np.ndarray:
     """As `run_on_mesh`. A row is an auxiliary, and the lanes of a vector are the same element of several."""
     (width, _, stride, _), (source, target, total) = geometry, vectors
-    read, summed = table.slot_bounds[-1], len(table.sum_bounds) - 1
+    bounds, offsets, weights, entries, entry_rows, columns, values, scales, slots, elements = table[:10]
+    actions, read, summed = len(slots) - 1, slots[-1], len(table.sum_bounds) - 1
     work, sums, squares = np.zeros((read + summed) * TILE), np.zeros(width + TILE), np.zeros(len(steps))
+    thin, column_squares, at = np.zeros(TILE * width), np.zeros(width), np.uint64
     for step in range(len(steps)):
         alpha, beta, gamma, old, new = steps[step]
         for first_row in range(0, len(rows), TILE):
-            tile = rows[first_row : first_row + TILE]
-            _fill_slots(table, source, tile, width, work, sums)
+            lanes = min(TILE, len(rows) - first_row)
+            thin[:] = 0
+            for lane in range(lanes):
+                row, own = rows[at(first_row + lane)], lane * width
+                for action in range(actions):
+                    first, last = bounds[at(row * actions + action)], bounds[at(row * actions + action + 1)]
+                    start, end, is_thick = entries[action], entries[action + 1], slots[action] < slots[action + 1]
+                    if first + 1 == last and not (is_thick or scales[action]):
+                        offset, weight = offsets[at(first)], weights[at(first)]
+                        for e in range(start, end):
+                            thin[at(own + entry_rows[at(e)])] += (
+                                weight * values[at(e)] * source[at(offset + columns[at(e)])]
+                            )
+                    elif first < last or is_thick:
+                        for column in range(0, width, TILE):
+                            _combine((offsets, weights, source, sums), (first, last, column, column))
+                        for i in range(width if scales[action] else 0):
+                            thin[at(own + i)] += values[at(start + i)] * sums[at(i)]
+                        for e in range(end if scales[action] else start, end):
+                            thin[at(own + entry_rows[at(e)])] += values[at(e)] * sums[at(columns[at(e)])]
+                        for slot in range(slots[action], slots[action + 1]):
+                            work[at(slot * TILE + lane)] = sums[at(elements[at(slot)])]
             for slot in range(summed):
-                first, last = table.sum_bounds[np.uint64(slot)], table.sum_bounds[np.uint64(slot + 1)]
+                first, last = table.sum_bounds[at(slot)], table.sum_bounds[at(slot + 1)]
                 _combine((table.sum_offsets, table.sum_weights, work, work), (first, last, 0, (read + slot) * TILE))
-            for lane in range(len(tile)):
-                result, start, square = (read + summed - width) * TILE + lane, tile[lane] * stride, 0.0
+            for lane in range(lanes):
+                own, result = lane * width, (read + summed - width) * TILE + lane
+                start = rows[at(first_row + lane)] * stride
                 for i in range(width):
-                    at = np.uint64(start + i)
-                    value = alpha * work[np.uint64(result + i * TILE)] + beta * source[at]
-                    target[at] = value = value + gamma * target[at] if gamma else value
-                    if new:
-                        total[at] += old * source[at] + new * value
-                        square += value * value
-                squares[step] += square
+                    thin[at(own + i)] += work[at(result + i * TILE)]
+                for i in range(width):
+                    kept = gamma * target[at(start + i)] if gamma else 0.0
+                    target[at(start + i)] = alpha * thin[at(own + i)] + beta * source[at(start + i)] + kept
+                for i in range(width if new else 0):
+                    total[at(start + i)] += old * source[at(start + i)] + new * target[at(start + i)]
+                    column_squares[at(i)] += target[at(start + i)] ** 2
+        squares[step], column_squares[:] = column_squares.sum(), 0
         source, target = target, source
     return squares

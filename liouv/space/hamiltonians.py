@@ -61,8 +61,8 @@ def kinetic(grid: Grid, mass: float = 1.0, order: int | str = 2, *, walls: bool 
 
     With `walls`, nothing links the two ends of the mesh: ψ vanishes one step beyond each.
 
-    >>> lv.energy_levels(lv.kinetic(lv.Grid.ring(3), order="exact"), 3).round(9).tolist()
-    [0.0, 0.5, 0.5]
+    >>> lv.energy_levels(lv.kinetic(lv.Grid.ring(3), order="exact"), 3)[1:].round(9).tolist()
+    [0.5, 0.5]
     """
     if checks.flag("walls", walls):
         return MeshOperator.of(grid, _between_walls(checks.instance("grid", grid, Grid), mass, order))

@@ -29,7 +29,10 @@ def eigensystem(H: Operator, count: int | None = None) -> tuple[np.ndarray, np.n
         return _sparse_eigensystem(H, count)
     matrix = H.matrix()
     matrix = matrix.real if np.abs(matrix.imag).max() <= ROUND_OFF * np.abs(matrix).max() else matrix
-    return linalg.eigh(matrix, subset_by_index=(0, count - 1)) if 4 * count < size else np.linalg.eigh(matrix)
+    energies, vectors = (
+        linalg.eigh(matrix, subset_by_index=(0, count - 1)) if 4 * count < size else np.linalg.eigh(matrix)
+    )
+    return energies[:count], vectors[:, :count]
 
 
 def _sparse_eigensystem(H: Operator, count: int) -> tuple[np.ndarray, np.ndarray]:

@@ -60,6 +60,7 @@ def _kronecker_sum(operator: Operator | None, storage: Storage) -> Iterator[Fact
 
 
 _known: weakref.WeakKeyDictionary[Superoperator, list[Piece]] = weakref.WeakKeyDictionary()
+_FEW = 3
 _WHOLE = sparse.csr_array(np.ones((1, 1)))
 
 
@@ -67,8 +68,19 @@ def pieces(action: Superoperator) -> list[Piece]:
     if storage_of(action.space).outer == 1:
         return [Piece(_WHOLE, action)]
     if action not in _known:
-        _known[action] = _split(action)
+        found = _split(action)
+        _known[action] = _by_block(found) if storage_of(action.space).outer <= _FEW else found
     return _known[action]
+
+
+def _by_block(found: list[Piece]) -> list[Piece]:
+    """One piece for each pair of blocks. With a few surfaces that merges their potentials into one arm."""
+    sums: dict[tuple[int, int], Superoperator] = {}
+    for outer, inner in found:
+        for place, weight in outer.todok().items():
+            sums[place] = sums[place] + inner * weight if place in sums else inner * weight
+    shape = found[0].outer.shape if found else (0, 0)
+    return [Piece(sparse.csr_array(([1.0], ([row], [column])), shape), inner) for (row, column), inner in sums.items()]
 
 
 def _split(action: Superoperator) -> list[Piece]:
