@@ -28,7 +28,7 @@ def test_toml_blocks(tmp_path):
     for number, text in enumerate(block for page in PAGES for block in blocks(page, "toml")):
         (tmp_path / "model.toml").write_text(text)
         run_python("-m", "liouv", "run", "model.toml", "--out", number, cwd=tmp_path)
-    assert (tmp_path / "0/sweep.png").exists()
+    assert (tmp_path / "0/rate.csv").exists() and (tmp_path / "1/sweep.png").exists()
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
@@ -53,16 +53,29 @@ EXPECTED = {
     "washboard": lambda rows: (np.diff(rows[:, 1] / rows[:, 0]) > 0).all() and (rows[:, 1] < rows[:, 0] / 4).all(),
     "ratchet": lambda rows: np.abs(rows[:, 1]).max() > 50 * abs(rows[0, 1]),
     "heat_flow": lambda rows: np.allclose(rows[:, 1], 0.021 * (rows[:, 0] - 1), atol=1e-3),
+    "turnover": lambda rows: (
+        rows[3, 1] == pytest.approx(2.4861, rel=0.025) and rows[:, 1].argmax() == 0 and rows[9, 1] < rows[7, 1]
+    ),
+    "isotope_effect": lambda rows: (np.diff(rows[:, 3]) < 0).all() and rows[2, 1] == pytest.approx(2.459e9, rel=0.01),
+    "fmo": lambda rows: np.allclose(rows[0], [0.438, 0.282], atol=0.005),
+    "pyrazine": lambda rows: np.allclose(rows[0], [0.87214, 0.61988, 0.47764, 0.2084], atol=1e-3),
+    "electron_transfer": lambda rows: (
+        np.allclose(rows[:, 2:], rows[:, 1:2], rtol=0.02, atol=0) and rows[:, 1].argmax() == 3
+    ),
+    "escape": lambda rows: (
+        np.allclose(rows[:4, 1], rows[:4, 2], 1e-3, 0) and np.allclose(rows[4:, 1], rows[4:, 2], 0.15, 0)
+    ),
+    "tunnelling_diode": lambda rows: np.allclose(rows[:, 1], rows[:, 3], rtol=0.01, atol=0),
     "rotor_absorption": lambda rows: rows[0, 1] % 1 == 0.5,
 }
 
 
-@pytest.mark.parametrize("script", sorted((ROOT / "examples").glob("*.py")), ids=lambda path: path.name)
+@pytest.mark.parametrize("script", sorted((ROOT / "examples").glob("[a-z]*.py")), ids=lambda path: path.name)
 def test_example_scripts(script, tmp_path):
     output = run_python("-c", STRICT + script.read_text(), cwd=tmp_path).stdout
     assert (tmp_path / f"{script.stem}.png").stat().st_size > 5000
     if script.stem in EXPECTED:
-        rows = [re.findall(r"-?\d+\.\d+(?:e-\d+)?", line) for line in output.splitlines()]
+        rows = [re.findall(r"-?\d+\.\d+(?:e[-+]\d+)?", line) for line in output.splitlines()]
         assert EXPECTED[script.stem](np.array(rows, dtype=float)), output
 
 
@@ -84,4 +97,4 @@ def test_a_wheel_works_outside_the_checkout(tmp_path):
     assert str(site) in run_python("-c", "import liouv; print(liouv.__file__)", **installed).stdout
     run_python(site / "bin/liouv", "init", **installed)
     done = run_python(site / "bin/liouv", "run", "model.toml", "--out", "out", **installed)
-    assert "gap" in done.stdout and "warning" not in done.stderr
+    assert "rate: forward 2.45" in done.stdout and "warning" not in done.stderr

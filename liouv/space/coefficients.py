@@ -15,7 +15,7 @@ Drive = Callable[[float], complex]
 
 
 def value_of(drive: Drive, time: float) -> complex:
-    value: object = drive(time)
+    value: object = drive(float(time))
     # This runs in every stage of every step, so the usual case skips the full check.
     if isinstance(value, float | complex) and cmath.isfinite(value):
         return value
