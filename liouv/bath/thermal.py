@@ -10,6 +10,8 @@ not. In the two sums that is removed exactly, by a triangular block. In E it is 
 so near a pole E passes smoothly into its low-frequency value.
 """
 
+import functools
+
 import numpy as np
 from scipy import linalg, special
 
@@ -21,6 +23,7 @@ _NEAR = 0.15
 _MOST_MATSUBARA_TERMS = 10**6
 
 
+@functools.cache
 def bose_poles(kind: str, count: int) -> tuple[np.ndarray, np.ndarray]:
     """The poles ν, in units of the first Matsubara frequency, and their weights κ."""
     if kind == "matsubara" or count == 0:

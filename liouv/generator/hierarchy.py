@@ -122,6 +122,8 @@ class ChosenHierarchy(Hierarchy):
         return self.occupations, self.numbers_of(parents + steps)
 
     @property
-    def childless(self) -> np.ndarray:
+    def are_last(self) -> np.ndarray:
+        """Those of the deeper half that have no children. A shallow one without any is only a fast mode's."""
         children = self._tables[1]
-        return np.append((children < 0).all(axis=1), np.ones(self.size - len(children), dtype=bool))
+        childless = np.append((children < 0).all(axis=1), np.ones(self.size - len(children), dtype=bool))
+        return childless & (2 * self.occupations.sum(axis=1) > self.depth)

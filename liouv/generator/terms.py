@@ -64,7 +64,10 @@ def merged(terms: list[Term]) -> list[Term]:
 
 
 def _joined(ladders: list[sparse.coo_array]) -> sparse.coo_array:
-    return ladders[0] if len(ladders) == 1 else sparse.coo_array(sum(ladders[1:], ladders[0]))
+    values, rows, columns = (
+        np.concatenate([getattr(ladder, part) for ladder in ladders]) for part in ("data", "row", "col")
+    )
+    return ladders[0] if len(ladders) == 1 else sparse.coo_array((values, (rows, columns)), ladders[0].shape)
 
 
 def probe(terms: list[Term]) -> np.ndarray:

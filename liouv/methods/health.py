@@ -119,7 +119,7 @@ def warn_if_cut_short(system: System, what: str, rows: np.ndarray) -> None:
         return
     squares, is_last = (
         np.einsum("ij,ij->i", rows, rows),
-        hierarchy.childless[system.layout.rows // system.layout.rows_each],
+        hierarchy.are_last[system.layout.rows // system.layout.rows_each],
     )
     last, whole = system.backend.sum(np.array([squares[is_last].sum(), squares.sum()]))
     if last > _LAST_AUXILIARIES**2 * whole:
