@@ -1,39 +1,51 @@
-"""The halo of a deep hierarchy as it is really split, and the efficiency that follows: the projection of
-docs/mpi.md.
-"""
+"""The halo of a deep hierarchy as the kernel really has it, and the efficiency that follows. See docs/mpi.md."""
+
+from unittest import mock
 
 import numpy as np
 from harness import print_header, print_row
+from with_liouv import pendulum
 
-from liouv.generator.hierarchy import Hierarchy
-from liouv.kernel.partition import compact_owners
+from liouv.kernel.layout import Layout
+from liouv.kernel.on_mesh import MeshKernel
+from liouv.kernel.partition import compact_owners, count_slabs
+from liouv.space.storage import storage_of
 
-# The pendulum at N = 23 with two terms: 0.83e9 unknowns.
-HIERARCHY, BLOCK = Hierarchy(6, 22), 47**2
 SECONDS_AN_UNKNOWN, BYTES_A_SECOND, LATENCY = 7e-9, 1e9, 2e-6
 
 
-def project(ranks):
-    owners, links = compact_owners(HIERARCHY, ranks), HIERARCHY.from_deeper(0, np.ones(HIERARCHY.modes))
-    readers, sources = np.append(links.row, links.col), np.append(links.col, links.row)
-    cut = owners[readers] != owners[sources]
-    own = np.bincount(owners)
-    halo = np.bincount(np.unique(owners[readers[cut]] * HIERARCHY.size + sources[cut]) // HIERARCHY.size)
-    neighbours = np.bincount(np.unique(owners[readers[cut]] * ranks + owners[sources[cut]]) // ranks)
-    border = np.bincount(owners[np.unique(readers[cut])])
-    each = SECONDS_AN_UNKNOWN * BLOCK
-    exchange = 8 * BLOCK * halo / BYTES_A_SECOND + LATENCY * neighbours
-    # The rows that read no halo are done while it is on its way, and the slowest rank sets the pace.
-    seconds = (np.maximum(each * (own - border), exchange) + each * border).max()
-    print_row(
-        ranks,
-        f"{halo.sum() / own.sum():.2f} / {(halo / own).max():.2f}",
-        f"{1 - border.sum() / own.sum():.0%}",
-        f"{each * own.mean() / seconds:.0%}",
-    )
+def one_product(kernel, rank_of_row):
+    """The messages arrive one after the other, and each stage starts when its own are in."""
+    arrived = done = 0.0
+    for stage, parts in enumerate(kernel.staged(kernel.everything)):
+        rows = kernel.halo[kernel.halo_stages == stage]
+        arrived += 8 * kernel.width * len(rows) / BYTES_A_SECOND + LATENCY * len(np.unique(rank_of_row(rows)))
+        done = max(done, arrived) + SECONDS_AN_UNKNOWN * kernel.width * sum(
+            len(p.blocks) * len(p.chords) for p in parts
+        )
+    return done
+
+
+def project(L, ranks):
+    storage, slabs = storage_of(L.frame), count_slabs(L.auxiliaries, L.frame.size, ranks)
+    owners, halos, seconds = compact_owners(L.hierarchy, ranks // slabs), [], []
+    layouts = [Layout(L.hierarchy, storage, storage.height, rank, ranks, slabs, owners) for rank in range(ranks)]
+    slab_of = np.repeat(np.arange(slabs), [len(layout.own[1]) for layout in layouts[:slabs]])
+    while layouts:
+        kernel = MeshKernel(L.fewest_terms, layouts.pop())
+        halos.append(len(kernel.halo) * ranks / (L.auxiliaries * storage.height))
+        seconds.append(
+            one_product(kernel, lambda rows: owners[rows // len(slab_of)] * slabs + slab_of[rows % len(slab_of)])
+        )
+    # The slowest rank sets the pace.
+    efficiency = SECONDS_AN_UNKNOWN * L.shape[0] / ranks / max(seconds)
+    print_row(ranks, f"{ranks // slabs} × {slabs}", f"{np.mean(halos):.2f} / {max(halos):.2f}", f"{efficiency:.0%}")
 
 
 if __name__ == "__main__":
-    print_header("ranks", "halo over own rows, mean / worst", "work that overlaps", "projected efficiency")
+    # 0.83e9 unknowns, which one rank would refuse.
+    with mock.patch("liouv.generator.sizing.launched_size", return_value=512):
+        deep = pendulum(23, 2, 22)
+    print_header("ranks", "parts × slabs", "halo over own rows, mean / worst", "projected efficiency")
     for count in (64, 512):
-        project(count)
+        project(deep, count)

@@ -96,12 +96,10 @@ def _base(name: str) -> tuple[float, float, dict[str, int]]:
 def parse_unit(text: str) -> Unit:
     """Products and quotients of names with small powers. Pint gets only the names, so nothing is evaluated."""
     plain, end = unicodedata.normalize("NFKC", text[:100]).replace("−", "-").strip(), 0
-    size, offset, total, names = (
-        1.0,
-        0.0,
-        dict.fromkeys(("meter", "kilogram", "second", "kelvin", "mole", "radian"), 0),
-        [],
-    )
+    size = 1.0
+    offset = 0.0
+    total = dict.fromkeys(("meter", "kilogram", "second", "kelvin", "mole", "radian"), 0)
+    names = []
     while end < len(plain):
         if not (factor := _FACTOR.match(plain, end)):
             raise InputError(f"{text!r} is not a unit, such as kJ/mol or cm^-1")

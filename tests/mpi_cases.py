@@ -82,10 +82,8 @@ def physics():
 
 def other_spaces():
     ring = twisted(8)
-    side, spin = (
-        lv.potential(ring.grid, lambda x: x > 0),
-        lv.Operator.from_matrix(lv.Levels(2, 0.7), [[0.3, 0.2j], [-0.2j, 0]]),
-    )
+    side = lv.potential(ring.grid, lambda x: x > 0)
+    spin = lv.Operator.from_matrix(lv.Levels(2, 0.7), [[0.3, 0.2j], [-0.2j, 0]])
     surfaces = (
         lv.tensor(np.eye(2), ring) + lv.tensor(spin, lv.potential(ring.grid, np.cos)) + lv.tensor(np.diag([0, 1]), side)
     )
@@ -106,6 +104,21 @@ def other_spaces():
             return np.r_[state.density_matrix().ravel(), run.final.density_matrix().ravel(), later.diagonal(), rate]
 
         assert_close(measure("auto"), measure("scipy"), 1e-7)
+
+
+def slabs_of_parts():
+    import liouv.kernel.kernel
+
+    liouv.kernel.kernel._UNKNOWNS_PER_STAGE = 1000
+    H = twisted(8)
+    surfaces = lv.tensor(np.eye(2), H) + lv.tensor([[0, 1j], [-1j, 0]], lv.potential(H.grid, np.cos))
+    for L in (lv.qhfpe(H, lv.DrudeBath(0.3, 2, 0.4), 4), lv.heom(surfaces, DRUDE, 2)):
+        with open_backend("petsc") as engine:
+            assert System(L, engine).layout.slabs == 2 < engine.ranks
+        start = lv.eigenstate(L.model.resting, 1)
+        found, expected = (lv.evolve(L, start, [0, 0.1], backend=backend).final for backend in ("auto", "scipy"))
+        assert_same_state(found, expected)
+        assert_close(lv.heat_currents(L, found), lv.heat_currents(L, expected, backend="scipy"), 1e-9)
 
 
 def windows():

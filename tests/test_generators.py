@@ -1,5 +1,3 @@
-import itertools
-
 import dense
 import numpy as np
 import pytest
@@ -110,23 +108,27 @@ def test_threads_change_nothing(monkeypatch):
     assert_same_state(lv.evolve(L, lv.gaussian(L.grid), [0, 1]).final, expected)
 
 
-@pytest.mark.parametrize(("ranks", "whole"), list(itertools.product([2, 3, 11], [False, True])))
-def test_shares_of_rows_make_up_the_whole(ranks, whole):
-    L = lv.heom(pendulum(4), DRUDE, 2)
-    x = np.random.default_rng(0).standard_normal((L.auxiliaries * 9, 9))
-    expected = (chord_matrix(L.terms, np.ones(1), Layout(L.hierarchy, storage_of(L.frame), 9)) @ x.ravel()).reshape(
-        -1, 9
-    )
-    owners = compact_owners(L.hierarchy, ranks) if whole else None
-    layouts = [Layout(L.hierarchy, storage_of(L.frame), 9, rank, ranks, owners) for rank in range(ranks)]
+@pytest.mark.parametrize(("parts", "slabs"), [(1, 2), (1, 3), (1, 11), (2, 1), (3, 1), (11, 1), (3, 2), (2, 4)])
+@pytest.mark.parametrize("equation", [lv.heom, lv.qhfpe])
+def test_shares_of_rows_make_up_the_whole_and_no_stage_reads_ahead(equation, parts, slabs, monkeypatch):
+    monkeypatch.setattr("liouv.kernel.kernel._UNKNOWNS_PER_STAGE", 50)
+    L, ranks = equation(pendulum(4), lv.DrudeBath(0.5, 2.0, 0.3), 3), parts * slabs
+    x, whole = np.random.default_rng(0).standard_normal((L.auxiliaries * 9, 9)), (L.hierarchy, storage_of(L.frame), 9)
+    expected = (chord_matrix(L.terms, np.ones(1), Layout(*whole)) @ x.ravel()).reshape(-1, 9)
+    owners = compact_owners(L.hierarchy, parts) if parts > 1 else None
+    layouts = [Layout(*whole, rank, ranks, slabs, owners) for rank in range(ranks)]
     order = np.concatenate([layout.rows for layout in layouts])
-    assert sorted(order) == list(range(len(x)))
+    assert sorted(order) == list(range(len(x))) and order[0] == 0
     for layout in layouts:
         assert_close(chord_matrix(L.terms, np.ones(1), layout) @ x[order].ravel(), expected[layout.rows].ravel())
         kernel = MeshKernel(L.terms, layout)
         source, target = kernel.buffer(), kernel.buffer()
-        source[:] = x[np.append(layout.rows, kernel.halo)][:, (np.arange(kernel.stride) - kernel.ghosts) % 9].ravel()
-        kernel.run(source, target, target, PLAIN_PRODUCT)
+        padded = x[np.append(layout.rows, kernel.halo)][:, (np.arange(kernel.stride) - kernel.ghosts) % 9]
+        for stage, regions in enumerate(kernel.staged(kernel.everything)):
+            arrived = np.append(0 * layout.rows, kernel.halo_stages) <= stage
+            source[:] = np.where(arrived[:, None], padded, np.nan).ravel()
+            for region in regions:
+                kernel.run(source, target, target, PLAIN_PRODUCT, region)
         assert_close(kernel.interior(target), expected[layout.rows])
 
 

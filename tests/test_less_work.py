@@ -151,9 +151,13 @@ def test_a_table_of_links_gives_what_a_flat_one_gives(monkeypatch):
     assert_same_state(lv.evolve(L, lv.gaussian(H.grid), [0, 1]).final, flat, 1e-12)
 
 
-def test_compact_parts_are_even_and_cut_fewer_links_than_runs_of_numbers():
+def test_compact_parts_are_even_and_have_less_halo_than_runs_of_numbers():
     hierarchy = Hierarchy(6, 10)
     links = hierarchy.from_deeper(0, np.ones(6))
+    readers, sources = np.append(links.row, links.col), np.append(links.col, links.row)
+
+    def halo(owners):
+        return len({(a, b) for a, b in zip(owners[readers], sources, strict=True) if a != owners[b]})
+
     owners, runs = compact_owners(hierarchy, 16), np.arange(hierarchy.size) * 16 // hierarchy.size
-    assert np.ptp(np.bincount(owners)) <= 2 and owners[0] == 0
-    assert np.sum(owners[links.row] != owners[links.col]) < 0.5 * np.sum(runs[links.row] != runs[links.col])
+    assert np.ptp(np.bincount(owners)) <= 2 and owners[0] == 0 and halo(owners) < 0.7 * halo(runs)

@@ -291,8 +291,8 @@ k = 3
 
 
 def test_the_methyl_rotor_has_its_rotational_constant():
-    problem = Problem(Source(ROOT / "examples/methyl.toml"), {"V3": 0.0})
-    levels = np.linalg.eigvalsh(sum(problem.hamiltonian).matrix())
+    problem = Problem(Source(ROOT / "examples/methyl.toml"), settings={"N": 10})
+    levels = lv.energy_levels(problem.axes[0].kinetic[0])
     assert levels[1] == pytest.approx(16.857629 / 3.2, rel=1e-5)
 
 

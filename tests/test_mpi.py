@@ -20,6 +20,7 @@ petsc, mpirun = pytest.mark.petsc, pytest.mark.mpirun
         ("tier_sweep", 3),
         ("physics", 2),
         ("other_spaces", 3),
+        ("slabs_of_parts", 4),
         ("windows", 2),
         ("shared_errors_can_be_caught", 2),
     ],
@@ -105,7 +106,7 @@ def test_mumps_is_retried_with_more_workspace(options, monkeypatch):
 def test_counts_past_the_index_width_are_refused(monkeypatch):
     monkeypatch.setattr(session.start().PETSc, "IntType", np.int16)
     with pytest.raises(lv.TooLargeError, match=r"40,401 rows.*64-bit"):
-        lv.steady_state(oscillator(100, 0.1), "petsc")
+        lv.relaxation_spectrum(oscillator(100, 0.1), 2, "petsc")
     with pytest.raises(lv.TooLargeError, match="matrix entries"):
         lv.steady_state(oscillator(40, 0.1), "petsc")
 

@@ -1,3 +1,5 @@
+import warnings
+
 import numpy as np
 import pytest
 from models import LOWER, SIGMA_X, SIGMA_Z, assert_close, double_well, quiet, told
@@ -124,9 +126,10 @@ def test_accuracy_needs_no_settings(run, tmp_path):
     ("model", "cause"),
     [
         (MODEL.replace("0.01", "1e-7") + "max_unknowns = 3e4", "max_unknowns"),
+        (MODEL.replace("0.01", "1e-7") + "max_seconds = 1e-3", "max_seconds"),
         (MODEL.replace("eta =", "terms = 2, eta =", 1), "fixes terms"),
     ],
-    ids=["a limit", "a setting that is given"],
+    ids=["a size", "a time", "a setting that is given"],
 )
 def test_an_accuracy_out_of_reach_gives_the_best_value_and_its_error(run, model, cause):
     results = run(model)
@@ -155,3 +158,12 @@ def test_accuracy_follows_observables(run, equation, bath, exact):
         steady = {{}}
     """).tables
     assert abs(tables["steady"]["x2"][0] - exact) < tables["errors"]["error of x2"][0] < 0.003 * exact
+
+
+@pytest.mark.parametrize("tilt", [0, 0.01])
+def test_a_loose_tolerance_holds_where_the_preconditioner_misjudges_the_slow_mode(tilt, backend):
+    L, product = double_well(1.5, tilt, terms=3, levels=7, auxiliaries=250)
+    with warnings.catch_warnings(action="ignore"):
+        loose, exact = lv.rate(L, product, backend, tol=1e-3), lv.rate(L, product, method="direct", tol=1e-8)
+    assert loose.forward == pytest.approx(exact.forward, rel=1e-3)
+    assert loose.backward == pytest.approx(exact.backward, rel=1e-3)

@@ -43,10 +43,8 @@ def test_a_checkpoint_of_format_1_resumes(tmp_path):
 def test_saving_and_loading(tmp_path):
     H, path = twisted(3), tmp_path / "saved.h5"
     L = lv.qfpe(H, lv.OhmicBath(0.2, 0.4))
-    run, modes = (
-        lv.evolve(L, lv.gaussian(H.grid), [0, 1], {"a/b": H, "ψ": 1j * H}),
-        lv.relaxation_spectrum(L, target=1j),
-    )
+    run = lv.evolve(L, lv.gaussian(H.grid), [0, 1], {"a/b": H, "ψ": 1j * H})
+    modes = lv.relaxation_spectrum(L, target=1j)
     lv.save(path, run, modes, run.final)
     loaded = lv.load(path)
     assert loaded.grid == H.grid and list(loaded.evolution.expect) == ["a/b", "ψ"]

@@ -61,9 +61,11 @@ def test_a_fit_has_the_right_temperature():
 
 
 def test_too_few_pade_terms_are_told_while_the_rate_is_off():
-    for terms in (0, 1, 2):
+    for terms in (0, 1):
         with told("raise terms"):
             double_well(0.1, terms=terms)
+    with told("raise terms"):
+        lv.rate(*double_well(0.1, terms=2))
     with quiet():
         assert lv.rate(*double_well(0.1, terms=3)).forward == pytest.approx(2.459 / 188365.16, rel=2e-3)
 

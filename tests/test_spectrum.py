@@ -84,10 +84,8 @@ def double_well(beta):
 def gap_in_long_double(L):
     """Inverse iteration in which the residuals have extended precision."""
     matrix = L.matrix()
-    solve, exact = (
-        sparse.linalg.splu((matrix - 1e-9 * sparse.eye(L.shape[0])).tocsc()).solve,
-        matrix.astype(np.longdouble),
-    )
+    solve = sparse.linalg.splu((matrix - 1e-9 * sparse.eye(L.shape[0])).tocsc()).solve
+    exact = matrix.astype(np.longdouble)
     vectors = np.random.default_rng(0).standard_normal((L.shape[0], 2)).astype(np.longdouble)
     for _ in range(6):
         basis = linalg.orth(vectors.astype(float)).astype(np.longdouble)

@@ -10,7 +10,9 @@ _MOST_STEPS = 60
 _FAILURES = (ConvergenceError, TooLargeError, UnstableError)
 
 
-def reach(search: Search, accuracy: float, given: Settings, report: Callable[[], None]) -> float:
+def reach(
+    search: Search, accuracy: float, given: Settings, report: Callable[[], None], is_late: Callable[[], bool]
+) -> float:
     """The relative error that was reached. What the file has `given` is not raised, but its error counts too."""
     search.begin()
     report()
@@ -19,6 +21,9 @@ def reach(search: Search, accuracy: float, given: Settings, report: Callable[[],
         free = {name: error for name, error in search.errors.items() if name not in stuck}
         floor = sum(search.errors[name] for name in stuck)
         if not free or (max(free.values()) < math.inf and sum(free.values()) < floor / 2 and floor > accuracy):
+            break
+        if search.error < math.inf and is_late():
+            stuck = dict.fromkeys(free, "a further step would pass max_seconds under [equation]; raise that") | stuck
             break
         name = max(free, key=free.__getitem__)
         try:

@@ -97,10 +97,8 @@ def _plot(arguments: argparse.Namespace) -> int:
         from liouv.app.output.figures import write_animation, write_figures
 
         results, path = load(arguments.results), arguments.results
-        folder, style = (
-            path if path.is_dir() else path.parent,
-            "smooth" if arguments.smooth else "discrete" * arguments.discrete,
-        )
+        folder = path if path.is_dir() else path.parent
+        style = "smooth" if arguments.smooth else "discrete" * arguments.discrete
         written = write_figures(results, folder, arguments.format, style)
         written += [write_animation(results, folder, style)] if arguments.animate else []
         say("\n".join(map(str, written)) or "these results hold nothing to draw")

@@ -51,10 +51,8 @@ class Point:
                     f"that would take {unknowns:,.0f} unknowns, more than max_unknowns under [equation]"
                 )
             with holding_warnings() as caught:
-                tasks, step = (
-                    Tasks(problem, self._backend, nearby=self._nearby(problem)),
-                    Results(problem.space, units=self.results.units),
-                )
+                tasks = Tasks(problem, self._backend, nearby=self._nearby(problem))
+                step = Results(problem.space, units=self.results.units)
                 tasks.run(step, {quantity.task for quantity in followed})
             parts = [quantity.history(step) if relative else np.array([quantity.value(step)]) for quantity in followed]
             scales = [

@@ -18,13 +18,14 @@ from liouv.app.output.results import Results, one_row, with_unit
 from liouv.app.point import Point
 from liouv.app.quantities import Quantity, followed_by_accuracy, quantities_of
 from liouv.app.tasks import Tasks
+from liouv.backend.selection import open_backend
 from liouv.errors import InputError, holding_warnings
 from liouv.launcher import launched_size
 from liouv.progress import task
 from liouv.solve.converge import Search, Settings, converged, raised
 from liouv.space.profiles import fitting_N
 
-_MOST_UNKNOWNS = 4 * 10**6
+_MOST_UNKNOWNS, _MOST_SECONDS = 4 * 10**6, 300.0
 
 
 def starting_problem(source: Source, replaced: Settings | None = None) -> tuple[Problem, Settings, int]:
@@ -107,15 +108,14 @@ class Study:
             if "converge" in top:
                 raise InputError("equation.accuracy and [converge] do the same job; remove one of them")
             self._most = self.problem.section.positive("max_unknowns", default=_MOST_UNKNOWNS * launched_size())
+            self._seconds = self.problem.section.positive("max_seconds", default=_MOST_SECONDS)
             followed = followed_by_accuracy(self.problem, self._tasks, self._quantities)
             if not followed:
                 self._require_quantities("equation.accuracy")
             return followed
         self._require_quantities("[converge]")
-        section, known = (
-            top.table("converge", ("quantity", "settings", "rtol", "atol", "limits")),
-            self.problem.settings,
-        )
+        section = top.table("converge", ("quantity", "settings", "rtol", "atol", "limits"))
+        known = self.problem.settings
         with section.blaming("settings"):
             names = section.typed("settings", list, [name for name in known if name != "order"])
             self._first = {name: known[name] for name in (checks.choice("each", name, known) for name in names)}
@@ -228,7 +228,13 @@ class Study:
                     f"relative error {search.error:.2g} ({step['seconds']:.1f} s)"
                 )
 
-        error = accuracy.reach(search, wanted, given, report)
+        def is_late() -> bool:
+            # A step takes up to about twice as long as the one before.
+            spent = [float(step["seconds"]) for step in search.steps]
+            with open_backend(self._backend) as engine:
+                return engine.largest(sum(spent) + 2 * spent[-1]) > self._seconds
+
+        error = accuracy.reach(search, wanted, given, report, is_late)
         progress["carried"] = accuracy.carried(search)
         problem = point.problem(search.settings)
         exact = ', order = "exact"' * any(axis.order == "exact" for axis in problem.axes)

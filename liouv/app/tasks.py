@@ -101,10 +101,8 @@ class Tasks:
 
     def rate(self) -> Task:
         section = self._top.table("rate", ("product", "method", "tol"))
-        product, method = (
-            self._problem.operator(section, "product"),
-            section.choice("method", resolvent.METHODS, "auto"),
-        )
+        product = self._problem.operator(section, "product")
+        method = section.choice("method", resolvent.METHODS, "auto")
         tol = _tol(section, min((self._problem.accuracy or 1e-4) / 100, 1e-4))
 
         def work(results: Results) -> None:
@@ -112,10 +110,8 @@ class Tasks:
                 found = rate(self.L, product, self._backend, initial=self._nearby, method=method, tol=tol)
             self.steady_state = None if "steady" in self._top else found.steady
             # How far the settings leave it from the truth is not known until they have been raised.
-            both, error = (
-                self._rates(results, {"forward": found.forward, "backward": found.backward}),
-                self._rates(results, {"error": math.nan}),
-            )
+            both = self._rates(results, {"forward": found.forward, "backward": found.backward})
+            error = self._rates(results, {"error": math.nan})
             results.tables["rate"] = one_row(both | {"population": found.population} | error)
             results.tables["separation"] = one_row({"separation": found.separation})
             self._nearby = found.steady
@@ -129,11 +125,9 @@ class Tasks:
 
     def steady(self) -> Task:
         section = self._top.table("steady", ("method", "tol", "from_start"), {})
-        method, tol, from_start = (
-            section.choice("method", resolvent.METHODS, "auto"),
-            _tol(section, 1e-13),
-            section.typed("from_start", bool, False),
-        )
+        method = section.choice("method", resolvent.METHODS, "auto")
+        tol = _tol(section, 1e-13)
+        from_start = section.typed("from_start", bool, False)
 
         def solve() -> State:
             nearby = self._nearby if self._nearby and self._nearby.space.matches(self.L.space) else None
@@ -208,11 +202,9 @@ class Tasks:
         section = self._top.table("cycle", ("period", "tol", "max_step", "breakpoints"))
         own = next((axis.force.period for axis in self._problem.axes if axis.force), None)
         period: float = section.positive("period", "time", own or REQUIRED)
-        tol, max_step, breaks = (
-            _tol(section, 1e-8),
-            section.positive("max_step", "time", None),
-            section.numbers("breakpoints", "time", []),
-        )
+        tol = _tol(section, 1e-8)
+        max_step = section.positive("max_step", "time", None)
+        breaks = section.numbers("breakpoints", "time", [])
 
         def work(results: Results) -> None:
             results.cycle = periodic_state(
@@ -234,10 +226,8 @@ class Tasks:
 
     def _on_frequencies(self, name: str, compute: Callable[..., np.ndarray]) -> Task:
         section = self._top.table(name, ("operator", "frequencies", "tol"))
-        operator, frequencies = (
-            self._problem.operator(section, "operator"),
-            section.bare_numbers("frequencies", "frequency"),
-        )
+        operator = self._problem.operator(section, "operator")
+        frequencies = section.bare_numbers("frequencies", "frequency")
         tol, unit = _tol(section, 1e-10), self._units.factor("frequency")
 
         def work(results: Results) -> None:

@@ -8,12 +8,13 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from liouv.backend.gmres import Watch
+from liouv.backend.gmres import Iterate, Watch
 
 LinearMap = Callable[[np.ndarray], np.ndarray]
 # Gives a fill-reducing order, and where its groups start.
 Ordering = Callable[[], tuple[np.ndarray, np.ndarray]]
-Fetch = Callable[[np.ndarray, np.ndarray], contextlib.AbstractContextManager[None]]
+Wait = Callable[[], None]
+Fetch = Callable[[np.ndarray, np.ndarray], Wait]
 OnStep = Callable[[float, np.ndarray], None]
 # Takes y(0), a duration and a function to call after each step; returns y(duration).
 Integrator = Callable[[np.ndarray, float, OnStep], np.ndarray]
@@ -56,12 +57,14 @@ class Backend(ABC):
         yield values
 
     def fetcher(self, owned: int, wanted: np.ndarray, width: int) -> Fetch:
-        """Copies the rows `wanted`, out of all ranks' `owned` rows, into a second array, by the end of its block."""
+        """Starts to copy the rows `wanted`, out of all ranks' `owned` rows, into a second array.
 
-        @contextlib.contextmanager
-        def fetch(source: np.ndarray, target: np.ndarray) -> Iterator[None]:
-            target.reshape(-1, width)[:] = source.reshape(-1, width)[wanted]
-            yield
+        A row of that array for which −1 is wanted is left alone.
+        """
+
+        def fetch(source: np.ndarray, target: np.ndarray) -> Wait:
+            target.reshape(-1, width)[wanted >= 0] = source.reshape(-1, width)[wanted[wanted >= 0]]
+            return lambda: None
 
         return fetch
 
@@ -85,7 +88,7 @@ class Backend(ABC):
     @abstractmethod
     def iterate(
         self, apply: LinearMap, rhs: np.ndarray, target: float, restart: int, budget: int, watch: Watch
-    ) -> np.ndarray:
+    ) -> Iterate:
         """Krylov steps on apply(x) = rhs until the residual is `target` or the budget is spent.
 
         `watch` gets the count of steps and the residual. The caller judges the result by its true residual.

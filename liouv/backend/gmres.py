@@ -6,6 +6,7 @@ within a cycle.
 
 import math
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 from scipy import linalg
@@ -16,10 +17,17 @@ Watch = Callable[[int, float], None]
 _CARRIED = 3
 
 
+class Iterate(NamedTuple):
+    """`gain` is the most that the inverse was seen to stretch a vector: about the error over the residual."""
+
+    solution: np.ndarray
+    gain: float
+
+
 def gmres(
     apply: Callable[[np.ndarray], np.ndarray], rhs: np.ndarray, target: float, restart: int, budget: int, watch: Watch
-) -> np.ndarray:
-    solution, residual, steps = np.zeros(len(rhs)), rhs, 0
+) -> Iterate:
+    solution, residual, steps, gain = np.zeros(len(rhs)), rhs, 0, 1.0
     basis = np.empty((restart + 1, len(rhs)))
     # Earlier corrections and their images. They hold what a restart would forget.
     carried: list[tuple[np.ndarray, np.ndarray]] = []
@@ -32,7 +40,7 @@ def gmres(
             turned = rotations[: k + 1, : k + 1] @ column
             pivot = math.hypot(turned[k], length)
             if not 0 < pivot < math.inf:
-                return solution
+                return Iterate(solution, gain)
             triangle[:k, k], triangle[k, k] = turned[:k], pivot
             rotations[k : k + 2] = np.array([[turned[k], length], [-length, turned[k]]]) / pivot @ rotations[k : k + 2]
             basis[k + 1], steps = vector / (length or 1.0), steps + 1
@@ -44,11 +52,12 @@ def gmres(
         for weight, (earlier, _) in zip(weights[own:], carried, strict=False):
             correction += weight * earlier
         solution += correction
+        gain = max(gain, 1 / linalg.svdvals(triangle[: min(own, k + 1), : min(own, k + 1)], check_finite=False)[-1])
         if finished:
             break
         left = size * rotations[k + 1, 0] * rotations[k + 1] @ basis
         carried, residual = [(correction, residual - left), *carried[: _CARRIED - 1]], left
-    return solution
+    return Iterate(solution, gain)
 
 
 def _orthogonalized(vector: np.ndarray, basis: np.ndarray) -> tuple[np.ndarray, float]:

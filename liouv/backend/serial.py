@@ -10,7 +10,7 @@ from scipy.sparse import linalg
 
 from liouv.backend import arnoldi, multifrontal
 from liouv.backend.base import Backend, Integrator, LinearMap, Ode, OnStep, Ordering
-from liouv.backend.gmres import Watch, gmres
+from liouv.backend.gmres import Iterate, Watch, gmres
 from liouv.checks import EPS
 from liouv.errors import ConvergenceError, TooLargeError
 
@@ -86,7 +86,7 @@ class ScipyBackend(Backend):
 
     def iterate(
         self, apply: LinearMap, rhs: np.ndarray, target: float, restart: int, budget: int, watch: Watch
-    ) -> np.ndarray:
+    ) -> Iterate:
         return gmres(apply, rhs, target, restart, budget, watch)
 
     def dominant(

@@ -56,7 +56,7 @@ class Transitions:
         for V in self._elements if expansion else ():
             counted &= np.abs(np.subtract.outer(np.diag(V), np.diag(V))) * expansion.sizes.max() < 2 * self._hbar  # type: ignore[union-attr]
         # A barrier is crossed by rare climbs, so a coordinate needs its upward rates further down than levels do.
-        return Lines(self.frequencies[counted], (1e-3 if self._has_coordinate else 5e-2) / self._shares[counted])
+        return Lines(self.frequencies[counted], (4e-3 if self._has_coordinate else 5e-2) / self._shares[counted])
 
     def exact(self, frequencies: np.ndarray) -> np.ndarray:
         if not isinstance(self._bath, ExponentialBath):

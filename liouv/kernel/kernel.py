@@ -15,6 +15,8 @@ from liouv.launcher import kernel_threads
 PLAIN_PRODUCT = np.array([[1.0, 0.0, 0.0, 0.0, 0.0]])
 # With fewer, waking a thread costs what it gains.
 _UNKNOWNS_PER_THREAD = 50_000
+# With fewer, one more exchange costs what its overlap gains.
+_UNKNOWNS_PER_STAGE, _MOST_STAGES = 200_000, 8
 Buffers = tuple[np.ndarray, np.ndarray, np.ndarray]
 
 
@@ -49,10 +51,8 @@ class Links(NamedTuple):
 def sorted_links(matrices: list[sparse.csr_array]) -> Links:
     none = [np.zeros(0, dtype=np.int64)]
     targets = np.concatenate(none + [np.repeat(np.arange(m.shape[0]), np.diff(m.indptr)) for m in matrices])
-    sources, weights = (
-        np.concatenate(none + [m.indices for m in matrices]),
-        np.concatenate([[], *(m.data for m in matrices)]),
-    )
+    sources = np.concatenate(none + [m.indices for m in matrices])
+    weights = np.concatenate([[], *(m.data for m in matrices)])
     kinds, order = np.repeat(np.arange(len(matrices)), [m.nnz for m in matrices]), np.argsort(targets, kind="stable")
     return Links(targets[order], sources[order], kinds[order], weights[order])
 
@@ -68,8 +68,8 @@ class Kernel(ABC):
     """
 
     halo: np.ndarray
-    # Those of this rank's blocks and chords that read the halo.
-    at_border: tuple[np.ndarray, np.ndarray]
+    # For each row of the halo, the stage by which it must have arrived.
+    halo_stages: np.ndarray
 
     def __init__(self, layout: Layout, ghosts: int) -> None:
         self.layout, self.width, self.rows, self.ghosts = layout, layout.width, len(layout.rows), ghosts
@@ -98,12 +98,36 @@ class Kernel(ABC):
         first, last = np.searchsorted(auxiliaries, [first_auxiliary, last_auxiliary])
         return Region(self.layout.blocks_of(np.arange(first, last if len(chords) else first)), np.arange(len(chords)))
 
-    def split(self, region: Region) -> list[Region]:
-        """What can be done before the halo has arrived, and the rest."""
-        blocks, chords = (border[own] for border, own in zip(self.at_border, region[:2], strict=True))
-        if self.layout.owners is None:
-            return [region._replace(chords=region.chords[chords == late]) for late in (False, True)]
-        return [region._replace(blocks=region.blocks[blocks == late]) for late in (False, True)]
+    def _plan_stages(
+        self,
+        readers: np.ndarray,
+        groups: np.ndarray,
+        sizes: np.ndarray,
+        outer_blocks: np.ndarray,
+        outer_chords: np.ndarray,
+    ) -> None:
+        """The halo is made of groups of these `sizes`, and block readers[i] reads groups[i].
+
+        Stage 0 reads no halo. The `outer` blocks read other ranks' auxiliaries, and the outer chords other slabs.
+        """
+        layout = self.layout
+        unknowns = layout.hierarchy.size * layout.rows_each * self.width // layout.ranks
+        self.stages = 1 + (1 if layout.owners is None else min(1 + unknowns // _UNKNOWNS_PER_STAGE, _MOST_STAGES))
+        ahead = np.cumsum(outer_blocks) - outer_blocks
+        self._block_stages = 1 + outer_blocks * ahead * (self.stages - 1) // max(outer_blocks.sum(), 1)
+        self._outer = outer_blocks, outer_chords
+        first_needs = np.full(len(sizes), self.stages - 1)
+        np.minimum.at(first_needs, groups, self._block_stages[readers])
+        self.halo_stages = np.repeat(first_needs, sizes)
+
+    def staged(self, region: Region) -> list[list[Region]]:
+        """For each stage, what can be done once its part of the halo has arrived."""
+        is_outer, outer_chords = self._outer[0][region.blocks], self._outer[1][region.chords]
+        inner, outer = region.blocks[~is_outer], region.blocks[is_outer]
+        stages = [[Region(inner, region.chords[~outer_chords])]]
+        stages += [[Region(outer[self._block_stages[outer] == n], region.chords)] for n in range(1, self.stages)]
+        stages[1].append(Region(inner, region.chords[outer_chords]))
+        return [[part for part in stage if len(part.blocks) and len(part.chords)] for stage in stages]
 
     def buffer(self) -> np.ndarray:
         return aligned_zeros((self.rows + len(self.halo)) * self.stride, self.ghosts)

@@ -14,8 +14,8 @@ from liouv.space.storage import Storage
 class Layout:
     """Each auxiliary has the blocks of its `storage`, and each block the first `height` chords as its rows.
 
-    Ranks own either a slab of chords of every block, which has the thinnest halo on a large mesh, or the
-    whole auxiliaries that `owners` gives them, which is what the hierarchy's preconditioner needs.
+    The chords are cut into `slabs`, the auxiliaries into the parts that `owners` names, and each rank has one slab
+    of one part. Slabs have the thinnest halo on a large mesh; the hierarchy's preconditioner needs whole auxiliaries.
     """
 
     hierarchy: Hierarchy
@@ -23,6 +23,7 @@ class Layout:
     height: int
     rank: int = 0
     ranks: int = 1
+    slabs: int = 1
     owners: np.ndarray | None = field(default=None, compare=False)
 
     @property
@@ -36,11 +37,11 @@ class Layout:
 
     def share(self, rank: int) -> tuple[np.ndarray, np.ndarray]:
         """The auxiliaries of a rank, and its chords within each of their blocks."""
-        if self.owners is not None:
-            return np.flatnonzero(self.owners == rank), np.arange(self.height)
+        part, slab = divmod(rank, self.slabs)
         # A chord and its mirror image, rows 2d−1 and 2d, stay together.
-        first, last = (max(2 * -(-(self.height // 2 + 1) * n // self.ranks) - 1, 0) for n in (rank, rank + 1))
-        return np.arange(self.hierarchy.size), np.arange(first, last)
+        first, last = (max(2 * -(-(self.height // 2 + 1) * n // self.slabs) - 1, 0) for n in (slab, slab + 1))
+        auxiliaries = np.arange(self.hierarchy.size) if self.owners is None else np.flatnonzero(self.owners == part)
+        return auxiliaries, np.arange(first, last)
 
     @functools.cached_property
     def own(self) -> tuple[np.ndarray, np.ndarray]:

@@ -26,10 +26,10 @@ class RowKernel(Kernel, ABC):
         self.links = links._replace(sources=places[links.sources])
         self._channels_of_kinds = np.array([term.channel for term in terms], dtype=int)
         self._watch_drives(links.weights, self._channels_of_kinds[links.kinds])
-        self.at_border = (
-            np.bincount(links.targets, self.links.sources >= len(own), len(own)) > 0,
-            np.zeros(1, dtype=bool),
-        )
+        is_foreign = self.links.sources >= len(own)
+        readers, groups = links.targets[is_foreign], self.links.sources[is_foreign] - len(own)
+        outer_rows = np.bincount(readers, minlength=len(own)) > 0
+        self._plan_stages(readers, groups, np.ones(len(self.halo), dtype=int), outer_rows, np.zeros(1, dtype=bool))
         sizes = np.abs(links.weights) * np.array(norms)[links.kinds]
         self._row_sums = sparse.csr_array((sizes, (links.targets, links.kinds)), shape=(len(own), len(terms)))
 

@@ -29,10 +29,8 @@ class _Sandwich(NamedTuple):
 
 
 def suits_matrices(terms: list[Term], layout: Layout) -> bool:
-    size, sides = (
-        layout.storage.size,
-        (side for term in terms for _, *pair in term.action.sandwiches for side in pair if side),
-    )
+    size = layout.storage.size
+    sides = (side for term in terms for _, *pair in term.action.sandwiches for side in pair if side)
     idle = simd.TILE / min(layout.hierarchy.size, simd.TILE)
     return size > 24 and idle * sum(side.elements.nnz for side in sides) > _TOO_MANY_ENTRIES * size
 

@@ -4,7 +4,17 @@ import numpy as np
 
 from liouv.generator.terms import Term
 from liouv.kernel import simd
-from liouv.kernel.kernel import Buffers, Kernel, Region, aligned_zeros, bounds_of, local_numbers, round_up, sorted_links
+from liouv.kernel.kernel import (
+    Buffers,
+    Kernel,
+    Links,
+    Region,
+    aligned_zeros,
+    bounds_of,
+    local_numbers,
+    round_up,
+    sorted_links,
+)
 from liouv.kernel.layout import Layout
 from liouv.kernel.table import Linked, Part, linked_parts
 
@@ -19,22 +29,15 @@ class MeshKernel(Kernel):
         found, profiles = linked_parts(terms, layout)
         super().__init__(layout, max((int(np.abs(entry.part.shifts).max()) for entry in found), default=0))
         own_blocks, own_chords = layout.blocks_of(layout.own[0]), layout.own[1]
-        all_blocks, height = layout.hierarchy.size * layout.storage.blocks, len(own_chords)
+        height = len(own_chords)
         read = np.concatenate([_NO_PART.sources, *(entry.part.sources for entry in found)])
         far_chords, chord_places = local_numbers(own_chords, read, layout.height)
         # The chords of other ranks lie apart from this rank's, so the arms that read them make parts of their own.
         found, is_far = _split_by_reach(found, chord_places >= height)
         links = sorted_links([entry.links for entry in found])
-        far_blocks, block_places = local_numbers(own_blocks, links.sources, all_blocks)
-        blocks, chords = (own_blocks, far_chords) if len(far_chords) else (far_blocks, own_chords)
-        self.halo = (blocks[:, None] * layout.height + chords).ravel()
-        first_rows = np.where(
-            is_far[links.kinds],
-            self.rows + links.sources * len(far_chords) - height,
-            block_places[links.sources] * height,
-        )
-
         arms = Part(*map(np.concatenate, zip(_NO_PART, *(entry.part for entry in found), strict=True)))
+        outer_chords = np.bincount(arms.rows, chord_places[arms.sources] >= height, height) > 0
+        first_rows = self._place_halo(links, is_far[links.kinds], far_chords, outer_chords)
         kinds = np.repeat(np.arange(len(found)), [len(entry.part.rows) for entry in found])
         keys = 2 * (kinds * height + arms.rows) + (arms.profiles > 0)
         order, span = np.argsort(keys, kind="stable"), round_up(self.width)
@@ -58,16 +61,34 @@ class MeshKernel(Kernel):
             self._watch_drives(self._table.arm_weights, self._channels_of_kinds[links.kinds[origins]])
         else:
             self._watch_drives(links.weights, self._channels_of_kinds[links.kinds])
-        self.at_border = (
-            np.bincount(links.targets, block_places[links.sources] >= len(own_blocks), len(own_blocks)) > 0,
-            np.bincount(arms.rows, chord_places[arms.sources] >= height, height) > 0,
-        )
         self._link_sums = np.bincount(
             links.targets * len(found) + links.kinds, np.abs(links.weights), len(own_blocks) * len(found)
         ).reshape(len(own_blocks), len(found))
         self._arm_sums = np.bincount(keys // 2, np.abs(arms.weights), height * len(found)).reshape(len(found), height)
         # The neighbours of an auxiliary lie in so many places that the processor does not fetch them in time by itself.
         self._lead = 2 * (len(own_blocks) > 1 and self.rows * self.stride > _MOST_CACHED)
+
+    def _place_halo(
+        self, links: Links, is_far: np.ndarray, far_chords: np.ndarray, outer_chords: np.ndarray
+    ) -> np.ndarray:
+        """This rank's chords of other blocks, then the `far_chords` of any.
+
+        Gives the row that each link counts from.
+        """
+        layout = self.layout
+        own_blocks, own_chords = layout.blocks_of(layout.own[0]), layout.own[1]
+        count, height = layout.hierarchy.size * layout.storage.blocks, len(own_chords)
+        foreign, places = local_numbers(own_blocks, links.sources[~is_far], count)
+        wide, wide_places = local_numbers(own_blocks[:0], links.sources[is_far], count)
+        parts = (foreign[:, None] * layout.height + own_chords), (wide[:, None] * layout.height + far_chords)
+        self.halo = np.append(*parts)
+        near, far = places[links.sources], wide_places[links.sources]
+        is_own = (near >= 0) & (near < len(own_blocks))
+        groups, reads_halo = np.where(is_far, len(foreign) + far, near - len(own_blocks)), is_far | ~is_own
+        sizes = np.repeat([height, len(far_chords)], [len(foreign), len(wide)])
+        outer_blocks = np.bincount(links.targets[~is_own], minlength=len(own_blocks)) > 0
+        self._plan_stages(links.targets[reads_halo], groups[reads_halo], sizes, outer_blocks, outer_chords)
+        return np.where(is_far, self.rows + parts[0].size + far * len(far_chords) - height, near * height)
 
     def largest_row_sum(self, factors: np.ndarray) -> float:
         return float((self._link_sums * factors[self._channels_of_kinds] @ self._arm_sums).max(initial=0))
@@ -92,10 +113,8 @@ def _split_by_reach(found: list[Linked], is_foreign: np.ndarray) -> tuple[list[L
 
 def _flattened(table: simd.MeshTable, targets: np.ndarray, height: int) -> tuple[simd.MeshTable, np.ndarray]:
     """With one link for each block, to a part of its own. Also gives the link that each arm came from."""
-    blocks, slots = (
-        len(table.link_bounds) - 1,
-        np.repeat(np.arange(len(table.arm_bounds) - 1), np.diff(table.arm_bounds)),
-    )
+    blocks = len(table.link_bounds) - 1
+    slots = np.repeat(np.arange(len(table.arm_bounds) - 1), np.diff(table.arm_bounds))
     first = table.arm_bounds[table.link_parts]
     counts = table.arm_bounds[table.link_parts + 2 * height] - first
     links = np.repeat(np.arange(len(first)), counts)
@@ -104,8 +123,6 @@ def _flattened(table: simd.MeshTable, targets: np.ndarray, height: int) -> tuple
     order = np.argsort(keys, kind="stable")
     links, arms, own = links[order], arms[order], np.arange(blocks + 1)
     whole = (own, 0 * own, 2 * height * own, np.ones(blocks), bounds_of(keys, 2 * height * blocks))
-    offsets, weights = (
-        table.link_offsets[links] + table.arm_offsets[arms],
-        table.link_weights[links] * table.arm_weights[arms],
-    )
+    offsets = table.link_offsets[links] + table.arm_offsets[arms]
+    weights = table.link_weights[links] * table.arm_weights[arms]
     return simd.MeshTable(*whole, offsets, weights, table.profile_offsets[arms], table.profiles), links

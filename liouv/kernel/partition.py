@@ -6,30 +6,49 @@ import numpy as np
 
 from liouv.generator.hierarchy import Hierarchy
 
+# A slab of chords with fewer rows than this would be mostly halo.
+_THINNEST_SLAB = 8
+
+
+def _widest_diagonal(points: np.ndarray) -> np.ndarray:
+    """Signs u along which the points spread far. Whole numbers keep the ranks from disagreeing by round-off."""
+    sums = points.sum(axis=0)
+    spread = len(points) * points.T @ points - np.outer(sums, sums)
+    signs = np.where(spread[spread.diagonal().argmax()] < 0, -1, 1)
+    while (gains := spread.diagonal() - signs * (spread @ signs)).max() > 0:
+        signs[gains.argmax()] *= -1
+    return signs
+
 
 def _bisect(
     points: np.ndarray, sizes: np.ndarray, members: np.ndarray, first: int, ranks: int, owners: np.ndarray
 ) -> None:
-    """Cuts across the occupation that varies most.
+    """Cuts across a diagonal, where all the links of many auxiliaries lead to the same few on the other side.
 
-    Ties are settled by the next, so that each part stays in one piece.
+    Ties are settled by the occupations, so that each part stays in one piece.
     """
     if ranks == 1 or len(members) < 2:
         owners[members] = first
         return
-    own = points[members]
-    order = members[np.lexsort(own.T[np.argsort(own.var(axis=0).round(9), kind="stable")])]
+    own = points[members].astype(np.int64)
+    order = members[np.lexsort([*own.T[np.argsort(np.ptp(own, axis=0), kind="stable")], own @ _widest_diagonal(own)])]
     filled, lower = np.cumsum(sizes[order]), (ranks + 1) // 2
     cut = 1 + int(np.abs(filled[:-1] - filled[-1] * lower / ranks).argmin())
     _bisect(points, sizes, order[:cut], first, lower, owners)
     _bisect(points, sizes, order[cut:], first + lower, ranks - lower, owners)
 
 
-def compact_owners(hierarchy: Hierarchy, ranks: int) -> np.ndarray:
-    """The rank of each auxiliary, with the root on rank 0: boxes in the space of occupations, with the least halo."""
+def count_slabs(auxiliaries: int, height: int, ranks: int) -> int:
+    """Into how many slabs the chords are cut. The auxiliaries are then cut into ranks/slabs parts."""
+    slabs = max(n for n in range(1, ranks + 1) if ranks % n == 0 and (n == 1 or _THINNEST_SLAB * n <= height))
+    return slabs if height == 1 or auxiliaries >= 4 * ranks // slabs else ranks
+
+
+def compact_owners(hierarchy: Hierarchy, parts: int) -> np.ndarray:
+    """The part of each auxiliary, with the root in part 0: lumps in the space of occupations, with little halo."""
     owners = np.zeros(hierarchy.size, dtype=np.int64)
-    _bisect(hierarchy.occupations, np.ones(hierarchy.size), np.arange(hierarchy.size), 0, ranks, owners)
-    return owners
+    _bisect(hierarchy.occupations, np.ones(hierarchy.size), np.arange(hierarchy.size), 0, parts, owners)
+    return (owners - owners[0]) % parts
 
 
 def tiered_owners(hierarchy: Hierarchy, ranks: int, groups: np.ndarray) -> np.ndarray:

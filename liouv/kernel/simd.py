@@ -251,10 +251,8 @@ def _mirror(typing: Context, buffer: types.Type, numbers: types.Type) -> tuple[S
         context: BaseContext, builder: ir.IRBuilder, signature: Signature, arguments: list[ir.Value]
     ) -> ir.Value:
         v = _named(context, builder, signature, arguments, "buffer end at count sign")
-        one, backward = (
-            _Stretch(builder, v, 1),
-            ir.Constant(ir.VectorType(ir.IntType(32), LANES), list(range(LANES))[::-1]),
-        )
+        one = _Stretch(builder, v, 1)
+        backward = ir.Constant(ir.VectorType(ir.IntType(32), LANES), list(range(LANES))[::-1])
         with _short_loop(builder, _INDEX(0), v["count"]) as i:
             step = builder.mul(i, _INDEX(LANES))
             read = one.load(one.pointers("buffer", builder.sub(v["end"], builder.add(step, _INDEX(LANES - 1))))[0])

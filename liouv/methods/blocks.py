@@ -131,10 +131,8 @@ class DenseBasis(Basis):
         # LAPACK puts each eigenvalue of positive imaginary part just before its conjugate.
         self._set_pairs(np.arange(len(values)) + np.sign(values.imag).astype(int))
         # A block that grows would put a pole among the decay rates of the auxiliaries.
-        self.weights, self.diagonals = (
-            np.ones((auxiliaries, 1)),
-            np.append(np.minimum(values.real, 0), -values.imag)[None],
-        )
+        self.weights = np.ones((auxiliaries, 1))
+        self.diagonals = np.append(np.minimum(values.real, 0), -values.imag)[None]
 
     def there(self, rows: np.ndarray) -> np.ndarray:
         return rows @ self._there

@@ -18,7 +18,10 @@ NEGATIVE = -1e-5
 # The source ½{Γ, f} of a lead is itself not quite positive.
 _NEGATIVE_WITH_LEADS = -0.01
 BROKEN = -0.2
-_EDGE, _LAST_AUXILIARIES = 1e-3, 0.05
+_EDGE = 1e-3
+# From these shares of the norm in the last auxiliaries on, rates measure several percent off. The second holds
+# once the auxiliaries dwarf the root, which is then a small difference of theirs.
+_LAST_AUXILIARIES, _LAST_OF_LARGE_AUXILIARIES, _DWARFING = 0.25, 0.05, 20
 
 
 def remedy(L: Generator) -> str:
@@ -113,17 +116,15 @@ def warn_if_at_edge(L: Generator, what: str, weights: np.ndarray) -> None:
 
 
 def warn_if_cut_short(system: System, what: str, rows: np.ndarray) -> None:
-    """For auxiliaries that were chosen. Measured on wells and oscillators, this share is about the error of a rate."""
     hierarchy = system.L.hierarchy
     if not isinstance(hierarchy, ChosenHierarchy):
         return
-    squares, is_last = (
-        np.einsum("ij,ij->i", rows, rows),
-        hierarchy.are_last[system.layout.rows // system.layout.rows_each],
-    )
-    last, whole = system.backend.sum(np.array([squares[is_last].sum(), squares.sum()]))
-    if last > _LAST_AUXILIARIES**2 * whole:
+    squares = np.einsum("ij,ij->i", rows, rows)
+    is_last = hierarchy.are_last[system.layout.rows // system.layout.rows_each]
+    sums = squares[is_last].sum(), squares[system.layout.root].sum(), squares.sum()
+    last, root, whole = np.sqrt(system.backend.sum(np.array(sums)))
+    if last > (_LAST_OF_LARGE_AUXILIARIES if whole > _DWARFING * root else _LAST_AUXILIARIES) * whole:
         warn(
             f"{what} reaches the last of the {hierarchy.size} auxiliaries kept, "
-            f"which hold {np.sqrt(last / whole):.2g} of its norm; raise auxiliaries"
+            f"which hold {last / whole:.2g} of its norm; raise auxiliaries"
         )

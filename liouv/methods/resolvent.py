@@ -9,6 +9,7 @@ import numpy as np
 
 from liouv import checks, progress
 from liouv.backend.base import LinearMap
+from liouv.backend.gmres import Iterate
 from liouv.errors import ConvergenceError
 from liouv.generator.generator import Generator
 from liouv.memory import format_bytes
@@ -61,6 +62,8 @@ class Resolvent:
 
     def __init__(self, system: System, shift: complex, approach: Approach, symmetric: bool = False) -> None:
         self.system, self.shift, self.direct = system, shift, approach is Approach.LU
+        # How much `approximate` has been seen to understate an error: it may take a slow mode for a far faster one.
+        self.gain = 1.0
         parts = 2 if isinstance(shift, complex) else 1
         self._restart = 20 if self.direct else _restart_length(parts * system.unknowns)
         is_worth_it = symmetric and self.direct and system.backend.name == "scipy" and system.size > _LEAST_FOLDED
@@ -90,10 +93,13 @@ class Resolvent:
         A shift near 0 blows round-off in the trace up to a multiple of `most_amplified`. Taking away any
         other vector, even the true steady state, would leave noise that stalls the iteration.
         """
-        result = self.approximate(vector)
+        return self.traceless(self.approximate(vector))
+
+    def traceless(self, vector: np.ndarray) -> np.ndarray:
+        """In place, if L keeps the trace."""
         if self.system.L.keeps_trace:
-            result -= self.system.trace(result) * self.most_amplified
-        return result
+            vector -= self.system.trace(vector) * self.most_amplified
+        return vector
 
     def refine(
         self,
@@ -125,10 +131,10 @@ class Resolvent:
                 )
             before, budget = size, 2 * self._restart if self.direct else _PRODUCTS_PER_CYCLE
             unit = (residual / size).view(float)
-            step = self._iterate(preconditioned, unit, max(0.5 * target / size, 1e-14), budget, size / target * tol)
+            step = self._iterate(preconditioned, unit, max(0.5 * target / size, 1e-14), budget, size / target * tol)[0]
             x = x + size * precondition(step.view(x.dtype))
 
-    def _iterate(self, apply: LinearMap, unit: np.ndarray, target: float, budget: int, start: float) -> np.ndarray:
+    def _iterate(self, apply: LinearMap, unit: np.ndarray, target: float, budget: int, start: float) -> Iterate:
         with progress.task("iteration") as show:
 
             def watch(step: int, residual: float) -> None:
@@ -145,28 +151,38 @@ class Resolvent:
         image = self.system.apply(vector)
         return image - self.true_shift * vector if self.true_shift else image
 
-    def settle(self, x: np.ndarray, rhs: np.ndarray | float, tol: float) -> tuple[np.ndarray, float]:
-        """Improve the real x toward `apply(x)` = rhs until its relative error is `tol`, or round-off. Also gives
-        that error.
+    def settle(
+        self, x: np.ndarray, rhs: np.ndarray | float, tol: float, residual: float = np.inf
+    ) -> tuple[np.ndarray, float]:
+        """Improve the real x toward `apply(x)` = rhs, to the relative error `tol` or to round-off. Gives the error too.
 
-        A slow mode hides a large error behind a small residual, so the residual is measured after the inverse.
+        A slow mode hides a large error behind a small residual. So the residual is measured after the inverse, where
+        it must also fall to `residual`, and is multiplied by the gain.
         """
-        system, inverse, before = self.system, self.traceless_inverse, np.inf
+        system, inverse, before, moved = self.system, self.traceless_inverse, np.inf, np.inf
+        budget = 2 * self._restart if self.direct else _PRODUCTS_PER_CYCLE
+
+        def preconditioned(vector: np.ndarray) -> np.ndarray:
+            # The trace is passed on, or the steady state would count as a mode of infinite gain.
+            image = self.approximate(self.apply(vector))
+            if system.L.keeps_trace:
+                image -= (system.trace(image) - system.trace(vector)) * self.most_amplified
+            return image
+
         while True:
             correction = inverse(rhs - self.apply(x))
-            error = system.relative_size(correction, x)
-            if error <= tol or not error < before / 3:
-                return (x + correction if self.direct and error < before else x), error
-            before, size = error, system.backend.norm(correction)
+            whole, root = system.relative_sizes(correction, x)
+            seen, error = max(whole, root), max(self.gain * whole, root)
+            excess = max(error / tol, seen / residual)
+            if excess <= 1 or not seen < before / 3:
+                # At round-off, the last step shows what the gain makes of it.
+                return (x + correction if self.direct and seen < before else x), min(error, max(moved, seen))
+            before, size = seen, system.backend.norm(correction)
             if not (self.direct and error < 1e-3):
-                target, budget = (
-                    max(0.3 * tol / error, 1e-11),
-                    2 * self._restart if self.direct else _PRODUCTS_PER_CYCLE,
-                )
-                correction = size * self._iterate(
-                    lambda v: inverse(self.apply(v)), correction / size, target, budget, error
-                )
-            x = x + correction
+                target = max(0.3 / excess, 1e-11)
+                step, gain = self._iterate(preconditioned, correction / size, target, budget, seen)
+                correction, self.gain = size * step, max(self.gain, gain)
+            x, moved = x + correction, max(system.relative_sizes(correction, x))
 
     def require_small_residual(self, x: np.ndarray, rhs: np.ndarray | float, tol: float) -> None:
         """Tells an iteration that has stalled from one that has met round-off."""

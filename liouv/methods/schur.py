@@ -52,10 +52,8 @@ class Children:
         children, ups, downs = self._links(parent)
         if not (ups and downs):
             return block
-        inverse, step = (
-            BlockInverse(self._L, basis, children, shift),
-            1 + _NUMBERS_AT_ONCE // (len(children) * self._size),
-        )
+        inverse = BlockInverse(self._L, basis, children, shift)
+        step = 1 + _NUMBERS_AT_ONCE // (len(children) * self._size)
         weights, columns = np.array([w for w, _ in downs]).T, [matrix.T.tocsr() for _, matrix in downs]
         for batch in (slice(first, first + step) for first in range(0, self._size, step)):
             fed = np.tensordot(weights, np.array([matrix[batch].toarray() for matrix in columns]), 1)

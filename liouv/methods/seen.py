@@ -35,11 +35,9 @@ def slow_signal(
     """The leading mode is the slowest whose amplitude is at least `share` of the largest."""
     backend = resolvent.system.backend
     length = backend.norm(start)
-    basis, readings, projected = (
-        start[None] / length,
-        [readout(start / length)],
-        np.zeros((_MOST_STEPS + 1, _MOST_STEPS)),
-    )
+    basis = start[None] / length
+    readings = [readout(start / length)]
+    projected = np.zeros((_MOST_STEPS + 1, _MOST_STEPS))
     errors, earlier, precision = [], 0j, tol / 30
     with progress.task("slowest mode:") as show:
         for size in range(1, _MOST_STEPS + 1):
@@ -49,7 +47,7 @@ def slow_signal(
             whole = backend.norm(vector)
             errors.append(error * whole)
             for _ in range(2):
-                overlaps = backend.sum(basis @ vector)
+                overlaps = backend.sum(basis @ resolvent.traceless(vector))
                 vector, projected[:size, size - 1] = vector - overlaps @ basis, projected[:size, size - 1] + overlaps
             projected[size, size - 1] = rest = backend.norm(vector)
 

@@ -1,13 +1,12 @@
 """A generator laid out on a back end: its products, and the way between states and vectors."""
 
-import contextlib
 import functools
 from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
-from liouv.backend.base import Backend
+from liouv.backend.base import Backend, Wait
 from liouv.errors import InputError
 from liouv.generator.generator import Generator
 from liouv.generator.terms import Term, merged
@@ -16,7 +15,7 @@ from liouv.kernel.layout import Layout
 from liouv.kernel.on_levels import LevelKernel
 from liouv.kernel.on_matrices import MatrixKernel, suits_matrices
 from liouv.kernel.on_mesh import MeshKernel
-from liouv.kernel.partition import compact_owners, tiered_owners
+from liouv.kernel.partition import compact_owners, count_slabs, tiered_owners
 from liouv.kernel.table import estimate_table_bytes
 from liouv.memory import available_bytes, require_memory
 from liouv.space.base import Space
@@ -56,39 +55,29 @@ class System:
         self.width, self.height = storage.width, min(height or storage.height, storage.height)
         self.unknowns = L.auxiliaries * storage.blocks * self.height * self.width
         backend.require_indexable(self.unknowns, "rows")
-        owners = None
-        if by_tiers and backend.ranks > 1:
-            owners = tiered_owners(L.hierarchy, backend.ranks, L.groups)
-        elif (
-            backend.ranks > 1
-            and self.height < 8 * backend.ranks
-            and (L.auxiliaries >= 4 * backend.ranks or not storage.mesh)
-        ):
-            # Thin slabs would be mostly halo.
-            owners = compact_owners(L.hierarchy, backend.ranks)
-        self.layout = Layout(L.hierarchy, storage, self.height, backend.rank, backend.ranks, owners)
+        slabs, owners = 1 if by_tiers else count_slabs(L.auxiliaries, self.height, backend.ranks), None
+        if (parts := backend.ranks // slabs) > 1:
+            owners = tiered_owners(L.hierarchy, parts, L.groups) if by_tiers else compact_owners(L.hierarchy, parts)
+        self.layout = Layout(L.hierarchy, storage, self.height, backend.rank, backend.ranks, slabs, owners)
         self.size, self.products = len(self.layout.rows) * self.width, 0
         self._random = np.random.default_rng([0, backend.rank])
         terms = L.fewest_terms if terms is None else merged(terms)
         self.require_memory(estimate_table_bytes(terms, self.layout), "the kernel's table")
         kind = MeshKernel if storage.mesh else MatrixKernel if suits_matrices(terms, self.layout) else LevelKernel
         self.kernel: Kernel = kind(terms, self.layout)
-        self._fetch_halo = self.halo_fetcher(0, L.auxiliaries)
+        stages = range(1, self.kernel.stages if backend.ranks > 1 else 0)
+        self._fetch_stages = [self.halo_fetcher(self.kernel.halo_stages == stage) for stage in stages]
 
     def with_terms(self, terms: list[Term]) -> "System":
         return System(self.L, self.backend, self.by_tiers, terms, self.height)
 
-    def halo_fetcher(
-        self, first_auxiliary: int, last_auxiliary: int
-    ) -> Callable[[np.ndarray], contextlib.AbstractContextManager[None]]:
-        """Brings these auxiliaries' part of a buffer's halo up to date, by the end of its block."""
+    def halo_fetcher(self, chosen: np.ndarray) -> Callable[[np.ndarray], Wait]:
+        """Starts to bring the `chosen` rows of a buffer's halo up to date."""
         if self.backend.ranks == 1:
-            return lambda buffer: contextlib.nullcontext()
-        halo, owned, stride = self.kernel.halo, self.kernel.rows, self.kernel.stride
-        first, last = np.searchsorted(halo, self.layout.rows_each * np.array([first_auxiliary, last_auxiliary]))
-        fetch = self.backend.fetcher(owned, self.layout.positions[halo[first:last]], stride)
-        copies = slice((owned + first) * stride, (owned + last) * stride)
-        return lambda buffer: fetch(buffer[: owned * stride], buffer[copies])
+            return lambda buffer: lambda: None
+        owned, stride = self.kernel.rows, self.kernel.stride
+        fetch = self.backend.fetcher(owned, np.where(chosen, self.layout.positions[self.kernel.halo], -1), stride)
+        return lambda buffer: fetch(buffer[: owned * stride], buffer[owned * stride :])
 
     @functools.cached_property
     def memory(self) -> float:
@@ -124,19 +113,19 @@ class System:
     def run(
         self, source: np.ndarray, target: np.ndarray, total: np.ndarray, steps: np.ndarray, region: Region | None = None
     ) -> np.ndarray:
-        """Kernel.run, with the halo on its way while the rows that do not need it are done.
+        """Kernel.run, stage by stage, with the halo of the later ones on its way meanwhile.
 
         The squares are this rank's.
         """
         self.products += len(steps)
         if self.backend.ranks == 1:
             return self.kernel.run(source, target, total, steps, region)
-        squares, (inside, border) = np.zeros(len(steps)), self.kernel.split(region or self.kernel.everything)
+        squares, stages = np.zeros(len(steps)), self.kernel.staged(region or self.kernel.everything)
         for step in range(len(steps)):
-            arguments = source, target, total, steps[step : step + 1]
-            with self._fetch_halo(source):
-                squares[step] = self.kernel.run(*arguments, inside)[0]
-            squares[step] += self.kernel.run(*arguments, border)[0]
+            waits = [lambda: None, *(fetch(source) for fetch in self._fetch_stages)]
+            for wait, parts in zip(waits, stages, strict=True):
+                wait()
+                squares[step] += sum(self.kernel.run(source, target, total, steps[[step]], part)[0] for part in parts)
             source, target = target, source
         return squares
 
@@ -168,18 +157,18 @@ class System:
         """Of the reduced density matrix, along the last axis."""
         return self.backend.sum(vectors[..., self.layout.diagonal].sum(axis=-1, keepdims=True))[..., 0]
 
-    def relative_size(self, change: np.ndarray, vector: np.ndarray) -> float:
-        """Of the whole or of the root, whichever is larger: a strong bath makes the auxiliaries dwarf the root."""
+    def relative_sizes(self, change: np.ndarray, vector: np.ndarray) -> tuple[float, float]:
+        """Of the whole and of the root: a strong bath makes the auxiliaries dwarf the root."""
         root, norm = slice(self.layout.root.stop * self.width), self.backend.norm
         whole = norm(vector) or 1.0
-        return max(norm(change) / whole, norm(change[root]) / max(norm(vector[root]), 1e-6 * whole))
+        return norm(change) / whole, norm(change[root]) / max(norm(vector[root]), 1e-6 * whole)
 
     def member(self, rows: np.ndarray, auxiliary: int = 0) -> State:
         """One member of the hierarchy, on the solvers' frame, gathered on every rank."""
         layout = self.layout
         whole = self.rows(self.backend.gather(rows[layout.local_range(auxiliary, auxiliary + 1)]))
-        if layout.ranks > 1 and layout.owners is None and layout.storage.blocks > 1:
-            whole = whole[np.argsort(np.argsort(layout.positions[: layout.rows_each]))]
+        if layout.slabs > 1 and layout.storage.blocks > 1:
+            whole = whole[np.argsort(np.argsort(layout.positions.reshape(-1, layout.rows_each)[auxiliary]))]
         if self.height < layout.storage.height:
             whole, kept = np.zeros(layout.storage.shape), whole
             whole[layout.in_storage(np.arange(len(kept)))] = kept
@@ -240,8 +229,9 @@ class System:
             raise InputError("the state's auxiliaries are spread over the ranks; use backend='petsc' with it")
         else:
             moved = np.zeros(len(wanted) * self.width)
-            with self.backend.fetcher(len(values), kept.layout.positions[wanted], self.width)(values.ravel(), moved):
-                pass
+            fetch = self.backend.fetcher(len(values), kept.layout.positions[wanted], self.width)
+            wait = fetch(values.ravel(), moved)
+            wait()
             rows[known] = self.rows(moved)
         return rows
 

@@ -20,7 +20,8 @@ class TierSweep:
         layout, own = system.layout, system.layout.own[0]
         self._tiers = [layout.local_range(*tier) for tier in layout.tiers]
         self._regions = [system.kernel.region(*tier) for tier in layout.tiers]
-        self._fetch_halos = [system.halo_fetcher(*tier) for tier in layout.tiers]
+        foreign = system.kernel.halo // layout.rows_each
+        self._fetch_halos = [system.halo_fetcher((foreign >= first) & (foreign < last)) for first, last in layout.tiers]
         self._inverses = [
             BlockInverse(system.L, basis, own[(own >= first) & (own < last)], shift)
             for (first, last), basis in zip(layout.tiers[1:], bases, strict=True)
@@ -58,8 +59,8 @@ class TierSweep:
                 system.kernel.wrap(part, tier)
                 # Nothing reads the halo after the last visit, whose tier is the largest.
                 if visit < 2 * deepest:
-                    with self._fetch_halos[depth](part):
-                        pass
+                    wait = self._fetch_halos[depth](part)
+                    wait()
         return self._rows(slice(None)).flatten()
 
 

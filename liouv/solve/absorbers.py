@@ -45,8 +45,7 @@ def warn_if_reflecting(L: Generator, name: str, absorber: Operator, energy: floa
         if worst > _LARGEST_REFLECTION:
             warn(
                 f"{name} reflects {worst:.2g} of a wave at the energy {shown(energy, 'energy')}; make it longer, "
-                "let it "
-                "rise more smoothly, or change its height"
+                "let it rise more smoothly, or change its height"
             )
 
 

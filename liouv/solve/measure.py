@@ -41,10 +41,8 @@ def _seen(L: Generator, name: str, value: OperatorLike, state: State) -> Operato
     operator = as_operator(name, value, L.space)
     seen = restricted(operator, L.frame)
     if L.levels:
-        whole, kept = (
-            state.expect(operator.dag() @ operator).real,
-            restricted_state("the state", state, L.frame).expect(seen.dag() @ seen).real,
-        )
+        whole = state.expect(operator.dag() @ operator).real
+        kept = restricted_state("the state", state, L.frame).expect(seen.dag() @ seen).real
         if whole - kept > 1e-3 * (whole - abs(state.expect(operator)) ** 2) + 1e-9 * whole:
             warn(f"{name} lifts {1 - kept / whole:.2g} of the state above the {L.levels} levels kept; raise levels")
     return seen

@@ -112,23 +112,24 @@ def _fixed_point(system: System, stepping: Stepping, tol: float) -> tuple[np.nda
         moved = size * stepper.rows.ravel() - vector
         return moved - slow.apply(moved)
 
-    vector, before = system.maximally_mixed(), np.inf
+    def unfed(vector: np.ndarray) -> np.ndarray:
+        # The trace is passed on, or the cycle would count as a mode of infinite gain.
+        return change(vector) - system.L.keeps_trace * system.trace(vector) * system.maximally_mixed()
+
+    def watch(step: int, residual: float) -> None:
+        show(f"{step}, residual {residual:.1e}")
+
+    vector, before, gain = system.maximally_mixed(), np.inf, 1.0
     with progress.task("iteration") as show:
         while True:
             correction = change(vector, bool(system.L.model.leads))
             length = backend.norm(vector) or 1.0
-            if (error := backend.norm(correction) / length) <= tol or not error < before / 3:
+            seen = backend.norm(correction) / length
+            if (error := gain * seen) <= tol or not seen < before / 3:
                 break
-            step = backend.iterate(
-                change,
-                correction,
-                tol * length / 3,
-                _RESTART,
-                5 * _RESTART,
-                lambda n, r: show(f"{n}, residual {r:.1e}"),
-            )
-            vector, before = vector - step, error
-    if not error <= max(tol, min(1e3 * EPS * slow.magnification, 1e-3)):
+            found = backend.iterate(unfed, correction, tol * length / (3 * gain), _RESTART, 5 * _RESTART, watch)
+            vector, before, gain = vector - found.solution, seen, max(gain, found.gain)
+    if not error <= max(tol, min(1e3 * EPS * gain * slow.magnification, 1e-3)):
         raise ConvergenceError(
             f"the search for the cycle stalled at the error {error:.2g}; raise tol, or evolve for many periods"
         )

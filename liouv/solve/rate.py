@@ -102,10 +102,11 @@ def rate(
         if not population(start) > 100 * EPS:
             raise InputError(
                 f"product must split the steady state, but holds {population(steady):.3g} of it, "
-                "which round-off or the "
-                f"truncation cannot tell from none or all; check it, or {health.remedy(L)}"
+                f"which round-off or the truncation cannot tell from none or all; check it, or {health.remedy(L)}"
             )
-        return steady, slow_signal(resolvent, start, population, 0.05, tol), resolvent.name
+        signal = slow_signal(resolvent, start, population, 0.05, tol)
+        # Only now is it known how much error the slow mode can hide.
+        return resolvent.settle(steady, 0.0, max(rarer * tol, EPS))[0], signal, resolvent.name
 
     def attempt(system: System) -> tuple[tuple[np.ndarray, Signal, str], list[np.ndarray], float]:
         steady, signal, _ = found = with_fallback(system, method, functools.partial(solve, system), 5)
@@ -139,8 +140,7 @@ def _decay_rate(L: Generator, signal: Signal, scale: float) -> float:
     if signal.error > 0.3 or abs(total) < 4 * SINGULAR_SHIFT * scale:
         raise ConvergenceError(
             f"the rate is below {shown(max(abs(total), 4 * SINGULAR_SHIFT * scale), 'rate', 1)}, "
-            "where round-off hides it; "
-            "lower the barrier or beta"
+            "where round-off hides it; lower the barrier or beta"
         )
     if total < 0:
         raise UnstableError(f"the population's mode grows at the rate {shown(-total, 'rate')}; {health.remedy(L)}")
@@ -162,10 +162,9 @@ def _separation(signal: Signal) -> float:
         )
     elif rest > 0.1 or np.abs(shares[~same & (np.abs(ratios) < 10)]).sum() > 0.02:
         warn(
-            f"the decay of the product's population is not one exponential: the rate that is given carries "
+            "the decay of the product's population is not one exponential: the rate that is given carries "
             f"{shares[same].sum().real:.0%} of it, and the next is {separation:.2g} times as fast; "
-            "check that product ends "
-            "at the top of the only barrier, or use evolve"
+            "check that product ends at the top of the only barrier, or use evolve"
         )
     return separation
 

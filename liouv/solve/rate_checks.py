@@ -15,7 +15,7 @@ from liouv.space.operator import Operator
 from liouv.space.profiles import broken_fold, warn_of_broken_symmetry
 from liouv.space.state import State, state_of
 
-_POOR = 0.1
+_POOR = 0.05
 
 
 def warn_of_doubtful_rate(L: Generator, steady: State, P: Operator, signal: Signal) -> None:

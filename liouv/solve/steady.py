@@ -123,7 +123,9 @@ def unique_solution(
         guess /= system.trace(guess)
     if L.keeps_trace and (resolvent.direct or L.model.jumps):
         _require_resolved_gap(resolvent)
-    vector, error = resolvent.settle(guess, rhs, precision or min((1e5 if resolvent.direct else 1e2) * tol, 1e-6))
+    vector, error = resolvent.settle(
+        guess, rhs, precision or min(1e5 * tol, 1e-6), np.inf if resolvent.direct else 100 * tol
+    )
     vector = resolvent.refine(vector, rhs, 0.0, tol, resolvent.traceless_inverse)
     if error > 1e-6:
         vector, error = resolvent.settle(vector, rhs, 1e-7)
@@ -143,7 +145,6 @@ def _require_resolved_gap(resolvent: Resolvent) -> None:
             f"there is more than one steady state, such as two dark states of the jumps; {_CHOOSE_ONE}"
         )
     raise ConvergenceError(
-        f"the slowest rate is below {shown(4 * shift, 'rate', 1)}, where round-off hides it, "
-        "so the populations that it "
-        "links are undetermined; lower the barrier or beta, or evolve a state within one well"
+        f"the slowest rate is below {shown(4 * shift, 'rate', 1)}, where round-off hides it, so the populations that "
+        "it links are undetermined; lower the barrier or beta, or evolve a state within one well"
     )

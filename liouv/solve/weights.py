@@ -36,10 +36,9 @@ def warn_of_idle_modes(L: Generator, eigenvalues: np.ndarray, weights: np.ndarra
     decaying = [index for index in np.argsort(-eigenvalues.real, kind="stable") if index != stationary]
     if decaying and L.model.coordinates and weights[decaying[0]] < _IDLE:
         warn(
-            f"the slowest rate, {shown(-eigenvalues[decaying[0]].real, 'rate', 3)}, "
-            "belongs to states that the steady state "
-            f"hardly occupies (weight {weights[decaying[0]]:.1g}), and may change with the mesh; for the rate of a "
-            "reaction use lv.rate, or [rate] in a model file"
+            f"the slowest rate, {shown(-eigenvalues[decaying[0]].real, 'rate', 3)}, belongs to states that the steady "
+            f"state hardly occupies (weight {weights[decaying[0]]:.1g}), and may change with the mesh; "
+            "for the rate of a reaction use lv.rate, or [rate] in a model file"
         )
     pair = eigenvalues[decaying[:2]]
     for axis in L.model.coordinates.values() if len(pair) == 2 and not pair.imag.any() and pair.all() else ():

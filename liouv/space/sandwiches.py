@@ -59,10 +59,8 @@ def stages(action: Superoperator) -> Stages:
             continue
         rows, columns, values = _kronecker(c, left, None, size)
         for phase in (1, -1j):
-            inner, turned = (
-                _real_form([(rows, columns, phase * values)], size),
-                _kronecker(1 / phase, None, right, size),
-            )
+            inner = _real_form([(rows, columns, phase * values)], size)
+            turned = _kronecker(1 / phase, None, right, size)
             outer = cleaned(sparse.csr_array((turned[2].real, turned[:2]), shape=inner.shape))
             if outer.nnz and inner.nnz:
                 first.append(inner)

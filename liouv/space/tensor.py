@@ -49,10 +49,8 @@ def tensor(*factors: OperatorLike | StateLike) -> Operator | State:
     if any(isinstance(factor, Operator) for factor in factors):
         raise InputError("the factors of a product must be all operators or all states, but are some of each")
     states = list(map(as_state, names, factors))
-    space, factored = (
-        product_of([state.space for state in states]),
-        [s.data for s in states if isinstance(s.data, Factored)],
-    )
+    space = product_of([state.space for state in states])
+    factored = [s.data for s in states if isinstance(s.data, Factored)]
     if len(factored) == len(states):
         vectors, cores = [part.vectors for part in factored], [part.core for part in factored]
         return State(space, Factored(functools.reduce(np.kron, vectors), functools.reduce(np.kron, cores)))

@@ -155,10 +155,8 @@ class Rebuilt:
             for picks in itertools.combinations_with_replacement(range(len(modes)), tier)
         ]
         numbers, one = {label: n for n, label in enumerate(labels)}, sparse.identity(L.frame.size**2)
-        blocks, free = (
-            np.full((len(labels), len(labels)), None),
-            _csr(self._liouvillian(H)) if constant else -1j * bracket(H),
-        )
+        blocks = np.full((len(labels), len(labels)), None)
+        free = _csr(self._liouvillian(H)) if constant else -1j * bracket(H)
         for label, n in numbers.items():
             own = free
             for k, (gamma, commutator, kick) in enumerate(modes):
@@ -167,10 +165,8 @@ class Rebuilt:
                     own = own - commutator @ kick
                 else:
                     deeper = numbers[_moved(label, k, 1)]
-                    blocks[n, deeper], blocks[deeper, n] = (
-                        -1j * constant * commutator,
-                        -1j * (label[k] + 1) * gamma * kick,
-                    )
+                    blocks[n, deeper] = -1j * constant * commutator
+                    blocks[deeper, n] = -1j * (label[k] + 1) * gamma * kick
             blocks[n, n] = own
         return sparse.csr_matrix(sparse.bmat(blocks))
 

@@ -55,10 +55,8 @@ class Operators:
                 return self._formula(section, value, kind, named or {})
             if not self._axes:
                 raise InputError("a table needs a [grid]")
-            axis, (points, values) = (
-                axis or self._axes[0],
-                self._source.columns(section, key, ("length", kind), ("repeat",)),
-            )
+            axis = axis or self._axes[0]
+            points, values = self._source.columns(section, key, ("length", kind), ("repeat",))
             repeat = section.table(key, None).integer("repeat", 1, 1, 1000)
             # A scan in hartree can lie a million wave numbers below zero, which would cost the solvers their digits.
             values = values - values.min() if kind == "energy" and "units" in value else values

@@ -22,7 +22,7 @@ from liouv.space.levels import Levels
 from liouv.space.operator import Operator
 from liouv.space.state import State
 
-_ANY = ("levels", "accuracy", "max_unknowns")
+_ANY = ("levels", "accuracy", "max_unknowns", "max_seconds")
 _EQUATIONS = {"qfpe": _ANY, "qhfpe": ("depth", *_ANY), "heom": ("depth", "auxiliaries", *_ANY), "lindblad": _ANY}
 
 

@@ -147,11 +147,9 @@ def _write(file: Group, results: Results) -> None:
             group.attrs["gap"] = modes.known_gap
     if cycle := results.cycle:
         group = _group(file, "cycle", cycle.diagnostics)
-        group.attrs["period"], group["average"], group["start"] = (
-            cycle.period,
-            _shape(cycle.average),
-            _shape(cycle.start),
-        )
+        group.attrs["period"] = cycle.period
+        group["average"] = _shape(cycle.average)
+        group["start"] = _shape(cycle.start)
         _write_table(group.create_group("expect"), one_row(cycle.expect))
 
 

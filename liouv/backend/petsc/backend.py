@@ -2,15 +2,19 @@
 
 import contextlib
 from collections.abc import Iterator
+from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy import sparse
 
-from liouv.backend.base import Backend, Fetch, Integrator, LinearMap, Ode, Ordering
-from liouv.backend.gmres import Watch
+from liouv.backend.base import Backend, Fetch, Integrator, LinearMap, Ode, Ordering, Wait
+from liouv.backend.gmres import Iterate, Watch
 from liouv.backend.petsc import mumps, stepping
 from liouv.backend.petsc.objects import Objects, reason_name
 from liouv.errors import ConvergenceError
+
+if TYPE_CHECKING:
+    from petsc4py.PETSc import KSP
 
 
 class PetscBackend(Backend):
@@ -57,18 +61,23 @@ class PetscBackend(Backend):
         # These zeros are never touched, so they take no memory: the Vecs are lent the callers' arrays.
         everyone = self._objects.vector(np.zeros(owned * width))
         here = own(PETSc.Vec().createWithArray(np.zeros(len(wanted) * width), comm=PETSc.COMM_SELF))
-        rows = own(PETSc.IS().createBlock(width, wanted.astype(PETSc.IntType), comm=PETSc.COMM_SELF))
-        scatter = own(PETSc.Scatter().create(everyone, rows, here, None))
+        places = np.flatnonzero(wanted >= 0)
+        sources, targets = (
+            own(PETSc.IS().createBlock(width, rows.astype(PETSc.IntType), comm=PETSc.COMM_SELF))
+            for rows in (wanted[places], places)
+        )
+        scatter = own(PETSc.Scatter().create(everyone, sources, here, targets))
 
-        @contextlib.contextmanager
-        def fetch(source: np.ndarray, target: np.ndarray) -> Iterator[None]:
-            everyone.placeArray(source)
-            here.placeArray(target)
-            scatter.begin(everyone, here)
-            yield
+        def wait() -> None:
             scatter.end(everyone, here)
             everyone.resetArray()
             here.resetArray()
+
+        def fetch(source: np.ndarray, target: np.ndarray) -> Wait:
+            everyone.placeArray(source)
+            here.placeArray(target)
+            scatter.begin(everyone, here)
+            return wait
 
         return fetch
 
@@ -77,13 +86,26 @@ class PetscBackend(Backend):
 
     def iterate(
         self, apply: LinearMap, rhs: np.ndarray, target: float, restart: int, budget: int, watch: Watch
-    ) -> np.ndarray:
-        objects, solution = self._objects, np.zeros(len(rhs))
+    ) -> Iterate:
+        objects, solution, gain = self._objects, np.zeros(len(rhs)), 1.0
+
+        def monitor(solver: "KSP", step: int, residual: float) -> None:
+            nonlocal gain
+            watch(step, residual)
+            # A restart forgets the singular values, and not every method that the user may choose has them.
+            if (
+                step % 5 == 0
+                and solver.getType().endswith("gmres")
+                and (least := solver.computeExtremeSingularValues()[1]) > 0
+            ):
+                gain = max(gain, 1 / least)
+
         with objects.scope():
             ksp = objects.solver(self._PETSc.KSP)
             ksp.setOperators(objects.shell(apply, len(rhs)))
             ksp.setTolerances(rtol=0, atol=target, max_it=budget)
-            ksp.setMonitor(lambda solver, step, residual: watch(step, residual))
+            ksp.setComputeSingularValues(True)
+            ksp.setMonitor(monitor)
             defaults = {
                 "ksp_type": "gmres",
                 "pc_type": "none",
@@ -97,7 +119,7 @@ class PetscBackend(Backend):
                 word in reason_name(ksp) for word in ("_ITS", "_MAX_IT", "_BREAKDOWN")
             ):
                 raise ConvergenceError(f"PETSc's Krylov solve failed with {reason_name(ksp)}")
-        return solution
+        return Iterate(solution, gain)
 
     def dominant(
         self, apply: LinearMap, start: np.ndarray, count: int, widest: int, tolerance: float, budget: int
