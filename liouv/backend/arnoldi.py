@@ -16,8 +16,17 @@ from liouv.errors import ConvergenceError
 
 # The chance that the random start has so little of some eigenvector that it goes unseen.
 _CHANCE_OF_A_MISS = 1e-5
-# Further modes that have converged are handed over too, since each would slow the next search down.
-_SPARE = 12
+
+
+def _sorted_schur(matrix: np.ndarray, moduli: np.ndarray, least: int) -> tuple[np.ndarray, np.ndarray, int]:
+    """With at least `least` eigenvalues first. The cut goes through a gap that round-off cannot cross."""
+    moduli = np.append(moduli, -1)
+    cut = least - 1 + int(np.argmax(moduli[least:] < (1 - 1e-6) * moduli[least - 1 : -1]))
+    bar = (moduli[cut] + moduli[cut + 1]) / 2
+    try:
+        return linalg.schur(matrix, sort=lambda real, imag: np.hypot(real, imag) > bar)
+    except linalg.LinAlgError:
+        raise ConvergenceError("the search could not sort its eigenvalues") from None
 
 
 class _KrylovSchur:
@@ -60,13 +69,7 @@ class _KrylovSchur:
     def _restart(self, moduli: np.ndarray) -> None:
         """Keep the Schur vectors of the larger half of the eigenvalues."""
         size, basis, projected = self._size, self._basis, self._projected
-        # The cut goes through a wide gap, so that round-off moves no eigenvalue across it.
-        cut = size // 2 + int(np.argmax(-np.diff(moduli[size // 2 :][:5])))
-        bar = (moduli[cut] + moduli[cut + 1]) / 2
-        try:
-            form, vectors, kept = linalg.schur(projected[:size], sort=lambda real, imag: np.hypot(real, imag) > bar)
-        except linalg.LinAlgError:
-            raise ConvergenceError("the search for eigenvalues could not be restarted") from None
+        form, vectors, kept = _sorted_schur(projected[:size], moduli, size // 2 + 1)
         basis[:kept], basis[kept] = vectors[:, :kept].T @ basis[:size], basis[size]
         last_row = projected[size] @ vectors[:, :kept]
         projected[:] = 0
@@ -82,26 +85,31 @@ class _KrylovSchur:
                 continue
             values, coordinates = np.linalg.eig(self._projected[: self._size, : self._size])
             order = np.argsort(-np.abs(values), kind="stable")
-            self._coordinates = coordinates[:, order].T
-            yield values[order], np.abs(self._coordinates @ self._projected[self._size, : self._size])
+            yield values[order], np.abs(self._projected[self._size, : self._size] @ coordinates[:, order])
             if self._size == self._widest:
                 self._restart(np.abs(values[order]))
             next_look = self._size + 2 + self._size // 10
 
-    def vectors(self, count: int) -> np.ndarray:
-        """The real and imaginary parts of the leading Ritz vectors."""
-        wanted = self._coordinates[:count]
-        return np.vstack([wanted.real, wanted.imag]) @ self._basis[: self._size]
+    def invariant(self, values: np.ndarray, residuals: np.ndarray, wanted: int, tolerance: float) -> np.ndarray | None:
+        """Orthonormal rows that hold the `wanted` leading eigenvectors, once these have converged.
 
-
-def _converged(values: np.ndarray, residuals: np.ndarray, tolerance: float) -> int:
-    """How many of the first are."""
-    good = (residuals <= tolerance * np.abs(values)) | (residuals == 0)
-    return int(np.argmin(np.append(good, False)))
-
-
-def _worth_keeping(values: np.ndarray, wanted: int, found: int) -> int:
-    return min(int(np.count_nonzero(np.abs(values[:found]) >= 0.5 * abs(values[wanted - 1]))), wanted + _SPARE)
+        Further ones that have converged are handed over too, since each would slow the next search down. Eigenvectors
+        can be nearly parallel, so it is the residual of the whole set that counts.
+        """
+        moduli, size = np.abs(values), self._size
+        is_spare = (residuals <= tolerance * moduli) & (moduli >= 0.5 * moduli[wanted - 1]) | (residuals == 0)
+        if not is_spare[:wanted].all():
+            return None
+        count = min(int(np.argmin(np.append(is_spare, False))), wanted + self._widest // 6)
+        form, rotation = self._projected[:size, :size], np.eye(size)
+        while True:
+            form, vectors, kept = _sorted_schur(form, moduli[: len(form)], count)
+            form, rotation = form[:kept, :kept], rotation @ vectors[:, :kept]
+            if np.linalg.norm(self._projected[size, :size] @ rotation) <= tolerance * moduli[wanted - 1]:
+                return rotation.T @ self._basis[:size]
+            if count == wanted:
+                return None
+            count = wanted + 2 * (count - wanted) // 3
 
 
 def dominant(
@@ -109,8 +117,8 @@ def dominant(
 ) -> np.ndarray:
     search = _KrylovSchur(backend, apply, start, widest)
     for values, residuals in search.progress(count, budget):
-        if (found := _converged(values, residuals, tolerance)) >= count:
-            return search.vectors(_worth_keeping(values, count, found))
+        if (found := search.invariant(values, residuals, count, tolerance)) is not None:
+            return found
     raise ConvergenceError(f"the search for eigenvalues did not converge in {budget} steps")
 
 
@@ -127,8 +135,8 @@ def beyond(
     needed = math.log(backend.norm(start) / _CHANCE_OF_A_MISS)
     for values, residuals in search.progress(1, budget):
         outside = int(np.count_nonzero(np.abs(values) > bar))
-        if outside and (found := _converged(values, residuals, tolerance)) >= outside:
-            return search.vectors(_worth_keeping(values, outside, found))
+        if outside and (found := search.invariant(values, residuals, outside, tolerance)) is not None:
+            return found
         roots, log_norm = np.append(values[outside:], search.discarded), search.log_norm
         if outside:
             # Stray roots are divided out of p. What is left is a sum of their Ritz vectors over their residuals.

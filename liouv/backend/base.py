@@ -101,7 +101,7 @@ class Backend(ABC):
         """Rows that span the eigenvectors of the `count` eigenvalues of largest modulus.
 
         It takes at most `widest` vectors, and about `budget` applications, or raises ConvergenceError.
-        The rows are the real and imaginary parts of unit vectors, so some may be zero or repeated.
+        The rows have norms up to 1, and some may be zero or repeated.
         """
 
     @abstractmethod

@@ -20,6 +20,8 @@ from liouv.methods.system import System
 _PROBES = 20
 # In units of 1/radius. Longer steps gain little, and would delay progress reports and checkpoints.
 _LONGEST_STEP = 600.0
+# Round-off grows with the terms, and must stay below what an eigenvector is sought to.
+_MOST_FIXED_GROWTH = 100.0
 
 
 def _coefficients(reach: float, flattening: float) -> np.ndarray:
@@ -200,7 +202,7 @@ class FixedPropagator(Propagator):
         self._repeats = math.ceil(duration / self._ceiling)
         while True:
             self.rows[:] = self.system.rows(self.random())
-            if self._try_step(duration / self._repeats, 1e-9, 3.0) <= 3.0:
+            if self._try_step(duration / self._repeats, 1e-9, _MOST_FIXED_GROWTH) <= _MOST_FIXED_GROWTH:
                 break
             self._ceiling = 0.8 * duration / self._repeats
             self._repeats = math.ceil(duration / self._ceiling)

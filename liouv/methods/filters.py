@@ -16,7 +16,7 @@ from liouv.methods.system import System
 # The last wanted mode should fall by about this much in one application, relative to the first.
 _CONTRAST = 0.4
 # In products. A shorter filter needs fewer in all, but more vectors; at this length the two cost alike.
-_BEST_FILTER, _LONGEST_FILTER = 500, 3e5
+_BEST_FILTER, _LONGEST_FILTER = 200, 3e5
 
 
 class Filter(Protocol):

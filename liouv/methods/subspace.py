@@ -10,7 +10,7 @@ from liouv.backend import arnoldi
 from liouv.errors import ConvergenceError
 from liouv.kernel.matrix import chord_matrix
 from liouv.methods.filters import Filter
-from liouv.methods.sectors import turns
+from liouv.methods.sectors import Parity, turns
 from liouv.methods.system import System
 
 _WIDEST_SEARCH, _MOST_DENSE_WORK = 600, 3e7
@@ -129,17 +129,29 @@ def dominant_subspace(system: System, sieve: Filter, count: int, tol: float, ran
     affordable = min(system.memory / 3, 1e9 * backend.ranks) / (8 * parts * system.unknowns)
     widest = max(parts * narrowest_search(count), int(min(_WIDEST_SEARCH, affordable, system.unknowns / 2)))
 
+    known = subspace.basis
+
+    def enter(sector: Parity | None) -> None:
+        """`known` is what was found in it, packed as the search holds its vectors."""
+        nonlocal known
+        sieve.parity, known = sector, subspace.basis
+        if sector:
+            known = np.array([sector.packed(sector.projected(row)) for row in [*known, np.zeros(system.size)]])
+            known = known[np.linalg.norm(known, axis=1) > 0.5]
+
+    def packed(vector: np.ndarray) -> np.ndarray:
+        return sieve.parity.packed(vector) if sieve.parity else vector
+
     def deflated(vector: np.ndarray) -> np.ndarray:
-        """And packed, as the search holds it."""
-        rest = subspace.deflate(vector.reshape(-1, parts).T).T.ravel()
-        return sieve.parity.packed(rest) if sieve.parity else rest
+        rows = vector.reshape(-1, parts).T
+        return (rows - backend.sum(rows @ known.T) @ known).T.ravel()
 
     def whole(vector: np.ndarray) -> np.ndarray:
         return sieve.parity.unpacked(vector) if sieve.parity else vector
 
     def apply(vector: np.ndarray) -> np.ndarray:
         show(f"{stage}, {system.products:,} products")
-        return deflated(sieve(whole(deflated(whole(vector)))))
+        return deflated(packed(sieve(whole(deflated(vector)))))
 
     # A search that takes longer than this is better begun again with a stronger filter.
     limits = widest, tol, _WIDEST_SEARCH + 10 * parts * count
@@ -150,13 +162,14 @@ def dominant_subspace(system: System, sieve: Filter, count: int, tol: float, ran
         return subspace.eigenvalues[np.argsort(ranking(subspace.eigenvalues))[:count]]
 
     with progress.task("search:") as show:
-        stage, sieve.parity = "first modes", sieve.sectors[0]
-        leading = add(backend.dominant(apply, deflated(sieve.first_guess()), parts * count, *limits))
+        stage = "first modes"
+        enter(sieve.sectors[0])
+        leading = add(backend.dominant(apply, packed(sieve.first_guess()), parts * count, *limits))
         # The last of the leading modes only ever gets slower, so a sector that had none to add is done.
         for sector in sieve.sectors[::-1]:
-            sieve.parity = sector
             for _ in range(count + 8):
-                stage, start = f"{len(subspace.basis)} found, looking for more", deflated(sieve.random())
+                enter(sector)
+                stage, start = f"{len(subspace.basis)} found, looking for more", deflated(packed(sieve.random()))
                 if len(leading) < count:
                     leading = add(backend.dominant(apply, start, parts * (count - len(leading)), *limits))
                     continue

@@ -132,7 +132,7 @@ def relaxation_spectrum(
 
 
 def _search(system: System, count: int, target: complex | None, tol: float, ranking: Ranking) -> tuple[Subspace, str]:
-    precision = max(tol / 100, 10 * EPS)
+    precision = max(tol / 20, 10 * EPS)
     if target is not None:
 
         def near_target(approach: Approach) -> tuple[Subspace, str]:
