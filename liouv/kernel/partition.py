@@ -3,11 +3,13 @@
 import itertools
 
 import numpy as np
+from scipy import sparse
 
 from liouv.generator.hierarchy import Hierarchy
 
 # A slab of chords with fewer rows than this would be mostly halo.
 _THINNEST_SLAB = 8
+_ROUNDS = 5
 
 
 def _widest_diagonal(points: np.ndarray) -> np.ndarray:
@@ -44,11 +46,28 @@ def count_slabs(auxiliaries: int, height: int, ranks: int) -> int:
     return slabs if height == 1 or auxiliaries >= 4 * ranks // slabs else ranks
 
 
+def _loads(links: sparse.coo_array, owners: np.ndarray, parts: int) -> np.ndarray:
+    """Work and exchange overlap, so the larger counts: a part's own auxiliaries, or those that it reads of others."""
+    readers, sources = owners[np.append(links.row, links.col)], np.append(links.col, links.row)
+    pairs = np.unique((sources.astype(np.int64) * parts + readers)[readers != owners[sources]])
+    return np.maximum(np.bincount(owners, minlength=parts), np.bincount(pairs % parts, minlength=parts))
+
+
 def compact_owners(hierarchy: Hierarchy, parts: int) -> np.ndarray:
-    """The part of each auxiliary, with the root in part 0: lumps in the space of occupations, with little halo."""
-    owners = np.zeros(hierarchy.size, dtype=np.int64)
-    _bisect(hierarchy.occupations, np.ones(hierarchy.size), np.arange(hierarchy.size), 0, parts, owners)
-    return (owners - owners[0]) % parts
+    """The part of each auxiliary, with the root in part 0: lumps in the space of occupations, with little halo.
+
+    Those in the middle have neighbours on all sides, so they are made smaller while that evens out the loads.
+    """
+    links, sizes, tries = hierarchy.from_deeper(0, np.ones(hierarchy.modes)), np.ones(hierarchy.size), []
+    for _ in range(_ROUNDS):
+        owners = np.zeros(hierarchy.size, dtype=np.int64)
+        _bisect(hierarchy.occupations, sizes, np.arange(hierarchy.size), 0, parts, owners)
+        loads = _loads(links, owners, parts)
+        tries.append((loads.max(), (owners - owners[0]) % parts))
+        if loads.max() <= 1.1 * loads.mean():
+            break
+        sizes = sizes * np.sqrt(loads / loads.mean())[owners]
+    return min(tries, key=lambda found: found[0])[1]
 
 
 def tiered_owners(hierarchy: Hierarchy, ranks: int, groups: np.ndarray) -> np.ndarray:
