@@ -3,6 +3,7 @@
 import itertools
 import math
 import tracemalloc
+import warnings
 
 import numpy as np
 import pytest
@@ -129,7 +130,7 @@ def test_reaching_the_highest_levels_is_told():
 
 def test_too_few_auxiliaries_are_told():
     with told("raise auxiliaries"):
-        lv.steady_state(double_well(1.5, auxiliaries=200)[0], tol=1e-8)
+        lv.steady_state(double_well(1.5, auxiliaries=150)[0], tol=1e-8)
 
 
 @pytest.mark.slow
@@ -149,3 +150,28 @@ def test_converge_raises_levels_and_auxiliaries():
         lambda **cut: oscillator(0.5, 2.0, 2.0, **cut)[0], variance, {"levels": 4, "auxiliaries": 10, "terms": 1}
     )
     assert abs(found.value - 0.6509986) < found.error < 1e-3
+
+
+@pytest.mark.parametrize("size", [6, 64])
+def test_blas_gives_what_the_compiled_kernel_gives(size, monkeypatch):
+    random, ladder = np.random.default_rng(0), np.diag(np.sqrt(np.arange(1, size)), 1) / size
+    full = random.standard_normal((size, size, 2)) @ [1, 1j] / size
+    H = [full + full.conj().T, (1j * (ladder - ladder.T), np.cos)]
+    baths = [(lv.DrudeBath(0.1, 1.0, 0.2, 0), V) for V in (np.diag(np.linspace(0, 1, size)), ladder + ladder.T)]
+    L, finals = lv.heom(H, baths, 2, jumps=[(1 + 2j) * ladder]), []
+    for by_blas in (False, True):
+        monkeypatch.setattr("liouv.methods.system.suits_matrices", lambda *_, answer=by_blas: answer)
+        finals.append(lv.evolve(L, full[0], [0, 0.5]).final)
+    assert_same_state(*finals, 1e-11)
+
+
+def test_a_methyl_rotor_at_room_temperature_takes_few_iterations():
+    # In wave numbers. The bath dephases opposite sides of the ring ten times as fast as it forgets.
+    grid = lv.Grid.ring(19)
+    H = lv.kinetic(grid, 0.0949, "exact") + lv.potential(grid, lambda x: 250 * (1 - np.cos(3 * x)))
+    for levels in (None, 29):
+        L = lv.heom(H, lv.DrudeBath(2.52, 200, 1 / 208.5), levels=levels, auxiliaries=40)
+        with warnings.catch_warnings(action="ignore"):
+            state = lv.steady_state(L, method="iterative", tol=1e-8)
+        assert state.diagnostics.products < 100
+        assert state.expect(H) == pytest.approx(lv.thermal(H, 1 / 208.5).expect(H), rel=0.1)

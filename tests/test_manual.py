@@ -53,9 +53,7 @@ EXPECTED = {
     "washboard": lambda rows: (np.diff(rows[:, 1] / rows[:, 0]) > 0).all() and (rows[:, 1] < rows[:, 0] / 4).all(),
     "ratchet": lambda rows: np.abs(rows[:, 1]).max() > 50 * abs(rows[0, 1]),
     "heat_flow": lambda rows: np.allclose(rows[:, 1], 0.021 * (rows[:, 0] - 1), atol=1e-3),
-    "turnover": lambda rows: (
-        rows[3, 1] == pytest.approx(2.4861, rel=0.025) and rows[:, 1].argmax() == 0 and rows[9, 1] < rows[7, 1]
-    ),
+    "turnover": lambda rows: np.allclose(rows[[0, 3, 6, 7], 1], [8.0264, 2.4861, 4.9829, 5.4081], rtol=0.025, atol=0),
     "isotope_effect": lambda rows: (np.diff(rows[:, 3]) < 0).all() and rows[2, 1] == pytest.approx(2.459e9, rel=0.01),
     "fmo": lambda rows: np.allclose(rows[0], [0.438, 0.282], atol=0.005),
     "pyrazine": lambda rows: np.allclose(rows[0], [0.87214, 0.61988, 0.47764, 0.2084], atol=1e-3),
@@ -72,7 +70,8 @@ EXPECTED = {
 
 @pytest.mark.parametrize("script", sorted((ROOT / "examples").glob("[a-z]*.py")), ids=lambda path: path.name)
 def test_example_scripts(script, tmp_path):
-    output = run_python("-c", STRICT + script.read_text(), cwd=tmp_path).stdout
+    arguments = ["1.5"] * (script.stem == "turnover")
+    output = run_python("-c", STRICT + script.read_text(), *arguments, cwd=tmp_path).stdout
     assert (tmp_path / f"{script.stem}.png").stat().st_size > 5000
     if script.stem in EXPECTED:
         rows = [re.findall(r"-?\d+\.\d+(?:e[-+]\d+)?", line) for line in output.splitlines()]

@@ -167,3 +167,10 @@ def test_a_loose_tolerance_holds_where_the_preconditioner_misjudges_the_slow_mod
         loose, exact = lv.rate(L, product, backend, tol=1e-3), lv.rate(L, product, method="direct", tol=1e-8)
     assert loose.forward == pytest.approx(exact.forward, rel=1e-3)
     assert loose.backward == pytest.approx(exact.backward, rel=1e-3)
+
+
+@pytest.mark.filterwarnings("always::liouv.LiouvWarning")
+def test_a_setting_that_cannot_be_raised_at_all_still_has_an_error(run):
+    first = run(MODEL).tables["convergence"]["unknowns"][0]
+    results = run(MODEL + f"max_unknowns = {first}", "--overwrite")
+    assert abs(results.tables["rate"]["forward"][0] - CONVERGED) < results.tables["rate"]["error"][0] < np.inf

@@ -27,11 +27,13 @@ def reach(
             break
         name = max(free, key=free.__getitem__)
         try:
-            search.advance(name)
+            search.advance(name, accuracy / (len(search.errors) + len(given)))
             report()
         except _FAILURES as failure:
             stuck[name] = f"{name} cannot be raised past {search.settings[name]}: {failure}"
     errors = dict(search.errors)
+    for name in (name for name in stuck if errors[name] == math.inf):
+        errors[name] = _error_from_below(search, name)
     for name, value in given.items():
         try:
             higher = search.raise_one(name, search.raise_one(name, value) if name in ("terms", "depth") else value)
@@ -51,6 +53,19 @@ def reach(
             f"the best value has an estimated relative error of {total:.2g}, most of it from {worst}, and {reason}"
         )
     return total
+
+
+def _error_from_below(search: Search, name: str) -> float:
+    """For a setting that could not be raised even once: twice the change that its last step up made."""
+    lower = [n for n in range(2, search.settings[name]) if search.raise_one(name, n) <= search.settings[name]]
+    try:
+        return (
+            2 * search.distance(search.attempt(search.settings | {name: lower[-1]}, record=False)[1])
+            if lower
+            else math.inf
+        )
+    except _FAILURES:
+        return math.inf
 
 
 def carried(search: Search) -> Settings:

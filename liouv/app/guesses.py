@@ -93,7 +93,8 @@ def _bath_settings(build: Build, settings: Settings, given: set[str]) -> Setting
     reach = sum(
         len(c.operators) * np.sum((view.spread * e.sizes) ** 2) for (view, e), c in zip(views, L.couplings, strict=True)
     )
-    count = 10 * math.ceil(min(4 * (1 + reach) + len(L.modes) / 2, 100))
+    # So many levels mean a warm bath, for which this rule overshoots, and each auxiliary costs much.
+    count = (10 if L.frame.size < 25 else 3) * math.ceil(min(4 * (1 + reach) + len(L.modes) / 2, 100))
     return chosen | ({} if "auxiliaries" in given else {"auxiliaries": count})
 
 
@@ -116,7 +117,10 @@ def first_settings(build: Build, given: set[str]) -> tuple[Settings, int]:
             if is_cut and "levels" not in given:
                 count = _count_levels(build(settings | {"levels": 2}), accuracy)[0]
                 is_cut = count <= _MOST_LEVELS or any("coupling" in section for section in problem.bath_sections)
-                settings |= {"levels": count} if is_cut else {}
+                if is_cut:
+                    settings["levels"] = count
+                elif "N" not in given:
+                    settings["N"] = fitting_N(_thermal_N(build), fold)
             if not is_cut and "order" not in given:
                 settings["order"] = 4
         if problem.equation == "qhfpe" and "depth" not in given:

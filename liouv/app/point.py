@@ -35,6 +35,7 @@ class Point:
         self.results, self.on_progress = results, on_progress
         self._solved: dict[str, tuple[Tasks, Results]] = {}
         self.nearby: State | None = None
+        self.best: Callable[[], Settings] = dict
 
     def problem(self, settings: Settings) -> Problem:
         return Problem(self._source, self._parameters, settings)
@@ -67,8 +68,9 @@ class Point:
                 "warnings": [str(warning.message) for warning in caught],
             }
             self.nearby = tasks.steady_state or self.nearby
-            # The best step need not be the last, when the settings that the file fixes are probed.
-            self._solved = dict([*self._solved.items(), (key, (tasks, step))][-2:])
+            # The best step need not be the last, since some are only for a look.
+            self._solved = {k: pair for k, pair in self._solved.items() if _same(k, pair[0], self.best())}
+            self._solved[key] = tasks, step
             self.on_progress()
         known = steps[key]
         for message in known["warnings"]:
@@ -82,7 +84,7 @@ class Point:
 
     def finish(self, settings: Settings, checkpoint: Path | None = None, problem: Problem | None = None) -> None:
         """Compute what is still missing at these settings, of which `problem` may be the model, built already."""
-        matching = (pair for key, pair in self._solved.items() if _same(json.loads(key)[1], pair[0], settings))
+        matching = (pair for key, pair in self._solved.items() if _same(key, pair[0], settings))
         tasks, step = next(matching, (None, None))
         if tasks is None or step is None:
             tasks = Tasks(problem or self.problem(settings), self._backend, checkpoint)
@@ -95,8 +97,9 @@ class Point:
         tasks.run(self.results, on_done=self.on_progress)
 
 
-def _same(asked: Settings, tasks: Tasks, settings: Settings) -> bool:
+def _same(key: str, tasks: Tasks, settings: Settings) -> bool:
     """A whole group of levels may have been kept beyond those that were asked for."""
+    asked = json.loads(key)[1]
     return settings in (asked, asked | {"levels": tasks.L.levels})
 
 

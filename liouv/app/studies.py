@@ -217,6 +217,7 @@ class Study:
         progress = point.results.progress
         start: Settings = progress.get("carried") or self._first
         search = Search(functools.partial(point.calculate, self._followed, True, self._most), dict(start), self._raise)
+        point.best = lambda: search.settings
         given = {name: value for name, value in self.problem.settings.items() if name not in self._first}
 
         def report() -> None:
@@ -224,7 +225,8 @@ class Study:
             if not self._sweep:
                 value = np.ravel(step["value"])[-1]
                 self._say(
-                    f"  {_spelled(search.settings)}: {self._followed[-1].heading} = {value:.6g}, "
+                    f"  {_spelled({name: int(step[name]) for name in search.settings})}: "
+                    f"{self._followed[-1].heading} = {value:.6g}, "
                     f"relative error {search.error:.2g} ({step['seconds']:.1f} s)"
                 )
 

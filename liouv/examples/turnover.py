@@ -2,7 +2,11 @@
 
 The points are Fig. 1c of L. P. Lindoy, A. Mandal and D. R. Reichman, "Quantum dynamics of vibrational polariton
 chemistry" (arXiv:2210.05550). The units have ħ = m = 1, and the barrier's frequency, 1000 cm⁻¹, is 1.
+The last two frictions take over a minute; `python turnover.py 1.5` stops before them.
 """
+
+import sys
+import warnings
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -18,20 +22,26 @@ H = lv.kinetic(grid, order="exact") + lv.potential(grid, lambda x: -(x**2) / 2 +
 x, product = lv.position(grid), lv.potential(grid, lambda x: np.heaviside(x, 0.5))
 
 
-def rate(eta):
-    def build(auxiliaries):
-        bath = lv.DrudeBath(eta, gamma=0.2, beta=4.79691, terms=5)
-        return lv.heom(H, (bath, x), levels=11, auxiliaries=auxiliaries, counter_term=True)
+def rate(eta, levels, terms, auxiliaries):
+    bath = lv.DrudeBath(eta, gamma=0.2, beta=4.79691, terms=terms)
+    L = lv.heom(H, (bath, x), levels=levels, auxiliaries=auxiliaries, counter_term=True)
+    return PER_NANOSECOND * lv.rate(L, product, tol=1e-3).forward
 
-    start = {"auxiliaries": round(100 + 200 * eta**2)}
-    found = lv.converge(build, lambda L: PER_NANOSECOND * lv.rate(L, product, tol=1e-4).forward, start, rtol=0.03)
-    print(f"friction {eta:4.2f}: {found.value:.3f} ± {found.error:.3f} per ns, with {found.settings}")
-    return found.value, found.error
+
+def rate_and_error(eta):
+    """The error bar is the change from a coarser run. `accuracy` in a model file is more thorough, and slower."""
+    levels, auxiliaries = 11 if eta < 2 else 13, round(150 + 150 * eta**2 + 150 * eta)
+    with warnings.catch_warnings(action="ignore"):
+        coarse = rate(eta, levels, 3, 3 * auxiliaries // 4)
+    fine = rate(eta, levels, 4, auxiliaries)
+    print(f"friction {eta:4.2f}: {fine:.3f} ± {abs(fine - coarse):.3f} per ns")
+    return fine, abs(fine - coarse)
 
 
 figure, ax = plt.subplots(figsize=(3.8, 2.9), layout="constrained")
 ax.plot(FRICTIONS, PUBLISHED, "ks", fillstyle="none", markersize=7, label="Lindoy, Mandal and Reichman")
-lv.plot_sweep(FRICTIONS, *np.transpose([rate(eta) for eta in FRICTIONS]), ax, label="liouv")
+frictions = [eta for eta in FRICTIONS if not sys.argv[1:] or eta <= float(sys.argv[1])]
+lv.plot_sweep(frictions, *np.transpose([rate_and_error(eta) for eta in frictions]), ax, label="liouv")
 ax.set(xlabel="damping / barrier frequency", ylabel="rate (1/ns)")
 ax.legend(fontsize=8)
 figure.savefig("turnover.png", dpi=300)

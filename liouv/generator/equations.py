@@ -164,7 +164,8 @@ def qhfpe(
         modes.append((V, scale))
         signature += [gamma, scale]
     limit = functools.partial(_ohmic_limit, model)
-    return Generator("qhfpe", model, model.hamiltonian, hierarchy, terms, limit, np.array(signature), modes)
+    noises = np.array([_noise(coupling.bath, 0) * coupling.bath.gamma for _, coupling, _ in copies])
+    return Generator("qhfpe", model, model.hamiltonian, hierarchy, terms, limit, np.array(signature), modes, noises)
 
 
 def heom(
@@ -207,7 +208,7 @@ def heom(
             hamiltonian = hamiltonian.plus(V @ V * (-expansion.moment(1).imag / hbar))
 
     terms, signature = _free_motion(model, hamiltonian, hierarchy), [2.0, -1 if auxiliaries else depth]
-    one, modes = unit(model.frame), list[tuple[Operator, float]]()
+    one, modes, noises = unit(model.frame), list[tuple[Operator, float]](), list[float]()
     for number, (coupling, expansion) in enumerate(zip(model.couplings, expansions, strict=True)):
         phis = [_phi(V) for V in coupling.operators]
         terminator = total(model.frame, [phi @ phi for phi in phis]) * expansion.white_noise
@@ -220,10 +221,21 @@ def heom(
                 Term(hierarchy.from_shallower(len(modes), expansion.amplitudes.imag), _psi(V), 0, number),
             ]
             modes += [(V, weight) for weight in expansion.weights]
+            noises += [*expansion.weights * expansion.amplitudes.real]
             signature += [*expansion.weights, *expansion.rates.ravel()]
     limit = functools.partial(_markov_limit, model, hamiltonian.parts[0], expansions)
     return Generator(
-        "heom", model, hamiltonian, hierarchy, terms, limit, np.array(signature), modes, expansions, counter_terms
+        "heom",
+        model,
+        hamiltonian,
+        hierarchy,
+        terms,
+        limit,
+        np.array(signature),
+        modes,
+        np.array(noises),
+        expansions,
+        counter_terms,
     )
 
 

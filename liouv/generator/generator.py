@@ -43,6 +43,8 @@ class Generator:
     signature: np.ndarray = field(default_factory=lambda: np.zeros(0))
     # For each mode of the hierarchy, the operator V and the factor w of its share w·tr(V ρ_n) in the energy.
     modes: list[tuple[Operator, float]] = field(default_factory=list)
+    # For each mode, its share w·s of the noise C(0).
+    noises: np.ndarray = field(default_factory=lambda: np.zeros(0))
     # One for each coupling of `heom`.
     expansions: list[Expansion] = field(default_factory=list)
     counter_terms: list[bool] = field(default_factory=list)

@@ -7,25 +7,33 @@ from scipy import sparse
 
 from liouv.generator.terms import Term
 from liouv.kernel import simd
-from liouv.kernel.kernel import Buffers, Region
+from liouv.kernel.kernel import Buffers, Region, bounds_of
 from liouv.kernel.layout import Layout
 from liouv.kernel.on_levels import RowKernel
 from liouv.space.operator import Operator
 from liouv.space.superoperator import Superoperator
 
+# A diagonal one is its diagonal alone, and None stands for 1.
 Factor: TypeAlias = np.ndarray | sparse.csr_array | None
-_NUMBERS_AT_ONCE = 2**17
+_NUMBERS_AT_ONCE = 2**15
 # Sparse entries for each element, with the idle lanes counted, past which this kernel is the faster.
 _TOO_MANY_ENTRIES = 200
 
 
 class _Sandwich(NamedTuple):
-    """Real, on the stored form, where multiplying ρ by i gives minus the transpose. None stands for 1."""
+    """left·Y·right, real, on the stored form. Multiplying ρ by i gives minus the transpose, which comes last."""
 
-    weight: float
     left: Factor
     right: Factor
     transposed: bool
+
+
+class _Ladder(NamedTuple):
+    """The links of one action into some rows, and their places among the kernel's links."""
+
+    matrix: sparse.csr_array
+    places: np.ndarray
+    sandwiches: list[_Sandwich]
 
 
 def suits_matrices(terms: list[Term], layout: Layout) -> bool:
@@ -35,73 +43,99 @@ def suits_matrices(terms: list[Term], layout: Layout) -> bool:
     return size > 24 and idle * sum(side.elements.nnz for side in sides) > _TOO_MANY_ENTRIES * size
 
 
-def _real_parts(operator: Operator | None) -> list[tuple[complex, Factor]]:
+def _real_parts(operator: Operator | None) -> list[tuple[complex, sparse.csr_array | None]]:
     if operator is None:
         return [(1, None)]
-    parts = [
-        (phase, sparse.csr_array(part)) for phase, part in ((1, operator.elements.real), (1j, operator.elements.imag))
-    ]
-    return [
-        (phase, part if 30 * count < part.shape[0] ** 2 else part.toarray())
-        for phase, part in parts
-        if (count := part.count_nonzero())
-    ]
+    parts = (1, sparse.csr_array(operator.elements.real)), (1j, sparse.csr_array(operator.elements.imag))
+    return [(phase, part) for phase, part in parts if part.count_nonzero()]
+
+
+def _factor(matrix: sparse.csr_array | None, transposed: bool) -> Factor:
+    if matrix is None:
+        return None
+    if (count := matrix.count_nonzero()) == np.count_nonzero(matrix.diagonal()):
+        return matrix.diagonal()
+    turned = matrix.T.tocsr() if transposed else matrix
+    return turned if 30 * count < matrix.shape[0] ** 2 else turned.toarray()
 
 
 def _sandwiches(action: Superoperator) -> list[_Sandwich]:
-    return [
-        _Sandwich(weight, A, B, transposed)
-        for c, left, right in action.gathered()
-        for a, A in _real_parts(left)
-        for b, B in _real_parts(right)
-        for weight, transposed in (((c * a * b).real, False), (-(c * a * b).imag, True))
-        if weight
-    ]
+    found, one = [], sparse.eye_array(action.space.size, format="csr")
+    for c, left, right in action.gathered():
+        for a, A in _real_parts(left):
+            for b, B in _real_parts(right):
+                for weight, transposed in (((c * a * b).real, False), (-(c * a * b).imag, True)):
+                    if weight:
+                        sides = (A, weight * B) if B is not None else (weight * (one if A is None else A), None)
+                        first, last = (_factor(side, transposed) for side in sides[:: -1 if transposed else 1])
+                        found.append(_Sandwich(first, last, transposed))
+    return found
 
 
 def _norm(factor: Factor, axis: int) -> float:
-    return 1.0 if factor is None else float(abs(factor).sum(axis=axis).max())
+    if factor is None:
+        return 1.0
+    return float(np.abs(factor).max() if factor.ndim == 1 else abs(factor).sum(axis=axis).max())
+
+
+def _from_left(factor: Factor, stack: np.ndarray) -> np.ndarray:
+    if isinstance(factor, sparse.csr_array):
+        return np.array([factor @ matrix for matrix in stack])
+    return stack if factor is None else factor[:, None] * stack if factor.ndim == 1 else factor @ stack
+
+
+def _from_right(stack: np.ndarray, factor: Factor) -> np.ndarray:
+    if factor is None or factor.ndim == 1:
+        return stack if factor is None else stack * factor
+    return (stack.reshape(-1, factor.shape[0]) @ factor).reshape(stack.shape)
 
 
 class MatrixKernel(RowKernel):
     def __init__(self, terms: list[Term], layout: Layout) -> None:
         self._actions = [_sandwiches(term.action) for term in terms]
-        norms = [sum(abs(s.weight) * _norm(s.left, 1) * _norm(s.right, 0) for s in action) for action in self._actions]
-        super().__init__(terms, layout, norms)
-        self._of_kind = [np.flatnonzero(self.links.kinds == kind) for kind in range(len(terms))]
+        super().__init__(terms, layout, [sum(_norm(s.left, 1) * _norm(s.right, 0) for s in a) for a in self._actions])
+        # A solve comes back to the same few regions, and slicing their links costs more than applying them.
+        self._batches: dict[bytes, list[tuple[np.ndarray, list[_Ladder]]]] = {}
+
+    def _ladders(self, rows: np.ndarray) -> list[_Ladder]:
+        links, found = self.links, []
+        inside = np.flatnonzero(np.isin(links.targets, rows))
+        for kind, sandwiches in enumerate(self._actions):
+            if len(places := inside[links.kinds[inside] == kind]):
+                bounds = bounds_of(np.searchsorted(rows, links.targets[places]), len(rows))
+                entries, shape = (
+                    (links.weights[places], links.sources[places], bounds),
+                    (len(rows), self.rows + len(self.halo)),
+                )
+                found.append(_Ladder(sparse.csr_array(entries, shape), places, sandwiches))
+        return found
 
     def _sweep(self, buffers: Buffers, steps: np.ndarray, region: Region) -> np.ndarray:
         source, target, total = (buffer.reshape(-1, self.stride) for buffer in buffers)
-        links, squares, count = self.links, np.zeros(len(steps)), len(region.blocks) * len(region.chords)
-        ladders = [
-            sparse.csr_array((links.weights[e], (links.targets[e], links.sources[e])), (self.rows, len(source)))
-            for e in self._of_kind
-        ]
-        batches = (
-            np.array_split(region.blocks, 1 + min(count * self.width // _NUMBERS_AT_ONCE, count - 1)) if count else []
-        )
-        shares = [(rows, [ladder[rows] for ladder in ladders]) for rows in batches]
+        squares, own = np.zeros(len(steps)), region.blocks[: None if len(region.chords) else 0]
+        if (key := own.tobytes()) not in self._batches:
+            batches = np.array_split(own, 1 + len(own) * self.width // _NUMBERS_AT_ONCE)
+            self._batches[key] = [(rows, self._ladders(rows)) for rows in batches if len(rows)]
         for step, (alpha, beta, gamma, old, new) in enumerate(steps):
-            for rows, own in shares:
-                place = rows, slice(self.width)
-                result = alpha * self._image(own, source) + beta * source[place]
-                target[place] = result = result + gamma * target[place] if gamma else result
+            for rows, ladders in self._batches[key]:
+                place, result = (rows, slice(self.width)), self._image(ladders, source, len(rows), alpha)
+                for factor, buffer in ((beta, source), (gamma, target)):
+                    if factor:
+                        result += factor * buffer[place]
+                target[place] = result
                 if new:
                     total[place] += old * source[place] + new * result
                     squares[step] += np.vdot(result, result)
             source, target = target, source
         return squares
 
-    def _image(self, ladders: list[sparse.csr_array], source: np.ndarray) -> np.ndarray:
-        size, count = self.layout.storage.size, ladders[0].shape[0]
-        # As [m, auxiliary, n], a product from either side is one call for all auxiliaries.
-        image = np.zeros((size, count, size))
-        for ladder, action in zip(ladders, self._actions, strict=True):
-            if not ladder.nnz:
-                continue
-            summed = (ladder @ source)[:, : self.width].reshape(count, size, size)
-            for weight, left, right, transposed in action:
-                part = np.ascontiguousarray(weight * summed.transpose((2, 0, 1) if transposed else (1, 0, 2)))
-                part = part if left is None else left @ part.reshape(size, -1)
-                image += (part if right is None else part.reshape(-1, size) @ right).reshape(image.shape)
-        return image.transpose(1, 0, 2).reshape(count, -1)
+    def _image(self, ladders: list[_Ladder], source: np.ndarray, count: int, factor: float) -> np.ndarray:
+        size = self.layout.storage.size
+        images = np.zeros((2, count, size, size))
+        for matrix, places, sandwiches in ladders:
+            # A drive may have changed the weights.
+            matrix.data = factor * self.links.weights[places]
+            summed = np.ascontiguousarray((matrix @ source)[:, : self.width]).reshape(count, size, size)
+            for left, right, transposed in sandwiches:
+                images[int(transposed)] += _from_right(_from_left(left, summed), right)
+        return (images[0] + images[1].transpose(0, 2, 1)).reshape(count, -1)

@@ -169,9 +169,12 @@ class _Mixing:
 
 
 class BlockInverse:
-    """For some auxiliaries of one tier, with the exchange among them."""
+    """For some auxiliaries of one tier, with the exchange among them. `damping` multiplies each one's result."""
 
-    def __init__(self, L: Generator, basis: Basis, numbers: np.ndarray, shift: complex) -> None:
+    def __init__(
+        self, L: Generator, basis: Basis, numbers: np.ndarray, shift: complex, damping: np.ndarray | None = None
+    ) -> None:
+        self._damping = damping
         self._basis, self._weights, self._mixing = basis, basis.weights[numbers], None
         rates = L.decay_rates[numbers]
         if L.mixes_modes and len(numbers) > 1:
@@ -192,7 +195,8 @@ class BlockInverse:
         if self._mixing:
             self._mixing.mix(modes, back=True)
         result = modes if np.iscomplexobj(stored) else np.ascontiguousarray(modes.real)
-        return basis.back(_flattened(result)).reshape(rows.shape)
+        answers = basis.back(_flattened(result)).reshape(rows.shape)
+        return answers if self._damping is None else answers * self._damping[:, None]
 
 
 def _flattened(stack: np.ndarray) -> np.ndarray:

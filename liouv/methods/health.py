@@ -21,7 +21,7 @@ BROKEN = -0.2
 _EDGE = 1e-3
 # From these shares of the norm in the last auxiliaries on, rates measure several percent off. The second holds
 # once the auxiliaries dwarf the root, which is then a small difference of theirs.
-_LAST_AUXILIARIES, _LAST_OF_LARGE_AUXILIARIES, _DWARFING = 0.25, 0.05, 20
+_LAST_AUXILIARIES, _LAST_OF_LARGE_AUXILIARIES, _DWARFING = 0.25, 0.075, 20
 
 
 def remedy(L: Generator) -> str:

@@ -9,6 +9,7 @@ from liouv.generator.terms import Term
 from liouv.kernel.layout import Layout
 from liouv.methods import direct
 from liouv.methods.blocks import Basis, EnergyBasis
+from liouv.methods.dephasing import Dephasing
 from liouv.methods.schur import Children
 from liouv.methods.system import System
 from liouv.methods.tiers import TierSweep
@@ -32,10 +33,10 @@ def tier_sweep(system: System, shift: complex, thorough: bool) -> LinearMap:
         solve_root = (
             dense_inverse(children.block(0, bases[0], shift) - shift * np.eye(system.width)) if is_first else np.copy
         )
-        return TierSweep(system, shift, solve_root, bases)
+        return TierSweep(system, shift, solve_root, bases, None if dense else Dephasing(L, layout))
     root = Layout(Hierarchy(0, 0), layout.storage, system.height)
     limit = [Term(root.hierarchy.identity(), L.markov_limit())]
     system.require_memory(direct.BYTES_PER_ENTRY * direct.fill(limit, system.height), "the preconditioner")
     solve_root = direct.factorize(ScipyBackend(), limit, root, shift) if is_first else np.copy
     basis: Basis = EnergyBasis(L, layout, type(shift))
-    return TierSweep(system, shift, solve_root, [basis] * (len(layout.tiers) - 1))
+    return TierSweep(system, shift, solve_root, [basis] * (len(layout.tiers) - 1), Dephasing(L, layout))

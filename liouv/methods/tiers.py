@@ -5,6 +5,7 @@ import numpy as np
 from liouv.backend.base import LinearMap
 from liouv.kernel.kernel import PLAIN_PRODUCT
 from liouv.methods.blocks import Basis, BlockInverse
+from liouv.methods.dephasing import Dephasing
 from liouv.methods.system import System
 
 
@@ -15,16 +16,24 @@ class TierSweep:
     for each further tier.
     """
 
-    def __init__(self, system: System, shift: complex, solve_root: LinearMap, bases: list[Basis]) -> None:
+    def __init__(
+        self,
+        system: System,
+        shift: complex,
+        solve_root: LinearMap,
+        bases: list[Basis],
+        dephasing: Dephasing | None = None,
+    ) -> None:
         self._system, self._shift, self._solve_root = system, shift, solve_root
         layout, own = system.layout, system.layout.own[0]
         self._tiers = [layout.local_range(*tier) for tier in layout.tiers]
         self._regions = [system.kernel.region(*tier) for tier in layout.tiers]
         foreign = system.kernel.halo // layout.rows_each
         self._fetch_halos = [system.halo_fetcher((foreign >= first) & (foreign < last)) for first, last in layout.tiers]
+        members = [own[(own >= first) & (own < last)] for first, last in layout.tiers[1:]]
         self._inverses = [
-            BlockInverse(system.L, basis, own[(own >= first) & (own < last)], shift)
-            for (first, last), basis in zip(layout.tiers[1:], bases, strict=True)
+            BlockInverse(system.L, basis, numbers, shift, dephasing.factors(numbers) if dephasing else None)
+            for numbers, basis in zip(members, bases, strict=True)
         ]
         self._parts = [system.scratch[0], *([system.kernel.buffer()] if isinstance(shift, complex) else [])]
 

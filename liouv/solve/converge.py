@@ -125,14 +125,16 @@ class Search:
     def distance(self, other: Outcome) -> float:
         return float((np.abs(other.value - self.outcome.value) / other.scale).max())
 
-    def advance(self, name: str) -> None:
-        settings, outcome, self.warnings = self.attempt(
-            self.settings | {name: self.raise_one(name, self.settings[name])}
-        )
-        self.tried[name].append(settings[name])
-        self.changes[name].append(self.distance(outcome))
-        self.errors[name] = _remaining_error(name, self.tried[name], self.changes[name])
-        self.settings, self.outcome = settings, outcome
+    def advance(self, name: str, negligible: float = 0.0) -> None:
+        """A first step whose error is `negligible` is taken back, so that it does not slow all the later ones."""
+        settings, outcome, warnings = self.attempt(self.settings | {name: self.raise_one(name, self.settings[name])})
+        tried, changes = [*self.tried[name], settings[name]], [*self.changes[name], self.distance(outcome)]
+        self.errors[name] = _remaining_error(name, tried, changes)
+        if len(changes) == 1 and self.errors[name] + changes[0] < negligible and not self.warnings:
+            self.errors[name] += changes[0]
+            return
+        self.tried[name], self.changes[name] = tried, changes
+        self.settings, self.outcome, self.warnings = settings, outcome, warnings
 
 
 def converge(

@@ -210,7 +210,8 @@ def _figures(results: Results, style: str) -> Iterator[tuple[str, Figure]]:
         figure, (ax,) = _panels(1)
         distances = np.abs(steps["value"][:-1] - steps["value"][-1]) / (abs(steps["value"][-1]) or 1.0)
         ax.semilogy(1 + np.arange(len(distances)), np.maximum(distances, 1e-16), "o-")
-        ax.set(xlabel="step of the search", ylabel="relative distance from the last step")
+        ax.set(xlabel="step of the search", ylabel="relative change to the last step")
+        ax.xaxis.get_major_locator().set_params(integer=True)  # type: ignore[call-arg]
         yield "convergence", figure
     if tables.get("sweep"):
         yield "sweep", _sweep(results, tables["sweep"])
