@@ -122,6 +122,11 @@ def slabs_of_parts():
 
 
 def windows():
+    H = oscillator(45, 0.2).model.resting
+    driven = lv.qfpe([H, (lv.position(H.grid), np.sin)], lv.OhmicBath(0.2, 0.2))
+    assert_same_state(
+        *(lv.evolve(driven, lv.gaussian(H.grid), [0, 1], backend=name).final for name in ("auto", "scipy"))
+    )
     L = oscillator(45, 0.2, eta=0.2)
     assert_same_state(*(lv.steady_state(L, backend, tol=1e-11) for backend in ("auto", "scipy")))
     assert_same_state(

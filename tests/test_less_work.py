@@ -24,11 +24,15 @@ def assert_is_the_steady_state(state, L):
 @pytest.fixture
 def heights(monkeypatch):
     """The windows that were tried, as shares of all chords."""
-    seen, leak, move = [], window.leak, narrowing.NarrowingPropagator._move_to
+    seen, leak, fit = [], window.leak, narrowing.MovingWindow.fit
+
+    def watched_fit(moving, rows, bearable):
+        has_moved = fit(moving, rows, bearable)
+        seen.append(moving.height / rows.shape[1])
+        return has_moved
+
     monkeypatch.setattr(window, "leak", lambda s, v: seen.append(s.height / s.width) or leak(s, v))
-    monkeypatch.setattr(
-        narrowing.NarrowingPropagator, "_move_to", lambda p, h: seen.append(h / p.system.width) or move(p, h)
-    )
+    monkeypatch.setattr(narrowing.MovingWindow, "fit", watched_fit)
     return seen
 
 
@@ -50,7 +54,7 @@ def test_a_window_that_fills_is_widened(heights):
 def test_a_cold_ring_keeps_all_chords(heights):
     L = lv.heom(pendulum(5), lv.DrudeBath(0.1, 2.0, 4.0, 2), 1)
     assert_same_state(state := lv.steady_state(L), lv.evolve(L, state, [0, 5]).final)
-    assert heights == [1]
+    assert set(heights) == {1}
 
 
 def cat(grid):
@@ -73,14 +77,17 @@ def test_an_evolution_stays_within_tol(start, eta, heights):
     assert max(errors) < run.diagnostics.residual < 1e-8 and min(heights) < 0.7
 
 
-def test_a_coherence_that_a_drive_builds_late():
-    H = well(30)
+def test_a_coherence_that_a_drive_builds_late(heights, backend):
+    H = well(60)
     L = lv.qfpe([H, (H - lv.kinetic(H.grid, 1.3), lambda t: -1.5 * (t > 2))], lv.OhmicBath(1e-3, 0.3))
     before, after = (
         lv.qfpe(H - factor * (H - lv.kinetic(H.grid, 1.3)), lv.OhmicBath(1e-3, 0.3)) for factor in (0, 1.5)
     )
-    pieces = lv.evolve(after, lv.evolve(before, lv.gaussian(H.grid), [0, 2]).final, [2, 4.5]).final
-    assert_same_state(lv.evolve(L, lv.gaussian(H.grid), [0, 4.5], breakpoints=[2]).final, pieces)
+    start = lv.gaussian(H.grid, width=0.55)
+    pieces = lv.evolve(after, lv.evolve(before, start, [0, 2]).final, [2, 4.5]).final
+    heights.clear()
+    assert_same_state(lv.evolve(L, start, [0, 4.5], breakpoints=[2], backend=backend).final, pieces)
+    assert heights[0] < 0.7 < heights[-1]
 
 
 def test_a_slow_mode_outside_the_window_of_the_steady_state():

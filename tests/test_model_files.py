@@ -136,6 +136,10 @@ def test_tables_as_people_save_them(text):
     assert_close(read_columns(text, "table"), [[-1.5, 0, 0.001, 2], [0.25, 1, -2.125, 3]], 0)
 
 
+def test_whole_numbers_before_a_comma_and_a_space():
+    assert_close(read_columns("0, 1.5\n10, 2.5\n20, 3.5\n30, 4.5", "table"), [[0, 10, 20, 30], [1.5, 2.5, 3.5, 4.5]], 0)
+
+
 @pytest.mark.parametrize(
     ("text", "message"),
     [

@@ -15,7 +15,7 @@ from liouv.app.model.source import TASKS
 from liouv.app.output.results import Results, one_row, with_unit
 from liouv.errors import InputError
 from liouv.generator.generator import Generator, require_constant
-from liouv.methods import resolvent, steppers
+from liouv.methods import resolvent, stepping
 from liouv.solve import measure
 from liouv.solve.evolve import evolve
 from liouv.solve.periodic import periodic_state
@@ -84,7 +84,7 @@ class Tasks:
         run = functools.partial(
             evolve,
             *(self.L, self._start, section.times("times"), self._observables),
-            method=section.choice("method", steppers.METHODS, "auto"),
+            method=section.choice("method", stepping.METHODS, "auto"),
             tol=_tol(section, 1e-10),
             keep_states=section.typed("keep_states", bool, True),
             max_step=section.positive("max_step", "time", None),

@@ -1,4 +1,4 @@
-"""A propagator that leaves out what is zero: the chords beyond the state's coherence, and mirror images."""
+"""Evolving without what is zero: the chords beyond the state's coherence, and mirror images."""
 
 import numpy as np
 
@@ -9,24 +9,62 @@ from liouv.methods.sectors import parities
 from liouv.methods.system import System
 from liouv.methods.window import chord_tails
 
-# The windows are a ladder with this ratio, so that each needs its ellipse only once.
+# The windows are a ladder with this ratio, so that each is set up only once.
 _RUNG = 1.22
 # With fewer unknowns than this, looking costs more than it saves.
 _LEAST_UNKNOWNS = 4000
 
 
+class MovingWindow:
+    """The first `height` chords, which are this rank's rows `inside`. `error` adds up what was left out."""
+
+    def __init__(self, system: System) -> None:
+        self._system, self._chords = system, system.layout.rows % system.height
+        self._reach = reach_of(system.L.fewest_terms) if system.layout.storage.mesh else system.height
+        rungs = {int(system.height / _RUNG**n) // 2 * 2 + 1 for n in range(2, 40)}
+        self._heights = sorted(height for height in rungs if height > 8 * self._reach + 4)
+        self.can_move = bool(self._heights) and system.unknowns > _LEAST_UNKNOWNS
+        self.height, self.region, self.inside = system.height, system.kernel.everything, self._chords >= 0
+        self.error, self._least, self._calm, self._bearable, self._worst = 0.0, 0, 0, 0.0, 0.0
+
+    @property
+    def is_narrow(self) -> bool:
+        return self.height < self._system.height
+
+    def fit(self, rows: np.ndarray, bearable: float) -> bool:
+        """Around `rows`, which it clears outside, before a step that may lose `bearable`. Whether it has moved."""
+        if not self.can_move:
+            return False
+        system, tails = self._system, chord_tails(self._system, rows)
+        filled = int(np.argmax(tails <= bearable / 10 * tails[0])) + 4 * self._reach
+        # A window that has just spilled is not tried again at once.
+        self._calm, self._bearable = self._calm + 1, bearable
+        least = max(filled, self._least if self._calm < 4 else 0)
+        height = next((height for height in self._heights if height >= least), system.height)
+        self.error += tails[height] / (tails[0] or 1.0)
+        if has_moved := height != self.height:
+            self.height, self.inside = height, self._chords < height
+            self.region = self.region._replace(chords=np.flatnonzero(system.layout.own[1] < height))
+            self.edge = np.flatnonzero(self.inside & (self._chords >= height - 2 * self._reach))
+        rows[~self.inside] = 0
+        return has_moved
+
+    def spills(self, edge: float) -> bool:
+        """Given the relative norm on the rows `edge`. If so, the step is to be tried again."""
+        if edge <= self._bearable:
+            self._worst = max(self._worst, edge)
+            return False
+        self._least, self._calm = self.height + 1, 0
+        return True
+
+    def accept(self) -> None:
+        self.error, self._worst = self.error + self._worst, 0.0
+
+
 class NarrowingPropagator(Propagator):
     def __init__(self, system: System) -> None:
         super().__init__(system)
-        self._reach = reach_of(system.L.fewest_terms) if system.layout.storage.mesh else system.height
-        rungs = (
-            {int(system.height / _RUNG**n) // 2 * 2 + 1 for n in range(2, 40)}
-            if system.unknowns > _LEAST_UNKNOWNS
-            else set()
-        )
-        self._heights = [*sorted(height for height in rungs if height > 8 * self._reach + 4), system.height]
-        self._ellipses, self._chords = {system.height: self.ellipse}, system.layout.rows % system.height
-        self._height, self._least, self._calm, self._bearable, self._worst = system.height, 0, 0, 0.0, 0.0
+        self._window, self._ellipses = MovingWindow(system), {system.height: self.ellipse}
         self._parities = parities(system.L, system.backend.ranks) if system.unknowns > _LEAST_UNKNOWNS else []
 
     def find_parity(self) -> None:
@@ -35,41 +73,23 @@ class NarrowingPropagator(Propagator):
         self.parity = next((parity for parity in self._parities if parity.defect(self.rows) <= 64 * EPS * size), None)
 
     def _prepare(self, tolerance: float) -> None:
-        if len(self._heights) == 1:
+        system, window = self.system, self._window
+        if not window.fit(self.rows, max(tolerance / 4, 30 * EPS)):
             return
-        tails = chord_tails(self.system, self.rows)
-        self._bearable = max(tolerance / 4, 30 * EPS)
-        filled = int(np.argmax(tails <= self._bearable / 10 * tails[0])) + 4 * self._reach
-        # A window that has just spilled is not tried again at once.
-        self._calm += 1
-        least = max(filled, self._least if self._calm < 4 else 0)
-        height = next((height for height in self._heights if height >= least), self.system.height)
-        self.error += tails[height] / (tails[0] or 1.0)
-        if height < self.system.height:
-            self.rows[self._chords >= height] = 0
-        if height != self._height:
-            self._move_to(height)
-
-    def _move_to(self, height: int) -> None:
-        system, inside = self.system, self._chords < height
-        self._height, self._batch = height, 8 if height < system.height else 32
-        self.region = self.region._replace(chords=np.flatnonzero(system.layout.own[1] < height))
-        self._edge = np.flatnonzero(inside & (self._chords >= height - 2 * self._reach))
-        if height not in self._ellipses:
-            self._ellipses[height] = fit_ellipse(system, self.region, system.rows(system.random()) * inside[:, None])
-        self.ellipse, system.scratch[1][:] = self._ellipses[height], 0
+        self.region, self._batch = window.region, 8 if window.is_narrow else 32
+        if window.height not in self._ellipses:
+            start = system.rows(system.random()) * window.inside[:, None]
+            self._ellipses[window.height] = fit_ellipse(system, self.region, start)
+        self.ellipse, system.scratch[1][:] = self._ellipses[window.height], 0
 
     def _spills(self, weight: float) -> bool:
         """The state at any time within the step is a sum of the terms, so their edges bound its own."""
-        if self._height == self.system.height:
-            return False
-        edge = weight * self.system.backend.norm(self.system.kernel.interior(self.system.scratch[0])[self._edge])
-        if edge <= self._bearable:
-            self._worst = max(self._worst, edge)
-            return False
-        self._least, self._calm = self._height + 1, 0
-        return True
+        system, window = self.system, self._window
+        return window.is_narrow and window.spills(
+            weight * system.backend.norm(system.kernel.interior(system.scratch[0])[window.edge])
+        )
 
     def _accept(self) -> None:
         super()._accept()
-        self.error, self._worst = self.error + self._worst, 0.0
+        self._window.accept()
+        self.error, self._window.error = self.error + self._window.error, 0.0

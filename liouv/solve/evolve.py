@@ -14,7 +14,8 @@ from liouv.generator.generator import Generator
 from liouv.launcher import launched_rank
 from liouv.memory import require_memory
 from liouv.messages import shown
-from liouv.methods.steppers import Stepper, Stepping, make_stepper
+from liouv.methods.steppers import make_stepper
+from liouv.methods.stepping import Stepper, Stepping
 from liouv.methods.system import System
 from liouv.progress import task
 from liouv.solve.absorbers import warn_if_leads_reflect, warn_if_loss_reflects

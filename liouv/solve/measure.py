@@ -11,7 +11,8 @@ from liouv.generator.terms import Term
 from liouv.methods import health
 from liouv.methods.resolvent import Approach, prefers_direct, with_fallback
 from liouv.methods.response import frequency_response
-from liouv.methods.steppers import Faber, Stepping
+from liouv.methods.steppers import Faber
+from liouv.methods.stepping import Stepping
 from liouv.methods.symmetry import require_unique_steady_state
 from liouv.methods.system import System
 from liouv.methods.window import filled_height, on_window, thermal_height

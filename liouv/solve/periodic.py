@@ -13,7 +13,8 @@ from liouv.errors import ConvergenceError, InputError, warn
 from liouv.generator.generator import Generator
 from liouv.methods import health
 from liouv.methods.averaged import slow_inverse
-from liouv.methods.steppers import RungeKutta, Stepping
+from liouv.methods.runge_kutta import RungeKutta
+from liouv.methods.stepping import Stepping
 from liouv.methods.symmetry import require_unique_steady_state
 from liouv.methods.system import System
 from liouv.solve.record import NamedOperators, Observables

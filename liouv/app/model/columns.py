@@ -35,7 +35,10 @@ def _data_rows(text: str, name: str) -> tuple[list[Row], tuple[int, ...], str]:
     lines = [(number, line) for number, line in enumerate(cleaned, 1) if line.strip(' \t,;|"')]
 
     def merit(mark: str) -> tuple[int, int]:
-        rows = [_split(line, mark) for _, line in lines[:100] + lines[-100:]]
+        # A comma before a space is no decimal mark, as in "10, 2.5".
+        rows = [
+            _split(line.replace(", ", ",x ") if mark == " " else line, mark) for _, line in lines[:100] + lines[-100:]
+        ]
         counts = [(len(_numeric_columns(fields)), sum(map(bool, fields))) for fields in rows]
         return sum(numbers >= 2 for numbers, _ in counts), sum(numbers == filled for numbers, filled in counts)
 
