@@ -1,7 +1,9 @@
 """What an MPI launcher says of this process, read without starting MPI."""
 
+import contextlib
 import os
 import sys
+from collections.abc import Iterator
 
 THREAD_SETTINGS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "BLIS_NUM_THREADS")
 # `export OMP_NUM_THREADS=$SLURM_CPUS_PER_TASK` often leaves it empty, which OpenMP and Numba take for a mistake.
@@ -30,6 +32,19 @@ def _is_slurm_shell() -> bool:
     except OSError:
         return not {"PMIX_RANK", "PMI_RANK"} & os.environ.keys()
     return True
+
+
+@contextlib.contextmanager
+def hiding_unusable_launcher() -> Iterator[None]:
+    """While MPI starts. Open MPI aborts in a Slurm task that has no process manager, and could wait in a shell."""
+    has_manager = {"PMIX_RANK", "PMI_RANK"} & os.environ.keys() and not _is_slurm_shell()
+    is_launched = has_manager or {"OMPI_COMM_WORLD_SIZE", "MPI_LOCALNRANKS"} & os.environ.keys()
+    names = [name for name in os.environ if name.startswith(("SLURM_", "PMI_", "PMIX_"))]
+    hidden = {name: os.environ.pop(name) for name in names if not is_launched and "SLURM_STEP_ID" in names}
+    try:
+        yield
+    finally:
+        os.environ.update(hidden)
 
 
 def announced_size() -> int:

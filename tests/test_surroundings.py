@@ -207,3 +207,15 @@ def test_pictures_for_a_paper(run, tmp_path):
     for ending, start in (("pdf", b"%PDF"), ("svg", b"<?xml")):
         assert main(["plot", str(tmp_path / "out"), "--format", ending]) == 0
         assert (tmp_path / f"out/steady.{ending}").read_bytes().startswith(start)
+
+
+@pytest.mark.mpirun
+def test_mpi_starts_alone_in_a_slurm_task_without_a_process_manager():
+    task = {
+        "SLURM_NODELIST": "node",
+        "SLURM_JOBID": "1",
+        "SLURM_JOB_ID": "1",
+        "SLURM_STEP_ID": "0",
+        "SLURM_STEPID": "0",
+    }
+    assert "float64" in run_python("-m", "liouv", "info", env=task).stdout

@@ -224,10 +224,11 @@ class Study:
             step = search.steps[-1]
             if not self._sweep:
                 value = np.ravel(step["value"])[-1]
+                known = f"{search.error:.2g}" if search.error < math.inf else "not yet known"
                 self._say(
                     f"  {_spelled({name: int(step[name]) for name in search.settings})}: "
                     f"{self._followed[-1].heading} = {value:.6g}, "
-                    f"relative error {search.error:.2g} ({step['seconds']:.1f} s)"
+                    f"relative error {known} ({step['seconds']:.1f} s)"
                 )
 
         def is_late() -> bool:

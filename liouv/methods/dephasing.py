@@ -12,7 +12,7 @@ from liouv.kernel.layout import Layout
 from liouv.space.levels import KeptLevels
 from liouv.space.operator import Operator
 
-# With a smaller σ everywhere, it costs more than it gains.
+# On an auxiliary with a smaller σ everywhere, it costs more than it gains.
 _WEAK = 1.0
 
 
@@ -40,6 +40,5 @@ class Dephasing:
     def factors(self, auxiliaries: np.ndarray) -> np.ndarray | None:
         """d/g for each element of these auxiliaries, or None if it is near 1."""
         strengths = self._strengths[auxiliaries]
-        if (strengths @ self._squares.max(axis=1)).max(initial=0) < _WEAK:
-            return None
-        return 2 / (1 + np.sqrt(1 + 4 * strengths @ self._squares))
+        strengths *= strengths @ self._squares.max(axis=1, keepdims=True) >= _WEAK
+        return 2 / (1 + np.sqrt(1 + 4 * strengths @ self._squares)) if strengths.any() else None

@@ -48,6 +48,8 @@ class Objects:
         finally:
             while len(self._owned) > before:
                 self._owned.pop().destroy()
+            # On many ranks petsc4py puts off freeing what a callback was lent. Left until exit, that is a crash.
+            self.PETSc.garbage_cleanup(self.world)
 
     def guarded(self, callback: Callable[..., None]) -> Callable[..., None]:
         """A callback whose exception `running` raises again. PETSc may replace it with a bare code."""

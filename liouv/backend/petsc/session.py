@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from liouv.errors import InputError, LiouvError, holding_warnings, warn
-from liouv.launcher import announced_size
+from liouv.launcher import announced_size, hiding_unusable_launcher
 
 if TYPE_CHECKING:
     from mpi4py.MPI import Comm
@@ -34,7 +34,8 @@ class Session(NamedTuple):
 @functools.cache
 def start() -> Session:
     try:
-        MPI = importlib.import_module("mpi4py.MPI")
+        with hiding_unusable_launcher():
+            MPI = importlib.import_module("mpi4py.MPI")
         if "slepc4py.SLEPc" not in sys.modules:
             # Options come from PETSC_OPTIONS: the command line belongs to the user's script.
             # Signals stay with Python, or a pipe into `head` would end in PETSc's report of a crash.
