@@ -32,6 +32,17 @@ def test_a_file_of_format_1_opens_whole():
     assert results.steady.diagnostics.residual < 1e-11 and results.complete
 
 
+@pytest.mark.filterwarnings("ignore::liouv.LiouvWarning")
+def test_results_of_format_2_open_and_their_model_still_runs(run):
+    stored = lv.load(DATA / "results-format-2.h5")
+    fresh = run(stored.model)
+    assert stored.space.dims == [2, 5] and stored.space.matches(fresh.space)
+    assert_same_state(stored.evolution.states[1], fresh.evolution.states[1])
+    assert_same_state(stored.steady, fresh.steady)
+    assert_close(stored.spectrum.matrices[0], fresh.spectrum.matrices[0])
+    assert_close(stored.tables["rate"]["forward"], fresh.tables["rate"]["forward"], 1e-6)
+
+
 def test_a_checkpoint_of_format_1_resumes(tmp_path):
     shutil.copy(DATA / "checkpoint-format-1.h5", tmp_path / "checkpoint.h5")
     assert main(["run", str(DATA / "model-format-1.toml"), "--out", str(tmp_path), "--resume", "--no-plots"]) == 0
