@@ -15,7 +15,7 @@ from liouv.methods.system import System
 from liouv.methods.tiers import TierSweep
 
 # Past this strength the children change their parents' blocks so much that dense blocks pay, if they are this small.
-_STRONG, _CHEAP_WHEN_DENSE = 2.0, 700
+_STRONG, _CHEAP_WHEN_DENSE = 0.9, 700
 
 
 def has_dense_blocks(system: System) -> bool:

@@ -17,7 +17,7 @@ _NUMBERS_AT_ONCE = 2**22
 # Each tier with a block of its own is this much deeper than the last, for small blocks and for large ones.
 _SPACINGS = 1.25, 1.8
 # Balanced modes pass their occupation on, so the first auxiliary overstates its tier. This share measures best.
-_SHARE_IF_MIXED = 0.65
+_SHARE_IF_MIXED = 0.85
 
 
 class Children:

@@ -39,7 +39,7 @@ def slow_signal(
     readings = [readout(start / length)]
     projected = np.zeros((_MOST_STEPS + 1, _MOST_STEPS))
     errors, earlier, precision = [], 0j, tol / 30
-    with progress.task("slowest mode:") as show:
+    with progress.task("slowest mode") as show:
         for size in range(1, _MOST_STEPS + 1):
             vector, error = resolvent.settle(resolvent.traceless_inverse(basis[-1]), basis[-1], precision)
             if error > 10 * precision:
@@ -58,7 +58,7 @@ def slow_signal(
             leading = seen[np.abs(amplitudes[seen]) >= share * np.abs(amplitudes).max()][0]
             coordinates = vectors[:, leading]
             residual, change = abs(rest * coordinates[-1] / inverses[leading]), abs(earlier / inverses[leading] - 1)
-            show(f"step {size}, residual {residual:.1e}")
+            show(f"at step {size}, residual {residual:.1e}")
             exhausted, noise = rest <= 1e-13 * whole, float(np.abs(coordinates) @ errors / abs(inverses[leading]))
             if exhausted or (size >= 3 and max(residual, change) <= max(tol, noise)):
                 place, uncertainty = int(np.flatnonzero(seen == leading)[0]), max(noise, residual)
