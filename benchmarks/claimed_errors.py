@@ -21,13 +21,14 @@ def random_well(seed):
 
 
 def tighter(quartic, tilt, mass, bath, found):
-    """With half as many points again, four more levels, three more terms and four times the auxiliaries."""
+    """With every setting raised well past those that were `found`."""
     grid = lv.Grid.interval(int(1.5 * found["N"]), -8.0, 8.0)
     x = lv.position(grid)
     H = lv.kinetic(grid, mass, "exact") + lv.potential(grid, lambda x: -(x**2) / 2 + quartic * x**4 + tilt * x)
-    cut = {"levels": int(found["levels"]) + 4, "auxiliaries": 4 * int(found["auxiliaries"])}
+    count = int(found["auxiliaries"])
+    cut = {"levels": int(found["levels"]) + 4, "auxiliaries": (4 if count < 1500 else 2) * count}
     L = lv.heom(H, (lv.DrudeBath(**bath, terms=int(found["terms"]) + 3), x), counter_term=True, **cut)
-    return lv.rate(L, lv.potential(grid, lambda x: np.heaviside(x, 0.5))).forward
+    return lv.rate(L, lv.potential(grid, lambda x: np.heaviside(x, 0.5)), tol=1e-5).forward
 
 
 if __name__ == "__main__":

@@ -10,10 +10,12 @@ import pytest
 import qutip
 from models import DRUDE, assert_close, assert_same_state, double_well, pendulum, quiet, told, twisted
 from qutip.solver.heom import HEOMSolver
+from scipy import linalg, sparse
 
 import liouv as lv
 from liouv.bath.balance import balanced
 from liouv.generator.importance import _most_important
+from liouv.methods.blocks import _Mixing
 
 
 def oscillator(eta, gamma, beta, terms, **cut):
@@ -175,3 +177,17 @@ def test_a_methyl_rotor_at_room_temperature_takes_few_iterations():
             state = lv.steady_state(L, method="iterative", tol=1e-8)
         assert state.diagnostics.products < 100
         assert state.expect(H) == pytest.approx(lv.thermal(H, 1 / 208.5).expect(H), rel=0.1)
+
+
+@pytest.mark.parametrize("shift", [0.3, 0.3 + 0.7j])
+@pytest.mark.parametrize("is_defective", [False, True])
+def test_auxiliaries_that_exchange_are_solved_together(shift, is_defective):
+    random = np.random.default_rng(3)
+    exchange = random.normal(size=(7, 7)) - 4 * np.eye(7)
+    if is_defective:
+        # Of a Jordan block only the oscillation is kept, which is all of it but 1e-3.
+        exchange = linalg.block_diag([[-1, 2], [-2, -1]], [[-3, 1e-3, 0], [0, -3, 1e-3], [0, 0, -3]], -np.eye(2))
+    mixing, rows = _Mixing(sparse.csr_array(exchange)), random.normal(size=(7, 1, 5)).astype(type(shift))
+    found = mixing.back(mixing.there(rows.copy()) / (mixing.rates - shift)[:, None, None], isinstance(shift, complex))
+    exact = np.linalg.solve(exchange - shift * np.eye(7), rows[:, 0])
+    assert_close(found[:, 0], exact, 1e-3 if is_defective else 1e-12)

@@ -174,3 +174,31 @@ def test_a_setting_that_cannot_be_raised_at_all_still_has_an_error(run):
     first = run(MODEL).tables["convergence"]["unknowns"][0]
     results = run(MODEL + f"max_unknowns = {first}", "--overwrite")
     assert abs(results.tables["rate"]["forward"][0] - CONVERGED) < results.tables["rate"]["error"][0] < np.inf
+
+
+# A heavy particle in a fast, cold bath. Its rate is so slow that a few hundred auxiliaries give nonsense.
+DEEP = """
+grid = {kind = "box", range = [-8, 8]}
+particle = {potential = "-x^2/2 + 0.02228*x^4 - 0.02132*x", mass = 1.484}
+bath = {kind = "drude", eta = 0.35, gamma = 0.88, beta = 5.246, coupling = "x", counter_term = true}
+rate = {product = "step(x)"}
+equation = {kind = "heom", accuracy = 0.01, max_unknowns = 1.4e5}
+"""
+
+
+def test_a_population_outside_0_and_1_is_blamed_on_the_hierarchy():
+    grid = lv.Grid.interval(27, -8.0, 8.0)
+    H = lv.kinetic(grid, 1.484, "exact") + lv.potential(grid, lambda x: -(x**2) / 2 + 0.02228 * x**4 - 0.02132 * x)
+    bath = lv.DrudeBath(0.35, 0.88, 5.246, terms=3), lv.position(grid)
+    L = lv.heom(H, bath, levels=11, auxiliaries=100, counter_term=True)
+    with pytest.raises(lv.UnstableError, match="raise auxiliaries"):
+        lv.rate(L, lv.potential(grid, lambda x: np.heaviside(x, 0.5)))
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("always::liouv.LiouvWarning")
+def test_accuracy_gets_past_first_settings_that_are_unstable(run):
+    table = run(DEEP).tables["rate"]
+    # With 18 levels, 6 terms and 6400 auxiliaries.
+    assert table["forward"][0] == pytest.approx(6.68e-7, rel=0.05)
+    assert abs(table["forward"][0] - 6.68e-7) < table["error"][0]

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from liouv.errors import ConvergenceError, TooLargeError, UnstableError, warn
 from liouv.solve.converge import Search, Settings
 
-_MOST_STEPS = 60
+_MOST_STEPS, _MOST_LOOKS = 60, 2
 _FAILURES = (ConvergenceError, TooLargeError, UnstableError)
 
 
@@ -17,9 +17,15 @@ def reach(
     search.begin()
     report()
     stuck: dict[str, str] = {}
-    while search.error > accuracy and len(search.steps) < _MOST_STEPS:
+    looks = 0
+    while len(search.steps) < _MOST_STEPS:
         free = {name: error for name, error in search.errors.items() if name not in stuck}
         floor = sum(search.errors[name] for name in stuck)
+        if search.error <= accuracy:
+            # A warning about a setting that liouv chose is for liouv to act on. One that outlasts this is passed on.
+            free = {name: free[name] for name in free if any(m.endswith(f"; raise {name}") for m in search.warnings)}
+            if (looks := looks + 1) > _MOST_LOOKS:
+                break
         if not free or (max(free.values()) < math.inf and sum(free.values()) < floor / 2 and floor > accuracy):
             break
         if search.error < math.inf and is_late():

@@ -5,6 +5,7 @@ from pathlib import Path
 import numpy as np
 from scipy import sparse
 
+from liouv import progress
 from liouv.backend import multifrontal
 from liouv.backend.serial import ScipyBackend
 from liouv.bath.analytic import DrudeBath
@@ -23,12 +24,12 @@ from liouv.space.hamiltonians import kinetic, potential
 def compile_kernels() -> Path | None:
     """Gives the folder in which they are kept, if there is one."""
     grid = Grid.ring(4)
-    with holding_warnings():
+    with progress.task("kernels"), holding_warnings():
         for levels in (None, 5):
             L = heom(kinetic(grid) + potential(grid, np.cos), DrudeBath(0.1, 1.0, 1.0), 2, levels=levels)
             evolve(L, steady_state(L, "scipy", method="iterative"), [0, 0.1], backend="scipy")
             system = System(L, ScipyBackend())
             Resolvent(system, 1 + 1j, Approach.SWEEP).solve(system.random(), 1e-6)
-    for kind in (float, complex):
-        multifrontal.factorize(sparse.csr_array(np.eye(4, dtype=kind) + 1), np.array([0, 2, 4]))(np.ones(4))
+        for kind in (float, complex):
+            multifrontal.factorize(sparse.csr_array(np.eye(4, dtype=kind) + 1), np.array([0, 2, 4]))(np.ones(4))
     return cache_folder(simd.run_on_mesh)

@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 
 import numpy as np
-from scipy import sparse
+from scipy import linalg, sparse
 from scipy.sparse import csgraph
 
 from liouv.generator.generator import Generator
@@ -125,11 +125,10 @@ class DenseBasis(Basis):
     """The eigenvectors of one real block, with the real and imaginary parts of a complex one side by side."""
 
     def __init__(self, block: np.ndarray, auxiliaries: int) -> None:
-        values, vectors = np.linalg.eig(block)
-        self._back = np.where(values.imag < 0, -vectors.imag, vectors.real).T.copy()
+        values, vectors, partners = _real_modes(block)
+        self._back = vectors.T.copy()
         self._there = np.linalg.inv(self._back)
-        # LAPACK puts each eigenvalue of positive imaginary part just before its conjugate.
-        self._set_pairs(np.arange(len(values)) + np.sign(values.imag).astype(int))
+        self._set_pairs(partners)
         # A block that grows would put a pole among the decay rates of the auxiliaries.
         self.weights = np.ones((auxiliaries, 1))
         self.diagonals = np.append(np.minimum(values.real, 0), -values.imag)[None]
@@ -141,6 +140,22 @@ class DenseBasis(Basis):
         return modes @ self._back
 
 
+def _real_modes(block: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Eigenvalues; vectors, with the real and imaginary parts of a complex one side by side; and each one's partner."""
+    values, vectors = np.linalg.eig(block)
+    # LAPACK puts each eigenvalue of positive imaginary part just before its conjugate.
+    partners = np.arange(len(values)) + np.sign(values.imag).astype(int)
+    return values, np.where(values.imag < 0, -vectors.imag, vectors.real), partners
+
+
+def _turning_modes(block: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The same for the oscillation alone, which is safe even near a Jordan block."""
+    form, vectors = linalg.schur((block - block.T) / 2)
+    own, opens = np.arange(len(block)), np.append(np.diag(form, -1) != 0, False)
+    partners, decays = own + opens - np.roll(opens, 1), np.sum(vectors * (block @ vectors), axis=0)
+    return (decays + decays[partners]) / 2 + 1j * form[own, partners] * (partners != own), vectors, partners
+
+
 class _Mixing:
     """The normal modes of the exchange among some auxiliaries. Groups of one size are stacked."""
 
@@ -149,23 +164,34 @@ class _Mixing:
         order, sizes = np.argsort(labels, kind="stable"), np.bincount(labels)
         linked = np.split(order, np.cumsum(sizes)[:-1])
         groups = [part for group in linked for part in np.array_split(group, -(-len(group) // _LARGEST_GROUP))]
-        self.rates, self._stacks = exchange.diagonal() + 0j, []
+        self.rates, self._partners, self._stacks = exchange.diagonal() + 0j, np.arange(len(labels)), []
         for size in {len(group) for group in groups} - {1}:
-            members = np.array([group for group in groups if len(group) == size])
-            blocks = np.array([exchange[group][:, group].toarray() for group in members])
-            values, vectors = np.linalg.eig(blocks)
-            if not np.linalg.cond(vectors).max() < 1e7:
-                # Near a Jordan block only the oscillation is diagonalised, which is always safe.
-                turning, vectors = np.linalg.eigh(0.5j * (blocks - blocks.transpose(0, 2, 1)))
-                values = np.einsum("gak,gab,gbk->gk", vectors.conj(), blocks, vectors).real - 1j * turning
-            self.rates[members] = values
-            self._stacks.append((members, np.linalg.inv(vectors), vectors))
-        self.is_real = not any(np.iscomplexobj(vectors) for *_, vectors in self._stacks)
+            members, bases = np.array([group for group in groups if len(group) == size]), []
+            for group in members:
+                modes = _real_modes(block := exchange[group][:, group].toarray())
+                is_sound = np.linalg.cond(modes[1]) < 1e7
+                self.rates[group], vectors, partners = modes if is_sound else _turning_modes(block)
+                self._partners[group] = group[partners]
+                bases.append(vectors)
+            self._stacks.append((members, np.linalg.inv(np.array(bases)), np.array(bases)))
+        self.is_real = not self.rates.imag.any()
 
-    def mix(self, modes: np.ndarray, back: bool) -> None:
-        flat = modes.reshape(len(modes), -1)
+    def _mixed(self, modes: np.ndarray, back: bool) -> np.ndarray:
+        """In place. The matrices are real, which makes this four times cheaper than with complex eigenvectors."""
+        flat = modes.reshape(len(modes), -1).view(float)
         for members, *matrices in self._stacks:
             flat[members] = matrices[back] @ flat[members]
+        return modes
+
+    def there(self, modes: np.ndarray) -> np.ndarray:
+        modes = self._mixed(modes, back=False)
+        return modes if self.is_real else modes - 1j * modes[self._partners]
+
+    def back(self, modes: np.ndarray, is_complex: bool) -> np.ndarray:
+        if not self.is_real:
+            others = modes[self._partners]
+            modes = (modes + 1j * others if is_complex else modes.real - others.imag) / 2
+        return self._mixed(modes, back=True)
 
 
 class BlockInverse:
@@ -180,7 +206,7 @@ class BlockInverse:
         if L.mixes_modes and len(numbers) > 1:
             self._mixing = _Mixing(L.exchange[numbers][:, numbers])
             rates = self._mixing.rates.real if self._mixing.is_real else self._mixing.rates
-        self._shifts = shift - rates
+        self._shifts, self._has_complex_shift = shift - rates, isinstance(shift, complex)
 
     def __call__(self, rows: np.ndarray) -> np.ndarray:
         """On rows[auxiliary, vector, element]."""
@@ -188,12 +214,11 @@ class BlockInverse:
             return rows
         basis, flat = self._basis, _flattened(rows)
         stored = basis.there(flat)
-        modes = stored.astype(np.result_type(stored, self._shifts), copy=False).reshape(*rows.shape[:2], -1)
-        if self._mixing:
-            self._mixing.mix(modes, back=False)
+        is_complex = np.iscomplexobj(stored) or self._has_complex_shift
+        modes = stored.astype(complex if is_complex else float, copy=False).reshape(*rows.shape[:2], -1)
+        modes = self._mixing.there(modes) if self._mixing else modes
         _divide(modes, self._weights, basis.diagonals, self._shifts.astype(modes.dtype), basis.pairs)
-        if self._mixing:
-            self._mixing.mix(modes, back=True)
+        modes = self._mixing.back(modes, is_complex) if self._mixing else modes
         result = modes if np.iscomplexobj(stored) else np.ascontiguousarray(modes.real)
         answers = basis.back(_flattened(result)).reshape(rows.shape)
         return answers if self._damping is None else answers * self._damping[:, None]

@@ -179,7 +179,8 @@ class Resolvent:
                 return (x + correction if self.direct and seen < before else x), min(error, max(moved, seen))
             before, size = seen, system.backend.norm(correction)
             if not (self.direct and error < 1e-3):
-                target = max(0.3 / excess, 1e-11)
+                # One iteration cannot pass the round-off of its own step, which is as large as the gain.
+                target = max(0.3 / excess, 1e-11, min(100 * checks.EPS * self.gain, 1e-6))
                 step, gain = self._iterate(preconditioned, correction / size, target, budget, seen)
                 correction, self.gain = size * step, max(self.gain, gain)
             x, moved = x + correction, max(system.relative_sizes(correction, x))

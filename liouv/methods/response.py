@@ -71,9 +71,9 @@ def frequency_response(
     largest = min(_LARGEST_BASIS, system.memory / (80 * system.unknowns))
     model, chosen = _ReducedModel(system, source, readout), len(pending) // 2
     mixture, random = np.zeros(system.size, dtype=complex), np.random.default_rng(0)
-    with progress.task("spectrum:") as show:
+    with progress.task("spectrum") as show:
         while len(pending):
-            show(f"{len(pending)} of {len(frequencies)} frequencies to go")
+            show(f"({len(pending)} of {len(frequencies)} frequencies to go)")
             solution = exact(frequencies[pending[chosen]])
             readings[pending[chosen]] = readout(solution.real) + 1j * readout(solution.imag)
             mixture += np.exp(2j * np.pi * random.random()) * solution / system.backend.norm(solution)

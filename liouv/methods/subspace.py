@@ -150,7 +150,7 @@ def dominant_subspace(system: System, sieve: Filter, count: int, tol: float, ran
         return sieve.parity.unpacked(vector) if sieve.parity else vector
 
     def apply(vector: np.ndarray) -> np.ndarray:
-        show(f"{stage}, {system.products:,} products")
+        show(f"({stage}, {system.products:,} products)")
         return deflated(packed(sieve(whole(deflated(vector)))))
 
     # A search that takes longer than this is better begun again with a stronger filter.
@@ -161,7 +161,7 @@ def dominant_subspace(system: System, sieve: Filter, count: int, tol: float, ran
         subspace.extend(np.vstack([vectors[:, part::parts] for part in range(parts)]))
         return subspace.eigenvalues[np.argsort(ranking(subspace.eigenvalues))[:count]]
 
-    with progress.task("search:") as show:
+    with progress.task("search") as show:
         stage = "first modes"
         enter(sieve.sectors[0])
         leading = add(backend.dominant(apply, packed(sieve.first_guess()), parts * count, *limits))

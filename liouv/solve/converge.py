@@ -18,6 +18,8 @@ Settings = dict[str, int]
 Step = dict[str, np.ndarray | float]
 # Signs that a hierarchy is too small to be stable, which more auxiliaries mend.
 _UNSTABLE = (ConvergenceError, UnstableError)
+# Without a first value there is nothing to fall back on, so that one is tried for longer.
+_RETRIES, _FIRST_RETRIES = 2, 6
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -97,8 +99,8 @@ class Search:
         return sum(self.errors.values())
 
     def attempt(self, settings: Settings, record: bool = True) -> tuple[Settings, Outcome, list[str]]:
-        """More levels need more auxiliaries, so those are raised too until the hierarchy is stable."""
-        for retries in (2, 1, 0):
+        """While the hierarchy is unstable, the auxiliaries are raised too, and every second time the terms."""
+        for retries in range(_RETRIES if self.steps else _FIRST_RETRIES, -1, -1):
             self.attempted, began = settings, time.perf_counter()
             label = ", ".join(f"{name} = {value}" for name, value in settings.items())
             try:
@@ -109,7 +111,8 @@ class Search:
             except _UNSTABLE:
                 if not retries or "auxiliaries" not in self.errors:
                     raise
-                settings = settings | {"auxiliaries": self.raise_one("auxiliaries", settings["auxiliaries"])}
+                names = {"auxiliaries", *["terms"] * (retries % 2)} & self.errors.keys()
+                settings = settings | {name: self.raise_one(name, settings[name]) for name in names}
         if "levels" in settings and outcome.levels:
             settings = settings | {"levels": max(outcome.levels, settings["levels"])}
         seconds = round(time.perf_counter() - began, 2)

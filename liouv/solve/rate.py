@@ -95,7 +95,9 @@ def rate(
 
         resolvent = Resolvent(system, SINGULAR_SHIFT * system.scale, approach)
         steady = unique_solution(resolvent, 1e-8, nearby, min(tol / 100, 5e-7))
-        if (rarer := min(share := population(steady), 1 - share)) < 0.01:
+        if (rarer := min(share := population(steady), 1 - share)) < -1e-3:
+            raise UnstableError(f"the steady state gives the product the population {share:.3g}; {health.remedy(L)}")
+        if rarer < 0.01:
             steady = unique_solution(resolvent, 1e-13, system.state(system.rows(steady)), max(rarer * tol / 10, EPS))
         start = system.with_terms([Term(L.hierarchy.identity(), anticommutator(P))]).apply(steady, 0.5)
         start -= system.trace(start) * steady
