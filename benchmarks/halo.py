@@ -11,16 +11,17 @@ from liouv.kernel.on_mesh import MeshKernel
 from liouv.kernel.partition import compact_owners, count_slabs
 from liouv.space.storage import storage_of
 
-SECONDS_AN_UNKNOWN, BYTES_A_SECOND, LATENCY = 7e-9, 1e9, 2e-6
+SECONDS_AN_UNKNOWN, LATENCY = 4e-9, 2e-6
+GIGABYTES_A_SECOND = (1, 2, 4)
 
 
 def one_product(kernel, rank_of_row):
-    """The messages arrive one after the other, and each stage starts when its own are in."""
-    arrived = done = 0.0
+    """For each bandwidth. The messages arrive one after the other, and each stage starts when its own are in."""
+    arrived, done, bandwidths = 0.0, 0.0, 1e9 * np.array(GIGABYTES_A_SECOND)
     for stage, parts in enumerate(kernel.staged(kernel.everything)):
         rows = kernel.halo[kernel.halo_stages == stage]
-        arrived += 8 * kernel.width * len(rows) / BYTES_A_SECOND + LATENCY * len(np.unique(rank_of_row(rows)))
-        done = max(done, arrived) + SECONDS_AN_UNKNOWN * kernel.width * sum(
+        arrived += 8 * kernel.width * len(rows) / bandwidths + LATENCY * len(np.unique(rank_of_row(rows)))
+        done = np.maximum(done, arrived) + SECONDS_AN_UNKNOWN * kernel.width * sum(
             len(p.blocks) * len(p.chords) for p in parts
         )
     return done
@@ -38,14 +39,15 @@ def project(L, ranks):
             one_product(kernel, lambda rows: owners[rows // len(slab_of)] * slabs + slab_of[rows % len(slab_of)])
         )
     # The slowest rank sets the pace.
-    efficiency = SECONDS_AN_UNKNOWN * L.shape[0] / ranks / max(seconds)
-    print_row(ranks, f"{ranks // slabs} × {slabs}", f"{np.mean(halos):.2f} / {max(halos):.2f}", f"{efficiency:.0%}")
+    shares = (f"{share:.0%}" for share in SECONDS_AN_UNKNOWN * L.shape[0] / ranks / np.max(seconds, axis=0))
+    print_row(ranks, f"{ranks // slabs} × {slabs}", f"{np.mean(halos):.2f} / {max(halos):.2f}", *shares)
 
 
 if __name__ == "__main__":
     # 0.83e9 unknowns, which one rank would refuse.
     with mock.patch("liouv.generator.sizing.launched_size", return_value=512):
         deep = pendulum(23, 2, 22)
-    print_header("ranks", "parts × slabs", "halo over own rows, mean / worst", "projected efficiency")
+    efficiencies = (f"efficiency at {rate} GB/s" for rate in GIGABYTES_A_SECOND)
+    print_header("ranks", "parts × slabs", "halo over own rows, mean / worst", *efficiencies)
     for count in (64, 512):
         project(deep, count)

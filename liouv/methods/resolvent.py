@@ -26,6 +26,8 @@ METHODS = ("auto", "direct", "iterative")
 # Factors with fewer entries than this cost less than the iteration, and with more than that take many minutes.
 _CHEAP_FILL, _ENDLESS_FILL = 3e5, 1e8
 _PRODUCTS_PER_CYCLE, _LEAST_FOLDED = 300, 1000
+# With balanced modes a shorter cycle nearly stalls, so this one may take a quarter of the memory.
+_COLD_RESTART = 50
 
 
 class Approach(enum.Enum):
@@ -66,6 +68,8 @@ class Resolvent:
         self.gain = 1.0
         parts = 2 if isinstance(shift, complex) else 1
         self._restart = 20 if self.direct else _restart_length(parts * system.unknowns)
+        if system.L.mixes_modes and not self.direct:
+            self._restart = max(self._restart, int(min(_COLD_RESTART, system.memory / (32 * parts * system.unknowns))))
         is_worth_it = symmetric and self.direct and system.backend.name == "scipy" and system.size > _LEAST_FOLDED
         fold = symmetric_fold(system.L, system.layout) if is_worth_it else None
         share = len(fold.kept) / system.size if fold else 1
