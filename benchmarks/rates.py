@@ -1,4 +1,4 @@
-"""The published double well, and the Brownian oscillator, from model files with `accuracy` alone.
+"""The published double well, and the Brownian oscillator, mostly from model files with `accuracy` alone.
 
 `python benchmarks/rates.py [friction …]` prints the tables of docs/rates.md.
 """
@@ -12,6 +12,7 @@ from pathlib import Path
 import numpy as np
 from harness import in_child, print_header, print_row, report
 
+import liouv as lv
 from liouv.app.model.source import Source
 from liouv.app.studies import Study
 
@@ -19,7 +20,9 @@ PER_FEMTOSECOND = 0.1883651567
 # In 1e-6/fs, from Fig. 1c of Lindoy, Mandal and Reichman, "Quantum dynamics of vibrational polariton chemistry".
 PUBLISHED = {0.01: 8.0264, 0.02: 4.8450, 0.05: 2.9481, 0.1: 2.4861, 0.2: 2.6596, 0.5: 3.8157, 1.0: 4.9829}
 PUBLISHED |= {1.5: 5.4081, 2.0: 5.3913, 2.5: 5.0816}
-OSCILLATORS = [(3.2, 0.5, 10, 1e-4), (3.2, 0.5, 50, 1e-3), (10, 0.5, 10, 1e-2)]
+# A bath, and either an accuracy or the levels, terms and auxiliaries.
+OSCILLATORS = [(3.2, 0.5, 10, 1e-3)]
+OSCILLATORS += [(*bath, 8, 12, 1000) for bath in ((3.2, 0.5, 10), (3.2, 0.5, 50), (10, 0.5, 10))]
 MODEL = """
 grid = {{kind = "box", range = [{low}, {high}]}}
 particle = {{potential = "{potential}", mass = {mass}}}
@@ -45,17 +48,28 @@ def solve(low=-8, high=8, mass=1, **values):
     return found | {"seconds": time.perf_counter() - began, "warnings": [str(warning.message) for warning in caught]}
 
 
+def oscillator(eta, gamma, beta, levels, terms, auxiliaries):
+    began, grid = time.perf_counter(), lv.Grid.interval(25, -7.0, 7.0)
+    H, x = lv.kinetic(grid, order="exact") + lv.harmonic(grid, order="exact"), lv.position(grid)
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        bath = lv.DrudeBath(eta, gamma, beta, terms), x
+        state = lv.steady_state(lv.heom(H, bath, levels=levels, auxiliaries=auxiliaries, counter_term=True), tol=1e-8)
+    moments = {"x2": state.expect(x @ x).real, "p2": state.expect(lv.momentum(grid) ** 2).real}
+    settings = {"levels": levels, "terms": terms, "auxiliaries": auxiliaries}
+    return moments | settings | {"seconds": time.perf_counter() - began, "warnings": [str(w.message) for w in caught]}
+
+
 def measure(kind, *numbers):
     solve(**WELL, eta=0.1, accuracy=0.5)
     if kind == "well":
         report(**solve(**WELL, eta=float(numbers[0]), accuracy=0.01))
+    elif len(numbers) == 4:
+        task = 'observables = {x2 = "x^2", p2 = "p^2"}\nsteady = {tol = 1e-8}'
+        values = dict(zip(("eta", "gamma", "beta", "accuracy"), numbers, strict=True))
+        report(**solve(potential="x^2/2", task=task, **values))
     else:
-        task = 'observables = {x2 = "x^2", p2 = "p^2"}\nsteady = {tol = 1e-9}'
-        report(
-            **solve(
-                potential="x^2/2", task=task, **dict(zip(("eta", "gamma", "beta", "accuracy"), numbers, strict=True))
-            )
-        )
+        report(**oscillator(*map(float, numbers[:3]), *map(int, numbers[3:])))
 
 
 def chosen(found):
@@ -89,16 +103,13 @@ def main(frictions):
         )
     if frictions:
         return
-    print_header(
-        "η, γ, β", "asked", "claimed", "true error of ⟨x²⟩, ⟨p²⟩", "levels, terms, auxiliaries", "time", "warnings"
-    )
-    for *bath, accuracy in OSCILLATORS:
-        found = in_child(__file__, "--measure", "oscillator", *bath, accuracy)
+    print_header("η, γ, β", "claimed", "true error of ⟨x²⟩, ⟨p²⟩", "levels, terms, auxiliaries", "time", "warnings")
+    for numbers in OSCILLATORS:
+        bath, found = numbers[:3], in_child(__file__, "--measure", "oscillator", *numbers)
         errors = ", ".join(f"{abs(error):.0e}" for error in np.array([found["x2"], found["p2"]]) / variances(*bath) - 1)
         print_row(
             str(bath)[1:-1],
-            f"{accuracy:.0e}",
-            f"{found['relative error']:.0e}",
+            f"{found['relative error']:.0e}" if "relative error" in found else "",
             errors,
             chosen(found),
             f"{found['seconds']:.1f} s",

@@ -10,9 +10,7 @@ _MOST_STEPS, _MOST_LOOKS = 60, 2
 _FAILURES = (ConvergenceError, TooLargeError, UnstableError)
 
 
-def reach(
-    search: Search, accuracy: float, given: Settings, report: Callable[[], None], is_late: Callable[[], bool]
-) -> float:
+def reach(search: Search, accuracy: float, given: Settings, report: Callable[[], None]) -> float:
     """The relative error that was reached. What the file has `given` is not raised, but its error counts too."""
     search.begin()
     report()
@@ -28,7 +26,7 @@ def reach(
                 break
         if not free or (max(free.values()) < math.inf and sum(free.values()) < floor / 2 and floor > accuracy):
             break
-        if search.error < math.inf and is_late():
+        if search.error < math.inf and search.is_late(float(search.steps[-1]["seconds"])):
             stuck = dict.fromkeys(free, "a further step would pass max_seconds under [equation]; raise that") | stuck
             break
         name = max(free, key=free.__getitem__)

@@ -3,6 +3,7 @@
 import contextlib
 import functools
 import math
+import time
 from collections.abc import Callable
 from pathlib import Path
 
@@ -67,9 +68,9 @@ class Study:
         times = top.table("evolve", None).times("times") if "evolve" in top else np.zeros(0)
         for key in plots.data.keys() - {"sweep"}:
             with plots.blaming(key):
-                for time in plots.numbers(key, "time"):
-                    if not np.isclose(times, time, rtol=1e-9, atol=0).any():
-                        raise InputError(f"{time:g} is not one of evolve.times")
+                for moment in plots.numbers(key, "time"):
+                    if not np.isclose(times, moment, rtol=1e-9, atol=0).any():
+                        raise InputError(f"{moment:g} is not one of evolve.times")
             self.results.snapshots[key] = plots.numbers(key, "time").tolist()
         labels, names = self.results.labels, units.names
         for name, value in top.table("observables", None, {}).data.items() if names else ():
@@ -216,7 +217,14 @@ class Study:
     def _reach(self, point: Point, wanted: float) -> tuple[Search, dict[str, float]]:
         progress = point.results.progress
         start: Settings = progress.get("carried") or self._first
-        search = Search(functools.partial(point.calculate, self._followed, True, self._most), dict(start), self._raise)
+        calculate, began = functools.partial(point.calculate, self._followed, True, self._most), time.perf_counter()
+
+        def is_late(seconds: float) -> bool:
+            # A step takes up to about twice as long as the one before.
+            with open_backend(self._backend) as engine:
+                return engine.largest(time.perf_counter() - began + 2 * seconds) > self._seconds
+
+        search = Search(calculate, dict(start), self._raise, is_late)
         point.best = lambda: search.settings
         given = {name: value for name, value in self.problem.settings.items() if name not in self._first}
 
@@ -231,13 +239,7 @@ class Study:
                     f"relative error {known} ({step['seconds']:.1f} s)"
                 )
 
-        def is_late() -> bool:
-            # A step takes up to about twice as long as the one before.
-            spent = [float(step["seconds"]) for step in search.steps]
-            with open_backend(self._backend) as engine:
-                return engine.largest(sum(spent) + 2 * spent[-1]) > self._seconds
-
-        error = accuracy.reach(search, wanted, given, report, is_late)
+        error = accuracy.reach(search, wanted, given, report)
         progress["carried"] = accuracy.carried(search)
         problem = point.problem(search.settings)
         exact = ', order = "exact"' * any(axis.order == "exact" for axis in problem.axes)

@@ -8,7 +8,7 @@ import numpy as np
 from liouv.backend.base import LinearMap
 from liouv.generator.generator import Generator
 from liouv.generator.terms import Term
-from liouv.methods.resolvent import SINGULAR_SHIFT, Approach, Resolvent, prefers_direct
+from liouv.methods.resolvent import SINGULAR_SHIFT, Approach, Resolvent, prefers_direct, sweeps
 from liouv.methods.symmetry import conservation_law
 from liouv.methods.system import System
 from liouv.space.driven import DrivenOperator
@@ -47,7 +47,7 @@ def slow_inverse(system: System, period: float) -> SlowInverse:
         )
     direct = prefers_direct(frozen, "auto", 20)
     averaged = System(frozen, backend, not direct)
-    resolvent = Resolvent(averaged, SINGULAR_SHIFT * averaged.scale, Approach.LU if direct else Approach.SWEEP)
+    resolvent = Resolvent(averaged, SINGULAR_SHIFT * averaged.scale, Approach.LU if direct else sweeps(averaged)[0])
 
     def apply(vector: np.ndarray) -> np.ndarray:
         return system.adopted(averaged, resolvent.traceless_inverse(averaged.adopted(system, vector))) / period

@@ -22,12 +22,15 @@ def has_dense_blocks(system: System) -> bool:
     return not system.layout.storage.mesh and system.width <= LARGEST_DENSE
 
 
-def tier_sweep(system: System, shift: complex, thorough: bool) -> LinearMap:
+def starts_dense(system: System) -> bool:
+    return has_dense_blocks(system) and system.width <= _CHEAP_WHEN_DENSE and Children(system.L).strength() > _STRONG
+
+
+def tier_sweep(system: System, shift: complex, dense: bool) -> LinearMap:
     """On a few levels the root's block is exact to second order. Elsewhere it is the memoryless limit."""
     L, layout, is_first = system.L, system.layout, system.backend.rank == 0
     if has_dense_blocks(system):
         children = Children(L)
-        dense = thorough or (system.width <= _CHEAP_WHEN_DENSE and children.strength() > _STRONG)
         system.require_memory(8 * (30 if dense else 4) * system.width**2 * system.backend.ranks, "the preconditioner")
         bases = children.bases(layout, shift, dense)
         solve_root = (

@@ -15,7 +15,7 @@ from liouv.generator.generator import Generator
 from liouv.memory import format_bytes
 from liouv.methods import direct
 from liouv.methods.health import remedy
-from liouv.methods.preconditioner import has_dense_blocks, tier_sweep
+from liouv.methods.preconditioner import has_dense_blocks, starts_dense, tier_sweep
 from liouv.methods.sectors import symmetric_fold
 from liouv.methods.system import System
 
@@ -41,6 +41,11 @@ def prefers_direct(L: Generator, method: str, solves: int = 1) -> bool:
     if checks.choice("method", method, METHODS) == "auto":
         return L.auxiliaries == 1 or direct.fill(L.fewest_terms) < solves * _CHEAP_FILL
     return method == "direct" or L.auxiliaries == 1
+
+
+def sweeps(system: System) -> tuple[Approach, ...]:
+    """Those worth trying, the most promising first."""
+    return (Approach.SWEEP, Approach.DENSE_SWEEP)[starts_dense(system) : 1 + has_dense_blocks(system)]
 
 
 def _restart_length(unknowns: int) -> int:
@@ -209,7 +214,7 @@ def with_fallback(system: System, method: str, attempt: Callable[[Approach], T],
     """Iterates where that is faster. If it stalls, dense blocks are tried, and then a factorisation."""
     if prefers_direct(system.L, method, solves):
         return attempt(Approach.LU)
-    for approach in (Approach.SWEEP, Approach.DENSE_SWEEP)[: 1 + has_dense_blocks(system)]:
+    for approach in sweeps(system):
         try:
             with system.backend.scope():
                 return attempt(approach)

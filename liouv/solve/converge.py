@@ -85,6 +85,8 @@ class Search:
     calculate: Callable[[Settings], Outcome]
     settings: Settings
     raise_one: Callable[[str, int], int] = raised
+    # Given the seconds that the last calculation took: whether there is no time for another.
+    is_late: Callable[[float], bool] = lambda seconds: False
     steps: list[Step] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
 
@@ -109,7 +111,7 @@ class Search:
                     outcome = self.calculate(settings)
                 break
             except _UNSTABLE:
-                if not retries or "auxiliaries" not in self.errors:
+                if not retries or "auxiliaries" not in self.errors or self.is_late(time.perf_counter() - began):
                     raise
                 names = {"auxiliaries", *["terms"] * (retries % 2)} & self.errors.keys()
                 settings = settings | {name: self.raise_one(name, settings[name]) for name in names}
