@@ -1,6 +1,8 @@
 """What test_mpi.py runs under mpirun: `python mpi_cases.py CASE`."""
 
+import gc
 import sys
+from unittest import mock
 
 import numpy as np
 from models import DRUDE, assert_close, assert_same_state, oscillator, pendulum, rotor, twisted
@@ -178,6 +180,22 @@ def nothing_leaks():
         for target in (None, 1j):
             lv.relaxation_spectrum(L, 2, "petsc", target=target)
     PETSc.Log.view()
+
+
+def callbacks_outlived_by_their_frames():
+    """As when Numba compiles within one: its frames wait for the garbage collector, which may run only at exit."""
+    product = System.apply
+
+    def leaving_garbage(*arguments):
+        cycle = [sys._getframe()]
+        cycle.append(cycle)
+        return product(*arguments)
+
+    gc.disable()
+    L = lv.heom(pendulum(3), DRUDE, 2)
+    with mock.patch.object(System, "apply", leaving_garbage):
+        lv.evolve(L, lv.gaussian(L.grid), [0, 0.1], method="ts", backend="petsc")
+        lv.steady_state(L, "petsc", method="iterative")
 
 
 if __name__ == "__main__":

@@ -23,6 +23,7 @@ petsc, mpirun = pytest.mark.petsc, pytest.mark.mpirun
         ("slabs_of_parts", 4),
         ("windows", 2),
         ("shared_errors_can_be_caught", 2),
+        ("callbacks_outlived_by_their_frames", 1),
     ],
 )
 def test_ranks_agree_with_scipy(case, ranks):

@@ -112,7 +112,8 @@ class EnergyBasis(Basis):
 
     def there(self, rows: np.ndarray) -> np.ndarray:
         modes = np.empty((len(rows), self.diagonals.shape[1] // 2), self._there.dtype)
-        _rotate(np.ascontiguousarray(rows, modes.dtype), modes, self._there, self._places, True)
+        # PETSc lends its vectors read-only, for which Numba would compile again.
+        _rotate(np.require(rows, modes.dtype, ["C", "W"]), modes, self._there, self._places, True)
         return modes
 
     def back(self, modes: np.ndarray) -> np.ndarray:

@@ -105,7 +105,7 @@ class PetscBackend(Backend):
             ksp.setOperators(objects.shell(apply, len(rhs)))
             ksp.setTolerances(rtol=0, atol=target, max_it=budget)
             ksp.setComputeSingularValues(True)
-            ksp.setMonitor(monitor)
+            ksp.setMonitor(objects.guarded(monitor))
             defaults = {
                 "ksp_type": "gmres",
                 "pc_type": "none",

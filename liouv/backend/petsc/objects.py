@@ -48,7 +48,7 @@ class Objects:
         finally:
             while len(self._owned) > before:
                 self._owned.pop().destroy()
-            # On many ranks petsc4py puts off freeing what a callback was lent. Left until exit, that is a crash.
+            # What petsc4py has put off freeing.
             self.PETSc.garbage_cleanup(self.world)
 
     def guarded(self, callback: Callable[..., None]) -> Callable[..., None]:
@@ -60,6 +60,11 @@ class Objects:
             except BaseException as error:
                 self._failure = error
                 raise
+            finally:
+                # A traceback or Numba's compiler can keep these handles until exit, where freeing them is a crash.
+                for lent in arguments:
+                    if isinstance(lent, self.PETSc.Object):
+                        lent.destroy()
 
         return call
 
