@@ -32,7 +32,7 @@ def aligned_zeros(count: int, aligned_at: int) -> np.ndarray:
 
 
 class Region(NamedTuple):
-    """These of this rank's chords in these of its blocks. With `parities`, the chords −d are copied from the d."""
+    """These of this rank's chords in these of its blocks. For `parities`, see `MeshKernel.halved`."""
 
     blocks: np.ndarray
     chords: np.ndarray
@@ -72,11 +72,14 @@ class Kernel(ABC):
     halo_stages: np.ndarray
 
     def __init__(self, layout: Layout, ghosts: int) -> None:
-        self.layout, self.width, self.rows, self.ghosts = layout, layout.width, len(layout.rows), ghosts
-        self.stride = round_up(round_up(self.width) + 2 * ghosts)
-        self.geometry = (self.width, ghosts, self.stride, len(layout.own[1]))
+        self.layout, self.rows, self.ghosts = layout, len(layout.rows), ghosts
+        self._set_width(layout.width)
         self.everything = self.region(0, layout.hierarchy.size)
         self._threads = kernel_threads()
+
+    def _set_width(self, width: int) -> None:
+        self.width, self.stride = width, round_up(round_up(width) + 2 * self.ghosts)
+        self.geometry = (width, self.ghosts, self.stride, len(self.layout.own[1]))
 
     def _watch_drives(self, weights: np.ndarray, channels: np.ndarray) -> None:
         self._weights, self._driven = weights, np.flatnonzero(channels)
@@ -127,14 +130,25 @@ class Kernel(ABC):
         stages = [[Region(inner, region.chords[~outer_chords])]]
         stages += [[Region(outer[self._block_stages[outer] == n], region.chords)] for n in range(1, self.stages)]
         stages[1].append(Region(inner, region.chords[outer_chords]))
-        return [[part for part in stage if len(part.blocks) and len(part.chords)] for stage in stages]
+        return [
+            [part._replace(parities=region.parities) for part in stage if len(part.blocks) and len(part.chords)]
+            for stage in stages
+        ]
 
     def buffer(self) -> np.ndarray:
         return aligned_zeros((self.rows + len(self.halo)) * self.stride, self.ghosts)
 
+    def within(self, larger: np.ndarray) -> np.ndarray:
+        """A buffer on the memory of one with longer rows."""
+        return larger[: (self.rows + len(self.halo)) * self.stride]
+
+    def padded(self, buffer: np.ndarray) -> np.ndarray:
+        """A view of this rank's rows."""
+        return buffer.reshape(-1, self.stride)[: self.rows]
+
     def interior(self, buffer: np.ndarray) -> np.ndarray:
-        """A view of this rank's rows, without the padding."""
-        return buffer.reshape(-1, self.stride)[: self.rows, self.ghosts : self.ghosts + self.width]
+        """The same without the padding."""
+        return self.padded(buffer)[:, self.ghosts : self.ghosts + self.width]
 
     def wrap(self, buffer: np.ndarray, rows: slice = slice(None)) -> None:
         """Refresh the padding after the interior was written."""
@@ -149,7 +163,8 @@ class Kernel(ABC):
         Unless `new` is zero, a step also adds old·source + new·target to `total`, and reports ‖target‖².
         """
         region = region or self.everything
-        threads = min(self._threads, len(region.blocks) * len(region.chords) * self.width // _UNKNOWNS_PER_THREAD)
+        unknowns = len(region.blocks) * len(region.chords) * self.layout.width
+        threads = min(self._threads, unknowns // _UNKNOWNS_PER_THREAD)
         if threads < 2:
             return self._sweep((source, target, total), steps, region)
         axis = "blocks" if len(region.blocks) >= 8 * threads or len(region.chords) < threads else "chords"

@@ -1,5 +1,7 @@
 """The kernel of a mesh, alone or in a product."""
 
+import copy
+
 import numpy as np
 
 from liouv.generator.terms import Term
@@ -89,6 +91,21 @@ class MeshKernel(Kernel):
         outer_blocks = np.bincount(links.targets[~is_own], minlength=len(own_blocks)) > 0
         self._plan_stages(links.targets[reads_halo], groups[reads_halo], sizes, outer_blocks, outer_chords)
         return np.where(is_far, self.rows + parts[0].size + far * len(far_chords) - height, near * height)
+
+    def halved(self) -> "MeshKernel":
+        """For vectors of one parity, on the centres c ≥ 0 alone: the rest of chord d is chord −d backward.
+
+        Its regions list only the chords d ≥ 0, and have the sign of that mirror image for each block.
+        """
+        half = copy.copy(self)
+        half._set_width(self.width // 2 + 1)
+
+        def moved(offsets: np.ndarray) -> np.ndarray:
+            return offsets - (offsets + self.ghosts) // self.stride * (self.stride - half.stride)
+
+        table = self._table
+        half._table = table._replace(link_offsets=moved(table.link_offsets), arm_offsets=moved(table.arm_offsets))
+        return half
 
     def largest_row_sum(self, factors: np.ndarray) -> float:
         return float((self._link_sums * factors[self._channels_of_kinds] @ self._arm_sums).max(initial=0))

@@ -244,20 +244,20 @@ def _wrap(typing: Context, buffer: types.Type, numbers: types.Type) -> tuple[Sig
 
 
 @intrinsic
-def _mirror(typing: Context, buffer: types.Type, numbers: types.Type) -> tuple[Signature, Emitter]:
-    """Write `count` vectors from `at` on, as `sign` times the numbers that run backward from `end`."""
+def _reflect(typing: Context, buffer: types.Type, numbers: types.Type) -> tuple[Signature, Emitter]:
+    """Continue the half rows at `one` and `other` on both sides, each as `sign` times the other backward."""
 
     def generate(
         context: BaseContext, builder: ir.IRBuilder, signature: Signature, arguments: list[ir.Value]
     ) -> ir.Value:
-        v = _named(context, builder, signature, arguments, "buffer end at count sign")
-        one = _Stretch(builder, v, 1)
-        backward = ir.Constant(ir.VectorType(ir.IntType(32), LANES), list(range(LANES))[::-1])
-        with _short_loop(builder, _INDEX(0), v["count"]) as i:
-            step = builder.mul(i, _INDEX(LANES))
-            read = one.load(one.pointers("buffer", builder.sub(v["end"], builder.add(step, _INDEX(LANES - 1))))[0])
-            turned = builder.fmul(builder.shuffle_vector(read, read, backward), one.spread(v["sign"]))
-            builder.store(turned, one.pointers("buffer", builder.add(v["at"], step))[0], align=8)
+        v = _named(context, builder, signature, arguments, "buffer one other width ghosts end sign")
+        rows = [builder.gep(v["buffer"], [v[name]]) for name in ("one", "other")]
+        right = v["width"], v["end"], builder.sub(builder.add(v["width"], v["width"]), _INDEX(1))
+        for first, last, mirror in ((builder.neg(v["ghosts"]), _INDEX(0), _INDEX(0)), right):
+            with _short_loop(builder, first, last) as i:
+                for row, partner in (rows, rows[::-1]):
+                    image = builder.load(builder.gep(partner, [builder.sub(mirror, i)]))
+                    builder.store(builder.fmul(image, v["sign"]), builder.gep(row, [i]))
         return context.get_dummy_value()
 
     return types.none(buffer, numbers), generate
@@ -284,7 +284,7 @@ def run_on_mesh(
     """One sweep for each (α, β, γ, old, new) in `steps`, swapping source and target between.
 
     Unless `lead` is 0, each link asks memory for its row that many chords ahead. With `parities`, one for each block,
-    every chord d > 0 also gives the row after it, −d, as its mirror image.
+    the rows are halves, and each of the `chords` d > 0 stands for the next row, −d, too.
     """
     (width, ghosts, stride, height), (source, target, total) = geometry, vectors
     count = (width + LANES - 1) // LANES
@@ -297,29 +297,20 @@ def run_on_mesh(
         for block in blocks:
             first, last = table.link_bounds[np.uint64(block)], table.link_bounds[np.uint64(block + 1)]
             for chord in chords:
+                # Only an odd number of rows begins with the chord 0, which is its own partner.
+                partner = chord + (len(parities) > 0 and chord >= height % 2)
                 start = (block * height + chord) * stride + ghosts
-                ahead = (chord + lead) * stride if lead else 0
-                for stretch in range(stretches):
-                    column, size = LANES * length * stretch, min(length, count - length * stretch)
-                    numbers = (
-                        first,
-                        last,
-                        2 * chord,
-                        ahead,
-                        column,
-                        start + column,
-                        size,
-                        alpha,
-                        beta,
-                        gamma,
-                        old,
-                        new,
-                    )
-                    square += _stretch(table, (source, target, total), numbers)
-                _wrap((target,), (start, width, ghosts, stride))
-                if len(parities) and chord:
-                    _mirror((target,), (start + width, start + stride, count, parities[np.uint64(block)]))
-                    _wrap((target,), (start + stride, width, ghosts, stride))
+                for row in range(chord, partner + 1):
+                    at, ahead = start + (row - chord) * stride, (row + lead) * stride if lead else 0
+                    for stretch in range(stretches):
+                        column, size = LANES * length * stretch, min(length, count - length * stretch)
+                        place = first, last, 2 * row, ahead, column, at + column, size
+                        square += _stretch(table, (source, target, total), (*place, alpha, beta, gamma, old, new))
+                if len(parities):
+                    sign = parities[np.uint64(block)]
+                    _reflect((target,), (start, at, width, ghosts, LANES * count + ghosts, sign))
+                else:
+                    _wrap((target,), (start, width, ghosts, stride))
         squares[step] = square
         source, target = target, source
     return squares

@@ -4,6 +4,7 @@ The series converges for any ellipse, so a poor one costs only time and round-of
 of the terms, which the kernel reports: they end the series and choose the length of the step.
 """
 
+import functools
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -110,20 +111,33 @@ class Propagator:
     def rows(self) -> np.ndarray:
         return self.system.kernel.interior(self._current)
 
+    @functools.cached_property
+    def _halved(self) -> System:
+        return self.system.halved()
+
+    @property
+    def _working(self) -> System:
+        """Its scratch buffers hold the latest terms."""
+        return self._halved if self.parity else self.system
+
     def _begin(self, first_weight: float) -> None:
-        self.system.kernel.wrap(self._current)
-        self.system.scratch[0][:] = self._current
-        np.multiply(self._current, first_weight, out=self._next)
+        whole, working = self.system.kernel, self._working.kernel
+        whole.wrap(self._current)
+        first = working.padded(self._working.scratch[0])
+        first[:] = whole.padded(self._current)[:, : working.stride]
+        np.multiply(first, first_weight, out=working.padded(working.within(self._next)))
 
     def _run(self, steps: np.ndarray) -> np.ndarray:
         if self.parity is None:
             return self.system.run(*self.system.scratch, self._next, steps, self.region)
-        return 2 * self.system.run(*self.system.scratch, self._next, steps, self.parity.halved(self.region))
+        self.system.products += len(steps)
+        return 2 * self._halved.run(*self._halved.scratch, self._next, steps, self.parity.halved(self.region))
 
     def _accept(self) -> None:
-        self._current, self._next = self._next, self._current
         if self.parity:
-            self.parity.impose(self.rows, len(self.region.chords))
+            self.parity.complete(self.rows, self._halved.kernel.interior(self._halved.kernel.within(self._next)))
+        else:
+            self._current, self._next = self._next, self._current
 
     def _prepare(self, tolerance: float) -> None:
         """Before each try of a step."""
@@ -194,9 +208,7 @@ class FixedPropagator(Propagator):
 
     def random(self) -> np.ndarray:
         vector = self.system.random()
-        if self.parity:
-            self.parity.impose(self.system.rows(vector))
-        return vector
+        return self.parity.projected(vector) if self.parity else vector
 
     def set_duration(self, duration: float) -> None:
         self._repeats = math.ceil(duration / self._ceiling)
@@ -211,8 +223,6 @@ class FixedPropagator(Propagator):
     def __call__(self, vector: np.ndarray) -> np.ndarray:
         first_weight, steps = self._last_series
         self.rows[:] = self.system.rows(vector)
-        if self.parity:
-            self.parity.impose(self.rows)
         for _ in range(self._repeats):
             self._begin(first_weight)
             self._run(steps)

@@ -51,7 +51,7 @@ class DecayFilter(FixedPropagator):
     def __init__(self, system: System, count: int) -> None:
         super().__init__(system)
         self.name = f"Arnoldi on the propagator, on {system.backend.name}"
-        self.sectors: Sequence[Parity | None] = [*parities(system.L, system.backend.ranks)] or [None]
+        self.sectors: Sequence[Parity | None] = [*parities(system.L, system.layout)] or [None]
         self.parity = self.sectors[0]
         self._start: np.ndarray | None = self.random()
         # Irrational, so that no round frequency is aliased onto another.

@@ -65,12 +65,15 @@ class NarrowingPropagator(Propagator):
     def __init__(self, system: System) -> None:
         super().__init__(system)
         self._window, self._ellipses = MovingWindow(system), {system.height: self.ellipse}
-        self._parities = parities(system.L, system.backend.ranks) if system.unknowns > _LEAST_UNKNOWNS else []
+        self._parities = parities(system.L, system.layout) if system.unknowns > _LEAST_UNKNOWNS else []
 
     def find_parity(self) -> None:
         """After `rows` was written to."""
-        size = self.system.backend.norm(self.rows) if self._parities else 0.0
-        self.parity = next((parity for parity in self._parities if parity.defect(self.rows) <= 64 * EPS * size), None)
+        norm, before = self.system.backend.norm, self.parity
+        noise = 32 * EPS * norm(self.rows) if self._parities else 0.0
+        self.parity = next((p for p in self._parities if norm(self.rows - p.projected(self.rows)) <= noise), None)
+        if self.parity is not before:
+            self.system.scratch[1][:] = 0
 
     def _prepare(self, tolerance: float) -> None:
         system, window = self.system, self._window
@@ -84,10 +87,11 @@ class NarrowingPropagator(Propagator):
 
     def _spills(self, weight: float) -> bool:
         """The state at any time within the step is a sum of the terms, so their edges bound its own."""
-        system, window = self.system, self._window
-        return window.is_narrow and window.spills(
-            weight * system.backend.norm(system.kernel.interior(system.scratch[0])[window.edge])
-        )
+        system, window = self._working, self._window
+        if not window.is_narrow:
+            return False
+        edge = system.backend.norm(system.kernel.interior(system.scratch[0])[window.edge])
+        return window.spills(weight * edge * (2**0.5 if self.parity else 1))
 
     def _accept(self) -> None:
         super()._accept()

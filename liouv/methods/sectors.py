@@ -1,5 +1,6 @@
 """The symmetries of an equation on one mesh: parity, and the turns of a ring, down to a free rotor's translation."""
 
+import functools
 import math
 from dataclasses import dataclass
 
@@ -40,55 +41,54 @@ def turns(L: Generator) -> int:
     return math.gcd(L.frame.size, *np.concatenate([term.action.chord.column_wave for term in L.fewest_terms]).tolist())
 
 
-@dataclass(frozen=True, eq=False)
 class Parity:
-    """Vectors in which chord −d is chord d backward, times the sign of its auxiliary. For one rank."""
+    """Vectors in which chord −d is chord d backward, times the sign of its auxiliary. On this rank's rows."""
 
-    signs: np.ndarray
-    width: int
+    def __init__(self, signs: np.ndarray, layout: Layout) -> None:
+        auxiliaries, chords = layout.own
+        self._signs, self._shape = signs[auxiliaries], (len(auxiliaries), len(chords), layout.width)
+        # The chord 0 has no partner, and the others follow in pairs.
+        self._single = len(chords) % 2
+        self._partners = np.searchsorted(chords, row_of_length(-length_of_row(chords), layout.width))
 
-    def _mirrored(self, rows: np.ndarray) -> np.ndarray:
-        return self.signs[:, None, None] * np.roll(rows[..., ::-1], 1, axis=-1)
-
-    def _by_auxiliary(self, rows: np.ndarray) -> np.ndarray:
-        return rows.reshape(len(self.signs), -1, rows.shape[-1])
-
-    def impose(self, rows: np.ndarray, height: int | None = None) -> None:
-        """In place, from the chords d ≥ 0."""
-        blocks = self._by_auxiliary(rows)[:, :height]
-        blocks[:, 2::2] = self._mirrored(blocks[:, 1::2])
-        blocks[:, :1] = (blocks[:, :1] + self._mirrored(blocks[:, :1])) / 2
+    def _mirrored(self, blocks: np.ndarray) -> np.ndarray:
+        return self._signs[:, None, None] * np.roll(blocks[:, self._partners, ::-1], 1, axis=-1)
 
     def projected(self, vector: np.ndarray) -> np.ndarray:
-        blocks = vector.reshape(len(self.signs), -1, self.width)
-        partners = row_of_length(-length_of_row(np.arange(blocks.shape[1])), self.width)
-        return (blocks + self._mirrored(blocks[:, partners])).ravel() / 2
+        blocks = vector.reshape(self._shape)
+        return ((blocks + self._mirrored(blocks)) / 2).reshape(vector.shape)
+
+    def complete(self, rows: np.ndarray, halves: np.ndarray) -> None:
+        """Fill `rows` from the centres c ≥ 0."""
+        blocks, count = rows.reshape(self._shape), halves.shape[-1]
+        halves = halves.reshape(*self._shape[:2], count)
+        images = halves[:, self._partners]
+        images *= self._signs[:, None, None]
+        blocks[..., :count], blocks[..., count:] = halves, images[..., :0:-1]
+        blocks[..., 0] = (halves[..., 0] + images[..., 0]) / 2
 
     def packed(self, vector: np.ndarray) -> np.ndarray:
-        """The chords d ≥ 0, with the norm of the whole."""
-        blocks = vector.reshape(len(self.signs), -1, self.width)
-        return np.concatenate([blocks[:, :1], math.sqrt(2) * blocks[:, 1::2]], axis=1).ravel()
+        """The centres c ≥ 0, with the norm of the whole."""
+        return (vector.reshape(-1, self._shape[2])[:, : len(self._weights)] * self._weights).ravel()
 
     def unpacked(self, vector: np.ndarray) -> np.ndarray:
-        half = vector.reshape(len(self.signs), -1, self.width)
-        blocks = np.empty((len(self.signs), 2 * half.shape[1] - 1, self.width))
-        blocks[:, :1], blocks[:, 1::2] = half[:, :1], half[:, 1:] / math.sqrt(2)
-        self.impose(blocks)
-        return blocks.ravel()
+        whole = np.empty(self._shape)
+        self.complete(whole, vector.reshape(-1, len(self._weights)) / self._weights)
+        return whole.ravel()
 
-    def defect(self, rows: np.ndarray) -> float:
-        blocks = self._by_auxiliary(rows)
-        parts = blocks[:, 2::2] - self._mirrored(blocks[:, 1::2]), blocks[:, :1] - self._mirrored(blocks[:, :1])
-        return math.hypot(*map(np.linalg.norm, parts))
+    @functools.cached_property
+    def _weights(self) -> np.ndarray:
+        return np.append(1, np.full(self._shape[2] // 2, math.sqrt(2)))
 
     def halved(self, region: Region) -> Region:
-        return Region(region.blocks, region.chords[(region.chords % 2 == 1) | (region.chords == 0)], self.signs)
+        is_first = (region.chords < self._single) | (region.chords % 2 == self._single)
+        return Region(region.blocks, region.chords[is_first], self._signs)
 
 
-def parities(L: Generator, ranks: int) -> list[Parity]:
+def parities(L: Generator, layout: Layout) -> list[Parity]:
     """The even sector and the odd one, or none."""
-    signs = auxiliary_signs(L) if ranks == 1 else None
-    return [] if signs is None else [Parity(sign * signs, L.frame.size) for sign in (1, -1)]
+    signs = auxiliary_signs(L)
+    return [] if signs is None else [Parity(sign * signs, layout) for sign in (1, -1)]
 
 
 @dataclass(frozen=True, eq=False)

@@ -137,7 +137,7 @@ def dominant_subspace(system: System, sieve: Filter, count: int, tol: float, ran
         sieve.parity, known = sector, subspace.basis
         if sector:
             known = np.array([sector.packed(sector.projected(row)) for row in [*known, np.zeros(system.size)]])
-            known = known[np.linalg.norm(known, axis=1) > 0.5]
+            known = known[backend.sum(np.sum(known**2, axis=1)) > 0.25]
 
     def packed(vector: np.ndarray) -> np.ndarray:
         return sieve.parity.packed(vector) if sieve.parity else vector

@@ -1,5 +1,6 @@
 """A generator laid out on a back end: its products, and the way between states and vectors."""
 
+import copy
 import functools
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -65,8 +66,20 @@ class System:
         self.require_memory(estimate_table_bytes(terms, self.layout), "the kernel's table")
         kind = MeshKernel if storage.mesh else MatrixKernel if suits_matrices(terms, self.layout) else LevelKernel
         self.kernel: Kernel = kind(terms, self.layout)
-        stages = range(1, self.kernel.stages if backend.ranks > 1 else 0)
+        self._plan_fetches()
+
+    def _plan_fetches(self) -> None:
+        stages = range(1, self.kernel.stages if self.backend.ranks > 1 else 0)
         self._fetch_stages = [self.halo_fetcher(self.kernel.halo_stages == stage) for stage in stages]
+
+    def halved(self) -> "System":
+        """Only to `run` on half rows. It borrows the scratch buffers."""
+        assert isinstance(self.kernel, MeshKernel)
+        half = copy.copy(self)
+        half.kernel = self.kernel.halved()
+        half.scratch = half.kernel.within(self.scratch[0]), half.kernel.within(self.scratch[1])
+        half._plan_fetches()
+        return half
 
     def with_terms(self, terms: list[Term]) -> "System":
         return System(self.L, self.backend, self.by_tiers, terms, self.height)
