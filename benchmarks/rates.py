@@ -21,8 +21,7 @@ PER_FEMTOSECOND = 0.1883651567
 PUBLISHED = {0.01: 8.0264, 0.02: 4.8450, 0.05: 2.9481, 0.1: 2.4861, 0.2: 2.6596, 0.5: 3.8157, 1.0: 4.9829}
 PUBLISHED |= {1.5: 5.4081, 2.0: 5.3913, 2.5: 5.0816}
 # A bath, and either an accuracy or the levels, terms and auxiliaries.
-OSCILLATORS = [(3.2, 0.5, 10, 1e-3)]
-OSCILLATORS += [(*bath, 8, 12, 1000) for bath in ((3.2, 0.5, 10), (3.2, 0.5, 50), (10, 0.5, 10))]
+OSCILLATORS = [(3.2, 0.5, 10, 8, 12, 1000), (3.2, 0.5, 10, 1e-3), (3.2, 0.5, 50, 1e-2), (10, 0.5, 10, 1e-2)]
 MODEL = """
 grid = {{kind = "box", range = [{low}, {high}]}}
 particle = {{potential = "{potential}", mass = {mass}}}

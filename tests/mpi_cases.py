@@ -136,6 +136,16 @@ def windows():
     )
 
 
+def parity():
+    """On slabs of chords, and on parts of the hierarchy."""
+    for L in (oscillator(45, 0.2, eta=0.2), lv.heom(pendulum(6), DRUDE, 3)):
+        start = lv.gaussian(L.grid)
+        expected = lv.evolve(L, start, [0, 1], backend="scipy", method="expm").final
+        with mock.patch.object(System, "halved", autospec=True, side_effect=System.halved) as halved:
+            assert_same_state(lv.evolve(L, start, [0, 0.4, 1]).final, expected)
+        assert halved.call_count == 1
+
+
 def shared_errors_can_be_caught():
     L = rotor(5, eta=1.0, beta=20.0)
     for method in ("auto", "ts"):

@@ -3,11 +3,16 @@
 import numpy as np
 import pytest
 from models import DRUDE, assert_close, assert_same_state, oscillator, pendulum, rotor, twisted
+from scipy.sparse.linalg import expm_multiply
 
 import liouv as lv
+from liouv.backend.serial import ScipyBackend
 from liouv.generator.hierarchy import Hierarchy
+from liouv.kernel.matrix import chord_matrix
 from liouv.kernel.partition import compact_owners
 from liouv.methods import narrowing, sectors, window
+from liouv.methods.faber import FixedPropagator
+from liouv.methods.system import System
 
 
 def well(N, tilt=0.1):
@@ -147,6 +152,21 @@ def test_sectors_give_what_the_whole_gives(build, monkeypatch):
     for module in ("sectors", "subspace"):
         monkeypatch.setattr(f"liouv.methods.{module}.turns", lambda L: 1)
     assert_close(found, results(build()), 1e-8)
+
+
+@pytest.mark.parametrize("flat_entries", [0, 10**6])
+@pytest.mark.parametrize(("N", "order"), [(1, 2), (2, "exact"), (7, 8), (8, "exact"), (50, 4)])
+def test_half_rows_give_what_the_matrix_gives(N, order, flat_entries, monkeypatch):
+    monkeypatch.setattr("liouv.kernel.on_mesh._MOST_FLAT_ENTRIES", flat_entries)
+    grid = lv.Grid.ring(N, hbar=0.7)
+    L = lv.heom(lv.kinetic(grid, 1.3, order) + lv.potential(grid, np.cos), DRUDE, 1)
+    system = System(L, ScipyBackend())
+    propagator, matrix = FixedPropagator(system), chord_matrix(L.fewest_terms, np.ones(1), system.layout)
+    for propagator.parity in sectors.parities(L, system.layout):
+        propagator.set_duration(5 / system.scale)
+        start = propagator.random()
+        assert_close(propagator(start), expm_multiply(propagator.duration * matrix, start), 1e-8)
+    assert propagator.parity
 
 
 def test_a_table_of_links_gives_what_a_flat_one_gives(monkeypatch):

@@ -6,6 +6,7 @@ from scipy import linalg, sparse
 from scipy.optimize import linear_sum_assignment
 
 import liouv as lv
+from liouv.backend.serial import ScipyBackend
 
 
 def random_model(seed):
@@ -113,3 +114,22 @@ def test_degenerate_steady_states_appear_as_repeated_zeros():
         modes = lv.relaxation_spectrum(lv.qfpe(H, (lv.OhmicBath(0.3, 0.1), lv.potential(H.grid, np.cos))), 3)
     assert_close(modes.eigenvalues[:2], 0)
     assert modes.rates[2] > 1e-4
+
+
+@pytest.mark.parametrize("twin", [None, 0, 1, 2])
+@pytest.mark.parametrize("seed", range(3))
+def test_a_search_knows_whether_it_missed_a_twin(seed, twin):
+    random, size = np.random.default_rng(seed), 600
+    moduli, angles = 0.97 * random.uniform(0, 1, size // 2) ** 2, random.uniform(0, np.pi, size // 2)
+    moduli[:5], angles[:5] = [0.99, 0.985, 0.98, 0.975, 0.1], [0.3, 2.0, 1.0, 2.5, 0.5]
+    if twin is not None:
+        moduli[4], angles[4] = moduli[twin], angles[twin]
+    turns = [
+        r * np.array([[np.cos(a), np.sin(a)], [-np.sin(a), np.cos(a)]]) for r, a in zip(moduli, angles, strict=True)
+    ]
+    skewed = np.eye(size) + 0.8 * random.standard_normal((size, size)) / np.sqrt(size)
+    matrix = skewed @ linalg.block_diag(*turns) @ np.linalg.inv(skewed)
+    found = ScipyBackend().dominant(matrix.dot, random.standard_normal(size), 8, 250, 1e-11, 1000)
+    others = linalg.null_space(found.vectors)
+    assert np.abs(np.linalg.eigvals(others.T @ matrix @ others)).max() < found.bound
+    assert (found.bound < 0.975) == (twin is None)

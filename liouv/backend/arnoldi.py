@@ -10,12 +10,15 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import linalg
 
-from liouv.backend.base import Backend, LinearMap
+from liouv.backend.base import Backend, Found, LinearMap
 from liouv.checks import EPS
 from liouv.errors import ConvergenceError
 
 # The chance that the random start has so little of some eigenvector that it goes unseen.
 _CHANCE_OF_A_MISS = 1e-5
+# Directions that hold less than this of any missed mode are left out of the search for one. That moves its
+# eigenvalue, by far less than the margin.
+_OVERLAP, _MARGIN = 1e-6, 1e-3
 
 
 def _sorted_schur(matrix: np.ndarray, moduli: np.ndarray, least: int) -> tuple[np.ndarray, np.ndarray, int]:
@@ -29,6 +32,11 @@ def _sorted_schur(matrix: np.ndarray, moduli: np.ndarray, least: int) -> tuple[n
         raise ConvergenceError("the search could not sort its eigenvalues") from None
 
 
+def _circle(radius: float, roots: np.ndarray) -> np.ndarray:
+    """Points on the upper half, and those nearest the roots."""
+    return radius * np.exp(1j * np.append(np.angle(roots), np.linspace(0, np.pi, 200)))
+
+
 class _KrylovSchur:
     """Keeps apply(basis[j]) = Σ_i projected[i, j]·basis[i] for j < size, on at most `widest` vectors."""
 
@@ -36,8 +44,8 @@ class _KrylovSchur:
         self._backend, self._apply, self._widest, self._size = backend, apply, widest, 0
         self._basis, self._projected = np.empty((widest + 1, len(start))), np.zeros((widest + 1, widest))
         self._basis[0] = start / backend.norm(start)
-        # The newest vector is Π(A − root)·start/exp(log_norm), over the Ritz values and the `discarded` ones.
-        self.discarded, self.log_norm = np.zeros(0, dtype=complex), 0.0
+        # The newest vector is Π(A − root)·start/exp(log_norm), over the Ritz values and the discarded ones.
+        self._discarded, self._log_norm = np.zeros(0, dtype=complex), math.log(backend.norm(start))
 
     def _orthogonalize(self, vector: np.ndarray) -> np.ndarray:
         """In place. Returns the overlaps that were removed."""
@@ -59,7 +67,7 @@ class _KrylovSchur:
             raise ConvergenceError("the search for eigenvalues overflowed")
         noise = max(EPS * float(np.linalg.norm(overlaps)), 1e-300)
         self._projected[: self._size + 1, self._size - 1] = np.append(overlaps, norm if norm > noise else 0)
-        self.log_norm += math.log(max(norm, noise))
+        self._log_norm += math.log(max(norm, noise))
         if norm <= noise:
             vector = np.random.default_rng([self._size, self._backend.rank]).standard_normal(len(vector))
             self._orthogonalize(vector)
@@ -74,7 +82,7 @@ class _KrylovSchur:
         last_row = projected[size] @ vectors[:, :kept]
         projected[:] = 0
         projected[:kept, :kept], projected[kept, :kept] = form[:kept, :kept], last_row
-        self._size, self.discarded = kept, np.append(self.discarded, np.linalg.eigvals(form[kept:, kept:]))
+        self._size, self._discarded = kept, np.append(self._discarded, np.linalg.eigvals(form[kept:, kept:]))
 
     def progress(self, least: int, budget: int) -> Iterator[tuple[np.ndarray, np.ndarray]]:
         """Now and then, the Ritz values by falling modulus, and their residuals."""
@@ -91,7 +99,7 @@ class _KrylovSchur:
             next_look = self._size + 2 + self._size // 10
 
     def invariant(self, values: np.ndarray, residuals: np.ndarray, wanted: int, tolerance: float) -> np.ndarray | None:
-        """Orthonormal rows that hold the `wanted` leading eigenvectors, once these have converged.
+        """Columns that mix the basis into the `wanted` leading eigenvectors, once these have converged.
 
         Further ones that have converged are handed over too, since each would slow the next search down. Eigenvectors
         can be nearly parallel, so it is the residual of the whole set that counts.
@@ -106,45 +114,84 @@ class _KrylovSchur:
             form, vectors, kept = _sorted_schur(form, moduli[: len(form)], count)
             form, rotation = form[:kept, :kept], rotation @ vectors[:, :kept]
             if np.linalg.norm(self._projected[size, :size] @ rotation) <= tolerance * moduli[wanted - 1]:
-                return rotation.T @ self._basis[:size]
+                return rotation
             if count == wanted:
                 return None
             count = wanted + 2 * (count - wanted) // 3
 
+    def excludes(self, values: np.ndarray, residuals: np.ndarray, bar: float) -> bool:
+        """Whether it has become clear that no |eigenvalue| passes `bar`. The start must have been standard normal.
 
-def dominant(
-    backend: Backend, apply: LinearMap, start: np.ndarray, count: int, widest: int, tolerance: float, budget: int
-) -> np.ndarray:
-    search = _KrylovSchur(backend, apply, start, widest)
-    for values, residuals in search.progress(count, budget):
-        if (found := search.invariant(values, residuals, count, tolerance)) is not None:
-            return found
-    raise ConvergenceError(f"the search for eigenvalues did not converge in {budget} steps")
-
-
-def beyond(
-    backend: Backend, apply: LinearMap, start: np.ndarray, bar: float, widest: int, tolerance: float, budget: int
-) -> np.ndarray | None:
-    """Some eigenvectors with |eigenvalue| > bar, or None if there is none. `start` must be standard normal.
-
-    The newest Krylov vector is p(A)·start, and has norm 1. An eigenvalue μ has a share of order 1 in
-    `start`, and so one of |p(μ)| in that vector. Where |p| is huge there is therefore no eigenvalue; and
-    with all its roots inside the circle of radius `bar`, p is smallest outside it on that circle.
-    """
-    search = _KrylovSchur(backend, apply, start, widest)
-    needed = math.log(backend.norm(start) / _CHANCE_OF_A_MISS)
-    for values, residuals in search.progress(1, budget):
+        The newest Krylov vector is p(A)·start, and has norm 1. An eigenvalue μ has a share of order 1 in the
+        start, and so one of |p(μ)| in that vector. Where |p| is huge there is therefore no eigenvalue; and
+        with all its roots inside the circle of radius `bar`, p is smallest outside it on that circle.
+        """
         outside = int(np.count_nonzero(np.abs(values) > bar))
-        if outside and (found := search.invariant(values, residuals, outside, tolerance)) is not None:
-            return found
-        roots, log_norm = np.append(values[outside:], search.discarded), search.log_norm
+        roots, log_norm = np.append(values[outside:], self._discarded), self._log_norm
         if outside:
             # Stray roots are divided out of p. What is left is a sum of their Ritz vectors over their residuals.
             gaps = np.abs(values[:outside, None] - values[:outside]) + np.eye(outside)
             with np.errstate(divide="ignore"):
                 log_norm += np.logaddexp.reduce(-np.log(residuals[:outside]) - np.log(gaps).sum(axis=1))
-        if np.abs(roots).max(initial=0) < bar:
-            circle = bar * np.exp(1j * np.append(np.angle(roots), np.linspace(0, np.pi, 200)))
-            if np.log(np.abs(circle[:, None] - roots)).sum(axis=1).min() - log_norm > needed:
-                return None
+        if np.abs(roots).max(initial=0) >= bar:
+            return False
+        least = np.log(np.abs(_circle(bar, roots)[:, None] - roots)).sum(axis=1).min()
+        return bool(least - log_norm > -math.log(_CHANCE_OF_A_MISS))
+
+    def _explored(self, converged: np.ndarray, bar: float) -> np.ndarray | None:
+        """Orthonormal rows that hold next to nothing of any further left eigenvector y with |μ| > bar.
+
+        With A·V = V·H + v·b, y·V = (y·v)·b·(μ − H)⁻¹. That is largest on the circle, and spans few directions there.
+        """
+        size, others = self._size, linalg.null_space(converged.T)
+        values, vectors = np.linalg.eig(others.T @ self._projected[:size, :size] @ others)
+        if not 0 < np.abs(values).max(initial=0) < bar:
+            return None
+        weights = self._projected[size, :size] @ others @ vectors / (_circle(bar, values)[:, None] - values)
+        overlaps = weights @ np.linalg.pinv(vectors, 1e-14)
+        _, sizes, directions = np.linalg.svd(np.vstack([overlaps.real, overlaps.imag]), full_matrices=False)
+        return np.hstack([converged, others @ directions[sizes < _OVERLAP].T]).T @ self._basis[:size]
+
+    def finish(self, converged: np.ndarray, bar: float) -> Found:
+        """With a short search for what was missed beyond `bar`. It is short as it leaves out what this one has seen."""
+        backend, size = self._backend, self._size
+        found, explored = Found(converged.T @ self._basis[:size]), self._explored(converged, bar)
+        if explored is None:
+            return found
+        self._basis = explored
+
+        def unexplored(vector: np.ndarray) -> np.ndarray:
+            return vector - backend.sum(explored @ vector) @ explored
+
+        start = unexplored(np.random.default_rng([size, backend.rank, 1]).standard_normal(explored.shape[1]))
+        search = _KrylovSchur(backend, lambda vector: unexplored(self._apply(vector)), start, self._widest)
+        for values, residuals in search.progress(1, min(size, self._widest)):
+            if search.excludes(values, residuals, (1 - _MARGIN) * bar):
+                return found._replace(bound=bar)
+            if abs(values[0]) - 100 * residuals[0] > (1 - _MARGIN) * bar:
+                break
+        return found
+
+
+def dominant(
+    backend: Backend, apply: LinearMap, start: np.ndarray, count: int, widest: int, tolerance: float, budget: int
+) -> Found:
+    search = _KrylovSchur(backend, apply, start, widest)
+    for values, residuals in search.progress(count, budget):
+        if (converged := search.invariant(values, residuals, count, tolerance)) is not None:
+            return search.finish(converged, (1 - 1e-4) * abs(values[count - 1]))
+    raise ConvergenceError(f"the search for eigenvalues did not converge in {budget} steps")
+
+
+def beyond(
+    backend: Backend, apply: LinearMap, start: np.ndarray, bar: float, widest: int, tolerance: float, budget: int
+) -> Found:
+    """Some eigenvectors with |eigenvalue| > bar, or none if there is none. `start` must be standard normal."""
+    search = _KrylovSchur(backend, apply, start, widest)
+    for values, residuals in search.progress(1, budget):
+        outside = int(np.count_nonzero(np.abs(values) > bar))
+        if outside and (converged := search.invariant(values, residuals, outside, tolerance)) is not None:
+            return search.finish(converged, bar)
+        if search.excludes(values, residuals, bar):
+            return Found(np.zeros((0, len(start))), bar)
     raise ConvergenceError(f"{budget} steps did not show that no eigenvalue was missed")

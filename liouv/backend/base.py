@@ -1,9 +1,11 @@
 """What the solvers ask of a back end. A vector is a flat NumPy array of this rank's entries."""
 
 import contextlib
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -18,6 +20,13 @@ Fetch = Callable[[np.ndarray, np.ndarray], Wait]
 OnStep = Callable[[float, np.ndarray], None]
 # Takes y(0), a duration and a function to call after each step; returns y(duration).
 Integrator = Callable[[np.ndarray, float, OnStep], np.ndarray]
+
+
+class Found(NamedTuple):
+    """Rows that span some eigenvectors. It was shown that no other eigenvalue has a modulus above `bound`."""
+
+    vectors: np.ndarray
+    bound: float = math.inf
 
 
 @dataclass(frozen=True)
@@ -97,8 +106,8 @@ class Backend(ABC):
     @abstractmethod
     def dominant(
         self, apply: LinearMap, start: np.ndarray, count: int, widest: int, tolerance: float, budget: int
-    ) -> np.ndarray:
-        """Rows that span the eigenvectors of the `count` eigenvalues of largest modulus.
+    ) -> Found:
+        """The eigenvectors of the `count` eigenvalues of largest modulus.
 
         It takes at most `widest` vectors, and about `budget` applications, or raises ConvergenceError.
         The rows have norms up to 1, and some may be zero or repeated.

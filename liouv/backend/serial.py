@@ -9,7 +9,7 @@ from scipy import sparse
 from scipy.sparse import linalg
 
 from liouv.backend import arnoldi, multifrontal
-from liouv.backend.base import Backend, Integrator, LinearMap, Ode, OnStep, Ordering
+from liouv.backend.base import Backend, Found, Integrator, LinearMap, Ode, OnStep, Ordering
 from liouv.backend.gmres import Iterate, Watch, gmres
 from liouv.checks import EPS
 from liouv.errors import ConvergenceError, TooLargeError
@@ -91,7 +91,7 @@ class ScipyBackend(Backend):
 
     def dominant(
         self, apply: LinearMap, start: np.ndarray, count: int, widest: int, tolerance: float, budget: int
-    ) -> np.ndarray:
+    ) -> Found:
         return arnoldi.dominant(self, apply, start, count, widest, tolerance, budget)
 
     def integrator(self, ode: Ode) -> Integrator:

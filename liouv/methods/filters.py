@@ -23,11 +23,13 @@ class Filter(Protocol):
     name: str
     # 2 if it maps complex vectors, stored as pairs of reals.
     parts: int
-    # Applications that take an error from the tolerance down to round-off.
-    polishing_passes: int
     # It works in one sector at a time. None stands for all vectors.
     sectors: Sequence[Parity | None]
     parity: Parity | None
+
+    @property
+    def polishing_passes(self) -> int:
+        """Applications that take an error from the tolerance down to round-off."""
 
     def random(self) -> np.ndarray:
         """Standard normal, in the present sector."""
@@ -46,7 +48,7 @@ class Filter(Protocol):
 class DecayFilter(FixedPropagator):
     """exp(τL), with τ long enough to set the `count` slowest modes apart from the rest."""
 
-    parts, polishing_passes = 1, 12
+    parts = 1
 
     def __init__(self, system: System, count: int) -> None:
         super().__init__(system)
@@ -68,6 +70,10 @@ class DecayFilter(FixedPropagator):
                 raise ConvergenceError("the slowest modes are too many and too weakly damped to tell apart")
         self._sharp = duration * min(1, math.sqrt(watched / count))
         self.set_duration(min(3 * self._sharp, _BEST_FILTER / self.ellipse.radius))
+
+    @property
+    def polishing_passes(self) -> int:
+        return math.ceil(12 * self._sharp / self.duration)
 
     def sharpen(self) -> bool:
         if is_blunt := self.duration < self._sharp:

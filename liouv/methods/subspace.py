@@ -1,5 +1,6 @@
 """Invariant subspaces of L, and the eigenvalues in them."""
 
+import math
 from collections.abc import Callable
 
 import numpy as np
@@ -7,6 +8,7 @@ from scipy import linalg, sparse
 
 from liouv import progress
 from liouv.backend import arnoldi
+from liouv.backend.base import Found
 from liouv.errors import ConvergenceError
 from liouv.kernel.matrix import chord_matrix
 from liouv.methods.filters import Filter
@@ -156,9 +158,13 @@ def dominant_subspace(system: System, sieve: Filter, count: int, tol: float, ran
     # A search that takes longer than this is better begun again with a stronger filter.
     limits = widest, tol, _WIDEST_SEARCH + 10 * parts * count
 
-    def add(vectors: np.ndarray) -> np.ndarray:
-        vectors = np.array([whole(vector) for vector in vectors])
-        subspace.extend(np.vstack([vectors[:, part::parts] for part in range(parts)]))
+    bounds = dict.fromkeys(sieve.sectors, math.inf)
+
+    def add(found: Found) -> np.ndarray:
+        bounds[sieve.parity] = found.bound
+        if len(found.vectors):
+            vectors = np.array([whole(vector) for vector in found.vectors])
+            subspace.extend(np.vstack([vectors[:, part::parts] for part in range(parts)]))
         return subspace.eigenvalues[np.argsort(ranking(subspace.eigenvalues))[:count]]
 
     with progress.task("search") as show:
@@ -168,17 +174,16 @@ def dominant_subspace(system: System, sieve: Filter, count: int, tol: float, ran
         # The last of the leading modes only ever gets slower, so a sector that had none to add is done.
         for sector in sieve.sectors[::-1]:
             for _ in range(count + 8):
+                # Just above the last mode, whose twins need not be found.
+                bar = (1 + 2e-8) * sieve.gain(leading).min()
+                if len(leading) == count and bounds[sector] <= (1 + 1e-9) * bar:
+                    break
                 enter(sector)
                 stage, start = f"{len(subspace.basis)} found, looking for more", deflated(packed(sieve.random()))
                 if len(leading) < count:
                     leading = add(backend.dominant(apply, start, parts * (count - len(leading)), *limits))
-                    continue
-                # Just above the last mode, whose twins need not be found.
-                if (
-                    more := arnoldi.beyond(backend, apply, start, (1 + 2e-8) * sieve.gain(leading).min(), *limits)
-                ) is None:
-                    break
-                leading = add(more)
+                else:
+                    leading = add(arnoldi.beyond(backend, apply, start, bar, *limits))
             else:
                 raise ConvergenceError("the search kept finding further eigenvalues")
         return _polished(subspace, sieve)

@@ -119,7 +119,7 @@ def unique_solution(
     else:
         guess = resolvent.most_amplified
     if resolvent.direct and backend.name == "petsc" and L.keeps_trace:
-        guess = backend.dominant(resolvent.approximate, guess, 1, 3, 1e-6, 50)[0]
+        guess = backend.dominant(resolvent.approximate, guess, 1, 3, 1e-6, 50).vectors[0]
         guess /= system.trace(guess)
     if L.keeps_trace and (resolvent.direct or L.model.jumps):
         _require_resolved_gap(resolvent)

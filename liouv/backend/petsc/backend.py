@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from scipy import sparse
 
-from liouv.backend.base import Backend, Fetch, Integrator, LinearMap, Ode, Ordering, Wait
+from liouv.backend.base import Backend, Fetch, Found, Integrator, LinearMap, Ode, Ordering, Wait
 from liouv.backend.gmres import Iterate, Watch
 from liouv.backend.petsc import mumps, stepping
 from liouv.backend.petsc.objects import Objects, reason_name
@@ -123,7 +123,7 @@ class PetscBackend(Backend):
 
     def dominant(
         self, apply: LinearMap, start: np.ndarray, count: int, widest: int, tolerance: float, budget: int
-    ) -> np.ndarray:
+    ) -> Found:
         # SLEPc fills its whole space before it looks at the results, so a narrow one is tried first.
         narrow = 2 * count + 24
         if widest > 2 * narrow:
@@ -133,7 +133,7 @@ class PetscBackend(Backend):
 
     def _krylov_schur(
         self, apply: LinearMap, start: np.ndarray, count: int, subspace: int, tolerance: float, budget: int
-    ) -> np.ndarray:
+    ) -> Found:
         objects, EPS = self._objects, self._SLEPc.EPS
         with objects.scope():
             eps = objects.solver(EPS)
@@ -153,7 +153,7 @@ class PetscBackend(Backend):
             parts = np.zeros((count, 2, len(start)))
             for index in range(count):
                 eps.getEigenpair(index, *map(objects.vector, parts[index]))
-        return parts.reshape(2 * count, len(start))
+        return Found(parts.reshape(2 * count, len(start)))
 
     def integrator(self, ode: Ode) -> Integrator:
         return stepping.integrator(self._objects, ode)
