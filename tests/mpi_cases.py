@@ -136,6 +136,18 @@ def windows():
     )
 
 
+def moving_windows():
+    """One that narrows, and one that has to widen, each shared out among all ranks."""
+    for eta, width in ((0.3, 3.0), (1e-3, 0.3)):
+        L = oscillator(60, 0.3, eta=eta)
+        start = lv.gaussian(L.grid, 0.5, width=width)
+        with mock.patch("liouv.methods.narrowing.System", side_effect=System) as built:
+            run = lv.evolve(L, start, np.linspace(0, 3, 7), tol=1e-8)
+        exact = lv.evolve(L, start, [0, 3], method="expm", backend="scipy").final
+        assert np.linalg.norm(run.final.density_matrix() - exact.density_matrix()) < run.diagnostics.residual < 1e-8
+        assert len({call.kwargs["height"] for call in built.call_args_list}) > 1
+
+
 def parity():
     """On slabs of chords, and on parts of the hierarchy."""
     for L in (oscillator(45, 0.2, eta=0.2), lv.heom(pendulum(6), DRUDE, 3)):
@@ -143,7 +155,7 @@ def parity():
         expected = lv.evolve(L, start, [0, 1], backend="scipy", method="expm").final
         with mock.patch.object(System, "halved", autospec=True, side_effect=System.halved) as halved:
             assert_same_state(lv.evolve(L, start, [0, 0.4, 1]).final, expected)
-        assert halved.call_count == 1
+        assert halved.called
 
 
 def shared_errors_can_be_caught():

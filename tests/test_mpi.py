@@ -22,6 +22,7 @@ petsc, mpirun = pytest.mark.petsc, pytest.mark.mpirun
         ("other_spaces", 3),
         ("slabs_of_parts", 4),
         ("windows", 2),
+        ("moving_windows", 3),
         ("parity", 3),
         ("shared_errors_can_be_caught", 2),
         ("callbacks_outlived_by_their_frames", 1),

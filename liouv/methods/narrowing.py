@@ -23,7 +23,8 @@ class MovingWindow:
         self._reach = reach_of(system.L.fewest_terms) if system.layout.storage.mesh else system.height
         rungs = {int(system.height / _RUNG**n) // 2 * 2 + 1 for n in range(2, 40)}
         self._heights = sorted(height for height in rungs if height > 8 * self._reach + 4)
-        self.can_move = bool(self._heights) and system.unknowns > _LEAST_UNKNOWNS
+        self.is_large = system.unknowns > _LEAST_UNKNOWNS
+        self.can_move = bool(self._heights) and self.is_large
         self.height, self.region, self.inside = system.height, system.kernel.everything, self._chords >= 0
         self.error, self._least, self._calm, self._bearable, self._worst = 0.0, 0, 0, 0.0, 0.0
 
@@ -45,9 +46,13 @@ class MovingWindow:
         if has_moved := height != self.height:
             self.height, self.inside = height, self._chords < height
             self.region = self.region._replace(chords=np.flatnonzero(system.layout.own[1] < height))
-            self.edge = np.flatnonzero(self.inside & (self._chords >= height - 2 * self._reach))
+            self.edge = self.edge_in(system)
         rows[~self.inside] = 0
         return has_moved
+
+    def edge_in(self, system: System) -> np.ndarray:
+        chords = system.layout.rows % system.height
+        return np.flatnonzero((chords < self.height) & (chords >= self.height - 2 * self._reach))
 
     def spills(self, edge: float) -> bool:
         """Given the relative norm on the rows `edge`. If so, the step is to be tried again."""
@@ -61,11 +66,30 @@ class MovingWindow:
         self.error, self._worst = self.error + self._worst, 0.0
 
 
-class NarrowingPropagator(Propagator):
-    def __init__(self, system: System) -> None:
+class _WindowPropagator(Propagator):
+    """`_edge` are its rows at the edge of the window."""
+
+    _edge: np.ndarray
+
+    def __init__(self, system: System, window: MovingWindow) -> None:
         super().__init__(system)
-        self._window, self._ellipses = MovingWindow(system), {system.height: self.ellipse}
-        self._parities = parities(system.L, system.layout) if system.unknowns > _LEAST_UNKNOWNS else []
+        self._window = window
+        self._parities = parities(system.L, system.layout) if window.is_large else []
+
+    def _spills(self, weight: float) -> bool:
+        """The state at any time within the step is a sum of the terms, so their edges bound its own."""
+        system, window = self._working, self._window
+        if not window.is_narrow:
+            return False
+        edge = system.backend.norm(system.kernel.interior(system.scratch[0])[self._edge])
+        return window.spills(weight * edge * (2**0.5 if self.parity else 1))
+
+
+class NarrowingPropagator(_WindowPropagator):
+    def __init__(self, system: System) -> None:
+        super().__init__(system, MovingWindow(system))
+        self._ellipses = {system.height: self.ellipse}
+        self._shared_out: _WindowPropagator | None = None
 
     def find_parity(self) -> None:
         """After `rows` was written to."""
@@ -79,21 +103,30 @@ class NarrowingPropagator(Propagator):
         system, window = self.system, self._window
         if not window.fit(self.rows, max(tolerance / 4, 30 * EPS)):
             return
-        self.region, self._batch = window.region, 8 if window.is_narrow else 32
+        self.region, self._edge, self._batch = window.region, window.edge, 8 if window.is_narrow else 32
+        self._shared_out = None
+        if window.is_narrow and system.layout.slabs > 1:
+            # The ranks with the long chords would have nothing to do, so the window becomes a system of its own.
+            self._shared_out = inner = _WindowPropagator(System(system.L, system.backend, height=window.height), window)
+            inner._edge, inner._batch, inner.system.scratch[1][:] = window.edge_in(inner.system), self._batch, 0
+            self._ellipses[window.height] = inner.ellipse
         if window.height not in self._ellipses:
             start = system.rows(system.random()) * window.inside[:, None]
             self._ellipses[window.height] = fit_ellipse(system, self.region, start)
         self.ellipse, system.scratch[1][:] = self._ellipses[window.height], 0
 
-    def _spills(self, weight: float) -> bool:
-        """The state at any time within the step is a sum of the terms, so their edges bound its own."""
-        system, window = self._working, self._window
-        if not window.is_narrow:
-            return False
-        edge = system.backend.norm(system.kernel.interior(system.scratch[0])[window.edge])
-        return window.spills(weight * edge * (2**0.5 if self.parity else 1))
-
-    def _accept(self) -> None:
-        super()._accept()
-        self._window.accept()
-        self.error, self._window.error = self.error + self._window.error, 0.0
+    def _try_step(self, duration: float, tolerance: float, most_growth: float) -> float:
+        system, inner = self.system, self._shared_out or self
+        if inner is self:
+            growth = super()._try_step(duration, tolerance, most_growth)
+        else:
+            inner.parity = self.parity and inner._parities[self._parities.index(self.parity)]
+            inner.rows[:] = system.rows(inner.system.adopted(system, self.rows))
+            growth = inner._try_step(duration, tolerance, most_growth)
+            self.rows[:] = system.rows(system.adopted(inner.system, inner.rows))
+            self.error, inner.error = self.error + inner.error, 0.0
+            system.products, inner.system.products = system.products + inner.system.products, 0
+        if growth <= most_growth:
+            self._window.accept()
+            self.error, self._window.error = self.error + self._window.error, 0.0
+        return growth

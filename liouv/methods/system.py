@@ -241,10 +241,10 @@ class System:
         elif self.backend.ranks != kept.layout.ranks:
             raise InputError("the state's auxiliaries are spread over the ranks; use backend='petsc' with it")
         else:
-            moved = np.zeros(len(wanted) * self.width)
-            fetch = self.backend.fetcher(len(values), kept.layout.positions[wanted], self.width)
-            wait = fetch(values.ravel(), moved)
-            wait()
+            flat, moved = values.ravel(), np.zeros(len(wanted) * self.width)
+            with self.backend.scope():
+                wait = self.backend.fetcher(len(values), kept.layout.positions[wanted], self.width)(flat, moved)
+                wait()
             rows[known] = self.rows(moved)
         return rows
 
