@@ -32,6 +32,7 @@ class MeshKernel(Kernel):
         super().__init__(layout, max((int(np.abs(entry.part.shifts).max()) for entry in found), default=0))
         own_blocks, own_chords = layout.blocks_of(layout.own[0]), layout.own[1]
         height = len(own_chords)
+        found, self._diagonal = _without_diagonal(found, own_blocks, own_chords)
         read = np.concatenate([_NO_PART.sources, *(entry.part.sources for entry in found)])
         far_chords, chord_places = local_numbers(own_chords, read, layout.height)
         # The chords of other ranks lie apart from this rank's, so the arms that read them make parts of their own.
@@ -56,6 +57,7 @@ class MeshKernel(Kernel):
             arms.weights[order],
             arms.profiles[order] * span,
             padded,
+            self._diagonal.ravel(),
         )
         self._channels_of_kinds = np.array([entry.channel for entry in found], dtype=int)
         if len(own_blocks) > 1 and np.bincount(kinds, minlength=len(found))[links.kinds].sum() <= _MOST_FLAT_ENTRIES:
@@ -108,12 +110,31 @@ class MeshKernel(Kernel):
         return half
 
     def largest_row_sum(self, factors: np.ndarray) -> float:
-        return float((self._link_sums * factors[self._channels_of_kinds] @ self._arm_sums).max(initial=0))
+        sums = self._link_sums * factors[self._channels_of_kinds] @ self._arm_sums
+        return float((sums + factors[0] * np.abs(self._diagonal)).max(initial=0))
 
     def _sweep(self, buffers: Buffers, steps: np.ndarray, region: Region) -> np.ndarray:
         return simd.run_on_mesh(
             self._table, self.geometry, buffers, steps, region.blocks, region.chords, self._lead, region.parities
         )
+
+
+def _without_diagonal(found: list[Linked], blocks: np.ndarray, chords: np.ndarray) -> tuple[list[Linked], np.ndarray]:
+    """What only scales a row is summed apart, since the recurrence reads that row anyway."""
+    rest, diagonal = [], np.zeros((len(blocks), len(chords)))
+    for links, part, channel in found:
+        if (
+            not channel
+            and links.nnz == np.count_nonzero(counts := np.diff(links.indptr))
+            and (links.indices == blocks[counts > 0]).all()
+        ):
+            scales = (part.sources == chords[part.rows]) & (part.shifts == 0) & (part.profiles == 0)
+            diagonal[counts > 0] += np.outer(
+                links.data, np.bincount(part.rows[scales], part.weights[scales], len(chords))
+            )
+            part = part.where(~scales)
+        rest += [Linked(links, part, channel)] if len(part.rows) else []
+    return rest, diagonal
 
 
 def _split_by_reach(found: list[Linked], is_foreign: np.ndarray) -> tuple[list[Linked], np.ndarray]:
@@ -142,4 +163,4 @@ def _flattened(table: simd.MeshTable, targets: np.ndarray, height: int) -> tuple
     whole = (own, 0 * own, 2 * height * own, np.ones(blocks), bounds_of(keys, 2 * height * blocks))
     offsets = table.link_offsets[links] + table.arm_offsets[arms]
     weights = table.link_weights[links] * table.arm_weights[arms]
-    return simd.MeshTable(*whole, offsets, weights, table.profile_offsets[arms], table.profiles), links
+    return simd.MeshTable(*whole, offsets, weights, table.profile_offsets[arms], *table[-2:]), links

@@ -33,7 +33,8 @@ class MeshTable(NamedTuple):
     """Block b sums its links, link_bounds[b]…link_bounds[b+1]. A link applies a part to the block at its offset.
 
     On its r-th chord, the part at p has the arms from arm_bounds[p + 2r]: first the plain ones, and from
-    arm_bounds[p + 2r + 1] those that are multiplied by a profile along the row.
+    arm_bounds[p + 2r + 1] those that are multiplied by a profile along the row. Each row also adds itself, times
+    its entry of `diagonal`.
     """
 
     link_bounds: np.ndarray
@@ -45,6 +46,7 @@ class MeshTable(NamedTuple):
     arm_weights: np.ndarray
     profile_offsets: np.ndarray
     profiles: np.ndarray
+    diagonal: np.ndarray
 
 
 class LevelTable(NamedTuple):
@@ -302,10 +304,11 @@ def run_on_mesh(
                 start = (block * height + chord) * stride + ghosts
                 for row in range(chord, partner + 1):
                     at, ahead = start + (row - chord) * stride, (row + lead) * stride if lead else 0
+                    own = beta + alpha * table.diagonal[np.uint64(block * height + row)]
                     for stretch in range(stretches):
                         column, size = LANES * length * stretch, min(length, count - length * stretch)
                         place = first, last, 2 * row, ahead, column, at + column, size
-                        square += _stretch(table, (source, target, total), (*place, alpha, beta, gamma, old, new))
+                        square += _stretch(table, (source, target, total), (*place, alpha, own, gamma, old, new))
                 if len(parities):
                     sign = parities[np.uint64(block)]
                     _reflect((target,), (start, at, width, ghosts, LANES * count + ghosts, sign))
