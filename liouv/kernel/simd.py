@@ -343,12 +343,18 @@ def run_on_levels(
                 for action in range(actions):
                     first, last = bounds[at(row * actions + action)], bounds[at(row * actions + action + 1)]
                     start, end, is_thick = entries[action], entries[action + 1], slots[action] < slots[action + 1]
+                    # A single neighbour is read where it lies.
                     if first + 1 == last and not (is_thick or scales[action]):
                         offset, weight = offsets[at(first)], weights[at(first)]
                         for e in range(start, end):
-                            thin[at(own + entry_rows[at(e)])] += (
-                                weight * values[at(e)] * source[at(offset + columns[at(e)])]
-                            )
+                            element = source[at(offset + columns[at(e)])]
+                            thin[at(own + entry_rows[at(e)])] += weight * values[at(e)] * element
+                    elif first + 1 == last:
+                        offset, weight = offsets[at(first)], weights[at(first)]
+                        for i in range(width if scales[action] else 0):
+                            thin[at(own + i)] += weight * values[at(start + i)] * source[at(offset + i)]
+                        for slot in range(slots[action], slots[action + 1]):
+                            work[at(slot * TILE + lane)] = weight * source[at(offset + elements[at(slot)])]
                     elif first < last or is_thick:
                         for column in range(0, width, TILE):
                             _combine((offsets, weights, source, sums), (first, last, column, column))
@@ -365,10 +371,9 @@ def run_on_levels(
                 own, result = lane * width, (read + summed - width) * TILE + lane
                 start = rows[at(first_row + lane)] * stride
                 for i in range(width):
-                    thin[at(own + i)] += work[at(result + i * TILE)]
-                for i in range(width):
                     kept = gamma * target[at(start + i)] if gamma else 0.0
-                    target[at(start + i)] = alpha * thin[at(own + i)] + beta * source[at(start + i)] + kept
+                    product = thin[at(own + i)] + work[at(result + i * TILE)]
+                    target[at(start + i)] = alpha * product + beta * source[at(start + i)] + kept
                 for i in range(width if new else 0):
                     total[at(start + i)] += old * source[at(start + i)] + new * target[at(start + i)]
                     column_squares[at(i)] += target[at(start + i)] ** 2
