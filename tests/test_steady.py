@@ -142,3 +142,15 @@ def test_converge_says_when_memory_ends_first(monkeypatch):
 def test_converge_stops_at_a_limit():
     with pytest.raises(lv.ConvergenceError, match="limit"):
         converge_rotor(limits={"N": 12})
+
+
+@pytest.mark.filterwarnings("ignore:the steady state is not positive")
+def test_a_fine_ring_that_needs_pivoting():
+    def energy(N):
+        grid = lv.Grid.ring(N)
+        H = lv.kinetic(grid, order=4) + lv.potential(grid, lambda x: 1 - np.cos(x))
+        state = lv.steady_state(lv.qfpe(H, lv.OhmicBath(0.3, 0.4)))
+        return state.expect(H), state.diagnostics.residual / H.bound
+
+    (coarse, _), (fine, residual) = energy(50), energy(150)
+    assert fine == pytest.approx(coarse, rel=1e-3) and residual < 1e-14

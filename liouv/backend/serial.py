@@ -16,6 +16,8 @@ from liouv.errors import ConvergenceError, TooLargeError
 
 # Unknowns times the largest separator, from which dense fronts beat SuperLU.
 _FRONTS_PAY = 2e5
+# Relative residuals: of a solve as it is handed out, and of one whose refinement has converged.
+_ROUGH, _SETTLED = 1e-8, 1e-12
 # Without a mesh the factors fill up, and up to this size LAPACK is faster than SuperLU.
 LARGEST_DENSE = 4096
 
@@ -35,6 +37,18 @@ def _refined(matrix: sparse.csr_array, solve: LinearMap, steps: int, rhs: np.nda
     return solution
 
 
+def _refinement_errors(matrix: sparse.csr_array, solve: LinearMap, rhs: np.ndarray) -> list[float]:
+    """The relative residual before each step, for as long as the steps help."""
+    solution, residual, errors = np.zeros_like(rhs), rhs, list[float]()
+    while len(errors) < 7:
+        solution += solve(residual)
+        residual = rhs - matrix @ solution
+        errors.append(float(np.linalg.norm(residual) / np.linalg.norm(rhs)))
+        if not _SETTLED < errors[-1] < (errors[-2] / 2 if len(errors) > 1 else 0.01):
+            break
+    return errors
+
+
 def _factorized(matrix: sparse.csr_array, starts: np.ndarray | None) -> LinearMap:
     """By the fastest method that proves accurate on this matrix. The callers refine what it gives.
 
@@ -49,7 +63,8 @@ def _factorized(matrix: sparse.csr_array, starts: np.ndarray | None) -> LinearMa
     if starts is None:
         methods = [lambda: dense_inverse(matrix.toarray())] if matrix.shape[0] <= LARGEST_DENSE else methods[1:]
     elif matrix.shape[0] * np.diff(starts).max() > _FRONTS_PAY:
-        methods.insert(0, lambda: multifrontal.factorize(matrix, starts))
+        # Where the fronts are inaccurate, so is SuperLU in the same order.
+        methods[0] = lambda: multifrontal.factorize(matrix, starts)
     rhs = matrix @ np.random.default_rng(0).standard_normal(matrix.shape[0])
     for method in methods:
         try:
@@ -58,13 +73,10 @@ def _factorized(matrix: sparse.csr_array, starts: np.ndarray | None) -> LinearMa
             raise TooLargeError("the LU factorisation ran out of memory; lower N or depth") from None
         except (np.linalg.LinAlgError, RuntimeError):
             continue
-        # A few steps of refinement cost far less than the next method.
-        for steps in (0, 1, 2, 4):
-            error = np.linalg.norm(matrix @ _refined(matrix, solve, steps, rhs) - rhs) / np.linalg.norm(rhs)
-            if error <= 1e-8:
-                return functools.partial(_refined, matrix, solve, steps)
-            if not error < 0.01:
-                break
+        # A few steps of refinement cost far less than the next method. But where they stall, so would the callers'.
+        errors = _refinement_errors(matrix, solve, rhs)
+        if min(errors) <= (_ROUGH if method is methods[-1] else _SETTLED):
+            return functools.partial(_refined, matrix, solve, int(np.argmax(np.array(errors) <= _ROUGH)))
         del solve
     raise ConvergenceError("the LU factorisation is singular or inaccurate; try backend='petsc'")
 
