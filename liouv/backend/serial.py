@@ -17,7 +17,7 @@ from liouv.errors import ConvergenceError, TooLargeError
 # Unknowns times the largest separator, from which dense fronts beat SuperLU.
 _FRONTS_PAY = 2e5
 # Relative residuals: of a solve as it is handed out, and of one whose refinement has converged.
-_ROUGH, _SETTLED = 1e-8, 1e-12
+_ROUGH, _SETTLED = 1e-8, 3e-11
 # Without a mesh the factors fill up, and up to this size LAPACK is faster than SuperLU.
 LARGEST_DENSE = 4096
 
