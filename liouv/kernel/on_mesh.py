@@ -163,4 +163,4 @@ def _flattened(table: simd.MeshTable, targets: np.ndarray, height: int) -> tuple
     whole = (own, 0 * own, 2 * height * own, np.ones(blocks), bounds_of(keys, 2 * height * blocks))
     offsets = table.link_offsets[links] + table.arm_offsets[arms]
     weights = table.link_weights[links] * table.arm_weights[arms]
-    return simd.MeshTable(*whole, offsets, weights, table.profile_offsets[arms], *table[-2:]), links
+    return simd.MeshTable(*whole, offsets, weights, table.profile_offsets[arms], table.profiles, table.diagonal), links

@@ -108,16 +108,16 @@ class NarrowingPropagator(_WindowPropagator):
         if window.is_narrow and system.layout.slabs > 1:
             # The ranks with the long chords would have nothing to do, so the window becomes a system of its own.
             self._shared_out = inner = _WindowPropagator(System(system.L, system.backend, height=window.height), window)
-            inner._edge, inner._batch, inner.system.scratch[1][:] = window.edge_in(inner.system), self._batch, 0
-            self._ellipses[window.height] = inner.ellipse
+            inner._edge, inner._batch, self.ellipse = window.edge_in(inner.system), self._batch, inner.ellipse
+            return
         if window.height not in self._ellipses:
             start = system.rows(system.random()) * window.inside[:, None]
             self._ellipses[window.height] = fit_ellipse(system, self.region, start)
         self.ellipse, system.scratch[1][:] = self._ellipses[window.height], 0
 
     def _try_step(self, duration: float, tolerance: float, most_growth: float) -> float:
-        system, inner = self.system, self._shared_out or self
-        if inner is self:
+        system, inner = self.system, self._shared_out
+        if inner is None:
             growth = super()._try_step(duration, tolerance, most_growth)
         else:
             inner.parity = self.parity and inner._parities[self._parities.index(self.parity)]

@@ -1,6 +1,5 @@
 """The symmetries of an equation on one mesh: parity, and the turns of a ring, down to a free rotor's translation."""
 
-import functools
 import math
 from dataclasses import dataclass
 
@@ -50,6 +49,7 @@ class Parity:
         # The chord 0 has no partner, and the others follow in pairs.
         self._single = len(chords) % 2
         self._partners = np.searchsorted(chords, row_of_length(-length_of_row(chords), layout.width))
+        self._weights = np.append(1, np.full(layout.width // 2, math.sqrt(2)))
 
     def _mirrored(self, blocks: np.ndarray) -> np.ndarray:
         return self._signs[:, None, None] * np.roll(blocks[:, self._partners, ::-1], 1, axis=-1)
@@ -75,10 +75,6 @@ class Parity:
         whole = np.empty(self._shape)
         self.complete(whole, vector.reshape(-1, len(self._weights)) / self._weights)
         return whole.ravel()
-
-    @functools.cached_property
-    def _weights(self) -> np.ndarray:
-        return np.append(1, np.full(self._shape[2] // 2, math.sqrt(2)))
 
     def halved(self, region: Region) -> Region:
         is_first = (region.chords < self._single) | (region.chords % 2 == self._single)
