@@ -11,7 +11,7 @@ from scipy.linalg import blas
 from with_liouv import fmo, lv, oscillator, pendulum
 
 from liouv.backend.serial import ScipyBackend
-from liouv.methods.system import System
+from liouv.kernel.system import System
 
 QUARTIC = (5e-4, 0.025)
 SIZES = {

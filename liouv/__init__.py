@@ -1,5 +1,6 @@
 """Open quantum dynamics in discrete phase space. The names listed here are the public interface."""
 
+from liouv.accuracy.converge import Convergence, converge
 from liouv.app.check.crosscheck import Comparison, crosscheck
 from liouv.app.output.plots import (
     animate,
@@ -16,25 +17,15 @@ from liouv.app.output.results import Results
 from liouv.bath.analytic import BrownianBath, DrudeBath, OhmicBath
 from liouv.bath.exponential import ExponentialBath
 from liouv.bath.fitted import FittedBath
-from liouv.errors import (
-    ConvergenceError,
-    DegenerateError,
-    InputError,
-    LiouvError,
-    LiouvWarning,
-    TooLargeError,
-    UnstableError,
-)
 from liouv.generator.equations import heom, lindblad, qfpe, qhfpe
 from liouv.generator.generator import Generator
 from liouv.generator.leads import Lead
-from liouv.solve.converge import Convergence, converge
 from liouv.solve.evolve import evolve
-from liouv.solve.measure import absorption_spectrum, correlation, heat_currents, lead_currents, power_spectrum
+from liouv.solve.modes import Spectrum, relaxation_spectrum
 from liouv.solve.periodic import Cycle, periodic_state
 from liouv.solve.rate import Rate, escape_rate, rate
 from liouv.solve.record import Evolution
-from liouv.solve.spectrum import Spectrum, relaxation_spectrum
+from liouv.solve.spectra import absorption_spectrum, correlation, heat_currents, lead_currents, power_spectrum
 from liouv.solve.steady import steady_state
 from liouv.space.diagnostics import Diagnostics
 from liouv.space.force import RingForce, ring_force
@@ -47,6 +38,15 @@ from liouv.space.preparations import eigenstate, gaussian, momentum_eigenstate, 
 from liouv.space.state import State
 from liouv.space.tensor import adiabatic_projectors, tensor
 from liouv.space.wigner import moyal, star
+from liouv.support.errors import (
+    ConvergenceError,
+    DegenerateError,
+    InputError,
+    LiouvError,
+    LiouvWarning,
+    TooLargeError,
+    UnstableError,
+)
 from liouv.units import Units
 from liouv.version import __version__
 

@@ -10,9 +10,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 from scipy import constants
 
-from liouv import checks
-from liouv.errors import InputError
-from liouv.messages import Scales
+from liouv.support import checks
+from liouv.support.errors import InputError
+from liouv.support.messages import Scales
 
 if TYPE_CHECKING:
     import pint

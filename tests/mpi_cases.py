@@ -10,9 +10,9 @@ from models import DRUDE, assert_close, assert_same_state, oscillator, pendulum,
 import liouv as lv
 from liouv.backend.selection import open_backend
 from liouv.backend.serial import ScipyBackend
-from liouv.launcher import launched_rank, launched_size
-from liouv.methods.resolvent import Approach, Resolvent
-from liouv.methods.system import System
+from liouv.kernel.system import System
+from liouv.methods.inverse.resolvent import Approach, Resolvent
+from liouv.support.launcher import launched_rank, launched_size
 
 
 def compare_with_scipy(L):
@@ -141,7 +141,7 @@ def moving_windows():
     for eta, width in ((0.3, 3.0), (1e-3, 0.3)):
         L = oscillator(60, 0.3, eta=eta)
         start = lv.gaussian(L.grid, 0.5, width=width)
-        with mock.patch("liouv.methods.narrowing.System", side_effect=System) as built:
+        with mock.patch("liouv.methods.stepping.narrowing.System", side_effect=System) as built:
             run = lv.evolve(L, start, np.linspace(0, 3, 7), tol=1e-8)
         exact = lv.evolve(L, start, [0, 3], method="expm", backend="scipy").final
         assert np.linalg.norm(run.final.density_matrix() - exact.density_matrix()) < run.diagnostics.residual < 1e-8

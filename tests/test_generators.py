@@ -14,7 +14,7 @@ from liouv.kernel.layout import Layout
 from liouv.kernel.matrix import chord_matrix
 from liouv.kernel.on_mesh import MeshKernel
 from liouv.kernel.partition import compact_owners
-from liouv.methods.system import System
+from liouv.kernel.system import System
 from liouv.space.storage import storage_of
 
 

@@ -15,7 +15,7 @@ from scipy import linalg, sparse
 import liouv as lv
 from liouv.bath.balance import balanced
 from liouv.generator.importance import _most_important
-from liouv.methods.blocks import _Mixing
+from liouv.methods.inverse.blocks import _Mixing
 
 
 def oscillator(eta, gamma, beta, terms, **cut):
@@ -162,7 +162,7 @@ def test_blas_gives_what_the_compiled_kernel_gives(size, monkeypatch):
     baths = [(lv.DrudeBath(0.1, 1.0, 0.2, 0), V) for V in (np.diag(np.linspace(0, 1, size)), ladder + ladder.T)]
     L, finals = lv.heom(H, baths, 2, jumps=[(1 + 2j) * ladder]), []
     for by_blas in (False, True):
-        monkeypatch.setattr("liouv.methods.system.suits_matrices", lambda *_, answer=by_blas: answer)
+        monkeypatch.setattr("liouv.kernel.system.suits_matrices", lambda *_, answer=by_blas: answer)
         finals.append(lv.evolve(L, full[0], [0, 0.5]).final)
     assert_same_state(*finals, 1e-11)
 

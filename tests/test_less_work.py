@@ -10,9 +10,11 @@ from liouv.backend.serial import ScipyBackend
 from liouv.generator.hierarchy import Hierarchy
 from liouv.kernel.matrix import chord_matrix
 from liouv.kernel.partition import compact_owners
-from liouv.methods import narrowing, sectors, window
-from liouv.methods.faber import FixedPropagator
-from liouv.methods.system import System
+from liouv.kernel.system import System
+from liouv.methods.inverse import window
+from liouv.methods.stepping import narrowing
+from liouv.methods.stepping.faber import FixedPropagator
+from liouv.methods.symmetry import sectors
 
 
 def well(N, tilt=0.1):
@@ -149,7 +151,7 @@ def test_sectors_give_what_the_whole_gives(build, monkeypatch):
 
     found = results(build())
     monkeypatch.setattr(sectors, "auxiliary_signs", lambda L: None)
-    for module in ("sectors", "subspace"):
+    for module in ("symmetry.sectors", "eigen.subspace"):
         monkeypatch.setattr(f"liouv.methods.{module}.turns", lambda L: 1)
     assert_close(found, results(build()), 1e-8)
 

@@ -8,7 +8,7 @@ from scipy.integrate import simpson
 from scipy.sparse.linalg import expm_multiply
 
 import liouv as lv
-from liouv.solve import measure
+from liouv.solve import spectra
 
 OPTIONS = {"progress_bar": False}
 
@@ -56,7 +56,7 @@ def test_a_dense_grid_of_frequencies_equals_one_solve_for_each():
 def test_the_iteration_does_not_stall_near_zero_frequency(frequency, backend, monkeypatch):
     L = lv.heom(twisted(4), DRUDE, 3)
     A, state = lv.position(L.grid), lv.steady_state(L)
-    monkeypatch.setattr(measure, "with_fallback", lambda system, method, attempt: attempt(False))
+    monkeypatch.setattr(spectra, "with_fallback", lambda system, method, attempt: attempt(False))
     iterated = lv.power_spectrum(L, state, A, [frequency], backend=backend)
     times = np.linspace(0, 100, 501)
     assert_close(

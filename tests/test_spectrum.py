@@ -59,7 +59,7 @@ def test_eigenvalues_nearest_a_target(seed, target, backend):
 def test_a_target_in_a_hierarchy_too_large_to_factorise(target, monkeypatch):
     L = lv.heom(twisted(3), DRUDE, 2)
     expected = lv.relaxation_spectrum(L, 2, target=target, method="dense").eigenvalues
-    monkeypatch.setattr("liouv.methods.resolvent._CHEAP_FILL", 0)
+    monkeypatch.setattr("liouv.methods.inverse.resolvent._CHEAP_FILL", 0)
     modes = lv.relaxation_spectrum(L, 2, target=target, method="krylov")
     assert "preconditioned" in modes.diagnostics.method
     assert_close(modes.eigenvalues, expected, 1e-8)

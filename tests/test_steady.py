@@ -7,7 +7,7 @@ from models import DRUDE, assert_close, assert_same_state, oscillator, pendulum,
 from scipy import linalg
 
 import liouv as lv
-from liouv.methods.tiers import TierSweep
+from liouv.methods.inverse.tiers import TierSweep
 
 
 @pytest.mark.parametrize("seed", range(8))

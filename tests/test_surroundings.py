@@ -12,10 +12,10 @@ from models import DRUDE, ROOT, double_well, finish, launch, pendulum, run_pytho
 from test_model_files import MODEL
 
 import liouv as lv
-from liouv import launcher, progress
 from liouv.app import tasks
 from liouv.app.cli import main
-from liouv.memory import control_group_limit
+from liouv.support import launcher, progress
+from liouv.support.memory import control_group_limit
 
 TINY = "import liouv as lv; lv.steady_state(lv.qfpe(lv.kinetic(lv.Grid.ring(3)), lv.OhmicBath(1, 0.5)))"
 

@@ -3,8 +3,8 @@
 import math
 from collections.abc import Callable
 
-from liouv.errors import ConvergenceError, TooLargeError, UnstableError, warn
-from liouv.solve.converge import Search, Settings
+from liouv.accuracy.converge import Search, Settings
+from liouv.support.errors import ConvergenceError, TooLargeError, UnstableError, warn
 
 _MOST_STEPS, _MOST_LOOKS = 60, 2
 _FAILURES = (ConvergenceError, TooLargeError, UnstableError)

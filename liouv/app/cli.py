@@ -10,7 +10,6 @@ from importlib import resources
 from importlib.resources.abc import Traversable
 from pathlib import Path
 
-from liouv import progress
 from liouv.app.check.crosscheck import crosscheck
 from liouv.app.model.problem import Problem
 from liouv.app.model.source import Source
@@ -20,17 +19,18 @@ from liouv.app.studies import starting_problem
 from liouv.app.warm_up import compile_kernels
 from liouv.backend.dissection import estimate_fill
 from liouv.backend.petsc import session
-from liouv.errors import InputError, LiouvError
 from liouv.generator.sizing import evolution_bytes
-from liouv.launcher import launched_rank, launched_size
-from liouv.memory import available_bytes, format_bytes
-from liouv.messages import speaking
-from liouv.methods.direct import BYTES_PER_ENTRY
-from liouv.methods.resolvent import iteration_bytes
+from liouv.methods.inverse.direct import BYTES_PER_ENTRY
+from liouv.methods.inverse.resolvent import iteration_bytes
 from liouv.space.grid import Grid
 from liouv.space.levels import Levels
 from liouv.space.storage import storage_of
-from liouv.storage import replacing
+from liouv.support import progress
+from liouv.support.errors import InputError, LiouvError
+from liouv.support.files import replacing
+from liouv.support.launcher import launched_rank, launched_size
+from liouv.support.memory import available_bytes, format_bytes
+from liouv.support.messages import speaking
 from liouv.version import __version__
 
 

@@ -5,13 +5,13 @@ from collections.abc import Callable
 
 import numpy as np
 
+from liouv.accuracy.converge import Settings, raised
 from liouv.app.model.problem import Problem
-from liouv.errors import holding_warnings
 from liouv.generator.transitions import Transitions
-from liouv.solve.converge import Settings, raised
 from liouv.space.grid import meshes
 from liouv.space.kept import eigensystem
 from liouv.space.profiles import coordinates, fitting_N
+from liouv.support.errors import holding_warnings
 
 Build = Callable[[Settings], Problem]
 _LARGEST_N, _MOST_LEVELS, _MOST_TERMS = 500, 50, 16

@@ -7,15 +7,15 @@ from pathlib import Path
 
 import numpy as np
 
+from liouv.accuracy.converge import Outcome, Settings
 from liouv.app.model.problem import Problem
 from liouv.app.model.source import Source
 from liouv.app.output.results import Results
 from liouv.app.quantities import Quantity
 from liouv.app.tasks import Tasks
-from liouv.errors import TooLargeError, holding_warnings, warn
-from liouv.solve.converge import Outcome, Settings
 from liouv.space.driven import as_driven
 from liouv.space.state import State
+from liouv.support.errors import TooLargeError, holding_warnings, warn
 
 _STATES = ("grid", "evolution", "steady", "spectrum", "cycle")
 

@@ -9,7 +9,7 @@ import numpy as np
 from liouv.app.model.problem import Problem
 from liouv.app.output.results import Results, with_unit
 from liouv.app.tasks import Tasks
-from liouv.errors import InputError
+from liouv.support.errors import InputError
 
 
 class Quantity(NamedTuple):

@@ -7,7 +7,6 @@ import warnings
 from collections.abc import Iterator
 from pathlib import Path
 
-from liouv import progress
 from liouv.app.model.source import Source
 from liouv.app.output.export import summary, write_csv
 from liouv.app.output.resultfile import FILE_NAME, load, save
@@ -15,9 +14,10 @@ from liouv.app.output.results import Results, all_tables
 from liouv.app.scales import describe_scales
 from liouv.app.studies import Study
 from liouv.backend.selection import wait_for_all_ranks
-from liouv.errors import InputError, LiouvError
-from liouv.launcher import launched_rank
-from liouv.messages import speaking
+from liouv.support import progress
+from liouv.support.errors import InputError, LiouvError
+from liouv.support.launcher import launched_rank
+from liouv.support.messages import speaking
 
 CHECKPOINT_NAME = "checkpoint.h5"
 FORMATS = ("png", "pdf", "svg")

@@ -3,9 +3,9 @@
 import math
 
 from liouv.app.model.problem import Problem
-from liouv.messages import shown
 from liouv.space.kept import eigensystem
 from liouv.space.profiles import coordinates
+from liouv.support.messages import shown
 
 
 def describe_scales(problem: Problem) -> str:

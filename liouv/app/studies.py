@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
-from liouv import checks
+from liouv.accuracy.converge import Search, Settings, converged, raised
 from liouv.app import accuracy
 from liouv.app.guesses import first_settings, given_settings
 from liouv.app.model import formula
@@ -20,11 +20,11 @@ from liouv.app.point import Point
 from liouv.app.quantities import Quantity, followed_by_accuracy, quantities_of
 from liouv.app.tasks import Tasks
 from liouv.backend.selection import open_backend
-from liouv.errors import InputError, holding_warnings
-from liouv.launcher import launched_size
-from liouv.progress import task
-from liouv.solve.converge import Search, Settings, converged, raised
 from liouv.space.profiles import fitting_N
+from liouv.support import checks
+from liouv.support.errors import InputError, holding_warnings
+from liouv.support.launcher import launched_size
+from liouv.support.progress import task
 
 _MOST_UNKNOWNS, _MOST_SECONDS = 4 * 10**6, 300.0
 

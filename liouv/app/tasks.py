@@ -8,25 +8,26 @@ from pathlib import Path
 
 import numpy as np
 
-from liouv import checks
 from liouv.app.model.problem import Problem
 from liouv.app.model.section import REQUIRED, Section
 from liouv.app.model.source import TASKS
 from liouv.app.output.results import Results, one_row, with_unit
-from liouv.errors import InputError
 from liouv.generator.generator import Generator, require_constant
-from liouv.methods import resolvent, stepping
-from liouv.solve import measure
+from liouv.methods.inverse import resolvent
+from liouv.methods.stepping import stepping
+from liouv.solve import spectra
 from liouv.solve.evolve import evolve
+from liouv.solve.modes import relaxation_spectrum
 from liouv.solve.periodic import periodic_state
 from liouv.solve.rate import escape_rate, rate
 from liouv.solve.record import Evolution, Observables
-from liouv.solve.spectrum import relaxation_spectrum
 from liouv.solve.steady import steady_state
 from liouv.space.grid import Grid
 from liouv.space.hamiltonians import potential_of
 from liouv.space.kept import eigensystem, energy_levels
 from liouv.space.state import State
+from liouv.support import checks
+from liouv.support.errors import InputError
 
 Task = Callable[[Results], None]
 _NEED_THE_STEADY_STATE = {"rate", "correlation", "power_spectrum", "absorption", "heat", "currents"}
@@ -176,7 +177,7 @@ class Tasks:
         self._top.table("currents", ())
 
         def work(results: Results) -> None:
-            currents = measure.lead_currents(self.L, self._steady())
+            currents = spectra.lead_currents(self.L, self._steady())
             results.tables["currents"] = one_row(
                 self._rates(results, {f"current_{n}": value for n, value in enumerate(currents, 1)})
             )
@@ -219,7 +220,7 @@ class Tasks:
         times, tol = section.times("times"), _tol(section, 1e-10)
 
         def work(results: Results) -> None:
-            values = measure.correlation(self.L, self._steady(), A, B, times, tol=tol, backend=self._backend)
+            values = spectra.correlation(self.L, self._steady(), A, B, times, tol=tol, backend=self._backend)
             results.tables["correlation"] = {with_unit("time", results.units, "time"): times, "correlation": values}
 
         return work
@@ -237,10 +238,10 @@ class Tasks:
         return work
 
     def power_spectrum(self) -> Task:
-        return self._on_frequencies("power_spectrum", measure.power_spectrum)
+        return self._on_frequencies("power_spectrum", spectra.power_spectrum)
 
     def absorption(self) -> Task:
-        return self._on_frequencies("absorption", measure.absorption_spectrum)
+        return self._on_frequencies("absorption", spectra.absorption_spectrum)
 
     def heat(self) -> Task:
         self._top.table("heat", ())
@@ -250,7 +251,7 @@ class Tasks:
                 self._work["evolve"](results)
             run = self._run if self.L.is_driven else None
             state, time = (run.final, run.times[-1]) if run else (self._steady(), None)
-            currents = measure.heat_currents(self.L, state, t=time, backend=self._backend)
+            currents = spectra.heat_currents(self.L, state, t=time, backend=self._backend)
             results.tables["heat"] = one_row({f"heat_{n}": current for n, current in enumerate(currents, 1)})
 
         return work

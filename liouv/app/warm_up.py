@@ -5,20 +5,20 @@ from pathlib import Path
 import numpy as np
 from scipy import sparse
 
-from liouv import progress
 from liouv.backend import multifrontal
 from liouv.backend.serial import ScipyBackend
 from liouv.bath.analytic import DrudeBath
-from liouv.errors import holding_warnings
 from liouv.generator.equations import heom
-from liouv.jit import cache_folder
 from liouv.kernel import simd
-from liouv.methods.resolvent import Approach, Resolvent
-from liouv.methods.system import System
+from liouv.kernel.system import System
+from liouv.methods.inverse.resolvent import Approach, Resolvent
 from liouv.solve.evolve import evolve
 from liouv.solve.steady import steady_state
 from liouv.space.grid import Grid
 from liouv.space.hamiltonians import kinetic, potential
+from liouv.support import progress
+from liouv.support.compiling import cache_folder
+from liouv.support.errors import holding_warnings
 
 
 def compile_kernels() -> Path | None:

@@ -11,8 +11,8 @@ import numpy as np
 from scipy import linalg
 
 from liouv.backend.base import Backend, Found, LinearMap
-from liouv.checks import EPS
-from liouv.errors import ConvergenceError
+from liouv.support.checks import EPS
+from liouv.support.errors import ConvergenceError
 
 # The chance that the random start has so little of some eigenvector that it goes unseen.
 _CHANCE_OF_A_MISS = 1e-5

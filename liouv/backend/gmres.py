@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import linalg
 
-from liouv.checks import EPS
+from liouv.support.checks import EPS
 
 Watch = Callable[[int, float], None]
 _CARRIED = 3

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import linalg, sparse
 
 from liouv.backend.base import LinearMap
-from liouv.jit import compiled
+from liouv.support.compiling import compiled
 
 Rows = tuple[np.ndarray, np.ndarray, np.ndarray]
 

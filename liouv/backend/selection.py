@@ -7,12 +7,12 @@ from collections.abc import Iterator
 
 from threadpoolctl import ThreadpoolController
 
-from liouv import checks
 from liouv.backend.base import Backend
 from liouv.backend.petsc import session
 from liouv.backend.petsc.backend import PetscBackend
 from liouv.backend.serial import ScipyBackend
-from liouv.launcher import THREAD_SETTINGS, launched_size
+from liouv.support import checks
+from liouv.support.launcher import THREAD_SETTINGS, launched_size
 
 
 @functools.cache

@@ -11,8 +11,8 @@ from scipy.sparse import linalg
 from liouv.backend import arnoldi, multifrontal
 from liouv.backend.base import Backend, Found, Integrator, LinearMap, Ode, OnStep, Ordering
 from liouv.backend.gmres import Iterate, Watch, gmres
-from liouv.checks import EPS
-from liouv.errors import ConvergenceError, TooLargeError
+from liouv.support.checks import EPS
+from liouv.support.errors import ConvergenceError, TooLargeError
 
 # Unknowns times the largest separator, from which dense fronts beat SuperLU.
 _FRONTS_PAY = 2e5

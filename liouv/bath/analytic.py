@@ -8,14 +8,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from liouv import checks
 from liouv.bath.base import Bath
 from liouv.bath.expansion import Expansion, joined, single_rate
 from liouv.bath.fitted import FittedBath
 from liouv.bath.lines import Lines
 from liouv.bath.quadrature import power_spectrum_of
 from liouv.bath.thermal import is_repaired, thermal_expansion
-from liouv.errors import warn
+from liouv.support import checks
+from liouv.support.errors import warn
 
 
 @dataclass(frozen=True)

@@ -6,10 +6,10 @@ from collections.abc import Callable
 
 import numpy as np
 
-from liouv import checks
 from liouv.bath.expansion import Expansion
 from liouv.bath.lines import Lines
 from liouv.bath.quadrature import correlation_by_quadrature
+from liouv.support import checks
 
 
 class Bath(ABC):

@@ -3,10 +3,10 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from liouv import checks
 from liouv.bath.base import Bath
 from liouv.bath.expansion import Expansion, from_exponentials
-from liouv.optional import ExponentialEnvironment
+from liouv.support import checks
+from liouv.support.optional import ExponentialEnvironment
 
 
 class ExponentialBath(Bath):

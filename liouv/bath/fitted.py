@@ -9,7 +9,6 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from liouv import checks
 from liouv.bath import fitting
 from liouv.bath.base import Bath
 from liouv.bath.expansion import Expansion
@@ -17,8 +16,9 @@ from liouv.bath.exponential import ExponentialBath, exponentials_of
 from liouv.bath.lines import Lines
 from liouv.bath.quadrature import power_spectrum_of
 from liouv.bath.sources import Table, as_density, default_band, environment_spectrum
-from liouv.errors import ConvergenceError, InputError, warn
-from liouv.optional import Environment, ExponentialEnvironment
+from liouv.support import checks
+from liouv.support.errors import ConvergenceError, InputError, warn
+from liouv.support.optional import Environment, ExponentialEnvironment
 
 SpectralDensity: TypeAlias = Callable[..., ArrayLike] | ArrayLike | Environment
 _POOR_FIT = 0.02

@@ -4,7 +4,7 @@ import numpy as np
 import scipy
 
 from liouv.bath.exponential import ExponentialBath, exponentials_of
-from liouv.optional import require_qutip
+from liouv.support.optional import require_qutip
 
 
 def guessed_rates(frequencies: np.ndarray, spectrum: np.ndarray, terms: int, method: str) -> np.ndarray:

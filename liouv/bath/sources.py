@@ -7,9 +7,9 @@ import numpy as np
 import scipy
 from numpy.typing import ArrayLike
 
-from liouv import checks
-from liouv.errors import InputError
-from liouv.optional import Environment
+from liouv.support import checks
+from liouv.support.errors import InputError
+from liouv.support.optional import Environment
 
 Density = Callable[[np.ndarray], np.ndarray]
 _DECADES = 30

@@ -16,7 +16,7 @@ import numpy as np
 from scipy import linalg, special
 
 from liouv.bath.expansion import Expansion, joined, single_rate
-from liouv.errors import InputError
+from liouv.support.errors import InputError
 
 # How close, in units of the Matsubara spacing, a pole counts as near.
 _NEAR = 0.15

@@ -7,13 +7,13 @@ from typing import Generic, TypeAlias, TypeVar
 from liouv.bath.analytic import OhmicBath
 from liouv.bath.base import Bath
 from liouv.bath.fitted import as_bath
-from liouv.errors import InputError
-from liouv.optional import Environment, ExponentialEnvironment
 from liouv.space.base import Space
 from liouv.space.grid import meshes
 from liouv.space.hamiltonians import periodic_coupling
 from liouv.space.operator import Operator, OperatorLike, as_operator, require_hermitian
 from liouv.space.tensor import embedded
+from liouv.support.errors import InputError
+from liouv.support.optional import Environment, ExponentialEnvironment
 
 BathLike: TypeAlias = Bath | OhmicBath | Environment | ExponentialEnvironment
 Baths: TypeAlias = BathLike | tuple[BathLike, OperatorLike] | Sequence[BathLike | tuple[BathLike, OperatorLike]]

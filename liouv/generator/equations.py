@@ -7,11 +7,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from liouv import checks
 from liouv.bath.analytic import DrudeBath, OhmicBath
 from liouv.bath.base import Bath
 from liouv.bath.expansion import Expansion
-from liouv.errors import InputError
 from liouv.generator.couplings import Baths, Coupling
 from liouv.generator.generator import Generator
 from liouv.generator.hierarchy import Hierarchy
@@ -23,7 +21,9 @@ from liouv.generator.transitions import Transitions
 from liouv.generator.validity import own_frequencies, warn_of_seams, warn_unless_hot
 from liouv.space.driven import DrivenOperator, Hamiltonian
 from liouv.space.operator import Operator, OperatorLike
-from liouv.space.superoperator import Superoperator, anticommutator, commutator, total, unit
+from liouv.superoperators.superoperator import Superoperator, anticommutator, commutator, total, unit
+from liouv.support import checks
+from liouv.support.errors import InputError
 
 AnyModel = Model[Bath | OhmicBath]
 

@@ -8,12 +8,9 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 
-from liouv import checks
 from liouv.bath.analytic import OhmicBath
 from liouv.bath.base import Bath
 from liouv.bath.expansion import Expansion
-from liouv.display import html_facts
-from liouv.errors import InputError
 from liouv.generator.couplings import Coupling
 from liouv.generator.hierarchy import Hierarchy
 from liouv.generator.model import Model
@@ -21,10 +18,13 @@ from liouv.generator.terms import Term, assemble, merged
 from liouv.space.base import Space
 from liouv.space.driven import DrivenOperator
 from liouv.space.operator import Operator
-from liouv.space.stencil import wigner_arms
 from liouv.space.storage import storage_of
-from liouv.space.superoperator import Superoperator
 from liouv.space.waves import ROUND_OFF
+from liouv.superoperators.stencil import wigner_arms
+from liouv.superoperators.superoperator import Superoperator
+from liouv.support import checks
+from liouv.support.display import html_facts
+from liouv.support.errors import InputError
 
 
 @dataclass(frozen=True, repr=False, eq=False)

@@ -6,11 +6,11 @@ import math
 import numpy as np
 from scipy import special
 
-from liouv import checks
-from liouv.errors import InputError
 from liouv.space.base import Space
 from liouv.space.kept import eigensystem
 from liouv.space.operator import Operator, OperatorLike, as_operator, require_hermitian
+from liouv.support import checks
+from liouv.support.errors import InputError
 
 
 def as_rate(name: str, value: object, space: Space | None) -> Operator:

@@ -8,16 +8,16 @@ from typing import Generic, NamedTuple
 
 import numpy as np
 
-from liouv import checks
 from liouv.generator.couplings import B, Coupling, read_couplings
 from liouv.generator.leads import Lead, as_rate
-from liouv.optional import Qobj
 from liouv.space.base import Space
 from liouv.space.driven import DrivenOperator, as_hamiltonian
 from liouv.space.kept import eigensystem, lowest_levels, restricted
 from liouv.space.levels import KeptLevels
 from liouv.space.operator import Operator, OperatorLike, as_operator
 from liouv.space.profiles import Coordinate, coordinates
+from liouv.support import checks
+from liouv.support.optional import Qobj
 
 Jumps = OperatorLike | Sequence[OperatorLike] | None
 Leads = Lead | Sequence[Lead] | None

@@ -1,11 +1,11 @@
 """Whether a problem fits in memory."""
 
 from liouv.generator.hierarchy import Hierarchy
-from liouv.launcher import launched_size
-from liouv.memory import require_memory
 from liouv.space.base import Space
 from liouv.space.grid import Grid
 from liouv.space.storage import storage_of
+from liouv.support.launcher import launched_size
+from liouv.support.memory import require_memory
 
 
 def evolution_bytes(space: Space, auxiliaries: int, links: int) -> int:

@@ -5,12 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from liouv.memory import require_memory
 from liouv.space.grid import Grid
 from liouv.space.operator import Operator, identity
-from liouv.space.stencil import Arms, count_entries, real_matrix
 from liouv.space.storage import storage_of
-from liouv.space.superoperator import Superoperator
+from liouv.superoperators.stencil import Arms, count_entries, real_matrix
+from liouv.superoperators.superoperator import Superoperator
+from liouv.support.memory import require_memory
 
 
 @dataclass(frozen=True)

@@ -9,11 +9,11 @@ from liouv.bath.base import Bath
 from liouv.bath.expansion import Expansion
 from liouv.bath.exponential import ExponentialBath
 from liouv.bath.lines import Lines, Spectrum
-from liouv.errors import warn
 from liouv.generator.couplings import Coupling
 from liouv.generator.model import Model
-from liouv.messages import shown
 from liouv.space.preparations import boltzmann_weights
+from liouv.support.errors import warn
+from liouv.support.messages import shown
 
 # A transition counts if it has this share of the strength of the strongest, weighted by the occupation.
 _WEAKEST_LINE = 0.01

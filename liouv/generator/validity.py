@@ -4,10 +4,10 @@ import numpy as np
 
 from liouv.bath.analytic import DrudeBath, OhmicBath
 from liouv.bath.base import Bath
-from liouv.errors import warn
 from liouv.generator.model import Model
 from liouv.space.hamiltonians import mesh_profiles
 from liouv.space.profiles import along_meshes, jump_at_seam, lowest_point
+from liouv.support.errors import warn
 
 
 def own_frequencies(model: Model[Bath | OhmicBath]) -> dict[str, float]:

@@ -10,7 +10,7 @@ from scipy import sparse
 
 from liouv.kernel import simd
 from liouv.kernel.layout import Layout
-from liouv.launcher import kernel_threads
+from liouv.support.launcher import kernel_threads
 
 PLAIN_PRODUCT = np.array([[1.0, 0.0, 0.0, 0.0, 0.0]])
 # With fewer, waking a thread costs what it gains.

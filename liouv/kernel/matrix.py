@@ -5,7 +5,7 @@ from scipy import sparse
 
 from liouv.generator.terms import Term, assemble
 from liouv.kernel.layout import Layout
-from liouv.space.stencil import chord_arms
+from liouv.superoperators.stencil import chord_arms
 
 
 def chord_matrix(terms: list[Term], factors: np.ndarray, layout: Layout) -> sparse.csr_array:

@@ -9,7 +9,7 @@ from liouv.generator.terms import Term
 from liouv.kernel import simd
 from liouv.kernel.kernel import Buffers, Kernel, Region, bounds_of, local_numbers, sorted_links
 from liouv.kernel.layout import Layout
-from liouv.space.sandwiches import stages
+from liouv.superoperators.on_levels import stages
 
 # An action with at most this many entries for each element is applied to one auxiliary at a time.
 _THIN = 2

@@ -11,7 +11,7 @@ from liouv.kernel.kernel import Buffers, Region, bounds_of
 from liouv.kernel.layout import Layout
 from liouv.kernel.on_levels import RowKernel
 from liouv.space.operator import Operator
-from liouv.space.superoperator import Superoperator
+from liouv.superoperators.superoperator import Superoperator
 
 # A diagonal one is its diagonal alone, and None stands for 1.
 Factor: TypeAlias = np.ndarray | sparse.csr_array | None

@@ -18,7 +18,7 @@ from numba.core.base import BaseContext
 from numba.core.typing import Context, Signature
 from numba.extending import intrinsic
 
-from liouv.jit import compiled
+from liouv.support.compiling import compiled
 
 LANES = 4
 # So many auxiliaries of a system of levels are worked on side by side.

@@ -5,11 +5,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from liouv.checks import EPS
 from liouv.generator.terms import Term
 from liouv.kernel.layout import Layout
-from liouv.space.pieces import pieces
-from liouv.space.stencil import Arm, chord_arms, count_arms
+from liouv.superoperators.on_products import pieces
+from liouv.superoperators.stencil import Arm, chord_arms, count_arms
+from liouv.support.checks import EPS
 
 
 class Part(NamedTuple):

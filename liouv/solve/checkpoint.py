@@ -11,14 +11,14 @@ from types import FrameType
 
 import numpy as np
 
-from liouv.errors import InputError
 from liouv.generator.terms import Term, probe
 from liouv.solve.record import Record
 from liouv.space.grid import meshes
 from liouv.space.state import State
-from liouv.space.superoperator import Superoperator
 from liouv.space.waves import run_starts
-from liouv.storage import reading_hdf5, writing_hdf5
+from liouv.superoperators.superoperator import Superoperator
+from liouv.support.errors import InputError
+from liouv.support.files import reading_hdf5, writing_hdf5
 
 KIND, FORMAT = "liouv checkpoint", 1
 

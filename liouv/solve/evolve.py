@@ -7,21 +7,21 @@ from pathlib import Path
 
 import numpy as np
 
-from liouv import checks
 from liouv.backend.selection import open_backend
-from liouv.errors import InputError
 from liouv.generator.generator import Generator
-from liouv.launcher import launched_rank
-from liouv.memory import require_memory
-from liouv.messages import shown
-from liouv.methods.steppers import make_stepper
-from liouv.methods.stepping import Stepper, Stepping
-from liouv.methods.system import System
-from liouv.progress import task
-from liouv.solve.absorbers import warn_if_leads_reflect, warn_if_loss_reflects
+from liouv.kernel.system import System
+from liouv.methods.stepping.steppers import make_stepper
+from liouv.methods.stepping.stepping import Stepper, Stepping
 from liouv.solve.checkpoint import Checkpoint
 from liouv.solve.record import Evolution, NamedOperators, Observables, Record
+from liouv.soundness.absorbers import warn_if_leads_reflect, warn_if_loss_reflects
 from liouv.space.state import State, StateLike, as_state
+from liouv.support import checks
+from liouv.support.errors import InputError
+from liouv.support.launcher import launched_rank
+from liouv.support.memory import require_memory
+from liouv.support.messages import shown
+from liouv.support.progress import task
 
 
 def evolve(

@@ -5,23 +5,23 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from liouv import checks, progress
 from liouv.backend.selection import open_backend
-from liouv.checks import EPS
-from liouv.display import html_facts
-from liouv.errors import ConvergenceError, InputError, warn
 from liouv.generator.generator import Generator
-from liouv.methods import health
-from liouv.methods.averaged import slow_inverse
-from liouv.methods.runge_kutta import RungeKutta
-from liouv.methods.stepping import Stepping
-from liouv.methods.symmetry import require_unique_steady_state
-from liouv.methods.system import System
+from liouv.kernel.system import System
+from liouv.methods.inverse.averaged import slow_inverse
+from liouv.methods.stepping.runge_kutta import RungeKutta
+from liouv.methods.stepping.stepping import Stepping
+from liouv.methods.symmetry.conserved import require_unique_steady_state
 from liouv.solve.record import NamedOperators, Observables
 from liouv.solve.steady import finished_state
+from liouv.soundness import positivity
 from liouv.space.diagnostics import Diagnostics
 from liouv.space.kept import lifted
 from liouv.space.state import State
+from liouv.support import checks, progress
+from liouv.support.checks import EPS
+from liouv.support.display import html_facts
+from liouv.support.errors import ConvergenceError, InputError, warn
 
 _RESTART = 60
 
@@ -103,7 +103,7 @@ def _fixed_point(system: System, stepping: Stepping, tol: float) -> tuple[np.nda
 
     def observe(time: float, rows: np.ndarray) -> None:
         if not backend.norm(rows) < 1e6 * system.L.frame.size:
-            raise health.unstable(system.L, time, "it grows without bound")
+            raise positivity.unstable(system.L, time, "it grows without bound")
 
     def change(vector: np.ndarray, fed: bool = False) -> np.ndarray:
         # The integrator's tolerance is absolute, and meant for a vector the size of a state.

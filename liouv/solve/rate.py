@@ -6,28 +6,28 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from liouv import checks, progress
 from liouv.backend.selection import open_backend
-from liouv.checks import EPS
-from liouv.display import html_facts
-from liouv.errors import ConvergenceError, InputError, UnstableError, warn
 from liouv.generator.generator import Generator, require_constant
 from liouv.generator.terms import Term
-from liouv.messages import shown
-from liouv.methods import health
-from liouv.methods.resolvent import SINGULAR_SHIFT, Approach, Resolvent, prefers_direct, with_fallback
-from liouv.methods.seen import Signal, slow_signal
-from liouv.methods.symmetry import require_unique_steady_state
-from liouv.methods.system import System
-from liouv.methods.window import on_window, thermal_height
-from liouv.solve.absorbers import warn_if_loss_reflects
-from liouv.solve.rate_checks import warn_of_doubtful_rate
+from liouv.kernel.system import System
+from liouv.methods.eigen.observed import Signal, slow_signal
+from liouv.methods.inverse.resolvent import SINGULAR_SHIFT, Approach, Resolvent, prefers_direct, with_fallback
+from liouv.methods.inverse.window import on_window, thermal_height
+from liouv.methods.symmetry.conserved import require_unique_steady_state
 from liouv.solve.steady import finished_state, residual_of, unique_solution
+from liouv.soundness import positivity
+from liouv.soundness.absorbers import warn_if_loss_reflects
+from liouv.soundness.rates import warn_of_doubtful_rate
 from liouv.space.diagnostics import Diagnostics
 from liouv.space.kept import restricted
 from liouv.space.operator import Operator, OperatorLike, as_operator, require_hermitian
 from liouv.space.state import State, StateLike, as_state, trace_product
-from liouv.space.superoperator import anticommutator
+from liouv.superoperators.superoperator import anticommutator
+from liouv.support import checks, progress
+from liouv.support.checks import EPS
+from liouv.support.display import html_facts
+from liouv.support.errors import ConvergenceError, InputError, UnstableError, warn
+from liouv.support.messages import shown
 
 # Rates closer than this are one, as those of equal wells are.
 _SAME_RATE = 0.02
@@ -96,7 +96,9 @@ def rate(
         resolvent = Resolvent(system, SINGULAR_SHIFT * system.scale, approach)
         steady = unique_solution(resolvent, 1e-8, nearby, min(tol / 100, 5e-7))
         if (rarer := min(share := population(steady), 1 - share)) < -1e-3:
-            raise UnstableError(f"the steady state gives the product the population {share:.3g}; {health.remedy(L)}")
+            raise UnstableError(
+                f"the steady state gives the product the population {share:.3g}; {positivity.remedy(L)}"
+            )
         if rarer < 0.01:
             steady = unique_solution(resolvent, 1e-13, system.state(system.rows(steady)), max(rarer * tol / 10, EPS))
         start = system.with_terms([Term(L.hierarchy.identity(), anticommutator(P))]).apply(steady, 0.5)
@@ -104,7 +106,7 @@ def rate(
         if not population(start) > 100 * EPS:
             raise InputError(
                 f"product must split the steady state, but holds {population(steady):.3g} of it, "
-                f"which round-off or the truncation cannot tell from none or all; check it, or {health.remedy(L)}"
+                f"which round-off or the truncation cannot tell from none or all; check it, or {positivity.remedy(L)}"
             )
         signal = slow_signal(resolvent, start, population, 0.05, tol)
         # Only now is it known how much error the slow mode can hide.
@@ -145,7 +147,7 @@ def _decay_rate(L: Generator, signal: Signal, scale: float) -> float:
             "where round-off hides it; lower the barrier or beta"
         )
     if total < 0:
-        raise UnstableError(f"the population's mode grows at the rate {shown(-total, 'rate')}; {health.remedy(L)}")
+        raise UnstableError(f"the population's mode grows at the rate {shown(-total, 'rate')}; {positivity.remedy(L)}")
     if signal.error > 1e-3:
         warn(f"the rate is so small that round-off leaves it uncertain by {signal.error:.1g} of itself")
     return total
@@ -201,7 +203,7 @@ def escape_rate(
                 break
         total = _decay_rate(L, signal, system.scale)
         survivor = system.member(system.rows(signal.vector / system.trace(signal.vector)))
-        health.warn_if_negative(L, "the surviving state", survivor.smallest_eigenvalue())
-        health.warn_if_at_edge(L, "the surviving state", health.edge_weights(L, survivor))
+        positivity.warn_if_negative(L, "the surviving state", survivor.smallest_eigenvalue())
+        positivity.warn_if_at_edge(L, "the surviving state", positivity.edge_weights(L, survivor))
         warn_if_loss_reflects(L, survivor)
         return total

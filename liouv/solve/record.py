@@ -6,17 +6,17 @@ from typing import TypeAlias
 
 import numpy as np
 
-from liouv import checks
-from liouv.display import html_table
-from liouv.methods import health
-from liouv.methods.artefacts import warn_of_artefacts
-from liouv.methods.system import System
+from liouv.kernel.system import System
+from liouv.soundness import positivity
+from liouv.soundness.artefacts import warn_of_artefacts
 from liouv.space.base import Space
 from liouv.space.diagnostics import Diagnostics
 from liouv.space.driven import DrivenOperator, Hamiltonian, as_driven
 from liouv.space.grid import Grid
 from liouv.space.kept import lifted
 from liouv.space.state import State, trace_product
+from liouv.support import checks
+from liouv.support.display import html_table
 
 # Past this size, one diagonalisation costs more than many whole runs, and waits until it is asked for.
 _LARGEST_CHECKED = 600
@@ -92,12 +92,14 @@ class Record:
         L, root = self.system.L, rows[self.system.layout.root]
         purity = self.system.backend.sum(np.array([np.einsum("ij,ij", root, root)]))[0]
         # With leads each level may hold a whole particle.
-        if not purity < ((1 - health.BROKEN) ** 2 + health.BROKEN**2) * (4 * L.frame.size if L.model.leads else 1):
-            raise health.unstable(L, time, f"its purity is {purity:.3g}")
+        if not purity < ((1 - positivity.BROKEN) ** 2 + positivity.BROKEN**2) * (
+            4 * L.frame.size if L.model.leads else 1
+        ):
+            raise positivity.unstable(L, time, f"its purity is {purity:.3g}")
 
     def watch_levels(self, rows: np.ndarray) -> None:
         """A pulse can lift a state to the highest levels and be over between two outputs."""
-        self.worst[4] = max(self.worst[4], health.top_population(self.system.member(rows)))
+        self.worst[4] = max(self.worst[4], positivity.top_population(self.system.member(rows)))
 
     def add(self, state: State) -> None:
         system, L, time = self.system, self.system.L, self.times[self.count]
@@ -111,23 +113,23 @@ class Record:
         work = (system.products - self._checked_at) * L.auxiliaries
         if (size <= 64 or work > 10 * size or self.count == len(self.times)) and size <= _LARGEST_CHECKED:
             smallest, self._checked_at = state.smallest_eigenvalue(), system.products
-        if smallest < health.BROKEN:
-            raise health.unstable(L, time, f"its density matrix has the eigenvalue {smallest:.3g}")
+        if smallest < positivity.BROKEN:
+            raise positivity.unstable(L, time, f"its density matrix has the eigenvalue {smallest:.3g}")
         # Loss may only lower the trace, and leads may do anything to it.
         self._trace = trace if self._trace == np.inf else self._trace
         drift = abs(trace - self._trace) if L.keeps_trace else 0.0 if L.model.leads else trace - self._trace
         self._trace = self._trace if L.keeps_trace else trace
         # Carrying many levels back to their meshes costs as much as many products.
         is_costly = L.levels is not None and size > 64 and self.count % 8 != 1 and self.count < len(self.times)
-        edges = [0, 0, health.top_population(state)] if is_costly else health.edge_weights(L, state, time)
+        edges = [0, 0, positivity.top_population(state)] if is_costly else positivity.edge_weights(L, state, time)
         self.worst = np.maximum(self.worst, [drift, -smallest, *edges])
 
     def result(self, rows: np.ndarray, last: State | None, method: str, error: float) -> Evolution:
         system, L, lowest = self.system, self.system.L, float(-self.worst[1])
         last = last or system.member(rows)
-        health.warn_if_negative(L, "the state", lowest)
-        health.warn_if_at_edge(L, "the state", self.worst[2:])
-        health.warn_if_cut_short(system, "the last state", rows)
+        positivity.warn_if_negative(L, "the state", lowest)
+        positivity.warn_if_at_edge(L, "the state", self.worst[2:])
+        positivity.warn_if_cut_short(system, "the last state", rows)
         warn_of_artefacts(L, "the last state", last)
         final, name = system.state(rows, last), f"{method} on {system.backend.name}"
         final.diagnostics = Diagnostics(

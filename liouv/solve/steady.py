@@ -4,22 +4,22 @@ import functools
 
 import numpy as np
 
-from liouv import checks, progress
 from liouv.backend.selection import open_backend
-from liouv.checks import EPS
-from liouv.errors import ConvergenceError, DegenerateError, holding_warnings, warn
 from liouv.generator.generator import Generator, require_constant
-from liouv.messages import shown
-from liouv.methods import health
-from liouv.methods.artefacts import warn_of_artefacts
-from liouv.methods.resolvent import SINGULAR_SHIFT, Approach, Resolvent, prefers_direct, with_fallback
-from liouv.methods.symmetry import conservation_law, require_unique_steady_state
-from liouv.methods.system import System
-from liouv.methods.window import on_window, thermal_height
-from liouv.solve.absorbers import warn_if_leads_reflect
+from liouv.kernel.system import System
+from liouv.methods.inverse.resolvent import SINGULAR_SHIFT, Approach, Resolvent, prefers_direct, with_fallback
+from liouv.methods.inverse.window import on_window, thermal_height
+from liouv.methods.symmetry.conserved import conservation_law, require_unique_steady_state
+from liouv.soundness import positivity
+from liouv.soundness.absorbers import warn_if_leads_reflect
+from liouv.soundness.artefacts import warn_of_artefacts
 from liouv.space.diagnostics import Diagnostics
 from liouv.space.grid import Grid
 from liouv.space.state import State, StateLike, as_state
+from liouv.support import checks, progress
+from liouv.support.checks import EPS
+from liouv.support.errors import ConvergenceError, DegenerateError, holding_warnings, warn
+from liouv.support.messages import shown
 
 # Relative to ‖L‖, and large enough that round-off does not move the state among its steady companions.
 _PROJECTING_SHIFT = 1e-5
@@ -78,10 +78,10 @@ def finished_state(system: System, vector: np.ndarray, residual: float, method: 
     state, trace_error = system.state(system.rows(vector), root), abs(root.trace() - 1) if L.keeps_trace else 0.0
     state.diagnostics = Diagnostics(residual, trace_error, method, system.products, np.inf, [root])
     is_banded = isinstance(L.frame, Grid) and system.height < system.width
-    if not (is_banded and health.is_positive_within(root, system.height)):
-        health.warn_if_negative(L, what, root.smallest_eigenvalue())
-    health.warn_if_at_edge(L, what, health.edge_weights(L, root))
-    health.warn_if_cut_short(system, what, system.rows(vector))
+    if not (is_banded and positivity.is_positive_within(root, system.height)):
+        positivity.warn_if_negative(L, what, root.smallest_eigenvalue())
+    positivity.warn_if_at_edge(L, what, positivity.edge_weights(L, root))
+    positivity.warn_if_cut_short(system, what, system.rows(vector))
     warn_of_artefacts(L, what, root)
     if L.model.leads:
         warn_if_leads_reflect(L)

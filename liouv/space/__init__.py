@@ -1,1 +1,1 @@
-"""The mesh, operators on it, the Wigner transform and states."""
+"""What a user holds: spaces, operators and states."""

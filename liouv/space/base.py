@@ -3,8 +3,8 @@
 import math
 from abc import ABC, abstractmethod
 
-from liouv.errors import InputError
-from liouv.memory import require_memory
+from liouv.support.errors import InputError
+from liouv.support.memory import require_memory
 
 
 class Space(ABC):

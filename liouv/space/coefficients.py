@@ -8,8 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 import scipy
 
-from liouv import checks
-from liouv.errors import InputError
+from liouv.support import checks
+from liouv.support.errors import InputError
 
 Drive = Callable[[float], complex]
 

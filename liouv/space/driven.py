@@ -9,12 +9,12 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from liouv.errors import InputError
-from liouv.optional import Qobj, QobjEvo
 from liouv.space.base import Space
 from liouv.space.coefficients import Drive, Harmonic, Samples, as_drive, value_of
 from liouv.space.kept import restricted
 from liouv.space.operator import Operator, OperatorLike, as_operator, require_hermitian
+from liouv.support.errors import InputError
+from liouv.support.optional import Qobj, QobjEvo
 
 DriveLike: TypeAlias = Drive | tuple[ArrayLike, ArrayLike]
 Parts: TypeAlias = list[Operator | tuple[Operator, Drive]]

@@ -7,12 +7,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from liouv import checks
-from liouv.errors import InputError
 from liouv.space.coefficients import Drive, Harmonic
 from liouv.space.driven import Parts
 from liouv.space.grid import Grid
 from liouv.space.hamiltonians import kinetic_series, momentum_waves, velocity_series
+from liouv.support import checks
+from liouv.support.errors import InputError
 
 
 @dataclass(frozen=True, repr=False)

@@ -5,9 +5,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from liouv import checks
-from liouv.memory import require_memory
 from liouv.space.base import Space
+from liouv.support import checks
+from liouv.support.memory import require_memory
 
 
 @dataclass(frozen=True)

@@ -4,8 +4,6 @@ import numpy as np
 from scipy import linalg, sparse
 from scipy.sparse.linalg import ArpackNoConvergence, eigsh
 
-from liouv import checks
-from liouv.errors import ConvergenceError, InputError, warn
 from liouv.space.base import Space
 from liouv.space.chords import complex_elements
 from liouv.space.grid import Grid
@@ -14,6 +12,8 @@ from liouv.space.operator import MatrixOperator, Operator, OperatorLike, as_oper
 from liouv.space.profiles import broken_fold, coordinates, warn_of_broken_symmetry
 from liouv.space.state import Factored, State, state_of
 from liouv.space.waves import ROUND_OFF
+from liouv.support import checks
+from liouv.support.errors import ConvergenceError, InputError, warn
 
 _LARGEST_DENSE = 1200
 # Levels closer than this share of the mean spacing are one group.

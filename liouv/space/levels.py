@@ -6,9 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from liouv import checks
-from liouv.errors import InputError
 from liouv.space.base import Space
+from liouv.support import checks
+from liouv.support.errors import InputError
 
 
 class Levels(Space):

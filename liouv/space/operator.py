@@ -9,15 +9,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import fft, sparse
 
-from liouv import checks
-from liouv.errors import InputError
-from liouv.optional import Qobj, require_qutip
 from liouv.space.base import Space, require_matrices, require_same_space
 from liouv.space.chords import matrix_indices
 from liouv.space.grid import Grid
 from liouv.space.levels import implied_space, require_fitting_dims
 from liouv.space.waves import ROUND_OFF, halve, merge, omega_power, synthesize
 from liouv.space.wigner import matrix_of, symbol_of
+from liouv.support import checks
+from liouv.support.errors import InputError
+from liouv.support.optional import Qobj, require_qutip
 
 MatrixLike: TypeAlias = ArrayLike | Qobj | sparse.sparray | sparse.spmatrix
 

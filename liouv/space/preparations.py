@@ -4,12 +4,12 @@ import math
 
 import numpy as np
 
-from liouv import checks
 from liouv.space.grid import Grid, mesh_indices
 from liouv.space.kept import eigensystem
 from liouv.space.operator import OperatorLike, as_operator
 from liouv.space.state import State, state_of
 from liouv.space.waves import ROUND_OFF, omega_power
+from liouv.support import checks
 
 
 def momentum_eigenstate(grid: Grid, index: int = 0) -> State:

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from liouv.errors import warn
 from liouv.space.grid import Grid, meshes
 from liouv.space.hamiltonians import mesh_profiles
 from liouv.space.operator import MeshOperator, Operator
+from liouv.support.errors import warn
 
 
 def lowest_point(H: Operator) -> int:

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import fft
 
-from liouv.checks import EPS
+from liouv.support.checks import EPS
 
 ROUND_OFF = 16 * EPS
 

@@ -4,9 +4,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import fft
 
-from liouv import checks
-from liouv.errors import InputError
 from liouv.space.chords import matrix_indices
+from liouv.support import checks
+from liouv.support.errors import InputError
 
 
 def _chords_by_centre(size: int) -> tuple[np.ndarray, np.ndarray]:

@@ -8,15 +8,12 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 from scipy.sparse.linalg import ArpackError
 
-from liouv import checks, messages
 from liouv.app.check.peer import Peer
-from liouv.errors import TooLargeError
 from liouv.generator.generator import Generator
 from liouv.generator.hierarchy import ChosenHierarchy
-from liouv.launcher import launched_rank
-from liouv.methods.symmetry import conservation_law
+from liouv.methods.symmetry.conserved import conservation_law
 from liouv.solve.evolve import evolve
-from liouv.solve.spectrum import relaxation_spectrum
+from liouv.solve.modes import relaxation_spectrum
 from liouv.solve.steady import steady_state
 from liouv.space.base import Space
 from liouv.space.grid import Grid
@@ -26,6 +23,9 @@ from liouv.space.operator import Operator
 from liouv.space.preparations import gaussian
 from liouv.space.state import State, StateLike, as_state
 from liouv.space.tensor import tensor
+from liouv.support import checks, messages
+from liouv.support.errors import TooLargeError
+from liouv.support.launcher import launched_rank
 
 T = TypeVar("T")
 # What QuTiP does in about a minute: unknowns × radians for an evolution, unknowns for the rest.

@@ -10,8 +10,8 @@ from liouv.bath.analytic import BrownianBath, DrudeBath
 from liouv.bath.base import Bath
 from liouv.bath.exponential import ExponentialBath
 from liouv.bath.fitted import FittedBath
-from liouv.errors import InputError
-from liouv.optional import require_qutip
+from liouv.support.errors import InputError
+from liouv.support.optional import require_qutip
 
 if TYPE_CHECKING:
     from qutip import ExponentialBosonicEnvironment

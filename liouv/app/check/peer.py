@@ -8,8 +8,8 @@ from scipy.sparse import linalg
 
 from liouv.app.check.rebuilt import Rebuilt
 from liouv.generator.generator import Generator
-from liouv.optional import require_qutip
 from liouv.space.levels import KeptLevels
+from liouv.support.optional import require_qutip
 
 
 class Peer:

@@ -16,9 +16,9 @@ from liouv.bath.analytic import DrudeBath, OhmicBath
 from liouv.bath.base import Bath
 from liouv.generator.generator import Generator
 from liouv.generator.hierarchy import ChosenHierarchy
-from liouv.optional import require_qutip
 from liouv.space.levels import KeptLevels
 from liouv.space.operator import Operator
+from liouv.support.optional import require_qutip
 
 if TYPE_CHECKING:
     from qutip import Qobj

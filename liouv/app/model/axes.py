@@ -4,13 +4,13 @@ import functools
 import math
 from collections.abc import Mapping
 
-from liouv import checks
 from liouv.app.model.section import Section
-from liouv.errors import InputError
 from liouv.space import hamiltonians
 from liouv.space.driven import Parts
 from liouv.space.force import RingForce, ring_force
 from liouv.space.grid import Grid
+from liouv.support import checks
+from liouv.support.errors import InputError
 
 Settings = Mapping[str, int]
 _GRIDS = {"ring": ("N", "name", "length", "hbar"), "box": ("N", "name", "x0", "range", "hbar")}

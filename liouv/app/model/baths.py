@@ -4,13 +4,13 @@ import math
 
 import numpy as np
 
-from liouv import checks
 from liouv.app.model.section import Section
 from liouv.app.model.source import Source
 from liouv.bath.analytic import BrownianBath, DrudeBath, OhmicBath
 from liouv.bath.base import Bath
 from liouv.bath.exponential import ExponentialBath
 from liouv.bath.fitted import FittedBath, SpectralDensity
+from liouv.support import checks
 
 _COUPLED = ("coupling", "counter_term")
 _THERMAL = (*_COUPLED, "beta", "temperature")

@@ -7,7 +7,7 @@ from collections import Counter
 
 import numpy as np
 
-from liouv.errors import InputError
+from liouv.support.errors import InputError
 
 _NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eEdD][+-]?\d+)?", re.ASCII)
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping
 
 from liouv.app.model import formula
 from liouv.app.model.units import FileUnits, split_quantity
-from liouv.errors import InputError
+from liouv.support.errors import InputError
 from liouv.units import Unit
 
 Quantity = tuple[complex, Unit | None]

@@ -13,7 +13,7 @@ import numpy as np
 from scipy import special
 
 from liouv.app.model.text import FORTRAN_EXPONENT
-from liouv.errors import InputError
+from liouv.support.errors import InputError
 
 Numbers = np.ndarray | complex
 LONGEST = 10_000

@@ -11,12 +11,12 @@ from liouv.app.model.axes import Axis
 from liouv.app.model.section import Section
 from liouv.app.model.source import Source
 from liouv.app.model.units import has_unit
-from liouv.errors import InputError
 from liouv.space import hamiltonians
 from liouv.space.driven import Parts, as_driven
 from liouv.space.levels import Levels, product_of
 from liouv.space.operator import MatrixOperator, Operator, identity
 from liouv.space.tensor import adiabatic_projectors, embedded
+from liouv.support.errors import InputError
 
 _HIGHEST_POWER = 16
 # H and the velocities, which are built only if they are named.

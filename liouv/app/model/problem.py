@@ -4,7 +4,6 @@ import functools
 import math
 from collections.abc import Mapping
 
-from liouv import checks
 from liouv.app.model.axes import PARTICLE_KEYS, Axis, Settings, read_hbar
 from liouv.app.model.baths import read_bath, read_beta
 from liouv.app.model.operators import Named, Operators
@@ -12,7 +11,6 @@ from liouv.app.model.section import REQUIRED, Section
 from liouv.app.model.source import Source
 from liouv.app.model.starts import read_start
 from liouv.bath.base import Bath
-from liouv.errors import InputError
 from liouv.generator import equations
 from liouv.generator.generator import Generator
 from liouv.generator.leads import Lead
@@ -21,6 +19,8 @@ from liouv.space.driven import Parts, as_driven
 from liouv.space.levels import Levels
 from liouv.space.operator import Operator
 from liouv.space.state import State
+from liouv.support import checks
+from liouv.support.errors import InputError
 
 _ANY = ("levels", "accuracy", "max_unknowns", "max_seconds")
 _EQUATIONS = {"qfpe": _ANY, "qhfpe": ("depth", *_ANY), "heom": ("depth", "auxiliaries", *_ANY), "lindblad": _ANY}

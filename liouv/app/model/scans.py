@@ -3,9 +3,9 @@
 import numpy as np
 from scipy.interpolate import CubicSpline
 
-from liouv.errors import InputError, warn
-from liouv.messages import shown
 from liouv.space.grid import Grid
+from liouv.support.errors import InputError, warn
+from liouv.support.messages import shown
 
 
 def on_mesh(grid: Grid, points: np.ndarray, values: np.ndarray, repeat: int, name: str) -> np.ndarray:

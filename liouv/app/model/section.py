@@ -8,10 +8,10 @@ from typing import TypeVar
 
 import numpy as np
 
-from liouv import checks
 from liouv.app.model import formula
 from liouv.app.model.constants import Constants
-from liouv.errors import InputError
+from liouv.support import checks
+from liouv.support.errors import InputError
 
 T = TypeVar("T")
 D = TypeVar("D")

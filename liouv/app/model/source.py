@@ -6,14 +6,14 @@ from pathlib import Path
 
 import numpy as np
 
-from liouv import checks
 from liouv.app.model import formula
 from liouv.app.model.columns import read_columns
 from liouv.app.model.constants import Constants
 from liouv.app.model.section import Section
 from liouv.app.model.text import LARGEST_MODEL, LARGEST_TABLE, blaming_encoding, parse_toml, read_text
 from liouv.app.model.units import FileUnits
-from liouv.errors import InputError
+from liouv.support import checks
+from liouv.support.errors import InputError
 from liouv.units import CHOICES, SPELLINGS, Units, parse_unit
 
 FORMAT = 1

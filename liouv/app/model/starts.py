@@ -5,12 +5,12 @@ import numpy as np
 from liouv.app.model.axes import Axis
 from liouv.app.model.baths import read_beta
 from liouv.app.model.section import Section
-from liouv.errors import InputError
 from liouv.space import preparations
 from liouv.space.levels import Levels
 from liouv.space.operator import Operator
 from liouv.space.state import State, state_of
 from liouv.space.tensor import tensor
+from liouv.support.errors import InputError
 
 _ON_LEVELS = ("level", "amplitudes")
 _KINDS = {

@@ -7,7 +7,7 @@ import tomllib
 from collections.abc import Iterator
 from pathlib import Path
 
-from liouv.errors import InputError
+from liouv.support.errors import InputError
 
 LARGEST_MODEL = 10**6
 LARGEST_TABLE = 2 * 10**7

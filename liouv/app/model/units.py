@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from liouv.errors import InputError
-from liouv.messages import Scales
+from liouv.support.errors import InputError
+from liouv.support.messages import Scales
 from liouv.units import NUMBER_FIRST, Unit, Units, parse_unit
 
 _NAME_FIRST = re.compile(r"\s*(\(.*\)|\w+)\s+([^\W\d].*|°.*)", re.DOTALL)

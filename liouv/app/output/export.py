@@ -7,9 +7,9 @@ from pathlib import Path
 import numpy as np
 
 from liouv.app.output.results import Results, all_tables, with_unit
-from liouv.display import format_columns
 from liouv.space.diagnostics import Diagnostics
-from liouv.storage import replacing
+from liouv.support.display import format_columns
+from liouv.support.files import replacing
 
 
 def _as_text(name: str) -> str:

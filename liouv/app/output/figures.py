@@ -13,12 +13,12 @@ from matplotlib.figure import Figure
 
 from liouv.app.output import plots
 from liouv.app.output.results import Results, all_tables, with_unit
-from liouv.errors import InputError
-from liouv.messages import speaking
 from liouv.solve.record import Evolution
 from liouv.space.grid import meshes
 from liouv.space.state import State
-from liouv.storage import replacing
+from liouv.support.errors import InputError
+from liouv.support.files import replacing
+from liouv.support.messages import speaking
 
 _COLUMN = 3.4
 _STYLE: dict[str, object] = {

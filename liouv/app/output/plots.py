@@ -10,20 +10,20 @@ import numpy as np
 import scipy
 from numpy.typing import ArrayLike
 
-from liouv import checks
 from liouv.bath.base import Bath
 from liouv.bath.fitted import as_bath
-from liouv.errors import InputError
 from liouv.generator.couplings import BathLike
-from liouv.launcher import launched_rank
-from liouv.messages import shown
+from liouv.solve.modes import Spectrum
 from liouv.solve.record import Evolution
-from liouv.solve.spectrum import Spectrum
 from liouv.space.grid import Grid, meshes
 from liouv.space.hamiltonians import potential_of
 from liouv.space.kept import eigensystem
 from liouv.space.operator import Operator
 from liouv.space.state import State, as_state
+from liouv.support import checks
+from liouv.support.errors import InputError
+from liouv.support.launcher import launched_rank
+from liouv.support.messages import shown
 
 if TYPE_CHECKING:
     from matplotlib.animation import FuncAnimation

@@ -13,21 +13,21 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from liouv import checks
 from liouv.app.output.results import Results, Table, one_row
-from liouv.errors import InputError
-from liouv.launcher import launched_rank
+from liouv.solve.modes import Spectrum
 from liouv.solve.periodic import Cycle
 from liouv.solve.rate import Rate
 from liouv.solve.record import Evolution
-from liouv.solve.spectrum import Spectrum
 from liouv.space.base import Space
 from liouv.space.diagnostics import Diagnostics
 from liouv.space.grid import Grid
 from liouv.space.levels import Levels, product_of
 from liouv.space.state import State, state_of
 from liouv.space.wigner import matrix_of, symbol_of
-from liouv.storage import reading_hdf5, writing_hdf5
+from liouv.support import checks
+from liouv.support.errors import InputError
+from liouv.support.files import reading_hdf5, writing_hdf5
+from liouv.support.launcher import launched_rank
 from liouv.version import __version__
 
 if TYPE_CHECKING:

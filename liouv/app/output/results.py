@@ -6,12 +6,12 @@ from typing import TypedDict
 
 import numpy as np
 
-from liouv.display import html_table
+from liouv.solve.modes import Spectrum
 from liouv.solve.periodic import Cycle
 from liouv.solve.record import Evolution
-from liouv.solve.spectrum import Spectrum
 from liouv.space.base import Space
 from liouv.space.state import State
+from liouv.support.display import html_table
 
 Table = dict[str, np.ndarray]
 

@@ -11,7 +11,7 @@ from liouv.backend.base import Backend, Fetch, Found, Integrator, LinearMap, Ode
 from liouv.backend.gmres import Iterate, Watch
 from liouv.backend.petsc import mumps, stepping
 from liouv.backend.petsc.objects import Objects, reason_name
-from liouv.errors import ConvergenceError
+from liouv.support.errors import ConvergenceError
 
 if TYPE_CHECKING:
     from petsc4py.PETSc import KSP

@@ -10,7 +10,7 @@ from scipy import sparse
 from liouv.backend.base import LinearMap
 from liouv.backend.petsc import session
 from liouv.backend.petsc.objects import Objects, reason_name
-from liouv.errors import ConvergenceError, InputError, TooLargeError
+from liouv.support.errors import ConvergenceError, InputError, TooLargeError
 
 if TYPE_CHECKING:
     from petsc4py.PETSc import KSP, Mat

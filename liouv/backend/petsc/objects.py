@@ -11,7 +11,7 @@ from scipy import sparse
 
 from liouv.backend.base import LinearMap
 from liouv.backend.petsc import session
-from liouv.errors import ConvergenceError, TooLargeError
+from liouv.support.errors import ConvergenceError, TooLargeError
 
 if TYPE_CHECKING:
     from petsc4py.PETSc import Mat, Object, Vec

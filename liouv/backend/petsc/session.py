@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from liouv.errors import InputError, LiouvError, holding_warnings, warn
-from liouv.launcher import announced_size, hiding_unusable_launcher
+from liouv.support.errors import InputError, LiouvError, holding_warnings, warn
+from liouv.support.launcher import announced_size, hiding_unusable_launcher
 
 if TYPE_CHECKING:
     from mpi4py.MPI import Comm

@@ -8,7 +8,7 @@ import numpy as np
 
 from liouv.backend.base import Integrator, Ode, OnStep
 from liouv.backend.petsc.objects import Objects, reason_name
-from liouv.errors import ConvergenceError
+from liouv.support.errors import ConvergenceError
 
 if TYPE_CHECKING:
     from petsc4py.PETSc import TS, Mat, Vec

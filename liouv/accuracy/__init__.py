@@ -1,0 +1,1 @@
+"""Choosing settings. The solve is handed in as a function."""

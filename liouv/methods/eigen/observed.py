@@ -1,0 +1,73 @@
+"""The slow modes that one measurement sees of one start: Arnoldi's method on (L − shift)⁻¹."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from liouv.methods.inverse.resolvent import Resolvent
+from liouv.support import progress
+from liouv.support.errors import ConvergenceError
+
+_MOST_STEPS = 60
+# A mode with a smaller share of the signal is not seen at all.
+_UNSEEN = 1e-9
+
+
+class Signal(NamedTuple):
+    """Σ amplitude·exp(−rate·t), slowest first. `leading` is the mode that was asked for, and `vector` its shape."""
+
+    rates: np.ndarray
+    amplitudes: np.ndarray
+    leading: int
+    vector: np.ndarray
+    # Relative, of the leading rate.
+    error: float
+
+    @property
+    def rate(self) -> complex:
+        return complex(self.rates[self.leading])
+
+
+def slow_signal(
+    resolvent: Resolvent, start: np.ndarray, readout: Callable[[np.ndarray], float], share: float, tol: float
+) -> Signal:
+    """The leading mode is the slowest whose amplitude is at least `share` of the largest."""
+    backend = resolvent.system.backend
+    length = backend.norm(start)
+    basis = start[None] / length
+    readings = [readout(start / length)]
+    projected = np.zeros((_MOST_STEPS + 1, _MOST_STEPS))
+    errors, earlier, precision = [], 0j, tol / 30
+    with progress.task("slowest mode") as show:
+        for size in range(1, _MOST_STEPS + 1):
+            vector, error = resolvent.settle(resolvent.traceless_inverse(basis[-1]), basis[-1], precision)
+            if error > 10 * precision:
+                resolvent.require_small_residual(vector, basis[-1], 1e-13)
+            whole = backend.norm(vector)
+            errors.append(error * whole)
+            for _ in range(2):
+                overlaps = backend.sum(basis @ resolvent.traceless(vector))
+                vector, projected[:size, size - 1] = vector - overlaps @ basis, projected[:size, size - 1] + overlaps
+            projected[size, size - 1] = rest = backend.norm(vector)
+
+            inverses, vectors = np.linalg.eig(projected[:size, :size])
+            weights = np.linalg.solve(vectors, np.eye(size)[0]) * length
+            amplitudes, order = (readings @ vectors) * weights, np.argsort(-np.abs(inverses), kind="stable")
+            seen = order[np.abs(amplitudes[order]) > _UNSEEN * np.abs(amplitudes).max()]
+            leading = seen[np.abs(amplitudes[seen]) >= share * np.abs(amplitudes).max()][0]
+            coordinates = vectors[:, leading]
+            residual, change = abs(rest * coordinates[-1] / inverses[leading]), abs(earlier / inverses[leading] - 1)
+            show(f"at step {size}, residual {residual:.1e}")
+            exhausted, noise = rest <= 1e-13 * whole, float(np.abs(coordinates) @ errors / abs(inverses[leading]))
+            if exhausted or (size >= 3 and max(residual, change) <= max(tol, noise)):
+                place, uncertainty = int(np.flatnonzero(seen == leading)[0]), max(noise, residual)
+                rates = -1 / inverses[seen] - resolvent.true_shift
+                uncertainty /= abs(rates[place] * inverses[leading]) or 1e-300
+                return Signal(rates, amplitudes[seen], place, coordinates.real @ basis, uncertainty)
+            earlier = inverses[leading]
+            # The later vectors only correct the first, so they need fewer digits.
+            precision = min(tol / (30 * residual + 1e-300), 1e-3)
+            basis = np.vstack([basis, vector / rest])
+            readings.append(readout(basis[-1]))
+    raise ConvergenceError("the decay holds too many modes of nearly one rate to pick the slowest; use evolve")

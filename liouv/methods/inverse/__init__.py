@@ -1,0 +1,1 @@
+"""(L − z)⁻¹: factorisations, preconditioners and the iteration."""

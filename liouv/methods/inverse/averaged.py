@@ -1,0 +1,58 @@
+"""The inverse of a driven equation's average over one period, which knows its slow modes."""
+
+import dataclasses
+from typing import NamedTuple
+
+import numpy as np
+
+from liouv.backend.base import LinearMap
+from liouv.generator.generator import Generator
+from liouv.generator.terms import Term
+from liouv.kernel.system import System
+from liouv.methods.inverse.resolvent import SINGULAR_SHIFT, Approach, Resolvent, prefers_direct, sweeps
+from liouv.methods.symmetry.conserved import conservation_law
+from liouv.space.driven import DrivenOperator
+
+
+class SlowInverse(NamedTuple):
+    """`apply` is about (period·L̄)⁻¹, and `magnification` the most that it does to a vector."""
+
+    apply: LinearMap
+    magnification: float
+
+
+def _frozen(L: Generator, factors: np.ndarray) -> Generator:
+    terms = [
+        Term(t.ladder, t.action * factors[t.channel] if t.channel else t.action, 0, t.bath)
+        for t in L.terms
+        if factors[t.channel]
+    ]
+    H = sum(
+        (factor * part for factor, part in zip(factors[1:], L.hamiltonian.parts[1:], strict=True)),
+        L.hamiltonian.parts[0],
+    )
+    return dataclasses.replace(L, terms=terms, hamiltonian=DrivenOperator([H], []))
+
+
+def slow_inverse(system: System, period: float) -> SlowInverse:
+    """If the drive averages to nothing but is all that links two states, half of its strongest moment stands in."""
+    L, backend = system.L, system.backend
+    samples = np.array([L.factors(time) for time in period * (np.arange(64) + 0.5) / 64])
+    frozen = _frozen(
+        L, np.where(np.abs(samples.mean(axis=0)) > 1e-9 * np.abs(samples).max(axis=0), samples.mean(axis=0), 0)
+    )
+    if conservation_law(frozen):
+        frozen = _frozen(
+            L, samples[np.abs(samples[:, 1:]).prod(axis=1).argmax()] / np.r_[1, np.full(samples.shape[1] - 1, 2)]
+        )
+    direct = prefers_direct(frozen, "auto", 20)
+    averaged = System(frozen, backend, not direct)
+    resolvent = Resolvent(averaged, SINGULAR_SHIFT * averaged.scale, Approach.LU if direct else sweeps(averaged)[0])
+
+    def apply(vector: np.ndarray) -> np.ndarray:
+        return system.adopted(averaged, resolvent.traceless_inverse(averaged.adopted(system, vector))) / period
+
+    probe = system.random()
+    probe = apply(probe - system.trace(probe) * system.maximally_mixed())
+    magnification = backend.norm(apply(probe)) / backend.norm(probe)
+    return SlowInverse(apply, max(magnification, 1.0))

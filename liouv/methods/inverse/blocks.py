@@ -1,0 +1,229 @@
+"""The inverse of each auxiliary's own block, in a basis where it is diagonal or nearly so."""
+
+from abc import ABC, abstractmethod
+
+import numpy as np
+from scipy import linalg, sparse
+from scipy.sparse import csgraph
+
+from liouv.generator.generator import Generator
+from liouv.kernel.layout import Layout
+from liouv.space.kept import eigensystem
+from liouv.superoperators.on_levels import transposition
+from liouv.superoperators.superoperator import Superoperator
+from liouv.support.compiling import compiled
+
+# Auxiliaries that exchange with each other are diagonalised in groups of at most this size.
+_LARGEST_GROUP = 400
+
+
+@compiled
+def _rotate(source: np.ndarray, target: np.ndarray, basis: np.ndarray, places: np.ndarray, from_chords: bool) -> None:
+    """Q†ρQ on the stored form Re ρ − Im ρ, from chords to a square or back.
+
+    Q = basis[0] + i·basis[1]; a real Q has no basis[1].
+    """
+    size = basis.shape[1]
+    square, work = np.zeros((size, size), source.dtype), np.empty((size, size), source.dtype)
+    flat = square.reshape(size * size)
+    for number in range(len(source)):
+        given, wanted = source[number], target[number]
+        start, out = (square, wanted.reshape(size, size)) if from_chords else (given.reshape(size, size), square)
+        for i in range(len(places) if from_chords else 0):
+            flat[places[i]] = given[i]
+        np.dot(start, basis[0], work)
+        np.dot(basis[0].T, work, out)
+        if len(basis) > 1:
+            turned = np.dot(start, basis[1])
+            even, odd, cross = np.dot(basis[1].T, turned), np.dot(basis[0].T, turned), np.dot(basis[1].T, work)
+            for m in range(size):
+                for n in range(size):
+                    out[m, n] += even[m, n] + odd[n, m] - cross[n, m]
+        for i in range(0 if from_chords else len(places)):
+            wanted[i] = flat[places[i]]
+
+
+@compiled
+def _divide(
+    modes: np.ndarray, weights: np.ndarray, diagonals: np.ndarray, shifts: np.ndarray, pairs: np.ndarray
+) -> None:
+    """modes[auxiliary, vector] by Σ weight·diagonal − shift, in place.
+
+    An imaginary diagonal mixes the two of a pair.
+    """
+    size = modes.shape[2]
+    diagonal = np.empty(2 * size)
+    for number in range(len(modes)):
+        if number == 0 or (weights[number] != weights[number - 1]).any():
+            np.dot(weights[number], diagonals, diagonal)
+        for vector in modes[number]:
+            for pair in range(pairs.shape[1]):
+                here, mirror = pairs[0, pair], pairs[1, pair]
+                decay, frequency = diagonal[here] - shifts[number], diagonal[np.uint64(size) + here]
+                scale, a, b = 1 / (decay * decay + frequency * frequency), vector[here], vector[mirror]
+                vector[here], vector[mirror] = scale * (decay * a + frequency * b), scale * (decay * b - frequency * a)
+
+
+class Basis(ABC):
+    """Where what acts within an auxiliary is weights[auxiliary] · diagonals: real parts, then imaginary ones."""
+
+    weights: np.ndarray
+    diagonals: np.ndarray
+    pairs: np.ndarray
+
+    @abstractmethod
+    def there(self, rows: np.ndarray) -> np.ndarray: ...
+
+    @abstractmethod
+    def back(self, modes: np.ndarray) -> np.ndarray: ...
+
+    def _set_pairs(self, partners: np.ndarray) -> None:
+        first = np.flatnonzero(partners <= np.arange(len(partners)))
+        self.pairs = np.array([first, partners[first]], dtype=np.uint32)
+
+
+def own_actions(L: Generator) -> dict[Superoperator, np.ndarray]:
+    """What acts within an auxiliary, apart from its decay, with the weight in each."""
+    own: dict[Superoperator, np.ndarray] = {}
+    for term in L.fewest_terms:
+        if not term.action.is_unit and (diagonal := term.ladder.diagonal()).any():
+            own[term.action] = own.get(term.action, 0) + diagonal
+    return own
+
+
+class EnergyBasis(Basis):
+    """The eigenstates of H. The rest of the block is cut down to its diagonal there."""
+
+    def __init__(self, L: Generator, layout: Layout, kind: type) -> None:
+        size, vectors = L.frame.size, eigensystem(L.hamiltonian.parts[0])[1]
+        self._there: np.ndarray
+        self._back: np.ndarray
+        self._there, self._back = (
+            np.array([Q.real, Q.imag] if np.iscomplexobj(Q) else [Q], dtype=kind, order="C")
+            for Q in (vectors, vectors.conj().T)
+        )
+        first, second = layout.storage.indices(layout.in_storage(np.arange(layout.rows_each)))
+        self._places = (first * size + second).ravel().astype(np.uint32)
+        self._set_pairs(transposition(size))
+        own = own_actions(L) or {L.terms[0].action: np.ones(L.auxiliaries)}
+        self.weights = np.array(list(own.values())).T.copy()
+        diagonals = np.array([action.diagonal_in(vectors).ravel() for action in own])
+        self.diagonals = np.hstack([diagonals.real, diagonals.imag])
+
+    def there(self, rows: np.ndarray) -> np.ndarray:
+        modes = np.empty((len(rows), self.diagonals.shape[1] // 2), self._there.dtype)
+        # PETSc lends its vectors read-only, for which Numba would compile again.
+        _rotate(np.require(rows, modes.dtype, ["C", "W"]), modes, self._there, self._places, True)
+        return modes
+
+    def back(self, modes: np.ndarray) -> np.ndarray:
+        rows = np.empty((len(modes), len(self._places)), modes.dtype)
+        _rotate(modes, rows, self._back, self._places, False)
+        return rows
+
+
+class DenseBasis(Basis):
+    """The eigenvectors of one real block, with the real and imaginary parts of a complex one side by side."""
+
+    def __init__(self, block: np.ndarray, auxiliaries: int) -> None:
+        values, vectors, partners = _real_modes(block)
+        self._back = vectors.T.copy()
+        self._there = np.linalg.inv(self._back)
+        self._set_pairs(partners)
+        # A block that grows would put a pole among the decay rates of the auxiliaries.
+        self.weights = np.ones((auxiliaries, 1))
+        self.diagonals = np.append(np.minimum(values.real, 0), -values.imag)[None]
+
+    def there(self, rows: np.ndarray) -> np.ndarray:
+        return rows @ self._there
+
+    def back(self, modes: np.ndarray) -> np.ndarray:
+        return modes @ self._back
+
+
+def _real_modes(block: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Eigenvalues; vectors, with the real and imaginary parts of a complex one side by side; and each one's partner."""
+    values, vectors = np.linalg.eig(block)
+    # LAPACK puts each eigenvalue of positive imaginary part just before its conjugate.
+    partners = np.arange(len(values)) + np.sign(values.imag).astype(int)
+    return values, np.where(values.imag < 0, -vectors.imag, vectors.real), partners
+
+
+def _turning_modes(block: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The same for the oscillation alone, which is safe even near a Jordan block."""
+    form, vectors = linalg.schur((block - block.T) / 2)
+    own, opens = np.arange(len(block)), np.append(np.diag(form, -1) != 0, False)
+    partners, decays = own + opens - np.roll(opens, 1), np.sum(vectors * (block @ vectors), axis=0)
+    return (decays + decays[partners]) / 2 + 1j * form[own, partners] * (partners != own), vectors, partners
+
+
+class _Mixing:
+    """The normal modes of the exchange among some auxiliaries. Groups of one size are stacked."""
+
+    def __init__(self, exchange: sparse.csr_array) -> None:
+        labels = csgraph.connected_components(exchange, directed=False)[1]
+        order, sizes = np.argsort(labels, kind="stable"), np.bincount(labels)
+        linked = np.split(order, np.cumsum(sizes)[:-1])
+        groups = [part for group in linked for part in np.array_split(group, -(-len(group) // _LARGEST_GROUP))]
+        self.rates, self._partners, self._stacks = exchange.diagonal() + 0j, np.arange(len(labels)), []
+        for size in {len(group) for group in groups} - {1}:
+            members, bases = np.array([group for group in groups if len(group) == size]), []
+            for group in members:
+                modes = _real_modes(block := exchange[group][:, group].toarray())
+                is_sound = np.linalg.cond(modes[1]) < 1e7
+                self.rates[group], vectors, partners = modes if is_sound else _turning_modes(block)
+                self._partners[group] = group[partners]
+                bases.append(vectors)
+            self._stacks.append((members, np.linalg.inv(np.array(bases)), np.array(bases)))
+        self.is_real = not self.rates.imag.any()
+
+    def _mixed(self, modes: np.ndarray, back: bool) -> np.ndarray:
+        """In place. The matrices are real, which makes this four times cheaper than with complex eigenvectors."""
+        flat = modes.reshape(len(modes), -1).view(float)
+        for members, *matrices in self._stacks:
+            flat[members] = matrices[back] @ flat[members]
+        return modes
+
+    def there(self, modes: np.ndarray) -> np.ndarray:
+        modes = self._mixed(modes, back=False)
+        return modes if self.is_real else modes - 1j * modes[self._partners]
+
+    def back(self, modes: np.ndarray, is_complex: bool) -> np.ndarray:
+        if not self.is_real:
+            others = modes[self._partners]
+            modes = (modes + 1j * others if is_complex else modes.real - others.imag) / 2
+        return self._mixed(modes, back=True)
+
+
+class BlockInverse:
+    """For some auxiliaries of one tier, with the exchange among them. `damping` multiplies each one's result."""
+
+    def __init__(
+        self, L: Generator, basis: Basis, numbers: np.ndarray, shift: complex, damping: np.ndarray | None = None
+    ) -> None:
+        self._damping = damping
+        self._basis, self._weights, self._mixing = basis, basis.weights[numbers], None
+        rates = L.decay_rates[numbers]
+        if L.mixes_modes and len(numbers) > 1:
+            self._mixing = _Mixing(L.exchange[numbers][:, numbers])
+            rates = self._mixing.rates.real if self._mixing.is_real else self._mixing.rates
+        self._shifts, self._has_complex_shift = shift - rates, isinstance(shift, complex)
+
+    def __call__(self, rows: np.ndarray) -> np.ndarray:
+        """On rows[auxiliary, vector, element]."""
+        if not rows.size:
+            return rows
+        basis, flat = self._basis, _flattened(rows)
+        stored = basis.there(flat)
+        is_complex = np.iscomplexobj(stored) or self._has_complex_shift
+        modes = stored.astype(complex if is_complex else float, copy=False).reshape(*rows.shape[:2], -1)
+        modes = self._mixing.there(modes) if self._mixing else modes
+        _divide(modes, self._weights, basis.diagonals, self._shifts.astype(modes.dtype), basis.pairs)
+        modes = self._mixing.back(modes, is_complex) if self._mixing else modes
+        result = modes if np.iscomplexobj(stored) else np.ascontiguousarray(modes.real)
+        answers = basis.back(_flattened(result)).reshape(rows.shape)
+        return answers if self._damping is None else answers * self._damping[:, None]
+
+
+def _flattened(stack: np.ndarray) -> np.ndarray:
+    return stack.reshape(-1, stack.shape[-1])

@@ -1,0 +1,48 @@
+"""LU factorisations of a term list, and what they cost."""
+
+import functools
+
+import numpy as np
+
+from liouv.backend.base import Backend, LinearMap
+from liouv.backend.dissection import estimate_fill, nested_dissection
+from liouv.generator.terms import Term
+from liouv.kernel.layout import Layout
+from liouv.kernel.matrix import chord_matrix
+from liouv.methods.symmetry.sectors import Fold
+from liouv.space.storage import storage_of
+from liouv.superoperators.stencil import chord_reach
+
+BYTES_PER_ENTRY = 16
+
+
+def reach_of(terms: list[Term]) -> int:
+    return max(chord_reach(term.action) for term in terms)
+
+
+def fill(terms: list[Term], height: int | None = None) -> float:
+    """About how many entries the factors have."""
+    storage, count = storage_of(terms[0].action.space), terms[0].ladder.shape[0]
+    if storage.mesh:
+        return estimate_fill(storage.width, height or storage.height, reach_of(terms), count * storage.blocks)
+    sides = [side for term in terms for _, *pair in term.action.sandwiches for side in pair if side]
+    per_row = max((side.elements.nnz for side in sides), default=0) / storage.size
+    each = min(float(storage.width) ** 2, 30 * per_row**2 * storage.width * np.log2(storage.width))
+    return max(each, storage.width) * (1 + count**2 / 4 if count > 1 else 1)
+
+
+def factorize(
+    backend: Backend, terms: list[Term], layout: Layout, shift: complex, fold: Fold | None = None
+) -> LinearMap:
+    """With a `fold`, the inverse on the symmetric vectors, and zero on the rest."""
+    matrix = chord_matrix(terms, np.ones(1), layout)
+    if not layout.storage.mesh:
+        return backend.factorize(matrix, shift, None)
+    blocks = layout.hierarchy.size * layout.storage.blocks
+    geometry = fold.period if fold else layout.width, layout.height, reach_of(terms), blocks
+    ordering = functools.partial(nested_dissection, *geometry, fold.places if fold else slice(None))
+    if fold is None:
+        return backend.factorize(matrix, shift, ordering)
+    solve, gather = backend.factorize(matrix[fold.kept] @ fold.spread, shift, ordering), fold.spread.T.tocsr()
+    counts = abs(gather).sum(axis=1)
+    return lambda rhs: fold.spread @ solve(gather @ rhs / counts)

@@ -1,0 +1,45 @@
+"""Choosing the blocks of the sweep over the tiers."""
+
+import numpy as np
+
+from liouv.backend.base import LinearMap
+from liouv.backend.serial import LARGEST_DENSE, ScipyBackend, dense_inverse
+from liouv.generator.hierarchy import Hierarchy
+from liouv.generator.terms import Term
+from liouv.kernel.layout import Layout
+from liouv.kernel.system import System
+from liouv.methods.inverse import direct
+from liouv.methods.inverse.blocks import Basis, EnergyBasis
+from liouv.methods.inverse.dephasing import Dephasing
+from liouv.methods.inverse.self_energy import Children
+from liouv.methods.inverse.tiers import TierSweep
+
+# Past this strength the children change their parents' blocks so much that dense blocks pay, if they are this small.
+_STRONG, _CHEAP_WHEN_DENSE = 0.9, 700
+
+
+def has_dense_blocks(system: System) -> bool:
+    return not system.layout.storage.mesh and system.width <= LARGEST_DENSE
+
+
+def starts_dense(system: System) -> bool:
+    return has_dense_blocks(system) and system.width <= _CHEAP_WHEN_DENSE and Children(system.L).strength() > _STRONG
+
+
+def tier_sweep(system: System, shift: complex, dense: bool) -> LinearMap:
+    """On a few levels the root's block is exact to second order. Elsewhere it is the memoryless limit."""
+    L, layout, is_first = system.L, system.layout, system.backend.rank == 0
+    if has_dense_blocks(system):
+        children = Children(L)
+        system.require_memory(8 * (30 if dense else 4) * system.width**2 * system.backend.ranks, "the preconditioner")
+        bases = children.bases(layout, shift, dense)
+        solve_root = (
+            dense_inverse(children.block(0, bases[0], shift) - shift * np.eye(system.width)) if is_first else np.copy
+        )
+        return TierSweep(system, shift, solve_root, bases, None if dense else Dephasing(L, layout))
+    root = Layout(Hierarchy(0, 0), layout.storage, system.height)
+    limit = [Term(root.hierarchy.identity(), L.markov_limit())]
+    system.require_memory(direct.BYTES_PER_ENTRY * direct.fill(limit, system.height), "the preconditioner")
+    solve_root = direct.factorize(ScipyBackend(), limit, root, shift) if is_first else np.copy
+    basis: Basis = EnergyBasis(L, layout, type(shift))
+    return TierSweep(system, shift, solve_root, [basis] * (len(layout.tiers) - 1), Dephasing(L, layout))

@@ -1,0 +1,232 @@
+"""Solving (L − shift)·x = b: by LU, or by Krylov iteration with the hierarchy's preconditioner."""
+
+import enum
+import functools
+from collections.abc import Callable
+from typing import TypeVar
+
+import numpy as np
+
+from liouv.backend.base import LinearMap
+from liouv.backend.gmres import Iterate
+from liouv.generator.generator import Generator
+from liouv.kernel.system import System
+from liouv.methods.inverse import direct
+from liouv.methods.inverse.preconditioner import has_dense_blocks, starts_dense, tier_sweep
+from liouv.methods.symmetry.sectors import symmetric_fold
+from liouv.soundness.positivity import remedy
+from liouv.support import checks, progress
+from liouv.support.errors import ConvergenceError
+from liouv.support.memory import format_bytes
+
+T = TypeVar("T")
+# Relative to ‖L‖. It only keeps the factors from being exactly singular.
+SINGULAR_SHIFT = 16 * checks.EPS
+METHODS = ("auto", "direct", "iterative")
+# Factors with fewer entries than this cost less than the iteration, and with more than that take many minutes.
+_CHEAP_FILL, _ENDLESS_FILL = 3e5, 1e8
+_PRODUCTS_PER_CYCLE, _LEAST_FOLDED = 300, 1000
+# With balanced modes a shorter cycle nearly stalls, so this one may take a quarter of the memory.
+_COLD_RESTART = 50
+
+
+class Approach(enum.Enum):
+    SWEEP = enum.auto()
+    DENSE_SWEEP = enum.auto()
+    LU = enum.auto()
+
+
+def prefers_direct(L: Generator, method: str, solves: int = 1) -> bool:
+    """`solves` is about how many right-hand sides would share one factorisation."""
+    if checks.choice("method", method, METHODS) == "auto":
+        return L.auxiliaries == 1 or direct.fill(L.fewest_terms) < solves * _CHEAP_FILL
+    return method == "direct" or L.auxiliaries == 1
+
+
+def sweeps(system: System) -> tuple[Approach, ...]:
+    """Those worth trying, the most promising first."""
+    return (Approach.SWEEP, Approach.DENSE_SWEEP)[starts_dense(system) : 1 + has_dense_blocks(system)]
+
+
+def _restart_length(unknowns: int) -> int:
+    """Long restarts converge better, but a large problem cannot afford the vectors."""
+    return min(max(6 * 10**7 // unknowns, 20), 150)
+
+
+def iteration_bytes(unknowns: int) -> int:
+    return 8 * (12 + 4 * _restart_length(unknowns) // 3) * unknowns
+
+
+def direct_bytes(system: System) -> float:
+    return direct.BYTES_PER_ENTRY * direct.fill(system.L.fewest_terms, system.height)
+
+
+class Resolvent:
+    """`approximate` is a cheap (L − shift)⁻¹: exact but for round-off if `direct`, else one sweep.
+
+    With `symmetric`, it will only be given vectors that all symmetries keep.
+    """
+
+    def __init__(self, system: System, shift: complex, approach: Approach, symmetric: bool = False) -> None:
+        self.system, self.shift, self.direct = system, shift, approach is Approach.LU
+        # How much `approximate` has been seen to understate an error: it may take a slow mode for a far faster one.
+        self.gain = 1.0
+        parts = 2 if isinstance(shift, complex) else 1
+        self._restart = 20 if self.direct else _restart_length(parts * system.unknowns)
+        if system.L.mixes_modes and not self.direct:
+            self._restart = max(self._restart, int(min(_COLD_RESTART, system.memory / (32 * parts * system.unknowns))))
+        is_worth_it = symmetric and self.direct and system.backend.name == "scipy" and system.size > _LEAST_FOLDED
+        fold = symmetric_fold(system.L, system.layout) if is_worth_it else None
+        share = len(fold.kept) / system.size if fold else 1
+        needed = share * parts**2 * direct_bytes(system) if self.direct else iteration_bytes(parts * system.unknowns)
+        system.require_memory(needed, "the LU factorisation" if self.direct else "the iteration")
+        with progress.task(f"LU factorisation, about {format_bytes(needed)}" if self.direct else "preconditioning"):
+            if self.direct:
+                self.approximate = direct.factorize(system.backend, system.L.fewest_terms, system.layout, shift, fold)
+            else:
+                self.approximate = tier_sweep(system, shift, approach is Approach.DENSE_SWEEP)
+
+    @property
+    def name(self) -> str:
+        return f"{'LU' if self.direct else 'preconditioned Krylov'} on {self.system.backend.name}"
+
+    @functools.cached_property
+    def most_amplified(self) -> np.ndarray:
+        """With trace 1. For a shift near 0 this is a guess at the steady state."""
+        vector = self.approximate(self.system.maximally_mixed().astype(type(self.shift)))
+        return vector / self.system.trace(vector)
+
+    def traceless_inverse(self, vector: np.ndarray) -> np.ndarray:
+        """`approximate`, for a vector without trace if L keeps the trace.
+
+        A shift near 0 blows round-off in the trace up to a multiple of `most_amplified`. Taking away any
+        other vector, even the true steady state, would leave noise that stalls the iteration.
+        """
+        return self.traceless(self.approximate(vector))
+
+    def traceless(self, vector: np.ndarray) -> np.ndarray:
+        """In place, if L keeps the trace."""
+        if self.system.L.keeps_trace:
+            vector -= self.system.trace(vector) * self.most_amplified
+        return vector
+
+    def refine(
+        self,
+        x: np.ndarray,
+        rhs: np.ndarray | float,
+        shift: complex,
+        tol: float,
+        inverse: LinearMap | None = None,
+    ) -> np.ndarray:
+        """Improve x until ‖(L − shift)·x − rhs‖ ≤ tol·‖L‖·‖x‖, adding only vectors that `inverse` returns."""
+        system, backend, precondition = self.system, self.system.backend, inverse or self.approximate
+
+        def shifted(vector: np.ndarray) -> np.ndarray:
+            return system.apply(vector) - shift * vector if shift else system.apply(vector)
+
+        def preconditioned(real: np.ndarray) -> np.ndarray:
+            return shifted(precondition(real.view(x.dtype))).view(float)
+
+        before = np.inf
+        while True:
+            residual = rhs - shifted(x)
+            size, target = backend.norm(residual), tol * system.scale * backend.norm(x)
+            if size <= target:
+                return x
+            if not size < before / 3:
+                raise ConvergenceError(
+                    f"the {self.name} solve stalled at the relative residual {size / target * tol:.2g}, "
+                    f"short of {tol:.2g}"
+                )
+            before, budget = size, 2 * self._restart if self.direct else _PRODUCTS_PER_CYCLE
+            unit = (residual / size).view(float)
+            step = self._iterate(preconditioned, unit, max(0.5 * target / size, 1e-14), budget, size / target * tol)[0]
+            x = x + size * precondition(step.view(x.dtype))
+
+    def _iterate(self, apply: LinearMap, unit: np.ndarray, target: float, budget: int, start: float) -> Iterate:
+        with progress.task("iteration") as show:
+
+            def watch(step: int, residual: float) -> None:
+                show(f"{step}, residual {start * residual:.1e}")
+
+            return self.system.backend.iterate(apply, unit, target, self._restart, budget, watch)
+
+    @property
+    def true_shift(self) -> float:
+        """The singular shift is only there for the factors, and no part of the equation."""
+        return self.shift.real * (self.shift.real > 1.01 * SINGULAR_SHIFT * self.system.scale)
+
+    def apply(self, vector: np.ndarray) -> np.ndarray:
+        image = self.system.apply(vector)
+        return image - self.true_shift * vector if self.true_shift else image
+
+    def settle(
+        self, x: np.ndarray, rhs: np.ndarray | float, tol: float, residual: float = np.inf
+    ) -> tuple[np.ndarray, float]:
+        """Improve the real x toward `apply(x)` = rhs, to the relative error `tol` or to round-off. Gives the error too.
+
+        A slow mode hides a large error behind a small residual. So the residual is measured after the inverse, where
+        it must also fall to `residual`, and is multiplied by the gain.
+        """
+        system, inverse, before, moved = self.system, self.traceless_inverse, np.inf, np.inf
+        budget = 2 * self._restart if self.direct else _PRODUCTS_PER_CYCLE
+
+        def preconditioned(vector: np.ndarray) -> np.ndarray:
+            # The trace is passed on, or the steady state would count as a mode of infinite gain.
+            image = self.approximate(self.apply(vector))
+            if system.L.keeps_trace:
+                image -= (system.trace(image) - system.trace(vector)) * self.most_amplified
+            return image
+
+        while True:
+            correction = inverse(rhs - self.apply(x))
+            whole, root = system.relative_sizes(correction, x)
+            seen, error = max(whole, root), max(self.gain * whole, root)
+            excess = max(error / tol, seen / residual)
+            if excess <= 1 or not seen < before / 3:
+                # At round-off, the last step shows what the gain makes of it.
+                return (x + correction if self.direct and seen < before else x), min(error, max(moved, seen))
+            before, size = seen, system.backend.norm(correction)
+            if not (self.direct and error < 1e-3):
+                # One iteration cannot pass the round-off of its own step, which is as large as the gain.
+                target = max(0.3 / excess, 1e-11, min(100 * checks.EPS * self.gain, 1e-6))
+                step, gain = self._iterate(preconditioned, correction / size, target, budget, seen)
+                correction, self.gain = size * step, max(self.gain, gain)
+            x, moved = x + correction, max(system.relative_sizes(correction, x))
+
+    def require_small_residual(self, x: np.ndarray, rhs: np.ndarray | float, tol: float) -> None:
+        """Tells an iteration that has stalled from one that has met round-off."""
+        system = self.system
+        residual = system.backend.norm(rhs - self.apply(x)) / (system.scale * system.backend.norm(x) or 1.0)
+        if not residual <= tol:
+            raise ConvergenceError(f"the {self.name} solve stalled at the relative residual {residual:.2g}")
+
+    def solve(self, rhs: np.ndarray, tol: float) -> np.ndarray:
+        rhs = rhs.astype(type(self.shift))
+        x = self.approximate(rhs)
+        if self.direct:
+            # One plain step nearly always reaches round-off, for less than a Krylov step costs.
+            x += self.approximate(rhs - self.system.apply(x) + self.shift * x)
+        return self.refine(x, rhs, self.shift, tol)
+
+
+def with_fallback(system: System, method: str, attempt: Callable[[Approach], T], solves: int = 1) -> T:
+    """Iterates where that is faster. If it stalls, dense blocks are tried, and then a factorisation."""
+    if prefers_direct(system.L, method, solves):
+        return attempt(Approach.LU)
+    for approach in sweeps(system):
+        try:
+            with system.backend.scope():
+                return attempt(approach)
+        except ConvergenceError as error:
+            failure = str(error)
+    needed = direct_bytes(system)
+    most = system.memory if system.layout.storage.mesh else min(system.memory, direct.BYTES_PER_ENTRY * _ENDLESS_FILL)
+    if method == "auto" and needed < most:
+        progress.note(f"the iteration stalled; falling back on LU, which takes about {format_bytes(needed)}")
+        return attempt(Approach.LU)
+    why = "method is 'iterative'" if method != "auto" else f"it would need about {format_bytes(needed)}"
+    raise ConvergenceError(
+        f"{failure}. A direct solve was not tried, as {why}. The hierarchy may have a growing mode, which "
+        f"relaxation_spectrum would show: {remedy(system.L)}"
+    )

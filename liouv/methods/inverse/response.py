@@ -1,0 +1,87 @@
+"""(L + iω)⁻¹ b at many frequencies, from exact solves at a few of them.
+
+The exact solutions span a small space in which all other frequencies are solved. The frequency with the
+largest residual there is the next to be solved exactly, until every residual is within the tolerance.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from liouv.kernel.system import System
+from liouv.methods.inverse.resolvent import SINGULAR_SHIFT, Approach, Resolvent
+from liouv.support import progress
+
+_LARGEST_BASIS = 160
+Readout = Callable[[np.ndarray], complex]
+
+
+class _ReducedModel:
+    def __init__(self, system: System, source: np.ndarray, readout: Readout) -> None:
+        self._system, self._source, self._readout = system, source, readout
+        self.basis = self._images = np.zeros((0, system.size))
+        self._readings: list[complex] = []
+        self.add(source)
+
+    def add(self, vector: np.ndarray) -> None:
+        backend = self._system.backend
+        size = backend.norm(vector)
+        for part in (vector.real, vector.imag):
+            for _ in range(2):
+                part = part - backend.sum(self.basis @ part) @ self.basis
+            if (remaining := backend.norm(part)) > 1e-13 * size:
+                self.basis = np.vstack([self.basis, part / remaining])
+                self._images = np.vstack([self._images, self._system.apply(self.basis[-1])])
+                self._readings.append(self._readout(self.basis[-1]))
+
+    def solve(self, frequencies: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The readings, and the residuals relative to the solutions."""
+        backend, count = self._system.backend, len(self.basis)
+        projected, source = backend.sum(self.basis @ self._images.T), backend.sum(self.basis @ self._source)
+        values, vectors = np.linalg.eig(projected)
+        with np.errstate(all="ignore"):
+            weights = np.linalg.lstsq(vectors, source, rcond=None)[0]
+            solutions = vectors @ (weights[:, None] / (values[:, None] + 1j * frequencies))
+            inside = projected @ solutions + 1j * frequencies * solutions - source[:, None]
+            # Triangular factors keep the small residuals that a Gram matrix would lose to round-off.
+            leak = np.asarray(np.linalg.qr((self._images - projected.T @ self.basis).T, "r"))
+            outside = backend.gather(leak).reshape(-1, count) @ solutions
+            residuals = np.linalg.norm(np.vstack([inside, outside]), axis=0) / np.linalg.norm(solutions, axis=0)
+            return np.array(self._readings) @ solutions, np.nan_to_num(residuals, nan=np.inf)
+
+
+def frequency_response(
+    system: System, approach: Approach, source: np.ndarray, readout: Readout, frequencies: np.ndarray, tol: float
+) -> tuple[np.ndarray, list[np.ndarray]]:
+    """readout((L + iω)⁻¹ source) for a traceless source; `readout` is linear and takes real vectors.
+
+    Also gives one vector that mixes all the exact solutions, for judging a window.
+    """
+
+    def exact(frequency: float) -> np.ndarray:
+        with system.backend.scope():
+            resolvent = Resolvent(system, complex(SINGULAR_SHIFT * system.scale, -frequency), approach)
+            inverse = resolvent.traceless_inverse
+            return resolvent.refine(inverse(source), source, -1j * frequency, max(tol / 100, 1e-15), inverse)
+
+    readings, pending = np.zeros(len(frequencies), dtype=complex), np.arange(len(frequencies))
+    if not system.backend.norm(source):
+        return readings, [source]
+    # A basis of K vectors takes about 5K of memory, and may have half of it.
+    largest = min(_LARGEST_BASIS, system.memory / (80 * system.unknowns))
+    model, chosen = _ReducedModel(system, source, readout), len(pending) // 2
+    mixture, random = np.zeros(system.size, dtype=complex), np.random.default_rng(0)
+    with progress.task("spectrum") as show:
+        while len(pending):
+            show(f"({len(pending)} of {len(frequencies)} frequencies to go)")
+            solution = exact(frequencies[pending[chosen]])
+            readings[pending[chosen]] = readout(solution.real) + 1j * readout(solution.imag)
+            mixture += np.exp(2j * np.pi * random.random()) * solution / system.backend.norm(solution)
+            pending = np.delete(pending, chosen)
+            if len(model.basis) >= largest:
+                model = _ReducedModel(system, source, readout)
+            model.add(solution)
+            readings[pending], residuals = model.solve(frequencies[pending])
+            unsettled = residuals > tol * system.scale
+            pending, chosen = pending[unsettled], int(residuals[unsettled].argmax()) if unsettled.any() else 0
+    return readings, [mixture.real, mixture.imag]

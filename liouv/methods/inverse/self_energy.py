@@ -1,0 +1,79 @@
+"""Blocks that know their children, for a hierarchy on a few levels.
+
+Eliminating the children of an auxiliary adds a self-energy to its block. That of the first auxiliary of a
+tier, whose slowest mode is the deepest, stands for the whole tier, and deep tiers share theirs.
+"""
+
+import numpy as np
+from scipy import sparse
+
+from liouv.generator.generator import Generator
+from liouv.kernel.layout import Layout
+from liouv.methods.inverse.blocks import Basis, BlockInverse, DenseBasis, EnergyBasis, own_actions
+from liouv.superoperators.on_levels import stages
+
+Link = tuple[np.ndarray, sparse.csr_array]
+_NUMBERS_AT_ONCE = 2**22
+# Each tier with a block of its own is this much deeper than the last, for small blocks and for large ones.
+_SPACINGS = 1.25, 1.8
+# Balanced modes pass their occupation on, so the first auxiliary overstates its tier. This share measures best.
+_SHARE_IF_MIXED = 0.85
+
+
+class Children:
+    def __init__(self, L: Generator) -> None:
+        self._L, self._size = L, L.frame.size**2
+        self._matrices = {term.action: stages(term.action).whole() for term in L.fewest_terms}
+        self._own = own_actions(L)
+        self._ladders = [(t.ladder.tocsr(), self._matrices[t.action]) for t in L.fewest_terms if not t.action.is_unit]
+
+    def strength(self) -> float:
+        """How far the root's self-energy reaches beside the decay of its children, at most."""
+        children, ups, downs = self._links(0)
+        norms = [
+            [np.abs(weights) * abs(matrix).sum(axis=1).mean() for weights, matrix in side] for side in (ups, downs)
+        ]
+        return float((np.sqrt(sum(norms[0]) * sum(norms[1])) / -self._L.decay_rates[children]).max(initial=0))
+
+    def _links(self, parent: int) -> tuple[np.ndarray, list[Link], list[Link]]:
+        """The children, and the weights and actions that lead from them and to them."""
+        hierarchy = self._L.hierarchy
+        numbers = hierarchy.numbers_of(hierarchy.occupations[parent] + np.eye(hierarchy.modes, dtype=int))
+        children, unit = np.sort(numbers[numbers >= 0]), np.eye(1, hierarchy.size, parent)[0]
+        ups = [(weights, m) for ladder, m in self._ladders if (weights := (unit @ ladder)[children]).any()]
+        downs = [(weights, m) for ladder, m in self._ladders if (weights := (ladder @ unit)[children]).any()]
+        return children, ups, downs
+
+    def block(self, parent: int, basis: Basis, shift: complex, share: float = 1.0) -> np.ndarray:
+        """With the children's blocks taken as `basis` has them."""
+        block = np.zeros((self._size, self._size), dtype=type(shift))
+        for action, weights in self._own.items():
+            block += weights[parent] * self._matrices[action].toarray()
+        children, ups, downs = self._links(parent)
+        if not (ups and downs):
+            return block
+        inverse = BlockInverse(self._L, basis, children, shift)
+        step = 1 + _NUMBERS_AT_ONCE // (len(children) * self._size)
+        weights, columns = np.array([w for w, _ in downs]).T, [matrix.T.tocsr() for _, matrix in downs]
+        for batch in (slice(first, first + step) for first in range(0, self._size, step)):
+            fed = np.tensordot(weights, np.array([matrix[batch].toarray() for matrix in columns]), 1)
+            answers = inverse(fed.astype(block.dtype, copy=False))
+            for reading, matrix in ups:
+                block[:, batch] -= matrix @ np.tensordot(share * reading, answers, 1).T
+        return block
+
+    def bases(self, layout: Layout, shift: complex, dense: bool) -> list[Basis]:
+        """For each tier from the first."""
+        L, depth = self._L, len(layout.tiers) - 1
+        if not dense:
+            return [EnergyBasis(L, layout, type(shift))] * depth
+        spacing, share = _SPACINGS[self._size > 200], _SHARE_IF_MIXED if L.mixes_modes else 1.0
+        starts = sorted({round(spacing**n) for n in range(80) if spacing**n <= depth})
+        bases: list[Basis] = []
+        for first, last in reversed(list(zip(starts, [*starts[1:], depth + 1], strict=True))):
+            parent = layout.tiers[(first + last - 1) // 2][0]
+            deeper = bases[0] if bases else EnergyBasis(L, layout, float)
+            bases[:0] = [DenseBasis(self.block(parent, deeper, float(shift.real), share), L.auxiliaries)] * (
+                last - first
+            )
+        return bases

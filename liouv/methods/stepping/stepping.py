@@ -1,0 +1,54 @@
+"""What a method of time stepping is given, and what it offers."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from liouv.support import checks
+
+# Gets the time reached and the rows there.
+Observer = Callable[[float, np.ndarray], None]
+METHODS = ("auto", "expm", "ts", "ts-implicit")
+
+
+@dataclass
+class Stepping:
+    """The user's settings. `tol` is the relative error allowed over the whole `span` of time from `start`."""
+
+    method: str = "auto"
+    tol: float = 1e-10
+    span: float = 1.0
+    max_step: float | None = None
+    breakpoints: ArrayLike = ()
+    start: float = 0.0
+
+    def __post_init__(self) -> None:
+        checks.choice("method", self.method, METHODS)
+        checks.tolerance("tol", self.tol)
+        if self.max_step is not None:
+            checks.positive("max_step", self.max_step)
+        self.breaks = np.unique(checks.real_array("breakpoints", self.breakpoints))
+
+    def backend(self, name: str) -> str:
+        """The back end, where the method leaves no choice."""
+        needed = {"auto": name, "expm": "scipy"}.get(self.method, "petsc")
+        if name not in ("auto", needed):
+            checks.reject("backend", f"'auto' or {needed!r} for method={self.method!r}", name)
+        return needed
+
+
+class Stepper(Protocol):
+    name: str
+
+    @property
+    def rows(self) -> np.ndarray:
+        """The present vector, zero at first, which the caller may write to."""
+
+    @property
+    def error(self) -> float:
+        """An estimate of the relative error so far."""
+
+    def advance(self, start: float, end: float, observe: Observer) -> None: ...

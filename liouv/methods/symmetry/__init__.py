@@ -1,0 +1,1 @@
+"""What an equation conserves, and the sectors into which that splits it."""

@@ -1,0 +1,66 @@
+"""Whether the equation conserves anything but the trace.
+
+The test is on the operators, not on the spectrum, so that no gap is too small to tell from zero.
+"""
+
+import numpy as np
+from scipy.sparse import csgraph
+
+from liouv.generator.generator import Generator
+from liouv.space.operator import MeshOperator
+from liouv.support.errors import DegenerateError, InputError
+
+
+def conservation_law(L: Generator) -> str | None:
+    """Why there is more than one steady state, or None: something commutes with H and every coupling."""
+    acting = {term.bath for term in L.terms if term.ladder.nnz and not term.action.is_zero}
+    couplings = [c for n, c in enumerate(L.couplings) if n in acting and getattr(c.bath, "eta", None) != 0]
+    if not L.keeps_trace:
+        return None
+    if not couplings and not L.model.jumps:
+        return "no bath acts on the particle (eta is 0, or the hierarchy has depth 0 and no terminator)"
+    if any(coupling.periodic for coupling in couplings) and _hops_to_every_neighbour(L):
+        return None
+    halves = [half for c in L.model.jumps for half in (c + c.dag(), 1j * (c - c.dag()))]
+    operators = [*L.hamiltonian.parts, *(V for coupling in couplings for V in coupling.operators), *halves]
+    if _is_reducible([operator.matrix() for operator in operators]):
+        return "H and the couplings share a symmetry, such as parity"
+    return None
+
+
+def _hops_to_every_neighbour(L: Generator) -> bool:
+    """Only functions of x commute with the periodic coupling, and then none of them commutes with H."""
+    for part in L.hamiltonian.parts:
+        if isinstance(part, MeshOperator):
+            lengths, elements = part.diagonals
+            # A chain with one link missing, as between walls, still hangs together.
+            hops = np.sort(np.abs(elements[lengths == 1]), axis=None)[1:]
+            if hops.size and hops.min() > 1e-10 * hops.max():
+                return True
+    return False
+
+
+def _is_reducible(matrices: list[np.ndarray]) -> bool:
+    """A random member of their algebra has a repeated eigenvalue, or eigenvectors that they do not link."""
+    size, random = len(matrices[0]), np.random.default_rng(0)
+    traceless = [(a - np.trace(a) / size * np.eye(size), np.linalg.norm(a)) for a in matrices]
+    units = [a / np.linalg.norm(a) for a, whole in traceless if np.linalg.norm(a) > 1e-13 * whole]
+    if not units:
+        return True
+    first, second, third = np.tensordot(random.uniform(0.5, 1.5, (3, len(units))), units, 1)
+    product = (1 + 1j) * np.sqrt(size) * second @ third
+    values, vectors = np.linalg.eigh(first + product + product.conj().T)
+    spacings = np.abs(values[:, None] - values) + np.diag(np.full(size, np.inf))
+    if spacings.min() < 1e-13:
+        return True
+    # Round-off mixes two eigenvectors by about ε over their distance, and so fakes a link that weak.
+    mixing = 1e-14 / spacings.min(axis=1)
+    links = sum(np.abs(vectors.conj().T @ a @ vectors) for a in units) > mixing[:, None] + mixing
+    return bool(csgraph.connected_components(links, directed=False)[0] > 1)
+
+
+def require_unique_steady_state(L: Generator, advice: str) -> None:
+    if L.model.loss and not L.model.leads:
+        raise InputError("with loss and no lead there is no steady state but the empty one; use escape_rate or evolve")
+    if reason := conservation_law(L):
+        raise DegenerateError(f"there is more than one steady state, because {reason}; {advice}")

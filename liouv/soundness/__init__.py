@@ -1,0 +1,1 @@
+"""Whether a result can be trusted. Every solver hands its state to `check_state`."""

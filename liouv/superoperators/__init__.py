@@ -1,0 +1,1 @@
+"""Maps of density matrices, and how each kind of space reads them."""

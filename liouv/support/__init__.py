@@ -1,0 +1,1 @@
+"""Arguments, errors, files, memory, progress and compiling. No physics."""

@@ -1,0 +1,61 @@
+"""Refusing a problem before it exhausts the machine."""
+
+import functools
+import os
+from collections.abc import Callable
+from decimal import Decimal
+from pathlib import Path
+
+import psutil
+
+from liouv.support.errors import InputError, TooLargeError
+from liouv.support.launcher import ranks_on_this_node
+
+# Asking the system costs more than allocating this much.
+_ALWAYS_FITS = 2**24
+
+
+@functools.cache
+def control_group_limit(root: Path = Path("/sys/fs/cgroup"), own: Path = Path("/proc/self/cgroup")) -> float:
+    """The cap that a container or a batch system has put on this process, or on any group that holds it."""
+    files = [root / "memory.max", root / "memory/memory.limit_in_bytes"]
+    for line in own.read_text().splitlines() if own.exists() else ():
+        _, controllers, path = line.split(":", 2)
+        groups = Path(path.lstrip("/")), *Path(path.lstrip("/")).parents
+        if not controllers:
+            files += [root / group / "memory.max" for group in groups]
+        elif "memory" in controllers.split(","):
+            files += [
+                root / mount / group / "memory.limit_in_bytes" for mount in {"memory", controllers} for group in groups
+            ]
+    limits = [file.read_text().strip() for file in files if os.access(file, os.R_OK)]
+    return min((float(limit) for limit in limits if limit.isdigit()), default=float("inf"))
+
+
+def available_bytes() -> float:
+    """The memory that this rank may still take."""
+    setting = os.environ.get("LIOUV_MEMORY_GB")
+    if setting:
+        try:
+            return float(setting) * 1e9
+        except ValueError:
+            raise InputError(f"LIOUV_MEMORY_GB must be a number, but is {setting!r}") from None
+    ranks = ranks_on_this_node()
+    used = psutil.Process().memory_info().rss
+    return min(psutil.virtual_memory().available / ranks, control_group_limit() / ranks - used)
+
+
+def format_bytes(count: float) -> str:
+    # Decimal, because the size of a deep hierarchy can overflow a float.
+    exact = Decimal(int(count))
+    return f"{exact / 10**9:.3g} GB" if exact >= 10**9 else f"{float(exact) / 1e6:.3g} MB"
+
+
+def require_memory(needed: float, purpose: str, advice: str, measure: Callable[[], float] = available_bytes) -> None:
+    if needed < _ALWAYS_FITS and "LIOUV_MEMORY_GB" not in os.environ:
+        return
+    if needed > (available := measure()):
+        raise TooLargeError(
+            f"{purpose} needs about {format_bytes(needed)} of memory, but {format_bytes(available)} "
+            f"is available; {advice}"
+        )
