@@ -9,6 +9,7 @@ from with_liouv import pendulum
 from liouv.kernel.layout import Layout
 from liouv.kernel.on_mesh import MeshKernel
 from liouv.kernel.partition import compact_owners, count_slabs
+from liouv.kernel.table import read_table
 from liouv.space.storage import storage_of
 
 SECONDS_AN_UNKNOWN, LATENCY = 4e-9, 2e-6
@@ -33,7 +34,7 @@ def project(L, ranks):
     layouts = [Layout(L.hierarchy, storage, storage.height, rank, ranks, slabs, owners) for rank in range(ranks)]
     slab_of = np.repeat(np.arange(slabs), [len(layout.own[1]) for layout in layouts[:slabs]])
     while layouts:
-        kernel = MeshKernel(L.fewest_terms, layouts.pop())
+        kernel = MeshKernel(read_table(L.fewest_terms, layout := layouts.pop()), layout)
         halos.append(len(kernel.halo) * ranks / (L.auxiliaries * storage.height))
         seconds.append(
             one_product(kernel, lambda rows: owners[rows // len(slab_of)] * slabs + slab_of[rows % len(slab_of)])

@@ -20,12 +20,14 @@ from liouv.bath.fitted import FittedBath
 from liouv.generator.equations import heom, lindblad, qfpe, qhfpe
 from liouv.generator.generator import Generator
 from liouv.generator.leads import Lead
+from liouv.solve.correlations import correlation
+from liouv.solve.currents import heat_currents, lead_currents
 from liouv.solve.evolve import evolve
 from liouv.solve.modes import Spectrum, relaxation_spectrum
 from liouv.solve.periodic import Cycle, periodic_state
 from liouv.solve.rate import Rate, escape_rate, rate
 from liouv.solve.record import Evolution
-from liouv.solve.spectra import absorption_spectrum, correlation, heat_currents, lead_currents, power_spectrum
+from liouv.solve.spectra import absorption_spectrum, power_spectrum
 from liouv.solve.steady import steady_state
 from liouv.space.diagnostics import Diagnostics
 from liouv.space.force import RingForce, ring_force

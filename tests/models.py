@@ -51,7 +51,10 @@ def launch(*arguments, ranks=None, **options):
     environment = {key: value for key, value in os.environ.items() if not key.startswith(("OMPI_", "PMIX_"))}
     environment |= dict.fromkeys(("OMPI_ALLOW_RUN_AS_ROOT", "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM"), "1")
     environment |= {"OMPI_MCA_rmaps_base_oversubscribe": "1", "OMPI_MCA_mpi_yield_when_idle": "1"}
-    environment |= {"PRTE_MCA_rmaps_default_mapping_policy": ":oversubscribe", "PYTHONPATH": str(ROOT / "tests")}
+    environment |= {
+        "PRTE_MCA_rmaps_default_mapping_policy": ":oversubscribe",
+        "PYTHONPATH": os.pathsep.join([str(ROOT), str(ROOT / "tests")]),
+    }
     environment |= {"OMPI_MCA_hwloc_base_binding_policy": "none"} | options.pop("env", {})
     command = [*(["mpirun", "-n", str(ranks)] if ranks else []), sys.executable, *map(str, arguments)]
     pipes = {"stdin": subprocess.DEVNULL, "stdout": subprocess.PIPE, "stderr": subprocess.PIPE}

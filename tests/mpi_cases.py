@@ -141,11 +141,11 @@ def moving_windows():
     for eta, width in ((0.3, 3.0), (1e-3, 0.3)):
         L = oscillator(60, 0.3, eta=eta)
         start = lv.gaussian(L.grid, 0.5, width=width)
-        with mock.patch("liouv.methods.stepping.narrowing.System", side_effect=System) as built:
+        with mock.patch.object(System, "narrowed", autospec=True, side_effect=System.narrowed) as built:
             run = lv.evolve(L, start, np.linspace(0, 3, 7), tol=1e-8)
         exact = lv.evolve(L, start, [0, 3], method="expm", backend="scipy").final
         assert np.linalg.norm(run.final.density_matrix() - exact.density_matrix()) < run.diagnostics.residual < 1e-8
-        assert len({call.kwargs["height"] for call in built.call_args_list}) > 1
+        assert len({call.args[1] for call in built.call_args_list}) > 1
 
 
 def parity():

@@ -3,7 +3,11 @@ import ast
 import pytest
 from models import ROOT
 
-LAYERS = ["", "space", "bath", "generator", "kernel", "backend", "methods", "solve", "app"]
+LAYERS = ["version", "support", "units", "space", "superoperators", "bath", "generator", "backend", "kernel"]
+LAYERS += ["methods.symmetry", "methods.inverse", "methods.stepping", "methods.eigen"]
+LAYERS += ["soundness", "accuracy", "solve", "app"]
+# These know nothing of what lies between them and their tools.
+BLIND = {"bath": {"space", "superoperators"}, "backend": {"bath", "generator"}}
 MODULES = [
     path for path in sorted((ROOT / "liouv").rglob("*.py")) if path.name[:2] != "__" and "examples" not in path.parts
 ]
@@ -23,13 +27,13 @@ def imports(path):
 
 
 def layer(name):
-    return LAYERS.index(name) if name in LAYERS else 0
+    return next(layer for layer in LAYERS if f"{name}.".startswith(f"liouv.{layer}."))
 
 
 @pytest.mark.parametrize("path", MODULES, ids=lambda path: str(path.relative_to(ROOT)))
 def test_imports_flow_one_way(path):
-    own = path.relative_to(ROOT).parts[1]
-    used = {name.split(".")[1] for name in imports(path) if name.startswith("liouv.")}
-    assert max(map(layer, used), default=0) <= layer(own)
-    assert not used & {"bath": {"space"}, "backend": {"bath", "generator", "kernel"}}.get(own, set())
+    own = layer(".".join(path.relative_to(ROOT).with_suffix("").parts))
+    used = {layer(name) for name in imports(path) if name.startswith("liouv.")}
+    assert max(map(LAYERS.index, used), default=0) <= LAYERS.index(own)
+    assert not used & BLIND.get(own, set())
     assert not {"pickle", "petsc4py", "slepc4py", "mpi4py"} & {name.split(".")[0] for name in imports(path)}

@@ -1,5 +1,6 @@
 import doctest
 import inspect
+import re
 
 import numpy as np
 import pytest
@@ -19,3 +20,11 @@ def test_the_example_in_a_docstring(name, tmp_path, monkeypatch):
         runner.run(example)
     pyplot.close("all")
     assert runner.failures == 0 and (runner.tries > 0 or name in CLASSES)
+
+
+@pytest.mark.parametrize("name", FUNCTIONS)
+def test_a_docstring_explains_every_argument(name):
+    text = inspect.getdoc(function := getattr(lv, name))
+    assert re.findall(r"^(\w+):$", text, re.MULTILINE) == ["Args", "Returns", "Raises", "Example"]
+    listed = re.findall(r"^    (\w+): ", text[: text.index("Returns:")], re.MULTILINE)
+    assert listed == list(inspect.signature(function).parameters)

@@ -15,6 +15,7 @@ from liouv.kernel.matrix import chord_matrix
 from liouv.kernel.on_mesh import MeshKernel
 from liouv.kernel.partition import compact_owners
 from liouv.kernel.system import System
+from liouv.kernel.table import read_table
 from liouv.space.storage import storage_of
 
 
@@ -121,7 +122,7 @@ def test_shares_of_rows_make_up_the_whole_and_no_stage_reads_ahead(equation, par
     assert sorted(order) == list(range(len(x))) and order[0] == 0
     for layout in layouts:
         assert_close(chord_matrix(L.terms, np.ones(1), layout) @ x[order].ravel(), expected[layout.rows].ravel())
-        kernel = MeshKernel(L.terms, layout)
+        kernel = MeshKernel(read_table(L.terms, layout), layout)
         source, target = kernel.buffer(), kernel.buffer()
         padded = x[np.append(layout.rows, kernel.halo)][:, (np.arange(kernel.stride) - kernel.ghosts) % 9]
         for stage, regions in enumerate(kernel.staged(kernel.everything)):

@@ -31,15 +31,15 @@ def assert_is_the_steady_state(state, L):
 @pytest.fixture
 def heights(monkeypatch):
     """The windows that were tried, as shares of all chords."""
-    seen, leak, fit = [], window.leak, narrowing.MovingWindow.fit
+    seen, leak, fit = [], window.leak, narrowing.Narrowing.fit
 
-    def watched_fit(moving, rows, bearable):
-        has_moved = fit(moving, rows, bearable)
-        seen.append(moving.height / rows.shape[1])
-        return has_moved
+    def watched_fit(moving, bearable):
+        cut_off = fit(moving, bearable)
+        seen.append(moving.height / moving.rows.shape[1])
+        return cut_off
 
     monkeypatch.setattr(window, "leak", lambda s, v: seen.append(s.height / s.width) or leak(s, v))
-    monkeypatch.setattr(narrowing.MovingWindow, "fit", watched_fit)
+    monkeypatch.setattr(narrowing.Narrowing, "fit", watched_fit)
     return seen
 
 

@@ -115,7 +115,7 @@ def test_examples_come_with_the_package(tmp_path, monkeypatch, capsys):
     ids=["a step", "a shell", "a step from a shell", "mpirun from a shell"],
 )
 def test_a_slurm_shell_is_no_job(variables, size):
-    script = "from liouv.launcher import launched_size; print(launched_size())"
+    script = "from liouv.support.launcher import launched_size; print(launched_size())"
     assert (
         int(run_python("-c", script, env={"SLURM_STEP_NUM_TASKS": "4"} | variables, start_new_session=True).stdout)
         == size

@@ -28,6 +28,12 @@ Step = dict[str, np.ndarray | float]
 _UNSTABLE = (ConvergenceError, UnstableError)
 # Without a first value there is nothing to fall back on, so that one is tried for longer.
 _RETRIES, _FIRST_RETRIES = 2, 6
+# One change can be small by accident, so alone it is believed only if it is this far within the tolerance.
+_DOUBT_OF_ONE_CHANGE = 30
+# Changes that shrink more slowly than this are still taken to end.
+_SLOWEST_RATIO = 0.9
+# N grows by this factor, which about doubles the work.
+_N_GROWTH = 1.5
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -55,7 +61,7 @@ def columns_of(steps: list[Step]) -> list[tuple[str, list[np.ndarray | float]]]:
 
 def raised(name: str, value: int) -> int:
     rules = {
-        "N": math.ceil(1.5 * value),
+        "N": math.ceil(_N_GROWTH * value),
         "order": value + 2,
         "levels": value + max(2, value // 5),
         "auxiliaries": 2 * value,
@@ -66,9 +72,8 @@ def raised(name: str, value: int) -> int:
 def _remaining_error(name: str, settings: list[int], changes: list[float]) -> float:
     """The error at the last of `settings`, if the changes go on shrinking as they have."""
     if len(changes) == 1:
-        # One change can be small by accident, so it is believed only if it is far within the tolerance.
-        return 30 * changes[0]
-    ratio = min(changes[-1] / changes[-2], 0.9) if changes[-2] else 0.9
+        return _DOUBT_OF_ONE_CHANGE * changes[0]
+    ratio = min(changes[-1] / changes[-2], _SLOWEST_RATIO) if changes[-2] else _SLOWEST_RATIO
     if name == "N":
         # Early changes may come from the mesh's edge. The tail is the periodic coupling's dp² ∝ 1/N.
         ratio = max(ratio, (2 * settings[-2] + 1) / (2 * settings[-1] + 1))
@@ -160,17 +165,35 @@ def converge(
     limits: Mapping[str, int] | None = None,
     max_steps: int = 60,
 ) -> Convergence:
-    """Raise each setting of `start` until quantity(build(**settings)) is known to atol + rtol·|value|.
+    """Raise each setting until quantity(build(**settings)) is known to atol + rtol·|value|.
 
-    The setting with the largest estimated error goes next: N by half, order by 2, levels by a fifth,
-    auxiliaries twofold, and any other by 1. The error is the sum of their estimates. If memory, `limits` or
-    `max_steps` end the search first, the error that is raised has the table in its message, and as `.steps`.
+    The setting with the largest estimated error goes next: N by half, order by 2, levels by a fifth, auxiliaries
+    twofold, and any other by 1. The error is the sum of their estimates.
 
-    >>> def build(auxiliaries):
-    ...     bath = lv.DrudeBath(0.1, 1.0, 1.0, terms=2)
-    ...     return lv.heom(np.diag([0.0, 1.0]), (bath, [[0, 1], [1, 0]]), auxiliaries=auxiliaries)
-    >>> lv.converge(build, lambda L: lv.steady_state(L).populations()[0], {"auxiliaries": 4}).error < 1e-3
-    True
+    Args:
+        build: a function from the settings, as keywords, to an equation.
+        quantity: a function from an equation to a number or an array.
+        start: the first value of each setting, by name.
+        rtol: the relative error allowed.
+        atol: the absolute error allowed.
+        limits: the highest value of any setting, by name.
+        max_steps: the most calculations.
+
+    Returns:
+        A Convergence, with the value, its error, the settings and every step.
+
+    Raises:
+        InputError: if an argument is not valid.
+        ConvergenceError: if `limits` or `max_steps` end the search. The table is in its message, and is its
+            `steps`.
+        TooLargeError: if memory ends it, with the same table.
+
+    Example:
+        >>> def build(auxiliaries):
+        ...     bath = lv.DrudeBath(0.1, 1.0, 1.0, terms=2)
+        ...     return lv.heom(np.diag([0.0, 1.0]), (bath, [[0, 1], [1, 0]]), auxiliaries=auxiliaries)
+        >>> lv.converge(build, lambda L: lv.steady_state(L).populations()[0], {"auxiliaries": 4}).error < 1e-3
+        True
     """
     if not callable(build) or not callable(quantity):
         raise InputError("build and quantity must be functions: quantity(build(**settings)) is the result")

@@ -16,6 +16,8 @@ from liouv.generator.generator import Generator, require_constant
 from liouv.methods.inverse import resolvent
 from liouv.methods.stepping import stepping
 from liouv.solve import spectra
+from liouv.solve.correlations import correlation
+from liouv.solve.currents import heat_currents, lead_currents
 from liouv.solve.evolve import evolve
 from liouv.solve.modes import relaxation_spectrum
 from liouv.solve.periodic import periodic_state
@@ -177,7 +179,7 @@ class Tasks:
         self._top.table("currents", ())
 
         def work(results: Results) -> None:
-            currents = spectra.lead_currents(self.L, self._steady())
+            currents = lead_currents(self.L, self._steady())
             results.tables["currents"] = one_row(
                 self._rates(results, {f"current_{n}": value for n, value in enumerate(currents, 1)})
             )
@@ -220,7 +222,7 @@ class Tasks:
         times, tol = section.times("times"), _tol(section, 1e-10)
 
         def work(results: Results) -> None:
-            values = spectra.correlation(self.L, self._steady(), A, B, times, tol=tol, backend=self._backend)
+            values = correlation(self.L, self._steady(), A, B, times, tol=tol, backend=self._backend)
             results.tables["correlation"] = {with_unit("time", results.units, "time"): times, "correlation": values}
 
         return work
@@ -251,7 +253,7 @@ class Tasks:
                 self._work["evolve"](results)
             run = self._run if self.L.is_driven else None
             state, time = (run.final, run.times[-1]) if run else (self._steady(), None)
-            currents = spectra.heat_currents(self.L, state, t=time, backend=self._backend)
+            currents = heat_currents(self.L, state, t=time, backend=self._backend)
             results.tables["heat"] = one_row({f"heat_{n}": current for n, current in enumerate(currents, 1)})
 
         return work

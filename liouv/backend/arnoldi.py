@@ -19,12 +19,24 @@ _CHANCE_OF_A_MISS = 1e-5
 # Directions that hold less than this of any missed mode are left out of the search for one. That moves its
 # eigenvalue, by far less than the margin.
 _OVERLAP, _MARGIN = 1e-6, 1e-3
+# Moduli this close, relatively, could change places by round-off.
+_TIE = 1e-6
+# A vector that has shrunk below 1/√2 of what was taken from it is orthogonalised again, by the usual rule.
+_SHRUNK = 0.7
+# Enough for the polynomial of the widest search to be smooth between them.
+_POINTS_ON_THE_CIRCLE = 200
+# Spare eigenvectors may fill this share of the space, and the Ritz values are looked at after it has grown by that.
+_SPARE_SHARE, _GROWTH_BETWEEN_LOOKS = 1 / 6, 0.1
+# A Ritz value of a non-normal map may be this many residuals from its eigenvalue.
+_CONDITION = 100
+# The bar for missed modes lies this far below the last that is wanted, which is well beyond that one's error.
+_BELOW_THE_LAST = 1e-4
 
 
 def _sorted_schur(matrix: np.ndarray, moduli: np.ndarray, least: int) -> tuple[np.ndarray, np.ndarray, int]:
     """With at least `least` eigenvalues first. The cut goes through a gap that round-off cannot cross."""
     moduli = np.append(moduli, -1)
-    cut = least - 1 + int(np.argmax(moduli[least:] < (1 - 1e-6) * moduli[least - 1 : -1]))
+    cut = least - 1 + int(np.argmax(moduli[least:] < (1 - _TIE) * moduli[least - 1 : -1]))
     bar = (moduli[cut] + moduli[cut + 1]) / 2
     try:
         return linalg.schur(matrix, sort=lambda real, imag: np.hypot(real, imag) > bar)
@@ -34,7 +46,7 @@ def _sorted_schur(matrix: np.ndarray, moduli: np.ndarray, least: int) -> tuple[n
 
 def _circle(radius: float, roots: np.ndarray) -> np.ndarray:
     """Points on the upper half, and those nearest the roots."""
-    return radius * np.exp(1j * np.append(np.angle(roots), np.linspace(0, np.pi, 200)))
+    return radius * np.exp(1j * np.append(np.angle(roots), np.linspace(0, np.pi, _POINTS_ON_THE_CIRCLE)))
 
 
 class _KrylovSchur:
@@ -54,7 +66,7 @@ class _KrylovSchur:
             part = self._backend.sum(basis @ vector)
             vector -= part @ basis
             overlaps += part
-            if self._backend.norm(vector) > 0.7 * np.linalg.norm(part):
+            if self._backend.norm(vector) > _SHRUNK * np.linalg.norm(part):
                 break
         return overlaps
 
@@ -96,7 +108,7 @@ class _KrylovSchur:
             yield values[order], np.abs(self._projected[self._size, : self._size] @ coordinates[:, order])
             if self._size == self._widest:
                 self._restart(np.abs(values[order]))
-            next_look = self._size + 2 + self._size // 10
+            next_look = self._size + 2 + int(_GROWTH_BETWEEN_LOOKS * self._size)
 
     def invariant(self, values: np.ndarray, residuals: np.ndarray, wanted: int, tolerance: float) -> np.ndarray | None:
         """Columns that mix the basis into the `wanted` leading eigenvectors, once these have converged.
@@ -108,7 +120,7 @@ class _KrylovSchur:
         is_spare = (residuals <= tolerance * moduli) & (moduli >= 0.5 * moduli[wanted - 1]) | (residuals == 0)
         if not is_spare[:wanted].all():
             return None
-        count = min(int(np.argmin(np.append(is_spare, False))), wanted + self._widest // 6)
+        count = min(int(np.argmin(np.append(is_spare, False))), wanted + int(_SPARE_SHARE * self._widest))
         form, rotation = self._projected[:size, :size], np.eye(size)
         while True:
             form, vectors, kept = _sorted_schur(form, moduli[: len(form)], count)
@@ -168,7 +180,7 @@ class _KrylovSchur:
         for values, residuals in search.progress(1, min(size, self._widest)):
             if search.excludes(values, residuals, (1 - _MARGIN) * bar):
                 return found._replace(bound=bar)
-            if abs(values[0]) - 100 * residuals[0] > (1 - _MARGIN) * bar:
+            if abs(values[0]) - _CONDITION * residuals[0] > (1 - _MARGIN) * bar:
                 break
         return found
 
@@ -179,7 +191,7 @@ def dominant(
     search = _KrylovSchur(backend, apply, start, widest)
     for values, residuals in search.progress(count, budget):
         if (converged := search.invariant(values, residuals, count, tolerance)) is not None:
-            return search.finish(converged, (1 - 1e-4) * abs(values[count - 1]))
+            return search.finish(converged, (1 - _BELOW_THE_LAST) * abs(values[count - 1]))
     raise ConvergenceError(f"the search for eigenvalues did not converge in {budget} steps")
 
 

@@ -8,7 +8,12 @@ import numpy as np
 from liouv.space.chords import length_of_row
 from liouv.space.waves import run_starts
 
+# Pieces of this length are no longer worth cutting.
 _LEAF = 6
+# Entries of the factors for each unknown, link and level of the dissection, as measured.
+_FILL = 13
+# A piece is also cut lengthwise once it is less than this many times as long as it is wide.
+_ELONGATION = 1.5
 
 
 def _bisections(points: int, reach: int, leaf: int) -> Iterator[np.ndarray]:
@@ -51,7 +56,7 @@ def nested_dissection(
         for level, along_cut in enumerate(along, 1):
             yield cut_along(np.append(np.zeros(reach, dtype=np.int64), along_cut))
             # A strip of few chords is cut across only, until its pieces are as short as it is wide.
-            if size < 2**level * span * 1.5 and (across_cut := next(sideways, None)) is not None:
+            if size < 2**level * span * _ELONGATION and (across_cut := next(sideways, None)) is not None:
                 yield across_cut[across]
 
     for digits in levels():
@@ -66,4 +71,4 @@ def nested_dissection(
 def estimate_fill(size: int, height: int, reach: int, blocks: int) -> float:
     """Entries of the LU factors in that order, fitted to measured counts."""
     reach, area = max(reach, 1), float(size) * height
-    return min((area * blocks) ** 2, 13 * area * (reach * blocks) ** 2 * math.log2(2 + height / reach))
+    return min((area * blocks) ** 2, _FILL * area * (reach * blocks) ** 2 * math.log2(2 + height / reach))

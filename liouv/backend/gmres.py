@@ -14,7 +14,10 @@ from scipy import linalg
 from liouv.support.checks import EPS
 
 Watch = Callable[[int, float], None]
+# More corrections than this, carried over a restart, no longer shorten the iteration.
 _CARRIED = 3
+# With less than this share left, a vector has lost enough digits to be orthogonalised again.
+_CANCELLED = 0.01
 
 
 class Iterate(NamedTuple):
@@ -64,7 +67,7 @@ def _orthogonalized(vector: np.ndarray, basis: np.ndarray) -> tuple[np.ndarray, 
     """In place, and a second time if much of it cancelled. Gives the overlaps, and the length that is left."""
     overlaps = basis @ vector
     vector -= overlaps @ basis
-    if (length := math.sqrt(vector @ vector)) < 0.01 * math.sqrt(overlaps @ overlaps):
+    if (length := math.sqrt(vector @ vector)) < _CANCELLED * math.sqrt(overlaps @ overlaps):
         again = basis @ vector
         vector -= again @ basis
         return overlaps + again, math.sqrt(vector @ vector)

@@ -1,7 +1,9 @@
 """The back end on SciPy."""
 
 import functools
+import itertools
 import warnings
+from collections.abc import Iterator
 
 import numpy as np
 import scipy
@@ -9,9 +11,9 @@ from scipy import sparse
 from scipy.sparse import linalg
 
 from liouv.backend import arnoldi, multifrontal
-from liouv.backend.base import Backend, Found, Integrator, LinearMap, Ode, OnStep, Ordering
+from liouv.backend.base import FIRST_STEP, Backend, Found, Integrator, LinearMap, Ode, OnStep, Ordering
 from liouv.backend.gmres import Iterate, Watch, gmres
-from liouv.support.checks import EPS
+from liouv.support.checks import NOISE
 from liouv.support.errors import ConvergenceError, TooLargeError
 
 # Unknowns times the largest separator, from which dense fronts beat SuperLU.
@@ -20,6 +22,10 @@ _FRONTS_PAY = 2e5
 _ROUGH, _SETTLED = 1e-8, 3e-11
 # Without a mesh the factors fill up, and up to this size LAPACK is faster than SuperLU.
 LARGEST_DENSE = 4096
+# From a first residual above this, or after this many steps, refinement costs more than the next method.
+_HOPELESS, _MOST_REFINEMENTS = 0.01, 7
+# SuperLU leaves the diagonal only for a pivot this much larger, which keeps the ordering.
+_DIAGONAL_PIVOT = 1e-4
 
 
 def dense_inverse(matrix: np.ndarray) -> LinearMap:
@@ -30,22 +36,26 @@ def dense_inverse(matrix: np.ndarray) -> LinearMap:
     return functools.partial(scipy.linalg.lu_solve, factors, check_finite=False)
 
 
-def _refined(matrix: sparse.csr_array, solve: LinearMap, steps: int, rhs: np.ndarray) -> np.ndarray:
+def _refinements(matrix: sparse.csr_array, solve: LinearMap, rhs: np.ndarray) -> Iterator[np.ndarray]:
+    """The solution, and then the same after each further step of iterative refinement."""
     solution = solve(rhs)
-    for _ in range(steps):
-        solution += solve(rhs - matrix @ solution)
-    return solution
+    while True:
+        yield solution
+        solution = solution + solve(rhs - matrix @ solution)
+
+
+def _refined(matrix: sparse.csr_array, solve: LinearMap, steps: int, rhs: np.ndarray) -> np.ndarray:
+    return next(itertools.islice(_refinements(matrix, solve, rhs), steps, None))
 
 
 def _refinement_errors(matrix: sparse.csr_array, solve: LinearMap, rhs: np.ndarray) -> list[float]:
-    """The relative residual before each step, for as long as the steps help."""
-    solution, residual, errors = np.zeros_like(rhs), rhs, list[float]()
-    while len(errors) < 7:
-        solution += solve(residual)
-        residual = rhs - matrix @ solution
-        errors.append(float(np.linalg.norm(residual) / np.linalg.norm(rhs)))
-        if not _SETTLED < errors[-1] < (errors[-2] / 2 if len(errors) > 1 else 0.01):
+    """The relative residual before each step, for as long as the steps halve it."""
+    errors, worst = [], _HOPELESS
+    for solution in itertools.islice(_refinements(matrix, solve, rhs), _MOST_REFINEMENTS):
+        errors.append(float(np.linalg.norm(rhs - matrix @ solution) / np.linalg.norm(rhs)))
+        if not _SETTLED < errors[-1] < worst:
             break
+        worst = errors[-1] / 2
     return errors
 
 
@@ -59,7 +69,7 @@ def _factorized(matrix: sparse.csr_array, starts: np.ndarray | None) -> LinearMa
         factors = linalg.splu(matrix.T, ordering, threshold, options={"SymmetricMode": threshold < 1})
         return lambda rhs: factors.solve(rhs, trans="T")
 
-    methods = [lambda: superlu("NATURAL", 1e-4), lambda: superlu("COLAMD", 1.0)]
+    methods = [lambda: superlu("NATURAL", _DIAGONAL_PIVOT), lambda: superlu("COLAMD", 1.0)]
     if starts is None:
         methods = [lambda: dense_inverse(matrix.toarray())] if matrix.shape[0] <= LARGEST_DENSE else methods[1:]
     elif matrix.shape[0] * np.diff(starts).max() > _FRONTS_PAY:
@@ -107,11 +117,11 @@ class ScipyBackend(Backend):
         return arnoldi.dominant(self, apply, start, count, widest, tolerance, budget)
 
     def integrator(self, ode: Ode) -> Integrator:
-        step = 0.1
+        step = FIRST_STEP
 
         def advance(values: np.ndarray, duration: float, on_step: OnStep) -> np.ndarray:
             nonlocal step
-            tolerances = {"rtol": 100 * EPS, "atol": ode.tolerance / np.sqrt(ode.size)}
+            tolerances = {"rtol": NOISE, "atol": ode.tolerance / np.sqrt(ode.size)}
             solver = scipy.integrate.DOP853(
                 ode.slope, 0, values, duration, ode.max_step, first_step=min(step, duration), **tolerances
             )

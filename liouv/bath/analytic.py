@@ -17,6 +17,11 @@ from liouv.bath.thermal import is_repaired, thermal_expansion
 from liouv.support import checks
 from liouv.support.errors import warn
 
+# A fit at zero temperature runs from this far below the slowest pole of J to this far above the fastest.
+_BAND_BELOW, _BAND_ABOVE = 50, 20
+# It gets this many exponentials more than `terms`, for the poles of J itself and the long tail of C(t).
+_EXTRA_TERMS = 4
+
 
 @dataclass(frozen=True)
 class OhmicBath:
@@ -62,8 +67,8 @@ class _RationalBath(Bath):
     def _fit(self) -> FittedBath:
         """At zero temperature the thermal poles close up into a cut, so exponentials are fitted in their place."""
         poles = np.abs(np.linalg.eigvals(self._friction().rates))
-        band = poles.min() / 50, 20 * poles.max()
-        return FittedBath(self.spectral_density, math.inf, self.terms + 4, band=band)
+        band = poles.min() / _BAND_BELOW, _BAND_ABOVE * poles.max()
+        return FittedBath(self.spectral_density, math.inf, self.terms + _EXTRA_TERMS, band=band)
 
     def fitted_at(self, lines: Lines, hbar: float) -> Bath:
         return self._fit.fitted_at(lines, hbar) if self.beta == math.inf and self.eta else self

@@ -5,6 +5,9 @@ from scipy import linalg
 
 from liouv.bath.expansion import Expansion
 
+# A mode whose Hankel singular value is this far below the largest is round-off.
+_NEGLIGIBLE = 1e-12
+
 
 def balanced(expansion: Expansion) -> Expansion:
     """The same C(t), in the basis where the Gramians of feeding and of reading the modes are equal and diagonal.
@@ -16,7 +19,7 @@ def balanced(expansion: Expansion) -> Expansion:
     feeding = _root(linalg.solve_continuous_lyapunov(rates, np.outer(c, c.conj()).real))
     reading = _root(linalg.solve_continuous_lyapunov(rates.T, np.outer(w, w)))
     left, values, right = np.linalg.svd(reading.T @ feeding)
-    kept = values > 1e-12 * values[0]
+    kept = values > _NEGLIGIBLE * values[0]
     there, back = (feeding @ right[kept].T) / np.sqrt(values[kept]), (reading @ left[:, kept]) / np.sqrt(values[kept])
     # The sign of a singular vector is arbitrary, but a restart must find the same modes.
     signs = np.where(w @ there < 0, -1.0, 1.0)

@@ -6,6 +6,9 @@ import numpy as np
 from scipy import linalg
 from scipy.sparse.linalg import expm
 
+# Rates that agree to this share differ only by round-off.
+_SAME = 1e-13
+
 
 @dataclass(frozen=True)
 class Expansion:
@@ -71,10 +74,10 @@ def from_exponentials(coefficients: np.ndarray, rates: np.ndarray, white_noise: 
     unused = np.ones(len(rates), dtype=bool)
     blocks = []
     for rate in folded:
-        same = unused & (np.abs(folded - rate) <= 1e-13 * abs(rate))
+        same = unused & (np.abs(folded - rate) <= _SAME * abs(rate))
         unused &= ~same
         total = coefficients[same].sum()
-        if rate.imag <= 1e-13 * abs(rate):
+        if rate.imag <= _SAME * abs(rate):
             blocks.append(single_rate(total, rate.real))
         else:
             difference = np.sum(coefficients[same] * np.sign(rates[same].imag))

@@ -21,7 +21,20 @@ from liouv.support.errors import ConvergenceError, InputError, warn
 from liouv.support.optional import Environment, ExponentialEnvironment
 
 SpectralDensity: TypeAlias = Callable[..., ArrayLike] | ArrayLike | Environment
+# Of the peak of S(ω). A larger error shows in a rate.
 _POOR_FIT = 0.02
+# A fit whose errors add up to this share of the area of S(ω) is refined.
+_POOR_AREA = 0.05
+# Beside the system's lines, the rest of the band counts this many times less.
+_BAND_DISCOUNT = 10
+# The fit at the lines reaches no further below the highest than this; slower ones see only S(0).
+_LOWEST_LINE = 0.01
+# Lines are merged in bins of this relative width, and a bath may shift them by that much.
+_BIN, _SHIFT = 0.05, 0.15
+# Of each spacing, even and logarithmic. They resolve a peak a hundredth as wide as the band.
+_POINTS = 400
+# The table that stands for a formula in another process: its reach beyond the band, and its points.
+_TABLE_BELOW, _TABLE_ABOVE, _TABLE_POINTS = 1e-6, 1e4, 20_000
 
 
 class FittedBath(Bath):
@@ -97,7 +110,7 @@ class FittedBath(Bath):
         def area(fit: ExponentialBath) -> float:
             return float(np.abs(fit.exact_spectrum(wide, hbar) - exact) @ widths)
 
-        if len(rates) and area(fit) > 0.05 * np.abs(exact) @ widths:
+        if len(rates) and area(fit) > _POOR_AREA * np.abs(exact) @ widths:
             return min(
                 fit, fitting.refined(rates, wide, exact, peak * np.sqrt(widths.max() / widths).clip(1, 3)), key=area
             )
@@ -117,10 +130,11 @@ class FittedBath(Bath):
         wide = _frequencies(*self.band)[::4]
         frequencies = np.append(near.both_ways, wide)
         scales = np.append(
-            near.scales(exact) * math.sqrt(len(near.frequencies)), np.full(len(wide), 10 * np.abs(exact(wide)).max())
+            near.scales(exact) * math.sqrt(len(near.frequencies)),
+            np.full(len(wide), _BAND_DISCOUNT * np.abs(exact(wide)).max()),
         )
         closer = _frequencies(
-            max(lines.frequencies.min(), 1e-2 * lines.frequencies.max()) / 2,
+            max(lines.frequencies.min(), _LOWEST_LINE * lines.frequencies.max()) / 2,
             math.sqrt(self.band[1] * lines.frequencies.max()),
         )
         guesses = broad.rates, fitting.guessed_rates(closer, exact(closer), self.terms, "aaa")
@@ -138,9 +152,8 @@ class FittedBath(Bath):
         """A lambda cannot be sent to another process, so a fine table goes in its place. The fits stay as they are."""
         if isinstance(self._source, Table):
             return vars(self)
-        half = np.union1d(
-            np.geomspace(1e-6 * self.band[0], 1e4 * self.band[1], 20_000), _frequencies(*self.band)[-798:]
-        )
+        fitted, (low, high) = _frequencies(*self.band), self.band
+        half = np.union1d(np.geomspace(_TABLE_BELOW * low, _TABLE_ABOVE * high, _TABLE_POINTS), fitted[fitted > 0])
         half = half[np.append(True, np.diff(half) > 1e-9 * half[1:])]
         frequencies = np.r_[-half[::-1], half] if self._is_environment else half
         with np.errstate(all="ignore"):
@@ -152,17 +165,18 @@ class FittedBath(Bath):
 
 
 def _frequencies(low: float, high: float) -> np.ndarray:
-    half = np.union1d(np.geomspace(low, high, 400), np.linspace(low, high, 400)[1:-1])
+    half = np.union1d(np.geomspace(low, high, _POINTS), np.linspace(low, high, _POINTS)[1:-1])
     return np.r_[-half[::-1], half]
 
 
 def _around(lines: Lines) -> Lines:
-    """The strongest line in each 5%, and one on either side of it."""
+    """The strongest line in each bin, and one on either side of it."""
     order = np.argsort(lines.floors, kind="stable")
-    kept = order[
-        np.unique(np.round(20 * np.log(lines.frequencies / lines.frequencies.max()))[order], return_index=True)[1]
-    ]
-    return Lines(np.outer(lines.frequencies[kept], [0.85, 1, 1.15]).ravel(), np.repeat(lines.floors[kept], 3))
+    bins = np.round(np.log(lines.frequencies / lines.frequencies.max()) / _BIN)
+    kept = order[np.unique(bins[order], return_index=True)[1]]
+    return Lines(
+        np.outer(lines.frequencies[kept], [1 - _SHIFT, 1, 1 + _SHIFT]).ravel(), np.repeat(lines.floors[kept], 3)
+    )
 
 
 def _beta_of(environment: object) -> float | None:

@@ -6,6 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 Spectrum = Callable[[np.ndarray], np.ndarray]
+# A transition that the bath drives less than this, beside the others, need not be right to all its digits.
+_HARDLY_DRIVEN = 0.02
 
 
 @dataclass(frozen=True)
@@ -18,8 +20,7 @@ class Lines:
     def scales(self, exact: Spectrum) -> np.ndarray:
         """What the errors at −ω, and then at ω, are measured against."""
         up, down = (np.abs(exact(sign * self.frequencies)) for sign in (-1, 1))
-        # A transition that the bath hardly drives beside the others need not be right to all its digits.
-        down = down + 0.02 * down.max(initial=0) + np.finfo(float).tiny
+        down = down + _HARDLY_DRIVEN * down.max(initial=0) + np.finfo(float).tiny
         return np.append(up + self.floors * down, down)
 
     @property

@@ -5,6 +5,9 @@ from collections.abc import Callable
 import numpy as np
 import scipy
 
+# In units of the highest feature. From the first on, S is a smooth tail; at the other two it shows its power law.
+_TAIL, _FAR, _FURTHER = 10, 1e5, 1e7
+
 
 def correlation_by_quadrature(
     power_spectrum: Callable[[np.ndarray], np.ndarray], times: np.ndarray, features: np.ndarray
@@ -13,7 +16,7 @@ def correlation_by_quadrature(
     # Quadrature maps an infinite range as if its scale were 1, so it works in units of the bath's own.
     unit = features.max()
     height = np.abs(power_spectrum(features) * features).max() / unit or 1.0
-    edges = np.unique(np.r_[0, features / unit, 10])
+    edges = np.unique(np.r_[0, features / unit, _TAIL])
 
     def transform(time: float, weight: str, sign: int) -> float:
         def folded(frequency: float) -> float:
@@ -23,7 +26,8 @@ def correlation_by_quadrature(
 
         if time == 0 and sign < 0:
             return 0.0
-        if time == 0 and 1e7 * abs(folded(1e7)) > max(0.5e5 * abs(folded(1e5)), 1e-9):
+        # A tail that falls only as 1/ω has no finite area.
+        if time == 0 and _FURTHER * abs(folded(_FURTHER)) > max(_FAR * abs(folded(_FAR)) / 2, 1e-9):
             return np.inf
         options = {"weight": weight, "wvar": time * unit} if time else {}
         pieces = zip(edges, [*edges[1:], np.inf], strict=True)

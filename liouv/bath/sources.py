@@ -12,7 +12,18 @@ from liouv.support.errors import InputError
 from liouv.support.optional import Environment
 
 Density = Callable[[np.ndarray], np.ndarray]
+# Any system of units puts the bath within this many decades of 1.
 _DECADES = 30
+# The peak is first looked for within fewer, where a formula is less likely to overflow.
+_NEAR_DECADES, _POINTS_A_DECADE = 6, 400
+# A table of J, or of C(t), must have fallen to these shares of its peak, or its cut-off would ring.
+_END_OF_A_TABLE, _END_OF_A_CORRELATION = 0.05, 0.02
+# A C(t) without an end is followed a little past the time at which it has fallen to this share.
+_DIED_AWAY, _A_LITTLE_PAST = 1e-7, 1.2
+# Its samples, and the length to which they are padded so that the spectrum interpolates well.
+_SAMPLES, _PADDED = 2**14, 2**18
+# The default band ends where J has fallen to this share, and lies within these factors of the peak.
+_FAINT, _BAND_BELOW, _BAND_ABOVE = 0.02, 50, 100
 
 
 @dataclass(frozen=True)
@@ -45,10 +56,10 @@ def as_density(density: object) -> Density:
     frequencies, values = checks.increasing("the table's frequencies", table[0]), table[1]
     checks.non_negative("the table's first frequency", frequencies[0])
     checks.non_negative("every value of the spectral density", values.min())
-    if values[-1] > 0.05 * values.max():
+    if values[-1] > _END_OF_A_TABLE * values.max():
         raise InputError(
             f"the table of J(ω) must cover the bath, but ends at ω = {frequencies[-1]:g} with "
-            f"{values[-1] / values.max():.0%} of its peak; extend it until it has fallen below 5%"
+            f"{values[-1] / values.max():.0%} of its peak; extend it until it has fallen below {_END_OF_A_TABLE:.0%}"
         )
     return Table(np.r_[0, frequencies], np.r_[0, values]) if frequencies[0] > 0 else Table(frequencies, values)
 
@@ -82,23 +93,25 @@ def _transformed_correlation(environment: Environment, end: float | None) -> Tab
         scan = np.logspace(-_DECADES, _DECADES, 40 * _DECADES)
         with np.errstate(all="ignore"):
             sizes = np.nan_to_num(np.abs(environment.correlation_function(scan)))
-        end = 1.2 * scan[sizes >= 1e-7 * sizes.max()][-1]
-    times = np.linspace(0, end, 2**14)
+        end = _A_LITTLE_PAST * scan[sizes >= _DIED_AWAY * sizes.max()][-1]
+    times = np.linspace(0, end, _SAMPLES)
     values = np.array(environment.correlation_function(times), dtype=complex)
-    if not abs(values[-1]) < 0.02 * np.abs(values).max():
+    if not abs(values[-1]) < _END_OF_A_CORRELATION * np.abs(values).max():
         raise InputError(f"the environment's C(t) must die away, but has not by t = {end:g}; extend its times or tMax")
     values[[0, -1]] /= 2
-    spectrum = 2 * times[1] * scipy.fft.ifft(values, 2**18, norm="forward").real
-    return Table(2 * np.pi * scipy.fft.fftshift(scipy.fft.fftfreq(2**18, times[1])), scipy.fft.fftshift(spectrum))
+    spectrum = 2 * times[1] * scipy.fft.ifft(values, _PADDED, norm="forward").real
+    return Table(2 * np.pi * scipy.fft.fftshift(scipy.fft.fftfreq(_PADDED, times[1])), scipy.fft.fftshift(spectrum))
 
 
 def default_band(density: Density) -> np.ndarray:
     """Generously around the peak, which is looked for near 1 first and then in any units."""
-    for decades in (6, _DECADES):
-        scan = np.logspace(-decades, decades, 400 * decades + 1)
+    for decades in (_NEAR_DECADES, _DECADES):
+        scan = np.logspace(-decades, decades, _POINTS_A_DECADE * decades + 1)
         with np.errstate(all="ignore"):
             values = density(scan)
         peak = int(values.argmax())
-        if 0 < peak < len(scan) - 1 and max(values[0], values[-1]) < (0.02 if decades == 6 else 1) * values[peak]:
-            return np.array([scan[peak] / 50, min(2 * scan[values > 0.02 * values[peak]][-1], 100 * scan[peak])])
+        highest_end = (_FAINT if decades == _NEAR_DECADES else 1) * values[peak]
+        if 0 < peak < len(scan) - 1 and max(values[0], values[-1]) < highest_end:
+            faint = scan[values > _FAINT * values[peak]][-1]
+            return np.array([scan[peak] / _BAND_BELOW, min(2 * faint, _BAND_ABOVE * scan[peak])])
     raise InputError("the spectral density has no peak; give it a cutoff or a band")

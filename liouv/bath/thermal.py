@@ -21,6 +21,10 @@ from liouv.support.errors import InputError
 # How close, in units of the Matsubara spacing, a pole counts as near.
 _NEAR = 0.15
 _MOST_MATSUBARA_TERMS = 10**6
+# Each term of the series in Γ² is at least 16 times smaller than the last, so these reach round-off.
+_SERIES_TERMS = 14
+# Closer to a pole than this, the textbook coefficients have lost half their digits.
+_CANCELLING = 1e-4
 
 
 @functools.cache
@@ -65,7 +69,9 @@ def _matsubara_sum(rates: np.ndarray, first: int) -> np.ndarray:
     last = first + int(4 * np.linalg.norm(rates, 2)) + 4
     if last > _MOST_MATSUBARA_TERMS:
         raise InputError("beta is too large for an expansion in thermal poles; use FittedBath")
-    tail = sum(2 * special.zeta(2 * n, last) * np.linalg.matrix_power(rates, 2 * n) for n in range(1, 15))
+    tail = sum(
+        2 * special.zeta(2 * n, last) * np.linalg.matrix_power(rates, 2 * n) for n in range(1, _SERIES_TERMS + 1)
+    )
     return _pole_terms(rates, np.arange(float(first), last)).sum(axis=0) + tail
 
 
@@ -83,7 +89,7 @@ def _excess(rates: np.ndarray, kind: str, terms: int) -> np.ndarray:
 def is_repaired(friction: Expansion, beta: float, hbar: float, kind: str, terms: int) -> bool:
     """Whether the textbook coefficients are changed here, or lose their digits to cancellation."""
     rates, poles = friction.rates * beta * hbar / (2 * np.pi), bose_poles(kind, terms)[0]
-    return _trust(rates, kind, terms) < 1 or bool((_distances(rates, poles, poles) < 1e-4).any())
+    return _trust(rates, kind, terms) < 1 or bool((_distances(rates, poles, poles) < _CANCELLING).any())
 
 
 def thermal_expansion(friction: Expansion, beta: float, hbar: float, kind: str, terms: int) -> Expansion:

@@ -11,7 +11,7 @@ from liouv.bath.analytic import DrudeBath, OhmicBath
 from liouv.bath.base import Bath
 from liouv.bath.expansion import Expansion
 from liouv.generator.couplings import Baths, Coupling
-from liouv.generator.generator import Generator
+from liouv.generator.generator import BathModes, Generator, Mode
 from liouv.generator.hierarchy import Hierarchy
 from liouv.generator.importance import best_basis, chosen_hierarchy
 from liouv.generator.model import Jumps, Leads, Model, read_model
@@ -26,6 +26,10 @@ from liouv.support import checks
 from liouv.support.errors import InputError
 
 AnyModel = Model[Bath | OhmicBath]
+# The preconditioner's QFPE keeps at least this share of the friction, or it would relax far too slowly.
+_LEAST_FRICTION = 0.1
+# Only so that a slip cannot ask for a binomial with millions of digits.
+MOST_DEPTH = 10**6
 
 
 def _phi(A: Operator) -> Superoperator:
@@ -78,7 +82,15 @@ def _memoryless(equation: str, model: Model[OhmicBath]) -> Generator:
         for number, c in enumerate(model.couplings)
         for channel, H in enumerate(model.hamiltonian.parts)
     ]
-    return Generator(equation, model, model.hamiltonian, hierarchy, terms, functools.partial(_ohmic_limit, model))
+    limit = functools.partial(_ohmic_limit, model)
+    return Generator(
+        equation=equation,
+        model=model,
+        hamiltonian=model.hamiltonian,
+        hierarchy=hierarchy,
+        terms=terms,
+        markov_limit=limit,
+    )
 
 
 def lindblad(
@@ -91,13 +103,26 @@ def lindblad(
 ) -> Generator:
     """dρ/dt = −(i/ħ) H^× ρ + Σ (cρc† − ½{c†c, ρ}) − ½{Γ, ρ} − Σ ½{Γ_lead, ρ − f}: no bath.
 
-    H is an operator, a list [H0, (H1, f), …] or a QobjEvo; a bare array or Qobj is a system of levels with ħ = 1.
-    `jumps` are the c, `loss` is the rate Γ, and `leads` are Leads. `levels` projects all on the lowest
-    eigenstates of H, or a few more so that no near-degenerate group is cut.
+    Args:
+        H: the Hamiltonian: an operator, a list [H0, (H1, f), …] or a QobjEvo. A bare array or Qobj is a system of
+            levels with ħ = 1.
+        jumps: the operators c of Lindblad's terms cρc† − ½{c†c, ρ}.
+        loss: the rate Γ of a term −½{Γ, ρ}, which lowers the trace.
+        leads: Leads, which add particles and take them away.
+        levels: how many of the lowest eigenstates of H to keep, or a few more so that no near-degenerate group is
+            cut. None keeps the whole space.
 
-    >>> L = lv.lindblad(np.diag([0.0, 1.0]), jumps=[[[0, 1], [0, 0]]])
-    >>> lv.steady_state(L).populations().round(9).tolist()
-    [1.0, 0.0]
+    Returns:
+        The Generator L of dρ/dt = Lρ.
+
+    Raises:
+        InputError: if an argument is not valid.
+        TooLargeError: if the problem does not fit in memory.
+
+    Example:
+        >>> L = lv.lindblad(np.diag([0.0, 1.0]), jumps=[[[0, 1], [0, 0]]])
+        >>> lv.steady_state(L).populations().round(9).tolist()
+        [1.0, 0.0]
     """
     return _memoryless("lindblad", read_model(H, None, OhmicBath, "", jumps, loss, leads).kept(levels))
 
@@ -113,11 +138,26 @@ def qfpe(
 ) -> Generator:
     """dρ/dt = −(i/ħ) H^× ρ − (η/ħ²) Σ V^× (V^×/β − ½ [H,V]°) ρ: Ohmic friction at high temperature.
 
-    `bath` is an OhmicBath, which gets the periodic coupling on each mesh, a pair (bath, V), or a list of
-    either. The other arguments are those of `lindblad`.
+    Args:
+        H: the Hamiltonian: an operator, a list [H0, (H1, f), …] or a QobjEvo. A bare array or Qobj is a system of
+            levels with ħ = 1.
+        bath: an OhmicBath, which gets the periodic coupling on each mesh; a pair (bath, V); or a list of either.
+        jumps: the operators c of Lindblad's terms cρc† − ½{c†c, ρ}.
+        loss: the rate Γ of a term −½{Γ, ρ}, which lowers the trace.
+        leads: Leads, which add particles and take them away.
+        levels: how many of the lowest eigenstates of H to keep, or a few more so that no near-degenerate group is
+            cut. None keeps the whole space.
 
-    >>> lv.qfpe(lv.kinetic(lv.Grid.ring(5)), lv.OhmicBath(eta=0.1, beta=0.5)).shape
-    (121, 121)
+    Returns:
+        The Generator L of dρ/dt = Lρ.
+
+    Raises:
+        InputError: if an argument is not valid.
+        TooLargeError: if the problem does not fit in memory.
+
+    Example:
+        >>> lv.qfpe(lv.kinetic(lv.Grid.ring(5)), lv.OhmicBath(eta=0.1, beta=0.5)).shape
+        (121, 121)
     """
     wanted = "an OhmicBath for qfpe (heom takes the others)"
     model = read_model(H, bath, OhmicBath, wanted, jumps, loss, leads).kept(levels)
@@ -136,18 +176,39 @@ def qhfpe(
     leads: Leads = None,
     levels: int | None = None,
 ) -> Generator:
-    """The high-temperature hierarchy of Iwamoto and Tanimura, for DrudeBaths, closed at `depth`.
+    """The high-temperature hierarchy of Iwamoto and Tanimura.
 
     dρ_n/dt = −((i/ħ) H^× + γ Σn) ρ_n − (i/ħ) Σ V^× ρ_(n+e) − (i/ħ) Σ n Θ ρ_(n−e),
-    with Θ = ηγ (V^×/β − ½ H^× V°). For a pair (bath, V), and on kept levels, [H,V]° replaces H^× V°, which
-    supplies the counter term that only the periodic coupling does without. The other arguments are those of `qfpe`.
+    with Θ = ηγ (V^×/β − ½ H^× V°).
 
-    >>> lv.qhfpe(lv.kinetic(lv.Grid.ring(5)), lv.DrudeBath(eta=0.1, gamma=2.0, beta=0.5), depth=2).auxiliaries
-    6
+    For a pair (bath, V), and on kept levels, [H,V]° replaces H^× V°. That supplies the counter term, which only the
+    periodic coupling does without.
+
+    Args:
+        H: the Hamiltonian: an operator, a list [H0, (H1, f), …] or a QobjEvo. A bare array or Qobj is a system of
+            levels with ħ = 1.
+        bath: a DrudeBath, which gets the periodic coupling on each mesh; a pair (bath, V); or a list of either.
+        depth: the tier Σn at which it is closed. At 0 it is `qfpe`.
+        jumps: the operators c of Lindblad's terms cρc† − ½{c†c, ρ}.
+        loss: the rate Γ of a term −½{Γ, ρ}, which lowers the trace.
+        leads: Leads, which add particles and take them away.
+        levels: how many of the lowest eigenstates of H to keep, or a few more so that no near-degenerate group is
+            cut. None keeps the whole space.
+
+    Returns:
+        The Generator L of dρ/dt = Lρ.
+
+    Raises:
+        InputError: if an argument is not valid.
+        TooLargeError: if the problem does not fit in memory.
+
+    Example:
+        >>> lv.qhfpe(lv.kinetic(lv.Grid.ring(5)), lv.DrudeBath(eta=0.1, gamma=2.0, beta=0.5), depth=2).auxiliaries
+        6
     """
     model = read_model(H, bath, DrudeBath, "a DrudeBath for qhfpe", jumps, loss, leads).kept(levels)
     copies = [(number, c, V) for number, c in enumerate(model.couplings) for V in c.operators]
-    hierarchy = sized_hierarchy(model.frame, len(copies), checks.integer("depth", depth, 0, 10**6))
+    hierarchy = sized_hierarchy(model.frame, len(copies), checks.integer("depth", depth, 0, MOST_DEPTH))
     warn_of_seams(model.given)
     warn_unless_hot("qhfpe", model)
     terms, modes, signature = _free_motion(model, model.hamiltonian, hierarchy), [], [1.0, depth]
@@ -161,11 +222,17 @@ def qhfpe(
             kick = _kick(part, V, _noise(coupling.bath, channel), eta, coupling.periodic and not model.whole)
             terms.append(Term(hierarchy.from_shallower(mode, np.array([gamma / scale])), kick, channel, number))
             terms.append(Term(deepest, _phi(V) @ kick, channel, number))
-        modes.append((V, scale))
+        modes.append(Mode(V, scale, _noise(coupling.bath, 0) * gamma))
         signature += [gamma, scale]
-    limit = functools.partial(_ohmic_limit, model)
-    noises = np.array([_noise(coupling.bath, 0) * coupling.bath.gamma for _, coupling, _ in copies])
-    return Generator("qhfpe", model, model.hamiltonian, hierarchy, terms, limit, np.array(signature), modes, noises)
+    return Generator(
+        equation="qhfpe",
+        model=model,
+        hamiltonian=model.hamiltonian,
+        hierarchy=hierarchy,
+        terms=terms,
+        markov_limit=functools.partial(_ohmic_limit, model),
+        baths=BathModes(modes, np.array(signature)),
+    )
 
 
 def heom(
@@ -185,19 +252,38 @@ def heom(
     dρ_n/dt = −(i/ħ) H^× ρ_n + δ ΦΦ ρ_n − Σ n_k Γ_kl ρ_(n−e_k+e_l) + Σ w_k Φ ρ_(n+e_k)
               + Σ n_k (s_k Φ + a_k Ψ) ρ_(n−e_k),  with Φ = −(i/ħ) V^× and Ψ = V°/ħ.
 
-    It is cut at Σn ≤ `depth`, or to the `auxiliaries` that matter most, or both. A bare bath gets the periodic
-    coupling on each mesh, and a pair (bath, V) couples to V. `counter_term`, for all baths or for each, adds λV²
-    to H, which undoes the bath's shift of the potential. The other arguments are those of `lindblad`.
+    Args:
+        H: the Hamiltonian: an operator, a list [H0, (H1, f), …] or a QobjEvo. A bare array or Qobj is a system of
+            levels with ħ = 1.
+        bath: a bath with memory, which gets the periodic coupling on each mesh; a pair (bath, V); or a list of
+            either.
+        depth: cuts the hierarchy at Σn ≤ depth.
+        levels: how many of the lowest eigenstates of H to keep, or a few more so that no near-degenerate group is
+            cut. None keeps the whole space.
+        auxiliaries: cuts it to this many, those that matter most.
+        counter_term: whether to add λV² to H, which undoes a bath's shift of the potential: one flag, or one for
+            each bath.
+        jumps: the operators c of Lindblad's terms cρc† − ½{c†c, ρ}.
+        loss: the rate Γ of a term −½{Γ, ρ}, which lowers the trace.
+        leads: Leads, which add particles and take them away.
 
-    >>> grid = lv.Grid.interval(20, -6.0, 6.0)
-    >>> H, x = lv.kinetic(grid, order="exact") + lv.harmonic(grid, order="exact"), lv.position(grid)
-    >>> L = lv.heom(H, (lv.DrudeBath(0.1, 1.0, 2.0, terms=3), x), levels=8, auxiliaries=50, counter_term=True)
-    >>> round(lv.steady_state(L).expect(x @ x), 2)
-    0.66
+    Returns:
+        The Generator L of dρ/dt = Lρ.
+
+    Raises:
+        InputError: if an argument is not valid.
+        TooLargeError: if the problem does not fit in memory.
+
+    Example:
+        >>> grid = lv.Grid.interval(20, -6.0, 6.0)
+        >>> H, x = lv.kinetic(grid, order="exact") + lv.harmonic(grid, order="exact"), lv.position(grid)
+        >>> L = lv.heom(H, (lv.DrudeBath(0.1, 1.0, 2.0, terms=3), x), levels=8, auxiliaries=50, counter_term=True)
+        >>> round(lv.steady_state(L).expect(x @ x), 2)
+        0.66
     """
     if depth is None and auxiliaries is None:
         raise InputError("heom needs depth, or auxiliaries (how many of the most important ones to keep), or both")
-    depth = None if depth is None else checks.integer("depth", depth, 0, 10**6)
+    depth = None if depth is None else checks.integer("depth", depth, 0, MOST_DEPTH)
     wanted = "a bath with memory for heom (qfpe takes an OhmicBath)"
     model = read_model(H, bath, Bath, wanted, jumps, loss, leads).kept(levels)  # type: ignore[type-abstract]
     model, expansions, hierarchy = _cut(model, depth, auxiliaries)
@@ -208,7 +294,7 @@ def heom(
             hamiltonian = hamiltonian.plus(V @ V * (-expansion.moment(1).imag / hbar))
 
     terms, signature = _free_motion(model, hamiltonian, hierarchy), [2.0, -1 if auxiliaries else depth]
-    one, modes, noises = unit(model.frame), list[tuple[Operator, float]](), list[float]()
+    one, modes = unit(model.frame), list[Mode]()
     for number, (coupling, expansion) in enumerate(zip(model.couplings, expansions, strict=True)):
         phis = [_phi(V) for V in coupling.operators]
         terminator = total(model.frame, [phi @ phi for phi in phis]) * expansion.white_noise
@@ -220,22 +306,16 @@ def heom(
                 Term(hierarchy.from_shallower(len(modes), expansion.amplitudes.real), phi, 0, number),
                 Term(hierarchy.from_shallower(len(modes), expansion.amplitudes.imag), _psi(V), 0, number),
             ]
-            modes += [(V, weight) for weight in expansion.weights]
-            noises += [*expansion.weights * expansion.amplitudes.real]
+            modes += [Mode(V, w, w * s) for w, s in zip(expansion.weights, expansion.amplitudes.real, strict=True)]
             signature += [*expansion.weights, *expansion.rates.ravel()]
-    limit = functools.partial(_markov_limit, model, hamiltonian.parts[0], expansions)
     return Generator(
-        "heom",
-        model,
-        hamiltonian,
-        hierarchy,
-        terms,
-        limit,
-        np.array(signature),
-        modes,
-        np.array(noises),
-        expansions,
-        counter_terms,
+        equation="heom",
+        model=model,
+        hamiltonian=hamiltonian,
+        hierarchy=hierarchy,
+        terms=terms,
+        markov_limit=functools.partial(_markov_limit, model, hamiltonian.parts[0], expansions),
+        baths=BathModes(modes, np.array(signature), expansions, counter_terms),
     )
 
 
@@ -281,7 +361,7 @@ def _markov_limit(model: Model[Bath], H: Operator, expansions: list[Expansion]) 
         noise = area.real + expansion.white_noise
         if friction * quantum > abs(noise):
             # A cold QFPE has growing modes, which stall the iteration. This one is no colder than ħΩ.
-            friction = max(noise / quantum, friction / 10)
+            friction = max(noise / quantum, _LEAST_FRICTION * friction)
             noise = friction * quantum
         parts.append(_fokker_planck(H, coupling.operators, noise, friction))
         parts += [_phi(V) @ _psi(V) * area.imag for V in coupling.operators if model.whole or not coupling.periodic]

@@ -3,6 +3,7 @@
 import functools
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -27,7 +28,29 @@ from liouv.support.display import html_facts
 from liouv.support.errors import InputError
 
 
-@dataclass(frozen=True, repr=False, eq=False)
+class Mode(NamedTuple):
+    """One ladder of the hierarchy, which couples to `operator` V."""
+
+    operator: Operator
+    # The factor w of its share w·tr(V ρ_n) in the energy.
+    weight: float
+    # Its share w·s of the noise C(0).
+    noise: float
+
+
+@dataclass(frozen=True, eq=False)
+class BathModes:
+    """What the baths have become in the hierarchy."""
+
+    modes: list[Mode] = field(default_factory=list)
+    # Auxiliaries of two generators mean the same where these numbers agree.
+    signature: np.ndarray = field(default_factory=lambda: np.zeros(0))
+    # One of each for each coupling of `heom`.
+    expansions: list[Expansion] = field(default_factory=list)
+    counter_terms: list[bool] = field(default_factory=list)
+
+
+@dataclass(frozen=True, repr=False, eq=False, kw_only=True)
 class Generator:
     """The L of dρ/dt = Lρ, over the reduced state and all its auxiliaries."""
 
@@ -39,15 +62,7 @@ class Generator:
     terms: list[Term]
     # The memoryless limit, which preconditions the root of the hierarchy.
     markov_limit: Callable[[], Superoperator]
-    # Auxiliaries of two generators mean the same where these numbers agree.
-    signature: np.ndarray = field(default_factory=lambda: np.zeros(0))
-    # For each mode of the hierarchy, the operator V and the factor w of its share w·tr(V ρ_n) in the energy.
-    modes: list[tuple[Operator, float]] = field(default_factory=list)
-    # For each mode, its share w·s of the noise C(0).
-    noises: np.ndarray = field(default_factory=lambda: np.zeros(0))
-    # One for each coupling of `heom`.
-    expansions: list[Expansion] = field(default_factory=list)
-    counter_terms: list[bool] = field(default_factory=list)
+    baths: BathModes = field(default_factory=BathModes)
 
     @property
     def frame(self) -> Space:
@@ -72,6 +87,14 @@ class Generator:
     @property
     def couplings(self) -> list[Coupling[Bath | OhmicBath]]:
         return self.model.couplings
+
+    @property
+    def modes(self) -> list[Mode]:
+        return self.baths.modes
+
+    @property
+    def expansions(self) -> list[Expansion]:
+        return self.baths.expansions
 
     @property
     def auxiliaries(self) -> int:

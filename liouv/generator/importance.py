@@ -15,6 +15,10 @@ from liouv.space.base import Space
 
 # Every step up costs at least this, so that the set holds all parents of its members.
 _LEAST_COST = 0.05
+# Balanced modes exchange their occupation, which slows the solves. They must save this much to be worth it.
+_BALANCING_PAYS = 0.7
+# Costs are counted in whole multiples of this.
+_COST_UNIT = 1e-6
 
 
 def best_basis(expansion: Expansion) -> Expansion:
@@ -22,7 +26,7 @@ def best_basis(expansion: Expansion) -> Expansion:
     if len(expansion) < 2:
         return expansion
     other = balanced(expansion)
-    return other if np.sum(other.sizes**2) < 0.7 * np.sum(expansion.sizes**2) else expansion
+    return other if np.sum(other.sizes**2) < _BALANCING_PAYS * np.sum(expansion.sizes**2) else expansion
 
 
 def chosen_hierarchy(
@@ -56,7 +60,7 @@ def _most_important(reaches: np.ndarray, families: np.ndarray, count: int, depth
         kept.append(label)
         for k in range(first, modes) if depth is None or sum(label) < depth else ():
             step = max(math.log(1 + sum(label[m] for m in members[k])) / 2 - logs[k], _LEAST_COST)
-            heapq.heappush(heap, (cost + round(1e6 * step), (*label[:k], label[k] + 1, *label[k + 1 :]), k))
+            heapq.heappush(heap, (cost + round(step / _COST_UNIT), (*label[:k], label[k] + 1, *label[k + 1 :]), k))
     labels = np.array(kept, dtype=np.int32)
     labels = labels[np.lexsort([*(-labels.T[::-1]), labels.sum(axis=1)])]
     return ChosenHierarchy(modes, int(labels[-1].sum()), labels.tobytes())

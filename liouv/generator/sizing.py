@@ -7,12 +7,15 @@ from liouv.space.storage import storage_of
 from liouv.support.launcher import launched_size
 from liouv.support.memory import require_memory
 
+# Measured: a link in the ladders, their copies and the kernel's table. And five vectors of doubles.
+_BYTES_A_LINK, _BYTES_AN_UNKNOWN = 400, 40
+
 
 def evolution_bytes(space: Space, auxiliaries: int, links: int) -> int:
     """What the cheapest solve takes on each rank: five vectors, the kernel's table and the ladders."""
     rows, width = storage_of(space).shape
-    shared = 16 * space.size**2 + auxiliaries * (8 * rows + 400 * links)
-    return shared + auxiliaries * rows * 40 * (width + 8) // launched_size()
+    shared = 16 * space.size**2 + auxiliaries * (8 * rows + _BYTES_A_LINK * links)
+    return shared + auxiliaries * rows * _BYTES_AN_UNKNOWN * (width + 8) // launched_size()
 
 
 def require_room(space: Space, auxiliaries: int, links: int, detail: str = "") -> None:

@@ -12,6 +12,9 @@ from liouv.superoperators.stencil import Arms, count_entries, real_matrix
 from liouv.superoperators.superoperator import Superoperator
 from liouv.support.memory import require_memory
 
+# A value and an index, in the matrix and in the sum that it is added to.
+_BYTES_AN_ENTRY = 32
+
 
 @dataclass(frozen=True)
 class Term:
@@ -35,13 +38,15 @@ def assemble(
     entries = (
         len(chords) * sum(t.ladder.nnz * count_entries(t.action, arms) for t in acting) * len(auxiliaries) // count
     )
-    require_memory(32 * entries, "the sparse matrix", "lower N or depth, or use the default matrix-free method")
+    require_memory(
+        _BYTES_AN_ENTRY * entries, "the sparse matrix", "lower N or depth, or use the default matrix-free method"
+    )
     each = storage.blocks * storage.width
     matrix = sparse.csr_array((len(auxiliaries) * len(chords) * each, count * height * each))
     for term in acting if matrix.shape[0] else ():
         block, ladder = real_matrix(term.action, chords, height, arms), factors[term.channel] * term.ladder.tocsr()
         require_memory(
-            32 * block.nnz * ladder.nnz * len(auxiliaries) // count,
+            _BYTES_AN_ENTRY * block.nnz * ladder.nnz * len(auxiliaries) // count,
             "the sparse matrix",
             "keep fewer levels or auxiliaries",
         )

@@ -17,7 +17,14 @@ from liouv.support.messages import shown
 
 # A transition counts if it has this share of the strength of the strongest, weighted by the occupation.
 _WEAKEST_LINE = 0.01
+# A relative error of S(ω) from which results are visibly off.
 _POOR = 0.25
+# The power of the whole spread, beside that within a well, which chose the best auxiliaries for double wells.
+_POWER_OF_THE_WHOLE = 0.65
+# Of the downward rate. A barrier is crossed by rare climbs, so a coordinate needs its upward rates further down.
+_FLOOR_OF_A_COORDINATE, _FLOOR_OF_LEVELS = 4e-3, 5e-2
+# Of the highest frequency. A slower transition is one between equal levels, and sees S(0).
+_STATIC = 1e-7
 
 
 class Transitions:
@@ -42,7 +49,9 @@ class Transitions:
         # Weighting by frequency leaves out the slow motion between wells.
         speeds = np.abs(self.frequencies) / (self.frequencies.max() or 1.0)
         within = np.sum(weights * speeds) ** 2 / (np.sum(weights * speeds**2) or np.inf) if self._has_coordinate else 0
-        return math.sqrt(2 * whole**0.65 * (within or whole) ** 0.35 / -(-len(means) // 2)) / self._hbar
+        variance = whole**_POWER_OF_THE_WHOLE * (within or whole) ** (1 - _POWER_OF_THE_WHOLE)
+        # The cosine and the sine of a periodic coupling make up one coordinate.
+        return math.sqrt(2 * variance / math.ceil(len(means) / 2)) / self._hbar
 
     @functools.cached_property
     def _shares(self) -> np.ndarray:
@@ -55,8 +64,8 @@ class Transitions:
         counted = self._shares > _WEAKEST_LINE
         for V in self._elements if expansion else ():
             counted &= np.abs(np.subtract.outer(np.diag(V), np.diag(V))) * expansion.sizes.max() < 2 * self._hbar  # type: ignore[union-attr]
-        # A barrier is crossed by rare climbs, so a coordinate needs its upward rates further down than levels do.
-        return Lines(self.frequencies[counted], (4e-3 if self._has_coordinate else 5e-2) / self._shares[counted])
+        floor = _FLOOR_OF_A_COORDINATE if self._has_coordinate else _FLOOR_OF_LEVELS
+        return Lines(self.frequencies[counted], floor / self._shares[counted])
 
     def exact(self, frequencies: np.ndarray) -> np.ndarray:
         if not isinstance(self._bath, ExponentialBath):
@@ -94,7 +103,7 @@ class Transitions:
 
     def golden_rule(self, spectrum: Spectrum) -> np.ndarray:
         """[m, n] is the rate from level m to level n, if the coupling is weak."""
-        slow = 1e-7 * np.abs(self.frequencies).max()
+        slow = _STATIC * np.abs(self.frequencies).max()
         frequencies = np.where(np.abs(self.frequencies) > slow, self.frequencies, slow)
         rates = self.strengths * spectrum(frequencies.ravel()).reshape(frequencies.shape) / self._hbar**2
         return rates - np.diag(np.diag(rates))

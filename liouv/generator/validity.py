@@ -9,6 +9,11 @@ from liouv.space.hamiltonians import mesh_profiles
 from liouv.space.profiles import along_meshes, jump_at_seam, lowest_point
 from liouv.support.errors import warn
 
+# βħΩ = 1, and a little more so that a model at exactly 1 is not told by round-off.
+_COLD = 1.001
+# Of its peak. A lead that is weaker at the edge of the mesh does not reach it.
+_TOUCHING = 1e-3
+
 
 def own_frequencies(model: Model[Bath | OhmicBath]) -> dict[str, float]:
     """The system's frequencies near its ground state, by name."""
@@ -30,7 +35,7 @@ def warn_unless_hot(equation: str, model: Model[OhmicBath | DrudeBath]) -> None:
             frequencies["half the cutoff gamma"] = bath.gamma / 2
         name = max(frequencies, key=frequencies.__getitem__)
         coldness = bath.beta * model.frame.hbar * frequencies[name]
-        if coldness > 1.001:
+        if coldness > _COLD:
             warn(
                 f"{equation} holds only at high temperature, but βħΩ = {coldness:.3g} with Ω {name}; "
                 "lower beta, or use heom, which is exact"
@@ -46,7 +51,7 @@ def warn_of_seams(model: Model[Bath | OhmicBath]) -> None:
         if axis.has_walls:
             continue
         ends = [mesh_profiles(along_meshes(i.rate, point)[place])[0] for i in model.inflows]
-        first, last = ({n for n, rate in enumerate(ends) if rate[end] > 1e-3 * rate.max()} for end in (0, -1))
+        first, last = ({n for n, rate in enumerate(ends) if rate[end] > _TOUCHING * rate.max()} for end in (0, -1))
         if first and last and len(first | last) > 1 and first != last:
             warn(
                 "two leads touch across the edge of the mesh, so particles pass from one to the other without "

@@ -18,6 +18,8 @@ Factor: TypeAlias = np.ndarray | sparse.csr_array | None
 _NUMBERS_AT_ONCE = 2**15
 # Sparse entries for each element, with the idle lanes counted, past which this kernel is the faster.
 _TOO_MANY_ENTRIES = 200
+# Up to this many levels BLAS never wins, and a factor is kept sparse if fewer than this share of it is filled.
+_FEW_LEVELS, _SPARSE = 24, 1 / 30
 
 
 class _Sandwich(NamedTuple):
@@ -40,7 +42,7 @@ def suits_matrices(terms: list[Term], layout: Layout) -> bool:
     size = layout.storage.size
     sides = (side for term in terms for _, *pair in term.action.sandwiches for side in pair if side)
     idle = simd.TILE / min(layout.hierarchy.size, simd.TILE)
-    return size > 24 and idle * sum(side.elements.nnz for side in sides) > _TOO_MANY_ENTRIES * size
+    return size > _FEW_LEVELS and idle * sum(side.elements.nnz for side in sides) > _TOO_MANY_ENTRIES * size
 
 
 def _real_parts(operator: Operator | None) -> list[tuple[complex, sparse.csr_array | None]]:
@@ -56,7 +58,7 @@ def _factor(matrix: sparse.csr_array | None, transposed: bool) -> Factor:
     if (count := matrix.count_nonzero()) == np.count_nonzero(matrix.diagonal()):
         return matrix.diagonal()
     turned = matrix.T.tocsr() if transposed else matrix
-    return turned if 30 * count < matrix.shape[0] ** 2 else turned.toarray()
+    return turned if count < _SPARSE * matrix.shape[0] ** 2 else turned.toarray()
 
 
 def _sandwiches(action: Superoperator) -> list[_Sandwich]:

@@ -4,7 +4,6 @@ import copy
 
 import numpy as np
 
-from liouv.generator.terms import Term
 from liouv.kernel import simd
 from liouv.kernel.kernel import (
     Buffers,
@@ -18,7 +17,7 @@ from liouv.kernel.kernel import (
     sorted_links,
 )
 from liouv.kernel.layout import Layout
-from liouv.kernel.table import Linked, Part, linked_parts
+from liouv.kernel.table import Linked, Part, Table
 
 # While the table stays in the cache, one list of arms for each row runs faster than links.
 _MOST_FLAT_ENTRIES = 150_000
@@ -27,8 +26,8 @@ _NO_PART = Part(*np.zeros((4, 0), dtype=np.int64), np.zeros(0))  # type: ignore[
 
 
 class MeshKernel(Kernel):
-    def __init__(self, terms: list[Term], layout: Layout) -> None:
-        found, profiles = linked_parts(terms, layout)
+    def __init__(self, table: Table, layout: Layout) -> None:
+        found, profiles = table
         super().__init__(layout, max((int(np.abs(entry.part.shifts).max()) for entry in found), default=0))
         own_blocks, own_chords = layout.blocks_of(layout.own[0]), layout.own[1]
         height = len(own_chords)

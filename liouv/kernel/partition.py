@@ -9,7 +9,10 @@ from liouv.generator.hierarchy import Hierarchy
 
 # A slab of chords with fewer rows than this would be mostly halo.
 _THINNEST_SLAB = 8
+# The loads stop improving after this many.
 _ROUNDS = 5
+# A largest load this near the mean is not worth another round.
+_EVEN = 1.1
 
 
 def _widest_diagonal(points: np.ndarray) -> np.ndarray:
@@ -64,7 +67,7 @@ def compact_owners(hierarchy: Hierarchy, parts: int) -> np.ndarray:
         _bisect(hierarchy.occupations, sizes, np.arange(hierarchy.size), 0, parts, owners)
         loads = _loads(links, owners, parts)
         tries.append((loads.max(), (owners - owners[0]) % parts))
-        if loads.max() <= 1.1 * loads.mean():
+        if loads.max() <= _EVEN * loads.mean():
             break
         sizes = sizes * np.sqrt(loads / loads.mean())[owners]
     return min(tries, key=lambda found: found[0])[1]

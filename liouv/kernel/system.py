@@ -16,7 +16,7 @@ from liouv.kernel.on_levels import LevelKernel
 from liouv.kernel.on_matrices import MatrixKernel, suits_matrices
 from liouv.kernel.on_mesh import MeshKernel
 from liouv.kernel.partition import compact_owners, count_slabs, tiered_owners
-from liouv.kernel.table import estimate_table_bytes
+from liouv.kernel.table import Table, estimate_table_bytes, read_table
 from liouv.space.base import Space
 from liouv.space.kept import carried_over, lifted, restricted_state
 from liouv.space.state import State, state_of
@@ -26,6 +26,8 @@ from liouv.support.memory import available_bytes, require_memory
 
 _NUMBERS_AT_ONCE = 2**17
 SMALLER = "lower N, levels, depth or auxiliaries"
+# A root below this share of the whole vector is itself mostly error.
+_EMPTY_ROOT = 1e-6
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,15 +64,34 @@ class System:
         self.layout = Layout(L.hierarchy, storage, self.height, backend.rank, backend.ranks, slabs, owners)
         self.size, self.products = len(self.layout.rows) * self.width, 0
         self._random = np.random.default_rng([0, backend.rank])
-        terms = L.fewest_terms if terms is None else merged(terms)
-        self.require_memory(estimate_table_bytes(terms, self.layout), "the kernel's table")
-        kind = MeshKernel if storage.mesh else MatrixKernel if suits_matrices(terms, self.layout) else LevelKernel
-        self.kernel: Kernel = kind(terms, self.layout)
-        self._plan_fetches()
+        self._terms = L.fewest_terms if terms is None else merged(terms)
+        self.require_memory(estimate_table_bytes(self._terms, self.layout), "the kernel's table")
+        self._wider: System | None = None
+        if backend.ranks > 1:
+            # Now, so that the scope in which the first product happens to run does not free them.
+            self._plan_fetches()
+
+    @functools.cached_property
+    def kernel(self) -> Kernel:
+        """Made on first use, since an evolution may only ever run on narrower windows."""
+        if self.layout.storage.mesh is None:
+            return (MatrixKernel if suits_matrices(self._terms, self.layout) else LevelKernel)(self._terms, self.layout)
+        return MeshKernel(self._wider._table.within(self.height) if self._wider else self._table, self.layout)
+
+    @functools.cached_property
+    def _table(self) -> Table:
+        return read_table(self._terms, self.layout)
+
+    def narrowed(self, height: int) -> "System":
+        """The same generator on its first `height` chords."""
+        system = System(self.L, self.backend, self.by_tiers, height=height)
+        system._wider = self if self.backend.ranks == 1 else None
+        return system
 
     def _plan_fetches(self) -> None:
-        stages = range(1, self.kernel.stages if self.backend.ranks > 1 else 0)
-        self._fetch_stages = [self.halo_fetcher(self.kernel.halo_stages == stage) for stage in stages]
+        self._fetch_stages = [
+            self.halo_fetcher(self.kernel.halo_stages == stage) for stage in range(1, self.kernel.stages)
+        ]
 
     def halved(self) -> "System":
         """Only to `run` on half rows. It borrows the scratch buffers."""
@@ -78,7 +99,8 @@ class System:
         half = copy.copy(self)
         half.kernel = self.kernel.halved()
         half.scratch = half.kernel.within(self.scratch[0]), half.kernel.within(self.scratch[1])
-        half._plan_fetches()
+        if self.backend.ranks > 1:
+            half._plan_fetches()
         return half
 
     def with_terms(self, terms: list[Term]) -> "System":
@@ -174,7 +196,7 @@ class System:
         """Of the whole and of the root: a strong bath makes the auxiliaries dwarf the root."""
         root, norm = slice(self.layout.root.stop * self.width), self.backend.norm
         whole = norm(vector) or 1.0
-        return norm(change) / whole, norm(change[root]) / max(norm(vector[root]), 1e-6 * whole)
+        return norm(change) / whole, norm(change[root]) / max(norm(vector[root]), _EMPTY_ROOT * whole)
 
     def member(self, rows: np.ndarray, auxiliary: int = 0) -> State:
         """One member of the hierarchy, on the solvers' frame, gathered on every rank."""
@@ -191,7 +213,9 @@ class System:
         """The reduced state on the user's space, with this rank's auxiliaries attached."""
         state = lifted(root or self.member(rows)).reduced()
         if self.L.auxiliaries > 1:
-            state.auxiliaries = Auxiliaries(np.ascontiguousarray(rows), self.layout, self.L.signature, self.L.frame)
+            state.auxiliaries = Auxiliaries(
+                np.ascontiguousarray(rows), self.layout, self.L.baths.signature, self.L.frame
+            )
         return state
 
     def _load_root(self, state: State, rows: np.ndarray) -> np.ndarray:
@@ -202,7 +226,7 @@ class System:
 
     def accepts(self, state: State) -> bool:
         """Whether its auxiliaries mean here what they meant where they were made."""
-        kept, signature = state.auxiliaries, self.L.signature
+        kept, signature = state.auxiliaries, self.L.baths.signature
         if not isinstance(kept, Auxiliaries) or kept.signature.shape != signature.shape:
             return False
         same_kind = (kept.frame is kept.frame.whole) == (self.L.levels is None)
@@ -220,10 +244,19 @@ class System:
         restricted_state(name, state, self.L.frame)
         return self._moved(state.auxiliaries, rows)
 
+    def take(self, other: "System", source: np.ndarray, rows: np.ndarray) -> np.ndarray:
+        """Fill `rows` from the rows `source` of the same generator on another window."""
+        if self.backend.ranks > 1:
+            rows[:] = 0
+            return self._moved(Auxiliaries(source, other.layout, self.L.baths.signature, self.L.frame), rows)
+        # Splitting the first axis gives a view, even of padded rows.
+        blocks, common = rows.reshape(-1, self.height, self.width), min(self.height, other.height)
+        blocks[:, :common], blocks[:, common:] = source.reshape(-1, other.height, self.width)[:, :common], 0
+        return rows
+
     def adopted(self, other: "System", vector: np.ndarray) -> np.ndarray:
-        """A vector of the same generator on another window."""
-        kept = Auxiliaries(other.rows(vector), other.layout, self.L.signature, self.L.frame)
-        return self._moved(kept, self.rows(np.zeros(self.size))).ravel()
+        """The same for a vector."""
+        return self.take(other, other.rows(vector), self.rows(np.empty(self.size))).ravel()
 
     def _moved(self, kept: Auxiliaries, rows: np.ndarray) -> np.ndarray:
         layout, values = self.layout, carried_over(kept.values, kept.frame, self.L.frame)

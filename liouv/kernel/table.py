@@ -11,6 +11,9 @@ from liouv.superoperators.on_products import pieces
 from liouv.superoperators.stencil import Arm, chord_arms, count_arms
 from liouv.support.checks import EPS
 
+# The columns of an entry, with the copies made while they are sorted.
+_BYTES_AN_ENTRY = 100
+
 
 class Part(NamedTuple):
     """Entry e adds weights[e] · profile number profiles[e] · (chord sources[e], shifted) to this rank's chord
@@ -42,7 +45,7 @@ def estimate_table_bytes(terms: list[Term], layout: Layout) -> int:
         for outer, inner in pieces(term.action):
             count, varying = count_arms(inner.chord, layout.width)
             total += (
-                100 * (term.ladder.nnz * outer.nnz + count * layout.height)
+                _BYTES_AN_ENTRY * (term.ladder.nnz * outer.nnz + count * layout.height)
                 + 16 * layout.height * layout.width * varying
             )
     return total
@@ -84,8 +87,20 @@ def _part(arms: list[Arm], first_chord: int, height: int, profiles: list[np.ndar
     return part.where((part.weights != 0) & (part.sources < height))
 
 
-def linked_parts(terms: list[Term], layout: Layout) -> tuple[list[Linked], list[np.ndarray]]:
-    """And the profiles, of which the first is constant."""
+class Table(NamedTuple):
+    """The first of the `profiles` is constant."""
+
+    linked: list[Linked]
+    profiles: list[np.ndarray]
+
+    def within(self, height: int) -> "Table":
+        """On one rank, that of the first `height` chords. Cutting it out costs far less than reading the terms."""
+        parts = [entry.part.where(np.maximum(entry.part.rows, entry.part.sources) < height) for entry in self.linked]
+        cut = [entry._replace(part=part) for entry, part in zip(self.linked, parts, strict=True) if len(part.rows)]
+        return Table(cut, self.profiles)
+
+
+def read_table(terms: list[Term], layout: Layout) -> Table:
     (auxiliaries, chords), storage = layout.own, layout.storage
     found, profiles = [], [np.ones(layout.width)]
     for term in terms if len(chords) else ():
@@ -102,4 +117,4 @@ def linked_parts(terms: list[Term], layout: Layout) -> tuple[list[Linked], list[
                 if len((part := _part(own, chords[0], layout.height, profiles)).rows):
                     links.eliminate_zeros()
                     found.append(Linked(links, part, term.channel))
-    return found, profiles
+    return Table(found, profiles)

@@ -21,6 +21,10 @@ from liouv.support.errors import InputError
 from liouv.support.files import reading_hdf5, writing_hdf5
 
 KIND, FORMAT = "liouv checkpoint", 1
+# Fingerprints may differ by the round-off of another machine: of each number, and of the largest.
+_RELATIVE_NOISE, _COMMON_NOISE = 1e-11, 1e-14
+# Times at which the drives are compared.
+_PROBES = 257
 
 
 def _runs(rows: np.ndarray) -> Iterator[tuple[slice, slice]]:
@@ -30,8 +34,8 @@ def _runs(rows: np.ndarray) -> Iterator[tuple[slice, slice]]:
 
 
 def _alike(stored: np.ndarray, present: np.ndarray) -> bool:
-    noise = 1e-14 * np.abs(present).max(initial=0)
-    return stored.shape == present.shape and np.allclose(stored, present, rtol=1e-11, atol=noise)
+    noise = _COMMON_NOISE * np.abs(present).max(initial=0)
+    return stored.shape == present.shape and np.allclose(stored, present, rtol=_RELATIVE_NOISE, atol=noise)
 
 
 class Checkpoint:
@@ -40,7 +44,7 @@ class Checkpoint:
     def __init__(self, path: Path, interval: float, record: Record, start: np.ndarray) -> None:
         self.path, self._interval, self._record, self._system = path, interval, record, record.system
         self._due, self._signal = time.monotonic() + interval, 0
-        self._probe_times = np.linspace(record.times[0], record.times[-1], 257)
+        self._probe_times = np.linspace(record.times[0], record.times[-1], _PROBES)
         by_row, by_column = 2 + np.sin(self._system.layout.rows**2.0 % 1000), np.arange(self._system.width)
         mixed = by_row @ start @ (2 + np.sin(by_column**2.0))
         self._start = self._system.backend.sum(np.array([mixed, by_row @ (start**2).sum(axis=1)]))
@@ -99,7 +103,7 @@ class Checkpoint:
         with writing_hdf5(self.path, KIND, FORMAT) as file:
             file.attrs["time"], file.attrs["error"] = now, error
             file["probe_times"], file["times"] = self._probe_times, record.times[: record.count]
-            file["expect"], file["worst"] = record.values[: record.count], record.worst
+            file["expect"], file["worst"] = record.values[: record.count], record.history.worst
             for name, numbers in self._fingerprint().items():
                 file[f"fingerprint/{name}"] = numbers
             states = file.create_dataset("states", (len(record.states), *system.layout.storage.shape), float)
@@ -128,7 +132,8 @@ class Checkpoint:
                     f"the checkpoint {self.path} belongs to another model (it differs in: {', '.join(differing)}); "
                     "resume with the model that wrote it, or remove it"
                 )
-            record.values[: record.count], record.worst[: len(file["worst"])] = file["expect"][()], file["worst"][()]
+            record.values[: record.count] = file["expect"][()]
+            record.history.worst[: len(file["worst"])] = file["worst"][()]
             record.states = [State(self._system.L.frame, chords) for chords in file["states"]]
             for here, there in _runs(self._system.layout.rows):
                 rows[here] = file["hierarchy"][there]

@@ -14,7 +14,6 @@ from liouv.methods.stepping.steppers import make_stepper
 from liouv.methods.stepping.stepping import Stepper, Stepping
 from liouv.solve.checkpoint import Checkpoint
 from liouv.solve.record import Evolution, NamedOperators, Observables, Record
-from liouv.soundness.absorbers import warn_if_leads_reflect, warn_if_loss_reflects
 from liouv.space.state import State, StateLike, as_state
 from liouv.support import checks
 from liouv.support.errors import InputError
@@ -41,17 +40,36 @@ def evolve(
     checkpoint_interval: float = 60.0,
     resume: bool = False,
 ) -> Evolution:
-    """Solve dρ/dt = Lρ. `start` holds at times[0]; the times may be any numbers that never fall.
+    """Solve dρ/dt = L(t)ρ.
 
-    `observables` maps names to operators, or to lists [A0, (A1, f), …]. With `keep_states=False` only
-    they are stored. `method` is "auto", "expm" (SciPy's expm_multiply), "ts" or "ts-implicit" (PETSc).
-    `tol` is the relative error aimed at over the whole run. For a driven generator, no step is longer than
-    `max_step` or crosses one of `breakpoints`. `checkpoint` is a file that is written every
-    `checkpoint_interval` seconds, and that `resume=True` continues from if it exists.
+    Args:
+        L: the equation, from `heom`, `qfpe`, `qhfpe` or `lindblad`.
+        start: the state at times[0]. Without auxiliaries it is uncorrelated with the baths.
+        times: any numbers that never fall.
+        observables: a dict from names to operators, or to lists [A0, (A1, f), …] that depend on time.
+        method: "auto", "expm" (SciPy's expm_multiply), "ts" or "ts-implicit" (PETSc).
+        tol: the relative error of the integration over the whole run.
+        keep_states: if false, only the observables and the final state are kept.
+        max_step: with a drive, the longest step.
+        breakpoints: times at which a drive jumps, which no step crosses.
+        backend: "scipy", "petsc", or "auto", which takes PETSc only under MPI.
+        progress: True shows it at once, False never, and None after two seconds.
+        checkpoint: a file in which the run is saved as it goes.
+        checkpoint_interval: the seconds between two savings.
+        resume: whether to continue from the checkpoint, if it exists.
 
-    >>> L = lv.lindblad(np.diag([0.0, 1.0]), jumps=[[[0, 1], [0, 0]]])
-    >>> lv.evolve(L, [0, 1], [0, np.log(2)], {"upper": np.diag([0, 1])}).expect["upper"].round(6).tolist()
-    [1.0, 0.5]
+    Returns:
+        An Evolution, with the states and the observables at the times, and the final state with its auxiliaries.
+
+    Raises:
+        InputError: if an argument is not valid.
+        UnstableError: if a growing mode has made the state unphysical.
+        TooLargeError: if the problem does not fit in memory.
+
+    Example:
+        >>> L = lv.lindblad(np.diag([0.0, 1.0]), jumps=[[[0, 1], [0, 0]]])
+        >>> lv.evolve(L, [0, 1], [0, np.log(2)], {"upper": np.diag([0, 1])}).expect["upper"].round(6).tolist()
+        [1.0, 0.5]
     """
     first = as_state("start", start, checks.instance("L", L, Generator).space, any_trace=not L.keeps_trace)
     times, measured = checks.times("times", times), Observables(observables, L.frame)
@@ -63,11 +81,10 @@ def evolve(
 
     with open_backend(stepping.backend(backend)) as engine, contextlib.ExitStack() as stack:
         system = System(L, engine)
-        stepper, record = make_stepper(system, stepping), Record(system, measured, times, keep_states)
+        stepper = make_stepper(system, stepping)
         system.load(first, stepper.rows)
         root = first.reduced() if L.levels is None else system.member(stepper.rows)
-        warn_if_loss_reflects(L, root)
-        warn_if_leads_reflect(L)
+        record = Record(system, measured, times, keep_states, root)
         now, earlier_error, saver = times[0], 0.0, None
         # Ranks that each repeat a serial run leave the file to the first of them.
         if path and (engine.ranks > 1 or launched_rank() == 0):
@@ -79,10 +96,8 @@ def evolve(
             stack.enter_context(saver.catching_signals())
 
         def observe(time: float, rows: np.ndarray) -> None:
-            record.check_purity(time, rows)
+            record.history.watch_step(time, rows)
             show(f"{min((time - times[0]) / stepping.span, 1):.0%}, t = {shown(time, 'time')}")
-            if L.levels and L.is_driven:
-                record.watch_levels(rows)
             if saver:
                 saver.save_if_due(min(time, times[record.count]), rows, earlier_error + stepper.error)
 

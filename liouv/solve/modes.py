@@ -12,23 +12,30 @@ from liouv.methods.eigen.filters import DecayFilter, TargetFilter
 from liouv.methods.eigen.subspace import Ranking, Subspace, by_turns, dominant_subspace, narrowest_search, whole_space
 from liouv.methods.inverse.resolvent import Approach, prefers_direct, with_fallback
 from liouv.methods.symmetry.conserved import conservation_law
-from liouv.solve.mode_weights import mode_weights, warn_of_idle_modes
-from liouv.soundness import positivity
-from liouv.soundness.artefacts import warn_of_artefacts
+from liouv.solve.mode_weights import mode_weights
+from liouv.soundness.modes import warn_of_doubtful_rates, warn_of_idle_modes
+from liouv.soundness.state import check_state
 from liouv.space.base import Space
 from liouv.space.diagnostics import Diagnostics
 from liouv.space.grid import Grid
 from liouv.space.levels import KeptLevels
 from liouv.space.wigner import matrix_of, symbol_of
 from liouv.support import checks, progress
-from liouv.support.checks import EPS
+from liouv.support.checks import EPS, NOISE
 from liouv.support.display import html_table
-from liouv.support.errors import ConvergenceError, InputError, warn
-from liouv.support.messages import shown
+from liouv.support.errors import ConvergenceError, InputError
 
+# Unknowns up to which LAPACK beats the search, and up to which it takes about a minute.
 _DENSE_IS_FASTER = 300
 _DENSE_IS_BEARABLE = 4000
+# About what a search near a target needs.
 _SOLVES_PER_SEARCH = 200
+# A Ritz pair of L has a larger residual than that of the filter, so the search gets this share of the tolerance.
+_SHARE_OF_THE_SEARCH = 0.05
+# A mode that the filter damps this much more than the first is lost in round-off. The filter is then shortened so.
+_LOST, _SHORTER = 1e-4, 1 / 6
+# How often the filter may be changed in all, and how often lengthened.
+_MOST_FILTERS, _MOST_LENGTHENINGS = 8, 3
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -96,14 +103,28 @@ def relaxation_spectrum(
     method: str = "auto",
     tol: float = 1e-10,
 ) -> Spectrum:
-    """The k eigenvalues of largest real part, slowest first, each as often as it occurs.
+    """The eigenvalues of Lv = λv with the largest real parts, slowest first, each as often as it occurs.
 
-    A conjugate pair is never split, so there may be k + 1. With `target`, the k nearest to that complex
-    number instead, nearest first. `method` is "krylov", "dense" or "auto". Residuals are below tol·‖L‖.
+    Args:
+        L: the equation, from `heom`, `qfpe`, `qhfpe` or `lindblad`.
+        k: how many. A conjugate pair is never split, so there may be one more.
+        backend: "scipy", "petsc", or "auto", which takes PETSc only under MPI.
+        target: a complex number; the k nearest to it are found instead, nearest first.
+        method: "krylov", "dense" or "auto".
+        tol: the residuals are below tol·‖L‖.
 
-    >>> L = lv.lindblad(np.diag([0.0, 1.0]), jumps=[[[0, 1], [0, 0]]])
-    >>> lv.relaxation_spectrum(L, k=4).rates.round(6).tolist()
-    [0.0, 0.5, 0.5, 1.0]
+    Returns:
+        A Spectrum, with the eigenvalues, their weights and the reduced part of each mode.
+
+    Raises:
+        InputError: if an argument is not valid.
+        ConvergenceError: if the solver misses its tolerance.
+        TooLargeError: if the problem does not fit in memory.
+
+    Example:
+        >>> L = lv.lindblad(np.diag([0.0, 1.0]), jumps=[[[0, 1], [0, 0]]])
+        >>> lv.relaxation_spectrum(L, k=4).rates.round(6).tolist()
+        [0.0, 0.5, 0.5, 1.0]
     """
     size = require_constant(L, "a spectrum").shape[0]
     k, tol = checks.integer("k", min(k, size) if k == 6 else k, 1, size), checks.tolerance("tol", tol)
@@ -132,7 +153,7 @@ def relaxation_spectrum(
 
 
 def _search(system: System, count: int, target: complex | None, tol: float, ranking: Ranking) -> tuple[Subspace, str]:
-    precision = max(tol / 20, 10 * EPS)
+    precision = max(_SHARE_OF_THE_SEARCH * tol, 10 * EPS)
     if target is not None:
 
         def near_target(approach: Approach) -> tuple[Subspace, str]:
@@ -140,8 +161,8 @@ def _search(system: System, count: int, target: complex | None, tol: float, rank
             return dominant_subspace(system, sieve, count, precision, ranking), sieve.name
 
         return with_fallback(system, "auto", near_target, _SOLVES_PER_SEARCH)
-    sieve, retries = DecayFilter(system, count), 3
-    for _ in range(8):
+    sieve, retries = DecayFilter(system, count), _MOST_LENGTHENINGS
+    for _ in range(_MOST_FILTERS):
         try:
             subspace = dominant_subspace(system, sieve, count, precision, ranking)
         except ConvergenceError:
@@ -150,10 +171,9 @@ def _search(system: System, count: int, target: complex | None, tol: float, rank
             stretch, retries = (1, retries) if sieve.sharpen() else (math.e, retries - 1)
         else:
             gains = np.sort(sieve.gain(subspace.eigenvalues))[::-1]
-            # A mode that the filter damps much more than this is lost in round-off.
-            if gains[count - 1] > 1e-4 * gains[0]:
+            if gains[count - 1] > _LOST * gains[0]:
                 return subspace, sieve.name
-            stretch = 1 / 6
+            stretch = _SHORTER
         sieve.set_duration(sieve.duration * stretch)
     raise ConvergenceError("the rates of the slowest modes span too wide a range")
 
@@ -173,7 +193,7 @@ def _spectrum(
     subspace: Subspace, method: str, k: int, target: complex | None, tol: float, ranking: Ranking
 ) -> Spectrum:
     system, values = subspace.system, subspace.eigenvalues.copy()
-    L, backend, noise = system.L, system.backend, 100 * EPS * system.scale
+    L, backend, noise = system.L, system.backend, NOISE * system.scale
     # Round-off can turn a double real eigenvalue into a pair. The two parts of its vector are the modes.
     split = (values.imag != 0) & (np.abs(values.imag) < noise)
     parts = np.where(values.imag > 0, subspace.coordinates.real, subspace.coordinates.imag)
@@ -187,7 +207,8 @@ def _spectrum(
         vector /= backend.norm(vector)
         residuals.append(backend.norm(system.apply(vector) - values[index] * vector))
         if index == subspace.stationary:
-            steady = system.member(system.rows(vector.real / system.trace(vector.real)))
+            steady_rows = system.rows(vector.real / system.trace(vector.real))
+            steady = system.member(steady_rows)
             modes.append(steady.density_matrix())
             continue
         real, imaginary = (system.member(system.rows(part)).density_matrix() for part in (vector.real, vector.imag))
@@ -197,12 +218,10 @@ def _spectrum(
         raise ConvergenceError(f"a mode has the relative residual {max(residuals) / system.scale:.2g}, above tol")
 
     decaying = np.delete(values, [] if subspace.stationary is None else subspace.stationary)
-    _warn_of_doubtful_rates(L, -decaying.real.max(), noise)
+    warn_of_doubtful_rates(L, -decaying.real.max(), noise)
     is_unique = L.keeps_trace and not conservation_law(L)
     if steady and is_unique:
-        positivity.warn_if_negative(L, "the stationary mode", steady.smallest_eigenvalue())
-        positivity.warn_if_at_edge(L, "the stationary mode", positivity.edge_weights(L, steady))
-        warn_of_artefacts(L, "the stationary mode", steady)
+        check_state(system, "the stationary mode", steady_rows, steady)
     weights = mode_weights(L, steady, modes, backend.name) if is_unique else np.full(len(modes), math.nan)
     if steady and is_unique:
         warn_of_idle_modes(L, values[chosen], weights, chosen.index(subspace.stationary or 0))
@@ -217,15 +236,3 @@ def _shape(L: Generator, mode: np.ndarray, is_stationary: bool) -> np.ndarray:
     whole = L.frame.vectors @ mode @ L.frame.vectors.conj().T if isinstance(L.frame, KeptLevels) else mode
     shape = symbol_of(whole) / L.space.size if isinstance(L.space, Grid) else whole
     return shape if is_stationary else shape / (shape.flat[np.abs(shape).argmax()] or 1)
-
-
-def _warn_of_doubtful_rates(L: Generator, slowest: float, noise: float) -> None:
-    if slowest < -100 * noise:
-        warn(f"a mode grows at the rate {shown(-slowest, 'rate', 6)}, which is not physical; {positivity.remedy(L)}")
-    elif slowest < 100 * noise and (reason := conservation_law(L)):
-        warn(f"there is more than one steady state, because {reason}")
-    elif slowest < 10 * noise:
-        warn(
-            f"the slowest rate, {shown(slowest, 'rate', 2)}, is near round-off ({shown(noise, 'rate', 1)}), "
-            "so few of its digits hold"
-        )

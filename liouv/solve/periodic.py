@@ -15,7 +15,9 @@ from liouv.methods.symmetry.conserved import require_unique_steady_state
 from liouv.solve.record import NamedOperators, Observables
 from liouv.solve.steady import finished_state
 from liouv.soundness import positivity
+from liouv.space.coefficients import scattered_times
 from liouv.space.diagnostics import Diagnostics
+from liouv.space.driven import DrivenOperator
 from liouv.space.kept import lifted
 from liouv.space.state import State
 from liouv.support import checks, progress
@@ -23,7 +25,19 @@ from liouv.support.checks import EPS
 from liouv.support.display import html_facts
 from liouv.support.errors import ConvergenceError, InputError, warn
 
+# Each step costs a whole period, so the cycles are long.
 _RESTART = 60
+# The integrator gets this share of the tolerance. It is tightened further once the slow modes magnify its error by
+# more than the second, as far as the third, which round-off allows.
+_SHARE_OF_STEPPING, _HARMLESS_MAGNIFICATION, _FINEST_STEPPING = 0.1, 30, 1e-13
+# A drive repeats if it does so to this share of its peak, which a period given to eight digits allows.
+_REPEATS = 1e-7
+# No state, and no correction to one, has a larger norm for each level.
+_UNBOUNDED = 1e6
+# The round-off of one period. The error that it leaves is told from the second on, and refused from the third.
+_NOISE_OF_A_PERIOD, _NOTICEABLE, _UNUSABLE = 1e3 * EPS, 1e-4, 1e-3
+# The Krylov space with its carried corrections, and the integrator's stages.
+_VECTORS = 108
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -53,22 +67,39 @@ def periodic_state(
     breakpoints: checks.Times = (),
     backend: str = "auto",
 ) -> Cycle:
-    """The state that one period of the drive maps onto itself, to within `tol`, and its cycle average.
+    """The limit cycle of a periodic drive: the solution of dρ/dt = L(t)ρ with ρ(period) = ρ(0).
 
-    The other arguments are those of `evolve`; the breakpoints are those between 0 and `period`.
+    Args:
+        L: the equation, from `heom`, `qfpe`, `qhfpe` or `lindblad`.
+        period: the time after which the drive repeats.
+        observables: a dict from names to operators, or to lists [A0, (A1, f), …] that depend on time.
+        tol: the relative error of the state.
+        max_step: with a drive, the longest step.
+        breakpoints: times between 0 and `period` at which a drive jumps.
+        backend: "scipy", "petsc", or "auto", which takes PETSc only under MPI.
 
-    >>> L = lv.lindblad([np.diag([0.0, 1.0]), ([[0, 0.1], [0.1, 0]], np.cos)], jumps=[[[0, 0.3], [0, 0]]])
-    >>> round(lv.periodic_state(L, 2 * np.pi, {"upper": np.diag([0, 1])}).expect["upper"], 2)
-    0.36
+    Returns:
+        A Cycle, with the state at t = 0, and the averages of the state and the observables over a period.
+
+    Raises:
+        InputError: if an argument is not valid, or the drive does not repeat.
+        DegenerateError: if there is more than one steady state.
+        ConvergenceError: if the solver misses its tolerance.
+        UnstableError: if a growing mode has made the state unphysical.
+
+    Example:
+        >>> L = lv.lindblad([np.diag([0.0, 1.0]), ([[0, 0.1], [0.1, 0]], np.cos)], jumps=[[[0, 0.3], [0, 0]]])
+        >>> round(lv.periodic_state(L, 2 * np.pi, {"upper": np.diag([0, 1])}).expect["upper"], 2)
+        0.36
     """
     period, tol = checks.positive("period", period), checks.tolerance("tol", tol)
     measured = Observables(observables, checks.instance("L", L, Generator).frame)
-    stepping = Stepping("auto", max(tol / 10, 1e-15), period, max_step, breakpoints)
+    stepping = Stepping("auto", max(_SHARE_OF_STEPPING * tol, 1e-15), period, max_step, breakpoints)
     _require_period(L, period)
     require_unique_steady_state(L, "use evolve from the state that you start in")
     with progress.task("cycle"), open_backend(backend) as engine:
         system = System(L, engine)
-        system.require_vectors(1.3 * _RESTART + 30, "the search for the cycle")
+        system.require_vectors(_VECTORS, "the search for the cycle")
         vector, residual = _fixed_point(system, stepping, tol)
         start = finished_state(system, vector, residual, f"Krylov on the period map, on {engine.name}", "the cycle")
         average, values = _averages(system, stepping, vector, measured)
@@ -83,9 +114,9 @@ def periodic_state(
 
 
 def _require_period(L: Generator, period: float) -> None:
-    times = period * (np.arange(1, 65) * np.sqrt(2) % 1)
+    times = scattered_times(0.0, period)
     first, second = (np.array([L.factors(time + offset) for time in times]) for offset in (0, period))
-    if (np.abs(first - second) > 1e-7 * np.abs(first).max(axis=0)).any():
+    if (np.abs(first - second) > _REPEATS * np.abs(first).max(axis=0)).any():
         raise InputError(f"the drive must repeat after the period {period:.10g}, but does not")
 
 
@@ -98,11 +129,12 @@ def _fixed_point(system: System, stepping: Stepping, tol: float) -> tuple[np.nda
     backend, period = system.backend, stepping.span
     slow = slow_inverse(system, period)
     # What the integrator leaves is magnified likewise, but only in proportion to what one period does change.
-    stepping = dataclasses.replace(stepping, tol=max(stepping.tol * min(1.0, 30 / slow.magnification), 1e-13))
+    tightening = min(1.0, _HARMLESS_MAGNIFICATION / slow.magnification)
+    stepping = dataclasses.replace(stepping, tol=max(tightening * stepping.tol, _FINEST_STEPPING))
     stepper = RungeKutta(system, stepping)
 
     def observe(time: float, rows: np.ndarray) -> None:
-        if not backend.norm(rows) < 1e6 * system.L.frame.size:
+        if not backend.norm(rows) < _UNBOUNDED * system.L.frame.size:
             raise positivity.unstable(system.L, time, "it grows without bound")
 
     def change(vector: np.ndarray, fed: bool = False) -> np.ndarray:
@@ -130,25 +162,24 @@ def _fixed_point(system: System, stepping: Stepping, tol: float) -> tuple[np.nda
                 break
             found = backend.iterate(unfed, correction, tol * length / (3 * gain), _RESTART, 5 * _RESTART, watch)
             vector, before, gain = vector - found.solution, seen, max(gain, found.gain)
-    if not error <= max(tol, min(1e3 * EPS * gain * slow.magnification, 1e-3)):
+    if not error <= max(tol, min(_NOISE_OF_A_PERIOD * gain * slow.magnification, _UNUSABLE)):
         raise ConvergenceError(
             f"the search for the cycle stalled at the error {error:.2g}; raise tol, or evolve for many periods"
         )
-    if error > max(tol, 1e-4):
+    if error > max(tol, _NOTICEABLE):
         warn(f"the system relaxes so slowly that round-off leaves the cycle uncertain by {error:.1g}")
     return vector, error
+
+
+def _largest_size(A: DrivenOperator, period: float) -> float:
+    factors = np.abs([A.factors(time) for time in scattered_times(0.0, period)]).max(axis=0)
+    return float(factors @ [part.bound for part in A.parts]) or 1.0
 
 
 def _averages(system: System, stepping: Stepping, start: np.ndarray, measured: Observables) -> tuple[State, np.ndarray]:
     """Integrated along with the state, so that a pulse counts in full."""
     root, period = system.layout.root, stepping.span
-    units = np.array(
-        [
-            np.abs([A.factors(t) for t in np.linspace(0, period, 17)]).max(axis=0) @ [part.bound for part in A.parts]
-            or 1
-            for A in measured.operators.values()
-        ]
-    )
+    units = np.array([_largest_size(A, period) for A in measured.operators.values()])
 
     def integrand(time: float, rows: np.ndarray) -> np.ndarray:
         values = measured.measure(time, system.member(rows)) / units

@@ -1,12 +1,12 @@
 """Rates: of a reaction between wells, and of escape."""
 
 import functools
-import math
 from dataclasses import dataclass
 
 import numpy as np
 
 from liouv.backend.selection import open_backend
+from liouv.generator.advice import remedy
 from liouv.generator.generator import Generator, require_constant
 from liouv.generator.terms import Term
 from liouv.kernel.system import System
@@ -15,22 +15,32 @@ from liouv.methods.inverse.resolvent import SINGULAR_SHIFT, Approach, Resolvent,
 from liouv.methods.inverse.window import on_window, thermal_height
 from liouv.methods.symmetry.conserved import require_unique_steady_state
 from liouv.solve.steady import finished_state, residual_of, unique_solution
-from liouv.soundness import positivity
-from liouv.soundness.absorbers import warn_if_loss_reflects
-from liouv.soundness.rates import warn_of_doubtful_rate
+from liouv.soundness.rates import checked_decay_rate, checked_separation, warn_of_doubtful_rate
+from liouv.soundness.state import check_state
 from liouv.space.diagnostics import Diagnostics
 from liouv.space.kept import restricted
 from liouv.space.operator import Operator, OperatorLike, as_operator, require_hermitian
 from liouv.space.state import State, StateLike, as_state, trace_product
 from liouv.superoperators.superoperator import anticommutator
 from liouv.support import checks, progress
-from liouv.support.checks import EPS
+from liouv.support.checks import EPS, NOISE
 from liouv.support.display import html_facts
-from liouv.support.errors import ConvergenceError, InputError, UnstableError, warn
-from liouv.support.messages import shown
+from liouv.support.errors import InputError, UnstableError
 
-# Rates closer than this are one, as those of equal wells are.
-_SAME_RATE = 0.02
+# About how many solves share one preconditioner.
+_SOLVES = 5
+# The leading mode of a reaction, or of an escape, has at least this share of the largest amplitude.
+_SHARE_OF_A_REACTION, _SHARE_OF_AN_ESCAPE = 0.05, 1e-4
+# The first steady state shows whether a side is rare: its residual, and its error as a share of tol and at most.
+_FIRST_RESIDUAL, _FIRST_SHARE, _FIRST_ERROR = 1e-8, 0.01, 5e-7
+# A side that holds less than this needs the steady state to the full residual.
+_RARE, _FULL_RESIDUAL = 0.01, 1e-13
+# A population below this is no error of the solver's.
+_NEGATIVE = -1e-3
+# A slow rate feels a leak out of the window that no other result would.
+_WINDOW_TOLERANCE = 1e-14
+# Relative to ‖L‖, each tried while the rate is far below it.
+_ESCAPE_SHIFTS = 1e-7, 1e-10, 2 * SINGULAR_SHIFT
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -68,16 +78,34 @@ def rate(
     method: str = "auto",
     tol: float = 1e-6,
 ) -> Rate:
-    """The rate constants into and out of the region `product`, an operator P between 0 and 1 such as a step in x.
+    """The rate constants of d⟨P⟩/dt = forward·(1 − ⟨P⟩) − backward·⟨P⟩.
 
-    The steady state is disturbed by P itself, and λ is the slowest rate at which ⟨P⟩ returns; modes that move
-    no population are passed over. Then forward = λ⟨P⟩ and backward = λ(1 − ⟨P⟩). `tol` is the relative error
-    that the solver may leave in λ. The other arguments are those of `steady_state`.
+    The steady state is disturbed by P itself, and λ is the slowest rate at which ⟨P⟩ returns; modes that move no
+    population are passed over. Then forward = λ⟨P⟩ and backward = λ(1 − ⟨P⟩).
 
-    >>> L = lv.lindblad(np.diag([0.0, 1.0]), jumps=[[[0, 2], [0, 0]], [[0, 0], [1, 0]]])
-    >>> k = lv.rate(L, product=np.diag([0, 1]))
-    >>> round(k.forward, 6), round(k.backward, 6)
-    (1.0, 4.0)
+    Args:
+        L: the equation, from `heom`, `qfpe`, `qhfpe` or `lindblad`.
+        product: the operator P of the product's region, between 0 and 1, such as a step in x or a projector.
+        backend: "scipy", "petsc", or "auto", which takes PETSc only under MPI.
+        initial: the steady state of a nearby model, as a first guess.
+        method: "direct" (LU), "iterative" (for hierarchies), or "auto", which iterates where that is faster and
+            falls back on LU.
+        tol: the relative error that the solver may leave in λ.
+
+    Returns:
+        A Rate, with both constants and the steady state.
+
+    Raises:
+        InputError: if an argument is not valid, or the equation has a drive, loss or leads.
+        DegenerateError: if there is more than one steady state.
+        ConvergenceError: if round-off hides the rate.
+        UnstableError: if a growing mode has made the state unphysical.
+
+    Example:
+        >>> L = lv.lindblad(np.diag([0.0, 1.0]), jumps=[[[0, 2], [0, 0]], [[0, 0], [1, 0]]])
+        >>> k = lv.rate(L, product=np.diag([0, 1]))
+        >>> round(k.forward, 6), round(k.backward, 6)
+        (1.0, 4.0)
     """
     require_constant(L, "a rate")
     if not L.keeps_trace:
@@ -94,38 +122,40 @@ def rate(
             return trace_product(P, system.member(system.rows(vector))).real
 
         resolvent = Resolvent(system, SINGULAR_SHIFT * system.scale, approach)
-        steady = unique_solution(resolvent, 1e-8, nearby, min(tol / 100, 5e-7))
-        if (rarer := min(share := population(steady), 1 - share)) < -1e-3:
-            raise UnstableError(
-                f"the steady state gives the product the population {share:.3g}; {positivity.remedy(L)}"
+        steady = unique_solution(resolvent, _FIRST_RESIDUAL, nearby, min(_FIRST_SHARE * tol, _FIRST_ERROR))
+        if (rarer := min(share := population(steady), 1 - share)) < _NEGATIVE:
+            raise UnstableError(f"the steady state gives the product the population {share:.3g}; {remedy(L)}")
+        if rarer < _RARE:
+            steady = unique_solution(
+                resolvent, _FULL_RESIDUAL, system.state(system.rows(steady)), max(rarer * tol / 10, EPS)
             )
-        if rarer < 0.01:
-            steady = unique_solution(resolvent, 1e-13, system.state(system.rows(steady)), max(rarer * tol / 10, EPS))
         start = system.with_terms([Term(L.hierarchy.identity(), anticommutator(P))]).apply(steady, 0.5)
         start -= system.trace(start) * steady
-        if not population(start) > 100 * EPS:
+        if not population(start) > NOISE:
             raise InputError(
                 f"product must split the steady state, but holds {population(steady):.3g} of it, "
-                f"which round-off or the truncation cannot tell from none or all; check it, or {positivity.remedy(L)}"
+                f"which round-off or the truncation cannot tell from none or all; check it, or {remedy(L)}"
             )
-        signal = slow_signal(resolvent, start, population, 0.05, tol)
+        signal = slow_signal(resolvent, start, population, _SHARE_OF_A_REACTION, tol)
         # Only now is it known how much error the slow mode can hide.
         return resolvent.settle(steady, 0.0, max(rarer * tol, EPS))[0], signal, resolvent.name
 
     def attempt(system: System) -> tuple[tuple[np.ndarray, Signal, str], list[np.ndarray], float]:
-        steady, signal, _ = found = with_fallback(system, method, functools.partial(solve, system), 5)
-        return found, [steady, signal.vector], max(tol * abs(signal.rate), 100 * EPS * system.scale)
+        steady, signal, _ = found = with_fallback(system, method, functools.partial(solve, system), _SOLVES)
+        return found, [steady, signal.vector], max(tol * abs(signal.rate), NOISE * system.scale)
 
     with progress.task("rate"), open_backend(backend) as engine:
-        by_tiers = not prefers_direct(L, method, 5)
-        system, (vector, signal, name), lost = on_window(L, engine, by_tiers, thermal_height(L, 1e-14), attempt)
+        by_tiers = not prefers_direct(L, method, _SOLVES)
+        system, (vector, signal, name), lost = on_window(
+            L, engine, by_tiers, thermal_height(L, _WINDOW_TOLERANCE), attempt
+        )
         steady = finished_state(system, vector, residual_of(system, vector) + lost, name, "the steady state")
-        total, share = _decay_rate(L, signal, system.scale), steady.expect(region).real
+        total, share = checked_decay_rate(L, signal, system.scale), steady.expect(region).real
         warn_of_doubtful_rate(L, system.member(system.rows(vector)), P, signal)
         diagnostics = Diagnostics(
             signal.error * total, abs(steady.trace() - 1), name, system.products, np.inf, [steady.reduced()]
         )
-        return Rate(total * share, total * (1 - share), share, _separation(signal), steady, diagnostics)
+        return Rate(total * share, total * (1 - share), share, checked_separation(signal), steady, diagnostics)
 
 
 def _region(product: OperatorLike, L: Generator) -> Operator:
@@ -139,71 +169,53 @@ def _region(product: OperatorLike, L: Generator) -> Operator:
     return region
 
 
-def _decay_rate(L: Generator, signal: Signal, scale: float) -> float:
-    total = signal.rate.real
-    if signal.error > 0.3 or abs(total) < 4 * SINGULAR_SHIFT * scale:
-        raise ConvergenceError(
-            f"the rate is below {shown(max(abs(total), 4 * SINGULAR_SHIFT * scale), 'rate', 1)}, "
-            "where round-off hides it; lower the barrier or beta"
-        )
-    if total < 0:
-        raise UnstableError(f"the population's mode grows at the rate {shown(-total, 'rate')}; {positivity.remedy(L)}")
-    if signal.error > 1e-3:
-        warn(f"the rate is so small that round-off leaves it uncertain by {signal.error:.1g} of itself")
-    return total
-
-
-def _separation(signal: Signal) -> float:
-    """Also warns if the leading mode is not nearly all of the decay."""
-    ratios, shares = signal.rates / signal.rate.real, signal.amplitudes / signal.amplitudes.sum()
-    same = np.abs(ratios - 1) < _SAME_RATE
-    others = np.abs(ratios[~same & (np.abs(ratios) > 1 - _SAME_RATE) & (np.arange(len(same)) != signal.leading)])
-    separation, rest = float(others.min(initial=math.inf)), abs(1 - shares[same].sum())
-    if abs(signal.rate.imag) > _SAME_RATE * signal.rate.real:
-        warn(
-            f"the product's population oscillates at the frequency {shown(abs(signal.rate.imag), 'frequency')} as it "
-            "decays, so it is not one exponential and no rate constant describes it; use evolve"
-        )
-    elif rest > 0.1 or np.abs(shares[~same & (np.abs(ratios) < 10)]).sum() > 0.02:
-        warn(
-            "the decay of the product's population is not one exponential: the rate that is given carries "
-            f"{shares[same].sum().real:.0%} of it, and the next is {separation:.2g} times as fast; "
-            "check that product ends at the top of the only barrier, or use evolve"
-        )
-    return separation
-
-
 def escape_rate(
     L: Generator, start: StateLike, backend: str = "auto", *, method: str = "auto", tol: float = 1e-6
 ) -> float:
-    """With loss: the rate k at which the trace of `start` finally decays, as exp(−kt).
+    """With loss: the rate k at which the trace finally decays, as tr ρ(t) ∝ exp(−kt).
 
     Without a bath it is −2 Im E/ħ of the longest-lived resonance that the start holds more than 1e-4 of.
-    The other arguments are those of `rate`.
 
-    >>> L = lv.lindblad(np.diag([0.0, 1.0]), loss=np.diag([0.1, 0.3]))
-    >>> round(lv.escape_rate(L, [0, 1]), 6)
-    0.3
+    Args:
+        L: the equation, from `heom`, `qfpe`, `qhfpe` or `lindblad`.
+        start: the state that escapes.
+        backend: "scipy", "petsc", or "auto", which takes PETSc only under MPI.
+        method: "direct" (LU), "iterative" (for hierarchies), or "auto", which iterates where that is faster and
+            falls back on LU.
+        tol: the relative error that the solver may leave in the rate.
+
+    Returns:
+        The rate, a float.
+
+    Raises:
+        InputError: if the equation has no loss, or has leads or a drive.
+        ConvergenceError: if round-off hides the rate.
+        UnstableError: if a growing mode has made the state unphysical.
+
+    Example:
+        >>> L = lv.lindblad(np.diag([0.0, 1.0]), loss=np.diag([0.1, 0.3]))
+        >>> round(lv.escape_rate(L, [0, 1]), 6)
+        0.3
     """
     if not require_constant(L, "an escape rate").model.loss or L.model.leads:
         raise InputError("escape_rate needs an equation with loss, and without leads; between wells use rate")
     state, tol = as_state("start", start, L.space), checks.tolerance("tol", tol)
     with progress.task("escape rate"), open_backend(backend) as engine:
-        system = System(L, engine, not prefers_direct(L, method, 5))
+        system = System(L, engine, not prefers_direct(L, method, _SOLVES))
 
         vector = system.vector(state, "the start")
 
         def solve(shift: float, approach: Approach) -> Signal:
-            return slow_signal(Resolvent(system, shift, approach), vector, lambda v: float(system.trace(v)), 1e-4, tol)
+            return slow_signal(
+                Resolvent(system, shift, approach), vector, lambda v: float(system.trace(v)), _SHARE_OF_AN_ESCAPE, tol
+            )
 
         # States that never reach the absorber make L singular, so the shift stays as large as the rate allows.
-        for shift in system.scale * np.array([1e-7, 1e-10, 2 * SINGULAR_SHIFT]):
-            signal = with_fallback(system, method, functools.partial(solve, float(shift)), 5)
+        for shift in system.scale * np.array(_ESCAPE_SHIFTS):
+            signal = with_fallback(system, method, functools.partial(solve, float(shift)), _SOLVES)
             if signal.rate.real > shift / 10:
                 break
-        total = _decay_rate(L, signal, system.scale)
-        survivor = system.member(system.rows(signal.vector / system.trace(signal.vector)))
-        positivity.warn_if_negative(L, "the surviving state", survivor.smallest_eigenvalue())
-        positivity.warn_if_at_edge(L, "the surviving state", positivity.edge_weights(L, survivor))
-        warn_if_loss_reflects(L, survivor)
+        total = checked_decay_rate(L, signal, system.scale)
+        survivor = system.rows(signal.vector / system.trace(signal.vector))
+        check_state(system, "the surviving state", survivor, system.member(survivor))
         return total

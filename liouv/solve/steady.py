@@ -10,11 +10,8 @@ from liouv.kernel.system import System
 from liouv.methods.inverse.resolvent import SINGULAR_SHIFT, Approach, Resolvent, prefers_direct, with_fallback
 from liouv.methods.inverse.window import on_window, thermal_height
 from liouv.methods.symmetry.conserved import conservation_law, require_unique_steady_state
-from liouv.soundness import positivity
-from liouv.soundness.absorbers import warn_if_leads_reflect
-from liouv.soundness.artefacts import warn_of_artefacts
+from liouv.soundness.state import check_state
 from liouv.space.diagnostics import Diagnostics
-from liouv.space.grid import Grid
 from liouv.space.state import State, StateLike, as_state
 from liouv.support import checks, progress
 from liouv.support.checks import EPS
@@ -24,20 +21,43 @@ from liouv.support.messages import shown
 # Relative to ‖L‖, and large enough that round-off does not move the state among its steady companions.
 _PROJECTING_SHIFT = 1e-5
 _CHOOSE_ONE = "pass initial=state for the long-time average from that state"
+# The error may be this many times the residual, and the preconditioned residual that many, as in a well-kept solve.
+_ERROR_PER_RESIDUAL, _SEEN_PER_RESIDUAL = 1e5, 100
+# A state that is less certain than this is worked on further, and then told.
+_UNCERTAIN = 1e-6
+# The long-time state is solved again to this share of the residual, and may then move by that many residuals.
+_TIGHTER, _MOVE_PER_RESIDUAL = 0.01, 1e4
+# Inverse iteration next to the shift converges in a step or two.
+_INVERSE_ITERATION = {"count": 1, "widest": 3, "budget": 50}
 
 
 def steady_state(
     L: Generator, backend: str = "auto", *, initial: StateLike | None = None, method: str = "auto", tol: float = 1e-13
 ) -> State:
-    """Solve Lρ = 0, until ‖Lρ‖ ≤ tol·‖L‖·‖ρ‖. The state keeps its auxiliaries, and has `.diagnostics`.
+    """Solve Lρ = 0 with tr ρ = 1.
 
-    If there is more than one steady state, `initial` picks the long-time average from that state. Otherwise
-    the steady state of a nearby model, given as `initial`, is the first guess. `method` is "direct" (LU),
-    "iterative" (for hierarchies) or "auto", which falls back on LU.
+    Args:
+        L: the equation, from `heom`, `qfpe`, `qhfpe` or `lindblad`.
+        backend: "scipy", "petsc", or "auto", which takes PETSc only under MPI.
+        initial: with more than one steady state, it picks the long-time average from this state. Otherwise the
+            steady state of a nearby model serves as a first guess.
+        method: "direct" (LU), "iterative" (for hierarchies), or "auto", which iterates where that is faster and
+            falls back on LU.
+        tol: the solve ends at ‖Lρ‖ ≤ tol·‖L‖·‖ρ‖.
 
-    >>> L = lv.heom(np.diag([0.0, 1.0]), (lv.DrudeBath(1e-4, 2.0, beta=1.0, terms=3), [[0, 1], [1, 0]]), depth=1)
-    >>> lv.steady_state(L).populations().round(3).tolist()
-    [0.731, 0.269]
+    Returns:
+        A State, with its auxiliaries and `diagnostics`.
+
+    Raises:
+        InputError: if an argument is not valid, or the equation has a drive, or loss and no lead.
+        DegenerateError: if there is more than one steady state, and no `initial`.
+        ConvergenceError: if the solver misses its tolerance.
+        TooLargeError: if the problem does not fit in memory.
+
+    Example:
+        >>> L = lv.heom(np.diag([0.0, 1.0]), (lv.DrudeBath(1e-4, 2.0, beta=1.0, terms=3), [[0, 1], [1, 0]]), depth=1)
+        >>> lv.steady_state(L).populations().round(3).tolist()
+        [0.731, 0.269]
     """
     require_constant(L, "a steady state")
     checks.tolerance("tol", tol)
@@ -77,14 +97,7 @@ def finished_state(system: System, vector: np.ndarray, residual: float, method: 
     L, root = system.L, system.member(system.rows(vector))
     state, trace_error = system.state(system.rows(vector), root), abs(root.trace() - 1) if L.keeps_trace else 0.0
     state.diagnostics = Diagnostics(residual, trace_error, method, system.products, np.inf, [root])
-    is_banded = isinstance(L.frame, Grid) and system.height < system.width
-    if not (is_banded and positivity.is_positive_within(root, system.height)):
-        positivity.warn_if_negative(L, what, root.smallest_eigenvalue())
-    positivity.warn_if_at_edge(L, what, positivity.edge_weights(L, root))
-    positivity.warn_if_cut_short(system, what, system.rows(vector))
-    warn_of_artefacts(L, what, root)
-    if L.model.leads:
-        warn_if_leads_reflect(L)
+    check_state(system, what, system.rows(vector), root)
     return state
 
 
@@ -96,10 +109,12 @@ def _time_average(initial: State, system: System, tol: float, approach: Approach
     vector = resolvent.refine(system.vector(initial, "initial"), 0.0, 0.0, tol, inverse)
     # A mode too slow to show in the residual moves on when that is tightened.
     try:
-        closer = resolvent.refine(vector, 0.0, 0.0, max(tol / 100, 4 * EPS), inverse)
+        closer = resolvent.refine(vector, 0.0, 0.0, max(_TIGHTER * tol, 4 * EPS), inverse)
     except ConvergenceError:
         return vector, resolvent.name
-    if (moved := system.backend.norm(closer - vector) / system.backend.norm(closer)) > max(1e-6, 1e4 * tol):
+    if (moved := system.backend.norm(closer - vector) / system.backend.norm(closer)) > max(
+        _UNCERTAIN, _MOVE_PER_RESIDUAL * tol
+    ):
         warn(f"the slowest rate is so small that the long-time state is uncertain by {moved:.1g}; lower tol")
     return closer, resolvent.name
 
@@ -119,17 +134,20 @@ def unique_solution(
     else:
         guess = resolvent.most_amplified
     if resolvent.direct and backend.name == "petsc" and L.keeps_trace:
-        guess = backend.dominant(resolvent.approximate, guess, 1, 3, 1e-6, 50).vectors[0]
+        guess = backend.dominant(resolvent.approximate, guess, tolerance=_UNCERTAIN, **_INVERSE_ITERATION).vectors[0]
         guess /= system.trace(guess)
     if L.keeps_trace and (resolvent.direct or L.model.jumps):
         _require_resolved_gap(resolvent)
     vector, error = resolvent.settle(
-        guess, rhs, precision or min(1e5 * tol, 1e-6), np.inf if resolvent.direct else 100 * tol
+        guess,
+        rhs,
+        precision or min(_ERROR_PER_RESIDUAL * tol, _UNCERTAIN),
+        np.inf if resolvent.direct else _SEEN_PER_RESIDUAL * tol,
     )
     vector = resolvent.refine(vector, rhs, 0.0, tol, resolvent.traceless_inverse)
-    if error > 1e-6:
-        vector, error = resolvent.settle(vector, rhs, 1e-7)
-    if error > 1e-6:
+    if error > _UNCERTAIN:
+        vector, error = resolvent.settle(vector, rhs, _UNCERTAIN / 10)
+    if error > _UNCERTAIN:
         warn(f"the slowest rate is so small that round-off leaves the steady state uncertain by {error:.1g}")
     return vector
 

@@ -12,16 +12,19 @@ from liouv.support.messages import shown
 
 # Interference makes an error of about twice the reflected amplitude.
 _LARGEST_REFLECTION = 2e-3
+# Between two points of the mesh, so that the difference equation itself reflects far less.
 _SUBSTEPS = 16
+# Of its peak. Where an absorber is weaker than this, it has ended.
+_ENDED = 1e-4
 
 
 def _reflection(axis: Coordinate, rate: np.ndarray, potential: np.ndarray, energy: float) -> float:
     """The share of a wave that returns from an absorber. The arrays run from the edge, a hard wall, inward."""
-    weakest = 1e-4 * rate.max()
+    weakest = _ENDED * rate.max()
     if rate[:3].max() <= weakest or rate.min() > weakest:
         return 0.0
     inside = 3 + int(np.argmax(rate[3:] <= weakest))
-    points, step = np.arange(0, inside + 1.01, 1 / _SUBSTEPS), axis.grid.dx / _SUBSTEPS
+    points, step = np.arange((inside + 1) * _SUBSTEPS + 1) / _SUBSTEPS, axis.grid.dx / _SUBSTEPS
     local = np.interp(points, np.arange(len(rate)), energy - potential + 0.5j * axis.grid.hbar * rate)
     squares = 2 * local / (axis.inverse_mass * axis.grid.hbar**2) * step**2
     if not 0 < squares[-1].real < 1:

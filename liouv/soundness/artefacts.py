@@ -4,14 +4,19 @@ import numpy as np
 
 from liouv.bath.analytic import DrudeBath
 from liouv.generator.generator import Generator
-from liouv.soundness.positivity import on_meshes
+from liouv.soundness.truncation import on_meshes
 from liouv.space.chords import length_of_row
 from liouv.space.grid import Grid
 from liouv.space.profiles import broken_fold, warn_of_broken_symmetry
 from liouv.space.state import State
 from liouv.support.errors import warn
 
+# Past these, a rate or a population is visibly off.
 _LARGEST_COUPLING_ERROR, _LARGEST_ASYMMETRY = 0.05, 1e-3
+# With a smaller trace, nothing is left to judge.
+_EMPTY = 1e-6
+# A smaller split does no harm, and a larger one is no pair.
+_LEAST_SPLIT, _MOST_SPLIT = 0.01, 0.5
 
 
 def _memory_time(L: Generator, number: int) -> float:
@@ -27,32 +32,49 @@ def _coupling_error(grid: Grid, state: State, travel: float, hop: float) -> floa
 
     It compares the two ends of a chord, and where the particle was a memory time ago, `travel` away.
     """
-    chords = np.einsum("ij,ij->i", *[state.stored()] * 2) * (
-        squares := (length_of_row(np.arange(grid.size)) * grid.dx) ** 2
-    )
+    squares = (length_of_row(np.arange(grid.size)) * grid.dx) ** 2
+    decoherence = squares * np.sum(state.stored() ** 2, axis=1)
+    chord_square = decoherence @ squares / (3 * decoherence.sum() or 1.0)
     positions = state.position_distribution() / state.trace()
     variance = positions @ (grid.x - positions @ grid.x) ** 2
-    distance = max(chords @ squares / (3 * chords.sum() or 1.0) + min(2 * variance, travel**2), hop**2)
-    return float(distance * (grid.dp / grid.hbar) ** 2 / 12)
+    distance_square = max(chord_square + min(2 * variance, travel**2), hop**2)
+    return float(distance_square * (grid.dp / grid.hbar) ** 2 / 12)
 
 
-def warn_of_artefacts(L: Generator, what: str, state: State, hop: float = 0.0) -> None:
+def _periodic_baths(L: Generator) -> list[int]:
+    return [n for n, c in enumerate(L.couplings) if c.periodic and getattr(c.bath, "eta", None) != 0]
+
+
+def warn_of_periodic_coupling(L: Generator, what: str, state: State, hop: float = 0.0) -> None:
     """`hop` is a distance that the particle tunnels."""
-    periodic = [n for n, c in enumerate(L.couplings) if c.periodic and getattr(c.bath, "eta", None) != 0]
-    for place, part in on_meshes(state).items() if periodic and state.trace() > 1e-6 else ():
+    periodic = _periodic_baths(L)
+    if not periodic or not state.trace() > _EMPTY:
+        return
+    for place, part in on_meshes(state).items():
         axis = L.model.coordinates[place]
-        grid, positions = axis.grid, part.position_distribution()
-        if grid.kind == "box":
-            speed = axis.inverse_mass * np.sqrt(abs(part.momentum_distribution() @ grid.p**2) / part.trace())
-            error = _coupling_error(grid, part, speed * max(_memory_time(L, n) for n in periodic), hop)
-            if error > _LARGEST_COUPLING_ERROR:
-                warn(
-                    f"the periodic coupling of a bare bath differs from V = x by about {min(error, 1):.0%} on "
-                    f"{what}, and "
-                    'a rate can be off by far more; couple to x with its counter term (coupling = "x" and '
-                    "counter_term = true, or (bath, x) and counter_term=True, best with levels=), or widen the box"
-                )
-        elif broken_fold(axis) and len(periodic) == len(L.couplings) and what == "the steady state" and L.keeps_trace:
-            uneven = np.abs(np.fft.rfft(positions)[1 : axis.fold]).max()
+        if axis.grid.kind != "box":
+            continue
+        speed = axis.inverse_mass * np.sqrt(abs(part.momentum_distribution() @ axis.grid.p**2) / part.trace())
+        error = _coupling_error(axis.grid, part, speed * max(_memory_time(L, n) for n in periodic), hop)
+        if error > _LARGEST_COUPLING_ERROR:
+            warn(
+                f"the periodic coupling of a bare bath differs from V = x by about {min(error, 1):.0%} on {what}, and "
+                'a rate can be off by far more; couple to x with its counter term (coupling = "x" and '
+                "counter_term = true, or (bath, x) and counter_term=True, best with levels=), or widen the box"
+            )
+
+
+def warn_of_uneven_wells(L: Generator, steady: State) -> None:
+    """Only the periodic coupling is sure to treat all wells of a ring alike."""
+    if not (L.couplings and len(_periodic_baths(L)) == len(L.couplings) and L.keeps_trace):
+        return
+    for place, axis in L.model.coordinates.items():
+        if broken_fold(axis):
+            uneven = np.abs(np.fft.rfft(on_meshes(steady)[place].position_distribution())[1 : axis.fold]).max()
             if uneven > _LARGEST_ASYMMETRY:
                 warn_of_broken_symmetry(axis, f"the populations of its wells differ by about {2 * uneven:.1%}")
+
+
+def is_split(difference: float) -> bool:
+    """Whether two rates that differ by this share are a pair that the mesh has parted, and not two of their own."""
+    return _LEAST_SPLIT < difference < _MOST_SPLIT

@@ -1,21 +1,39 @@
 """A rate is far more delicate than a steady state. These are the faults that it alone shows."""
 
+import math
+
 import numpy as np
 
 from liouv.bath.base import Bath
+from liouv.generator.advice import remedy
 from liouv.generator.generator import Generator
 from liouv.generator.transitions import Transitions
 from liouv.generator.validity import own_frequencies
 from liouv.methods.eigen.observed import Signal
-from liouv.soundness.artefacts import warn_of_artefacts
-from liouv.soundness.positivity import on_meshes
+from liouv.methods.inverse.resolvent import SINGULAR_SHIFT
+from liouv.soundness.artefacts import is_split, warn_of_periodic_coupling
+from liouv.soundness.truncation import on_meshes
 from liouv.space.levels import KeptLevels
 from liouv.space.operator import Operator
 from liouv.space.profiles import broken_fold, warn_of_broken_symmetry
 from liouv.space.state import State, state_of
-from liouv.support.errors import warn
+from liouv.support.errors import ConvergenceError, UnstableError, warn
+from liouv.support.messages import shown
 
+# The share by which an expansion may move a rate without a word.
 _POOR = 0.05
+# Rates closer than this are one, as those of equal wells are.
+_SAME_RATE = 0.02
+# The solver's relative error of a rate is told from the first on, and refused from the second.
+_NOTICEABLE, _UNUSABLE = 1e-3, 0.3
+# One exponential may leave this share of the decay to others, and only that to those within this factor of its rate.
+_OTHERS, _NEAR_OTHERS, _NEAR = 0.1, 0.02, 10
+# A mode with a smaller share of the largest amplitude says nothing of a symmetry.
+_FAINT = 1e-3
+# From this βħΩ on, tunnelling carries much of a rate.
+_TUNNELLING = 3
+# Only levels within this many times the nearest distance mix with a level.
+_NEIGHBOURHOOD = 1.5
 
 
 def warn_of_doubtful_rate(L: Generator, steady: State, P: Operator, signal: Signal) -> None:
@@ -26,10 +44,8 @@ def warn_of_doubtful_rate(L: Generator, steady: State, P: Operator, signal: Sign
             f"and moves it by about {error:.0%}; raise terms"
         )
     for axis in L.model.coordinates.values():
-        apart = np.abs(signal.rates / signal.rate - 1)
-        split = apart[
-            (apart > 0.01) & (apart < 0.5) & (np.abs(signal.amplitudes) > 1e-3 * np.abs(signal.amplitudes).max())
-        ]
+        seen = signal.rates[np.abs(signal.amplitudes) > _FAINT * np.abs(signal.amplitudes).max()]
+        split = np.array(list(filter(is_split, np.abs(seen / signal.rate - 1))))
         if broken_fold(axis) and axis.fold > 2 and split.size:
             warn_of_broken_symmetry(axis, f"rates that should be equal differ by {split.min():.0%}")
         if (
@@ -42,13 +58,13 @@ def warn_of_doubtful_rate(L: Generator, steady: State, P: Operator, signal: Sign
                 "raise levels"
             )
     if _tunnels(L):
-        warn_of_artefacts(L, "this rate", steady, _distance(steady, P))
+        warn_of_periodic_coupling(L, "this rate", steady, _distance(steady, P))
 
 
 def _tunnels(L: Generator) -> bool:
     bare = [c.bath.beta or np.inf for c in L.couplings if c.periodic]
     in_box = any(axis.grid.kind == "box" for axis in L.model.coordinates.values())
-    return bool(bare) and in_box and max(bare) * L.frame.hbar * max(own_frequencies(L.model).values()) > 3
+    return bool(bare) and in_box and max(bare) * L.frame.hbar * max(own_frequencies(L.model).values()) > _TUNNELLING
 
 
 def _distance(steady: State, P: Operator) -> float:
@@ -79,11 +95,9 @@ def expansion_error(L: Generator, P: Operator) -> float:
     vectors = L.model.low_levels[1]
     region, widths = vectors.conj().T @ (P.elements @ vectors), exact.sum(axis=1)
     # A level leaves P no faster than it turns, and no faster than the bath feeds it.
-    speeds = np.sqrt(
-        (np.abs(region * views[0][0].frequencies) ** 2).sum(
-            axis=1, where=np.abs(views[0][0].frequencies) < _near(views[0][0])
-        )
-    )
+    frequencies = views[0][0].frequencies
+    is_near = np.abs(frequencies) < _near(views[0][0])
+    speeds = np.sqrt(np.sum(np.abs(region * frequencies) ** 2, axis=1, where=is_near))
     damping = widths + 1e-300
     passing = speeds**2 * damping / (speeds**2 + damping**2)
     sides = np.diag(region).real
@@ -97,9 +111,43 @@ def expansion_error(L: Generator, P: Operator) -> float:
 def _near(view: Transitions) -> np.ndarray:
     """For each level, a little more than the distance to its nearest neighbour."""
     distances = np.abs(view.frequencies) + np.diag(np.full(len(view.frequencies), np.inf))
-    return 1.5 * distances.min(axis=1, keepdims=True)
+    return _NEIGHBOURHOOD * distances.min(axis=1, keepdims=True)
 
 
 def _stationary(rates: np.ndarray) -> np.ndarray:
     balance = (rates - np.diag(rates.sum(axis=1))).T / (np.abs(rates).max() or 1.0)
     return np.linalg.lstsq(np.vstack([balance, np.ones(len(rates))]), np.eye(len(rates) + 1)[-1], rcond=None)[0]
+
+
+def checked_decay_rate(L: Generator, signal: Signal, scale: float) -> float:
+    total = signal.rate.real
+    if signal.error > _UNUSABLE or abs(total) < 4 * SINGULAR_SHIFT * scale:
+        raise ConvergenceError(
+            f"the rate is below {shown(max(abs(total), 4 * SINGULAR_SHIFT * scale), 'rate', 1)}, "
+            "where round-off hides it; lower the barrier or beta"
+        )
+    if total < 0:
+        raise UnstableError(f"the population's mode grows at the rate {shown(-total, 'rate')}; {remedy(L)}")
+    if signal.error > _NOTICEABLE:
+        warn(f"the rate is so small that round-off leaves it uncertain by {signal.error:.1g} of itself")
+    return total
+
+
+def checked_separation(signal: Signal) -> float:
+    """Also warns if the leading mode is not nearly all of the decay."""
+    ratios, shares = signal.rates / signal.rate.real, signal.amplitudes / signal.amplitudes.sum()
+    same = np.abs(ratios - 1) < _SAME_RATE
+    others = np.abs(ratios[~same & (np.abs(ratios) > 1 - _SAME_RATE) & (np.arange(len(same)) != signal.leading)])
+    separation, rest = float(others.min(initial=math.inf)), abs(1 - shares[same].sum())
+    if abs(signal.rate.imag) > _SAME_RATE * signal.rate.real:
+        warn(
+            f"the product's population oscillates at the frequency {shown(abs(signal.rate.imag), 'frequency')} as it "
+            "decays, so it is not one exponential and no rate constant describes it; use evolve"
+        )
+    elif rest > _OTHERS or np.abs(shares[~same & (np.abs(ratios) < _NEAR)]).sum() > _NEAR_OTHERS:
+        warn(
+            "the decay of the product's population is not one exponential: the rate that is given carries "
+            f"{shares[same].sum().real:.0%} of it, and the next is {separation:.2g} times as fast; "
+            "check that product ends at the top of the only barrier, or use evolve"
+        )
+    return separation

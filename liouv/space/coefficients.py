@@ -34,7 +34,10 @@ class Harmonic:
     impulse: Drive
 
     def momentum(self, time: float) -> float:
-        return checks.real(f"the impulse at t = {time:g}", np.real_if_close(value_of(self.impulse, time)))
+        value = value_of(self.impulse, time)
+        return (
+            value if isinstance(value, float) else checks.real(f"the impulse at t = {time:g}", np.real_if_close(value))
+        )
 
     def __call__(self, time: float) -> float:
         return self.wave(self.phase_per_impulse * self.momentum(time))
@@ -99,3 +102,8 @@ def as_drive(name: str, value: object) -> Drive:
             "functools.partial or qutip.coefficient(f, args={…})"
         )
     return _WithArguments(value) if len(needed) == 2 else value
+
+
+def scattered_times(start: float, span: float, count: int = 64) -> np.ndarray:
+    """Irrational shares of the span, so that no periodic drive is always met at one phase."""
+    return start + span * (np.arange(1, count + 1) * np.sqrt(2) % 1)

@@ -19,6 +19,8 @@ from liouv.support.optional import Qobj, QobjEvo
 DriveLike: TypeAlias = Drive | tuple[ArrayLike, ArrayLike]
 Parts: TypeAlias = list[Operator | tuple[Operator, Drive]]
 Hamiltonian: TypeAlias = OperatorLike | QobjEvo | Sequence[OperatorLike | QobjEvo | tuple[OperatorLike, DriveLike]]
+# H is Hermitian if the rest is below this share of its driven parts, or of that share of its fixed part.
+_SKEW, _SHARE_OF_THE_FIXED = 1e-7, 1e-6
 
 
 @dataclass(frozen=True)
@@ -78,8 +80,8 @@ class _HermitianSum(DrivenOperator):
         if np.isrealobj(values) and not len(self.skewed):
             return values
         excess, sizes = np.append(values.imag, values.real[self.skewed]), np.sqrt(np.diag(self.overlaps))
-        whole = np.abs(np.append(values, values[self.skewed]))[1:] @ sizes[1:] + 1e-6 * sizes[0]
-        if excess @ self.overlaps @ excess > 1e-14 * whole**2:
+        whole = np.abs(np.append(values, values[self.skewed]))[1:] @ sizes[1:] + _SHARE_OF_THE_FIXED * sizes[0]
+        if excess @ self.overlaps @ excess > (_SKEW * whole) ** 2:
             raise InputError(
                 f"H must be Hermitian, but at t = {time:g} a drive's value makes it otherwise; give each "
                 "(A, f) its partner (A.dag(), conj f), or use real drives on Hermitian operators"

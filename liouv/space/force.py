@@ -38,12 +38,24 @@ def ring_force(
     mass: float = 1.0,
     order: int | str = 2,
 ) -> RingForce:
-    """T(p + ∫F dt): a uniform force, written as a kinetic energy so that it stays periodic.
+    """T(p + ∫F dt): a uniform force F, written as a kinetic energy so that it stays periodic.
 
-    Give a constant `force`, or the function `impulse(t)` = ∫₀ᵗ F dt of a force that changes.
+    Args:
+        grid: the mesh.
+        force: a constant F.
+        impulse: the function ∫₀ᵗ F dt of a force that changes.
+        mass: the mass m.
+        order: the even order of accuracy.
 
-    >>> lv.ring_force(lv.Grid.ring(2), force=0.5).period
-    10.0
+    Returns:
+        A RingForce, whose list `kinetic` takes the place of the kinetic energy in H.
+
+    Raises:
+        InputError: unless exactly one of `force` and `impulse` is given.
+
+    Example:
+        >>> lv.ring_force(lv.Grid.ring(2), force=0.5).period
+        10.0
     """
     if (force is None) == (impulse is None):
         raise InputError("ring_force takes either force (a number) or impulse (a function of t)")

@@ -9,6 +9,9 @@ from liouv.space.base import Space
 from liouv.support import checks
 from liouv.support.memory import require_memory
 
+# The dozen complex arrays through which a function on the mesh passes.
+_BYTES_A_POINT = 200
+
 
 @dataclass(frozen=True)
 class Grid(Space):
@@ -84,7 +87,7 @@ class Grid(Space):
 
 
 def mesh_indices(grid: Grid) -> np.ndarray:
-    require_memory(200 * grid.size, f"a function on a mesh with N = {grid.N}", "lower N")
+    require_memory(_BYTES_A_POINT * grid.size, f"a function on a mesh with N = {grid.N}", "lower N")
     return np.arange(-grid.N, grid.N + 1)
 
 

@@ -57,12 +57,23 @@ def kinetic_series(grid: Grid, mass: float, order: int | str) -> Series:
 
 
 def kinetic(grid: Grid, mass: float = 1.0, order: int | str = 2, *, walls: bool = False) -> Operator:
-    """ħ²/(2m dx²)·sq(p dx/ħ), which is p²/2m to the given even `order` in dx, or "exact".
+    """ħ²/(2m dx²)·sq(p dx/ħ), which is p²/2m to the given order in dx.
 
-    With `walls`, nothing links the two ends of the mesh: ψ vanishes one step beyond each.
+    Args:
+        grid: the mesh.
+        mass: the mass m.
+        order: the even order of accuracy, or "exact".
+        walls: if true, nothing links the two ends of the mesh: ψ vanishes one step beyond each.
 
-    >>> lv.energy_levels(lv.kinetic(lv.Grid.ring(3), order="exact"), 3)[1:].round(9).tolist()
-    [0.5, 0.5]
+    Returns:
+        An Operator.
+
+    Raises:
+        InputError: if an argument is not valid.
+
+    Example:
+        >>> lv.energy_levels(lv.kinetic(lv.Grid.ring(3), order="exact"), 3)[1:].round(9).tolist()
+        [0.5, 0.5]
     """
     if checks.flag("walls", walls):
         return MeshOperator.of(grid, _between_walls(checks.instance("grid", grid, Grid), mass, order))
@@ -96,8 +107,21 @@ def velocity(grid: Grid, mass: float, order: int | str) -> Operator:
 def harmonic(grid: Grid, omega: float = 1.0, mass: float = 1.0, order: int | str = 2) -> Operator:
     """mΩ²ħ²/(2 dp²)·sq(x dp/ħ), which is the potential mΩ²x²/2 to the given order in dp.
 
-    >>> np.diag(lv.harmonic(lv.Grid.interval(1, 1.0, 3.0), order="exact").matrix()).real.round(9).tolist()
-    [0.5, 2.0, 4.5]
+    Args:
+        grid: the mesh.
+        omega: the angular frequency Ω.
+        mass: the mass m.
+        order: the even order of accuracy, or "exact".
+
+    Returns:
+        An Operator.
+
+    Raises:
+        InputError: if an argument is not valid.
+
+    Example:
+        >>> np.diag(lv.harmonic(lv.Grid.interval(1, 1.0, 3.0), order="exact").matrix()).real.round(9).tolist()
+        [0.5, 2.0, 4.5]
     """
     waves, amplitudes = periodic_square(checks.instance("grid", grid, Grid), order)
     stiffness = checks.positive("mass", mass) * checks.non_negative("omega", omega) ** 2
@@ -107,10 +131,21 @@ def harmonic(grid: Grid, omega: float = 1.0, mass: float = 1.0, order: int | str
 
 
 def potential(grid: Grid, values: Callable[..., ArrayLike] | ArrayLike) -> Operator:
-    """U(x), from a function of x or from its real values on `grid.x`.
+    """U(x) = Σ U(x_k) |x_k⟩⟨x_k|.
 
-    >>> np.diag(lv.potential(lv.Grid.interval(1, 1.0, 3.0), lambda x: x**2).matrix()).real.round(9).tolist()
-    [1.0, 4.0, 9.0]
+    Args:
+        grid: the mesh.
+        values: a function of x, or its real values at `grid.x`.
+
+    Returns:
+        An Operator.
+
+    Raises:
+        InputError: if a value is complex or not finite.
+
+    Example:
+        >>> np.diag(lv.potential(lv.Grid.interval(1, 1.0, 3.0), lambda x: x**2).matrix()).real.round(9).tolist()
+        [1.0, 4.0, 9.0]
     """
     checks.instance("grid", grid, Grid)
     if callable(values) and not hasattr(values, "full"):
@@ -119,19 +154,39 @@ def potential(grid: Grid, values: Callable[..., ArrayLike] | ArrayLike) -> Opera
 
 
 def position(grid: Grid) -> Operator:
-    """x, with the eigenvalues `grid.x`.
+    """x = Σ x_k |x_k⟩⟨x_k|, with the eigenvalues `grid.x`.
 
-    >>> lv.energy_levels(lv.position(lv.Grid.interval(1, 1.0, 3.0))).round(9).tolist()
-    [1.0, 2.0, 3.0]
+    Args:
+        grid: the mesh.
+
+    Returns:
+        An Operator.
+
+    Raises:
+        InputError: if an argument is not valid.
+
+    Example:
+        >>> lv.energy_levels(lv.position(lv.Grid.interval(1, 1.0, 3.0))).round(9).tolist()
+        [1.0, 2.0, 3.0]
     """
     return potential(grid, lambda x: x)
 
 
 def momentum(grid: Grid) -> Operator:
-    """p, with the eigenvalues `grid.p`.
+    """p = Σ p_j |p_j⟩⟨p_j|, with the eigenvalues `grid.p`.
 
-    >>> round(lv.momentum_eigenstate(lv.Grid.ring(3), 2).expect(lv.momentum(lv.Grid.ring(3))), 9)
-    2.0
+    Args:
+        grid: the mesh.
+
+    Returns:
+        An Operator.
+
+    Raises:
+        InputError: if an argument is not valid.
+
+    Example:
+        >>> round(lv.momentum_eigenstate(lv.Grid.ring(3), 2).expect(lv.momentum(lv.Grid.ring(3))), 9)
+        2.0
     """
     return function_of_momentum(grid, checks.instance("grid", grid, Grid).p)
 

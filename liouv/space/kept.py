@@ -15,17 +15,27 @@ from liouv.space.waves import ROUND_OFF
 from liouv.support import checks
 from liouv.support.errors import ConvergenceError, InputError, warn
 
+# Up to this size LAPACK takes under a second.
 _LARGEST_DENSE = 1200
 # Levels closer than this share of the mean spacing are one group.
 _SAME_GROUP = 0.1
+# So many further levels nearly always show where a group ends.
 _LOOK_AHEAD = 8
+# Relative to the largest: two energies, and two eigenvalues of the coupling, that are equal but for round-off.
+_SAME_ENERGY, _SAME_VALUE = 1e-12, 1e-9
+# A state may lose the first share to the cut without a word, and must keep the second.
+_DROPPED, _LEAST_KEPT = 1e-4, 1e-6
+# Of the splitting. A pair that is further apart is visibly broken.
+_BROKEN_PAIR = 0.01
+# Lanczos pays for less than this share of the levels, and needs that many spare vectors.
+_FEW, _SPARE_VECTORS = 0.1, 30
 
 
 def eigensystem(H: Operator, count: int | None = None) -> tuple[np.ndarray, np.ndarray]:
     """The lowest `count` energies, or all, and their eigenvectors, which are real where H is."""
     size = require_hermitian("H", H).space.size
     count = min(count or size, size)
-    if size > max(_LARGEST_DENSE, 10 * count) and not isinstance(H.space, Grid):
+    if size > max(_LARGEST_DENSE, count / _FEW) and not isinstance(H.space, Grid):
         return _sparse_eigensystem(H, count)
     matrix = H.matrix()
     matrix = matrix.real if np.abs(matrix.imag).max() <= ROUND_OFF * np.abs(matrix).max() else matrix
@@ -48,7 +58,7 @@ def _sparse_eigensystem(H: Operator, count: int) -> tuple[np.ndarray, np.ndarray
         operator = sparse.linalg.LinearOperator(matrix.shape, lifted, dtype=matrix.dtype)
         wanted, start = 2 if len(energies) else count, random.standard_normal(H.space.size)
         try:
-            values, more = eigsh(operator, wanted, which="SA", v0=start, ncv=2 * wanted + 30)
+            values, more = eigsh(operator, wanted, which="SA", v0=start, ncv=2 * wanted + _SPARE_VECTORS)
         except ArpackNoConvergence:
             raise ConvergenceError("the search for the lowest levels did not converge; cap a steep potential") from None
         if len(energies) and values.min() - 2 > energies[count - 1] - 1e-13:
@@ -59,11 +69,22 @@ def _sparse_eigensystem(H: Operator, count: int) -> tuple[np.ndarray, np.ndarray
 
 
 def energy_levels(H: OperatorLike, count: int | None = None) -> np.ndarray:
-    """The lowest `count` eigenvalues of H, or all of them, ascending.
+    """The lowest eigenvalues E of H|ψ⟩ = E|ψ⟩.
 
-    >>> grid = lv.Grid.box(20)
-    >>> lv.energy_levels(lv.kinetic(grid, order="exact") + lv.harmonic(grid, order="exact"), 3).round(6).tolist()
-    [0.5, 1.5, 2.5]
+    Args:
+        H: the Hamiltonian: an Operator, an array or a Qobj.
+        count: how many; None gives all.
+
+    Returns:
+        An ascending array.
+
+    Raises:
+        InputError: if an argument is not valid.
+
+    Example:
+        >>> grid = lv.Grid.box(20)
+        >>> lv.energy_levels(lv.kinetic(grid, order="exact") + lv.harmonic(grid, order="exact"), 3).round(6).tolist()
+        [0.5, 1.5, 2.5]
     """
     operator = as_operator("H", H)
     count = operator.space.size if count is None else checks.integer("count", count, 1, operator.space.size)
@@ -74,7 +95,7 @@ def energy_levels(H: OperatorLike, count: int | None = None) -> np.ndarray:
     # The lowest level of such a ring is single, and the next two are a pair.
     if broken and isinstance(operator.space, Grid):
         within, above = energies[2] - energies[1], energies[2] - energies[0]
-        if within > 0.01 * above > 1e-13 * np.abs(energies).max():
+        if within > _BROKEN_PAIR * above > 1e-13 * np.abs(energies).max():
             warn_of_broken_symmetry(
                 broken[0], f"two levels that should be equal are {within / above:.0%} of the splitting apart"
             )
@@ -88,7 +109,7 @@ def whole_groups(H: Operator, count: int) -> tuple[np.ndarray, np.ndarray, int]:
         asked += _LOOK_AHEAD + count // 5
         energies, vectors = eigensystem(H, asked)
         gaps = np.diff(energies)
-        ends = 1 + np.flatnonzero(gaps > max(_SAME_GROUP * gaps.mean(), 1e-12 * np.abs(energies).max()))
+        ends = 1 + np.flatnonzero(gaps > max(_SAME_GROUP * gaps.mean(), _SAME_ENERGY * np.abs(energies).max()))
         ends = np.append(ends, len(energies)) if len(energies) == H.space.size else ends
         if (ends >= count).any():
             end = ends[ends >= count][0]
@@ -104,7 +125,7 @@ def lowest_levels(H: Operator, count: int, coupling: Operator | None) -> KeptLev
         values, mixing = np.linalg.eigh(_real_if_close(vectors.conj().T @ (coupling.elements @ vectors)))
     # Every rank and every later run must find the same basis, so ties and phases are settled by a fixed pattern.
     pattern, basis = np.sin(1 + points**2.0 % 1000), vectors @ mixing
-    for tied in np.split(np.arange(size), 1 + np.flatnonzero(np.diff(values) > 1e-9 * np.abs(values).max())):
+    for tied in np.split(np.arange(size), 1 + np.flatnonzero(np.diff(values) > _SAME_VALUE * np.abs(values).max())):
         if len(tied) > 1:
             own = basis[:, tied]
             basis[:, tied] = own @ np.linalg.eigh(own.conj().T @ (pattern[:, None] * own))[1]
@@ -136,9 +157,9 @@ def restricted_state(name: str, state: State, frame: Space) -> State:
     else:
         core = frame.vectors.conj().T @ state.density_matrix() @ frame.vectors
     kept = np.trace(core).real / state.trace() if state.trace() else 1.0
-    if kept < 1e-6:
+    if kept < _LEAST_KEPT:
         raise InputError(f"{name} lies wholly above the {frame.size} levels kept; raise levels")
-    if kept < 1 - 1e-4:
+    if kept < 1 - _DROPPED:
         warn(f"{1 - kept:.2g} of {name} lies above the {frame.size} levels kept, and is dropped; raise levels")
     return state_of(frame, core / kept)
 

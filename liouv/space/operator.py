@@ -20,6 +20,8 @@ from liouv.support.errors import InputError
 from liouv.support.optional import Qobj, require_qutip
 
 MatrixLike: TypeAlias = ArrayLike | Qobj | sparse.sparray | sparse.spmatrix
+# With fewer pairs of displacements than this, multiplying them out beats a dense product.
+_FEW_PAIRS = 4096
 
 
 class Operator(ABC):
@@ -201,7 +203,7 @@ class MeshOperator(Operator):
 
     def _times(self, other: Operator) -> Operator:
         assert isinstance(other, MeshOperator)
-        if len(self.coefficients) * len(other.coefficients) > max(self.space.size**2, 4096):
+        if len(self.coefficients) * len(other.coefficients) > max(self.space.size**2, _FEW_PAIRS):
             return MeshOperator.of(self.space, self.matrix() @ other.matrix())
         left, right, coefficients = displacement_pairs(self, other)
         return MeshOperator(self.space, left + right, coefficients)
@@ -259,10 +261,20 @@ def displacement_pairs(left: MeshOperator, right: MeshOperator) -> tuple[np.ndar
 
 
 def identity(space: Space) -> Operator:
-    """The operator 1 on a mesh, on levels, or on a product of them.
+    """The operator 1.
 
-    >>> lv.identity(lv.Levels(2)).matrix().real.tolist()
-    [[1.0, 0.0], [0.0, 1.0]]
+    Args:
+        space: a mesh, levels, or a product of them.
+
+    Returns:
+        An Operator.
+
+    Raises:
+        InputError: if an argument is not valid.
+
+    Example:
+        >>> lv.identity(lv.Levels(2)).matrix().real.tolist()
+        [[1.0, 0.0], [0.0, 1.0]]
     """
     if isinstance(checks.instance("space", space, Space), Grid):  # type: ignore[type-abstract]
         return MeshOperator(space, np.zeros((2, 1), dtype=np.int64), np.ones(1))  # type: ignore[arg-type]

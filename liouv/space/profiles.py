@@ -10,6 +10,15 @@ from liouv.space.hamiltonians import mesh_profiles
 from liouv.space.operator import MeshOperator, Operator
 from liouv.support.errors import warn
 
+# Of its peak: a rise of the potential that is only round-off.
+_FLAT = 1e-9
+# Behind a barrier the potential falls by at least this share of it.
+_LEAST_DROP = 0.02
+# Of the strongest Fourier component. The noise of a scan makes weaker ones.
+_FAINT_WAVE = 3e-3
+# Between walls the link across the edge is weaker than this share of the others.
+_NO_LINK = 0.05
+
 
 def lowest_point(H: Operator) -> int:
     return 0 if isinstance(H, MeshOperator) else int(H.elements.diagonal().real.argmin())
@@ -45,7 +54,7 @@ class Coordinate:
         """Of the deepest well. A plateau, or the edge of a box, may lie lower but is none."""
         U, margin = self.potential, (1 + 3 * self.has_walls) * (self.grid.kind == "box")
         rises = np.array([np.roll(U, 1), np.roll(U, -1)]) - U
-        wells = np.flatnonzero((rises.min(axis=0) >= 0) & (rises.sum(axis=0) > 1e-9 * U.max()))
+        wells = np.flatnonzero((rises.min(axis=0) >= 0) & (rises.sum(axis=0) > _FLAT * U.max()))
         wells = wells[(wells >= margin) & (wells < len(U) - margin)]
         curvature = rises.sum(axis=0)[wells[U[wells].argmin()]] / self.grid.dx**2 if len(wells) else 0.0
         return math.sqrt(max(curvature * self.inverse_mass, 0))
@@ -62,15 +71,15 @@ class Coordinate:
             return float(U.max())
         climbs = [np.maximum.accumulate(side) for side in (U[lowest:], U[lowest::-1])]
         drops = [top - side for top, side in zip(climbs, (U[lowest:], U[lowest::-1]), strict=True)]
-        passes = [top[drop > 0.02 * top + 1e-9 * U.max()] for top, drop in zip(climbs, drops, strict=True)]
+        passes = [top[drop > _LEAST_DROP * top + _FLAT * U.max()] for top, drop in zip(climbs, drops, strict=True)]
         return float(np.concatenate(passes).max(initial=0))
 
     @property
     def fold(self) -> int:
         """n, if this is a ring whose potential repeats n times; otherwise 1."""
         waves = np.abs(np.fft.rfft(self.potential))[1:]
-        strong = 1 + np.flatnonzero(waves > 3e-3 * waves.max())
-        is_flat = self.potential.max() <= 1e-9 * self.grid.hbar * abs(self.rotational_frequency)
+        strong = 1 + np.flatnonzero(waves > _FAINT_WAVE * waves.max())
+        is_flat = self.potential.max() <= _FLAT * self.grid.hbar * abs(self.rotational_frequency)
         return 1 if self.grid.kind != "ring" or is_flat else int(np.gcd.reduce(strong))
 
 
@@ -80,7 +89,7 @@ def coordinates(H: Operator) -> dict[int, Coordinate]:
         (in_x, in_p), grid, (lengths, elements) = mesh_profiles(block), block.space, block.diagonals
         hops, inverse_mass = np.abs(elements[lengths == 1]).ravel(), _curvature_at_minimum(in_p, grid.dp)
         # The link from the last point to the first has its centre at 0.
-        has_walls = bool(hops.size and hops[0] < 0.05 * hops.max())
+        has_walls = bool(hops.size and hops[0] < _NO_LINK * hops.max())
         if has_walls:
             # A wave on the ring of the mesh has a kink at the walls, so the mass is read off a row in the middle.
             inverse_mass = _inverse_mass_between_walls(block.matrix()[grid.N].real, grid)
@@ -102,7 +111,7 @@ def jump_at_seam(values: np.ndarray) -> float:
     if len(values) < 9:
         return 0.0
     step = abs(np.diff(values[[-2, -1, 0, 1]], 3)[0]) / 2
-    return float(step) if step > 2 * np.abs(np.diff(values, 3)).max() + 1e-9 * np.abs(values).max() else 0.0
+    return float(step) if step > 2 * np.abs(np.diff(values, 3)).max() + _FLAT * np.abs(values).max() else 0.0
 
 
 def broken_fold(axis: Coordinate) -> bool:

@@ -24,6 +24,8 @@ from liouv.support.errors import InputError
 from liouv.support.optional import Qobj, require_qutip
 
 _INPUT_TOLERANCE = 1e-8
+# A partial trace gathers about this many numbers at a time, which stay in the cache.
+_NUMBERS_AT_ONCE = 2**18
 
 
 class Auxiliaries(Protocol):
@@ -190,7 +192,7 @@ class State:
             )
             return state_of(space, left @ right.conj().T)
         first, second = storage_of(space).indices()
-        places, flat, step = storage_of(self.space).places, self.data.reshape(-1), 1 + 2**18 // space.size**2
+        places, flat, step = storage_of(self.space).places, self.data.reshape(-1), 1 + _NUMBERS_AT_ONCE // space.size**2
         batches = (table[:, start : start + step] for start in range(0, table.shape[1], step))
         return State(space, functools.reduce(np.add, (flat[places(b[first], b[second])].sum(axis=-1) for b in batches)))
 

@@ -27,13 +27,21 @@ def _is_state(value: object) -> bool:
 def tensor(*factors: OperatorLike | StateLike) -> Operator | State:
     """A ⊗ B ⊗ …, of operators or of states. The first factor varies slowest, as in QuTiP.
 
-    A bare array or Qobj is a factor of levels, and takes the ħ of the others. Beside a state or a ket, a
-    square one is a density matrix.
+    Args:
+        factors: operators or states. A bare array or Qobj is a factor of levels, and takes the ħ of the others.
+            Beside a state or a ket, a square one is a density matrix.
 
-    >>> grid = lv.Grid.box(5)
-    >>> start = lv.tensor([1, 0], lv.gaussian(grid))
-    >>> round(start.expect(lv.tensor(np.diag([1, -1]), lv.identity(grid))), 9)
-    1.0
+    Returns:
+        An Operator or a State on the product of their spaces.
+
+    Raises:
+        InputError: if operators and states are mixed, or their ħ differ.
+
+    Example:
+        >>> grid = lv.Grid.box(5)
+        >>> start = lv.tensor([1, 0], lv.gaussian(grid))
+        >>> round(start.expect(lv.tensor(np.diag([1, -1]), lv.identity(grid))), 9)
+        1.0
     """
     if (
         len(factors) == 1
@@ -72,15 +80,25 @@ def embedded(operator: Operator, space: Space, place: int) -> Operator:
 
 
 def adiabatic_projectors(H: Operator) -> list[Operator]:
-    """The projector on each adiabatic surface of H, lowest first. Their expectations are the adiabatic populations.
+    """P_s = Σ_x |s(x)⟩⟨s(x)| ⊗ |x⟩⟨x|: the projector on each adiabatic surface s.
 
-    At every point of the meshes, the part of H that is diagonal in the coordinates is diagonalised in the
-    levels. Surfaces that touch at a point share it equally.
+    At every point x of the meshes, the part of H that is diagonal in the coordinates is diagonalised in the levels.
+    Surfaces that touch at a point share it equally.
 
-    >>> grid = lv.Grid.box(5)
-    >>> H = lv.tensor(np.diag([1, -1]), lv.identity(grid))
-    >>> round(lv.tensor([0, 1], lv.gaussian(grid)).expect(lv.adiabatic_projectors(H)[0]), 9)
-    1.0
+    Args:
+        H: an Operator on a product of levels and meshes.
+
+    Returns:
+        A list of operators, lowest surface first. Their expectations are the adiabatic populations.
+
+    Raises:
+        InputError: if H has no levels, or is not Hermitian.
+
+    Example:
+        >>> grid = lv.Grid.box(5)
+        >>> H = lv.tensor(np.diag([1, -1]), lv.identity(grid))
+        >>> round(lv.tensor([0, 1], lv.gaussian(grid)).expect(lv.adiabatic_projectors(H)[0]), 9)
+        1.0
     """
     space = require_hermitian("H", checks.instance("H", H, Operator)).space  # type: ignore[type-abstract]
     places = list(meshes(space))

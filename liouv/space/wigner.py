@@ -28,11 +28,22 @@ def matrix_of(symbol: np.ndarray) -> np.ndarray:
 
 
 def star(a: ArrayLike, b: ArrayLike) -> np.ndarray:
-    """a ⋆ b: the symbol of the product of the operators whose symbols are the [p, q] arrays a and b.
+    """a ⋆ b: the symbol of the product of two operators.
 
-    >>> x = lv.position(lv.Grid.box(2))
-    >>> np.allclose(lv.star(x.symbol(), x.symbol()), (x @ x).symbol())
-    True
+    Args:
+        a: a symbol: a square [p, q] array of odd size.
+        b: another, of the same size.
+
+    Returns:
+        A complex [p, q] array.
+
+    Raises:
+        InputError: if an argument is not valid.
+
+    Example:
+        >>> x = lv.position(lv.Grid.box(2))
+        >>> np.allclose(lv.star(x.symbol(), x.symbol()), (x @ x).symbol())
+        True
     """
     a = checks.array("a", a)
     if a.ndim != 2 or a.shape[0] != a.shape[1] or len(a) % 2 == 0:
@@ -43,9 +54,20 @@ def star(a: ArrayLike, b: ArrayLike) -> np.ndarray:
 def moyal(a: ArrayLike, b: ArrayLike) -> np.ndarray:
     """a ⋆ b − b ⋆ a: the symbol of the commutator.
 
-    >>> x, p = lv.position(lv.Grid.box(2)), lv.momentum(lv.Grid.box(2))
-    >>> np.allclose(lv.moyal(x.symbol(), p.symbol()), (x @ p - p @ x).symbol())
-    True
+    Args:
+        a: a symbol: a square [p, q] array of odd size.
+        b: another, of the same size.
+
+    Returns:
+        A complex [p, q] array.
+
+    Raises:
+        InputError: if an argument is not valid.
+
+    Example:
+        >>> x, p = lv.position(lv.Grid.box(2)), lv.momentum(lv.Grid.box(2))
+        >>> np.allclose(lv.moyal(x.symbol(), p.symbol()), (x @ p - p @ x).symbol())
+        True
     """
     return star(a, b) - star(b, a)
 

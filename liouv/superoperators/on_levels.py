@@ -12,6 +12,9 @@ from liouv.space.operator import Operator, cleaned
 from liouv.superoperators.superoperator import Superoperator
 from liouv.support.memory import require_memory
 
+# A pair of entries has indices, a complex value, and the copies made on the way to the real form.
+_BYTES_A_PAIR = 100
+
 
 class Stages(NamedTuple):
     """direct + second·first. A dense AρB takes n⁴ numbers as one matrix, and n³ as two."""
@@ -38,7 +41,7 @@ def _entries(operator: Operator | None, size: int) -> tuple[np.ndarray, np.ndarr
 def _kronecker(c: complex, left: Operator | None, right: Operator | None, size: int) -> tuple[np.ndarray, ...]:
     """The rows, columns and values of ρ ↦ c·AρB."""
     (m, k, a), (j, n, b) = _entries(left, size), _entries(right, size)
-    require_memory(100 * len(a) * len(b), f"a dense operator on {size} levels", "keep fewer with levels=")
+    require_memory(_BYTES_A_PAIR * len(a) * len(b), f"a dense operator on {size} levels", "keep fewer with levels=")
     return np.add.outer(m * size, n).ravel(), np.add.outer(k * size, j).ravel(), np.outer(c * a, b).ravel()
 
 

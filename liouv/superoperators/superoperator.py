@@ -11,6 +11,8 @@ from liouv.space.waves import centred, halve, merge, omega_power
 from liouv.support.memory import require_memory
 
 Sandwich = tuple[complex, Operator | None, Operator | None]
+# A pair of displacements has its labels, its weight, and the copies made while they are merged.
+_BYTES_A_PAIR = 200
 
 
 @dataclass(frozen=True)
@@ -71,7 +73,7 @@ class Superoperator:
         size, one = self.space.size, identity(self.space)
         sandwiches = [(c, _on_mesh(left or one), _on_mesh(right or one)) for c, left, right in self.sandwiches]
         count = sum(len(left.coefficients) * len(right.coefficients) for _, left, right in sandwiches)
-        require_memory(200 * count, "a product of two dense operators", "lower N or use a sparser coupling")
+        require_memory(_BYTES_A_PAIR * count, "a product of two dense operators", "lower N or use a sparser coupling")
         labels, values = [np.zeros((4, 0), dtype=np.int64)], [np.zeros(0, dtype=complex)]
         for c, left, right in sandwiches:
             first, second, weights = displacement_pairs(left, right)

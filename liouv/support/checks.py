@@ -17,6 +17,10 @@ from liouv.support.optional import Qobj
 T = TypeVar("T")
 Times = ArrayLike
 EPS = float(np.finfo(float).eps)
+# The round-off that a product with a generator, or a small eigenvalue problem, leaves.
+NOISE = 100 * EPS
+# Two values of a function that differ by less, relatively, differ only in how they were summed.
+_SAME_VALUE = 1e-6
 
 
 def reject(name: str, wanted: str, value: object) -> NoReturn:
@@ -173,7 +177,7 @@ def _depends_on_company(function: Callable[..., ArrayLike], points: np.ndarray, 
             # A function meant for arrays, such as U − min(U), is constant or undefined on single points.
             return bool(
                 np.ptp(np.abs(alone)) > 0
-                and np.abs(alone - together[chosen]).max() > 1e-6 * np.abs(together + 0j).max()
+                and np.abs(alone - together[chosen]).max() > _SAME_VALUE * np.abs(together + 0j).max()
             )
     except Exception:
         return False

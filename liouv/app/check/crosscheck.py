@@ -31,6 +31,14 @@ T = TypeVar("T")
 # What QuTiP does in about a minute: unknowns × radians for an evolution, unknowns for the rest.
 _MOST_WORK, _MOST_UNKNOWNS = 1.5e9, 1e6
 _MOST_FOR_STEADY, _MOST_FOR_STEADY_HIERARCHY, _MOST_FOR_MODES = 3e5, 1.2e4, 1e4
+# The default run covers this many of the fastest times, and the drives are looked at so often for those.
+_FASTEST_TIMES, _DRIVE_SAMPLES = 200, 33
+# QuTiP's tolerances are absolute, so it gets a unit of time in which the fastest rate is this.
+_FASTEST_FOR_QUTIP = 20
+# The default start falls off this fast, so that it lies in the low levels and has no symmetry.
+_START_DECAY = 0.3
+# Relative to the fastest rate: two rates this close may come in either order.
+_TIE = 1e-6
 
 
 class Check(NamedTuple):
@@ -86,7 +94,7 @@ def _default_start(space: Space) -> State:
         return gaussian(space, space.centre + space.dx, space.dp)
     if len(space.factors) > 1:
         return tensor(*map(_default_start, space.factors))  # type: ignore[return-value]
-    psi = np.exp((1j - 0.3) * np.sqrt(np.arange(space.size)))
+    psi = np.exp((1j - _START_DECAY) * np.sqrt(np.arange(space.size)))
     if isinstance(space, KeptLevels):
         return State.from_wavefunction(
             space.whole, space.vectors @ (psi - space.highest @ (space.highest.conj().T @ psi))
@@ -110,21 +118,35 @@ def crosscheck(
     max_step: float | None = None,
     show: bool = True,
 ) -> Comparison:
-    """Rebuild the model in QuTiP, and compare an evolution, the steady state and the k slowest modes.
+    """Rebuild the model in QuTiP, and compare an evolution, the steady state and the slowest modes.
 
-    Prints the table unless `show` is false. The result is true if every difference is within `tol`.
-    By default a wave packet off the origin is followed for a few hundred of the fastest oscillations.
+    Args:
+        L: the equation, from `heom`, `qfpe`, `qhfpe` or `lindblad`.
+        start: the state to evolve; by default a wave packet off the origin.
+        times: the times to compare at; by default a few hundred of the fastest oscillations.
+        k: how many modes to compare.
+        tol: the largest difference that passes.
+        max_step: with a drive, the longest step.
+        show: whether to print the table.
 
-    >>> L = lv.heom(np.diag([0.0, 1.0]), (lv.DrudeBath(0.1, 1.0, 1.0), [[0, 1], [1, 0]]), depth=2)
-    >>> lv.crosscheck(L, show=False).passed
-    True
+    Returns:
+        A Comparison, which is true if every difference is within `tol`.
+
+    Raises:
+        InputError: if an argument is not valid, or QuTiP is not installed.
+        TooLargeError: if the model is too large for QuTiP.
+
+    Example:
+        >>> L = lv.heom(np.diag([0.0, 1.0]), (lv.DrudeBath(0.1, 1.0, 1.0), [[0, 1], [1, 0]]), depth=2)
+        >>> lv.crosscheck(L, show=False).passed
+        True
     """
     size = checks.instance("L", L, Generator).shape[0]
     k, tol = checks.integer("k", k, 0, size), checks.tolerance("tol", tol)
     start = _default_start(L.frame) if start is None else as_state("start", start, L.space, not L.keeps_trace).reduced()
     times = None if times is None else np.unique(checks.times("times", times))
     factors = np.abs(
-        [L.factors(t) for t in (np.zeros(1) if times is None else np.linspace(times[0], times[-1], 33))]
+        [L.factors(t) for t in (np.zeros(1) if times is None else np.linspace(times[0], times[-1], _DRIVE_SAMPLES))]
     ).max(axis=0)
     fastest = np.maximum(factors, L.hamiltonian.resting_factors()) @ list(map(_frequency_range, L.hamiltonian.parts))
     fastest = (
@@ -132,13 +154,13 @@ def crosscheck(
         or -L.decay_rates.min()
         or 1.0
     )
-    times = np.linspace(0, 200 / fastest, 5) if times is None else times
+    times = np.linspace(0, _FASTEST_TIMES / fastest, 5) if times is None else times
     work = size * fastest * np.ptp(times) / _MOST_WORK
     if work > 1 or size > _MOST_UNKNOWNS:
         advice = _smaller_mesh(L, max(work, (size / _MOST_UNKNOWNS) ** 1.5), 3)
         raise TooLargeError(f"{size:,} unknowns up to t = {times[-1]:g} is too large for QuTiP; {advice}")
 
-    peer, building = _timed(lambda: Peer(L, fastest / 20))
+    peer, building = _timed(lambda: Peer(L, fastest / _FASTEST_FOR_QUTIP))
     run, ours = _timed(lambda: evolve(L, start, times, max_step=max_step))
     states, theirs = _timed(lambda: peer.evolve(start.density_matrix(), times, max_step))
     distances = [_trace_distance(a.density_matrix(), b) for a, b in zip(run.states, states, strict=True)]
@@ -184,6 +206,6 @@ def _compare_eigenvalues(L: Generator, peer: Peer, k: int) -> Check:
     expected, theirs = _timed(lambda: peer.eigenvalues(values))
     # Each of ours must be one of theirs, and each of theirs that is clearly slower than our last one of ours.
     apart, scale = np.abs(values[:, None] - np.append(expected, expected.conj())), np.abs(values).max()
-    slower = np.tile(expected.real, 2) > values.real.min() + 1e-6 * scale
+    slower = np.tile(expected.real, 2) > values.real.min() + _TIE * scale
     difference = max(apart.min(axis=1).max(), apart.min(axis=0)[slower].max(initial=0))
     return Check(f"{len(values)} slowest eigenvalues", float(difference / scale), ours, theirs)

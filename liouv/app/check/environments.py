@@ -16,6 +16,9 @@ from liouv.support.optional import require_qutip
 if TYPE_CHECKING:
     from qutip import ExponentialBosonicEnvironment
 
+# This near critical damping, QuTiP's residues lose their digits.
+_CRITICAL = 1e-6
+
 
 def _overdamped(bath: BrownianBath, hbar: float) -> ExponentialBath:
     """By the residues of J·coth, since QuTiP's formula holds only below critical damping."""
@@ -32,7 +35,7 @@ def environment_of(bath: Bath, hbar: float, rate: float, size: float) -> tuple[E
     """The exponents and the terminator, in a unit of time 1/rate and for a coupling that is divided by its `size`."""
     qutip = require_qutip("the cross-check")
     if isinstance(bath, DrudeBath | BrownianBath) and bath.beta < np.inf:
-        critical = isinstance(bath, BrownianBath) and abs(bath.zeta / bath.omega0 - 2) < 1e-6
+        critical = isinstance(bath, BrownianBath) and abs(bath.zeta / bath.omega0 - 2) < _CRITICAL
         if bath.is_repaired(hbar) or critical or (isinstance(bath, BrownianBath) and bath.expansion == "pade"):
             raise InputError(
                 f"QuTiP has no sound expansion of {bath}: it diverges near a Matsubara frequency and at "

@@ -11,6 +11,11 @@ from liouv.generator.generator import Generator
 from liouv.space.levels import KeptLevels
 from liouv.support.optional import require_qutip
 
+# Up to this size, dense diagonalisation takes about a second.
+_LARGEST_DENSE = 1200
+# Shifts stay this share of a rate away from an eigenvalue, which keeps the LU regular.
+_OFFSET = 1e-3
+
 
 class Peer:
     """Takes and gives the user's density matrices and times. `rate` is a typical frequency of the model."""
@@ -73,8 +78,8 @@ class Peer:
         Only slower modes lie nearer to i·Im λ than λ does. ARPACK's which="LR" often settles on wrong ones.
         """
         matrix, slowest = self._matrix, slowest / self._rate
-        size, offset = matrix.shape[0], 1e-3 * np.abs(slowest.real).max()
-        if size <= 1200:
+        size, offset = matrix.shape[0], _OFFSET * np.abs(slowest.real).max()
+        if size <= _LARGEST_DENSE:
             return self._rate * np.linalg.eigvals(matrix.toarray())
         start, found = np.random.default_rng(0).standard_normal(size), []
         for shift in offset * (1 + 1j * np.unique(np.round(np.abs(slowest.imag) / offset))):

@@ -90,7 +90,7 @@ class Rebuilt:
             environment, delta = environment_of(bath, self._hbar, self._rate, size)
             baths.append((environment, V))
             terminator += self._qutip.system_terminator(V, delta)
-            if L.counter_terms[number]:
+            if L.baths.counter_terms[number]:
                 H = H - sum(exponent.coefficient / exponent.vk for exponent in environment.exponents).imag * V * V
         own = self._liouvillian(H) + terminator
         if not isinstance(L.hierarchy, ChosenHierarchy):

@@ -14,6 +14,10 @@ _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 # A spreadsheet's #N/A or #DIV/0! is a damaged value, not a comment.
 _COMMENT = re.compile(r"(^|\s)(#(?!N/A|[A-Z/0]+[!?])|%|!|//).*")
 Row = tuple[int, list[str]]
+# No row of numbers is longer, and the search for a comment in a longer one would be slow.
+_LONGEST_LINE = 100_000
+# So many lines at each end are enough to tell the delimiter.
+_LINES_SAMPLED = 100
 
 
 def _split(line: str, delimiter: str) -> list[str]:
@@ -31,13 +35,14 @@ def _numeric_columns(fields: list[str]) -> tuple[int, ...]:
 def _data_rows(text: str, name: str) -> tuple[list[Row], tuple[int, ...], str]:
     """The rows below the headings, their columns of numbers, and the delimiter."""
     plain = unicodedata.normalize("NFKC", text).replace("−", "-")
-    cleaned = (_COMMENT.sub("", line[:100_000]).rstrip() for line in plain.split("\n"))
+    cleaned = (_COMMENT.sub("", line[:_LONGEST_LINE]).rstrip() for line in plain.split("\n"))
     lines = [(number, line) for number, line in enumerate(cleaned, 1) if line.strip(' \t,;|"')]
 
     def merit(mark: str) -> tuple[int, int]:
         # A comma before a space is no decimal mark, as in "10, 2.5".
         rows = [
-            _split(line.replace(", ", ",x ") if mark == " " else line, mark) for _, line in lines[:100] + lines[-100:]
+            _split(line.replace(", ", ",x ") if mark == " " else line, mark)
+            for _, line in lines[:_LINES_SAMPLED] + lines[-_LINES_SAMPLED:]
         ]
         counts = [(len(_numeric_columns(fields)), sum(map(bool, fields))) for fields in rows]
         return sum(numbers >= 2 for numbers, _ in counts), sum(numbers == filled for numbers, filled in counts)

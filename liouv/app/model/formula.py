@@ -19,11 +19,15 @@ Numbers = np.ndarray | complex
 LONGEST = 10_000
 DEEPEST = 150
 _UNARY = "sin cos tan sinh cosh tanh arcsin arccos arctan exp log log10 sqrt abs sign floor"
+# Beyond this a whole number is no float.
+_MOST_BITS = 1000
+# Relative to the mesh: this near the edge of a step, a point is on it.
+_ON_THE_EDGE = 1e-13
 
 
 def _step(x: np.ndarray) -> np.ndarray:
     """A point on the edge, or within round-off of it, counts half to each side."""
-    return np.heaviside(np.where(np.abs(x) <= 1e-13 * np.median(np.abs(x)), 0 * x, x), 0.5)
+    return np.heaviside(np.where(np.abs(x) <= _ON_THE_EDGE * np.median(np.abs(x)), 0 * x, x), 0.5)
 
 
 FUNCTIONS: dict[str, tuple[Callable[..., np.ndarray], int]] = {
@@ -80,7 +84,7 @@ def _check(node: ast.AST, names: set[str], depth: int) -> None:
         if len(node.args) != FUNCTIONS[node.func.id][1]:
             raise InputError(f"{node.func.id} takes {FUNCTIONS[node.func.id][1]} argument(s), not {len(node.args)}")
     elif isinstance(node, ast.Constant) and type(node.value) in (int, float, complex):
-        if isinstance(node.value, int) and node.value.bit_length() > 1000:
+        if isinstance(node.value, int) and node.value.bit_length() > _MOST_BITS:
             raise InputError("it has a number that is too large")
     elif not (isinstance(node, ast.BinOp | ast.UnaryOp) and type(node.op) in ARITHMETIC):
         comma = " (the decimal mark is a point)" if isinstance(node, ast.Tuple) else ""

@@ -18,6 +18,10 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+# Plain text is half zeros in UTF-16 and three quarters zeros in UTF-32.
+_ZEROS_OF_UTF_32 = 0.65
+# Each mended line costs one more reading of the file.
+_MOST_MENDED = 1000
 
 
 def read_text(path: Path, largest: int) -> str:
@@ -33,10 +37,9 @@ def read_text(path: Path, largest: int) -> str:
         raise InputError(f"{path} is larger than the limit of {largest // 10**6} MB")
     encoding = next((name for mark, name in _MARKS if raw.startswith(mark)), "utf-8")
     if encoding == "utf-8" and raw.count(0) > len(raw) // 4:
-        width = 32 if raw.count(0) > 0.65 * len(raw) else 16
-        encoding = (
-            f"utf-{width}-{'le' if raw[width // 8 - 1 :: width // 8].count(0) > raw[:: width // 8].count(0) else 'be'}"
-        )
+        width = 32 if raw.count(0) > _ZEROS_OF_UTF_32 * len(raw) else 16
+        first_bytes, last_bytes = raw[:: width // 8], raw[width // 8 - 1 :: width // 8]
+        encoding = f"utf-{width}-{'le' if last_bytes.count(0) > first_bytes.count(0) else 'be'}"
     text = raw.decode(encoding, errors="replace").replace("\ufeff", "").rstrip("\x1a\0")
     if "\0" in text:
         raise InputError(
@@ -62,7 +65,7 @@ def blaming_encoding(text: str, name: str) -> Iterator[None]:
 
 def parse_toml(text: str, name: str) -> dict[str, object]:
     lines = text.replace("\xa0", " ").split("\n")
-    for _ in range(1000):
+    for _ in range(_MOST_MENDED):
         try:
             data = tomllib.loads("\n".join(lines))
             break

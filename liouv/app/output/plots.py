@@ -62,10 +62,23 @@ def _kept_states(run: Evolution) -> list[State]:
 
 
 def plot_wigner(state: State, ax: Axes | None = None, *, smooth: bool = False, colorbar: bool = True) -> Axes:
-    """W(x, p) as a density, red where positive and blue where negative. `smooth` removes the mirror images.
+    """W(x, p) as a density, red where positive and blue where negative.
 
-    >>> lv.plot_wigner(lv.gaussian(lv.Grid.box(10)), smooth=True).get_xlabel()
-    'x'
+    Args:
+        state: a State on one mesh.
+        ax: the Matplotlib axes to draw on; by default those of a new figure.
+        smooth: whether to remove the mirror images of the discrete transform.
+        colorbar: whether to add one.
+
+    Returns:
+        The axes.
+
+    Raises:
+        InputError: if an argument is not valid.
+
+    Example:
+        >>> lv.plot_wigner(lv.gaussian(lv.Grid.box(10)), smooth=True).get_xlabel()
+        'x'
     """
     density, grid, ax = _density(state, smooth), on_one_mesh(state)[1], _axes(ax)
     limit, across, up = np.abs(density).max() or 1.0, grid.size * grid.dx / 2, grid.size * grid.dp / 2
@@ -80,10 +93,23 @@ def plot_wigner(state: State, ax: Axes | None = None, *, smooth: bool = False, c
 def plot_marginals(
     result: State | Evolution, ax: Axes | None = None, *, axis: str = "x", times: checks.Times | None = None
 ) -> Axes:
-    """The probability density in "x" or "p", of a state or of a run at some of its times.
+    """The probability density P(x) or P(p).
 
-    >>> lv.plot_marginals(lv.gaussian(lv.Grid.box(10)), axis="p").get_ylabel()
-    'P(p)'
+    Args:
+        result: a State or an Evolution.
+        ax: the Matplotlib axes to draw on; by default those of a new figure.
+        axis: "x" or "p".
+        times: those of an Evolution's times to show.
+
+    Returns:
+        The axes.
+
+    Raises:
+        InputError: if an argument is not valid.
+
+    Example:
+        >>> lv.plot_marginals(lv.gaussian(lv.Grid.box(10)), axis="p").get_ylabel()
+        'P(p)'
     """
     checks.choice("axis", axis, ("x", "p"))
     curves = [("", result)] if isinstance(result, State) else snapshots(result, times, 6)
@@ -134,11 +160,22 @@ def draw_columns(ax: Axes, axis: np.ndarray, columns: list[tuple[str, np.ndarray
 
 
 def plot_observables(run: Evolution, ax: Axes | None = None) -> Axes:
-    """Each observable against time.
+    """Each observable ⟨A⟩ against time.
 
-    >>> run = lv.evolve(lv.lindblad(np.eye(2)), [1, 0], [0, 1], {"one": np.eye(2)})
-    >>> lv.plot_observables(run).get_ylabel()
-    'one'
+    Args:
+        run: an Evolution with observables.
+        ax: the Matplotlib axes to draw on; by default those of a new figure.
+
+    Returns:
+        The axes.
+
+    Raises:
+        InputError: if an argument is not valid.
+
+    Example:
+        >>> run = lv.evolve(lv.lindblad(np.eye(2)), [1, 0], [0, 1], {"one": np.eye(2)})
+        >>> lv.plot_observables(run).get_ylabel()
+        'one'
     """
     checks.instance("run", run, Evolution)
     draw_columns(ax := _axes(ax), run.times, list(run.expect.items()))
@@ -147,11 +184,22 @@ def plot_observables(run: Evolution, ax: Axes | None = None) -> Axes:
 
 
 def plot_eigenvalues(modes: Spectrum, ax: Axes | None = None) -> Axes:
-    """The eigenvalues in the complex plane, the darker the more of the steady state takes part in the mode.
+    """The eigenvalues λ in the complex plane, the darker the more of the steady state takes part in the mode.
 
-    >>> L = lv.lindblad(np.diag([0.0, 1.0]), jumps=[[[0, 1], [0, 0]]])
-    >>> lv.plot_eigenvalues(lv.relaxation_spectrum(L, k=4)).get_xlabel()
-    'Re λ'
+    Args:
+        modes: a Spectrum.
+        ax: the Matplotlib axes to draw on; by default those of a new figure.
+
+    Returns:
+        The axes.
+
+    Raises:
+        InputError: if an argument is not valid.
+
+    Example:
+        >>> L = lv.lindblad(np.diag([0.0, 1.0]), jumps=[[[0, 1], [0, 0]]])
+        >>> lv.plot_eigenvalues(lv.relaxation_spectrum(L, k=4)).get_xlabel()
+        'Re λ'
     """
     values, ax = checks.instance("modes", modes, Spectrum).eigenvalues, _axes(ax)
     ax.axvline(0, color="0.8", linewidth=1)
@@ -187,11 +235,24 @@ def draw_levels(
 
 
 def plot_levels(H: Operator, count: int = 6, state: State | None = None, ax: Axes | None = None) -> Axes:
-    """The potential of H on a mesh with its lowest `count` levels, coloured by their populations in `state`.
+    """The potential U(x) with its lowest levels.
 
-    >>> grid = lv.Grid.box(15)
-    >>> lv.plot_levels(lv.kinetic(grid, order=4) + lv.harmonic(grid, order=4), 4).get_ylabel()
-    'energy'
+    Args:
+        H: a Hamiltonian on one mesh.
+        count: how many levels.
+        state: a state whose populations colour them.
+        ax: the Matplotlib axes to draw on; by default those of a new figure.
+
+    Returns:
+        The axes.
+
+    Raises:
+        InputError: if an argument is not valid.
+
+    Example:
+        >>> grid = lv.Grid.box(15)
+        >>> lv.plot_levels(lv.kinetic(grid, order=4) + lv.harmonic(grid, order=4), 4).get_ylabel()
+        'energy'
     """
     grid = checks.instance("the space of H", checks.instance("H", H, Operator).space, Grid)  # type: ignore[type-abstract]
     energies, vectors = eigensystem(H, checks.integer("count", count, 1, grid.size))
@@ -209,12 +270,26 @@ def plot_sweep(
     axis: str = "auto",
     label: str | None = None,
 ) -> Axes:
-    """`results` with their error bars against `values`. `axis` is "linear", "log", "auto" or "arrhenius".
+    """Results against a parameter, with their error bars.
 
-    With "arrhenius" the values are temperatures in kelvin, and the results lie on a log axis against 1000/T.
+    Args:
+        values: those of the parameter.
+        results: one for each value.
+        errors: one for each result.
+        ax: the Matplotlib axes to draw on; by default those of a new figure.
+        axis: "linear", "log", "auto" or "arrhenius". With the last the values are temperatures in kelvin, and the
+            results lie on a log axis against 1000/T.
+        label: the curve's name in the legend.
 
-    >>> lv.plot_sweep([200, 300], [1e3, 1e6], [1e2, 1e4], axis="arrhenius").get_yscale()
-    'log'
+    Returns:
+        The axes.
+
+    Raises:
+        InputError: if an argument is not valid.
+
+    Example:
+        >>> lv.plot_sweep([200, 300], [1e3, 1e6], [1e2, 1e4], axis="arrhenius").get_yscale()
+        'log'
     """
     checks.choice("axis", axis, ("auto", "linear", "log", "arrhenius"))
     x = checks.real_list("values", values)
@@ -236,8 +311,21 @@ def plot_sweep(
 def plot_bath(bath: BathLike, ax: Axes | None = None, *, times: checks.Times | None = None, hbar: float = 1.0) -> Axes:
     """|C(t)| by quadrature, and the error of the bath's expansion.
 
-    >>> len(lv.plot_bath(lv.DrudeBath(0.1, 1.0, 1.0), times=[1, 2]).lines)
-    2
+    Args:
+        bath: a bath with memory, or a QuTiP environment.
+        ax: the Matplotlib axes to draw on; by default those of a new figure.
+        times: by default a few of the bath's decay times.
+        hbar: that of the system.
+
+    Returns:
+        The axes.
+
+    Raises:
+        InputError: if an argument is not valid.
+
+    Example:
+        >>> len(lv.plot_bath(lv.DrudeBath(0.1, 1.0, 1.0), times=[1, 2]).lines)
+        2
     """
     bath = checks.instance("bath", as_bath(bath), Bath)  # type: ignore[type-abstract]
     times = bath.memory_times(hbar) if times is None else times
@@ -252,10 +340,23 @@ def plot_bath(bath: BathLike, ax: Axes | None = None, *, times: checks.Times | N
 def animate(
     run: Evolution, path: str | os.PathLike[str] | None = None, ax: Axes | None = None, *, smooth: bool = False
 ) -> FuncAnimation:
-    """The Wigner function over time, as a Matplotlib animation; rank 0 saves it as a GIF if `path` is given.
+    """W(x, p) over time.
 
-    >>> run = lv.evolve(lv.lindblad(lv.kinetic(lv.Grid.ring(6))), lv.gaussian(lv.Grid.ring(6)), [0, 1])
-    >>> film = lv.animate(run, "packet.gif")
+    Args:
+        run: an Evolution.
+        path: a file in which rank 0 saves it as a GIF.
+        ax: the Matplotlib axes to draw on; by default those of a new figure.
+        smooth: whether to remove the mirror images of the discrete transform.
+
+    Returns:
+        A Matplotlib animation.
+
+    Raises:
+        InputError: if the run kept no states, or they are not on one mesh.
+
+    Example:
+        >>> run = lv.evolve(lv.lindblad(lv.kinetic(lv.Grid.ring(6))), lv.gaussian(lv.Grid.ring(6)), [0, 1])
+        >>> film = lv.animate(run, "packet.gif")
     """
     from matplotlib.animation import FuncAnimation
 

@@ -48,13 +48,26 @@ def package_versions() -> dict[str, str]:
 
 
 def save(path: str | os.PathLike[str], *results: Result, overwrite: bool = False) -> None:
-    """Write Results, or at most one each of Evolution, State or Rate, Spectrum and Cycle. Only rank 0 writes.
+    """Write results to an HDF5 file. Only rank 0 writes.
 
     States are stored without their auxiliaries; a checkpoint of `evolve` has those.
 
-    >>> lv.save("upper.h5", lv.eigenstate(np.diag([0.0, 1.0]), 1))
-    >>> lv.load("upper.h5").steady.populations().round(9).tolist()
-    [0.0, 1.0]
+    Args:
+        path: the file.
+        results: Results, or at most one each of Evolution, State or Rate, Spectrum and Cycle.
+        overwrite: whether an existing file may be replaced.
+
+    Returns:
+        None.
+
+    Raises:
+        InputError: if the file exists, or a result cannot be stored.
+        LiouvError: if the file cannot be written. What was there before is intact.
+
+    Example:
+        >>> lv.save("upper.h5", lv.eigenstate(np.diag([0.0, 1.0]), 1))
+        >>> lv.load("upper.h5").steady.populations().round(9).tolist()
+        [0.0, 1.0]
     """
     whole = results[0] if len(results) == 1 and isinstance(results[0], Results) else _collected(results)
     path = _as_path(path)
@@ -174,11 +187,21 @@ def _write_table(group: Group, table: Table) -> None:
 
 
 def load(path: str | os.PathLike[str]) -> Results:
-    """Read a file of results, or the one in a folder that `liouv run` wrote.
+    """Read stored results, of any format so far.
 
-    >>> lv.save("packet.h5", lv.gaussian(lv.Grid.ring(3)))
-    >>> lv.load("packet.h5").grid.N
-    3
+    Args:
+        path: a file of results, or a folder that `liouv run` wrote.
+
+    Returns:
+        The Results.
+
+    Raises:
+        InputError: if the file is missing, damaged, or of a newer format.
+
+    Example:
+        >>> lv.save("packet.h5", lv.gaussian(lv.Grid.ring(3)))
+        >>> lv.load("packet.h5").grid.N
+        3
     """
     path = _as_path(path)
     with reading_hdf5(path / FILE_NAME if path.is_dir() else path, KIND, FORMAT) as file:

@@ -16,6 +16,11 @@ from liouv.support.errors import ConvergenceError
 if TYPE_CHECKING:
     from petsc4py.PETSc import KSP
 
+# The singular values cost a dense decomposition, so they are asked for only every few steps.
+_STEPS_BETWEEN_GAINS = 5
+# Spare vectors of the first, narrow search; and the width past which SLEPc's orthogonalising outweighs its gain.
+_SPARE_VECTORS, _WIDEST = 24, 300
+
 
 class PetscBackend(Backend):
     name = "petsc"
@@ -94,7 +99,7 @@ class PetscBackend(Backend):
             watch(step, residual)
             # A restart forgets the singular values, and not every method that the user may choose has them.
             if (
-                step % 5 == 0
+                step % _STEPS_BETWEEN_GAINS == 0
                 and solver.getType().endswith("gmres")
                 and (least := solver.computeExtremeSingularValues()[1]) > 0
             ):
@@ -125,11 +130,11 @@ class PetscBackend(Backend):
         self, apply: LinearMap, start: np.ndarray, count: int, widest: int, tolerance: float, budget: int
     ) -> Found:
         # SLEPc fills its whole space before it looks at the results, so a narrow one is tried first.
-        narrow = 2 * count + 24
+        narrow = 2 * count + _SPARE_VECTORS
         if widest > 2 * narrow:
             with contextlib.suppress(ConvergenceError):
                 return self._krylov_schur(apply, start, count, narrow, tolerance, 3 * narrow)
-        return self._krylov_schur(apply, start, count, min(widest, max(300, 2 * narrow)), tolerance, budget)
+        return self._krylov_schur(apply, start, count, min(widest, max(_WIDEST, 2 * narrow)), tolerance, budget)
 
     def _krylov_schur(
         self, apply: LinearMap, start: np.ndarray, count: int, subspace: int, tolerance: float, budget: int

@@ -18,6 +18,8 @@ if TYPE_CHECKING:
 _WORKSPACE_TOO_SMALL = (-8, -9, -14, -15, -17, -20)
 _OUT_OF_MEMORY = (-5, -7, -13, -19)
 _APPROXIMATE_MINIMUM_FILL = 2
+# Each try has four times the spare workspace, starting from at least this many percent.
+_TRIES, _LEAST_SPARE = 6, 10
 
 
 def factorize(objects: Objects, rows: sparse.csr_array, shift: complex) -> LinearMap:
@@ -51,7 +53,7 @@ def _interleave(objects: Objects, rows: sparse.csr_array, frequency: float) -> s
 def _factorized(objects: Objects, matrix: Mat) -> KSP:
     """A KSP that holds the factors. MUMPS guesses its workspace, so a shortage is retried with more."""
     use_mumps, extra = session.has_mumps(objects.session), None
-    for _ in range(6):
+    for _ in range(_TRIES):
         ksp = objects.solver(objects.PETSc.KSP, "lu_")
         ksp.setOperators(matrix)
         ksp.setType("preonly")
@@ -65,7 +67,7 @@ def _factorized(objects: Objects, matrix: Mat) -> KSP:
         if pc.getType() != "lu" or pc.getFactorSolverType() != "mumps":
             return ksp
         factors = objects.own(pc.getFactorMatrix())
-        code, extra = factors.getMumpsInfog(1), 4 * max(factors.getMumpsIcntl(14), 10)
+        code, extra = factors.getMumpsInfog(1), 4 * max(factors.getMumpsIcntl(14), _LEAST_SPARE)
         if code >= 0:
             return ksp
         factors.destroy()

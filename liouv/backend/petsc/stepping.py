@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from liouv.backend.base import Integrator, Ode, OnStep
+from liouv.backend.base import FIRST_STEP, Integrator, Ode, OnStep
 from liouv.backend.petsc.objects import Objects, reason_name
 from liouv.support.errors import ConvergenceError
 
@@ -14,6 +14,8 @@ if TYPE_CHECKING:
     from petsc4py.PETSc import TS, Mat, Vec
 
 _NO_LIMIT = 2**31 - 1
+# A drive that jumps needs dozens of rejections before the step is short enough.
+_MOST_REJECTIONS = 100
 
 
 def _explicit(objects: Objects, ts: TS, ode: Ode) -> dict[str, str | float]:
@@ -50,12 +52,12 @@ def integrator(objects: Objects, ode: Ode) -> Integrator:
     ts.setMaxSteps(_NO_LIMIT)
     ts.setMaxSNESFailures(_NO_LIMIT)
     # Not by its option, which PETSc 3.25 renamed.
-    ts.setMaxStepRejections(100)
+    ts.setMaxStepRejections(_MOST_REJECTIONS)
     ts.setErrorIfStepFails(False)
     defaults |= {"ts_adapt_dt_max": min(ode.max_step, 1e20)}
     with objects.options(ts, defaults, {"ts_exact_final_time": "matchstep"}):
         ts.setSolution(state)
-    step = min(0.1, ode.max_step)
+    step = min(FIRST_STEP, ode.max_step)
 
     def advance(values: np.ndarray, duration: float, on_step: OnStep) -> np.ndarray:
         def after_step(ts: TS) -> None:

@@ -17,6 +17,16 @@ from liouv.support.errors import ConvergenceError
 _CONTRAST = 0.4
 # In products. A shorter filter needs fewer in all, but more vectors; at this length the two cost alike.
 _BEST_FILTER, _LONGEST_FILTER = 200, 3e5
+# The first duration, in units of 1/radius. Irrational, so that no round frequency is aliased onto another.
+_FIRST_DURATION = 5 * math.pi
+# A short power sequence shows no more Ritz values than this. One that shows fewer has damped the rest to about that.
+_MOST_WATCHED, _UNSEEN_CONTRAST = 12, 0.1
+# Passes of the sharp filter that gain the five digits from the tolerance to round-off.
+_POLISHING_PASSES = 12
+# The share of noise in a first guess: enough to converge from, and too little to undo the probing.
+_NOISE = 1e-4
+# Relative to ‖L‖: how far the shift stays from the target, so that the factors keep ten digits.
+_OFFSET = 1e-6
 
 
 class Filter(Protocol):
@@ -56,12 +66,11 @@ class DecayFilter(FixedPropagator):
         self.sectors: Sequence[Parity | None] = [*parities(system.L, system.layout)] or [None]
         self.parity = self.sectors[0]
         self._start: np.ndarray | None = self.random()
-        # Irrational, so that no round frequency is aliased onto another.
-        duration, watched = 5 * math.pi / self.ellipse.radius, min(count + 2, 12)
+        duration, watched = _FIRST_DURATION / self.ellipse.radius, min(count + 2, _MOST_WATCHED)
         while True:
             self.set_duration(duration)
             moduli = np.abs(outer_eigenvalues(system.backend, self._powers(watched + 8)))
-            contrast = moduli[watched - 1] / moduli[0] if len(moduli) >= watched else 0.1
+            contrast = moduli[watched - 1] / moduli[0] if len(moduli) >= watched else _UNSEEN_CONTRAST
             stretch = math.log(_CONTRAST) / math.log(np.clip(contrast, 0.01, 1 - 1e-9))
             duration *= min(stretch, 4)
             if stretch < 4:
@@ -73,7 +82,7 @@ class DecayFilter(FixedPropagator):
 
     @property
     def polishing_passes(self) -> int:
-        return math.ceil(12 * self._sharp / self.duration)
+        return math.ceil(_POLISHING_PASSES * self._sharp / self.duration)
 
     def sharpen(self) -> bool:
         if is_blunt := self.duration < self._sharp:
@@ -83,7 +92,7 @@ class DecayFilter(FixedPropagator):
     def first_guess(self) -> np.ndarray:
         """What the probing left, once. Without some noise, a mode that it wiped out could not come back."""
         start, self._start = self._start, None
-        return self.random() if start is None else start + 1e-4 / math.sqrt(self.system.unknowns) * self.random()
+        return self.random() if start is None else start + _NOISE / math.sqrt(self.system.unknowns) * self.random()
 
     def _powers(self, count: int) -> Iterator[np.ndarray]:
         vector = self.random() if self._start is None else self._start
@@ -102,7 +111,7 @@ class TargetFilter:
     polishing_passes = 1
 
     def __init__(self, system: System, target: complex, approach: Approach) -> None:
-        self._target, self._offset = target, 1e-6 * system.scale
+        self._target, self._offset = target, _OFFSET * system.scale
         shift = (target if target.imag else target.real) + self._offset
         self._resolvent = Resolvent(system, shift, approach)
         self.name, self.parts = f"shift-and-invert by {self._resolvent.name}", 2 if target.imag else 1

@@ -12,6 +12,12 @@ from liouv.support.errors import ConvergenceError
 _MOST_STEPS = 60
 # A mode with a smaller share of the signal is not seen at all.
 _UNSEEN = 1e-9
+# The errors of the solves add up over the steps, so each gets this share of the tolerance, and never more than that.
+_SHARE_OF_A_SOLVE, _ROUGHEST_SOLVE = 1 / 30, 1e-3
+# A solve that misses its precision this many times over has either stalled or met round-off.
+_MISSED = 10
+# Relative: a residual, or a new direction, that is only round-off.
+_ROUND_OFF = 1e-13
 
 
 class Signal(NamedTuple):
@@ -38,12 +44,12 @@ def slow_signal(
     basis = start[None] / length
     readings = [readout(start / length)]
     projected = np.zeros((_MOST_STEPS + 1, _MOST_STEPS))
-    errors, earlier, precision = [], 0j, tol / 30
+    errors, earlier, precision = [], 0j, _SHARE_OF_A_SOLVE * tol
     with progress.task("slowest mode") as show:
         for size in range(1, _MOST_STEPS + 1):
             vector, error = resolvent.settle(resolvent.traceless_inverse(basis[-1]), basis[-1], precision)
-            if error > 10 * precision:
-                resolvent.require_small_residual(vector, basis[-1], 1e-13)
+            if error > _MISSED * precision:
+                resolvent.require_small_residual(vector, basis[-1], _ROUND_OFF)
             whole = backend.norm(vector)
             errors.append(error * whole)
             for _ in range(2):
@@ -59,7 +65,7 @@ def slow_signal(
             coordinates = vectors[:, leading]
             residual, change = abs(rest * coordinates[-1] / inverses[leading]), abs(earlier / inverses[leading] - 1)
             show(f"at step {size}, residual {residual:.1e}")
-            exhausted, noise = rest <= 1e-13 * whole, float(np.abs(coordinates) @ errors / abs(inverses[leading]))
+            exhausted, noise = rest <= _ROUND_OFF * whole, float(np.abs(coordinates) @ errors / abs(inverses[leading]))
             if exhausted or (size >= 3 and max(residual, change) <= max(tol, noise)):
                 place, uncertainty = int(np.flatnonzero(seen == leading)[0]), max(noise, residual)
                 rates = -1 / inverses[seen] - resolvent.true_shift
@@ -67,7 +73,7 @@ def slow_signal(
                 return Signal(rates, amplitudes[seen], place, coordinates.real @ basis, uncertainty)
             earlier = inverses[leading]
             # The later vectors only correct the first, so they need fewer digits.
-            precision = min(tol / (30 * residual + 1e-300), 1e-3)
+            precision = min(_SHARE_OF_A_SOLVE * tol / (residual + 1e-300), _ROUGHEST_SOLVE)
             basis = np.vstack([basis, vector / rest])
             readings.append(readout(basis[-1]))
     raise ConvergenceError("the decay holds too many modes of nearly one rate to pick the slowest; use evolve")

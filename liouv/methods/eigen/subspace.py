@@ -15,8 +15,23 @@ from liouv.methods.symmetry.sectors import Parity, turns
 from liouv.support import progress
 from liouv.support.errors import ConvergenceError
 
+# Past the first the projected matrix costs more than the filter. The second, in size³, is a fraction of a second.
 _WIDEST_SEARCH, _MOST_DENSE_WORK = 600, 3e7
 Ranking = Callable[[np.ndarray], np.ndarray]
+# A unit vector with a smaller norm, or trace, than this has none.
+_NOTHING = 1e-6
+# Relative to ‖L‖. The usual tolerance leaves a smaller rate fewer than three digits.
+_TINY = 1e-7
+# A Krylov space needs this many vectors beyond twice the wanted ones to converge steadily.
+_SPARE_VECTORS = 24
+# The most that a rank's search may hold, since orthogonalising against more costs more than it gains.
+_MOST_BYTES = 1e9
+# Gains this close, relatively, belong to one repeated eigenvalue. A bound may miss its bar by the second.
+_TWINS, _SLACK = 2e-8, 1e-9
+# Further steps that a search may take for each wanted mode.
+_STEPS_A_MODE = 10
+# LAPACK's work space and the complex eigenvectors, for each element of the matrix.
+_BYTES_AN_ELEMENT = 80.0
 
 
 class Subspace:
@@ -36,14 +51,14 @@ class Subspace:
         for _ in range(2):
             vectors = self.deflate(vectors)
             squares, mixing = np.linalg.eigh(self.system.backend.sum(vectors @ vectors.T))
-            independent = squares > 1e-12
+            independent = squares > _NOTHING**2
             vectors = (mixing[:, independent] / np.sqrt(squares[independent])).T @ vectors
         self.set_basis(np.vstack([self.basis, vectors]))
 
     def set_basis(self, basis: np.ndarray) -> None:
         """Rayleigh-Ritz on L itself, which undoes the filter's rough cut-off and its aliased phases."""
         system, traces = self.system, self.system.trace(basis)
-        has_trace = system.L.keeps_trace and np.linalg.norm(traces) > 1e-6
+        has_trace = system.L.keeps_trace and np.linalg.norm(traces) > _NOTHING
         self.basis = linalg.qr(traces[:, None])[0].T @ basis if has_trace else basis
         projected = system.backend.sum(np.array([self.basis @ system.apply(row) for row in self.basis]).T)
         if has_trace:
@@ -60,7 +75,7 @@ class Subspace:
 
 def whole_space(system: System) -> Subspace:
     size, subspace = system.unknowns, Subspace(system)
-    system.require_memory(80.0 * size**2 * system.backend.ranks, "dense diagonalisation", "lower k")
+    system.require_memory(_BYTES_AN_ELEMENT * size**2 * system.backend.ranks, "dense diagonalisation", "lower k")
     first = int(system.backend.gather(np.array([float(system.size)]))[: system.backend.rank].sum())
     subspace.set_basis(np.eye(size, system.size, -first))
     return subspace
@@ -100,7 +115,7 @@ def _in_all_sectors(sieve: Filter, vector: np.ndarray) -> np.ndarray:
 def _polished(subspace: Subspace, sieve: Filter) -> Subspace:
     """A tiny rate needs its mode to round-off, not just to the tolerance. The filter alone gets it there."""
     system = subspace.system
-    tiny = np.abs(subspace.eigenvalues) < 1e-7 * system.scale
+    tiny = np.abs(subspace.eigenvalues) < _TINY * system.scale
     if tiny.sum() < 2 or sieve.parts > 1:
         return subspace
     sieve.sharpen()
@@ -117,7 +132,7 @@ def _polished(subspace: Subspace, sieve: Filter) -> Subspace:
 
 
 def narrowest_search(count: int) -> int:
-    return 2 * count + 24
+    return 2 * count + _SPARE_VECTORS
 
 
 def dominant_subspace(system: System, sieve: Filter, count: int, tol: float, ranking: Ranking) -> Subspace:
@@ -128,7 +143,7 @@ def dominant_subspace(system: System, sieve: Filter, count: int, tol: float, ran
     """
     backend, subspace, parts = system.backend, Subspace(system), sieve.parts
     system.require_vectors(parts**2 * (narrowest_search(count) + 8 * count + 20), "the eigenvalue search")
-    affordable = min(system.memory / 3, 1e9 * backend.ranks) / (8 * parts * system.unknowns)
+    affordable = min(system.memory / 3, _MOST_BYTES * backend.ranks) / (8 * parts * system.unknowns)
     widest = max(parts * narrowest_search(count), int(min(_WIDEST_SEARCH, affordable, system.unknowns / 2)))
 
     known = subspace.basis
@@ -156,7 +171,7 @@ def dominant_subspace(system: System, sieve: Filter, count: int, tol: float, ran
         return deflated(packed(sieve(whole(deflated(vector)))))
 
     # A search that takes longer than this is better begun again with a stronger filter.
-    limits = widest, tol, _WIDEST_SEARCH + 10 * parts * count
+    limits = widest, tol, _WIDEST_SEARCH + _STEPS_A_MODE * parts * count
 
     bounds = dict.fromkeys(sieve.sectors, math.inf)
 
@@ -175,8 +190,8 @@ def dominant_subspace(system: System, sieve: Filter, count: int, tol: float, ran
         for sector in sieve.sectors[::-1]:
             for _ in range(count + 8):
                 # Just above the last mode, whose twins need not be found.
-                bar = (1 + 2e-8) * sieve.gain(leading).min()
-                if len(leading) == count and bounds[sector] <= (1 + 1e-9) * bar:
+                bar = (1 + _TWINS) * sieve.gain(leading).min()
+                if len(leading) == count and bounds[sector] <= (1 + _SLACK) * bar:
                     break
                 enter(sector)
                 stage, start = f"{len(subspace.basis)} found, looking for more", deflated(packed(sieve.random()))

@@ -13,6 +13,11 @@ from liouv.methods.inverse.resolvent import SINGULAR_SHIFT, Approach, Resolvent,
 from liouv.methods.symmetry.conserved import conservation_law
 from liouv.space.driven import DrivenOperator
 
+# Enough to average the few harmonics of a smooth drive; and about how often the inverse is applied.
+_SAMPLES, _SOLVES = 64, 20
+# A mean below this share of a drive's peak is round-off.
+_AVERAGES_OUT = 1e-9
+
 
 class SlowInverse(NamedTuple):
     """`apply` is about (period·L̄)⁻¹, and `magnification` the most that it does to a vector."""
@@ -37,15 +42,13 @@ def _frozen(L: Generator, factors: np.ndarray) -> Generator:
 def slow_inverse(system: System, period: float) -> SlowInverse:
     """If the drive averages to nothing but is all that links two states, half of its strongest moment stands in."""
     L, backend = system.L, system.backend
-    samples = np.array([L.factors(time) for time in period * (np.arange(64) + 0.5) / 64])
-    frozen = _frozen(
-        L, np.where(np.abs(samples.mean(axis=0)) > 1e-9 * np.abs(samples).max(axis=0), samples.mean(axis=0), 0)
-    )
+    samples = np.array([L.factors(time) for time in period * (np.arange(_SAMPLES) + 0.5) / _SAMPLES])
+    means = samples.mean(axis=0)
+    frozen = _frozen(L, np.where(np.abs(means) > _AVERAGES_OUT * np.abs(samples).max(axis=0), means, 0))
     if conservation_law(frozen):
-        frozen = _frozen(
-            L, samples[np.abs(samples[:, 1:]).prod(axis=1).argmax()] / np.r_[1, np.full(samples.shape[1] - 1, 2)]
-        )
-    direct = prefers_direct(frozen, "auto", 20)
+        strongest = samples[np.abs(samples[:, 1:]).prod(axis=1).argmax()]
+        frozen = _frozen(L, np.append(1, strongest[1:] / 2))
+    direct = prefers_direct(frozen, "auto", _SOLVES)
     averaged = System(frozen, backend, not direct)
     resolvent = Resolvent(averaged, SINGULAR_SHIFT * averaged.scale, Approach.LU if direct else sweeps(averaged)[0])
 

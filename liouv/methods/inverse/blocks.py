@@ -15,6 +15,8 @@ from liouv.support.compiling import compiled
 
 # Auxiliaries that exchange with each other are diagonalised in groups of at most this size.
 _LARGEST_GROUP = 400
+# Eigenvectors with a larger condition number would leave the sweep fewer than nine digits.
+_ILL_CONDITIONED = 1e7
 
 
 @compiled
@@ -170,7 +172,7 @@ class _Mixing:
             members, bases = np.array([group for group in groups if len(group) == size]), []
             for group in members:
                 modes = _real_modes(block := exchange[group][:, group].toarray())
-                is_sound = np.linalg.cond(modes[1]) < 1e7
+                is_sound = np.linalg.cond(modes[1]) < _ILL_CONDITIONED
                 self.rates[group], vectors, partners = modes if is_sound else _turning_modes(block)
                 self._partners[group] = group[partners]
                 bases.append(vectors)

@@ -26,11 +26,11 @@ def _squared_differences(V: Operator, first: np.ndarray, second: np.ndarray) -> 
 class Dephasing:
     def __init__(self, L: Generator, layout: Layout) -> None:
         first, second = layout.storage.indices(layout.in_storage(np.arange(layout.rows_each)))
-        operators = list(dict.fromkeys(V for V, _ in L.modes))
+        operators = list(dict.fromkeys(mode.operator for mode in L.modes))
         self._squares = np.array([_squared_differences(V, first.ravel(), second.ravel()) for V in operators])
         self._strengths, decay = np.zeros((L.auxiliaries, len(operators))), -L.decay_rates
         for place, operator in enumerate(operators):
-            noises = L.noises * [V is operator for V, _ in L.modes]
+            noises = np.array([mode.noise * (mode.operator is operator) for mode in L.modes])
             links = L.hierarchy.from_deeper(0, np.sqrt(np.maximum(noises, 0)))
             inner = links.row > 0
             parents, children = links.row[inner], links.col[inner]

@@ -14,6 +14,8 @@ from liouv.space.storage import storage_of
 from liouv.superoperators.stencil import chord_reach
 
 BYTES_PER_ENTRY = 16
+# On levels: entries of the factors for each unknown, squared link and level of the ordering, as measured.
+_FILL = 30
 
 
 def reach_of(terms: list[Term]) -> int:
@@ -27,7 +29,7 @@ def fill(terms: list[Term], height: int | None = None) -> float:
         return estimate_fill(storage.width, height or storage.height, reach_of(terms), count * storage.blocks)
     sides = [side for term in terms for _, *pair in term.action.sandwiches for side in pair if side]
     per_row = max((side.elements.nnz for side in sides), default=0) / storage.size
-    each = min(float(storage.width) ** 2, 30 * per_row**2 * storage.width * np.log2(storage.width))
+    each = min(float(storage.width) ** 2, _FILL * per_row**2 * storage.width * np.log2(storage.width))
     return max(each, storage.width) * (1 + count**2 / 4 if count > 1 else 1)
 
 

@@ -16,6 +16,8 @@ from liouv.methods.inverse.tiers import TierSweep
 
 # Past this strength the children change their parents' blocks so much that dense blocks pay, if they are this small.
 _STRONG, _CHEAP_WHEN_DENSE = 0.9, 700
+# Dense matrices that the sweep holds at once: with a block for each group of tiers, and with the root's alone.
+_DENSE_MATRICES, _ROOT_MATRICES = 30, 4
 
 
 def has_dense_blocks(system: System) -> bool:
@@ -31,7 +33,10 @@ def tier_sweep(system: System, shift: complex, dense: bool) -> LinearMap:
     L, layout, is_first = system.L, system.layout, system.backend.rank == 0
     if has_dense_blocks(system):
         children = Children(L)
-        system.require_memory(8 * (30 if dense else 4) * system.width**2 * system.backend.ranks, "the preconditioner")
+        system.require_memory(
+            8 * (_DENSE_MATRICES if dense else _ROOT_MATRICES) * system.width**2 * system.backend.ranks,
+            "the preconditioner",
+        )
         bases = children.bases(layout, shift, dense)
         solve_root = (
             dense_inverse(children.block(0, bases[0], shift) - shift * np.eye(system.width)) if is_first else np.copy

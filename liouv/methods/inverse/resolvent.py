@@ -9,12 +9,12 @@ import numpy as np
 
 from liouv.backend.base import LinearMap
 from liouv.backend.gmres import Iterate
+from liouv.generator.advice import remedy
 from liouv.generator.generator import Generator
 from liouv.kernel.system import System
 from liouv.methods.inverse import direct
 from liouv.methods.inverse.preconditioner import has_dense_blocks, starts_dense, tier_sweep
 from liouv.methods.symmetry.sectors import symmetric_fold
-from liouv.soundness.positivity import remedy
 from liouv.support import checks, progress
 from liouv.support.errors import ConvergenceError
 from liouv.support.memory import format_bytes
@@ -25,9 +25,24 @@ SINGULAR_SHIFT = 16 * checks.EPS
 METHODS = ("auto", "direct", "iterative")
 # Factors with fewer entries than this cost less than the iteration, and with more than that take many minutes.
 _CHEAP_FILL, _ENDLESS_FILL = 3e5, 1e8
+# After this many steps the true residual is looked at. With fewer unknowns than that, folding saves nothing.
 _PRODUCTS_PER_CYCLE, _LEAST_FOLDED = 300, 1000
 # With balanced modes a shorter cycle nearly stalls, so this one may take a quarter of the memory.
 _COLD_RESTART = 50
+# The Krylov space may hold this many numbers, within these bounds on its length.
+_KRYLOV_NUMBERS, _SHORTEST_RESTART, _LONGEST_RESTART = 6 * 10**7, 20, 150
+# The sweep's buffers, the solution and the residuals.
+_OTHER_VECTORS = 12
+# A cycle that does not lower the residual by this factor has stalled.
+_LEAST_PROGRESS = 3
+# A cycle aims at this share of the error that is allowed, so that one is nearly always enough.
+_AIM = 0.3
+# The most that one cycle is asked to gain, for a residual and for an error.
+_BEST_RESIDUAL, _BEST_ERROR = 1e-14, 1e-11
+# An LU that is already this close needs only plain steps of refinement.
+_PLAIN_STEPS_SUFFICE = 1e-3
+# However large the gain, a cycle is asked to gain at least this.
+_LEAST_GAIN_OF_A_CYCLE = 1e-6
 
 
 class Approach(enum.Enum):
@@ -50,11 +65,11 @@ def sweeps(system: System) -> tuple[Approach, ...]:
 
 def _restart_length(unknowns: int) -> int:
     """Long restarts converge better, but a large problem cannot afford the vectors."""
-    return min(max(6 * 10**7 // unknowns, 20), 150)
+    return min(max(_KRYLOV_NUMBERS // unknowns, _SHORTEST_RESTART), _LONGEST_RESTART)
 
 
 def iteration_bytes(unknowns: int) -> int:
-    return 8 * (12 + 4 * _restart_length(unknowns) // 3) * unknowns
+    return 8 * (_OTHER_VECTORS + 4 * _restart_length(unknowns) // 3) * unknowns
 
 
 def direct_bytes(system: System) -> float:
@@ -72,7 +87,7 @@ class Resolvent:
         # How much `approximate` has been seen to understate an error: it may take a slow mode for a far faster one.
         self.gain = 1.0
         parts = 2 if isinstance(shift, complex) else 1
-        self._restart = 20 if self.direct else _restart_length(parts * system.unknowns)
+        self._restart = _SHORTEST_RESTART if self.direct else _restart_length(parts * system.unknowns)
         if system.L.mixes_modes and not self.direct:
             self._restart = max(self._restart, int(min(_COLD_RESTART, system.memory / (32 * parts * system.unknowns))))
         is_worth_it = symmetric and self.direct and system.backend.name == "scipy" and system.size > _LEAST_FOLDED
@@ -133,14 +148,16 @@ class Resolvent:
             size, target = backend.norm(residual), tol * system.scale * backend.norm(x)
             if size <= target:
                 return x
-            if not size < before / 3:
+            if not size < before / _LEAST_PROGRESS:
                 raise ConvergenceError(
                     f"the {self.name} solve stalled at the relative residual {size / target * tol:.2g}, "
                     f"short of {tol:.2g}"
                 )
             before, budget = size, 2 * self._restart if self.direct else _PRODUCTS_PER_CYCLE
             unit = (residual / size).view(float)
-            step = self._iterate(preconditioned, unit, max(0.5 * target / size, 1e-14), budget, size / target * tol)[0]
+            step = self._iterate(
+                preconditioned, unit, max(0.5 * target / size, _BEST_RESIDUAL), budget, size / target * tol
+            )[0]
             x = x + size * precondition(step.view(x.dtype))
 
     def _iterate(self, apply: LinearMap, unit: np.ndarray, target: float, budget: int, start: float) -> Iterate:
@@ -154,7 +171,7 @@ class Resolvent:
     @property
     def true_shift(self) -> float:
         """The singular shift is only there for the factors, and no part of the equation."""
-        return self.shift.real * (self.shift.real > 1.01 * SINGULAR_SHIFT * self.system.scale)
+        return self.shift.real if self.shift.real > SINGULAR_SHIFT * self.system.scale else 0.0
 
     def apply(self, vector: np.ndarray) -> np.ndarray:
         image = self.system.apply(vector)
@@ -183,13 +200,14 @@ class Resolvent:
             whole, root = system.relative_sizes(correction, x)
             seen, error = max(whole, root), max(self.gain * whole, root)
             excess = max(error / tol, seen / residual)
-            if excess <= 1 or not seen < before / 3:
+            if excess <= 1 or not seen < before / _LEAST_PROGRESS:
                 # At round-off, the last step shows what the gain makes of it.
                 return (x + correction if self.direct and seen < before else x), min(error, max(moved, seen))
             before, size = seen, system.backend.norm(correction)
-            if not (self.direct and error < 1e-3):
+            if not (self.direct and error < _PLAIN_STEPS_SUFFICE):
                 # One iteration cannot pass the round-off of its own step, which is as large as the gain.
-                target = max(0.3 / excess, 1e-11, min(100 * checks.EPS * self.gain, 1e-6))
+                noise = min(checks.NOISE * self.gain, _LEAST_GAIN_OF_A_CYCLE)
+                target = max(_AIM / excess, _BEST_ERROR, noise)
                 step, gain = self._iterate(preconditioned, correction / size, target, budget, seen)
                 correction, self.gain = size * step, max(self.gain, gain)
             x, moved = x + correction, max(system.relative_sizes(correction, x))

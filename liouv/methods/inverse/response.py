@@ -12,8 +12,13 @@ from liouv.kernel.system import System
 from liouv.methods.inverse.resolvent import SINGULAR_SHIFT, Approach, Resolvent
 from liouv.support import progress
 
+# Past this, diagonalising the projection costs more than starting a new one.
 _LARGEST_BASIS = 160
 Readout = Callable[[np.ndarray], complex]
+# A basis of K vectors takes about 5K of memory, in doubles, and may have half of it.
+_BYTES_AN_UNKNOWN = 80
+# The exact solves get this share of the tolerance, since every other frequency is made of them.
+_SHARE_OF_A_SOLVE = 0.01
 
 
 class _ReducedModel:
@@ -62,13 +67,14 @@ def frequency_response(
         with system.backend.scope():
             resolvent = Resolvent(system, complex(SINGULAR_SHIFT * system.scale, -frequency), approach)
             inverse = resolvent.traceless_inverse
-            return resolvent.refine(inverse(source), source, -1j * frequency, max(tol / 100, 1e-15), inverse)
+            return resolvent.refine(
+                inverse(source), source, -1j * frequency, max(_SHARE_OF_A_SOLVE * tol, 1e-15), inverse
+            )
 
     readings, pending = np.zeros(len(frequencies), dtype=complex), np.arange(len(frequencies))
     if not system.backend.norm(source):
         return readings, [source]
-    # A basis of K vectors takes about 5K of memory, and may have half of it.
-    largest = min(_LARGEST_BASIS, system.memory / (80 * system.unknowns))
+    largest = min(_LARGEST_BASIS, system.memory / (_BYTES_AN_UNKNOWN * system.unknowns))
     model, chosen = _ReducedModel(system, source, readout), len(pending) // 2
     mixture, random = np.zeros(system.size, dtype=complex), np.random.default_rng(0)
     with progress.task("spectrum") as show:

@@ -4,6 +4,8 @@ Eliminating the children of an auxiliary adds a self-energy to its block. That o
 tier, whose slowest mode is the deepest, stands for the whole tier, and deep tiers share theirs.
 """
 
+import math
+
 import numpy as np
 from scipy import sparse
 
@@ -18,6 +20,14 @@ _NUMBERS_AT_ONCE = 2**22
 _SPACINGS = 1.25, 1.8
 # Balanced modes pass their occupation on, so the first auxiliary overstates its tier. This share measures best.
 _SHARE_IF_MIXED = 0.85
+# Blocks with more rows than this count as large.
+_SMALL_BLOCK = 200
+
+
+def _first_tiers(depth: int, spacing: float) -> list[int]:
+    """Of the groups that share a block: a geometric series, since a block changes with the root of its depth."""
+    count = 1 + int(math.log(depth, spacing)) if depth else 0
+    return sorted({round(spacing**n) for n in range(count)})
 
 
 class Children:
@@ -67,13 +77,12 @@ class Children:
         L, depth = self._L, len(layout.tiers) - 1
         if not dense:
             return [EnergyBasis(L, layout, type(shift))] * depth
-        spacing, share = _SPACINGS[self._size > 200], _SHARE_IF_MIXED if L.mixes_modes else 1.0
-        starts = sorted({round(spacing**n) for n in range(80) if spacing**n <= depth})
+        spacing, share = _SPACINGS[self._size > _SMALL_BLOCK], _SHARE_IF_MIXED if L.mixes_modes else 1.0
+        starts = _first_tiers(depth, spacing)
         bases: list[Basis] = []
         for first, last in reversed(list(zip(starts, [*starts[1:], depth + 1], strict=True))):
             parent = layout.tiers[(first + last - 1) // 2][0]
             deeper = bases[0] if bases else EnergyBasis(L, layout, float)
-            bases[:0] = [DenseBasis(self.block(parent, deeper, float(shift.real), share), L.auxiliaries)] * (
-                last - first
-            )
+            shared = DenseBasis(self.block(parent, deeper, float(shift.real), share), L.auxiliaries)
+            bases[:0] = [shared] * (last - first)
         return bases

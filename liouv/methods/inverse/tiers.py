@@ -8,6 +8,9 @@ from liouv.kernel.system import System
 from liouv.methods.inverse.blocks import Basis, BlockInverse
 from liouv.methods.inverse.dephasing import Dephasing
 
+# Relative to ‖L‖. A smaller shift changes nothing that the iteration would notice.
+_NEGLIGIBLE_SHIFT = 1e-9
+
 
 class TierSweep:
     """An approximate (L − shift)⁻¹: from the deepest tier up to the root, and down again.
@@ -57,7 +60,7 @@ class TierSweep:
             tier = self._tiers[depth]
             rhs = system.rows(vector)[tier]
             change = rhs - self._product(depth) if visit else rhs
-            if visit > deepest and abs(self._shift) > 1e-9 * system.scale:
+            if visit > deepest and abs(self._shift) > _NEGLIGIBLE_SHIFT * system.scale:
                 change += self._shift * self._rows(tier)
             if depth:
                 change = system.rows(self._inverses[depth - 1](change.reshape(-1, 1, each)))

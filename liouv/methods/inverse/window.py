@@ -15,6 +15,10 @@ from liouv.space.storage import storage_of
 T = TypeVar("T")
 # A window that holds more of the chords than this saves less than its check costs.
 _WIDEST = 0.7
+# What reaches the edge of a box leaves a slow tail of about this share, which is this much longer a decade. Measured.
+_TAIL, _TAIL_PER_DECADE = 1e-5, 0.33
+# A window that leaks is widened by this factor, so that two tries nearly always do.
+_WIDER = 1.6
 
 
 def thermal_height(L: Generator, tol: float) -> int:
@@ -25,9 +29,8 @@ def thermal_height(L: Generator, tol: float) -> int:
     if axis is None or not betas or not L.keeps_trace or axis.inverse_mass <= 0 or max(betas) == math.inf:
         return storage.height
     length = axis.grid.hbar * math.sqrt(-2 * math.log(tol) * max(betas) * axis.inverse_mass)
-    # What reaches the edge of a box leaves a faint, slow tail. These figures are measured.
     at_edge = math.exp(-min(betas) * axis.potential[[0, -1]].min()) * (axis.grid.kind == "box")
-    length *= 1 + 0.33 * math.log10(max(1e-5 * at_edge / tol, 1))
+    length *= 1 + _TAIL_PER_DECADE * math.log10(max(_TAIL * at_edge / tol, 1))
     return _fitted(2 * math.ceil(length / axis.grid.dx) + 3 + 4 * reach_of(L.fewest_terms), storage.height)
 
 
@@ -75,4 +78,4 @@ def on_window(
         result, vectors, bearable = attempt(system)
         if (lost := leak(system, vectors)) <= bearable:
             return system, result, lost
-        height = _fitted(1.6 * height + 2, system.layout.storage.height)
+        height = _fitted(_WIDER * height + 2, system.layout.storage.height)

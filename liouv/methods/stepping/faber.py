@@ -11,23 +11,42 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from liouv.kernel.kernel import PLAIN_PRODUCT, Region
+from liouv.kernel.kernel import PLAIN_PRODUCT
 from liouv.kernel.system import System
 from liouv.methods.stepping.ritz import outer_eigenvalues
+from liouv.methods.stepping.stepping import Edge
 from liouv.methods.symmetry.sectors import Parity
 from liouv.support.checks import EPS
 from liouv.support.errors import ConvergenceError
 
+# Products that are enough to outline the spectrum.
 _PROBES = 20
 # In units of 1/radius. Longer steps gain little, and would delay progress reports and checkpoints.
-_LONGEST_STEP = 600.0
+_FIRST_STEP, _LONGEST_STEP = 200.0, 600.0
 # Round-off grows with the terms, and must stay below what an eigenvector is sought to.
 _MOST_FIXED_GROWTH = 100.0
+# A filter need not be an accurate exponential, and is shortened by this factor until its growth is bearable.
+_FIXED_TOLERANCE, _SHORTER = 1e-9, 0.8
+# The shape of the ellipse, in measured optima. A series is as long as the ellipse is high, so undamped corners of
+# the spectrum are better left outside, where they only shorten the step.
+_DECAY_MARGIN, _SLIMMEST, _HEIGHT_MARGIN, _TALLEST = 0.68, 0.08, 1.05, 1.28
+# Keeps the ellipse of a real spectrum from closing up into a line.
+_FLATTEST = 1e-3
+# Miller's recurrence has forgotten its start after this many pairs of terms.
+_SPARE_TERMS = 30
+# Pairs of terms between two looks at them. A window is looked at sooner, since a spill wastes them.
+_PAIRS, _PAIRS_IN_A_WINDOW = 32, 8
+# A step may always let its terms grow by the first factor, and never by more than the second.
+_GROWTH_RANGE = 10, 1e5
+# Steps grow fast, up to a ceiling that only creeps back toward a length that has failed.
+_STEP_RISE, _CEILING_RISE, _CEILING_AFTER_FAILURE = 1.5, 1.01, 0.75
+# In units of 1/radius. No finite vector needs a shorter step.
+_SHORTEST_STEP = 1e-6
 
 
 def _coefficients(reach: float, flattening: float) -> np.ndarray:
     """Bessel functions, by Miller's backward recurrence, scaled so that the series is exact at 0."""
-    count = 2 * int(2 * reach + 30)
+    count = 2 * int(2 * reach + _SPARE_TERMS)
     backward = [0.0, 1e-300]
     for k in range(count, 0, -1):
         backward.append(k / reach * backward[-1] + flattening * backward[-2])
@@ -62,25 +81,23 @@ class Ellipse:
         return c[0], steps
 
 
-def fit_ellipse(system: System, region: Region, start: np.ndarray) -> Ellipse:
-    """Around the spectrum of L within the region, outside which the random `start` is zero."""
+def fit_ellipse(system: System) -> Ellipse:
+    """Around the spectrum of L."""
 
     def powers() -> Iterator[np.ndarray]:
         source, target = system.scratch
-        system.fill(source, start)
+        system.fill(source, system.random())
         target[:] = 0
         for _ in range(_PROBES):
             yield source[: system.kernel.rows * system.kernel.stride]
-            system.run(source, target, target, PLAIN_PRODUCT / system.scale, region)
+            system.run(source, target, target, PLAIN_PRODUCT / system.scale)
             source, target = target, source
 
     ritz = np.append(outer_eigenvalues(system.backend, powers()), 0) * system.scale
-    highest = max(np.abs(ritz.imag).max(), 1e-3 * np.abs(ritz).max(), 1e-6 * system.scale)
-    # The margins are measured optima. A series is as long as the ellipse is high, so undamped corners of
-    # the spectrum are better left outside, where they only shorten the step.
-    decay = max(-0.68 * ritz.real.min(), 0.08 * highest)
-    heights = np.abs(ritz.imag) / np.sqrt(np.maximum(1 - (ritz.real / decay + 1) ** 2, 1e-3))
-    return Ellipse(decay, float(np.clip(1.05 * heights.max(), 1.05 * highest, 1.28 * highest)))
+    highest = max(np.abs(ritz.imag).max(), _FLATTEST * np.abs(ritz).max(), _FLATTEST**2 * system.scale)
+    decay = max(-_DECAY_MARGIN * ritz.real.min(), _SLIMMEST * highest)
+    heights = np.abs(ritz.imag) / np.sqrt(np.maximum(1 - (ritz.real / decay + 1) ** 2, _FLATTEST))
+    return Ellipse(decay, float(min(_HEIGHT_MARGIN * max(heights.max(), highest), _TALLEST * highest)))
 
 
 def _tail(terms: np.ndarray) -> float:
@@ -91,20 +108,16 @@ def _tail(terms: np.ndarray) -> float:
 
 
 class Propagator:
-    """Advances the vector in `rows`. It is zero outside `region`, and has the `parity` if there is one."""
-
-    # So many pairs of terms are made between two looks at them.
-    _batch = 32
+    """Advances the vector in `rows`. It has the `parity`, if there is one."""
 
     def __init__(self, system: System) -> None:
         system.require_vectors(4 * system.kernel.stride / system.width, "the propagator")
         self.system = system
-        self.parity: Parity | None
-        self.region, self.parity = system.kernel.everything, None
-        self.ellipse = fit_ellipse(system, self.region, system.random())
+        self.parity: Parity | None = None
+        self.ellipse = fit_ellipse(system)
         self.error = 0.0
         self._current, self._next = system.kernel.buffer(), system.kernel.buffer()
-        self._step, self._ceiling = 100 / self.ellipse.radius, _LONGEST_STEP / self.ellipse.radius
+        self._step, self._ceiling = _FIRST_STEP / self.ellipse.radius, _LONGEST_STEP / self.ellipse.radius
         self._last_series: tuple[float, np.ndarray] = (0.0, np.zeros(0))
 
     @property
@@ -129,9 +142,11 @@ class Propagator:
 
     def _run(self, steps: np.ndarray) -> np.ndarray:
         if self.parity is None:
-            return self.system.run(*self.system.scratch, self._next, steps, self.region)
+            return self.system.run(*self.system.scratch, self._next, steps)
         self.system.products += len(steps)
-        return 2 * self._halved.run(*self._halved.scratch, self._next, steps, self.parity.halved(self.region))
+        return 2 * self._halved.run(
+            *self._halved.scratch, self._next, steps, self.parity.halved(self.system.kernel.everything)
+        )
 
     def _accept(self) -> None:
         if self.parity:
@@ -139,15 +154,17 @@ class Propagator:
         else:
             self._current, self._next = self._next, self._current
 
-    def _prepare(self, tolerance: float) -> None:
-        """Before each try of a step."""
+    def _norm_on(self, edge: Edge) -> float:
+        """Of the latest term."""
+        system = self._working
+        norm = system.backend.norm(system.kernel.interior(system.scratch[0])[edge.rows])
+        return norm * math.sqrt(2) if self.parity else norm
 
-    def _spills(self, weight: float) -> bool:
-        """Whether the latest term, times this weight, has left the region. The step is then tried again."""
-        return False
+    def _try_step(self, duration: float, tolerance: float, most_growth: float, edge: Edge | None = None) -> float:
+        """The largest term relative to the vector. The step is taken unless that passes `most_growth`.
 
-    def _try_step(self, duration: float, tolerance: float, most_growth: float) -> float:
-        """The largest term relative to the vector. The step is taken unless that passes `most_growth`, or is NaN."""
+        It is given up as soon as the `edge` spills.
+        """
         system, (first_weight, steps) = self.system, self.ellipse.series(duration)
         self._begin(first_weight)
         norm = system.backend.norm(self._current[: system.kernel.rows * system.kernel.stride]) or 1.0
@@ -156,15 +173,17 @@ class Propagator:
         least = int(np.count_nonzero(np.cumsum(weights[::-1]) >= min(tolerance, weights.max()))) + 1
         done, growth = 0, 0.0
         while done < len(weights):
-            batch = slice(done, min(done + max(min(least - done, self._batch), 2), len(weights)))
+            pairs = max(min(least - done, _PAIRS_IN_A_WINDOW if edge else _PAIRS), 2)
+            batch = slice(done, min(done + pairs, len(weights)))
             squares = self._run(steps[2 * batch.start : 2 * batch.stop])
             with np.errstate(invalid="ignore"):
                 terms = weights[batch] * np.sqrt(system.backend.sum(squares)[1::2]) / norm
             done, growth = batch.stop, float(np.max(terms, initial=growth))
             if not growth <= most_growth:
                 break
-            if self._spills(min(weights[batch.start :].sum(), 1.0) / norm):
-                return math.nan
+            # The state at any time within the step is a sum of the terms, so their edges bound its own.
+            if edge and edge.spills(min(weights[batch.start :].sum(), 1.0) * self._norm_on(edge) / norm):
+                return growth
             tail = _tail(terms) if done >= least else math.inf
             if tail <= tolerance:
                 self._accept()
@@ -173,27 +192,26 @@ class Propagator:
                 return growth
         return math.inf
 
-    def steps(self, duration: float, tolerance: float) -> Iterator[float]:
-        """Yields the time covered after each step. The relative errors add up to about `tolerance`."""
-        remaining = duration
-        while remaining > 0:
-            count = math.ceil(remaining / self._step)
-            step = remaining / count
-            share = max(tolerance * step / duration, EPS)
-            most_growth = min(max(share / (16 * EPS), 10), 1e5)
-            self._prepare(share)
-            if math.isnan(growth := self._try_step(step, share / 4, most_growth)):
-                continue
-            if growth > most_growth:
-                self._step, self._ceiling = step / 2, 0.75 * step
-                if step * self.ellipse.radius < 1e-6:
-                    raise ConvergenceError("the exponential does not converge; the state is not finite")
-                continue
-            if growth < math.sqrt(most_growth) and 2 * step > self._step:
-                self._ceiling = min(1.01 * self._ceiling, _LONGEST_STEP / self.ellipse.radius)
-                self._step = min(1.5 * self._step, self._ceiling)
-            remaining = remaining - step if count > 1 else 0
-            yield duration - remaining
+    def next_step(self, remaining: float) -> float:
+        """The steps to the end are made equally long."""
+        return remaining / math.ceil(remaining / self._step)
+
+    def step(self, remaining: float, tolerance_per_time: float, edge: Edge | None = None) -> float:
+        """Take one step, as long as round-off allows, and give its length."""
+        while True:
+            step = self.next_step(remaining)
+            tolerance = max(tolerance_per_time * step, EPS)
+            most_growth = float(np.clip(tolerance / (16 * EPS), *_GROWTH_RANGE))
+            growth = self._try_step(step, tolerance / 4, most_growth, edge)
+            if growth <= most_growth:
+                break
+            self._step, self._ceiling = step / 2, _CEILING_AFTER_FAILURE * step
+            if step * self.ellipse.radius < _SHORTEST_STEP:
+                raise ConvergenceError("the exponential does not converge; the state is not finite")
+        if growth < math.sqrt(most_growth) and 2 * step > self._step:
+            self._ceiling = min(_CEILING_RISE * self._ceiling, _LONGEST_STEP / self.ellipse.radius)
+            self._step = min(_STEP_RISE * self._step, self._ceiling)
+        return step
 
 
 class FixedPropagator(Propagator):
@@ -214,9 +232,9 @@ class FixedPropagator(Propagator):
         self._repeats = math.ceil(duration / self._ceiling)
         while True:
             self.rows[:] = self.system.rows(self.random())
-            if self._try_step(duration / self._repeats, 1e-9, _MOST_FIXED_GROWTH) <= _MOST_FIXED_GROWTH:
+            if self._try_step(duration / self._repeats, _FIXED_TOLERANCE, _MOST_FIXED_GROWTH) <= _MOST_FIXED_GROWTH:
                 break
-            self._ceiling = 0.8 * duration / self._repeats
+            self._ceiling = _SHORTER * duration / self._repeats
             self._repeats = math.ceil(duration / self._ceiling)
         self.duration = duration
 

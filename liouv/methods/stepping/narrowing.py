@@ -1,132 +1,85 @@
-"""Evolving without what is zero: the chords beyond the state's coherence, and mirror images."""
+"""Evolving only on the chords that hold anything."""
+
+from collections.abc import Callable
 
 import numpy as np
 
 from liouv.kernel.system import System
 from liouv.methods.inverse.direct import reach_of
 from liouv.methods.inverse.window import chord_tails
-from liouv.methods.stepping.faber import Propagator, fit_ellipse
-from liouv.methods.symmetry.sectors import parities
-from liouv.support.checks import EPS
+from liouv.methods.stepping.stepping import Edge, Observer, WindowStepper
+from liouv.space.waves import ROUND_OFF
 
-# The windows are a ladder with this ratio, so that each is set up only once.
-_RUNG = 1.22
+# The windows are a ladder with this ratio, so that each is set up only once. The first rung below the whole saves
+# less than its checks cost, and is left out.
+_RUNG, _RUNGS = 1.22, range(2, 40)
 # With fewer unknowns than this, looking costs more than it saves.
-_LEAST_UNKNOWNS = 4000
+LEAST_UNKNOWNS = 4000
+# A window is cut where this share of the bearable loss lies beyond, which leaves the rest for the stretch.
+_SHARE_CUT_OFF = 0.1
+# A window that has spilled is not tried again for this many stretches.
+_PAUSE = 3
+# Of the tolerance: what the first stretch may lose, before any stepper knows how long its stretches are.
+_SHARE_OF_THE_FIRST = 0.01
 
 
-class MovingWindow:
-    """The first `height` chords, which are this rank's rows `inside`. `error` adds up what was left out."""
-
-    def __init__(self, system: System) -> None:
-        self._system, self._chords = system, system.layout.rows % system.height
-        self._reach = reach_of(system.L.fewest_terms) if system.layout.storage.mesh else system.height
-        rungs = {int(system.height / _RUNG**n) // 2 * 2 + 1 for n in range(2, 40)}
-        self._heights = sorted(height for height in rungs if height > 8 * self._reach + 4)
-        self.is_large = system.unknowns > _LEAST_UNKNOWNS
-        self.can_move = bool(self._heights) and self.is_large
-        self.height, self.region, self.inside = system.height, system.kernel.everything, self._chords >= 0
-        self.error, self._least, self._calm, self._bearable, self._worst = 0.0, 0, 0, 0.0, 0.0
-
-    @property
-    def is_narrow(self) -> bool:
-        return self.height < self._system.height
-
-    def fit(self, rows: np.ndarray, bearable: float) -> bool:
-        """Around `rows`, which it clears outside, before a step that may lose `bearable`. Whether it has moved."""
-        if not self.can_move:
-            return False
-        system, tails = self._system, chord_tails(self._system, rows)
-        filled = int(np.argmax(tails <= bearable / 10 * tails[0])) + 4 * self._reach
-        # A window that has just spilled is not tried again at once.
-        self._calm, self._bearable = self._calm + 1, bearable
-        least = max(filled, self._least if self._calm < 4 else 0)
-        height = next((height for height in self._heights if height >= least), system.height)
-        self.error += tails[height] / (tails[0] or 1.0)
-        if has_moved := height != self.height:
-            self.height, self.inside = height, self._chords < height
-            self.region = self.region._replace(chords=np.flatnonzero(system.layout.own[1] < height))
-            self.edge = self.edge_in(system)
-        rows[~self.inside] = 0
-        return has_moved
-
-    def edge_in(self, system: System) -> np.ndarray:
-        chords = system.layout.rows % system.height
-        return np.flatnonzero((chords < self.height) & (chords >= self.height - 2 * self._reach))
-
-    def spills(self, edge: float) -> bool:
-        """Given the relative norm on the rows `edge`. If so, the step is to be tried again."""
-        if edge <= self._bearable:
-            self._worst = max(self._worst, edge)
-            return False
-        self._least, self._calm = self.height + 1, 0
-        return True
-
-    def accept(self) -> None:
-        self.error, self._worst = self.error + self._worst, 0.0
+def window_heights(system: System) -> list[int]:
+    """The narrow windows that are worth trying, ascending. Each is several times as high as its edge."""
+    if not system.layout.storage.mesh or system.unknowns <= LEAST_UNKNOWNS:
+        return []
+    rungs = {int(system.height / _RUNG**n) // 2 * 2 + 1 for n in _RUNGS}
+    return sorted(height for height in rungs if height > 8 * reach_of(system.L.fewest_terms) + 4)
 
 
-class _WindowPropagator(Propagator):
-    """`_edge` are its rows at the edge of the window."""
+class Narrowing:
+    """Each window is a system of its own, shared out among all ranks, for which `make` gives a stepper.
 
-    _edge: np.ndarray
+    A stretch that fills the edge of its window is done again on a wider one.
+    """
 
-    def __init__(self, system: System, window: MovingWindow) -> None:
-        super().__init__(system)
-        self._window = window
-        self._parities = parities(system.L, system.layout) if window.is_large else []
+    def __init__(self, system: System, name: str, make: Callable[[System], WindowStepper], tol: float) -> None:
+        self._system, self.name, self._make = system, name, make
+        self._heights, self._reach = window_heights(system), reach_of(system.L.fewest_terms)
+        self._windows: dict[int, tuple[System, WindowStepper]] = {}
+        self.rows, self.error = system.rows(np.zeros(system.size)), 0.0
+        self.height, self._too_low, self._pause = 0, 0, 0
+        self._first_loss = max(_SHARE_OF_THE_FIRST * tol, ROUND_OFF)
 
-    def _spills(self, weight: float) -> bool:
-        """The state at any time within the step is a sum of the terms, so their edges bound its own."""
-        system, window = self._working, self._window
-        if not window.is_narrow:
-            return False
-        edge = system.backend.norm(system.kernel.interior(system.scratch[0])[self._edge])
-        return window.spills(weight * edge * (2**0.5 if self.parity else 1))
+    def _window(self) -> tuple[System, WindowStepper]:
+        if self.height not in self._windows:
+            whole = self._system
+            system = whole if self.height == whole.height else whole.narrowed(self.height)
+            self._windows[self.height] = system, self._make(system)
+        return self._windows[self.height]
 
+    def fit(self, bearable: float) -> float:
+        """Set the height around `rows`, and give the relative norm that lies beyond it."""
+        tails = chord_tails(self._system, self.rows)
+        needed = int(np.argmax(tails <= _SHARE_CUT_OFF * bearable * tails[0])) + 4 * self._reach
+        if self._pause:
+            needed, self._pause = max(needed, self._too_low + 1), self._pause - 1
+        self.height = next((height for height in self._heights if height >= needed), self._system.height)
+        return tails[self.height] / (tails[0] or 1.0)
 
-class NarrowingPropagator(_WindowPropagator):
-    def __init__(self, system: System) -> None:
-        super().__init__(system, MovingWindow(system))
-        self._ellipses = {system.height: self.ellipse}
-        self._shared_out: _WindowPropagator | None = None
+    def _edge(self, system: System, bearable: float) -> Edge | None:
+        if system is self._system:
+            return None
+        return Edge(np.flatnonzero(system.layout.rows % system.height >= system.height - 2 * self._reach), bearable)
 
-    def find_parity(self) -> None:
-        """After `rows` was written to."""
-        norm, before = self.system.backend.norm, self.parity
-        noise = 32 * EPS * norm(self.rows) if self._parities else 0.0
-        self.parity = next((p for p in self._parities if norm(self.rows - p.projected(self.rows)) <= noise), None)
-        if self.parity is not before:
-            self.system.scratch[1][:] = 0
-
-    def _prepare(self, tolerance: float) -> None:
-        system, window = self.system, self._window
-        if not window.fit(self.rows, max(tolerance / 4, 30 * EPS)):
-            return
-        self.region, self._edge, self._batch = window.region, window.edge, 8 if window.is_narrow else 32
-        self._shared_out = None
-        if window.is_narrow and system.layout.slabs > 1:
-            # The ranks with the long chords would have nothing to do, so the window becomes a system of its own.
-            self._shared_out = inner = _WindowPropagator(System(system.L, system.backend, height=window.height), window)
-            inner._edge, inner._batch, self.ellipse = window.edge_in(inner.system), self._batch, inner.ellipse
-            return
-        if window.height not in self._ellipses:
-            start = system.rows(system.random()) * window.inside[:, None]
-            self._ellipses[window.height] = fit_ellipse(system, self.region, start)
-        self.ellipse, system.scratch[1][:] = self._ellipses[window.height], 0
-
-    def _try_step(self, duration: float, tolerance: float, most_growth: float) -> float:
-        system, inner = self.system, self._shared_out
-        if inner is None:
-            growth = super()._try_step(duration, tolerance, most_growth)
-        else:
-            inner.parity = self.parity and inner._parities[self._parities.index(self.parity)]
-            inner.rows[:] = system.rows(inner.system.adopted(system, self.rows))
-            growth = inner._try_step(duration, tolerance, most_growth)
-            self.rows[:] = system.rows(system.adopted(inner.system, inner.rows))
-            self.error, inner.error = self.error + inner.error, 0.0
-            system.products, inner.system.products = system.products + inner.system.products, 0
-        if growth <= most_growth:
-            self._window.accept()
-            self.error, self._window.error = self.error + self._window.error, 0.0
-        return growth
+    def advance(self, start: float, end: float, observe: Observer) -> None:
+        whole = self._system
+        while start < end:
+            bearable = self._window()[1].bearable_loss(start, end) if self.height else self._first_loss
+            cut_off = self.fit(bearable)
+            system, stepper = self._window()
+            earlier = stepper.error
+            system.take(whole, self.rows, stepper.rows)
+            reached = stepper.stretch(start, end, edge := self._edge(system, bearable))
+            if system is not whole:
+                whole.products, system.products = whole.products + system.products, 0
+            if edge and edge.worst > bearable:
+                self._too_low, self._pause = self.height, _PAUSE
+                continue
+            whole.take(system, stepper.rows, self.rows)
+            self.error += cut_off + (edge.worst if edge else 0.0) + stepper.error - earlier
+            observe(start := reached, self.rows)

@@ -6,7 +6,10 @@ import numpy as np
 
 from liouv.backend.base import Backend
 
+# A prime, so that it is in step with no row of any mesh.
 _SKETCH = 1021
+# Directions of a power sequence that are this much weaker give only spurious Ritz values.
+_WEAKEST = 1e-9
 
 
 def _sketch(vector: np.ndarray) -> np.ndarray:
@@ -24,6 +27,6 @@ def outer_eigenvalues(backend: Backend, powers: Iterable[np.ndarray]) -> np.ndar
         return np.array([np.inf + 0j])
     norms = np.maximum(np.linalg.norm(sketches[:, :-1], axis=0), 1e-300)
     left, values, right = np.linalg.svd(sketches[:, :-1] / norms, full_matrices=False)
-    kept = values > 1e-9 * values[0]
+    kept = values > _WEAKEST * values[0]
     ritz = np.linalg.eigvals(left[:, kept].T @ (sketches[:, 1:] / norms) @ right[kept].T / values[kept])
     return ritz[np.argsort(-np.abs(ritz))]

@@ -1,20 +1,38 @@
 """Adaptive steps, for an equation with drives or sources."""
 
-import dataclasses
 from collections.abc import Callable
 
 import numpy as np
 
-from liouv.backend.base import Integrator, Ode
-from liouv.kernel.kernel import PLAIN_PRODUCT
+from liouv.backend.base import Ode
 from liouv.kernel.matrix import chord_matrix
 from liouv.kernel.system import System
-from liouv.methods.stepping.narrowing import MovingWindow
-from liouv.methods.stepping.stepping import Observer, Stepping
+from liouv.methods.stepping.stepping import Edge, Observer, Stepping
+from liouv.space.coefficients import scattered_times
 from liouv.support.checks import EPS
 
 # In units of the fastest time: some twenty steps.
 _STRETCH = 100
+# The stages of DOP853, and its spare vectors.
+_STAGE_VECTORS = 24
+# Of tol. A step's error estimate is that of the lower order, so it overstates the error by far.
+_SHARE_OF_A_STEP = 0.1
+# In units of the fastest time. An explicit method is held near this step by stability anyway, once anything moves.
+_STABLE_STEP = 10
+# A run has at least this many units of time, so that a drive that is mostly off is still looked at.
+_UNITS_IN_A_SPAN = 100
+# Two samples that nearly coincide must not force more steps than this.
+_MOST_FORCED_STEPS = 10_000
+
+
+def _unit_of_time(system: System, stepping: Stepping) -> float:
+    """One over the fastest rate. A drive's unit is the user's to choose, so only its values tell how fast it is."""
+    H = system.L.hamiltonian
+    if not H.drives:
+        return 1 / system.scale
+    strongest = np.abs([H.factors(time) for time in scattered_times(stepping.start, stepping.span)]).max(axis=0)
+    slowest = _UNITS_IN_A_SPAN / stepping.span if stepping.span else 0.0
+    return 1 / (max(system.scale, system.bound(strongest), slowest) or 1.0)
 
 
 class RungeKutta:
@@ -27,29 +45,25 @@ class RungeKutta:
         integrand: Callable[[float, np.ndarray], np.ndarray] | None = None,
         extra: int = 0,
     ) -> None:
-        system.require_vectors(24, "the Runge-Kutta method")
+        system.require_vectors(_STAGE_VECTORS, "the Runge-Kutta method")
         self._system, self._stepping, self._integrand = system, stepping, integrand
         self._values, self._piece = np.zeros(system.size + extra), (0.0, 0.0)
         self.name, self.error, self.is_fed = system.backend.integrator_name, 0.0, bool(system.L.model.leads)
-        # A step's error estimate is that of the lower order, so it overstates the error by far.
-        self._step_tolerance = max(stepping.tol / 10, 10 * EPS)
-        H, times = system.L.hamiltonian, stepping.start + stepping.span * (np.arange(1, 65) * np.sqrt(2) % 1)
-        # A drive's unit is the user's to choose, so only its values tell how fast it is.
-        fastest = (
-            max(system.scale, system.bound(np.abs([H.factors(t) for t in times]).max(axis=0)))
-            if H.drives
-            else system.scale
-        )
-        self._unit = 1 / max(fastest, 100 / stepping.span) if H.drives and stepping.span else 1 / (fastest or 1.0)
-        implicit = stepping.method == "ts-implicit"
-        # An explicit method is held near this step by stability anyway, once anything moves.
-        longest = stepping.max_step or (np.inf if implicit and not system.L.is_driven else 10 * self._unit)
-        longest = min(longest, max(2 * H.finest_spacing, 1e-4 * stepping.span))
-        channels = np.eye(len(system.L.hamiltonian.parts)) * self._unit
-        matrices = [chord_matrix(system.L.fewest_terms, row, system.layout) for row in channels] if implicit else None
+        self._step_tolerance = max(_SHARE_OF_A_STEP * stepping.tol, 10 * EPS)
+        self._unit = _unit_of_time(system, stepping)
+        matrices = None
+        if stepping.method == "ts-implicit":
+            channels = np.eye(len(system.L.hamiltonian.parts)) * self._unit
+            matrices = [chord_matrix(system.L.fewest_terms, row, system.layout) for row in channels]
         tolerance = self._step_tolerance / np.sqrt(system.L.frame.size)
-        self._ode = Ode(self._slope, len(self._values), tolerance, longest / self._unit, matrices, self._factors)
-        self._integrate = system.backend.integrator(self._ode)
+        ode = Ode(self._slope, len(self._values), tolerance, self._longest_step() / self._unit, matrices, self._factors)
+        self._integrate = system.backend.integrator(ode)
+
+    def _longest_step(self) -> float:
+        L, stepping = self._system.L, self._stepping
+        is_free = stepping.method == "ts-implicit" and not L.is_driven
+        longest = stepping.max_step or (np.inf if is_free else _STABLE_STEP * self._unit)
+        return min(longest, max(2 * L.hamiltonian.finest_spacing, stepping.span / _MOST_FORCED_STEPS))
 
     @property
     def rows(self) -> np.ndarray:
@@ -93,54 +107,17 @@ class RungeKutta:
             self._cross(start, stop, observe)
             start = stop
 
+    def bearable_loss(self, start: float, end: float) -> float:
+        """What the integrator itself leaves on the long chords must not count."""
+        return self._step_tolerance
 
-class NarrowingRungeKutta(RungeKutta):
-    """Only on the chords that hold anything, in stretches that are tried again if they fill the window's edge."""
+    def stretch(self, start: float, end: float, edge: Edge | None) -> float:
+        norm, length = self._system.backend.norm, _STRETCH * self._unit
+        stop, size = end if end - start < 2 * length else start + length, norm(self.rows) or 1.0
 
-    def __init__(self, system: System, stepping: Stepping, window: MovingWindow) -> None:
-        super().__init__(system, stepping)
-        self._window, self._integrators = window, dict[int, Integrator]()
+        def watch(time: float, rows: np.ndarray) -> None:
+            if edge:
+                edge.spills(norm(rows[edge.rows]) / size)
 
-    def _narrow_slope(self, scaled: float, values: np.ndarray) -> np.ndarray:
-        system, (source, target) = self._system, self._system.scratch
-        system.kernel.set_factors(self._factors(scaled))
-        self._within(source)[:] = values.reshape(self._within(source).shape)
-        system.kernel.wrap(source)
-        system.run(source, target, target, self._unit * PLAIN_PRODUCT, self._window.region)
-        return self._within(target).flatten()
-
-    def _within(self, buffer: np.ndarray) -> np.ndarray:
-        """A view of the window's rows, block by block."""
-        kernel, region = self._system.kernel, self._window.region
-        shape = len(region.blocks), len(kernel.layout.own[1]), kernel.width
-        return kernel.interior(buffer)[: shape[0] * shape[1]].reshape(shape)[:, : len(region.chords)]
-
-    def _cross(self, start: float, stop: float, observe: Observer) -> None:
-        while start < stop:
-            end = stop if stop - start < 1.5 * _STRETCH * self._unit else start + _STRETCH * self._unit
-            # What the integrator itself leaves on the long chords must not count.
-            self._window.fit(self.rows, self._step_tolerance)
-            if not self._window.is_narrow:
-                super()._cross(start, end, observe)
-            elif self._try_narrow(start, end):
-                observe(end, self.rows)
-            else:
-                continue
-            self.error, self._window.error, start = self.error + self._window.error, 0.0, end
-
-    def _try_narrow(self, start: float, end: float) -> bool:
-        system, window, norm = self._system, self._window, self._system.backend.norm
-        values, size = self.rows[window.inside].ravel(), norm(self.rows) or 1.0
-        edge, edges = np.cumsum(window.inside)[window.edge] - 1, []
-        if window.height not in self._integrators:
-            ode = dataclasses.replace(self._ode, slope=self._narrow_slope, size=len(values))
-            self._integrators[window.height] = system.backend.integrator(ode)
-        self._piece, system.scratch[0][:] = (start, end), 0
-        values = self._integrators[window.height](
-            values, (end - start) / self._unit, lambda scaled, now: edges.append(norm(system.rows(now)[edge]))
-        )
-        if window.spills(max(edges) / size):
-            return False
-        window.accept()
-        self.rows[window.inside], self.error = system.rows(values), self.error + len(edges) * self._step_tolerance
-        return True
+        self.advance(start, stop, watch)
+        return stop

@@ -52,3 +52,26 @@ class Stepper(Protocol):
         """An estimate of the relative error so far."""
 
     def advance(self, start: float, end: float, observe: Observer) -> None: ...
+
+
+@dataclass
+class Edge:
+    """The `rows` at the edge of a window, on which a stretch may leave the relative norm `bearable`."""
+
+    rows: np.ndarray
+    bearable: float
+    worst: float = 0.0
+
+    def spills(self, norm: float) -> bool:
+        self.worst = max(self.worst, norm)
+        return self.worst > self.bearable
+
+
+class WindowStepper(Stepper, Protocol):
+    """One that can be held to a window of chords, which is looked at between its stretches."""
+
+    def bearable_loss(self, start: float, end: float) -> float:
+        """The relative norm that the next stretch may lose."""
+
+    def stretch(self, start: float, end: float, edge: Edge | None) -> float:
+        """Go part of the way, and give the time reached. If the edge spills, `rows` is worthless."""

@@ -10,6 +10,11 @@ from liouv.generator.generator import Generator
 from liouv.space.operator import MeshOperator
 from liouv.support.errors import DegenerateError, InputError
 
+# Beside the strongest, a weaker hop than this is a cut in the chain.
+_WEAKEST_HOP = 1e-10
+# For operators of norm 1: a difference that is round-off, and the error of an eigenvector times its distance.
+_EQUAL, _MIXING = 1e-13, 1e-14
+
 
 def conservation_law(L: Generator) -> str | None:
     """Why there is more than one steady state, or None: something commutes with H and every coupling."""
@@ -35,7 +40,7 @@ def _hops_to_every_neighbour(L: Generator) -> bool:
             lengths, elements = part.diagonals
             # A chain with one link missing, as between walls, still hangs together.
             hops = np.sort(np.abs(elements[lengths == 1]), axis=None)[1:]
-            if hops.size and hops.min() > 1e-10 * hops.max():
+            if hops.size and hops.min() > _WEAKEST_HOP * hops.max():
                 return True
     return False
 
@@ -44,17 +49,17 @@ def _is_reducible(matrices: list[np.ndarray]) -> bool:
     """A random member of their algebra has a repeated eigenvalue, or eigenvectors that they do not link."""
     size, random = len(matrices[0]), np.random.default_rng(0)
     traceless = [(a - np.trace(a) / size * np.eye(size), np.linalg.norm(a)) for a in matrices]
-    units = [a / np.linalg.norm(a) for a, whole in traceless if np.linalg.norm(a) > 1e-13 * whole]
+    units = [a / np.linalg.norm(a) for a, whole in traceless if np.linalg.norm(a) > _EQUAL * whole]
     if not units:
         return True
     first, second, third = np.tensordot(random.uniform(0.5, 1.5, (3, len(units))), units, 1)
     product = (1 + 1j) * np.sqrt(size) * second @ third
     values, vectors = np.linalg.eigh(first + product + product.conj().T)
     spacings = np.abs(values[:, None] - values) + np.diag(np.full(size, np.inf))
-    if spacings.min() < 1e-13:
+    if spacings.min() < _EQUAL:
         return True
     # Round-off mixes two eigenvectors by about ε over their distance, and so fakes a link that weak.
-    mixing = 1e-14 / spacings.min(axis=1)
+    mixing = _MIXING / spacings.min(axis=1)
     links = sum(np.abs(vectors.conj().T @ a @ vectors) for a in units) > mixing[:, None] + mixing
     return bool(csgraph.connected_components(links, directed=False)[0] > 1)
 

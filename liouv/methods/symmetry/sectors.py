@@ -1,6 +1,7 @@
 """The symmetries of an equation on one mesh: parity, and the turns of a ring, down to a free rotor's translation."""
 
 import math
+import weakref
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,6 +14,9 @@ from liouv.space.chords import length_of_row, row_of_length
 from liouv.space.grid import Grid
 from liouv.space.operator import MeshOperator, Operator
 from liouv.support.checks import EPS
+
+# Each window of an evolution asks again.
+_known_signs: weakref.WeakKeyDictionary[Generator, np.ndarray | None] = weakref.WeakKeyDictionary()
 
 
 def _parity_of(operator: Operator) -> int:
@@ -30,7 +34,7 @@ def auxiliary_signs(L: Generator) -> np.ndarray | None:
     even = [*L.hamiltonian.parts, *L.model.sinks]
     if not (all(signs.values()) and all(_parity_of(A) == 1 for A in even) and all(map(_parity_of, L.model.jumps))):
         return None
-    return (-1.0) ** (L.hierarchy.occupations @ np.array([signs[V] < 0 for V, _ in L.modes], dtype=int))
+    return (-1.0) ** (L.hierarchy.occupations @ np.array([signs[mode.operator] < 0 for mode in L.modes], dtype=int))
 
 
 def turns(L: Generator) -> int:
@@ -83,7 +87,9 @@ class Parity:
 
 def parities(L: Generator, layout: Layout) -> list[Parity]:
     """The even sector and the odd one, or none."""
-    signs = auxiliary_signs(L)
+    if L not in _known_signs:
+        _known_signs[L] = auxiliary_signs(L)
+    signs = _known_signs[L]
     return [] if signs is None else [Parity(sign * signs, layout) for sign in (1, -1)]
 
 

@@ -1,0 +1,90 @@
+"""Two-time correlations."""
+
+import numpy as np
+
+from liouv.backend.selection import open_backend
+from liouv.generator.generator import Generator
+from liouv.kernel.system import System
+from liouv.methods.stepping.steppers import make_stepper
+from liouv.methods.stepping.stepping import Stepping
+from liouv.solve.disturbed import acting_operator, correlated_state, require_one_particle, require_steady, sandwiched
+from liouv.soundness import positivity
+from liouv.space.kept import restricted
+from liouv.space.operator import Operator, OperatorLike, as_operator
+from liouv.space.state import StateLike, trace_product
+from liouv.support import checks, progress
+
+
+def correlation(
+    L: Generator,
+    state: StateLike | None,
+    A: OperatorLike,
+    B: OperatorLike,
+    times: checks.Times,
+    *,
+    tol: float = 1e-10,
+    backend: str = "auto",
+) -> np.ndarray:
+    """⟨A(t) B(0)⟩ = tr(A exp(Lt) Bρ).
+
+    A negative time needs a steady state, in which ⟨A(−t) B(0)⟩ = ⟨A(0) B(t)⟩.
+
+    Args:
+        L: the equation, from `heom`, `qfpe`, `qhfpe` or `lindblad`.
+        state: a state with its auxiliaries. None stands for the steady state.
+        A: the operator that is measured.
+        B: the operator that acts at t = 0.
+        times: any times, in any order.
+        tol: the relative error of the integration.
+        backend: "scipy", "petsc", or "auto", which takes PETSc only under MPI.
+
+    Returns:
+        A complex array with one value for each time.
+
+    Raises:
+        InputError: if an argument is not valid.
+        DegenerateError: if there is more than one steady state.
+        UnstableError: if a growing mode has made the state unphysical.
+
+    Example:
+        >>> L, lower = lv.lindblad(np.zeros((2, 2)), jumps=[[[0, 1], [0, 0]]]), np.array([[0, 1], [0, 0]])
+        >>> lv.correlation(L, None, lower, lower.T, [-2 * np.log(2), 0]).real.round(6).tolist()
+        [0.5, 1.0]
+    """
+    require_one_particle(L, "a correlation function")
+    moments, given = checks.real_list("times", times), correlated_state(L, state, backend)
+    first, second = restricted(as_operator("A", A, L.space), L.frame), acting_operator(L, "B", B, given)
+    values, later = np.zeros(len(moments), dtype=complex), moments >= 0
+    with progress.task("correlation"), open_backend(backend) as engine:
+        system = System(L, engine)
+        vector = system.vector(given)
+        if later.any():
+            values[later] = _followed(
+                system, sandwiched(system, vector, second, None), first, second.bound, moments[later], tol
+            )
+        if not later.all():
+            require_steady(system, vector, "the first time is negative, so ")
+            values[~later] = _followed(
+                system, sandwiched(system, vector, None, first), second, first.bound, -moments[~later], tol
+            )
+    return values
+
+
+def _followed(
+    system: System, start: np.ndarray, measured: Operator, size: float, times: np.ndarray, tol: float
+) -> np.ndarray:
+    """tr(measured·exp(Lt) start). For a true state the start is no larger than `size`."""
+    stepper, values = make_stepper(system, Stepping(tol=tol, span=times.max())), np.zeros(len(times), dtype=complex)
+
+    def observe(time: float, rows: np.ndarray) -> None:
+        if not system.backend.norm(rows[system.layout.root]) <= 3 * size:
+            raise positivity.unstable(system.L, time, "the correlation grows without bound")
+
+    for phase, part in ((1, start.real), (1j, start.imag)):
+        stepper.rows[:], now = system.rows(part), 0.0
+        for index in np.argsort(times, kind="stable"):
+            stepper.advance(now, now := times[index], observe)
+            values[index] += phase * trace_product(measured, system.member(stepper.rows))
+    if (np.abs(values) > 2 * size * measured.bound).any():
+        raise positivity.unstable(system.L, times.max(), "the correlation has grown past the norms of A and B")
+    return values

@@ -1,0 +1,92 @@
+"""Whether the mesh, the kept levels and the kept auxiliaries hold a state."""
+
+import numpy as np
+
+from liouv.generator.generator import Generator
+from liouv.generator.hierarchy import ChosenHierarchy
+from liouv.kernel.system import System
+from liouv.space.grid import Grid, meshes
+from liouv.space.kept import lifted
+from liouv.space.levels import KeptLevels
+from liouv.space.state import State
+from liouv.support.errors import warn
+
+# Of the peak probability at the edge of a mesh, or of the population in the highest levels, from which results move.
+_EDGE = 1e-3
+# From these shares of the norm in the last auxiliaries on, rates measure several percent off. The second holds
+# once the auxiliaries dwarf the root, which is then a small difference of theirs.
+_LAST_AUXILIARIES, _LAST_OF_LARGE_AUXILIARIES, _DWARFING = 0.25, 0.075, 20
+
+
+def on_meshes(state: State) -> dict[int, State]:
+    """A solver's state, reduced to each coordinate."""
+    whole = lifted(state)
+    return (
+        {0: whole} if isinstance(whole.space, Grid) else {place: whole.ptrace(place) for place in meshes(whole.space)}
+    )
+
+
+def top_population(state: State) -> float:
+    if not isinstance(state.space, KeptLevels):
+        return 0.0
+    return float(abs(np.vdot(state.space.highest, state.density_matrix() @ state.space.highest)))
+
+
+def edge_weights(L: Generator, state: State, time: float = 0.0) -> np.ndarray:
+    """The probability at the edge of a mesh relative to the peak, in p and in x; and that of the highest levels
+    kept.
+    """
+    weights = np.zeros(3)
+    for place, part in on_meshes(state).items():
+        axis = L.model.coordinates[place]
+        shift = round(L.hamiltonian.momentum_shift(time) / axis.grid.dp)
+        both = np.roll(part.momentum_distribution(), shift), part.position_distribution()
+        found = np.array([np.abs(values[[0, -1]]).max() / (np.abs(values).max() or 1.0) for values in both])
+        # Walls, absorbers and leads are meant to be reached.
+        weights[:2] = np.maximum(
+            weights[:2], found * [True, axis.grid.kind == "box" and L.keeps_trace and not axis.has_walls]
+        )
+    weights[2] = top_population(state)
+    # What little is left of a state that is being lost may lie anywhere.
+    return weights * min(abs(state.trace()), 1)
+
+
+def _other_box(grids: list[Grid], axis: str) -> str:
+    """A box can give more of its area to the axis whose edge was reached."""
+    box = next((grid for grid in grids if grid.kind == "box"), None)
+    if box is None:
+        return ""
+    if box.from_ends:
+        return ", or widen the range" if axis == "x" else ", or narrow the range"
+    return ", or raise x0" if axis == "x" else ", or lower x0"
+
+
+def warn_if_at_edge(L: Generator, what: str, weights: np.ndarray) -> None:
+    grids = list(meshes(L.space).values())
+    sizes = " or ".join(dict.fromkeys(str(grid.N) for grid in grids))
+    for axis, weight in zip("px", weights, strict=False):
+        if weight > _EDGE:
+            warn(
+                f"{what} reaches the edge of the mesh in {axis}, with {weight:.2g} of its peak probability: "
+                f"N = {sizes} is too small; raise N{_other_box(grids, axis)}"
+            )
+    if weights[2] > _EDGE:
+        warn(
+            f"{what} reaches the highest of the {L.levels} levels kept, with the population {weights[2]:.2g}; "
+            "raise levels"
+        )
+
+
+def warn_if_cut_short(system: System, what: str, rows: np.ndarray) -> None:
+    hierarchy = system.L.hierarchy
+    if not isinstance(hierarchy, ChosenHierarchy):
+        return
+    squares = np.einsum("ij,ij->i", rows, rows)
+    is_last = hierarchy.are_last[system.layout.rows // system.layout.rows_each]
+    sums = squares[is_last].sum(), squares[system.layout.root].sum(), squares.sum()
+    last, root, whole = np.sqrt(system.backend.sum(np.array(sums)))
+    if last > (_LAST_OF_LARGE_AUXILIARIES if whole > _DWARFING * root else _LAST_AUXILIARIES) * whole:
+        warn(
+            f"{what} reaches the last of the {hierarchy.size} auxiliaries kept, "
+            f"which hold {last / whole:.2g} of its norm; raise auxiliaries"
+        )
