@@ -97,3 +97,50 @@ def quiet():
 
 def told(words):
     return pytest.warns(lv.LiouvWarning, match=words)
+
+
+PENDULUM_FILE = """# A pendulum, café style
+[parameters]
+V0 = 2
+friction = 0.3
+[grid]
+kind = "ring"
+N = 4
+[particle]
+potential = "V0*(1 - cos(x))"
+[equation]
+kind = "qfpe"
+[bath]
+kind = "ohmic"
+eta = "friction"
+beta = 0.5
+[observables]
+energy = "H"
+[steady]
+"""
+
+
+def brownian(eta, gamma, beta, terms, **cut):
+    grid = lv.Grid.interval(25, -7.0, 7.0)
+    H, x = lv.kinetic(grid, order="exact") + lv.harmonic(grid, order="exact"), lv.position(grid)
+    return lv.heom(H, (lv.DrudeBath(eta, gamma, beta, terms), x), counter_term=True, **cut), H, x
+
+
+def pyrazine(tuning, coupling, order):
+    def on(levels, first, second):
+        return lv.tensor(levels, first + 0 * lv.identity(tuning), second + 0 * lv.identity(coupling))
+
+    x, y = lv.position(tuning), lv.position(coupling)
+    H = on(np.eye(2), 0.074 * (lv.kinetic(tuning, order=order) + x @ x / 2), 1)
+    H += on(np.eye(2), 1, 0.118 * (lv.kinetic(coupling, order=order) + y @ y / 2))
+    H += on(np.diag([1, 0]), 3.94 - 0.105 * x, 1) + on(np.diag([0, 1]), 4.84 + 0.149 * x, 1) + on(SIGMA_X, 1, 0.262 * y)
+    return H, lv.tensor([0, 1], *(lv.gaussian(grid, 0, 0, 0.5**0.5) for grid in (tuning, coupling)))
+
+
+DATA = ROOT / "tests" / "data"
+TINY = "import liouv as lv; lv.steady_state(lv.qfpe(lv.kinetic(lv.Grid.ring(3)), lv.OhmicBath(1, 0.5)))"
+
+
+def damped_packet(H):
+    """At t = 1, for a driven H on the mesh of pendulum(4)."""
+    return lv.evolve(lv.qfpe(H, lv.OhmicBath(0.3, 0.5)), lv.gaussian(lv.Grid.ring(4)), [0, 1]).final

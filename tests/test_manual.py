@@ -4,6 +4,7 @@ import re
 import shutil
 
 import numpy as np
+import outside
 import pytest
 from models import ROOT, run_python
 
@@ -53,10 +54,12 @@ EXPECTED = {
     "washboard": lambda rows: (np.diff(rows[:, 1] / rows[:, 0]) > 0).all() and (rows[:, 1] < rows[:, 0] / 4).all(),
     "ratchet": lambda rows: np.abs(rows[:, 1]).max() > 50 * abs(rows[0, 1]),
     "heat_flow": lambda rows: np.allclose(rows[:, 1], 0.021 * (rows[:, 0] - 1), atol=1e-3),
-    "turnover": lambda rows: np.allclose(rows[[0, 3, 6, 7], 1], [8.0264, 2.4861, 4.9829, 5.4081], rtol=0.025, atol=0),
+    "turnover": lambda rows: np.allclose(
+        rows[[0, 3, 6, 7], 1], [outside.DOUBLE_WELL[eta] for eta in (0.01, 0.1, 1.0, 1.5)], rtol=0.025, atol=0
+    ),
     "isotope_effect": lambda rows: (np.diff(rows[:, 3]) < 0).all() and rows[2, 1] == pytest.approx(2.459e9, rel=0.01),
-    "fmo": lambda rows: np.allclose(rows[0], [0.438, 0.282], atol=0.005),
-    "pyrazine": lambda rows: np.allclose(rows[0], [0.87214, 0.61988, 0.47764, 0.2084], atol=1e-3),
+    "fmo": lambda rows: np.allclose(rows[0], outside.FMO_POPULATIONS, atol=0.005),
+    "pyrazine": lambda rows: np.allclose(rows[0], outside.PYRAZINE, atol=1e-3),
     "electron_transfer": lambda rows: (
         np.allclose(rows[:, 2:], rows[:, 1:2], rtol=0.02, atol=0) and rows[:, 1].argmax() == 3
     ),

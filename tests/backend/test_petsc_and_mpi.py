@@ -8,6 +8,7 @@ import liouv as lv
 from liouv.backend.petsc import session
 
 CASES = ROOT / "tests" / "mpi_cases.py"
+
 petsc, mpirun = pytest.mark.petsc, pytest.mark.mpirun
 
 

@@ -7,15 +7,9 @@ from qutip.solver.heom import HEOMSolver
 from scipy import sparse
 
 import liouv as lv
-from liouv.backend.serial import ScipyBackend
 from liouv.generator.hierarchy import Hierarchy
-from liouv.kernel.kernel import PLAIN_PRODUCT
 from liouv.kernel.layout import Layout
 from liouv.kernel.matrix import chord_matrix
-from liouv.kernel.on_mesh import MeshKernel
-from liouv.kernel.partition import compact_owners
-from liouv.kernel.system import System
-from liouv.kernel.table import read_table
 from liouv.space.storage import storage_of
 
 
@@ -79,58 +73,6 @@ def test_hierarchy_ladders_are_those_of_oscillators(modes, depth):
     assert (np.diff(labels.sum(axis=1)) >= 0).all()
     for k, a in enumerate(map(sparse.coo_array, lowering)):
         assert (labels[a.col] - labels[a.row] == np.eye(modes)[k]).all()
-
-
-def generators():
-    H, random = twisted(4), np.random.default_rng(0)
-    yield oscillator(30, 0.3)
-    yield oscillator(1, 0.3, order=6)
-    yield oscillator(7, 0.3, order="exact")
-    yield lv.qhfpe(H, DRUDE, 2)
-    yield lv.heom(H, [DRUDE, (lv.BrownianBath(0.1, 1.0, 0.5, 1.0), dense.random_hermitian(random, 9))], 2)
-
-
-@pytest.mark.parametrize("L", list(generators()), ids=repr)
-def test_kernel_is_the_matrix(L):
-    system = System(L, ScipyBackend())
-
-    def wigner(vector):
-        return np.ravel([system.member(system.rows(vector), n).wigner for n in range(L.auxiliaries)])
-
-    vector = system.random()
-    assert_close(wigner(system.apply(vector)), L.matrix() @ wigner(vector), 1e-12)
-
-
-def test_threads_change_nothing(monkeypatch):
-    L = lv.heom(twisted(4), DRUDE, 2)
-    expected = lv.evolve(L, lv.gaussian(L.grid), [0, 1], method="expm").final
-    monkeypatch.setenv("NUMBA_NUM_THREADS", "3")
-    monkeypatch.setattr("liouv.kernel.kernel._UNKNOWNS_PER_THREAD", 100)
-    assert_same_state(lv.evolve(L, lv.gaussian(L.grid), [0, 1]).final, expected)
-
-
-@pytest.mark.parametrize(("parts", "slabs"), [(1, 2), (1, 3), (1, 11), (2, 1), (3, 1), (11, 1), (3, 2), (2, 4)])
-@pytest.mark.parametrize("equation", [lv.heom, lv.qhfpe])
-def test_shares_of_rows_make_up_the_whole_and_no_stage_reads_ahead(equation, parts, slabs, monkeypatch):
-    monkeypatch.setattr("liouv.kernel.kernel._UNKNOWNS_PER_STAGE", 50)
-    L, ranks = equation(pendulum(4), lv.DrudeBath(0.5, 2.0, 0.3), 3), parts * slabs
-    x, whole = np.random.default_rng(0).standard_normal((L.auxiliaries * 9, 9)), (L.hierarchy, storage_of(L.frame), 9)
-    expected = (chord_matrix(L.terms, np.ones(1), Layout(*whole)) @ x.ravel()).reshape(-1, 9)
-    owners = compact_owners(L.hierarchy, parts) if parts > 1 else None
-    layouts = [Layout(*whole, rank, ranks, slabs, owners) for rank in range(ranks)]
-    order = np.concatenate([layout.rows for layout in layouts])
-    assert sorted(order) == list(range(len(x))) and order[0] == 0
-    for layout in layouts:
-        assert_close(chord_matrix(L.terms, np.ones(1), layout) @ x[order].ravel(), expected[layout.rows].ravel())
-        kernel = MeshKernel(read_table(L.terms, layout), layout)
-        source, target = kernel.buffer(), kernel.buffer()
-        padded = x[np.append(layout.rows, kernel.halo)][:, (np.arange(kernel.stride) - kernel.ghosts) % 9]
-        for stage, regions in enumerate(kernel.staged(kernel.everything)):
-            arrived = np.append(0 * layout.rows, kernel.halo_stages) <= stage
-            source[:] = np.where(arrived[:, None], padded, np.nan).ravel()
-            for region in regions:
-                kernel.run(source, target, target, PLAIN_PRODUCT, region)
-        assert_close(kernel.interior(target), expected[layout.rows])
 
 
 @pytest.mark.parametrize("expansion", ["pade", "matsubara"])

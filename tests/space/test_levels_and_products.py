@@ -1,18 +1,16 @@
-"""Spins, surfaces and jumps, against plain matrices and against other programs."""
-
-import tracemalloc
-
 import dense
 import numpy as np
 import pytest
 import qutip
-from models import DRUDE, LOWER, SIGMA_X, SIGMA_Z, assert_close, assert_same_state, pendulum, quiet, twisted
+from models import DRUDE, LOWER, SIGMA_X, SIGMA_Z, assert_close, assert_same_state, pendulum, pyrazine, quiet, twisted
 from qutip.solver.heom import HEOMSolver
 
 import liouv as lv
 
 HBAR = 0.7
+
 RING, BOX, SPIN = lv.Grid.ring(2, 5.0, HBAR), lv.Grid.interval(1, 1.0, 3.0, HBAR), lv.Levels(2, HBAR)
+
 LAYOUTS = [
     (lv.Levels(4, HBAR),),
     (lv.Levels(27, HBAR),),
@@ -67,79 +65,6 @@ def test_a_qutip_script_keeps_its_dims_and_gets_no_mesh_warning():
     assert ours.dims == theirs.dims and qutip.tracedist(ours, theirs) < 1e-7
 
 
-def test_a_bath_and_a_jump_against_hierarchical_eom_jl(backend):
-    H, V = [[0.6969, 0.4364], [0.4364, 0.3215]], [[0.1234, 0.1357 + 0.2468j], [0.1357 - 0.2468j, 0.5678]]
-    bath = lv.DrudeBath(2 * 0.145 / 0.6464, 0.6464, 1 / 0.7414, 5, terminator=False)
-    L = lv.heom(H, (bath, V), 3, jumps=[[[0, 0.145 - 0.7414j], [0.145 + 0.7414j, 0]]])
-    assert_close(lv.steady_state(L, backend).density_matrix()[0], [0.49695216, -0.00308297 + 0.00253437j], 1e-7)
-
-
-def test_a_fitted_bath_with_jumps_against_oqupy():
-    bath = lv.FittedBath(lambda w: 0.6 * np.pi * w * np.exp(-w / 5), 5.0, terms=7)
-    L = lv.heom(SIGMA_X / 2, (bath, SIGMA_Z / 2), 4, jumps=[0.1**0.5 * LOWER.T, 0.2**0.5 * SIGMA_Z])
-    assert lv.evolve(L, [1, 0], [0, 1]).final.populations()[0] == pytest.approx(0.78096, abs=3e-4)
-
-
-def fmo(temperature, depth):
-    upper = [200, -87.7, 5.5, -5.9, 6.7, -13.7, -9.9, 320, 30.8, 8.2, 0.7, 11.8, 4.3, 0, -53.5, -2.2, -9.6, 6.0]
-    H = np.zeros((7, 7))
-    H[np.triu_indices(7)] = [*upper, 110, -70.7, -17.0, -63.3, 270, 81.1, -1.3, 420, 39.7, 230]
-    bath = lv.DrudeBath(70 / 106.18, 106.18, 1 / (0.6950348 * temperature), 1, terminator=False)
-    return lv.heom(H + np.triu(H, 1).T, [(bath, np.diag(site)) for site in np.eye(7)], depth)
-
-
-def test_fmo():
-    picosecond = 0.1883651567
-    populations = lv.evolve(fmo(77, 4), np.eye(7)[0], [0, picosecond]).final.populations()
-    assert_close(populations[[0, 2]], [0.43798, 0.28223], 1e-5)
-    for temperature in (77, 300):
-        assert lv.crosscheck(fmo(temperature, 2), np.eye(7)[0], [0, picosecond], k=0, tol=1e-7, show=False)
-
-
-def pyrazine(tuning, coupling, order):
-    def on(levels, first, second):
-        return lv.tensor(levels, first + 0 * lv.identity(tuning), second + 0 * lv.identity(coupling))
-
-    x, y = lv.position(tuning), lv.position(coupling)
-    H = on(np.eye(2), 0.074 * (lv.kinetic(tuning, order=order) + x @ x / 2), 1)
-    H += on(np.eye(2), 1, 0.118 * (lv.kinetic(coupling, order=order) + y @ y / 2))
-    H += on(np.diag([1, 0]), 3.94 - 0.105 * x, 1) + on(np.diag([0, 1]), 4.84 + 0.149 * x, 1) + on(SIGMA_X, 1, 0.262 * y)
-    return H, lv.tensor([0, 1], *(lv.gaussian(grid, 0, 0, 0.5**0.5) for grid in (tuning, coupling)))
-
-
-def test_closed_pyrazine():
-    H, start = pyrazine(lv.Grid.interval(18, -7.0, 8.5), lv.Grid.interval(11, -6.0, 6.0), "exact")
-    run = lv.evolve(lv.lindblad(H, levels=300), start, np.array([0, 10, 20, 30, 50]) / 0.6582119569, tol=1e-6)
-    assert_close([state.populations()[1] for state in run.states[1:]], [0.87214, 0.61988, 0.47764, 0.2084], 1e-3)
-
-
-@pytest.mark.parametrize("equation", ["qfpe", "qhfpe", "heom"])
-def test_pyrazine_with_friction_on_both_modes_against_qutip(equation):
-    H, start = pyrazine(lv.Grid.box(2), lv.Grid.box(1), 2)
-    bath = lv.OhmicBath(0.1, 5.0) if equation == "qfpe" else lv.DrudeBath(0.1, 0.1, 5.0, 0)
-    L = lv.qfpe(H, bath) if equation == "qfpe" else getattr(lv, equation)(H, bath, 1)
-    assert len(L.couplings[0].operators) == 4 and lv.crosscheck(L, start, [0, 15], k=0, tol=1e-7, show=False)
-
-
-def test_two_coordinates_on_two_surfaces_evolve_in_little_memory():
-    tracemalloc.start()
-    H, start = pyrazine(lv.Grid.box(15), lv.Grid.box(15), 4)
-    run = lv.evolve(lv.qfpe(H, lv.OhmicBath(0.1, 5.0)), start, [0, 0.1], {"H": H}, tol=1e-4)
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    assert peak < 6e8 and run.final.trace() == pytest.approx(1)
-
-
-def test_a_large_product_gets_its_levels_from_a_sparse_solver():
-    grid = lv.Grid.box(20)
-    one, unit = lv.kinetic(grid, order=8) + lv.harmonic(grid, order=8), lv.identity(grid)
-    single = lv.energy_levels(one, 4)
-    assert_close(
-        lv.energy_levels(lv.tensor(one, unit) + lv.tensor(unit, one), 6),
-        np.sort(np.add.outer(single, single), None)[:6],
-    )
-
-
 def test_adiabatic_populations():
     grid = lv.Grid.box(6)
     H = (
@@ -171,13 +96,6 @@ def test_jumps_on_a_mesh_hierarchy(equation):
     jump = 0.3 * lv.potential(H.grid, np.sin) + 0.1j * lv.momentum(H.grid)
     comparison = lv.crosscheck(equation(H, lv.DrudeBath(0.3, 2.0, 0.4), 2, jumps=jump), show=False)
     assert comparison.passed and not comparison.skipped
-
-
-def test_two_dark_states_need_a_start():
-    L = lv.lindblad(np.diag([0.0, 0.3, 1.0]), [np.outer(np.eye(3)[n], [0, 0, size]) for n, size in ((0, 1), (1, 2))])
-    with pytest.raises(lv.DegenerateError):
-        lv.steady_state(L)
-    assert_close(lv.steady_state(L, initial=[0, 0, 1]).populations(), [0.2, 0.8, 0])
 
 
 @pytest.mark.parametrize(

@@ -1,10 +1,17 @@
 import numpy as np
 import pytest
 import qutip
-from models import assert_close, assert_same_state, pendulum
+from models import (
+    DRUDE,
+    SIGMA_X,
+    assert_close,
+    assert_same_state,
+    pendulum,
+)
 from scipy.integrate import quad
 
 import liouv as lv
+from liouv.bath.balance import balanced
 
 TIMES = np.array([0.3, 0.7, 1.5, 4.0])
 
@@ -113,3 +120,46 @@ def test_qutip_environments_are_baths():
     assert_same_state(lv.steady_state(lv.heom(H, exact.approximate("pade", Nk=1), 2)), lv.steady_state(native))
     converged = lv.steady_state(lv.heom(H, lv.DrudeBath(0.2, 2.0, 1.0, 4), 2))
     assert_same_state(lv.steady_state(lv.heom(H, exact, 2)), converged, 1e-3)
+
+
+@pytest.mark.parametrize("bath", [lv.DrudeBath(3.2, 0.5, 10.0, 9), lv.BrownianBath(0.3, 1.0, 0.4, 5.0, 4)], ids=str)
+def test_balancing_keeps_the_correlation(bath):
+    expansion, times = bath.expand(0.7), np.array([0.05, 1.0, 6.0])
+    assert_close(balanced(expansion).correlation(times), expansion.correlation(times), 1e-9)
+
+
+def test_a_correlation_function_from_time_zero():
+    bath = lv.FittedBath(lambda w: w * np.exp(-w), np.inf, terms=6)
+    exact = 1 / (np.pi * (1 + 1j * np.array([-1, 0, 1])) ** 2)
+    assert_close(bath.exact_correlation([-1, 0, 1]), exact, 1e-8)
+    assert_close(bath.correlation([-1, 0, 1]), exact, 5e-3)
+    assert DRUDE.exact_correlation([0])[0].real == np.inf and np.isfinite(DRUDE.expansion_error([0, 1]))
+
+
+def test_zero_temperature():
+    assert_same_state(lv.thermal(pendulum(4), np.inf), lv.eigenstate(pendulum(4)))
+    assert_close(lv.thermal(np.diag([0, 0, 1]), np.inf).populations(), [0.5, 0.5, 0])
+    L = lv.heom(np.diag([0, 1.0]), (lv.DrudeBath(1e-4, 2.0, np.inf), SIGMA_X), 1)
+    assert_close(lv.steady_state(L).populations(), [1, 0], 2e-3)
+
+
+def test_an_environment_from_a_correlation_function():
+    t = np.linspace(0, 20, 401)
+    environment = qutip.BosonicEnvironment.from_correlation_function(0.1 * np.exp(-(0.5 + 1j) * t), t)
+    assert_close(lv.FittedBath(environment, terms=2).correlation([1.0]), 0.1 * np.exp(-0.5 - 1j), 1e-4)
+
+
+def test_a_fit_has_the_right_temperature():
+    grid = lv.Grid.ring(6)
+    H = lv.kinetic(grid, 10, "exact") + lv.potential(grid, lambda x: 0.2 * (1 - np.cos(x)))
+    V = lv.potential(grid, lambda x: np.sin(x) + 0.5 * np.cos(x))
+    bath = lv.FittedBath(lambda w: 1e-4 * w * np.exp(-w / 20), beta=12)
+    assert lv.steady_state(lv.heom(H, (bath, V), 1)).expect(H) == pytest.approx(lv.thermal(H, 12).expect(H), rel=0.01)
+
+
+def test_a_qutip_table_ends_where_it_ends():
+    w = np.linspace(0, 6, 61)
+    bath = lv.FittedBath(qutip.BosonicEnvironment.from_spectral_density(0.1 * w * np.exp(-w / 0.8), w, T=0.5), terms=5)
+    expected = lv.FittedBath(lambda w: 0.1 * w * np.exp(-w / 0.8) * (w < 6), 2.0).exact_correlation([0.1])
+    assert bath.correlation([0.1]) == pytest.approx(expected, rel=0.01)
+    assert_close(bath.spectral_density([7.0, 50.0]), 0)

@@ -7,7 +7,9 @@ from models import DRUDE, pendulum, rotor
 import liouv as lv
 
 GRID, L, H, OHMIC = lv.Grid.ring(2), rotor(2), pendulum(2), lv.OhmicBath(0.1, 0.1)
+
 START, DRIVEN = lv.gaussian(GRID), lv.qfpe([H, (H, np.sin)], OHMIC)
+
 CASES = [
     (lambda: lv.Grid.ring(-1), "N must be at least 1, but is -1"),
     (lambda: lv.Grid.box(2.5), "N must be an integer"),

@@ -8,7 +8,9 @@ import liouv as lv
 from liouv.app.cli import main
 
 H = twisted(2)
+
 V = lv.potential(H.grid, np.sin) + 0.2 * lv.momentum(H.grid)
+
 MODELS = {
     "qfpe": lambda: lv.qfpe(H, [lv.OhmicBath(0.2, 0.5), (lv.OhmicBath(0.1, 0.3), V)]),
     "qhfpe": lambda: lv.qhfpe(H, [lv.DrudeBath(0.2, 2, 0.5), (lv.DrudeBath(0.1, 1, 0.3), V)], 2),

@@ -2,7 +2,14 @@ import csv
 
 import numpy as np
 import pytest
-from models import ROOT, assert_close, assert_same_state, pendulum
+from models import (
+    PENDULUM_FILE,
+    ROOT,
+    assert_close,
+    assert_same_state,
+    damped_packet,
+    pendulum,
+)
 from scipy import constants
 
 import liouv as lv
@@ -12,40 +19,22 @@ from liouv.app.model.columns import read_columns
 from liouv.app.model.problem import Problem
 from liouv.app.model.source import Source
 
-MODEL = """# A pendulum, café style
-[parameters]
-V0 = 2
-friction = 0.3
-[grid]
-kind = "ring"
-N = 4
-[particle]
-potential = "V0*(1 - cos(x))"
-[equation]
-kind = "qfpe"
-[bath]
-kind = "ohmic"
-eta = "friction"
-beta = 0.5
-[observables]
-energy = "H"
-[steady]
-"""
 OHMIC = 'kind = "qfpe"\n[bath]\nkind = "ohmic"\neta = "friction"\nbeta = 0.5'
+
 L = lv.qfpe(pendulum(4), lv.OhmicBath(0.3, 0.5))
 
 
 @pytest.mark.parametrize(
     "saved",
     [
-        MODEL.encode("utf-8-sig"),
-        MODEL.encode("utf-16"),
-        MODEL.encode("utf-16-be"),
-        MODEL.encode("cp1252"),
-        MODEL.replace("\n", "\r\n").replace(" = ", "\t=\t"),
-        MODEL.replace("\n", "\r"),
-        MODEL.replace("0.3", "3.0D-1").replace("V0*", "1.0d0*V0^1*"),
-        MODEL.replace("friction", "lambda"),
+        PENDULUM_FILE.encode("utf-8-sig"),
+        PENDULUM_FILE.encode("utf-16"),
+        PENDULUM_FILE.encode("utf-16-be"),
+        PENDULUM_FILE.encode("cp1252"),
+        PENDULUM_FILE.replace("\n", "\r\n").replace(" = ", "\t=\t"),
+        PENDULUM_FILE.replace("\n", "\r"),
+        PENDULUM_FILE.replace("0.3", "3.0D-1").replace("V0*", "1.0d0*V0^1*"),
+        PENDULUM_FILE.replace("friction", "lambda"),
     ],
     ids=range(8),
 )
@@ -91,7 +80,7 @@ def test_models_as_people_save_them(saved, run):
     ],
 )
 def test_a_mistake_is_named_before_anything_runs(old, new, message, run, tmp_path):
-    assert message in run(MODEL.replace(old, new), status=2)
+    assert message in run(PENDULUM_FILE.replace(old, new), status=2)
     assert not (tmp_path / "out").exists()
 
 
@@ -166,7 +155,7 @@ def test_a_tabulated_potential(run, tmp_path):
     x = np.linspace(2 * np.pi, 0, 721)
     rows = [f"{a:.12f};7;{2 - 2 * np.cos(a):.12f}".replace(".", ",") for a in x]
     (tmp_path / "well.csv").write_text("\r\n".join(rows), encoding="utf-16")
-    model = MODEL.replace('"V0*(1 - cos(x))"', '{table = "well.csv", columns = [1, 3]}')
+    model = PENDULUM_FILE.replace('"V0*(1 - cos(x))"', '{table = "well.csv", columns = [1, 3]}')
     results = run(model)
     assert_same_state(results.steady, lv.steady_state(L))
     assert rows[5] in results.inputs["well.csv"]
@@ -177,7 +166,7 @@ def test_every_bath_and_measurement(run, tmp_path):
     w = np.linspace(0, 30, 301)
     np.savetxt(tmp_path / "J.dat", np.c_[w, 0.05 * w * np.exp(-w / 2)])
     results = run(
-        MODEL.replace(
+        PENDULUM_FILE.replace(
             OHMIC,
             """kind = "heom"
 depth = 1
@@ -237,7 +226,7 @@ target = "-0.1 + 1j"
 
 def test_a_force_a_drive_and_their_cycle(run):
     tasks = '[[drive]]\noperator = "sin(x)"\nfunction = "cos(t)"\n[cycle]\nperiod = "2*pi"\n[evolve]\ntimes = [0, 1]'
-    model = MODEL.replace("[steady]", tasks).replace("[equation]", 'impulse = "sin(t)"\n[equation]')
+    model = PENDULUM_FILE.replace("[steady]", tasks).replace("[equation]", 'impulse = "sin(t)"\n[equation]')
     results, force = run(model.replace('"H"', '"v"')), lv.ring_force(L.grid, impulse=np.sin)
     H = [lv.potential(L.grid, lambda x: 2 - 2 * np.cos(x)), *force.kinetic, (lv.potential(L.grid, np.sin), np.cos)]
     driven = lv.qfpe(H, lv.OhmicBath(0.3, 0.5))
@@ -248,7 +237,7 @@ def test_a_force_a_drive_and_their_cycle(run):
 
 
 def test_a_sweep_is_one_table_and_survives_a_failure(run, tmp_path):
-    model = MODEL + '[spectrum]\n[sweep]\nparameter = "friction"\nvalues = [0.1, 0.3]'
+    model = PENDULUM_FILE + '[spectrum]\n[sweep]\nparameter = "friction"\nvalues = [0.1, 0.3]'
     run(model)
     rows = list(csv.DictReader((tmp_path / "out/sweep.csv").read_text().splitlines()))
     expected = [0.3, lv.relaxation_spectrum(L).gap, lv.steady_state(L).expect(pendulum(4))]
@@ -258,7 +247,7 @@ def test_a_sweep_is_one_table_and_survives_a_failure(run, tmp_path):
 
 
 def test_convergence_from_a_model_file(run):
-    results = run(MODEL + '[converge]\nquantity = "energy"\nrtol = 0.01')
+    results = run(PENDULUM_FILE + '[converge]\nquantity = "energy"\nrtol = 0.01')
     found, H = results.tables["converged"], pendulum(100)
     assert results.steady.grid.N == found["N"][0] > 4
     assert_close(found["value"], lv.steady_state(lv.qfpe(H, lv.OhmicBath(0.3, 0.5))).expect(H), found["error"][0])
@@ -302,6 +291,67 @@ def test_the_methyl_rotor_has_its_rotational_constant():
 
 def test_info_builds_nothing(tmp_path, capsys):
     deep = 'kind = "heom"\ndepth = 30\n[bath]\nkind = "drude"\neta = 1\ngamma = 1\nbeta = 1\nterms = 4'
-    (tmp_path / "model.toml").write_text(MODEL.replace(OHMIC, deep))
+    (tmp_path / "model.toml").write_text(PENDULUM_FILE.replace(OHMIC, deep))
     assert main(["info", str(tmp_path / "model.toml")]) == 0
     assert "847,660,528" in (output := capsys.readouterr().out) and "GB" in output
+
+
+H, TIMES = pendulum(4), np.linspace(0, 1, 201)
+
+V, BATH = lv.potential(H.grid, np.sin), lv.OhmicBath(0.3, 0.5)
+
+
+def test_a_drive_from_a_table(run, tmp_path):
+    np.savetxt(tmp_path / "pulse.csv", np.c_[TIMES, np.cos(TIMES)])
+    tail = '[start]\nkind = "gaussian"\n[evolve]\ntimes = [0, 1]\n'
+    tail += '[[drive]]\noperator = "sin(x)"\nfunction = {table = "pulse.csv"}'
+    assert_same_state(
+        run(PENDULUM_FILE.replace("[steady]", tail)).evolution.final, damped_packet([H, (V, np.cos)]), 1e-7
+    )
+
+
+def test_a_sweep_of_a_spectrum_with_a_target(run):
+    sweep = '[spectrum]\nk = 2\ntarget = 0\n[sweep]\nparameter = "friction"\nvalues = [0.1, 0.3]'
+    table = run(PENDULUM_FILE.replace('[observables]\nenergy = "H"\n[steady]', sweep)).tables["sweep"]
+    assert table["rate_2"][1] == pytest.approx(lv.relaxation_spectrum(lv.qfpe(H, BATH), 2, target=0).rates[1])
+
+
+@pytest.mark.parametrize("encoding", ["cp500", "utf-7", "shift_jis", "mac_roman"])
+def test_an_encoding_that_cannot_be_read_is_named(run, tmp_path, encoding):
+    minus = "–" if encoding == "mac_roman" else "-" if encoding == "cp500" else "−"
+    (tmp_path / "scan.csv").write_bytes(
+        "".join(f"{x},{x % 2}\n" for x in range(-4, 5)).replace("-", minus).encode(encoding)
+    )
+    assert "encoding" in run(PENDULUM_FILE.replace('"V0*(1 - cos(x))"', '{table = "scan.csv"}'), status=2)
+
+
+TORSION = """
+grid = {{kind = "ring", N = 13}}
+particle = {{potential = {}, order = 4}}
+equation = {{kind = "qfpe"}}
+bath = {{kind = "ohmic", eta = 0.3, beta = 0.3}}
+observables = {{value = "{}"}}
+steady = {{}}
+"""
+
+
+@pytest.mark.filterwarnings("always::liouv.LiouvWarning")
+def test_scans_in_degrees_and_of_one_period(run, tmp_path):
+    def value(potential, degrees, unit=1.0):
+        np.savetxt(tmp_path / "scan.csv", np.c_[degrees * unit, 1 - np.cos(3 * np.radians(degrees))], delimiter=",")
+        results = run(TORSION.format(potential, "cos(3*x)"), "--overwrite")
+        return results.tables["steady"]["value"][0], results.warnings
+
+    exact, whole = value('"1 - cos(3*x)"', np.arange(4.0))[0], np.arange(0, 361, 5.0)
+    assert "deg" in value('{table = "scan.csv"}', whole)[1][0]
+    for potential, degrees, unit in (
+        ('{table = "scan.csv", units = ["deg", ""]}', whole[:-1], 1.0),
+        ('{table = "scan.csv", repeat = 3}', whole[:25], np.pi / 180),
+        ('{table = "scan.csv", units = ["deg", ""], repeat = 3}', whole[:24] - 60, 1.0),
+    ):
+        assert value(potential, degrees, unit) == (pytest.approx(exact, rel=1e-3), [])
+    assert "does not repeat" in value('{table = "scan.csv", repeat = 2}', whole[:37], np.pi / 180)[1][0]
+
+
+def test_the_edge_of_a_step_counts_half(run):
+    assert run(TORSION.format('"1 - cos(x)"', "step(x)")).tables["steady"]["value"][0] == pytest.approx(0.5)

@@ -1,8 +1,8 @@
-import sys
 import tracemalloc
 
 import dense
 import numpy as np
+import outside
 import pytest
 import qutip
 from models import DRUDE, assert_close, assert_same_state, oscillator, pendulum, rotor, twisted
@@ -70,23 +70,6 @@ def test_memory_does_not_grow_with_the_outputs():
     assert peak(3) * 1.5 > peak(200)
 
 
-@pytest.mark.filterwarnings("always::liouv.LiouvWarning")
-def test_the_bar_is_gone_before_a_warning(capsys, monkeypatch):
-    L = oscillator(3, 0.1)
-    monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
-    monkeypatch.setattr("warnings.showwarning", lambda *_: print("WARNED", file=sys.stderr))
-    lv.evolve(L, lv.momentum_eigenstate(L.grid), [0, 1], progress=True)
-    assert "\rWARNED" in capsys.readouterr().err
-
-
-def test_progress_bar(capsys):
-    L = rotor(5)
-    lv.evolve(L, lv.gaussian(L.grid), [0, 1])
-    assert capsys.readouterr().err == ""
-    lv.evolve(L, lv.gaussian(L.grid), [0, 1], progress=True)
-    assert "evolving" in capsys.readouterr().err
-
-
 @pytest.mark.parametrize("method", ["auto", "expm", pytest.param("ts", marks=petsc)])
 def test_a_growing_mode_raises(method):
     L = rotor(5, eta=1.0, beta=20.0)
@@ -138,7 +121,7 @@ def test_a_short_pulse_is_not_stepped_over(guard, backend):
     assert_same_state(lv.evolve(L, start, [2.5, 3.2], backend=backend, **guard).final, expected, 1e-8)
 
 
-@pytest.mark.parametrize(("N", "drift"), [(20, 0.40157), (40, 0.40040)])
+@pytest.mark.parametrize(("N", "drift"), outside.DRIFTS.items())
 def test_a_force_on_a_ring_drifts_at_force_over_friction(N, drift):
     grid = lv.Grid.ring(N)
     drive = lv.ring_force(grid, 0.2)
@@ -155,15 +138,15 @@ def test_a_force_accelerates_a_free_particle():
     assert_close(run.expect["v"], (grid.dp + np.sin(times)) / 2.5, 1e-7)
 
 
-def test_cycle_average_is_that_of_a_long_run(backend):
-    H = pendulum(4)
-    x = lv.potential(H.grid, np.sin)
-    L = lv.heom([H, (x, lambda t: 0.8 * np.cos(np.pi * t))], DRUDE, 2)
-    observables = {"H": H, "in phase": [(x, lambda t: np.cos(np.pi * t))]}
-    cycle = lv.periodic_state(L, 2.0, observables, backend=backend)
-    run = lv.evolve(L, lv.gaussian(H.grid), [0, *np.linspace(120, 122, 33)[:-1]], observables, tol=1e-8)
-    assert_same_state(cycle.start, run.states[1], 1e-7)
-    assert_same_state(cycle.average, np.mean([state.density_matrix() for state in run.states[1:]], axis=0), 1e-7)
-    assert_close(list(cycle.expect.values()), [values[1:].mean() for values in run.expect.values()], 1e-7)
-    with pytest.raises(lv.InputError, match="must repeat"):
-        lv.periodic_state(L, 3.0)
+H, TIMES = pendulum(4), np.linspace(0, 1, 201)
+
+V, BATH = lv.potential(H.grid, np.sin), lv.OhmicBath(0.3, 0.5)
+
+
+def test_repeated_and_negative_times():
+    L, times = lv.heom(H, DRUDE, 2), np.r_[np.linspace(0, 0.3, 4), np.linspace(0.1 + 0.2, 1, 3)]
+    energy = lv.evolve(L, lv.gaussian(H.grid), times, {"E": H}).expect["E"]
+    assert len(energy) == 7 and energy[3] == pytest.approx(energy[4])
+    A = V + 1j * lv.momentum(H.grid)
+    backward, forward = lv.correlation(L, None, A, H, [-1, 0]), lv.correlation(L, None, H, A.dag(), [1, 0])
+    assert_close(backward, forward.conj())

@@ -66,6 +66,7 @@ energy = "H"
 [evolve]
 times = {stop = 200, count = 3}
 """
+
 WITH_UNITS = {
     "V3 = 418.96": 'V3 = "5.011875 kJ/mol"',
     "T = 200": 'T = "-73.15 degC"',

@@ -1,5 +1,6 @@
 import dense
 import numpy as np
+import outside
 import pytest
 from models import DRUDE, assert_close, assert_same_state, quiet, told, twisted
 
@@ -75,7 +76,7 @@ def test_a_diode_against_landauer():
     H, leads = diode()
     with quiet():
         currents = lv.lead_currents(lv.lindblad(H, leads=leads))
-    assert currents == pytest.approx([0.0073948, -0.0073948], rel=1e-3)
+    assert currents == pytest.approx([outside.DIODE_CURRENT, -outside.DIODE_CURRENT], rel=1e-3)
 
 
 def test_leads_that_touch_across_the_edge_are_told():
