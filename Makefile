@@ -22,7 +22,7 @@ petsc: .venv/installed
 
 bench: .venv/tested-with
 	$(BIN)/python benchmarks/compare.py
-	$(BIN)/python benchmarks/rates.py
+	$(BIN)/python benchmarks/hard_models.py
 
 bench-accuracy: .venv/installed
 	$(BIN)/python benchmarks/claimed_errors.py

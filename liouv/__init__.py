@@ -22,10 +22,11 @@ from liouv.generator.generator import Generator
 from liouv.generator.leads import Lead
 from liouv.solve.correlations import correlation
 from liouv.solve.currents import heat_currents, lead_currents
+from liouv.solve.escape import escape_rate
 from liouv.solve.evolve import evolve
 from liouv.solve.modes import Spectrum, relaxation_spectrum
 from liouv.solve.periodic import Cycle, periodic_state
-from liouv.solve.rate import Rate, escape_rate, rate
+from liouv.solve.rate import Rate, rate
 from liouv.solve.record import Evolution
 from liouv.solve.spectra import absorption_spectrum, power_spectrum
 from liouv.solve.steady import steady_state

@@ -68,3 +68,11 @@ def lindblad(H, jumps=(), loss=0, hbar=1.0):
     one = np.eye(len(H))
     sink = sum((c.conj().T @ c for c in jumps), loss * one if np.ndim(loss) == 0 else loss)
     return -1j / hbar * bracket(H) + sum(np.kron(c, c.conj()) for c in jumps) - bracket(sink, 1) / 2
+
+
+def drude_line_shape(eta, gamma, beta, times):
+    """g(t) = ∫∫C with ħ = 1, by Matsubara's sum."""
+    nu = 2 * np.pi / beta * np.arange(1, 5001)
+    c = eta * gamma**2 * np.r_[(1 / np.tan(beta * gamma / 2) - 1j) / 2, 2 / beta * nu / (nu**2 - gamma**2)]
+    rates = np.r_[gamma, nu]
+    return np.array([np.sum(c / rates**2 * (np.expm1(-rates * t) + rates * t)) for t in times])

@@ -144,3 +144,21 @@ TINY = "import liouv as lv; lv.steady_state(lv.qfpe(lv.kinetic(lv.Grid.ring(3)),
 def damped_packet(H):
     """At t = 1, for a driven H on the mesh of pendulum(4)."""
     return lv.evolve(lv.qfpe(H, lv.OhmicBath(0.3, 0.5)), lv.gaussian(lv.Grid.ring(4)), [0, 1]).final
+
+
+UPPER = np.diag([0.0, 1.0])
+
+
+def transfer(size, drop, terms=None, **settings):
+    """Of an electron, in eV: the models of outside.TRANSFERS."""
+    bath = lv.DrudeBath(2 * size / 0.024797, 0.024797, 1 / 0.025852, *([] if terms is None else [terms]))
+    return lv.heom(0.001 * SIGMA_X - drop * UPPER, (bath, SIGMA_Z / 2), **settings)
+
+
+def cold_spin(alpha, cutoff, **settings):
+    bath = lv.FittedBath(lambda w: np.pi / 2 * alpha * w * np.exp(-w / cutoff), np.inf)
+    return lv.heom(SIGMA_X, (bath, SIGMA_Z), **settings)
+
+
+def ket_bra(row, column, size):
+    return np.outer(np.eye(size)[row], np.eye(size)[column])

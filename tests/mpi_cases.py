@@ -5,7 +5,20 @@ import sys
 from unittest import mock
 
 import numpy as np
-from models import DRUDE, assert_close, assert_same_state, oscillator, pendulum, rotor, twisted
+import outside
+from models import (
+    DRUDE,
+    SIGMA_Z,
+    UPPER,
+    assert_close,
+    assert_same_state,
+    cold_spin,
+    oscillator,
+    pendulum,
+    rotor,
+    transfer,
+    twisted,
+)
 
 import liouv as lv
 from liouv.backend.selection import open_backend
@@ -48,6 +61,17 @@ def equations():
 def more_ranks_than_rows():
     compare_with_scipy(lv.qfpe(twisted(1), lv.OhmicBath(0.3, 0.4)))
     compare_with_scipy(lv.qhfpe(twisted(1), lv.DrudeBath(0.3, 2, 0.4), 1))
+
+
+def accuracy():
+    spin = lv.evolve(cold_spin(10, 1, accuracy=0.02), [1, 0], [0, 1], {"z": SIGMA_Z})
+    assert spin.generator.is_widened and "petsc" in spin.diagnostics.method
+    assert_close(spin.expect["z"][1], outside.SPINS[10, 1][2], 0.02)
+    k = lv.rate(transfer(0.3, 0.2, accuracy=0.01), UPPER)
+    assert abs(k.forward / outside.HBAR_IN_EV_SECONDS / outside.TRANSFERS[0.3, 0.2] - 1) < 0.01
+    L = lv.heom(twisted(2), (lv.DrudeBath(3.0, 0.5, 6.0), lv.potential(twisted(2).space, np.sin)), accuracy=0.05)
+    state = lv.steady_state(L)
+    assert_same_state(state, lv.steady_state(state.generator, "scipy"), 1e-3)
 
 
 def tier_sweep():

@@ -57,6 +57,7 @@ DRIFTS = {20: 0.40157, 40: 0.40040}
 
 # ⟨x²⟩ and ⟨p²⟩ of the Brownian oscillator by η, γ and β: its exact Matsubara sums.
 VARIANCES = {(0.5, 2, 2): (0.6509986238, 0.7580355255), (3.2, 0.5, 10): (0.40134799, 0.76693231)}
+VARIANCES |= {(10, 0.5, 10): (0.31519, 1.16575), (3.2, 0.5, 50): (0.37905, 0.76650)}
 # ⟨cos x⟩ of the pendulum 2(1 − cos x) with η = 2, γ = 0.5 and β = 5, from a separate hierarchy on density matrices.
 COLD_PENDULUM = 0.8327
 
@@ -77,3 +78,14 @@ FMO_POPULATIONS = [0.43798, 0.28223]
 PYRAZINE = [0.87214, 0.61988, 0.47764, 0.2084]
 # The current through the diode of solve/test_open_ends.py, by Landauer's integral.
 DIODE_CURRENT = 0.0073948
+
+
+# ⟨σz⟩ of a spin at T = 0 by α and ω_c, from J. Chem. Phys. 161, 144112 (2024).
+SPIN_TIMES = [0, 0.5, 1, 2, 3, 5]
+SPINS = {
+    (0.1, 6): [1, 0.57212, -0.23438, -0.58832, 0.39867, -0.33303],
+    (10, 1): [1, 0.67065, 0.52975, 0.61304, 0.61638, 0.61680],
+}
+# The golden rule in 1/s by λ and the drop in eV, for a coupling of 1 meV in a Drude bath of 200 cm⁻¹ at 300 K.
+TRANSFERS = {(0.3, 0.2): 2.4830e10, (0.6, 0.2): 3.0052e9, (1.0, 0.2): 1.0414e8, (0.3, 0.5): 7.485e9}
+HBAR_IN_EV_SECONDS = 6.582119569e-16

@@ -10,15 +10,17 @@ from importlib import resources
 from importlib.resources.abc import Traversable
 from pathlib import Path
 
+from liouv.app.accurate import pursuit
 from liouv.app.check.crosscheck import crosscheck
 from liouv.app.model.problem import Problem
 from liouv.app.model.source import Source
 from liouv.app.output.resultfile import load, package_versions
 from liouv.app.run import FORMATS, run_model, say
-from liouv.app.studies import starting_problem
 from liouv.app.warm_up import compile_kernels
 from liouv.backend.dissection import estimate_fill
 from liouv.backend.petsc import session
+from liouv.generator.generator import Generator
+from liouv.generator.goal import Settings
 from liouv.generator.sizing import evolution_bytes
 from liouv.methods.inverse.direct import BYTES_PER_ENTRY
 from liouv.methods.inverse.resolvent import iteration_bytes
@@ -43,33 +45,39 @@ def _run(arguments: argparse.Namespace) -> int:
     return 0
 
 
+def _first_guess(source: Source, replaced: Settings) -> tuple[Problem, Settings, Generator | None]:
+    """With `accuracy`, also the first settings that it would try, and their generator."""
+    if "accuracy" not in source.top().table("equation", None, {}):
+        return Problem(source, settings=replaced), {}, None
+    search = pursuit(source, {}, [], "scipy", replaced=replaced)
+    return Problem(source, settings=search.mesh | replaced), *search.first_trial()
+
+
 def _validate(arguments: argparse.Namespace) -> int:
     names, source = ("N", "depth", "levels", "auxiliaries"), Source(arguments.model)
     with speaking(source.units.scales):
-        problem = starting_problem(
-            source, {name: value for name in names if (value := getattr(arguments, name)) is not None}
-        )[0]
+        replaced = {name: value for name in names if (value := getattr(arguments, name)) is not None}
+        problem, _, guessed = _first_guess(source, replaced)
+        L = guessed or problem.generator
         evolve = problem.top.table("evolve", None, {})
         start, times = (problem.start, evolve.times("times")) if "evolve" in problem.top else (None, None)
         say(
-            f"comparing {problem.generator.shape[0]:,} unknowns; if QuTiP takes too long, lower --N, --depth, "
-            "--levels or --auxiliaries"
+            f"comparing {L.shape[0]:,} unknowns; if QuTiP takes too long, lower --N, --depth, --levels or --auxiliaries"
         )
-        return (
-            0
-            if crosscheck(
-                problem.generator, start, times, tol=arguments.tol, max_step=evolve.positive("max_step", "time", None)
-            )
-            else 1
-        )
+        max_step = evolve.positive("max_step", "time", None)
+        return 0 if crosscheck(L, start, times, tol=arguments.tol, max_step=max_step) else 1
 
 
-def _model_facts(problem: Problem) -> dict[str, str]:
-    (auxiliaries, modes), space = problem.hierarchy_size, problem.space
-    frame = Levels(min(problem.levels, space.size)) if problem.levels else space
+def _model_facts(problem: Problem, first: Settings, guessed: Generator | None) -> dict[str, str]:
+    space = problem.space
+    if guessed:
+        auxiliaries, modes, frame = guessed.auxiliaries, len(guessed.modes), guessed.frame
+    else:
+        auxiliaries, modes = problem.hierarchy_size
+        frame = Levels(min(problem.levels, space.size)) if problem.levels else space
     counts = {"auxiliaries": auxiliaries, "unknowns": auxiliaries * frame.size**2}
     facts = {"equation": problem.equation, "mesh" if isinstance(space, Grid) else "space": repr(space)}
-    facts |= {"first settings": str(problem.settings)} if problem.accuracy else {}
+    facts |= {"first settings": str(first)} if problem.accuracy else {}
     facts |= {name: f"{n:,}" if n < 10**18 else f"{Decimal(n):.3g}" for name, n in counts.items()}
     facts["memory to evolve"] = format_bytes(evolution_bytes(frame, auxiliaries, min(modes, problem.depth or modes)))
     storage = storage_of(frame)
@@ -80,7 +88,7 @@ def _model_facts(problem: Problem) -> dict[str, str]:
 
 def _info(arguments: argparse.Namespace) -> int:
     if arguments.model:
-        facts = _model_facts(starting_problem(Source(arguments.model))[0])
+        facts = _model_facts(*_first_guess(Source(arguments.model), {}))
     else:
         facts = package_versions()
         try:

@@ -84,18 +84,16 @@ def quantities_of(problem: Problem, tasks: Tasks) -> dict[str, Quantity]:
 
 
 def followed_by_accuracy(problem: Problem, tasks: Tasks, known: dict[str, Quantity]) -> list[Quantity]:
-    """A rate if there is one, else the observables, else whatever else there is."""
-    for name in ("forward", "escape"):
-        if name in known:
-            return [known[name]]
-    observed = [known[name] for name in problem.observables if name in known]
-    if "evolve" in tasks.asked and observed and observed[0].task != "evolve":
-        observed += [
-            Quantity(f"{q.heading} in time", "evolve", functools.partial(_observable, "evolve", q.heading))
-            for q in observed
+    """Whatever is computed, since settings that were chosen for one question say nothing of another.
+
+    The backward rate and the population are not followed: they may be too small to have a relative accuracy.
+    """
+    followed = [q for q in known.values() if q.task != "rate" or q is known["forward"]]
+    if "evolve" in tasks.asked:
+        followed += [
+            Quantity(f"{name} in time", "evolve", functools.partial(_observable, "evolve", name))
+            for name in problem.observables
+            if known[name].task != "evolve"
         ]
     curves = [name for name in ("correlation", "power_spectrum", "absorption") if name in tasks.asked]
-    return observed or [
-        *known.values(),
-        *(Quantity(name, name, functools.partial(_column, name, name)) for name in curves),
-    ]
+    return followed + [Quantity(name, name, functools.partial(_column, name, name)) for name in curves]

@@ -3,15 +3,14 @@
 import contextlib
 import functools
 import math
-import time
 from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
 
-from liouv.accuracy.converge import Search, Settings, converged, raised
-from liouv.app import accuracy
-from liouv.app.guesses import first_settings, given_settings
+from liouv.accuracy.converge import converged
+from liouv.accuracy.search import Search, Step
+from liouv.app.accurate import coarsest_problem, pursuit
 from liouv.app.model import formula
 from liouv.app.model.problem import Problem
 from liouv.app.model.source import Source
@@ -19,24 +18,10 @@ from liouv.app.output.results import Results, one_row, with_unit
 from liouv.app.point import Point
 from liouv.app.quantities import Quantity, followed_by_accuracy, quantities_of
 from liouv.app.tasks import Tasks
-from liouv.backend.selection import open_backend
-from liouv.space.profiles import fitting_N
+from liouv.generator.goal import Settings
 from liouv.support import checks
 from liouv.support.errors import InputError, holding_warnings
-from liouv.support.launcher import launched_size
 from liouv.support.progress import task
-
-_MOST_UNKNOWNS, _MOST_SECONDS = 4 * 10**6, 300.0
-
-
-def starting_problem(source: Source, replaced: Settings | None = None) -> tuple[Problem, Settings, int]:
-    """With first guesses for what `accuracy` is to choose; those guesses; and the symmetry that N should keep."""
-    replaced = replaced or {}
-    if "accuracy" not in source.top().table("equation", None, {}):
-        return Problem(source, settings=replaced), {}, 1
-    given = given_settings(Problem(source, settings={"N": 1})) | set(replaced)
-    settings, fold = first_settings(lambda chosen: Problem(source, settings=chosen | replaced), given)
-    return Problem(source, settings=settings | replaced), settings, fold
 
 
 class Study:
@@ -44,7 +29,11 @@ class Study:
 
     def __init__(self, source: Source, backend: str, say: Callable[[str], None]) -> None:
         self._source, self._backend, self._say = source, backend, say
-        self.problem, self._first, self._fold = starting_problem(source)
+        self.problem, self._first = coarsest_problem(source), Settings()
+        if self.problem.accuracy:
+            with holding_warnings():
+                self._first = pursuit(source, {}, [], backend).mesh
+                self.problem = Problem(source, settings=self._first)
         top, self._accuracy = self.problem.top, self.problem.accuracy
         is_search = "converge" in top or self._accuracy is not None
         with holding_warnings() if is_search or "sweep" in top else contextlib.nullcontext():
@@ -108,8 +97,6 @@ class Study:
         if self._accuracy is not None:
             if "converge" in top:
                 raise InputError("equation.accuracy and [converge] do the same job; remove one of them")
-            self._most = self.problem.section.positive("max_unknowns", default=_MOST_UNKNOWNS * launched_size())
-            self._seconds = self.problem.section.positive("max_seconds", default=_MOST_SECONDS)
             followed = followed_by_accuracy(self.problem, self._tasks, self._quantities)
             if not followed:
                 self._require_quantities("equation.accuracy")
@@ -185,9 +172,6 @@ class Study:
             nearby, progress["steps"] = point.nearby, {}
             on_progress()
 
-    def _raise(self, name: str, value: int) -> int:
-        return fitting_N(raised(name, value), self._fold) if name == "N" else raised(name, value)
-
     def _solve(self, point: Point, checkpoint: Path | None) -> dict[str, float]:
         """Returns the errors that were found, by their headings."""
         results = point.results
@@ -195,17 +179,13 @@ class Study:
             point.finish({}, checkpoint, None if self._sweep else self.problem)
             return {}
         if self._accuracy is None:
-            search = Search(functools.partial(point.calculate, self._followed, False, math.inf), dict(self._first))
-            found = self._converged(search)
-            errors = {self._followed[0].heading: found.error}
+            found = self._converged(functools.partial(point.calculate, self._followed[0]), dict(self._first))
+            settings, steps, errors = found.settings, found.steps, {self._followed[0].heading: found.error}
             results.tables["converged"] = one_row({"value": found.value, "error": found.error, **found.settings})
         else:
-            search, errors = self._reach(point, self._accuracy)
-        results.tables["convergence"] = {
-            key: np.array([np.ravel(step[key])[len(np.ravel(step[key])) - 1] for step in search.steps])
-            for key in search.steps[0]
-        }
-        point.finish(search.settings)
+            settings, steps, errors = self._reach(point, checkpoint)
+        results.tables["convergence"] = {key: np.array([np.ravel(step[key])[-1] for step in steps]) for key in steps[0]}
+        point.finish(settings)
         forward = errors.pop(with_unit("forward", results.units, "rate"), None) if "rate" in results.tables else None
         if forward is not None:
             results.tables["rate"][with_unit("error", results.units, "rate")] = np.array([forward])
@@ -214,45 +194,26 @@ class Study:
             results.tables["errors"] = one_row(named)
         return named
 
-    def _reach(self, point: Point, wanted: float) -> tuple[Search, dict[str, float]]:
-        progress = point.results.progress
-        start: Settings = progress.get("carried") or self._first
-        calculate, began = functools.partial(point.calculate, self._followed, True, self._most), time.perf_counter()
+    def _report(self, search: Search) -> None:
+        step = search.steps[-1]
+        known = f"{search.error:.2g}" if search.error < math.inf else "not yet known"
+        self._say(
+            f"  {_spelled({name: int(step[name]) for name in search.settings})}: "
+            f"{self._followed[0].heading} = {np.ravel(step['value'])[-1]:.6g}, "
+            f"relative error {known} ({step['seconds']:.1f} s)"
+        )
 
-        def is_late(seconds: float) -> bool:
-            # A step takes up to about twice as long as the one before.
-            with open_backend(self._backend) as engine:
-                return engine.largest(time.perf_counter() - began + 2 * seconds) > self._seconds
-
-        search = Search(calculate, dict(start), self._raise, is_late)
-        point.best = lambda: search.settings
-        given = {name: value for name, value in self.problem.settings.items() if name not in self._first}
-
-        def report() -> None:
-            step = search.steps[-1]
-            if not self._sweep:
-                value = np.ravel(step["value"])[-1]
-                known = f"{search.error:.2g}" if search.error < math.inf else "not yet known"
-                self._say(
-                    f"  {_spelled({name: int(step[name]) for name in search.settings})}: "
-                    f"{self._followed[-1].heading} = {value:.6g}, "
-                    f"relative error {known} ({step['seconds']:.1f} s)"
-                )
-
-        error = accuracy.reach(search, wanted, given, report)
-        progress["carried"] = accuracy.carried(search)
-        problem = point.problem(search.settings)
-        exact = ', order = "exact"' * any(axis.order == "exact" for axis in problem.axes)
-        self._say(f"chose {_spelled(search.settings) or 'nothing'}{exact}; estimated relative error {error:.2g}")
-        point.results.tables["settings"] = one_row({**problem.settings, "relative error": error})
-        # Each quantity has one scale for all of its values.
-        scales = np.ravel(search.outcome.scale)
-        lengths = [
-            len(problem.top.table("evolve", None).times("times")) if q.task == "evolve" else 1 for q in self._followed
-        ]
-        return search, {
-            q.heading: error * scales[end - 1] for q, end in zip(self._followed, np.cumsum(lengths), strict=True)
-        }
+    def _reach(self, point: Point, checkpoint: Path | None) -> tuple[Settings, list[Step], dict[str, float]]:
+        report = (lambda search: None) if self._sweep else self._report
+        found = pursuit(self._source, point.parameters, self._followed, self._backend, checkpoint, report).run()
+        point.solved = found.result
+        found.result[0].L = found.generator
+        exact = ', order = "exact"' * bool(self.problem.axes and "order" not in found.settings)
+        chosen = {name: found.settings[name] for name in found.steps[0] if name in found.settings}
+        self._say(f"chose {_spelled(chosen) or 'nothing'}{exact}; estimated relative error {found.relative:.2g}")
+        point.results.tables["settings"] = one_row({**found.settings, "relative error": found.relative})
+        errors = {q.heading: float(error) for q, error in zip(self._followed, found.errors, strict=True)}
+        return found.settings, found.steps, errors
 
 
 def _spelled(settings: Settings) -> str:

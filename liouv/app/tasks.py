@@ -18,10 +18,11 @@ from liouv.methods.stepping import stepping
 from liouv.solve import spectra
 from liouv.solve.correlations import correlation
 from liouv.solve.currents import heat_currents, lead_currents
+from liouv.solve.escape import escape_rate
 from liouv.solve.evolve import evolve
 from liouv.solve.modes import relaxation_spectrum
 from liouv.solve.periodic import periodic_state
-from liouv.solve.rate import escape_rate, rate
+from liouv.solve.rate import Rate, rate
 from liouv.solve.record import Evolution, Observables
 from liouv.solve.steady import steady_state
 from liouv.space.grid import Grid
@@ -47,22 +48,28 @@ def is_done(name: str, results: Results) -> bool:
 class Tasks:
     """Each method named in TASKS reads its table and returns the work.
 
-    `nearby` is a first guess at the steady state.
+    `nearby` is a first guess at the steady state, and `L` a trial of a search in place of the problem's own equation.
     """
 
     def __init__(
-        self, problem: Problem, backend: str, checkpoint: Path | None = None, nearby: State | None = None
+        self,
+        problem: Problem,
+        backend: str,
+        checkpoint: Path | None = None,
+        nearby: State | None = None,
+        L: Generator | None = None,
     ) -> None:
         self._problem, self._top, self._units = problem, problem.top, problem.source.units
         self._backend, self._checkpoint, self._nearby = backend, checkpoint, nearby
         self.asked = asked = {name for name in TASKS if name in self._top}
         if not asked:
             raise InputError(f"the model asks for nothing; add one of [{'], ['.join(TASKS)}]")
-        self.L: Generator = problem.generator
+        self.L: Generator = L or problem.generator
         self._observables, self._start = problem.observables, problem.start
         # These two keep their auxiliaries, which a file of results does not.
         self.steady_state: State | None = None
         self._run: Evolution | None = None
+        self.reaction: Rate | None = None
         for name in sorted(asked - {"evolve", "cycle", "levels"}):
             if not (name == "heat" and "evolve" in asked and self.L.is_driven):
                 require_constant(self.L, f"[{name}]")
@@ -106,7 +113,7 @@ class Tasks:
         section = self._top.table("rate", ("product", "method", "tol"))
         product = self._problem.operator(section, "product")
         method = section.choice("method", resolvent.METHODS, "auto")
-        tol = _tol(section, min((self._problem.accuracy or 1e-4) / 100, 1e-4))
+        tol = _tol(section, 1e-6)
 
         def work(results: Results) -> None:
             with section.blaming():
@@ -117,7 +124,7 @@ class Tasks:
             error = self._rates(results, {"error": math.nan})
             results.tables["rate"] = one_row(both | {"population": found.population} | error)
             results.tables["separation"] = one_row({"separation": found.separation})
-            self._nearby = found.steady
+            self._nearby, self.reaction = found.steady, found
 
         return work
 
@@ -188,7 +195,7 @@ class Tasks:
 
     def spectrum(self) -> Task:
         section, unit = self._top.table("spectrum", ("k", "target", "method", "tol")), self._units.factor("rate")
-        k, tol = section.integer("k", 6, 1, self.L.shape[0]), _tol(section, 1e-10)
+        k, tol = section.integer("k", 6, 1, 10**9 if self.L.goal else self.L.shape[0]), _tol(section, 1e-10)
         method = section.choice("method", ("auto", "krylov", "dense"), "auto")
         target = section.checked("target", lambda name, z: unit * complex(checks.array(name, z, ())), None, "rate")
 

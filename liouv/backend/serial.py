@@ -26,6 +26,8 @@ LARGEST_DENSE = 4096
 _HOPELESS, _MOST_REFINEMENTS = 0.01, 7
 # SuperLU leaves the diagonal only for a pivot this much larger, which keeps the ordering.
 _DIAGONAL_PIVOT = 1e-4
+# A matrix with less than this share of its entries is a hierarchy of small blocks, whose factors stay sparse.
+_THIN = 0.02
 
 
 def dense_inverse(matrix: np.ndarray) -> LinearMap:
@@ -72,6 +74,8 @@ def _factorized(matrix: sparse.csr_array, starts: np.ndarray | None) -> LinearMa
     methods = [lambda: superlu("NATURAL", _DIAGONAL_PIVOT), lambda: superlu("COLAMD", 1.0)]
     if starts is None:
         methods = [lambda: dense_inverse(matrix.toarray())] if matrix.shape[0] <= LARGEST_DENSE else methods[1:]
+        if matrix.nnz < _THIN * matrix.shape[0] ** 2:
+            methods.insert(0, lambda: superlu("MMD_AT_PLUS_A", _DIAGONAL_PIVOT))
     elif matrix.shape[0] * np.diff(starts).max() > _FRONTS_PAY:
         # Where the fronts are inaccurate, so is SuperLU in the same order.
         methods[0] = lambda: multifrontal.factorize(matrix, starts)

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from liouv.bath.base import Bath
+from liouv.bath.base import Bath, LeftOut
 from liouv.bath.expansion import Expansion, joined, single_rate
 from liouv.bath.fitted import FittedBath
 from liouv.bath.lines import Lines
@@ -21,6 +21,9 @@ from liouv.support.errors import warn
 _BAND_BELOW, _BAND_ABOVE = 50, 20
 # It gets this many exponentials more than `terms`, for the poles of J itself and the long tail of C(t).
 _EXTRA_TERMS = 4
+# A whole expansion holds this far above the fastest pole of J. With more poles than these, a fit is shorter.
+_WHOLE_BAND, _FEWEST_POLES, _MOST_POLES = 100, 24, 120
+_ONE_TERM = LeftOut(1)
 
 
 @dataclass(frozen=True)
@@ -39,7 +42,7 @@ class OhmicBath:
         checks.positive("beta", self.beta)
 
 
-class _RationalBath(Bath):
+class RationalBath(Bath):
     """A bath whose friction kernel is a finite sum of exponentials."""
 
     eta: float
@@ -68,7 +71,7 @@ class _RationalBath(Bath):
         """At zero temperature the thermal poles close up into a cut, so exponentials are fitted in their place."""
         poles = np.abs(np.linalg.eigvals(self._friction().rates))
         band = poles.min() / _BAND_BELOW, _BAND_ABOVE * poles.max()
-        return FittedBath(self.spectral_density, math.inf, self.terms + _EXTRA_TERMS, band=band)
+        return FittedBath(self.spectral_density, self.beta, self.terms + _EXTRA_TERMS, band=band)
 
     def fitted_at(self, lines: Lines, hbar: float) -> Bath:
         return self._fit.fitted_at(lines, hbar) if self.beta == math.inf and self.eta else self
@@ -82,6 +85,24 @@ class _RationalBath(Bath):
             warn(f"the thermal poles that {self} leaves out weigh {share:.2g} times its whole noise; raise terms")
         return expansion if self.terminator else replace(expansion, white_noise=0.0)
 
+    def with_poles(self, terms: int, hbar: float) -> Expansion:
+        """With so many thermal poles, at a finite temperature."""
+        expansion = thermal_expansion(self._friction(), self.beta, hbar, self.expansion, terms)
+        return expansion if self.terminator else replace(expansion, white_noise=0.0)
+
+    def whole(self, hbar: float, slowest: float) -> Expansion:
+        if not self.eta:
+            return joined([])
+        fastest = np.abs(np.linalg.eigvals(self._friction().rates)).max()
+        # N Padé poles hold up to about βħω = N².
+        terms = math.sqrt(_WHOLE_BAND * self.beta * hbar * fastest)
+        if terms > _MOST_POLES:
+            return self._fit.whole(hbar, slowest)
+        return thermal_expansion(self._friction(), self.beta, hbar, "pade", max(math.ceil(terms), _FEWEST_POLES))
+
+    def memory_scale(self, hbar: float) -> float:
+        return float(1 / np.abs(np.linalg.eigvals(self._friction().rates)).min())
+
     def is_repaired(self, hbar: float) -> bool:
         return is_repaired(self._friction(), self.beta, hbar, self.expansion, self.terms)
 
@@ -90,7 +111,7 @@ class _RationalBath(Bath):
 
 
 @dataclass(frozen=True)
-class DrudeBath(_RationalBath):
+class DrudeBath(RationalBath):
     """J = ηγ²ω/(γ² + ω²), with `terms` thermal poles ("pade" or "matsubara") and a terminator for the rest.
 
     The reorganisation energy is λ = ηγ/2. With beta = ∞, terms + 4 exponentials are fitted instead.
@@ -102,7 +123,7 @@ class DrudeBath(_RationalBath):
     eta: float
     gamma: float
     beta: float
-    terms: int = 1
+    terms: int = _ONE_TERM
     expansion: str = "pade"
     terminator: bool = True
 
@@ -119,7 +140,7 @@ class DrudeBath(_RationalBath):
 
 
 @dataclass(frozen=True)
-class BrownianBath(_RationalBath):
+class BrownianBath(RationalBath):
     """J = ηω₀⁴ω/((ω₀² − ω²)² + ζ²ω²), for any damping ζ; the other arguments as for DrudeBath.
 
     >>> float(lv.BrownianBath(eta=1.0, omega0=1.0, zeta=0.5, beta=1.0).spectral_density(1.0))
@@ -130,7 +151,7 @@ class BrownianBath(_RationalBath):
     omega0: float
     zeta: float
     beta: float
-    terms: int = 1
+    terms: int = _ONE_TERM
     expansion: str = "matsubara"
     terminator: bool = True
 

@@ -12,6 +12,10 @@ from liouv.bath.quadrature import correlation_by_quadrature
 from liouv.support import checks
 
 
+class LeftOut(int):
+    """The default of `terms`, which `accuracy` may replace."""
+
+
 class Bath(ABC):
     """`beta` is None if the temperature is not known."""
 
@@ -28,6 +32,10 @@ class Bath(ABC):
     def fitted_at(self, lines: Lines, hbar: float) -> "Bath":
         """The same bath, with an expansion that is better at these transitions if it has that freedom."""
         return self
+
+    def whole(self, hbar: float, slowest: float) -> Expansion:
+        """An expansion whose error is negligible from the frequency `slowest` up, however long that makes it."""
+        return self.expand(hbar)
 
     def correlation(self, times: checks.Times, hbar: float = 1.0) -> np.ndarray:
         """C(t) of the expansion, with C(−t) = C(t)*. The terminator, a δ function at t = 0, is not in it."""
@@ -54,6 +62,10 @@ class Bath(ABC):
         strengths = np.abs(expansion.weights * expansion.amplitudes) / np.diag(expansion.rates)
         rate = np.diag(expansion.rates)[strengths.argmax()] if len(expansion) else 1.0
         return np.linspace(0.1, 5, 50) / rate
+
+    def memory_scale(self, hbar: float) -> float:
+        """About how long the bath remembers, without any fit."""
+        return float(1 / np.abs(self._poles(hbar)).min())
 
     def _poles(self, hbar: float) -> np.ndarray:
         expansion = self.expand(hbar)

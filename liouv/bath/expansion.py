@@ -1,6 +1,6 @@
 """The one real form that every bath is brought to."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import linalg
@@ -8,16 +8,26 @@ from scipy.sparse.linalg import expm
 
 # Rates that agree to this share differ only by round-off.
 _SAME = 1e-13
+# From this ratio of frequency to decay on, a pair's decay understates its pace by more than twofold.
+_UNDERDAMPED = 2
 
 
 @dataclass(frozen=True)
 class Expansion:
-    """C(t) = wᵀ exp(−Γt) (s + ia) + 2·δ·δ(t): real `weights` w and `rates` Γ, complex `amplitudes`."""
+    """C(t) = wᵀ exp(−Γt) (s + ia) + 2·δ·δ(t): real `weights` w and `rates` Γ, complex `amplitudes`.
+
+    An imaginary part of δ is the `shift`, which adds shift·V²/ħ to H. The `widening` m and the `closure`
+    change only how the hierarchy is truncated: see truncation.py. `is_chosen` if a search chose its terms.
+    """
 
     weights: np.ndarray
     rates: np.ndarray
     amplitudes: np.ndarray
     white_noise: float = 0.0
+    shift: float = 0.0
+    widening: np.ndarray | None = None
+    closure: np.ndarray | None = None
+    is_chosen: bool = False
 
     def __len__(self) -> int:
         return len(self.weights)
@@ -28,11 +38,23 @@ class Expansion:
         # scipy.linalg.expm loses all digits on a triangular matrix with two nearly equal eigenvalues.
         return np.array([expm(-time * self.rates) for time in times]) @ self.amplitudes @ self.weights
 
+    def line_shape(self, times: np.ndarray) -> np.ndarray:
+        """g(t) = ∫∫C at even steps from 0, without the linear term that only lowers the energy by λ."""
+        step, modes = expm(-times[1] * self.rates), [self.amplitudes]
+        for _ in times[1:]:
+            modes.append(step @ modes[-1])
+        memory = np.array(modes) @ (self.weights @ np.linalg.matrix_power(self.rates, -2)) - self.moment(2)
+        return memory + (self.moment(1).real + self.white_noise) * times
+
     def spectrum(self, frequencies: np.ndarray) -> np.ndarray:
-        """S(ω) = ∫ exp(iωt) C(t) dt."""
-        shifted = self.rates - 1j * frequencies[:, None, None] * np.eye(len(self))
-        responses = np.linalg.solve(shifted, self.amplitudes[None, :, None])[..., 0]
-        return 2 * (responses @ self.weights).real + 2 * self.white_noise
+        """S(ω) = ∫ exp(iωt) C(t) dt, by back substitution in the Schur form of Γ for all frequencies at once."""
+        if not len(self):
+            return np.full(len(frequencies), 2 * self.white_noise)
+        form, vectors = linalg.schur(self.rates, "complex")
+        sources, responses = vectors.conj().T @ self.amplitudes, np.zeros((len(self), len(frequencies)), dtype=complex)
+        for k in reversed(range(len(self))):
+            responses[k] = (sources[k] - form[k] @ responses) / (form[k, k] - 1j * frequencies)
+        return 2 * (self.weights @ vectors @ responses).real + 2 * self.white_noise
 
     @property
     def sizes(self) -> np.ndarray:
@@ -44,6 +66,32 @@ class Expansion:
         passed = (shares * np.outer(np.abs(self.weights), np.abs(self.amplitudes))).max(axis=0, initial=0)
         fed = (shares**2 * own).max(axis=1, initial=0)
         return np.sqrt(np.where(self.weights != 0, own, np.maximum(passed, fed))) / np.abs(np.diag(self.rates))
+
+    @property
+    def reorganisation(self) -> float:
+        """ħλ, where the bath lowers H by λV²."""
+        return -self.moment(1).imag - self.shift
+
+    @property
+    def oscillations(self) -> np.ndarray:
+        """The first mode of each pair that turns faster than it decays, and exchanges with no other."""
+        rates, first = self.rates, np.arange(len(self) - 1)
+        square = -rates[first, first + 1] * rates[first + 1, first]
+        is_pair = np.count_nonzero(rates, axis=1) == 2
+        return first[is_pair[:-1] & is_pair[1:] & (square > (_UNDERDAMPED * rates[first, first]) ** 2)]
+
+    @property
+    def paces(self) -> np.ndarray:
+        """How fast each mode moves: its decay, or |γ + iω| for an oscillation."""
+        paces = np.abs(np.diag(self.rates))
+        for first in self.oscillations:
+            paces[first : first + 2] = np.sqrt(np.linalg.det(self.rates[first : first + 2, first : first + 2]))
+        return paces
+
+    def part(self, chosen: np.ndarray) -> "Expansion":
+        """The `chosen` modes, which exchange with no others."""
+        rates = self.rates[np.ix_(chosen, chosen)]
+        return replace(self, weights=self.weights[chosen], rates=rates, amplitudes=self.amplitudes[chosen])
 
     def moment(self, power: int) -> complex:
         """wᵀ Γ^(−power) (s + ia)."""

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from liouv.bath import fitting
-from liouv.bath.base import Bath
+from liouv.bath.base import Bath, LeftOut
 from liouv.bath.expansion import Expansion
 from liouv.bath.exponential import ExponentialBath, exponentials_of
 from liouv.bath.lines import Lines
@@ -35,6 +35,9 @@ _BIN, _SHIFT = 0.05, 0.15
 _POINTS = 400
 # The table that stands for a formula in another process: its reach beyond the band, and its points.
 _TABLE_BELOW, _TABLE_ABOVE, _TABLE_POINTS = 1e-6, 1e4, 20_000
+# A whole expansion is fitted this many times below the slowest frequency that matters, and above the band.
+_WHOLE_MARGIN = 10
+_FOUR_TERMS = LeftOut(4)
 
 
 class FittedBath(Bath):
@@ -53,11 +56,11 @@ class FittedBath(Bath):
         self,
         spectral_density: SpectralDensity,
         beta: float | None = None,
-        terms: int = 4,
+        terms: int = _FOUR_TERMS,
         method: str = "aaa",
         band: ArrayLike | None = None,
     ) -> None:
-        self.terms = checks.integer("terms", terms, 1, 100)
+        self.terms = terms if isinstance(terms, LeftOut) else checks.integer("terms", terms, 1, 100)
         self.method = checks.choice("method", method, ("aaa", "esprit"))
         self._is_environment = isinstance(spectral_density, Environment)
         if not isinstance(spectral_density, Environment):
@@ -83,6 +86,16 @@ class FittedBath(Bath):
 
     def expand(self, hbar: float) -> Expansion:
         return self.exponentials(hbar).expand(hbar)
+
+    def whole(self, hbar: float, slowest: float) -> Expansion:
+        low, high = self.band
+        half = np.geomspace(min(low, slowest / _WHOLE_MARGIN), _WHOLE_MARGIN * high, _POINTS)
+        frequencies = fitting.resolving(
+            np.union1d(half, np.linspace(low, high, _POINTS)), functools.partial(self.exact_spectrum, hbar=hbar)
+        )
+        spectrum = self.exact_spectrum(frequencies, hbar)
+        rates = fitting.all_rates(frequencies, spectrum)
+        return fitting.with_coefficients(rates, frequencies, spectrum, np.hypot(frequencies, slowest)).expand(hbar)
 
     def exponentials(self, hbar: float) -> ExponentialBath:
         if hbar not in self._fits:
@@ -142,6 +155,14 @@ class FittedBath(Bath):
         better = copy.copy(self)
         better._fits = {hbar: min([broad, *fits], key=error)}
         return better
+
+    def with_terms(self, terms: int) -> "FittedBath":
+        other = copy.copy(self)
+        other.terms, other._fits = terms, {}
+        return other
+
+    def memory_scale(self, hbar: float) -> float:
+        return 1 / math.sqrt(self.band[0] * self.band[1])
 
     def __copy__(self) -> "FittedBath":
         twin = object.__new__(type(self))

@@ -1,5 +1,6 @@
 """The object that the equations return and the solvers take."""
 
+import dataclasses
 import functools
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -13,6 +14,7 @@ from liouv.bath.analytic import OhmicBath
 from liouv.bath.base import Bath
 from liouv.bath.expansion import Expansion
 from liouv.generator.couplings import Coupling
+from liouv.generator.goal import Goal, Trial
 from liouv.generator.hierarchy import Hierarchy
 from liouv.generator.model import Model
 from liouv.generator.terms import Term, assemble, merged
@@ -48,6 +50,8 @@ class BathModes:
     # One of each for each coupling of `heom`.
     expansions: list[Expansion] = field(default_factory=list)
     counter_terms: list[bool] = field(default_factory=list)
+    # A state that is uncorrelated with the baths has this multiple of itself in each auxiliary.
+    vacuum: np.ndarray = field(default_factory=lambda: np.ones(1))
 
 
 @dataclass(frozen=True, repr=False, eq=False, kw_only=True)
@@ -63,6 +67,16 @@ class Generator:
     # The memoryless limit, which preconditions the root of the hierarchy.
     markov_limit: Callable[[], Superoperator]
     baths: BathModes = field(default_factory=BathModes)
+    # With `accuracy`. It then has no terms, and each solver searches for its settings.
+    goal: Goal | None = None
+    is_transposed: bool = False
+    # Dense blocks of the preconditioner. Generators that differ only in their auxiliaries may share them.
+    blocks: dict[tuple[int, ...], object] = field(default_factory=dict)
+    # Set while a search is trying these settings.
+    trial: Trial | None = None
+    # Builds the equation with the auxiliaries that a rule which overlooks oscillations keeps. Checkpoints of
+    # format 1 may hold those.
+    former_choice: Callable[[], "Generator"] | None = None
 
     @property
     def frame(self) -> Space:
@@ -111,6 +125,10 @@ class Generator:
         return not (self.model.loss or self.model.leads)
 
     @property
+    def is_widened(self) -> bool:
+        return any(expansion.widening is not None for expansion in self.expansions)
+
+    @property
     def is_driven(self) -> bool:
         return bool(self.hamiltonian.drives)
 
@@ -120,9 +138,12 @@ class Generator:
 
     @functools.cached_property
     def exchange(self) -> sparse.csr_array:
-        """The terms that act on the auxiliaries alone: the decay and the oscillation of the baths' modes."""
+        """What acts within a tier on the auxiliaries alone: the decay and the oscillation of the baths' modes."""
         ladders = (term.ladder.tocsr() for term in self.terms if term.action.is_unit)
-        return sum(ladders, sparse.csr_array((self.auxiliaries, self.auxiliaries)))
+        links = sum(ladders, sparse.csr_array((self.auxiliaries, self.auxiliaries))).tocoo()
+        tiers = self.hierarchy.occupations.sum(axis=1)
+        within = tiers[links.row] == tiers[links.col]
+        return sparse.csr_array((links.data[within], (links.row[within], links.col[within])), links.shape)
 
     @functools.cached_property
     def decay_rates(self) -> np.ndarray:
@@ -138,6 +159,14 @@ class Generator:
         """A label for each auxiliary, shared by those that the exchange links."""
         return csgraph.connected_components(self.exchange, directed=False)[1]
 
+    @functools.cached_property
+    def transposed(self) -> "Generator":
+        """Lᵀ, which carries an observable backward. Only its terms have a meaning."""
+        actions = {term.action: term.action.adjoint() for term in self.terms}
+        terms = [Term(t.ladder.T, actions[t.action], t.channel, t.bath) for t in self.terms]
+        limit = functools.partial(_adjoint_of, self.markov_limit)
+        return dataclasses.replace(self, terms=terms, markov_limit=limit, is_transposed=not self.is_transposed)
+
     def factors(self, t: float | None) -> np.ndarray:
         if t is None and self.is_driven:
             raise InputError("t must be given, because the generator depends on time")
@@ -149,6 +178,8 @@ class Generator:
         On a mesh it is in the Wigner basis, ordered [auxiliary, p, q]. On levels it acts on Re ρ − Im ρ,
         ordered [auxiliary, m, n]. On a product it is [auxiliary, m, n, p, q], with p and q of the largest mesh.
         """
+        if self.goal:
+            raise InputError("with accuracy the matrix depends on the question; take it from a result's generator")
         size, height = self.frame.size, storage_of(self.frame).height
         matrix = assemble(
             self.fewest_terms, self.factors(t), np.arange(self.auxiliaries), np.arange(height), height, wigner_arms
@@ -161,6 +192,8 @@ class Generator:
     @property
     def summary(self) -> str:
         driven = ", driven" if self.is_driven else ""
+        if self.goal:
+            return f"{self.equation}{driven}, to a relative accuracy of {self.goal.accuracy:g}, on {self.space}"
         depth = f", depth {self.hierarchy.depth}, {self.auxiliaries} auxiliaries" if self.auxiliaries > 1 else ""
         return f"{self.equation}{driven}{depth}, {self.shape[0]:,} unknowns, on {self.frame}"
 
@@ -186,6 +219,10 @@ class Generator:
             f"Generator: {self.equation}",
             facts | {name: n or None for name, n in counts.items()} | baths | {"loss": model.loss and "yes"},
         )
+
+
+def _adjoint_of(action: Callable[[], Superoperator]) -> Superoperator:
+    return action().adjoint()
 
 
 def require_constant(L: Generator, purpose: str) -> Generator:

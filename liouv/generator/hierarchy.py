@@ -9,6 +9,19 @@ import numpy as np
 from scipy import sparse
 
 
+@functools.cache
+def key_steps(modes: int) -> np.ndarray:
+    return np.random.default_rng(0).integers(0, 2**64, modes, dtype=np.uint64)
+
+
+def keys_of(labels: np.ndarray) -> np.ndarray:
+    """A hash of each label along the last axis. It is linear, so a neighbour's key is one addition away.
+
+    Among a million labels, two share a key with a chance of 3e-8.
+    """
+    return labels.astype(np.uint64) @ key_steps(labels.shape[-1])
+
+
 @dataclass(frozen=True)
 class Hierarchy:
     """All with Σn ≤ depth. They are numbered tier by tier, root first, by exact combinatorial ranking.
@@ -55,11 +68,13 @@ class Hierarchy:
 
     def numbers_of(self, labels: np.ndarray) -> np.ndarray:
         """The number of each label along the last axis, or −1 if it is not kept."""
-        own, wanted = (np.ascontiguousarray(n, dtype=np.int32) for n in (self.occupations, labels))
-        keys, sought = (n.view(f"V{4 * self.modes}")[..., 0] for n in (own, wanted))
-        order = np.argsort(keys)
-        found = order[np.searchsorted(keys[order], sought) % self.size]
-        return np.where(keys[found] == sought, found, -1)
+        return self.numbers_of_keys(keys_of(labels))
+
+    def numbers_of_keys(self, keys: np.ndarray) -> np.ndarray:
+        own = keys_of(self.occupations)
+        order = np.argsort(own)
+        found = order[np.searchsorted(own[order], keys) % self.size]
+        return np.where(own[found] == keys, found, -1)
 
     def _matrix(self, values: np.ndarray, rows: np.ndarray, columns: np.ndarray) -> sparse.coo_array:
         return sparse.coo_array((values, (rows, columns)), shape=(self.size, self.size))
@@ -88,6 +103,12 @@ class Hierarchy:
         values, parents, children = self._ladder(first_mode, weights)
         return self._matrix(values, children, parents)
 
+    def without_child(self, first_mode: int, weights: np.ndarray) -> sparse.coo_array:
+        """On the diagonal, the sum of weight_k over the modes k for which n + e_k is not kept."""
+        sums, children = np.full(self.size, weights.sum()), self._tables[1]
+        sums[: len(children)] = (children[:, first_mode : first_mode + len(weights)] < 0) @ weights
+        return self._matrix(sums[sums != 0], *[np.flatnonzero(sums)] * 2)
+
     def exchange(self, first_mode: int, rates: np.ndarray) -> sparse.coo_array:
         """Σ_kl rate_kl n_k ρ_(n−e_k+e_l)."""
         (occupations, children), none = self._tables, np.zeros(0, dtype=np.int64)
@@ -104,6 +125,12 @@ class ChosenHierarchy(Hierarchy):
 
     labels: bytes = field(repr=False)
 
+    @staticmethod
+    def of(labels: np.ndarray) -> "ChosenHierarchy":
+        """From different labels, in any order."""
+        ordered = labels[np.lexsort([*(-labels.T[::-1]), labels.sum(axis=1)])].astype(np.int32)
+        return ChosenHierarchy(labels.shape[1], int(ordered[-1].sum()), ordered.tobytes())
+
     @functools.cached_property
     def occupations(self) -> np.ndarray:
         return np.frombuffer(self.labels, dtype=np.int32).reshape(-1, self.modes)
@@ -118,8 +145,8 @@ class ChosenHierarchy(Hierarchy):
 
     @functools.cached_property
     def _tables(self) -> tuple[np.ndarray, np.ndarray]:
-        parents, steps = self.occupations[: self.tier_starts[-2], None], np.eye(self.modes, dtype=np.int32)
-        return self.occupations, self.numbers_of(parents + steps)
+        parents = keys_of(self.occupations[: self.tier_starts[-2]])
+        return self.occupations, self.numbers_of_keys(parents[:, None] + key_steps(self.modes))
 
     @property
     def are_last(self) -> np.ndarray:

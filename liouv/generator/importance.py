@@ -1,51 +1,81 @@
-"""Choosing the auxiliaries that matter most."""
+"""Choosing the auxiliaries that should matter most, before anything is solved."""
 
 import heapq
 import math
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
-from liouv.bath.balance import balanced
+from liouv.bath.analytic import OhmicBath
 from liouv.bath.base import Bath
 from liouv.bath.expansion import Expansion
 from liouv.generator.couplings import Coupling
-from liouv.generator.hierarchy import ChosenHierarchy
+from liouv.generator.hierarchy import ChosenHierarchy, key_steps, keys_of
 from liouv.generator.sizing import require_room
 from liouv.space.base import Space
 
 # Every step up costs at least this, so that the set holds all parents of its members.
 _LEAST_COST = 0.05
-# Balanced modes exchange their occupation, which slows the solves. They must save this much to be worth it.
-_BALANCING_PAYS = 0.7
 # Costs are counted in whole multiples of this.
 _COST_UNIT = 1e-6
 
 
-def best_basis(expansion: Expansion) -> Expansion:
-    """Balanced, if the modes as they are hold large terms that cancel."""
-    if len(expansion) < 2:
-        return expansion
-    other = balanced(expansion)
-    return other if np.sum(other.sizes**2) < _BALANCING_PAYS * np.sum(expansion.sizes**2) else expansion
+class Ladders(NamedTuple):
+    """For each mode of the hierarchy: how far a step up reaches, how fast it moves, and two labels.
+
+    The modes of one of the `families` turn into each other, by an oscillation or along a ring, so only their sum
+    counts. A cut keeps all or none of the labels that differ only within one of the `oscillations`.
+    """
+
+    reaches: np.ndarray
+    paces: np.ndarray
+    families: np.ndarray
+    oscillations: np.ndarray
 
 
-def chosen_hierarchy(
-    space: Space, reaches: list[np.ndarray], couplings: list[Coupling[Bath]], count: int, depth: int | None
-) -> ChosenHierarchy:
-    """`reaches` has those of each bath's modes, which every operator of its coupling repeats."""
-    tiled, families = [], [np.zeros(0, dtype=int)]
-    for own, coupling in zip(reaches, couplings, strict=True):
+def ladders_of(
+    expansions: list[Expansion],
+    spreads: list[float],
+    couplings: Sequence[Coupling[Bath | OhmicBath]],
+    by_decay: bool = False,
+) -> Ladders:
+    """`spreads` are those of each V^×/ħ. With `by_decay`, an oscillation counts as two modes that only decay."""
+    parts, first = [], 0
+    for expansion, spread, coupling in zip(expansions, spreads, couplings, strict=True):
+        reaches, own, decays = spread * expansion.sizes, np.arange(len(expansion)), np.abs(np.diag(expansion.rates))
+        for mode in () if by_decay else expansion.oscillations:
+            pair = slice(mode, mode + 2)
+            strength = np.linalg.norm(expansion.weights[pair]) * np.linalg.norm(expansion.amplitudes[pair])
+            reaches[pair], own[pair] = spread * np.sqrt(strength) / expansion.paces[pair], mode
         for copy in range(len(coupling.operators)):
-            tiled.append(own)
-            # The cosine and the sine of a periodic coupling turn into each other along the ring.
-            families.append(families[-1] if copy % 2 else sum(map(len, families)) + np.arange(len(own)))
-    modes = sum(map(len, tiled))
+            # The cosine and the sine of a periodic coupling follow each other.
+            families = own + first - len(own) * (copy % 2)
+            parts.append((reaches, decays if by_decay else expansion.paces, families, own + first))
+            first += len(own)
+    return Ladders(*map(np.concatenate, zip(*parts, strict=True)))
+
+
+def chosen_hierarchy(space: Space, ladders: Ladders, count: int, depth: int | None) -> ChosenHierarchy:
+    modes = len(ladders.reaches)
     count = count if depth is None else min(count, math.comb(modes + depth, depth))
     require_room(space, count, modes, f" and {count:,} auxiliaries")
-    return _most_important(np.concatenate(tiled), np.concatenate(families), count, depth)
+    hierarchy = most_important(ladders.reaches, ladders.families, count, depth)
+    labels = hierarchy.occupations
+    while not (whole := _has_all_partners(labels, ladders.oscillations)).all():
+        labels = labels[whole]
+    return ChosenHierarchy.of(labels)
 
 
-def _most_important(reaches: np.ndarray, families: np.ndarray, count: int, depth: int | None) -> ChosenHierarchy:
+def _has_all_partners(labels: np.ndarray, oscillations: np.ndarray) -> np.ndarray:
+    keys, steps, whole = keys_of(labels), key_steps(labels.shape[1]), np.ones(len(labels), dtype=bool)
+    for second in np.flatnonzero(oscillations != np.arange(len(oscillations))):
+        for source, target in ((second, second - 1), (second - 1, second)):
+            whole &= (labels[:, source] == 0) | np.isin(keys - steps[source] + steps[target], keys)
+    return whole
+
+
+def most_important(reaches: np.ndarray, families: np.ndarray, count: int, depth: int | None) -> ChosenHierarchy:
     """The `count` labels n with the largest Π reach^n/√(n!), and no deeper than `depth`.
 
     The modes of one family are copies that a symmetry mixes, so n! is that of their sum.
@@ -61,6 +91,4 @@ def _most_important(reaches: np.ndarray, families: np.ndarray, count: int, depth
         for k in range(first, modes) if depth is None or sum(label) < depth else ():
             step = max(math.log(1 + sum(label[m] for m in members[k])) / 2 - logs[k], _LEAST_COST)
             heapq.heappush(heap, (cost + round(step / _COST_UNIT), (*label[:k], label[k] + 1, *label[k + 1 :]), k))
-    labels = np.array(kept, dtype=np.int32)
-    labels = labels[np.lexsort([*(-labels.T[::-1]), labels.sum(axis=1)])]
-    return ChosenHierarchy(modes, int(labels[-1].sum()), labels.tobytes())
+    return ChosenHierarchy.of(np.array(kept))

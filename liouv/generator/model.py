@@ -90,8 +90,13 @@ class Model(Generic[B]):
     def kept(self, levels: int | None) -> "Model[B]":
         if levels is None:
             return self
-        first = self.couplings[0].operators[0] if self.couplings else None
-        frame: KeptLevels = lowest_levels(self.resting, checks.integer("levels", levels, 2), first)
+        return self.on(lowest_levels(self.resting, levels, self.first_coupling))
+
+    @property
+    def first_coupling(self) -> Operator | None:
+        return self.couplings[0].operators[0] if self.couplings else None
+
+    def on(self, frame: KeptLevels) -> "Model[B]":
         couplings = [
             dataclasses.replace(c, operators=tuple(restricted(V, frame) for V in c.operators)) for c in self.couplings
         ]

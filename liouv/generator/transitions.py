@@ -25,6 +25,8 @@ _POWER_OF_THE_WHOLE = 0.65
 _FLOOR_OF_A_COORDINATE, _FLOOR_OF_LEVELS = 4e-3, 5e-2
 # Of the highest frequency. A slower transition is one between equal levels, and sees S(0).
 _STATIC = 1e-7
+# g(t) is summed this far beyond the slowest and the fastest frequency, finely enough for a line 0.5% wide.
+_BEYOND, _FREQUENCIES, _TIMES = 300, 4000, 40
 
 
 class Transitions:
@@ -35,8 +37,9 @@ class Transitions:
         # [m, n] is that of the way from m down to n.
         self.frequencies = (energies[:, None] - energies) / self._hbar
         self.occupations = boltzmann_weights(energies, coupling.bath.beta or math.inf)
-        self._has_coordinate = bool(model.coordinates)
-        if not self._has_coordinate:
+        self.has_coordinate = bool(model.coordinates)
+        self.goes_round = coupling.periodic and any(axis.grid.kind == "ring" for axis in model.coordinates.values())
+        if not self.has_coordinate:
             # Levels alone are started in any of them.
             self.occupations = np.full(len(energies), 1 / len(energies))
 
@@ -48,10 +51,16 @@ class Transitions:
         whole = max(weights.sum() - means @ means, 0)
         # Weighting by frequency leaves out the slow motion between wells.
         speeds = np.abs(self.frequencies) / (self.frequencies.max() or 1.0)
-        within = np.sum(weights * speeds) ** 2 / (np.sum(weights * speeds**2) or np.inf) if self._has_coordinate else 0
+        within = np.sum(weights * speeds) ** 2 / (np.sum(weights * speeds**2) or np.inf) if self.has_coordinate else 0
         variance = whole**_POWER_OF_THE_WHOLE * (within or whole) ** (1 - _POWER_OF_THE_WHOLE)
         # The cosine and the sine of a periodic coupling make up one coordinate.
         return math.sqrt(2 * variance / math.ceil(len(means) / 2)) / self._hbar
+
+    @property
+    def motion(self) -> float:
+        """The typical frequency at which H changes V: ‖[H, V]‖/ħ over the spread of V."""
+        speeds = np.sum(self.occupations[:, None] * self.strengths * self.frequencies**2)
+        return math.sqrt(2 * speeds) / (self._hbar * self.spread or math.inf)
 
     @functools.cached_property
     def _shares(self) -> np.ndarray:
@@ -64,7 +73,7 @@ class Transitions:
         counted = self._shares > _WEAKEST_LINE
         for V in self._elements if expansion else ():
             counted &= np.abs(np.subtract.outer(np.diag(V), np.diag(V))) * expansion.sizes.max() < 2 * self._hbar  # type: ignore[union-attr]
-        floor = _FLOOR_OF_A_COORDINATE if self._has_coordinate else _FLOOR_OF_LEVELS
+        floor = _FLOOR_OF_A_COORDINATE if self.has_coordinate else _FLOOR_OF_LEVELS
         return Lines(self.frequencies[counted], floor / self._shares[counted])
 
     def exact(self, frequencies: np.ndarray) -> np.ndarray:
@@ -100,6 +109,31 @@ class Transitions:
             f"the expansion of {self._bath} is poor at a transition of the system: its S(ω) at ω = "
             f"{shown(frequency[0], 'frequency')} is {fault}, and {effect}; raise terms"
         )
+
+    def static_range(self, horizon: float) -> float:
+        """Of the part of V/ħ that stands still for so long, and therefore only dephases."""
+        occupied = self.occupations >= _WEAKEST_LINE * self.occupations.max()
+        is_slow = np.abs(self.frequencies) * horizon < 1
+        slow = [(V * is_slow)[np.ix_(occupied, occupied)] for V in self._elements]
+        return float(np.linalg.norm([np.ptp(np.linalg.eigvalsh(V)) for V in slow])) / self._hbar
+
+    def dephasing_error(self, expansion: Expansion, horizon: float, difference: float) -> float:
+        """The most that the expansion moves a coherence exp(−difference²·Re g(t)) up to that time, with g = ∫∫C."""
+        if not len(expansion) or not difference or not horizon:
+            return 0.0
+        fastest = np.abs(np.linalg.eigvals(expansion.rates)).max()
+        slowest = min(1 / horizon, fastest) / _BEYOND
+        frequencies = np.geomspace(slowest, _BEYOND * max(fastest, 1 / horizon), _FREQUENCIES)
+        times = np.geomspace(min(1 / fastest, horizon) / _BEYOND, horizon, _TIMES)[:, None]
+        # Where the cosine turns faster than the frequencies follow it, its mean is 0.
+        phases = frequencies * times
+        turning = np.cos(phases) * np.exp(-((phases * np.log(frequencies[1] / frequencies[0])) ** 4))
+        kernel = (1 - turning) / frequencies**2 * np.gradient(frequencies) / (2 * np.pi)
+        exact, expanded = (
+            np.exp(-np.maximum(difference**2 * kernel @ (spectrum(frequencies) + spectrum(-frequencies)), -1))
+            for spectrum in (self.exact, expansion.spectrum)
+        )
+        return float(np.abs(exact - expanded).max())
 
     def golden_rule(self, spectrum: Spectrum) -> np.ndarray:
         """[m, n] is the rate from level m to level n, if the coupling is weak."""

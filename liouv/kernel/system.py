@@ -21,6 +21,7 @@ from liouv.space.base import Space
 from liouv.space.kept import carried_over, lifted, restricted_state
 from liouv.space.state import State, state_of
 from liouv.space.storage import storage_of
+from liouv.support import deadline
 from liouv.support.errors import InputError
 from liouv.support.memory import available_bytes, require_memory
 
@@ -28,6 +29,8 @@ _NUMBERS_AT_ONCE = 2**17
 SMALLER = "lower N, levels, depth or auxiliaries"
 # A root below this share of the whole vector is itself mostly error.
 _EMPTY_ROOT = 1e-6
+# Under MPI a look at the clock is one more exchange.
+_PRODUCTS_BETWEEN_CLOCKS = 16
 
 
 @dataclass(frozen=True, eq=False)
@@ -153,6 +156,8 @@ class System:
         The squares are this rank's.
         """
         self.products += len(steps)
+        if self.backend.ranks == 1 or self.products % _PRODUCTS_BETWEEN_CLOCKS < len(steps):
+            deadline.require_time(self.backend.largest)
         if self.backend.ranks == 1:
             return self.kernel.run(source, target, total, steps, region)
         squares, stages = np.zeros(len(steps)), self.kernel.staged(region or self.kernel.everything)
@@ -186,7 +191,14 @@ class System:
     def inflow(self) -> np.ndarray:
         """What the leads add to dρ/dt."""
         source = sum((inflow.source for inflow in self.L.model.inflows), np.zeros((self.L.frame.size,) * 2))
-        return self._load_root(state_of(self.L.frame, source), self.rows(np.zeros(self.size))).ravel()
+        return self.uncorrelated(state_of(self.L.frame, source))
+
+    def uncorrelated(self, state: State) -> np.ndarray:
+        """A state on the frame, with the baths as they are without it."""
+        return self._load_uncorrelated(state, self.rows(np.zeros(self.size))).ravel()
+
+    def on_root(self, state: State) -> np.ndarray:
+        return self._load_root(state, self.rows(np.zeros(self.size))).ravel()
 
     def trace(self, vectors: np.ndarray) -> np.ndarray:
         """Of the reduced density matrix, along the last axis."""
@@ -197,6 +209,16 @@ class System:
         root, norm = slice(self.layout.root.stop * self.width), self.backend.norm
         whole = norm(vector) or 1.0
         return norm(change) / whole, norm(change[root]) / max(norm(vector[root]), _EMPTY_ROOT * whole)
+
+    def norms(self, vector: np.ndarray) -> np.ndarray:
+        """Of each auxiliary, on every rank."""
+        rows, owners = self.rows(vector), self.layout.rows // self.layout.rows_each
+        return np.sqrt(
+            self.backend.sum(np.bincount(owners, np.einsum("ij,ij->i", rows, rows), self.L.auxiliaries) + 0.0)
+        )
+
+    def held(self, vector: np.ndarray) -> Auxiliaries:
+        return Auxiliaries(np.ascontiguousarray(self.rows(vector)), self.layout, self.L.baths.signature, self.L.frame)
 
     def member(self, rows: np.ndarray, auxiliary: int = 0) -> State:
         """One member of the hierarchy, on the solvers' frame, gathered on every rank."""
@@ -213,15 +235,21 @@ class System:
         """The reduced state on the user's space, with this rank's auxiliaries attached."""
         state = lifted(root or self.member(rows)).reduced()
         if self.L.auxiliaries > 1:
-            state.auxiliaries = Auxiliaries(
-                np.ascontiguousarray(rows), self.layout, self.L.baths.signature, self.L.frame
-            )
+            state.auxiliaries = self.held(rows)
         return state
 
     def _load_root(self, state: State, rows: np.ndarray) -> np.ndarray:
         count, step = self.layout.root.stop, 1 + _NUMBERS_AT_ONCE // self.width
         for batch in (slice(first, min(first + step, count)) for first in range(0, count, step)):
             rows[batch] = state.stored(self.layout.in_storage(self.layout.rows[batch]))
+        return rows
+
+    def _load_uncorrelated(self, state: State, rows: np.ndarray) -> np.ndarray:
+        vacuum, (auxiliaries, chords) = self.L.baths.vacuum, self.layout.own
+        if np.count_nonzero(vacuum) == 1:
+            return self._load_root(state, rows)
+        own = (self.layout.blocks_of(np.zeros(1, dtype=int))[:, None] * self.layout.storage.height + chords).ravel()
+        rows[:] = np.kron(vacuum[auxiliaries, None], state.stored(own))
         return rows
 
     def accepts(self, state: State) -> bool:
@@ -235,20 +263,20 @@ class System:
     def load(self, state: State, rows: np.ndarray, name: str = "the start") -> np.ndarray:
         """Write a state into `rows`, which must be zero."""
         if not isinstance(state.auxiliaries, Auxiliaries):
-            return self._load_root(restricted_state(name, state, self.L.frame), rows)
+            return self._load_uncorrelated(restricted_state(name, state, self.L.frame), rows)
         if not self.accepts(state):
             raise InputError(
                 "the state carries the auxiliaries of another equation, bath or depth; pass state.reduced() "
                 "to start from its density matrix alone"
             )
         restricted_state(name, state, self.L.frame)
-        return self._moved(state.auxiliaries, rows)
+        return self.moved(state.auxiliaries, rows)
 
     def take(self, other: "System", source: np.ndarray, rows: np.ndarray) -> np.ndarray:
         """Fill `rows` from the rows `source` of the same generator on another window."""
         if self.backend.ranks > 1:
             rows[:] = 0
-            return self._moved(Auxiliaries(source, other.layout, self.L.baths.signature, self.L.frame), rows)
+            return self.moved(other.held(source), rows)
         # Splitting the first axis gives a view, even of padded rows.
         blocks, common = rows.reshape(-1, self.height, self.width), min(self.height, other.height)
         blocks[:, :common], blocks[:, common:] = source.reshape(-1, other.height, self.width)[:, :common], 0
@@ -258,7 +286,8 @@ class System:
         """The same for a vector."""
         return self.take(other, other.rows(vector), self.rows(np.empty(self.size))).ravel()
 
-    def _moved(self, kept: Auxiliaries, rows: np.ndarray) -> np.ndarray:
+    def moved(self, kept: Auxiliaries, rows: np.ndarray) -> np.ndarray:
+        """Write those that have a place here into `rows`, which must be zero."""
         layout, values = self.layout, carried_over(kept.values, kept.frame, self.L.frame)
         if kept.layout == layout and np.array_equal(kept.layout.owners, layout.owners):  # type: ignore[arg-type]
             rows[:] = values

@@ -11,6 +11,7 @@ from types import FrameType
 
 import numpy as np
 
+from liouv.accuracy.survey import survey_of
 from liouv.generator.terms import Term, probe
 from liouv.solve.record import Record
 from liouv.space.grid import meshes
@@ -36,6 +37,18 @@ def _runs(rows: np.ndarray) -> Iterator[tuple[slice, slice]]:
 def _alike(stored: np.ndarray, present: np.ndarray) -> bool:
     noise = _COMMON_NOISE * np.abs(present).max(initial=0)
     return stored.shape == present.shape and np.allclose(stored, present, rtol=_RELATIVE_NOISE, atol=noise)
+
+
+class OtherModel(InputError):
+    """The checkpoint was written for something else."""
+
+
+def stored_step(path: Path) -> int | None:
+    """The step of the search that wrote it; 0 without a search, and None without a file."""
+    if not path.exists():
+        return None
+    with reading_hdf5(path, KIND, FORMAT) as file:
+        return int(file.attrs.get("step", 0))
 
 
 class Checkpoint:
@@ -104,6 +117,8 @@ class Checkpoint:
             file.attrs["time"], file.attrs["error"] = now, error
             file["probe_times"], file["times"] = self._probe_times, record.times[: record.count]
             file["expect"], file["worst"] = record.values[: record.count], record.history.worst
+            if survey := survey_of(system.L):
+                file.attrs["step"], file["scores"], file["weights"] = survey.step, survey.scores, survey.weights
             for name, numbers in self._fingerprint().items():
                 file[f"fingerprint/{name}"] = numbers
             states = file.create_dataset("states", (len(record.states), *system.layout.storage.shape), float)
@@ -114,7 +129,7 @@ class Checkpoint:
                 for here, there in _runs(system.layout.rows_of(rank)):
                     whole[there] = system.rows(part)[here]
 
-    def restore(self, rows: np.ndarray) -> tuple[float, float]:
+    def restore(self, rows: np.ndarray, compares_start: bool = True) -> tuple[float, float]:
         """Fill `rows` and the record. Returns the time reached and the error made until then."""
         record = self._record
         with reading_hdf5(self.path, KIND, FORMAT) as file:
@@ -122,18 +137,21 @@ class Checkpoint:
             differing = [
                 name
                 for name, numbers in self._fingerprint().items()
-                if not _alike(file[f"fingerprint/{name}"][()], numbers)
+                if not _alike(file[f"fingerprint/{name}"][()], numbers) and (compares_start or name != "start")
             ]
             record.count = len(times)
             if not _alike(times, record.times[: record.count]) or (record.times[record.count :] < now).any():
                 differing.append("times")
             if differing:
-                raise InputError(
+                raise OtherModel(
                     f"the checkpoint {self.path} belongs to another model (it differs in: {', '.join(differing)}); "
                     "resume with the model that wrote it, or remove it"
                 )
             record.values[: record.count] = file["expect"][()]
             record.history.worst[: len(file["worst"])] = file["worst"][()]
+            if (survey := survey_of(self._system.L)) and len(file.get("scores", ())):
+                survey.with_children(self._system.L)
+                survey.add(file["scores"][()], file["weights"][()])
             record.states = [State(self._system.L.frame, chords) for chords in file["states"]]
             for here, there in _runs(self._system.layout.rows):
                 rows[here] = file["hierarchy"][there]

@@ -2,15 +2,21 @@
 
 import numpy as np
 
+from liouv.accuracy.needs import Needs
 from liouv.backend.selection import open_backend
 from liouv.generator.generator import Generator
+from liouv.generator.transitions import Transitions
 from liouv.kernel.system import System
-from liouv.solve.disturbed import correlated_state
+from liouv.solve.chosen import as_in_trial, reached_array
+from liouv.solve.disturbed import correlated_state, declare
 from liouv.solve.steady import steady_state
 from liouv.space.kept import restricted_state
-from liouv.space.state import StateLike, as_state, trace_product
+from liouv.space.state import StateLike, trace_product
 from liouv.support import checks
 from liouv.support.errors import InputError
+
+# A net current of 0 has no relative accuracy, so this share of what flows to and fro stands in.
+_SHARE_OF_THE_FLOW = 1e-3
 
 
 def heat_currents(
@@ -37,7 +43,10 @@ def heat_currents(
         [1.0, -1.0]
     """
     factors = checks.instance("L", L, Generator).factors(t)
-    given = correlated_state(L, state, backend)
+    start = declare(L, state, Needs())
+    if L.goal:
+        return reached_array(L, lambda trial: heat_currents(trial, start, t=t, backend=backend), least_heat)
+    given = correlated_state(L, start, backend)
     energy = [(0, factor * part) for factor, part in zip(factors, L.hamiltonian.parts, strict=True)]
     first_tier = L.hierarchy.numbers_of(np.eye(len(L.modes), dtype=int)) if L.modes else np.zeros(0, dtype=int)
     energy += [(n, mode.weight * mode.operator) for n, mode in zip(first_tier, L.modes, strict=True) if n > 0]
@@ -75,8 +84,24 @@ def lead_currents(L: Generator, state: StateLike | None = None, *, backend: str 
     """
     if not checks.instance("L", L, Generator).model.leads:
         raise InputError("lead_currents needs an equation with leads")
-    given = steady_state(L, backend) if state is None else as_state("state", state, L.space, any_trace=True)
+    start = declare(L, state, Needs())
+    if L.goal:
+        return reached_array(L, lambda trial: lead_currents(trial, start, backend=backend), least_current)
+    given = steady_state(L, backend) if start is None else as_in_trial(L, start)
     root = restricted_state("the state", given, L.frame)
     return np.array(
         [np.trace(inflow.source).real - trace_product(inflow.rate, root).real for inflow in L.model.inflows]
     )
+
+
+def least_heat(L: Generator) -> float:
+    """From the golden rule's flow of energy into the baths and back."""
+    flows = [0.0]
+    for coupling, expansion in zip(L.couplings, L.expansions, strict=False):
+        view = Transitions(L.model, coupling)  # type: ignore[arg-type]
+        flows.append(view.occupations @ np.abs(view.golden_rule(expansion.spectrum) * view.frequencies).sum(axis=1))
+    return _SHARE_OF_THE_FLOW * L.frame.hbar * max(flows)
+
+
+def least_current(L: Generator) -> float:
+    return _SHARE_OF_THE_FLOW * max(np.trace(inflow.source).real for inflow in L.model.inflows)

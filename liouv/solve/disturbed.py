@@ -2,13 +2,18 @@
 
 import numpy as np
 
+from liouv.accuracy.needs import Needs
+from liouv.accuracy.survey import ask, loosened, survey_of
 from liouv.generator.generator import Generator, require_constant
 from liouv.generator.terms import Term
 from liouv.kernel.system import System
+from liouv.methods.symmetry.conserved import require_unique_steady_state
+from liouv.solve.chosen import as_in_trial
 from liouv.solve.steady import steady_state
 from liouv.space.kept import restricted, restricted_state
 from liouv.space.operator import Operator, OperatorLike, as_operator
 from liouv.space.state import State, StateLike, as_state
+from liouv.space.waves import ROUND_OFF
 from liouv.superoperators.superoperator import Superoperator
 from liouv.support.errors import InputError, warn
 
@@ -16,15 +21,32 @@ from liouv.support.errors import InputError, warn
 _LIFTED = 1e-3
 # A state with a larger relative residual is not the steady one, however loosely that was solved.
 _UNSTEADY = 1e-7
+# The same as a share of the accuracy, since a trial solves for it no better than it needs.
+_UNSTEADY_IN_A_TRIAL = 1e-3
 
 
-def correlated_state(L: Generator, state: StateLike | None, backend: str) -> State:
+def declare(L: Generator, state: StateLike | None, needs: Needs) -> State | None:
+    """Tell a search that the question starts from this state, unless that is a steady one."""
+    given = None if state is None else as_state("state", state, L.space, not L.keeps_trace)
+    is_prepared = given and given.auxiliaries is None and given.diagnostics is None
+    ask(L, needs | Needs([given] if given and is_prepared else []))
+    return given
+
+
+def correlated_state(L: Generator, state: State | None, backend: str) -> State:
     if state is None:
+        require_unique_steady_state(L, "pass as the state the one that you mean, such as the ground state")
         return steady_state(L, backend)
-    state = as_state("state", state, L.space, not L.keeps_trace)
-    if L.auxiliaries > 1 and state.auxiliaries is None:
+    state = as_in_trial(L, state)
+    if L.auxiliaries > 1 and state.auxiliaries is None and not _leaves_baths_alone(L, state):
         warn("the state has no auxiliaries, so it counts as uncorrelated with the bath; use steady_state(L)")
     return state
+
+
+def _leaves_baths_alone(L: Generator, state: State) -> bool:
+    """As a ground state does, in which every coupling is 0."""
+    couplings = [V for coupling in L.model.given.couplings for V in coupling.operators]
+    return all(abs(state.expect(V @ V)) <= ROUND_OFF * V.bound**2 for V in couplings)
 
 
 def require_one_particle(L: Generator, purpose: str) -> None:
@@ -55,6 +77,24 @@ def sandwiched(system: System, vector: np.ndarray, left: Operator | None, right:
     return part(0.5) + 1j * part(-0.5j)
 
 
-def require_steady(system: System, vector: np.ndarray, when: str = "") -> None:
-    if system.backend.norm(system.apply(vector)) > _UNSTEADY * system.scale * system.backend.norm(vector):
+def require_steady(system: System, state: State, vector: np.ndarray, when: str = "") -> None:
+    L, change = system.L, system.norms(system.apply(vector))
+    if state.auxiliaries is None and L.is_widened:
+        # Deeper down, the cut leaves even a bath at rest not quite still.
+        change = change[: L.hierarchy.tier_starts[2]]
+    if np.linalg.norm(change) > loosened(L, _UNSTEADY, _UNSTEADY_IN_A_TRIAL) * system.scale * system.backend.norm(
+        vector
+    ):
         raise InputError(f"{when}state must be the steady state of L, auxiliaries included; pass None to compute it")
+
+
+def scattered_phases(count: int) -> np.ndarray:
+    """For a sum of many responses in which none cancels another."""
+    return np.exp(2j * np.pi * np.random.default_rng(0).random(count))
+
+
+def note_response(system: System, response: np.ndarray) -> None:
+    """Show a search what a complex vector leaves outside the auxiliaries."""
+    if survey := survey_of(system.L):
+        for part in (response.real, response.imag):
+            survey.note(system, np.ascontiguousarray(part), scale=system.norms(np.abs(response))[0] ** 2)

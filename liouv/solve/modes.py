@@ -1,10 +1,16 @@
 """The relaxation spectrum."""
 
+import dataclasses
+import functools
 import math
 from dataclasses import dataclass
 
 import numpy as np
 
+from liouv.accuracy.needs import Needs
+from liouv.accuracy.outcome import Part
+from liouv.accuracy.reach import reach
+from liouv.accuracy.survey import ask, survey_of
 from liouv.backend.selection import open_backend
 from liouv.generator.generator import Generator, require_constant
 from liouv.kernel.system import System
@@ -12,6 +18,7 @@ from liouv.methods.eigen.filters import DecayFilter, TargetFilter
 from liouv.methods.eigen.subspace import Ranking, Subspace, by_turns, dominant_subspace, narrowest_search, whole_space
 from liouv.methods.inverse.resolvent import Approach, prefers_direct, with_fallback
 from liouv.methods.symmetry.conserved import conservation_law
+from liouv.solve.chosen import Chosen
 from liouv.solve.mode_weights import mode_weights
 from liouv.soundness.modes import warn_of_doubtful_rates, warn_of_idle_modes
 from liouv.soundness.state import check_state
@@ -39,7 +46,7 @@ _MOST_FILTERS, _MOST_LENGTHENINGS = 8, 3
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Spectrum:
+class Spectrum(Chosen):
     """Eigenvalues of L, with the reduced part of each mode: `wigner` [mode, p, q] on a mesh, `matrices` anywhere.
 
     The stationary mode has trace 1, and any other has 1 as its largest value. `residuals` are ‖Lv − λv‖/‖v‖.
@@ -127,6 +134,13 @@ def relaxation_spectrum(
         [0.0, 0.5, 0.5, 1.0]
     """
     size = require_constant(L, "a spectrum").shape[0]
+    ask(L, Needs(is_activated=True))
+    if L.goal:
+        solve = functools.partial(relaxation_spectrum, k=k, backend=backend, target=target, method=method, tol=tol)
+        found = reach(
+            L, lambda trial: (modes := solve(trial), [Part(modes.eigenvalues[:k], np.abs(modes.eigenvalues).max())])
+        )
+        return dataclasses.replace(found.result, settings=found.settings, generator=found.generator)
     k, tol = checks.integer("k", min(k, size) if k == 6 else k, 1, size), checks.tolerance("tol", tol)
     checks.choice("method", method, ("auto", "krylov", "dense"))
     point = None if target is None else complex(checks.array("target", target, ()))
@@ -206,6 +220,8 @@ def _spectrum(
         vector = subspace.eigenvector(index)
         vector /= backend.norm(vector)
         residuals.append(backend.norm(system.apply(vector) - values[index] * vector))
+        if survey := survey_of(L):
+            survey.note(system, vector.real, scale=1.0)
         if index == subspace.stationary:
             steady_rows = system.rows(vector.real / system.trace(vector.real))
             steady = system.member(steady_rows)

@@ -1,10 +1,17 @@
 """The limit cycle of a periodic drive."""
 
 import dataclasses
-from dataclasses import dataclass
+import functools
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
 
 import numpy as np
 
+from liouv.accuracy.needs import Needs
+from liouv.accuracy.outcome import Part
+from liouv.accuracy.reach import reach
+from liouv.accuracy.survey import SHARE_OF_A_SOLVER, ask, loosened
 from liouv.backend.selection import open_backend
 from liouv.generator.generator import Generator
 from liouv.kernel.system import System
@@ -12,12 +19,14 @@ from liouv.methods.inverse.averaged import slow_inverse
 from liouv.methods.stepping.runge_kutta import RungeKutta
 from liouv.methods.stepping.stepping import Stepping
 from liouv.methods.symmetry.conserved import require_unique_steady_state
+from liouv.solve.chosen import Chosen, Origin, observed_part, settled_state
 from liouv.solve.record import NamedOperators, Observables
 from liouv.solve.steady import finished_state
+from liouv.solve.watch import Watch
 from liouv.soundness import positivity
 from liouv.space.coefficients import scattered_times
 from liouv.space.diagnostics import Diagnostics
-from liouv.space.driven import DrivenOperator
+from liouv.space.driven import DrivenOperator, Hamiltonian
 from liouv.space.kept import lifted
 from liouv.space.state import State
 from liouv.support import checks, progress
@@ -41,14 +50,21 @@ _VECTORS = 108
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Cycle:
-    """`average` and `expect` are means over one period. `start` is the state at t = 0, with auxiliaries."""
+class Cycle(Chosen):
+    """`average` and `expect` are means over one period. `start` is the state at t = 0, with auxiliaries.
+
+    `errors` has the error of each mean, which is NaN without `accuracy`.
+    """
 
     period: float
     average: State
     expect: dict[str, float | complex]
     start: State
     diagnostics: Diagnostics
+    errors: dict[str, float] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        self.errors.update(dict.fromkeys(self.expect, math.nan) | self.errors)
 
     def __repr__(self) -> str:
         return f"<Cycle: period {self.period:g}, averages {self.expect}>"
@@ -94,6 +110,19 @@ def periodic_state(
     """
     period, tol = checks.positive("period", period), checks.tolerance("tol", tol)
     measured = Observables(observables, checks.instance("L", L, Generator).frame)
+    ask(L, Needs())
+    if L.goal:
+        solve = functools.partial(
+            periodic_state,
+            period=period,
+            observables=observables,
+            tol=tol,
+            max_step=max_step,
+            breakpoints=breakpoints,
+            backend=backend,
+        )
+        return _reached_cycle(L, solve, observables or {})
+    tol = loosened(L, tol, SHARE_OF_A_SOLVER / 10)
     stepping = Stepping("auto", max(_SHARE_OF_STEPPING * tol, 1e-15), period, max_step, breakpoints)
     _require_period(L, period)
     require_unique_steady_state(L, "use evolve from the state that you start in")
@@ -111,6 +140,28 @@ def periodic_state(
         start,
         start.diagnostics,
     )
+
+
+def _start_of(solve: Callable[[Generator], Cycle], L: Generator) -> State:
+    return solve(L).start
+
+
+def _reached_cycle(L: Generator, solve: Callable[[Generator], Cycle], observables: Mapping[str, Hamiltonian]) -> Cycle:
+    """The observables must hold still if there are any, and otherwise the states."""
+
+    def question(trial: Generator) -> tuple[Cycle, list[Part]]:
+        cycle = solve(trial)
+        floor, scale = cycle.diagnostics.residual, math.inf if observables else max(cycle.average.trace(), 1)
+        parts = [
+            observed_part(np.array(cycle.expect[name]), A, cycle.average, floor) for name, A in observables.items()
+        ]
+        return cycle, [*parts, Part([cycle.average], scale, floor), Part([cycle.start], scale, floor)]
+
+    found = reach(L, question)
+    found.result.average.error = float(found.errors[-2])
+    settled_state(found.result.start, found, found.errors[-1], Origin(L, functools.partial(_start_of, solve)))
+    errors = dict(zip(observables, found.errors.tolist(), strict=False))
+    return dataclasses.replace(found.result, errors=errors, settings=found.settings, generator=found.generator)
 
 
 def _require_period(L: Generator, period: float) -> None:
@@ -188,5 +239,5 @@ def _averages(system: System, stepping: Stepping, start: np.ndarray, measured: O
     own = root.stop * system.width
     stepper = RungeKutta(system, stepping, integrand, own + 2 * len(units))
     stepper.rows[:] = system.rows(start)
-    stepper.advance(0.0, period, lambda time, rows: None)
+    stepper.advance(0.0, period, Watch(system, stepper.rows, stepping))
     return system.member(system.rows(stepper.integrals[:own])), stepper.integrals[own:].view(complex) * units

@@ -1,10 +1,18 @@
 """Rates: of a reaction between wells, and of escape."""
 
+import dataclasses
 import functools
+import math
+from collections.abc import Callable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
+from liouv.accuracy.needs import Needs
+from liouv.accuracy.outcome import Part
+from liouv.accuracy.reach import reach
+from liouv.accuracy.survey import Survey, ask, loosened, survey_of
 from liouv.backend.selection import open_backend
 from liouv.generator.advice import remedy
 from liouv.generator.generator import Generator, require_constant
@@ -14,13 +22,14 @@ from liouv.methods.eigen.observed import Signal, slow_signal
 from liouv.methods.inverse.resolvent import SINGULAR_SHIFT, Approach, Resolvent, prefers_direct, with_fallback
 from liouv.methods.inverse.window import on_window, thermal_height
 from liouv.methods.symmetry.conserved import require_unique_steady_state
-from liouv.solve.steady import finished_state, residual_of, unique_solution
+from liouv.solve.chosen import Chosen, Origin, settled_state
+from liouv.solve.steady import finished_state, residual_of, steady_state, unique_solution
+from liouv.soundness.balance import RARE, Sides
 from liouv.soundness.rates import checked_decay_rate, checked_separation, warn_of_doubtful_rate
-from liouv.soundness.state import check_state
 from liouv.space.diagnostics import Diagnostics
 from liouv.space.kept import restricted
 from liouv.space.operator import Operator, OperatorLike, as_operator, require_hermitian
-from liouv.space.state import State, StateLike, as_state, trace_product
+from liouv.space.state import State, as_state, trace_product
 from liouv.superoperators.superoperator import anticommutator
 from liouv.support import checks, progress
 from liouv.support.checks import EPS, NOISE
@@ -28,26 +37,29 @@ from liouv.support.display import html_facts
 from liouv.support.errors import InputError, UnstableError
 
 # About how many solves share one preconditioner.
-_SOLVES = 5
-# The leading mode of a reaction, or of an escape, has at least this share of the largest amplitude.
-_SHARE_OF_A_REACTION, _SHARE_OF_AN_ESCAPE = 0.05, 1e-4
-# The first steady state shows whether a side is rare: its residual, and its error as a share of tol and at most.
+SOLVES = 5
+# The leading mode has at least this share of the largest amplitude.
+_LEAST_SHARE = 0.05
+# The first steady state shows whether a side is rare. Its residual, and its error in tols and at most:
 _FIRST_RESIDUAL, _FIRST_SHARE, _FIRST_ERROR = 1e-8, 0.01, 5e-7
-# A side that holds less than this needs the steady state to the full residual.
-_RARE, _FULL_RESIDUAL = 0.01, 1e-13
+# What a rare side needs.
+_FULL_RESIDUAL = 1e-13
 # A population below this is no error of the solver's.
 _NEGATIVE = -1e-3
 # A slow rate feels a leak out of the window that no other result would.
 _WINDOW_TOLERANCE = 1e-14
-# Relative to ‖L‖, each tried while the rate is far below it.
-_ESCAPE_SHIFTS = 1e-7, 1e-10, 2 * SINGULAR_SHIFT
+# In rates. The left vector is then still the slow mode's, and far better conditioned.
+_LEFT_SHIFT = 3
+# Of the accuracy, what the solver may leave in a trial. What it does leave counts in the error.
+_SHARE_IN_A_TRIAL = 0.03
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Rate:
+class Rate(Chosen):
     """dP/dt = forward·(1 − P) − backward·P, with `population` the product's P in the `steady` state.
 
     `separation` is the next rate that the product's population sees, over forward + backward. It is a rough figure.
+    `error` is that of `forward`, and is NaN without `accuracy`.
     """
 
     forward: float
@@ -56,16 +68,18 @@ class Rate:
     separation: float
     steady: State
     diagnostics: Diagnostics
+    error: float = math.nan
 
     def __repr__(self) -> str:
+        error = "" if math.isnan(self.error) else f" ± {self.error:.2g}"
         return (
-            f"<Rate: forward {self.forward:.6g}, backward {self.backward:.6g}, population {self.population:.6g}, "
-            f"separation {self.separation:.2g}>"
+            f"<Rate: forward {self.forward:.6g}{error}, backward {self.backward:.6g}, "
+            f"population {self.population:.6g}, separation {self.separation:.2g}>"
         )
 
     def _repr_html_(self) -> str:
         return html_facts(
-            "Rate", {name: getattr(self, name) for name in ("forward", "backward", "population", "separation")}
+            "Rate", {name: getattr(self, name) for name in ("forward", "error", "backward", "population", "separation")}
         )
 
 
@@ -81,7 +95,8 @@ def rate(
     """The rate constants of d⟨P⟩/dt = forward·(1 − ⟨P⟩) − backward·⟨P⟩.
 
     The steady state is disturbed by P itself, and λ is the slowest rate at which ⟨P⟩ returns; modes that move no
-    population are passed over. Then forward = λ⟨P⟩ and backward = λ(1 − ⟨P⟩).
+    population are passed over. Then forward = λ⟨P⟩ and backward = λ(1 − ⟨P⟩). A side that is nearly empty, as in a
+    downhill step, is filled by hand. With baths at one temperature, ⟨P⟩ is checked against detailed balance.
 
     Args:
         L: the equation, from `heom`, `qfpe`, `qhfpe` or `lindblad`.
@@ -114,48 +129,107 @@ def rate(
         )
     region, tol = _region(product, L), checks.tolerance("tol", tol)
     nearby = None if initial is None else as_state("initial", initial, L.space)
+    survey = ask(L, Needs(sides=[region, 1 - region], is_activated=True))
+    if L.goal:
+        return _reached_rate(
+            L, functools.partial(rate, product=region, backend=backend, method=method, tol=tol), backend
+        )
     require_unique_steady_state(L, "so no single rate leads to it; use evolve")
-    P = restricted(region, L.frame)
+    sides, tol = Sides(L, restricted(region, L.frame)), loosened(L, tol, _SHARE_IN_A_TRIAL)
 
-    def solve(system: System, approach: Approach) -> tuple[np.ndarray, Signal, str]:
-        def population(vector: np.ndarray) -> float:
-            return trace_product(P, system.member(system.rows(vector))).real
-
-        resolvent = Resolvent(system, SINGULAR_SHIFT * system.scale, approach)
-        steady = unique_solution(resolvent, _FIRST_RESIDUAL, nearby, min(_FIRST_SHARE * tol, _FIRST_ERROR))
-        if (rarer := min(share := population(steady), 1 - share)) < _NEGATIVE:
-            raise UnstableError(f"the steady state gives the product the population {share:.3g}; {remedy(L)}")
-        if rarer < _RARE:
-            steady = unique_solution(
-                resolvent, _FULL_RESIDUAL, system.state(system.rows(steady)), max(rarer * tol / 10, EPS)
-            )
-        start = system.with_terms([Term(L.hierarchy.identity(), anticommutator(P))]).apply(steady, 0.5)
-        start -= system.trace(start) * steady
-        if not population(start) > NOISE:
-            raise InputError(
-                f"product must split the steady state, but holds {population(steady):.3g} of it, "
-                f"which round-off or the truncation cannot tell from none or all; check it, or {remedy(L)}"
-            )
-        signal = slow_signal(resolvent, start, population, _SHARE_OF_A_REACTION, tol)
-        # Only now is it known how much error the slow mode can hide.
-        return resolvent.settle(steady, 0.0, max(rarer * tol, EPS))[0], signal, resolvent.name
-
-    def attempt(system: System) -> tuple[tuple[np.ndarray, Signal, str], list[np.ndarray], float]:
-        steady, signal, _ = found = with_fallback(system, method, functools.partial(solve, system), _SOLVES)
-        return found, [steady, signal.vector], max(tol * abs(signal.rate), NOISE * system.scale)
+    def attempt(system: System) -> tuple[_Reaction, list[np.ndarray], float]:
+        found = with_fallback(system, method, functools.partial(_react, system, sides, nearby, tol), SOLVES)
+        return found, [found.steady, found.signal.vector], max(tol * abs(found.signal.rate), NOISE * system.scale)
 
     with progress.task("rate"), open_backend(backend) as engine:
-        by_tiers = not prefers_direct(L, method, _SOLVES)
-        system, (vector, signal, name), lost = on_window(
-            L, engine, by_tiers, thermal_height(L, _WINDOW_TOLERANCE), attempt
-        )
+        by_tiers = not prefers_direct(L, method, SOLVES)
+        system, found, lost = on_window(L, engine, by_tiers, thermal_height(L, _WINDOW_TOLERANCE), attempt)
+        (vector, signal, name), measured = found, _population(system, sides.P, found.steady)
+        if survey:
+            _survey(survey, system, sides.P, found)
+        _require_population(L, measured, sides.is_known)
         steady = finished_state(system, vector, residual_of(system, vector) + lost, name, "the steady state")
-        total, share = checked_decay_rate(L, signal, system.scale), steady.expect(region).real
-        warn_of_doubtful_rate(L, system.member(system.rows(vector)), P, signal)
-        diagnostics = Diagnostics(
-            signal.error * total, abs(steady.trace() - 1), name, system.products, np.inf, [steady.reduced()]
-        )
+        total, (share, doubt) = checked_decay_rate(L, signal, system.scale), sides.checked_share(measured)
+        warn_of_doubtful_rate(L, system.member(system.rows(vector)), sides.P, signal)
+        error = total * (signal.error + doubt / (share or 1.0))
+        diagnostics = Diagnostics(error, abs(steady.trace() - 1), name, system.products, np.inf, [steady.reduced()])
         return Rate(total * share, total * (1 - share), share, checked_separation(signal), steady, diagnostics)
+
+
+def rate_part(k: Rate) -> Part:
+    return Part(np.array(k.forward), abs(k.forward), k.diagnostics.residual * k.population)
+
+
+def _reached_rate(L: Generator, solve: Callable[[Generator], Rate], backend: str) -> Rate:
+    found = reach(L, lambda trial: (k := solve(trial), [rate_part(k), Part([k.steady], math.inf)]))
+    settled_state(
+        found.result.steady, found, found.errors[1], Origin(L, functools.partial(steady_state, backend=backend))
+    )
+    return dataclasses.replace(
+        found.result, error=float(found.errors[0]), settings=found.settings, generator=found.generator
+    )
+
+
+class _Reaction(NamedTuple):
+    steady: np.ndarray
+    signal: Signal
+    method: str
+
+
+def _population(system: System, P: Operator, vector: np.ndarray) -> float:
+    return trace_product(P, system.member(system.rows(vector))).real
+
+
+def _require_population(L: Generator, share: float, is_known: bool) -> None:
+    """Where detailed balance gives the population, the steady state is only a witness, and may be rougher."""
+    if min(share, 1 - share) < (-RARE if is_known else _NEGATIVE):
+        raise UnstableError(f"the steady state gives the product the population {share:.3g}; {remedy(L)}")
+
+
+def _react(system: System, sides: Sides, nearby: State | None, tol: float, approach: Approach) -> _Reaction:
+    L, population, survey = system.L, functools.partial(_population, system, sides.P), survey_of(system.L)
+    resolvent = Resolvent(system, SINGULAR_SHIFT * system.scale, approach)
+    if survey:
+        steady = unique_solution(resolvent, _FIRST_SHARE * tol, nearby, tol)
+    else:
+        steady = unique_solution(resolvent, _FIRST_RESIDUAL, nearby, min(_FIRST_SHARE * tol, _FIRST_ERROR))
+        _require_population(L, population(steady), sides.is_known)
+    share = population(steady)
+    rarer = max(min(share, 1 - share), sides.least_measured)
+    if rarer < RARE and not survey:
+        steady = unique_solution(
+            resolvent, _FULL_RESIDUAL, system.state(system.rows(steady)), max(rarer * tol / 10, EPS)
+        )
+    if rarer < RARE and (prepared := sides.prepared(on_product=share < 1 / 2)):
+        # What little the steady state holds of that side may be round-off, or only a tail of the other side's levels.
+        start = (system.uncorrelated(prepared) - steady) * np.sign(1 / 2 - share)
+    else:
+        start = system.with_terms([Term(L.hierarchy.identity(), anticommutator(sides.P))]).apply(steady, 0.5)
+        start -= system.trace(start) * steady
+    if not abs(population(start)) > NOISE:
+        advice = "raise levels" if L.levels else remedy(L)
+        raise InputError(
+            f"product must split the steady state, but holds {share:.3g} of it, "
+            f"which round-off or the truncation cannot tell from none or all; check it, or {advice}"
+        )
+    signal = slow_signal(
+        resolvent, start, population, _LEAST_SHARE, tol, survey.recall("mode", system) if survey else None
+    )
+    # Only now is it known how much error the slow mode can hide.
+    return _Reaction(resolvent.settle(steady, 0.0, max(rarer * tol, EPS))[0], signal, resolvent.name)
+
+
+def _survey(survey: Survey, system: System, P: Operator, found: _Reaction) -> None:
+    """With z·y = 1, a child changes the rate by l·r/decay for the mode y, and ⟨P⟩ by that over the rate for ρ."""
+    signal, share = found.signal, _population(system, P, found.steady)
+    survey.keep("steady", system, found.steady)
+    survey.keep("mode", system, signal.first)
+    left = survey.left(system, P - share, _LEFT_SHIFT * abs(signal.rate))
+    if left is not None:
+        overlap = abs(system.backend.sum(np.array([left @ signal.vector]))[0] * signal.rate)
+        survey.note(system, signal.vector, left, overlap)
+        moved = abs(_population(system, P, signal.vector)) or 1.0
+        survey.note(system, found.steady, left, overlap / moved * max(share, RARE))
 
 
 def _region(product: OperatorLike, L: Generator) -> Operator:
@@ -167,55 +241,3 @@ def _region(product: OperatorLike, L: Generator) -> Operator:
             f"but runs from {values.min():.3g} to {values.max():.3g}"
         )
     return region
-
-
-def escape_rate(
-    L: Generator, start: StateLike, backend: str = "auto", *, method: str = "auto", tol: float = 1e-6
-) -> float:
-    """With loss: the rate k at which the trace finally decays, as tr ρ(t) ∝ exp(−kt).
-
-    Without a bath it is −2 Im E/ħ of the longest-lived resonance that the start holds more than 1e-4 of.
-
-    Args:
-        L: the equation, from `heom`, `qfpe`, `qhfpe` or `lindblad`.
-        start: the state that escapes.
-        backend: "scipy", "petsc", or "auto", which takes PETSc only under MPI.
-        method: "direct" (LU), "iterative" (for hierarchies), or "auto", which iterates where that is faster and
-            falls back on LU.
-        tol: the relative error that the solver may leave in the rate.
-
-    Returns:
-        The rate, a float.
-
-    Raises:
-        InputError: if the equation has no loss, or has leads or a drive.
-        ConvergenceError: if round-off hides the rate.
-        UnstableError: if a growing mode has made the state unphysical.
-
-    Example:
-        >>> L = lv.lindblad(np.diag([0.0, 1.0]), loss=np.diag([0.1, 0.3]))
-        >>> round(lv.escape_rate(L, [0, 1]), 6)
-        0.3
-    """
-    if not require_constant(L, "an escape rate").model.loss or L.model.leads:
-        raise InputError("escape_rate needs an equation with loss, and without leads; between wells use rate")
-    state, tol = as_state("start", start, L.space), checks.tolerance("tol", tol)
-    with progress.task("escape rate"), open_backend(backend) as engine:
-        system = System(L, engine, not prefers_direct(L, method, _SOLVES))
-
-        vector = system.vector(state, "the start")
-
-        def solve(shift: float, approach: Approach) -> Signal:
-            return slow_signal(
-                Resolvent(system, shift, approach), vector, lambda v: float(system.trace(v)), _SHARE_OF_AN_ESCAPE, tol
-            )
-
-        # States that never reach the absorber make L singular, so the shift stays as large as the rate allows.
-        for shift in system.scale * np.array(_ESCAPE_SHIFTS):
-            signal = with_fallback(system, method, functools.partial(solve, float(shift)), _SOLVES)
-            if signal.rate.real > shift / 10:
-                break
-        total = checked_decay_rate(L, signal, system.scale)
-        survivor = system.rows(signal.vector / system.trace(signal.vector))
-        check_state(system, "the surviving state", survivor, system.member(survivor))
-        return total

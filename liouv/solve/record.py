@@ -1,12 +1,14 @@
 """What an evolution measures as it goes, and what it returns."""
 
+import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TypeAlias
 
 import numpy as np
 
 from liouv.kernel.system import System
+from liouv.solve.chosen import Chosen
 from liouv.soundness.history import History
 from liouv.soundness.state import check_state
 from liouv.space.base import Space
@@ -21,14 +23,21 @@ NamedOperators: TypeAlias = Mapping[str, Hamiltonian] | None
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Evolution:
-    """`states` are the reduced states at `times`, if kept. `final` has its auxiliaries, to continue from."""
+class Evolution(Chosen):
+    """`states` are the reduced states at `times`, if kept. `final` has its auxiliaries, to continue from.
+
+    `errors` has the largest error of each observable over the times, which is NaN without `accuracy`.
+    """
 
     times: np.ndarray
     states: list[State]
     expect: dict[str, np.ndarray]
     final: State
     diagnostics: Diagnostics
+    errors: dict[str, float] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        self.errors.update(dict.fromkeys(self.expect, math.nan) | self.errors)
 
     def __repr__(self) -> str:
         return (

@@ -1,22 +1,44 @@
 """Power and absorption spectra."""
 
+import contextlib
+
 import numpy as np
 from numpy.typing import ArrayLike
 
+from liouv.accuracy.needs import Needs
+from liouv.accuracy.survey import loosened
 from liouv.backend.selection import open_backend
 from liouv.generator.generator import Generator
 from liouv.kernel.system import System
 from liouv.methods.inverse.resolvent import Approach, prefers_direct, with_fallback
 from liouv.methods.inverse.response import frequency_response
+from liouv.methods.inverse.shifted import shifted_solutions
 from liouv.methods.inverse.window import filled_height, on_window, thermal_height
-from liouv.methods.symmetry.conserved import require_unique_steady_state
-from liouv.solve.disturbed import acting_operator, correlated_state, require_one_particle, require_steady, sandwiched
-from liouv.space.operator import OperatorLike, as_operator, require_hermitian
+from liouv.methods.symmetry.conserved import conservation_law, has_sharp_lines
+from liouv.methods.symmetry.manifolds import Block, Blocks
+from liouv.solve.chosen import reached_array
+from liouv.solve.disturbed import (
+    acting_operator,
+    correlated_state,
+    declare,
+    note_response,
+    require_one_particle,
+    require_steady,
+    sandwiched,
+    scattered_phases,
+)
+from liouv.space.kept import restricted
+from liouv.space.operator import Operator, OperatorLike, as_operator, require_hermitian
 from liouv.space.state import StateLike, trace_product
 from liouv.support import checks
+from liouv.support.errors import ConvergenceError, DegenerateError
 
 # What leaks out of the window may take this share of the tolerance.
 _SHARE_OF_THE_WINDOW = 0.01
+# Of the accuracy: the share of the source that a trial may leave as a residual. The peak is off by far less.
+_RESIDUAL_IN_A_TRIAL = 0.01
+# Relative to ‖L‖: far within any line, and far enough from 0 that the solve keeps its digits.
+_BESIDE_ZERO = 1e-7
 
 
 def _half_transform(
@@ -28,18 +50,30 @@ def _half_transform(
     tol: float,
     backend: str,
 ) -> np.ndarray:
-    """∫₀^∞ exp(iωt) ⟨A†(t) A(0)⟩ dt less its constant part, or the same of ⟨[A†(t), A(0)]⟩."""
+    """Re ∫₀^∞ exp(iωt) ⟨A†(t) A(0)⟩ dt less its constant part, or the same of ⟨[A†(t), A(0)]⟩."""
     require_one_particle(L, "a spectrum")
-    as_operator("A", A, L.space)
+    operator = as_operator("A", A, L.space)
     omegas, tol = checks.real_list("frequencies", frequencies), checks.tolerance("tol", tol)
-    require_unique_steady_state(L, "its lines are infinitely sharp, so use correlation instead")
-    given = correlated_state(L, state, backend)
+    start = declare(L, state, Needs(dipoles=[operator]))
+    if L.goal:
+        return reached_array(L, lambda trial: _half_transform(trial, start, A, omegas, commutator, tol, backend))
+    if (reason := conservation_law(L)) and has_sharp_lines(L, restricted(operator, L.frame)):
+        raise DegenerateError(f"the lines are infinitely sharp, because {reason}; use correlation instead")
+    given, share = correlated_state(L, start, backend), loosened(L, 0, _RESIDUAL_IN_A_TRIAL)
     dipole = acting_operator(L, "A", A, given)
     with open_backend(backend) as engine:
         whole = System(L, engine, not prefers_direct(L, "auto"))
-        require_steady(whole, steady := whole.vector(given))
+        require_steady(whole, given, steady := whole.vector(given))
+        if reason:
+            # What is conserved adds only a δ function at 0 to the real part, but makes L singular there.
+            omegas = np.where(np.abs(omegas) < _BESIDE_ZERO * whole.scale, _BESIDE_ZERO * whole.scale, omegas)
         source = sandwiched(whole, steady, dipole, None)
         source -= sandwiched(whole, steady, None, dipole) if commutator else whole.trace(source) * steady
+
+        if (blocks := Blocks(whole)).are_of_use:
+            with contextlib.suppress(ConvergenceError):
+                if not any(block.has_populations for block in blocks.filled_by(source)):
+                    return _in_blocks(blocks.filled_by(source), source, dipole.dag(), omegas, max(tol, share)).real
 
         def attempt(system: System) -> tuple[np.ndarray, list[np.ndarray], float]:
             def readout(vector: np.ndarray) -> complex:
@@ -47,14 +81,31 @@ def _half_transform(
 
             def solve(approach: Approach) -> tuple[np.ndarray, list[np.ndarray]]:
                 part = system.adopted(whole, source.real) + 1j * system.adopted(whole, source.imag)
-                return frequency_response(system, approach, part, readout, omegas, tol)
+                return frequency_response(system, approach, part, readout, omegas, tol, share)
 
-            return *with_fallback(system, "auto", solve), _SHARE_OF_THE_WINDOW * tol * system.scale
+            values, vectors = with_fallback(system, "auto", solve)
+            note_response(system, vectors[0] + 1j * vectors[1])
+            return values, vectors, _SHARE_OF_THE_WINDOW * tol * system.scale
 
         height = max(
             thermal_height(L, _SHARE_OF_THE_WINDOW * tol), filled_height(whole, source, _SHARE_OF_THE_WINDOW * tol)
         )
-        return on_window(L, engine, whole.by_tiers, height, attempt)[1]
+        return on_window(L, engine, whole.by_tiers, height, attempt)[1].real
+
+
+def _in_blocks(
+    blocks: list[Block], source: np.ndarray, measured: Operator, omegas: np.ndarray, tol: float
+) -> np.ndarray:
+    """−tr(measured·(L + iω)⁻¹ source), with each block in its rotating frame."""
+    values, mixture = np.zeros(len(omegas), dtype=complex), np.zeros(len(source), dtype=complex)
+    for block in blocks:
+        detunings, row = omegas - block.frequency, block.reading(measured)
+        for weights, basis in shifted_solutions(block.matrix.dot, block.taken_from(source), detunings, tol):
+            values -= weights @ (basis @ row)
+            mixture += block.spread(scattered_phases(len(omegas)) @ weights @ basis)
+    if blocks:
+        note_response(blocks[0].system, mixture)
+    return values
 
 
 def power_spectrum(
@@ -91,7 +142,7 @@ def power_spectrum(
         >>> lv.power_spectrum(L, None, [[0, 1], [1, 0]], [1.0]).round(6).tolist()
         [4.0]
     """
-    return 2 * _half_transform(L, state, A, frequencies, False, tol, backend).real
+    return 2 * _half_transform(L, state, A, frequencies, False, tol, backend)
 
 
 def absorption_spectrum(
@@ -127,4 +178,4 @@ def absorption_spectrum(
         [1.882]
     """
     dipole = require_hermitian("A", as_operator("A", A, checks.instance("L", L, Generator).space))
-    return _half_transform(L, state, dipole, frequencies, True, tol, backend).real / L.space.hbar
+    return _half_transform(L, state, dipole, frequencies, True, tol, backend) / L.space.hbar

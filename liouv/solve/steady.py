@@ -1,18 +1,27 @@
 """The steady state."""
 
 import functools
+from collections.abc import Callable
 
 import numpy as np
 
+from liouv.accuracy.needs import Needs
+from liouv.accuracy.outcome import Part
+from liouv.accuracy.reach import reach
+from liouv.accuracy.survey import SHARE_OF_A_SOLVER, Survey, ask, loosened, survey_of
 from liouv.backend.selection import open_backend
 from liouv.generator.generator import Generator, require_constant
 from liouv.kernel.system import System
 from liouv.methods.inverse.resolvent import SINGULAR_SHIFT, Approach, Resolvent, prefers_direct, with_fallback
 from liouv.methods.inverse.window import on_window, thermal_height
 from liouv.methods.symmetry.conserved import conservation_law, require_unique_steady_state
+from liouv.solve.chosen import Origin, settled_state
 from liouv.soundness.state import check_state
 from liouv.space.diagnostics import Diagnostics
+from liouv.space.grid import meshes
+from liouv.space.hamiltonians import momentum, position
 from liouv.space.state import State, StateLike, as_state
+from liouv.space.tensor import embedded
 from liouv.support import checks, progress
 from liouv.support.checks import EPS
 from liouv.support.errors import ConvergenceError, DegenerateError, holding_warnings, warn
@@ -29,6 +38,12 @@ _UNCERTAIN = 1e-6
 _TIGHTER, _MOVE_PER_RESIDUAL = 0.01, 1e4
 # Inverse iteration next to the shift converges in a step or two.
 _INVERSE_ITERATION = {"count": 1, "widest": 3, "budget": 50}
+# Of the accuracy: the residual that a trial needs, which only guards the measure of its error.
+_RESIDUAL_IN_A_TRIAL = 1e-4
+# Of the slowest decay of an auxiliary: a shift that keeps the left vector finite, and hardly changes its shape.
+_LEFT_SHIFT = 0.01
+# A preconditioned residual by which the iteration has met every mode that round-off leaves it.
+_SEEN_AT_FIRST = 1e-10
 
 
 def steady_state(
@@ -62,6 +77,13 @@ def steady_state(
     require_constant(L, "a steady state")
     checks.tolerance("tol", tol)
     start = None if initial is None else as_state("initial", initial, L.space, bool(L.model.leads))
+    is_guess = start is None or start.diagnostics is not None
+    ask(L, Needs([] if start is None or is_guess else [start]))
+    if L.goal:
+        return _reached_state(
+            L, functools.partial(steady_state, backend=backend, initial=start, method=method, tol=tol)
+        )
+    tol = loosened(L, tol, _RESIDUAL_IN_A_TRIAL)
     if start is None or not L.keeps_trace:
         require_unique_steady_state(L, _CHOOSE_ONE)
     with progress.task("steady state"), open_backend(backend) as engine:
@@ -71,6 +93,8 @@ def steady_state(
             def attempt(system: System) -> tuple[tuple[np.ndarray, str], list[np.ndarray], float]:
                 def solve(approach: Approach) -> tuple[np.ndarray, str]:
                     resolvent = Resolvent(system, SINGULAR_SHIFT * system.scale, approach, symmetric=True)
+                    if survey := survey_of(L):
+                        return _in_trial(survey, resolvent, tol, start), resolvent.name
                     return unique_solution(resolvent, tol, start), resolvent.name
 
                 vector, name = with_fallback(system, method, solve)
@@ -78,13 +102,58 @@ def steady_state(
 
             try:
                 system, (vector, name), lost = on_window(L, engine, by_tiers, thermal_height(L, tol), attempt)
+                _survey(system, vector)
                 return finished_state(system, vector, residual_of(system, vector) + lost, name, "the steady state")
             except DegenerateError:
                 if start is None:
                     raise
         system = System(L, engine, by_tiers)
         vector, name = with_fallback(system, method, functools.partial(_time_average, start, system, tol))
+        if survey := survey_of(L):
+            survey.note(system, vector)
         return finished_state(system, vector, residual_of(system, vector), name, "the long-time state")
+
+
+def _reached_state(L: Generator, solve: Callable[[Generator], State]) -> State:
+    """A small trace distance can hide a tail that carries a variance, so those of x and p must hold still too."""
+    assert L.goal
+    floor = SHARE_OF_A_SOLVER * L.goal.accuracy
+    conjugates = [
+        embedded(make(grid), L.space, n) for n, grid in meshes(L.space).items() for make in (position, momentum)
+    ]
+    moments = [(A, A @ A) for A in conjugates]
+
+    def question(trial: Generator) -> tuple[State, list[Part]]:
+        state = solve(trial)
+        trace = state.trace() or 1.0
+        variances = [state.expect(square).real - state.expect(A).real ** 2 / trace for A, square in moments]
+        return state, [Part([state], max(trace, 1), floor)] + [Part(np.array(v), abs(v)) for v in variances]
+
+    found = reach(L, question)
+    return settled_state(found.result, found, found.errors[0], Origin(L, solve))
+
+
+def _in_trial(survey: Survey, resolvent: Resolvent, tol: float, nearby: State | None) -> np.ndarray:
+    """A loose solve can overlook a slow mode. So the first is tight enough to find its gain, which the next inherit."""
+    precision, resolvent.gain = SHARE_OF_A_SOLVER * survey.accuracy, survey.gain or 1.0
+    vector = unique_solution(resolvent, tol, nearby, precision, np.inf if survey.gain else _SEEN_AT_FIRST)
+    survey.gain = survey.gain if resolvent.direct else resolvent.gain
+    return vector
+
+
+def _survey(system: System, vector: np.ndarray) -> None:
+    """Auxiliaries count by what they do to the energy, to each coupling and to its square."""
+    L = system.L
+    if not (survey := survey_of(L)) or L.auxiliaries == 1:
+        return
+    root, mixture = system.member(system.rows(vector)), 0 * L.model.resting
+    couplings = [V for coupling in L.couplings for V in coupling.operators]
+    # Unequal weights, so that the projectors of several sites do not add up to 1.
+    for number, A in enumerate([L.model.resting, *couplings, *(V @ V for V in couplings)]):
+        mean = root.expect(A).real / (root.trace() or 1.0)
+        mixture += (A - mean) * (np.sin(1.0 + number**2) / (A.bound or 1.0))
+    survey.keep("steady", system, vector)
+    survey.note(system, vector, survey.left(system, mixture, _LEFT_SHIFT * np.abs(L.decay_rates[1:]).min()), 1.0)
 
 
 def residual_of(system: System, vector: np.ndarray) -> float:
@@ -120,12 +189,18 @@ def _time_average(initial: State, system: System, tol: float, approach: Approach
 
 
 def unique_solution(
-    resolvent: Resolvent, tol: float, nearby: State | None = None, precision: float | None = None
+    resolvent: Resolvent, tol: float, nearby: State | None = None, precision: float | None = None, seen: float = np.inf
 ) -> np.ndarray:
-    """To the residual `tol`, and to the relative error `precision`. The resolvent has the singular shift."""
+    """To the residual `tol`, and to the relative error `precision`. The resolvent has the singular shift.
+
+    In a trial, the residual after the sweep must fall to `seen`.
+    """
     system, backend, L = resolvent.system, resolvent.system.backend, resolvent.system.L
     rhs = -system.inflow if L.model.leads else 0.0
-    if isinstance(rhs, np.ndarray):
+    survey = survey_of(L)
+    if survey and not resolvent.direct and (guess := survey.recall("steady", system)) is not None:
+        guess /= system.trace(guess) if L.keeps_trace else 1.0
+    elif isinstance(rhs, np.ndarray):
         guess = resolvent.approximate(rhs)
     elif nearby and not resolvent.direct and system.accepts(nearby):
         with holding_warnings():
@@ -142,12 +217,15 @@ def unique_solution(
         guess,
         rhs,
         precision or min(_ERROR_PER_RESIDUAL * tol, _UNCERTAIN),
-        np.inf if resolvent.direct else _SEEN_PER_RESIDUAL * tol,
+        np.inf if resolvent.direct else seen if survey else _SEEN_PER_RESIDUAL * tol,
     )
     vector = resolvent.refine(vector, rhs, 0.0, tol, resolvent.traceless_inverse)
-    if error > _UNCERTAIN:
-        vector, error = resolvent.settle(vector, rhs, _UNCERTAIN / 10)
-    if error > _UNCERTAIN:
+    uncertain = loosened(L, _UNCERTAIN, 10 * SHARE_OF_A_SOLVER)
+    if error > uncertain:
+        vector, error = resolvent.settle(vector, rhs, uncertain / 10)
+    if error > uncertain and survey and not resolvent.direct:
+        raise ConvergenceError(f"the iteration stalled at the error {error:.1g}")
+    if error > uncertain:
         warn(f"the slowest rate is so small that round-off leaves the steady state uncertain by {error:.1g}")
     return vector
 

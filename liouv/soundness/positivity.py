@@ -23,7 +23,11 @@ def unstable(L: Generator, time: float, symptom: str) -> UnstableError:
 
 
 def warn_if_negative(L: Generator, what: str, smallest_eigenvalue: float) -> None:
-    if smallest_eigenvalue < (_NEGATIVE_WITH_LEADS if L.model.leads else NEGATIVE):
+    least = _NEGATIVE_WITH_LEADS if L.model.leads else NEGATIVE
+    if L.trial:
+        # An eigenvalue is as uncertain as anything else.
+        least = min(least, -L.trial.accuracy / 2)
+    if smallest_eigenvalue < least:
         warn(f"{what} is not positive: its density matrix has the eigenvalue {smallest_eigenvalue:.2g}; {remedy(L)}")
 
 

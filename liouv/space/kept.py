@@ -18,7 +18,7 @@ from liouv.support.errors import ConvergenceError, InputError, warn
 # Up to this size LAPACK takes under a second.
 _LARGEST_DENSE = 1200
 # Levels closer than this share of the mean spacing are one group.
-_SAME_GROUP = 0.1
+SAME_GROUP = 0.1
 # So many further levels nearly always show where a group ends.
 _LOOK_AHEAD = 8
 # Relative to the largest: two energies, and two eigenvalues of the coupling, that are equal but for round-off.
@@ -109,7 +109,7 @@ def whole_groups(H: Operator, count: int) -> tuple[np.ndarray, np.ndarray, int]:
         asked += _LOOK_AHEAD + count // 5
         energies, vectors = eigensystem(H, asked)
         gaps = np.diff(energies)
-        ends = 1 + np.flatnonzero(gaps > max(_SAME_GROUP * gaps.mean(), _SAME_ENERGY * np.abs(energies).max()))
+        ends = 1 + np.flatnonzero(gaps > max(SAME_GROUP * gaps.mean(), _SAME_ENERGY * np.abs(energies).max()))
         ends = np.append(ends, len(energies)) if len(energies) == H.space.size else ends
         if (ends >= count).any():
             end = ends[ends >= count][0]
@@ -117,9 +117,16 @@ def whole_groups(H: Operator, count: int) -> tuple[np.ndarray, np.ndarray, int]:
 
 
 def lowest_levels(H: Operator, count: int, coupling: Operator | None) -> KeptLevels:
-    """In the basis that makes `coupling` diagonal, which saves most of the work of a product."""
     _, vectors, top = whole_groups(H, count)
-    size, points = vectors.shape[1], np.arange(H.space.size)
+    return spanned(H.space, vectors, top, coupling)
+
+
+def spanned(space: Space, vectors: np.ndarray, top: int, coupling: Operator | None) -> KeptLevels:
+    """In the basis that makes `coupling` diagonal, which saves most of the work of a product.
+
+    The columns of `vectors` from `top` on count as the highest.
+    """
+    size, points = vectors.shape[1], np.arange(space.size)
     values, mixing = np.zeros(size), np.eye(size)
     if coupling:
         values, mixing = np.linalg.eigh(_real_if_close(vectors.conj().T @ (coupling.elements @ vectors)))
@@ -131,7 +138,7 @@ def lowest_levels(H: Operator, count: int, coupling: Operator | None) -> KeptLev
             basis[:, tied] = own @ np.linalg.eigh(own.conj().T @ (pattern[:, None] * own))[1]
     overlaps = (2 + pattern) @ basis
     basis *= overlaps.conj() / np.abs(overlaps)
-    return KeptLevels(H.space, basis, basis.conj().T @ vectors[:, top if size < H.space.size else size :])
+    return KeptLevels(space, basis, basis.conj().T @ vectors[:, top if size < space.size else size :])
 
 
 def _real_if_close(matrix: np.ndarray) -> np.ndarray:

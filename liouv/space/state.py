@@ -2,9 +2,9 @@
 
 import functools
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Protocol, TypeAlias
+from typing import TYPE_CHECKING, Protocol, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -23,6 +23,10 @@ from liouv.support.display import html_facts
 from liouv.support.errors import InputError
 from liouv.support.optional import Qobj, require_qutip
 
+if TYPE_CHECKING:
+    from liouv.generator.generator import Generator
+
+# What a density matrix that was typed with eight digits may be off by.
 _INPUT_TOLERANCE = 1e-8
 # A partial trace gathers about this many numbers at a time, which stay in the cache.
 _NUMBERS_AT_ONCE = 2**18
@@ -60,6 +64,11 @@ class State:
         self.data = data
         self.auxiliaries: Auxiliaries | None = None
         self.diagnostics: Diagnostics | None = None
+        # With `accuracy`: the error as a trace distance, what was chosen, and how to solve for the state again.
+        self.error = math.nan
+        self.settings: dict[str, int] = {}
+        self.generator: Generator | None = None
+        self.origin: Callable[[Generator], State] | None = None
 
     @property
     def grid(self) -> Space:
@@ -304,3 +313,13 @@ def as_state(name: str, value: object, space: Space | None = None, any_trace: bo
     if values.shape != (space.size, space.size):
         checks.reject(name, f"a State, or a wave function or density matrix of size {space.size}, on {space}", value)
     return checked_state("rho", space, values, any_trace)
+
+
+def trace_distance(first: State, second: State) -> float:
+    """½ tr|ρ − σ|."""
+    if isinstance(first.data, Factored) and isinstance(second.data, Factored):
+        triangle = np.linalg.qr(np.hstack([first.data.vectors, second.data.vectors]), "r")
+        difference = triangle @ linalg.block_diag(first.data.core, -second.data.core) @ np.conj(triangle).T
+    else:
+        difference = first.density_matrix() - second.density_matrix()
+    return float(np.abs(np.linalg.eigvalsh(difference)).sum() / 2)

@@ -59,6 +59,11 @@ class Superoperator:
         ]
         return Superoperator(self.space, sandwiches)
 
+    def adjoint(self) -> "Superoperator":
+        """For tr(A†B). The stored form keeps that product, so there this is the transpose."""
+        dag = functools.cache(lambda A: A if A is None or A.is_hermitian else A.dag())
+        return Superoperator(self.space, [(c.conjugate(), dag(left), dag(right)) for c, left, right in self.sandwiches])
+
     def gathered(self) -> list[Sandwich]:
         """The same map, with all that acts from one side alone summed into one operator."""
         lefts = [c * left for c, left, right in self.sandwiches if left and not right]

@@ -1,6 +1,7 @@
 """Compiling with Numba: cached on disk where that can be, and without a cache where it cannot."""
 
 import contextlib
+import time
 from collections.abc import Callable
 from pathlib import Path
 from typing import TypeVar, cast
@@ -9,7 +10,7 @@ from numba import njit
 from numba.core import event
 from numba.core.caching import FunctionCache
 
-from liouv.support import progress
+from liouv.support import deadline, progress
 
 F = TypeVar("F", bound=Callable[..., object])
 
@@ -34,6 +35,8 @@ class _Announcer(event.Listener):
     def on_start(self, happening: event.Event) -> None:
         if self._depth == 0 and happening.data["dispatcher"].py_func.__module__.startswith("liouv."):
             self._stack.enter_context(progress.task("compiling"))
+            began = time.monotonic()
+            self._stack.callback(lambda: deadline.excuse(time.monotonic() - began))
         self._depth += 1
 
     def on_end(self, happening: event.Event) -> None:

@@ -4,9 +4,12 @@ import contextlib
 import sys
 import warnings
 from collections.abc import Iterator
+from contextvars import ContextVar
 
 from liouv.support import progress
 from liouv.support.launcher import launched_rank
+
+_is_holding = ContextVar("is_holding", default=False)
 
 
 class LiouvError(Exception):
@@ -38,8 +41,8 @@ class LiouvWarning(UserWarning):
 
 
 def warn(message: str) -> None:
-    """Warn on rank 0, pointing at the first caller outside liouv."""
-    if launched_rank() != 0:
+    """Warn on rank 0, pointing at the first caller outside liouv. What is held may steer a search, on every rank."""
+    if launched_rank() != 0 and not _is_holding.get():
         return
     progress.clear()
     frame, level = sys._getframe(), 1
@@ -51,6 +54,10 @@ def warn(message: str) -> None:
 @contextlib.contextmanager
 def holding_warnings() -> Iterator[list[warnings.WarningMessage]]:
     """For a step whose warnings may not speak of the result."""
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always")
-        yield caught
+    token = _is_holding.set(True)
+    try:
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always")
+            yield caught
+    finally:
+        _is_holding.reset(token)

@@ -20,6 +20,7 @@ petsc, mpirun = pytest.mark.petsc, pytest.mark.mpirun
         ("more_ranks_than_rows", 4),
         ("tier_sweep", 3),
         ("physics", 2),
+        ("accuracy", 2),
         ("other_spaces", 3),
         ("slabs_of_parts", 4),
         ("windows", 2),

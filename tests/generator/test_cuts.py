@@ -1,15 +1,16 @@
 import itertools
 import math
+import shutil
 import tracemalloc
 
 import numpy as np
 import pytest
 import qutip
-from models import DRUDE, assert_close, assert_same_state, brownian, double_well, twisted
+from models import DATA, DRUDE, LOWER, UPPER, assert_close, assert_same_state, brownian, double_well, told, twisted
 from qutip.solver.heom import HEOMSolver
 
 import liouv as lv
-from liouv.generator.importance import _most_important
+from liouv.generator.importance import most_important
 
 
 def test_an_interval_need_not_hold_the_origin():
@@ -64,7 +65,7 @@ def test_the_most_important_are_those_of_an_exhaustive_search():
         )
 
     best = sorted(itertools.product(range(25), range(8), range(5)), key=cost)[:80]
-    assert set(map(tuple, _most_important(reaches, np.arange(3), 80, None).occupations.tolist())) == set(best)
+    assert set(map(tuple, most_important(reaches, np.arange(3), 80, None).occupations.tolist())) == set(best)
 
 
 def test_a_degenerate_pair_is_never_cut():
@@ -78,3 +79,25 @@ def test_forty_levels_and_two_thousand_auxiliaries_fit():
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < 1.7e9 and state.smallest_eigenvalue() > -1e-6
+
+
+VIBRONIC = [(lv.DrudeBath(0.66, 1.0618, 1.8686, 1), UPPER), (lv.BrownianBath(0.048, 2.5, 0.2, 1.8686, 0), UPPER)]
+
+
+def test_chosen_auxiliaries_suit_an_underdamped_mode():
+    times = np.linspace(0, 12, 25)
+    right = np.exp(-sum(bath.expand(1.0).line_shape(times).real for bath, _ in VIBRONIC))
+
+    def error(**cut):
+        run = lv.evolve(lv.heom(0 * UPPER, VIBRONIC, **cut), [1, 1], times, {"c": 2 * LOWER})
+        return np.abs(np.abs(run.expect["c"]) - right).max()
+
+    assert error(auxiliaries=200) < error(depth=4) / 3 < 0.004
+
+
+def test_a_checkpoint_with_the_former_choice_of_auxiliaries_resumes(tmp_path):
+    shutil.copy(DATA / "checkpoint-underdamped.h5", file := tmp_path / "run.h5")
+    with told("without regard to an underdamped mode"):
+        run = lv.evolve(lv.heom(UPPER, VIBRONIC, auxiliaries=20), [1, 1], [0, 0.1, 0.2], checkpoint=file, resume=True)
+    # As the release that wrote it goes on.
+    assert_close(run.final.density_matrix()[0, 1], 0.473398 + 0.092954j, 1e-6)

@@ -3,7 +3,7 @@ import warnings
 import numpy as np
 import outside
 import pytest
-from models import LOWER, SIGMA_X, SIGMA_Z, assert_close, double_well, quiet, told
+from models import LOWER, SIGMA_X, SIGMA_Z, UPPER, assert_close, double_well, quiet, told, transfer
 from outside import PER_NANOSECOND
 from scipy.integrate import quad
 
@@ -112,3 +112,18 @@ def test_a_population_outside_0_and_1_is_blamed_on_the_hierarchy():
     L = lv.heom(H, bath, levels=11, auxiliaries=100, counter_term=True)
     with pytest.raises(lv.UnstableError, match="raise auxiliaries"):
         lv.rate(L, lv.potential(grid, lambda x: np.heaviside(x, 0.5)))
+
+
+def test_an_irreversible_step_has_a_rate():
+    with quiet():
+        k = lv.rate(lv.lindblad(UPPER, [0.3 * LOWER]), np.eye(2) - UPPER)
+    assert (k.forward, k.backward) == pytest.approx((0.09, 0), abs=1e-9)
+
+
+@pytest.mark.parametrize(
+    ("terms", "cut", "advice"), [(3, {"depth": 22}, "terms|depth"), (4, {"auxiliaries": 1000}, "aux|terms")]
+)
+def test_a_rate_that_breaks_detailed_balance_is_told(terms, cut, advice):
+    with warnings.catch_warnings(), pytest.raises((lv.LiouvWarning, lv.UnstableError), match=advice):
+        warnings.simplefilter("error", lv.LiouvWarning)
+        lv.rate(transfer(1.0, 0.2, terms, **cut), UPPER)

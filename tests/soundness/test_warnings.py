@@ -2,7 +2,7 @@ import warnings
 
 import numpy as np
 import pytest
-from models import DRUDE, SIGMA_X, assert_close, brownian, double_well, oscillator, pendulum, quiet, rotor, told
+from models import DRUDE, SIGMA_X, UPPER, assert_close, brownian, double_well, oscillator, pendulum, quiet, rotor, told
 
 import liouv as lv
 
@@ -126,3 +126,14 @@ def test_a_good_model_raises_no_warning():
 def test_warnings(action, message):
     with pytest.warns(lv.LiouvWarning, match=message):
         action()
+
+
+def test_a_fit_that_misses_the_slow_noise_is_told():
+    def dephased(height):
+        bath = lv.FittedBath(lambda w: 0.1 * w * np.exp(-w / 0.5) + height * np.exp(-((w - 30) ** 2) / 0.18), 1.0)
+        return lv.evolve(lv.heom(UPPER, (bath, UPPER), depth=2), [1, 1], [0, 5])
+
+    with told("dephases the system at a wrong pace"):
+        dephased(400)
+    with quiet():
+        dephased(0)

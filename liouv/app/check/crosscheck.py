@@ -24,7 +24,7 @@ from liouv.space.preparations import gaussian
 from liouv.space.state import State, StateLike, as_state
 from liouv.space.tensor import tensor
 from liouv.support import checks, messages
-from liouv.support.errors import TooLargeError
+from liouv.support.errors import InputError, TooLargeError
 from liouv.support.launcher import launched_rank
 
 T = TypeVar("T")
@@ -141,7 +141,9 @@ def crosscheck(
         >>> lv.crosscheck(L, show=False).passed
         True
     """
-    size = checks.instance("L", L, Generator).shape[0]
+    if checks.instance("L", L, Generator).goal:
+        raise InputError("with accuracy the equation depends on the question; compare a result's generator instead")
+    size = L.shape[0]
     k, tol = checks.integer("k", k, 0, size), checks.tolerance("tol", tol)
     start = _default_start(L.frame) if start is None else as_state("start", start, L.space, not L.keeps_trace).reduced()
     times = None if times is None else np.unique(checks.times("times", times))
@@ -170,10 +172,11 @@ def crosscheck(
         Check(f"  at t = {messages.shown(times[index], 'time', 6)}", distances[index], np.nan, np.nan)
         for index in shown
     ]
-    found += [Check("C(t) of the modes", peer.rebuilt.bath_error, np.nan, np.nan)] * isinstance(
-        L.hierarchy, ChosenHierarchy
-    )
     skipped: list[str] = []
+    if any(expansion.is_chosen for expansion in L.expansions):
+        skipped.append("the modes of the baths, which accuracy chose")
+    elif isinstance(L.hierarchy, ChosenHierarchy):
+        found.append(Check("C(t) of the modes", peer.rebuilt.bath_error, np.nan, np.nan))
 
     def within(most: float, name: str) -> bool:
         if size > most:

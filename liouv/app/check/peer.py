@@ -29,7 +29,7 @@ class Peer:
         return frame.vectors @ rho @ frame.vectors.conj().T if isinstance(frame, KeptLevels) else rho
 
     def _padded(self, rho: np.ndarray) -> np.ndarray:
-        return np.append(rho.T, np.zeros(self._matrix.shape[0] - rho.size))
+        return np.kron(self.rebuilt.vacuum, rho.T.ravel())
 
     def _factor(self, channel: int, time: float) -> float:
         return float(
@@ -68,7 +68,7 @@ class Peer:
     def steady_state(self) -> np.ndarray:
         if self._L.model.leads:
             return self._root(linalg.spsolve(self._matrix.tocsc(), -self._padded(self.rebuilt.source())))
-        trace = self._padded(np.eye(self._size))
+        trace = np.kron(np.eye(1, self._L.auxiliaries)[0], np.eye(self._size).ravel())
         bordered = sparse.vstack([sparse.csr_matrix(trace), self._matrix[1:]], "csc")
         return self._root(linalg.spsolve(bordered, np.eye(1, len(trace))[0]))
 

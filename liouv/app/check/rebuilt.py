@@ -48,6 +48,8 @@ class Rebuilt:
             for V in c.operators
         ]
         self.bath_error = 0.0
+        # The multiple of an uncorrelated state that each auxiliary holds.
+        self.vacuum = np.eye(1, L.auxiliaries)[0]
         if L.equation != "heom":
             self.matrices = [self._high_temperature(H, n == 0) for n, H in enumerate(self._parts)]
         else:
@@ -85,15 +87,22 @@ class Rebuilt:
 
         L, H, terminator, baths = self._L, self._parts[0], 0, []
         for number, _, size, V in self._copies:
-            bath = L.couplings[number].bath
+            bath, modes, strength = (
+                L.couplings[number].bath,
+                L.expansions[number],
+                (size / self._hbar) ** 2 / self._rate,
+            )
             assert isinstance(bath, Bath)
-            environment, delta = environment_of(bath, self._hbar, self._rate, size)
+            if modes.is_chosen:
+                environment, delta, lowered = None, strength * modes.white_noise, strength * modes.moment(1).imag
+            else:
+                environment, delta = environment_of(bath, self._hbar, self._rate, size)
+                lowered = sum(exponent.coefficient / exponent.vk for exponent in environment.exponents).imag
             baths.append((environment, V))
             terminator += self._qutip.system_terminator(V, delta)
-            if L.baths.counter_terms[number]:
-                H = H - sum(exponent.coefficient / exponent.vk for exponent in environment.exponents).imag * V * V
+            H = H + (-lowered if L.baths.counter_terms[number] else strength * modes.shift) * V * V
         own = self._liouvillian(H) + terminator
-        if not isinstance(L.hierarchy, ChosenHierarchy):
+        if not isinstance(L.hierarchy, ChosenHierarchy) and not any(modes.is_chosen for modes in L.expansions):
             return _csr(HEOMSolver(own, baths, L.hierarchy.depth).rhs(0))
         return self._chosen(_csr(own), [environment for environment, _ in baths])
 
@@ -115,18 +124,26 @@ class Rebuilt:
         for (number, _, size, V), environment in zip(self._copies, environments, strict=True):
             modes, unit = L.expansions[number], size / (self._hbar * self._rate)
             ladders, first = [lowering(first + k) for k in range(len(modes))], first + len(modes)
+            phi, widened = -1j * unit * self._bracket(V), ladders
+            if modes.widening is not None:
+                raising = sparse.csr_matrix(sum(m * b.T for m, b in zip(modes.widening, ladders, strict=True)))
+                widened = [b + m * raising for m, b in zip(modes.widening, ladders, strict=True)]
+                self.vacuum = sparse.linalg.expm_multiply(-raising @ raising / 2, self.vacuum)
             for k, b in enumerate(ladders):
-                phi, amplitude = -1j * unit * self._bracket(V), modes.amplitudes[k]
+                amplitude = modes.amplitudes[k]
+                if modes.closure is not None:
+                    childless = sparse.diags(1.0 * (b.getnnz(axis=1) == 0))
+                    matrix += sparse.kron(childless, modes.closure[k] * self._rate * phi @ phi)
                 fed = amplitude.real * phi + amplitude.imag * unit * self._bracket(V, 1)
                 decay = b.T @ sum(
-                    rate / self._rate * other for rate, other in zip(modes.rates[k], ladders, strict=True)
+                    rate / self._rate * other for rate, other in zip(modes.rates[k], widened, strict=True)
                 )
                 matrix += (
-                    sparse.kron(modes.weights[k] * b, phi)
+                    sparse.kron(modes.weights[k] * widened[k], phi)
                     + sparse.kron(b.T, fed)
                     - sparse.kron(decay, sparse.identity(own.shape[0]))
                 )
-            if len(modes):
+            if len(modes) and environment:
                 times = np.geomspace(0.1 / np.abs(modes.rates).max(), 3 / np.diag(modes.rates).min(), 20)
                 theirs = environment.correlation_function(times * self._rate)  # type: ignore[attr-defined]
                 self.bath_error = max(

@@ -7,7 +7,7 @@ import numpy as np
 from liouv.app.model.section import Section
 from liouv.app.model.source import Source
 from liouv.bath.analytic import BrownianBath, DrudeBath, OhmicBath
-from liouv.bath.base import Bath
+from liouv.bath.base import Bath, LeftOut
 from liouv.bath.exponential import ExponentialBath
 from liouv.bath.fitted import FittedBath, SpectralDensity
 from liouv.support import checks
@@ -51,7 +51,7 @@ def read_bath(section: Section, source: Source, mass: float, terms: int | None) 
         beta = read_beta(section)
         if kind == "ohmic":
             return OhmicBath(_friction(section, mass, None), beta)
-        count = section.integer("terms", 4 if kind == "fitted" else 1) if terms is None else terms
+        count = section.integer("terms", LeftOut(4 if kind == "fitted" else 1)) if terms is None else terms
         if kind == "fitted":
             band = section.numbers("band", "frequency") if "band" in section else None
             return FittedBath(

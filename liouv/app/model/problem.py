@@ -3,6 +3,7 @@
 import functools
 import math
 from collections.abc import Mapping
+from typing import TypedDict
 
 from liouv.app.model.axes import PARTICLE_KEYS, Axis, Settings, read_hbar
 from liouv.app.model.baths import read_bath, read_beta
@@ -26,6 +27,16 @@ _ANY = ("levels", "accuracy", "max_unknowns", "max_seconds")
 _EQUATIONS = {"qfpe": _ANY, "qhfpe": ("depth", *_ANY), "heom": ("depth", "auxiliaries", *_ANY), "lindblad": _ANY}
 
 
+class _Common(TypedDict):
+    """What every equation takes."""
+
+    loss: Operator | None
+    leads: list[Lead]
+    levels: int | None
+    accuracy: float | None
+    max_seconds: float | None
+
+
 class Problem:
     """`parameters` and `settings` (N, order, levels, terms, depth, auxiliaries) replace the file's.
 
@@ -41,6 +52,7 @@ class Problem:
         )
         self.equation = equation.of_kind(_EQUATIONS)
         self.accuracy = equation.number("accuracy", default=None, check=checks.tolerance)
+        self.max_seconds = equation.positive("max_seconds", default=None) if self.accuracy else None
         self.depth = chosen.get("depth", equation.integer("depth", None, most=10**6))
         self.levels = chosen.get("levels", equation.integer("levels", None, 2))
         self.auxiliaries = chosen.get("auxiliaries", equation.integer("auxiliaries", None, 1))
@@ -172,34 +184,33 @@ class Problem:
             self._lead(lead) for lead in self.top.tables("lead", ("rate", "bias", "mu", "beta", "temperature"), [])
         ]
         counter_terms = [section.typed("counter_term", bool, self.equation != "heom") for section in sections]
-        H, levels = self.hamiltonian, self.levels
+        H = self.hamiltonian
+        common: _Common = {
+            "loss": loss,
+            "leads": leads,
+            "levels": self.levels,
+            "accuracy": self.accuracy,
+            "max_seconds": self.max_seconds,
+        }
         with self.section.blaming():
             if self.equation == "lindblad":
                 if baths:
                     raise InputError('kind = "lindblad" takes no [bath]; use "heom"')
-                return equations.lindblad(H, jumps, loss=loss, leads=leads, levels=levels)
+                return equations.lindblad(H, jumps, **common)
             if self.equation != "heom" and not all(counter_terms):
                 raise InputError(f"{self.equation} has the counter term built in; only heom can do without it")
             if self.equation == "qfpe":
-                return equations.qfpe(H, baths, jumps=jumps, loss=loss, leads=leads, levels=levels)
-            if self.depth is None and self.auxiliaries is None:
+                return equations.qfpe(H, baths, jumps=jumps, **common)
+            if self.depth is None and self.auxiliaries is None and self.accuracy is None:
                 raise InputError(
                     "equation.depth is missing; give it"
                     + ", or auxiliaries," * (self.equation == "heom")
                     + " or accuracy for liouv to choose"
                 )
             if self.equation == "qhfpe":
-                return equations.qhfpe(H, baths, self.depth or 0, jumps=jumps, loss=loss, leads=leads, levels=levels)
+                return equations.qhfpe(H, baths, self.depth, jumps=jumps, **common)
             return equations.heom(
-                H,
-                baths,
-                self.depth,
-                levels=levels,
-                auxiliaries=self.auxiliaries,
-                counter_term=counter_terms,
-                jumps=jumps,
-                loss=loss,
-                leads=leads,
+                H, baths, self.depth, auxiliaries=self.auxiliaries, counter_term=counter_terms, jumps=jumps, **common
             )
 
     @functools.cached_property

@@ -144,8 +144,11 @@ def _write(file: Group, results: Results) -> None:
         for number, state in enumerate(run.states):
             states[number] = _shape(state)
         _write_table(group.create_group("expect"), run.expect)
+        _write_choice(group, run.settings, list(run.errors.values()))
     if results.steady:
-        _group(file, "steady", results.steady.diagnostics)[name] = _shape(results.steady)
+        group = _group(file, "steady", results.steady.diagnostics)
+        group[name] = _shape(results.steady)
+        _write_choice(group, results.steady.settings, [results.steady.error])
     if modes := results.spectrum:
         group = _group(file, "spectrum", modes.diagnostics)
         group.update(
@@ -164,6 +167,7 @@ def _write(file: Group, results: Results) -> None:
         group["average"] = _shape(cycle.average)
         group["start"] = _shape(cycle.start)
         _write_table(group.create_group("expect"), one_row(cycle.expect))
+        _write_choice(group, cycle.settings, list(cycle.errors.values()))
 
 
 def _shape(state: State) -> np.ndarray:
@@ -177,6 +181,18 @@ def _group(file: Group, name: str, diagnostics: Diagnostics | None) -> Group:
     for key in ("residual", "trace_error", "smallest_eigenvalue", "method", "products") if diagnostics else ():
         group.attrs[key] = getattr(diagnostics, key)
     return group
+
+
+def _write_choice(group: Group, settings: dict[str, int], errors: list[float]) -> None:
+    if settings or not np.isnan(errors).all():
+        group.attrs["settings"], group["errors"] = json.dumps({name: int(n) for name, n in settings.items()}), errors
+
+
+def _read_choice(group: Group) -> tuple[dict[str, int], list[float]]:
+    """What `accuracy` chose, and the errors that it found."""
+    return (
+        (json.loads(group.attrs["settings"]), group["errors"][()].tolist()) if "settings" in group.attrs else ({}, [])
+    )
 
 
 def _write_table(group: Group, table: Table) -> None:
@@ -219,9 +235,15 @@ def load(path: str | os.PathLike[str]) -> Results:
         if group := file.get("evolution"):
             states, final = list(map(state, group[shapes])), state(group["final"], _diagnostics(group))
             expect = _read_table(group["expect"])
-            results.evolution = Evolution(group["times"][()], states, expect, final, _diagnostics(group))
+            settings, errors = _read_choice(group)
+            named = dict(zip(expect, errors, strict=False))
+            results.evolution = Evolution(
+                group["times"][()], states, expect, final, _diagnostics(group), named, settings=settings
+            )
         if group := file.get("steady"):
             results.steady = state(group[shapes], _diagnostics(group) if "method" in group.attrs else None)
+            results.steady.settings, errors = _read_choice(group)
+            results.steady.error = errors[0] if errors else np.nan
         if group := file.get("spectrum"):
             values, modes, residuals = (group[name][()] for name in ("eigenvalues", shapes, "residuals"))
             weights = group["weights"][()] if "weights" in group else np.full(len(values), np.nan)
@@ -230,7 +252,11 @@ def load(path: str | os.PathLike[str]) -> Results:
         if group := file.get("cycle"):
             means = {name: column[0] for name, column in _read_table(group["expect"]).items()}
             average, start = state(group["average"]), state(group["start"], _diagnostics(group))
-            results.cycle = Cycle(float(group.attrs["period"]), average, means, start, _diagnostics(group))
+            settings, errors = _read_choice(group)
+            named = dict(zip(means, errors, strict=False))
+            results.cycle = Cycle(
+                float(group.attrs["period"]), average, means, start, _diagnostics(group), named, settings=settings
+            )
         return results
 
 

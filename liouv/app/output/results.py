@@ -20,16 +20,14 @@ class Step(TypedDict):
     """Of a search: the real and imaginary parts of its `value`; and as `size`, the unknowns and the levels."""
 
     value: list[list[float]]
-    scale: list[float]
     size: tuple[int, int | None]
     warnings: list[str]
 
 
 class Progress(TypedDict, total=False):
-    """What an unfinished run needs to go on: the steps by their settings, and where a sweep's next search starts."""
+    """What an unfinished run needs to go on: the steps by their settings."""
 
     steps: dict[str, Step]
-    carried: dict[str, int]
 
 
 @dataclass(repr=False, eq=False)

@@ -29,6 +29,8 @@ class Signal(NamedTuple):
     vector: np.ndarray
     # Relative, of the leading rate.
     error: float
+    # The inverse of the start, from which the same search on a nearby equation can begin.
+    first: np.ndarray
 
     @property
     def rate(self) -> complex:
@@ -36,7 +38,12 @@ class Signal(NamedTuple):
 
 
 def slow_signal(
-    resolvent: Resolvent, start: np.ndarray, readout: Callable[[np.ndarray], float], share: float, tol: float
+    resolvent: Resolvent,
+    start: np.ndarray,
+    readout: Callable[[np.ndarray], float],
+    share: float,
+    tol: float,
+    guess: np.ndarray | None = None,
 ) -> Signal:
     """The leading mode is the slowest whose amplitude is at least `share` of the largest."""
     backend = resolvent.system.backend
@@ -47,7 +54,14 @@ def slow_signal(
     errors, earlier, precision = [], 0j, _SHARE_OF_A_SOLVE * tol
     with progress.task("slowest mode") as show:
         for size in range(1, _MOST_STEPS + 1):
-            vector, error = resolvent.settle(resolvent.traceless_inverse(basis[-1]), basis[-1], precision)
+            vector = resolvent.traceless_inverse(basis[-1])
+            if size == 1 and guess is not None and not resolvent.direct:
+                # From a good guess the iteration would never find out how much the sweep understates the slow mode.
+                resolvent.gain = max(resolvent.gain, backend.norm(guess) / (length * backend.norm(vector)))
+                vector = resolvent.traceless(guess / length)
+            vector, error = resolvent.settle(vector, basis[-1], precision)
+            if size == 1:
+                first = length * vector
             if error > _MISSED * precision:
                 resolvent.require_small_residual(vector, basis[-1], _ROUND_OFF)
             whole = backend.norm(vector)
@@ -66,11 +80,13 @@ def slow_signal(
             residual, change = abs(rest * coordinates[-1] / inverses[leading]), abs(earlier / inverses[leading] - 1)
             show(f"at step {size}, residual {residual:.1e}")
             exhausted, noise = rest <= _ROUND_OFF * whole, float(np.abs(coordinates) @ errors / abs(inverses[leading]))
-            if exhausted or (size >= 3 and max(residual, change) <= max(tol, noise)):
+            is_settled = size >= 3 and max(residual, change) <= max(tol, noise)
+            # A search compares many rates with each other, so it can do without the third step as a witness.
+            if exhausted or is_settled or (resolvent.system.L.trial and size == 2 and residual <= tol):
                 place, uncertainty = int(np.flatnonzero(seen == leading)[0]), max(noise, residual)
                 rates = -1 / inverses[seen] - resolvent.true_shift
                 uncertainty /= abs(rates[place] * inverses[leading]) or 1e-300
-                return Signal(rates, amplitudes[seen], place, coordinates.real @ basis, uncertainty)
+                return Signal(rates, amplitudes[seen], place, coordinates.real @ basis, uncertainty, first)
             earlier = inverses[leading]
             # The later vectors only correct the first, so they need fewer digits.
             precision = min(_SHARE_OF_A_SOLVE * tol / (residual + 1e-300), _ROUGHEST_SOLVE)

@@ -36,7 +36,7 @@ def _frozen(L: Generator, factors: np.ndarray) -> Generator:
         (factor * part for factor, part in zip(factors[1:], L.hamiltonian.parts[1:], strict=True)),
         L.hamiltonian.parts[0],
     )
-    return dataclasses.replace(L, terms=terms, hamiltonian=DrivenOperator([H], []))
+    return dataclasses.replace(L, terms=terms, hamiltonian=DrivenOperator([H], []), blocks={})
 
 
 def slow_inverse(system: System, period: float) -> SlowInverse:

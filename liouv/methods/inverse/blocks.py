@@ -1,6 +1,7 @@
 """The inverse of each auxiliary's own block, in a basis where it is diagonal or nearly so."""
 
 from abc import ABC, abstractmethod
+from typing import NamedTuple
 
 import numpy as np
 from scipy import linalg, sparse
@@ -124,23 +125,36 @@ class EnergyBasis(Basis):
         return rows
 
 
-class DenseBasis(Basis):
-    """The eigenvectors of one real block, with the real and imaginary parts of a complex one side by side."""
+class BlockModes(NamedTuple):
+    """The eigenvectors of one real block as rows, with the real and imaginary parts of a complex one side by side."""
 
-    def __init__(self, block: np.ndarray, auxiliaries: int) -> None:
+    values: np.ndarray
+    rows: np.ndarray
+    inverse: np.ndarray
+    partners: np.ndarray
+
+    @staticmethod
+    def of(block: np.ndarray) -> "BlockModes":
         values, vectors, partners = _real_modes(block)
-        self._back = vectors.T.copy()
-        self._there = np.linalg.inv(self._back)
-        self._set_pairs(partners)
+        return BlockModes(values, vectors.T.copy(), np.linalg.inv(vectors.T), partners)
+
+    def transposed(self) -> "BlockModes":
+        return BlockModes(self.values.conj(), self.inverse.T.copy(), self.rows.T.copy(), self.partners)
+
+
+class DenseBasis(Basis):
+    def __init__(self, modes: BlockModes, auxiliaries: int) -> None:
+        self._modes = modes
+        self._set_pairs(modes.partners)
         # A block that grows would put a pole among the decay rates of the auxiliaries.
         self.weights = np.ones((auxiliaries, 1))
-        self.diagonals = np.append(np.minimum(values.real, 0), -values.imag)[None]
+        self.diagonals = np.append(np.minimum(modes.values.real, 0), -modes.values.imag)[None]
 
     def there(self, rows: np.ndarray) -> np.ndarray:
-        return rows @ self._there
+        return rows @ self._modes.inverse
 
     def back(self, modes: np.ndarray) -> np.ndarray:
-        return modes @ self._back
+        return modes @ self._modes.rows
 
 
 def _real_modes(block: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -210,12 +224,24 @@ class BlockInverse:
             self._mixing = _Mixing(L.exchange[numbers][:, numbers])
             rates = self._mixing.rates.real if self._mixing.is_real else self._mixing.rates
         self._shifts, self._has_complex_shift = shift - rates, isinstance(shift, complex)
+        # The usual case, which is visited so often that it is worth a short way.
+        self._is_plain = not (self._mixing or self._has_complex_shift) and damping is None
 
     def __call__(self, rows: np.ndarray) -> np.ndarray:
         """On rows[auxiliary, vector, element]."""
         if not rows.size:
             return rows
         basis, flat = self._basis, _flattened(rows)
+        if self._is_plain and rows.dtype == float:
+            modes = basis.there(flat)
+            _divide(
+                modes.reshape(rows.shape[0], rows.shape[1], -1),
+                self._weights,
+                basis.diagonals,
+                self._shifts,
+                basis.pairs,
+            )
+            return basis.back(modes).reshape(rows.shape)
         stored = basis.there(flat)
         is_complex = np.iscomplexobj(stored) or self._has_complex_shift
         modes = stored.astype(complex if is_complex else float, copy=False).reshape(*rows.shape[:2], -1)

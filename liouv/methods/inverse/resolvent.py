@@ -43,6 +43,8 @@ _BEST_RESIDUAL, _BEST_ERROR = 1e-14, 1e-11
 _PLAIN_STEPS_SUFFICE = 1e-3
 # However large the gain, a cycle is asked to gain at least this.
 _LEAST_GAIN_OF_A_CYCLE = 1e-6
+# A factorisation cannot be interrupted, so a search with its limit on time starts only those of a few seconds.
+_BRIEF_FILL = 1e7
 
 
 class Approach(enum.Enum):
@@ -54,7 +56,8 @@ class Approach(enum.Enum):
 def prefers_direct(L: Generator, method: str, solves: int = 1) -> bool:
     """`solves` is about how many right-hand sides would share one factorisation."""
     if checks.choice("method", method, METHODS) == "auto":
-        return L.auxiliaries == 1 or direct.fill(L.fewest_terms) < solves * _CHEAP_FILL
+        # A trial needs few digits, which the iteration finds far sooner.
+        return L.auxiliaries == 1 or direct.fill(L.fewest_terms) < (1 if L.trial else solves) * _CHEAP_FILL
     return method == "direct" or L.auxiliaries == 1
 
 
@@ -240,8 +243,11 @@ def with_fallback(system: System, method: str, attempt: Callable[[Approach], T],
             failure = str(error)
     needed = direct_bytes(system)
     most = system.memory if system.layout.storage.mesh else min(system.memory, direct.BYTES_PER_ENTRY * _ENDLESS_FILL)
+    if system.L.trial:
+        most = min(most, direct.BYTES_PER_ENTRY * _BRIEF_FILL)
     if method == "auto" and needed < most:
-        progress.note(f"the iteration stalled; falling back on LU, which takes about {format_bytes(needed)}")
+        if not system.L.trial:
+            progress.note(f"the iteration stalled; falling back on LU, which takes about {format_bytes(needed)}")
         return attempt(Approach.LU)
     why = "method is 'iterative'" if method != "auto" else f"it would need about {format_bytes(needed)}"
     raise ConvergenceError(

@@ -39,8 +39,8 @@ class _ReducedModel:
                 self._images = np.vstack([self._images, self._system.apply(self.basis[-1])])
                 self._readings.append(self._readout(self.basis[-1]))
 
-    def solve(self, frequencies: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The readings, and the residuals relative to the solutions."""
+    def solve(self, frequencies: np.ndarray, tol: float, least: float) -> tuple[np.ndarray, np.ndarray]:
+        """The readings, and the residuals over what is allowed: tol·‖L‖·‖x‖, or else `least`."""
         backend, count = self._system.backend, len(self.basis)
         projected, source = backend.sum(self.basis @ self._images.T), backend.sum(self.basis @ self._source)
         values, vectors = np.linalg.eig(projected)
@@ -51,29 +51,37 @@ class _ReducedModel:
             # Triangular factors keep the small residuals that a Gram matrix would lose to round-off.
             leak = np.asarray(np.linalg.qr((self._images - projected.T @ self.basis).T, "r"))
             outside = backend.gather(leak).reshape(-1, count) @ solutions
-            residuals = np.linalg.norm(np.vstack([inside, outside]), axis=0) / np.linalg.norm(solutions, axis=0)
-            return np.array(self._readings) @ solutions, np.nan_to_num(residuals, nan=np.inf)
+            residuals = np.linalg.norm(np.vstack([inside, outside]), axis=0)
+            allowed = np.maximum(tol * self._system.scale * np.linalg.norm(solutions, axis=0), least)
+            return np.array(self._readings) @ solutions, np.nan_to_num(residuals / allowed, nan=np.inf)
 
 
 def frequency_response(
-    system: System, approach: Approach, source: np.ndarray, readout: Readout, frequencies: np.ndarray, tol: float
+    system: System,
+    approach: Approach,
+    source: np.ndarray,
+    readout: Readout,
+    frequencies: np.ndarray,
+    tol: float,
+    share: float = 0.0,
 ) -> tuple[np.ndarray, list[np.ndarray]]:
     """readout((L + iω)⁻¹ source) for a traceless source; `readout` is linear and takes real vectors.
 
-    Also gives one vector that mixes all the exact solutions, for judging a window.
+    A residual is small enough at tol·‖L‖·‖x‖, or at this `share` of the source. Also gives one vector that mixes all
+    the exact solutions, for judging a window.
     """
 
     def exact(frequency: float) -> np.ndarray:
         with system.backend.scope():
             resolvent = Resolvent(system, complex(SINGULAR_SHIFT * system.scale, -frequency), approach)
             inverse = resolvent.traceless_inverse
-            return resolvent.refine(
-                inverse(source), source, -1j * frequency, max(_SHARE_OF_A_SOLVE * tol, 1e-15), inverse
-            )
+            first = inverse(source)
+            loosest = max(tol, share * size / (system.scale * system.backend.norm(first)))
+            return resolvent.refine(first, source, -1j * frequency, max(_SHARE_OF_A_SOLVE * loosest, 1e-15), inverse)
 
     readings, pending = np.zeros(len(frequencies), dtype=complex), np.arange(len(frequencies))
-    if not system.backend.norm(source):
-        return readings, [source]
+    if not (size := system.backend.norm(source)):
+        return readings, [source.real, source.imag]
     largest = min(_LARGEST_BASIS, system.memory / (_BYTES_AN_UNKNOWN * system.unknowns))
     model, chosen = _ReducedModel(system, source, readout), len(pending) // 2
     mixture, random = np.zeros(system.size, dtype=complex), np.random.default_rng(0)
@@ -87,7 +95,7 @@ def frequency_response(
             if len(model.basis) >= largest:
                 model = _ReducedModel(system, source, readout)
             model.add(solution)
-            readings[pending], residuals = model.solve(frequencies[pending])
-            unsettled = residuals > tol * system.scale
+            readings[pending], residuals = model.solve(frequencies[pending], tol, share * size)
+            unsettled = residuals > 1
             pending, chosen = pending[unsettled], int(residuals[unsettled].argmax()) if unsettled.any() else 0
     return readings, [mixture.real, mixture.imag]

@@ -4,6 +4,7 @@ Eliminating the children of an auxiliary adds a self-energy to its block. That o
 tier, whose slowest mode is the deepest, stands for the whole tier, and deep tiers share theirs.
 """
 
+import itertools
 import math
 
 import numpy as np
@@ -11,17 +12,20 @@ from scipy import sparse
 
 from liouv.generator.generator import Generator
 from liouv.kernel.layout import Layout
-from liouv.methods.inverse.blocks import Basis, BlockInverse, DenseBasis, EnergyBasis, own_actions
+from liouv.methods.inverse.blocks import Basis, BlockInverse, BlockModes, DenseBasis, EnergyBasis, own_actions
 from liouv.superoperators.on_levels import stages
+from liouv.support import deadline
 
 Link = tuple[np.ndarray, sparse.csr_array]
 _NUMBERS_AT_ONCE = 2**22
 # Each tier with a block of its own is this much deeper than the last, for small blocks and for large ones.
 _SPACINGS = 1.25, 1.8
-# Balanced modes pass their occupation on, so the first auxiliary overstates its tier. This share measures best.
-_SHARE_IF_MIXED = 0.85
+# Balanced modes pass their occupation on, so the first auxiliary overstates its tier. These shares measure best.
+_SHARE_IF_MIXED, _SHARE_IF_WIDENED = 0.85, 0.65
 # Blocks with more rows than this count as large.
 _SMALL_BLOCK = 200
+# In units of the slowest decay.
+_SAME_SHIFT = 0.1
 
 
 def _first_tiers(depth: int, spacing: float) -> list[int]:
@@ -77,12 +81,23 @@ class Children:
         L, depth = self._L, len(layout.tiers) - 1
         if not dense:
             return [EnergyBasis(L, layout, type(shift))] * depth
-        spacing, share = _SPACINGS[self._size > _SMALL_BLOCK], _SHARE_IF_MIXED if L.mixes_modes else 1.0
+        spacing, share = _SPACINGS[self._size > _SMALL_BLOCK], 1.0
+        if L.mixes_modes:
+            share = _SHARE_IF_WIDENED if L.is_widened else _SHARE_IF_MIXED
         starts = _first_tiers(depth, spacing)
         bases: list[Basis] = []
-        for first, last in reversed(list(zip(starts, [*starts[1:], depth + 1], strict=True))):
-            parent = layout.tiers[(first + last - 1) // 2][0]
-            deeper = bases[0] if bases else EnergyBasis(L, layout, float)
-            shared = DenseBasis(self.block(parent, deeper, float(shift.real), share), L.auxiliaries)
-            bases[:0] = [shared] * (last - first)
+        # Shifts that are small beside the slowest decay of a child give the same blocks.
+        size = round(shift.real / (_SAME_SHIFT * np.abs(L.decay_rates[1:]).min())) if depth else 0
+        for first, last in reversed(list(itertools.pairwise([*starts, depth + 1]))):
+            deadline.require_time()
+            tier = (first + last - 1) // 2
+            # Near the end of the hierarchy, a block depends on how far that is.
+            key = tier, size, min(depth - tier, tier)
+            if not isinstance(modes := L.blocks.get(key), BlockModes):
+                deeper = bases[0] if bases else EnergyBasis(L, layout, float)
+                modes = BlockModes.of(self.block(layout.tiers[tier][0], deeper, float(shift.real), share))
+                L.blocks[key] = modes.transposed() if L.is_transposed else modes
+            elif L.is_transposed:
+                modes = modes.transposed()
+            bases[:0] = [DenseBasis(modes, L.auxiliaries)] * (last - first)
         return bases

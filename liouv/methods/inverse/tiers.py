@@ -39,41 +39,43 @@ class TierSweep:
             for numbers, basis in zip(members, bases, strict=True)
         ]
         self._parts = [system.scratch[0], *([system.kernel.buffer()] if isinstance(shift, complex) else [])]
-
-    def _rows(self, tier: slice) -> np.ndarray:
-        return _joined([self._system.kernel.interior(part)[tier] for part in self._parts])
+        # A deep hierarchy has many thin tiers, on which making a view costs as much as the arithmetic.
+        self._views = [[system.kernel.interior(part)[tier] for part in self._parts] for tier in self._tiers]
+        self._images = [system.kernel.interior(system.scratch[1])[tier] for tier in self._tiers]
 
     def _product(self, depth: int) -> np.ndarray:
-        system, target, products = self._system, self._system.scratch[1], []
+        kernel, target, products = self._system.kernel, self._system.scratch[1], []
         for part in self._parts:
-            system.kernel.run(part, target, target, PLAIN_PRODUCT, self._regions[depth])
-            product = system.kernel.interior(target)[self._tiers[depth]]
-            products.append(product if part is self._parts[-1] else product.copy())
+            kernel.run(part, target, target, PLAIN_PRODUCT, self._regions[depth])
+            products.append(self._images[depth] if part is self._parts[-1] else self._images[depth].copy())
         return _joined(products)
 
     def __call__(self, vector: np.ndarray) -> np.ndarray:
         system, deepest = self._system, len(self._tiers) - 1
-        each = system.layout.rows_each * system.width
+        rows, each = system.rows(vector), system.layout.rows_each * system.width
+        is_shifted = abs(self._shift) > _NEGLIGIBLE_SHIFT * system.scale
+        is_shared = system.backend.ranks > 1
         for part in self._parts:
             part[:] = 0
         for visit, depth in enumerate([*range(deepest, 0, -1), *range(deepest + 1)]):
-            tier = self._tiers[depth]
-            rhs = system.rows(vector)[tier]
-            change = rhs - self._product(depth) if visit else rhs
-            if visit > deepest and abs(self._shift) > _NEGLIGIBLE_SHIFT * system.scale:
-                change += self._shift * self._rows(tier)
+            tier, views = self._tiers[depth], self._views[depth]
+            change = rows[tier] - self._product(depth) if visit else rows[tier]
+            if visit > deepest and is_shifted:
+                change += self._shift * _joined(views)
             if depth:
-                change = system.rows(self._inverses[depth - 1](change.reshape(-1, 1, each)))
+                change = self._inverses[depth - 1](change.reshape(-1, 1, each)).reshape(change.shape)
             elif change.size:
-                change = system.rows(self._solve_root(change.ravel()))
-            for part, component in zip(self._parts, (np.real, np.imag), strict=False):
-                system.kernel.interior(part)[tier] += component(change)
+                change = self._solve_root(change.ravel()).reshape(change.shape)
+            for part, view, component in zip(
+                self._parts, views, (change.real, change.imag if len(views) > 1 else change), strict=False
+            ):
+                view += component
                 system.kernel.wrap(part, tier)
                 # Nothing reads the halo after the last visit, whose tier is the largest.
-                if visit < 2 * deepest:
+                if is_shared and visit < 2 * deepest:
                     wait = self._fetch_halos[depth](part)
                     wait()
-        return self._rows(slice(None)).flatten()
+        return _joined([system.kernel.interior(part) for part in self._parts]).flatten()
 
 
 def _joined(parts: list[np.ndarray]) -> np.ndarray:

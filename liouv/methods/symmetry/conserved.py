@@ -6,29 +6,42 @@ The test is on the operators, not on the spectrum, so that no gap is too small t
 import numpy as np
 from scipy.sparse import csgraph
 
+from liouv.bath.analytic import OhmicBath
+from liouv.bath.base import Bath
+from liouv.generator.couplings import Coupling
 from liouv.generator.generator import Generator
-from liouv.space.operator import MeshOperator
+from liouv.space.operator import MeshOperator, Operator
 from liouv.support.errors import DegenerateError, InputError
 
 # Beside the strongest, a weaker hop than this is a cut in the chain.
 _WEAKEST_HOP = 1e-10
 # For operators of norm 1: a difference that is round-off, and the error of an eigenvector times its distance.
 _EQUAL, _MIXING = 1e-13, 1e-14
+# Relative: two frequencies, or two eigenvalues of a sum of unit operators, that count as one.
+_SAME_LINE = 1e-11
+
+
+def _acting_couplings(L: Generator) -> list[Coupling[Bath | OhmicBath]]:
+    acting = {term.bath for term in L.terms if term.ladder.nnz and not term.action.is_zero}
+    return [c for n, c in enumerate(L.couplings) if n in acting and getattr(c.bath, "eta", None) != 0]
+
+
+def _noisy_operators(L: Generator) -> list[Operator]:
+    """The couplings, and the Hermitian halves of the jumps."""
+    halves = [half for c in L.model.jumps for half in (c + c.dag(), 1j * (c - c.dag()))]
+    return [*(V for coupling in _acting_couplings(L) for V in coupling.operators), *halves]
 
 
 def conservation_law(L: Generator) -> str | None:
     """Why there is more than one steady state, or None: something commutes with H and every coupling."""
-    acting = {term.bath for term in L.terms if term.ladder.nnz and not term.action.is_zero}
-    couplings = [c for n, c in enumerate(L.couplings) if n in acting and getattr(c.bath, "eta", None) != 0]
+    couplings = _acting_couplings(L)
     if not L.keeps_trace:
         return None
     if not couplings and not L.model.jumps:
         return "no bath acts on the particle (eta is 0, or the hierarchy has depth 0 and no terminator)"
     if any(coupling.periodic for coupling in couplings) and _hops_to_every_neighbour(L):
         return None
-    halves = [half for c in L.model.jumps for half in (c + c.dag(), 1j * (c - c.dag()))]
-    operators = [*L.hamiltonian.parts, *(V for coupling in couplings for V in coupling.operators), *halves]
-    if _is_reducible([operator.matrix() for operator in operators]):
+    if _is_reducible([operator.matrix() for operator in [*L.hamiltonian.parts, *_noisy_operators(L)]]):
         return "H and the couplings share a symmetry, such as parity"
     return None
 
@@ -69,3 +82,25 @@ def require_unique_steady_state(L: Generator, advice: str) -> None:
         raise InputError("with loss and no lead there is no steady state but the empty one; use escape_rate or evolve")
     if reason := conservation_law(L):
         raise DegenerateError(f"there is more than one steady state, because {reason}; {advice}")
+
+
+def has_sharp_lines(L: Generator, dipole: Operator) -> bool:
+    """Whether the dipole tells apart states between which no bath and no jump ever can.
+
+    Those are the states within one eigenspace of a random sum of the couplings, each moved on by H for a random time.
+    """
+    energies, vectors = np.linalg.eigh(L.hamiltonian.parts[0].matrix())
+    gaps, random = np.subtract.outer(energies, energies), np.random.default_rng(0)
+    mixture = np.zeros(gaps.shape, dtype=complex)
+    for operator in _noisy_operators(L):
+        elements = vectors.conj().T @ (operator.elements @ vectors) / (operator.bound or 1.0)
+        # Each frequency gets its own factor, as it would from many times.
+        lines = np.unique(np.round(np.abs(gaps) / (_SAME_LINE * gaps.max() or 1.0)), return_inverse=True)[1]
+        factors = (random.uniform(0.5, 1.5, lines.max() + 1))[lines].reshape(gaps.shape)
+        mixture += elements * factors * np.exp(1j * np.sign(gaps) * (factors - 1) * (lines.reshape(gaps.shape) > 0))
+    values, mixing = np.linalg.eigh(mixture)
+    for tied in np.split(vectors @ mixing, 1 + np.flatnonzero(np.diff(values) > _SAME_LINE), axis=1):
+        block = tied.conj().T @ (dipole.elements @ tied)
+        if np.linalg.norm(block - np.trace(block) / len(block) * np.eye(len(block))) > _SAME_LINE**0.5 * dipole.bound:
+            return True
+    return False

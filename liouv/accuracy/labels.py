@@ -1,0 +1,99 @@
+"""Growing a set of auxiliaries, and carrying it over to other bath modes."""
+
+import numpy as np
+
+from liouv.generator.hierarchy import ChosenHierarchy, key_steps, keys_of
+
+# A ladder is taken to fall at least this fast beyond its end, so that none is followed for ever.
+_SLOWEST_FALL = 0.8
+# Children that together hold less than this share of all that is missing are not worth their place.
+_NEGLIGIBLE = 1e-4
+
+
+def _distinct(labels: np.ndarray) -> np.ndarray:
+    return labels[np.unique(keys_of(labels), return_index=True)[1]]
+
+
+def _lowered(labels: np.ndarray, mode: int) -> np.ndarray:
+    lowered = labels[labels[:, mode] > 0]
+    lowered[:, mode] -= 1
+    return lowered
+
+
+def closed(labels: np.ndarray, families: np.ndarray) -> ChosenHierarchy:
+    """With all their parents, and with all that the modes of one family turn them into."""
+    modes, steps = labels.shape[1], np.eye(labels.shape[1], dtype=labels.dtype)
+    turns = [(k, other) for k in range(modes) for other in np.flatnonzero(families == families[k]) if other != k]
+    found = fresh = _distinct(labels)
+    while len(fresh):
+        near = [_lowered(fresh, k) for k in range(modes)] + [_lowered(fresh, k) + steps[other] for k, other in turns]
+        fresh = _distinct(np.concatenate(near))
+        fresh = fresh[~np.isin(keys_of(fresh), keys_of(found))]
+        found = np.concatenate([found, fresh])
+    return ChosenHierarchy.of(found)
+
+
+def with_children(hierarchy: ChosenHierarchy) -> ChosenHierarchy:
+    labels = hierarchy.occupations
+    keys = np.append(keys_of(labels), keys_of(labels)[:, None] + key_steps(hierarchy.modes))
+    first = np.unique(keys, return_index=True)[1]
+    parents, modes = np.divmod(first[first >= len(labels)] - len(labels), hierarchy.modes)
+    children = labels[parents]
+    children[np.arange(len(children)), modes] += 1
+    return ChosenHierarchy.of(np.concatenate([labels, children]))
+
+
+def grown(
+    hierarchy: ChosenHierarchy,
+    weights: np.ndarray,
+    children: np.ndarray,
+    scores: np.ndarray,
+    families: np.ndarray,
+    count: int,
+) -> ChosenHierarchy:
+    """To about `count`, by the `children` with the best `scores`.
+
+    A child stands for the rest of its deepest ladder too, which falls on as the `weights` of the members do.
+    """
+    room = max(count - hierarchy.size, 1)
+    best = np.argsort(-scores, kind="stable")[:room]
+    children, scores = children[best], scores[best]
+    deepest = np.eye(hierarchy.modes, dtype=np.int32)[children.argmax(axis=1)]
+    last, before = (hierarchy.numbers_of(np.maximum(children - n * deepest, 0)) for n in (1, 2))
+    is_known = (last >= 0) & (before >= 0) & (last != before)
+    fall = np.where(is_known, np.minimum(weights[last] / (weights[before] + 1e-300), _SLOWEST_FALL), 0)
+    further = np.arange(1 + children.max(initial=0) // 2)[:, None]
+    ranks = np.where(2 * further <= children.max(axis=1), scores * fall**further, 0).ravel()
+    order = np.argsort(-ranks, kind="stable")[:room]
+    order = order[np.cumsum(ranks[order][::-1])[::-1] > _NEGLIGIBLE * scores.sum()]
+    steps, child = np.divmod(order, len(children) or 1)
+    added = (children[child] + steps[:, None] * deepest[child]).astype(np.int32)
+    while True:
+        # Parents and partners come on top, and can be many.
+        larger = closed(np.concatenate([hierarchy.occupations, added]), families)
+        if larger.size - hierarchy.size <= 2 * room or len(added) < 2:
+            return larger
+        added = added[: len(added) // 2]
+
+
+def padded(labels: np.ndarray, old: list[int], new: list[int]) -> np.ndarray:
+    """From ladders with `old` numbers of modes to those with `new` ones. Modes come and go at the end of each."""
+    blocks = np.split(labels, np.cumsum(old)[:-1], axis=1)
+    return np.hstack(
+        [np.pad(b[:, :n], ((0, 0), (0, max(n - b.shape[1], 0)))) for b, n in zip(blocks, new, strict=True)]
+    )
+
+
+def carried(
+    hierarchy: ChosenHierarchy, old: list[int], new: list[int], likes: list[np.ndarray], families: np.ndarray
+) -> ChosenHierarchy:
+    """Each new mode is raised wherever the old one that it is most like was."""
+    labels = padded(hierarchy.occupations, old, new)
+    steps, found = np.eye(labels.shape[1], dtype=np.int32), [labels]
+    for first, own in zip(np.cumsum([0, *new]), likes, strict=False):
+        for mode, like in enumerate(own):
+            if like != mode:
+                found.append(
+                    (_lowered(labels, first + like) if 0 <= like < len(own) else labels[:1]) + steps[first + mode]
+                )
+    return closed(np.concatenate(found), families)

@@ -1,0 +1,201 @@
+"""The physics: each equation as a list of terms. A^× is a commutator and A° an anticommutator."""
+
+import functools
+import math
+from collections.abc import Sequence
+
+import numpy as np
+from scipy import sparse
+
+from liouv.bath.analytic import DrudeBath, OhmicBath
+from liouv.bath.base import Bath
+from liouv.bath.expansion import Expansion
+from liouv.generator.generator import BathModes, Generator, Mode
+from liouv.generator.goal import Goal
+from liouv.generator.hierarchy import ChosenHierarchy, Hierarchy
+from liouv.generator.model import Model
+from liouv.generator.sizing import sized_hierarchy
+from liouv.generator.terms import Term
+from liouv.generator.validity import own_frequencies
+from liouv.space.driven import DrivenOperator
+from liouv.space.operator import Operator
+from liouv.superoperators.superoperator import Superoperator, anticommutator, commutator, total, unit
+from liouv.support import checks
+
+AnyModel = Model[Bath | OhmicBath]
+# The preconditioner's QFPE keeps at least this share of the friction, or it would relax far too slowly.
+_LEAST_FRICTION = 0.1
+
+
+def _phi(A: Operator) -> Superoperator:
+    """Φ = −(i/ħ) A^×."""
+    return commutator(A) * (-1j / A.space.hbar)
+
+
+def _psi(V: Operator) -> Superoperator:
+    """Ψ = V°/ħ."""
+    return anticommutator(V) * (1 / V.space.hbar)
+
+
+def _kick(H: Operator, V: Operator, noise: float, friction: float, paper_form: bool = False) -> Superoperator:
+    """−(i/ħ) (noise·V^× − (friction/2)·[H,V]°), or the paper's form with H^× V° for [H,V]°."""
+    drag = commutator(H) @ anticommutator(V) if paper_form else anticommutator(H @ V - V @ H)
+    return _phi(V) * noise + drag * (0.5j * friction / V.space.hbar)
+
+
+def _fokker_planck(H: Operator, operators: Sequence[Operator], noise: float, friction: float) -> Superoperator:
+    return total(H.space, [_phi(V) @ _kick(H, V, noise, friction) for V in operators])
+
+
+def _noise(bath: OhmicBath | DrudeBath, channel: int) -> float:
+    """η/β. Unlike the friction it is not linear in H, so it stays out of the driven channels."""
+    return 0.0 if channel else bath.eta / bath.beta
+
+
+def _jumps_and_sinks(model: AnyModel) -> list[Superoperator]:
+    """cρc† − ½(c†c)°ρ and −½Γ°ρ, which act alike on every auxiliary."""
+    jumps = [Superoperator(model.frame, [(1, c, c.dag())]) - anticommutator(c.dag() @ c) * 0.5 for c in model.jumps]
+    return jumps + [anticommutator(rate) * -0.5 for rate in model.sinks]
+
+
+def _free_motion(model: AnyModel, hamiltonian: DrivenOperator, hierarchy: Hierarchy) -> list[Term]:
+    terms = [Term(hierarchy.identity(), _phi(H), channel) for channel, H in enumerate(hamiltonian.parts)]
+    return terms + [Term(hierarchy.identity(), action) for action in _jumps_and_sinks(model)]
+
+
+def _ohmic_limit(model: Model[OhmicBath | DrudeBath]) -> Superoperator:
+    H = model.hamiltonian.parts[0]
+    friction = [_fokker_planck(H, c.operators, _noise(c.bath, 0), c.bath.eta) for c in model.couplings]
+    return total(H.space, [_phi(H), *friction, *_jumps_and_sinks(model)])
+
+
+def memoryless(equation: str, model: Model[OhmicBath]) -> Generator:
+    hierarchy = sized_hierarchy(model.frame, 0, 0)
+    terms = _free_motion(model, model.hamiltonian, hierarchy) + [
+        Term(hierarchy.identity(), _fokker_planck(H, c.operators, _noise(c.bath, channel), c.bath.eta), channel, number)
+        for number, c in enumerate(model.couplings)
+        for channel, H in enumerate(model.hamiltonian.parts)
+    ]
+    limit = functools.partial(_ohmic_limit, model)
+    return Generator(
+        equation=equation,
+        model=model,
+        hamiltonian=model.hamiltonian,
+        hierarchy=hierarchy,
+        terms=terms,
+        markov_limit=limit,
+    )
+
+
+def hot_hierarchy(model: Model[DrudeBath], depth: int) -> Generator:
+    copies = [(number, c, V) for number, c in enumerate(model.couplings) for V in c.operators]
+    hierarchy = sized_hierarchy(model.frame, len(copies), depth)
+    terms, modes, signature = _free_motion(model, model.hamiltonian, hierarchy), [], [1.0, depth]
+    deepest = hierarchy.identity(hierarchy.tier_starts[-2])
+    for mode, (number, coupling, V) in enumerate(copies):
+        eta, gamma = coupling.bath.eta, coupling.bath.gamma
+        scale = math.sqrt(eta * gamma / checks.positive("beta, for qhfpe,", coupling.bath.beta)) or 1.0
+        terms.append(Term(hierarchy.exchange(mode, np.array([[-gamma]])), unit(model.frame), 0, number))
+        terms.append(Term(hierarchy.from_deeper(mode, np.array([scale])), _phi(V)))
+        for channel, part in enumerate(model.hamiltonian.parts):
+            kick = _kick(part, V, _noise(coupling.bath, channel), eta, coupling.periodic and not model.whole)
+            terms.append(Term(hierarchy.from_shallower(mode, np.array([gamma / scale])), kick, channel, number))
+            terms.append(Term(deepest, _phi(V) @ kick, channel, number))
+        modes.append(Mode(V, scale, _noise(coupling.bath, 0) * gamma))
+        signature += [gamma, scale]
+    return Generator(
+        equation="qhfpe",
+        model=model,
+        hamiltonian=model.hamiltonian,
+        hierarchy=hierarchy,
+        terms=terms,
+        markov_limit=functools.partial(_ohmic_limit, model),
+        baths=BathModes(modes, np.array(signature)),
+    )
+
+
+def exact_hierarchy(
+    model: AnyModel, expansions: list[Expansion], hierarchy: Hierarchy, counter_terms: list[bool]
+) -> Generator:
+    """The counter term of the periodic coupling is a constant on the mesh. On kept levels it is not, and is added."""
+    counter_terms = [
+        bool(model.whole) if c.periodic else flag for flag, c in zip(counter_terms, model.couplings, strict=True)
+    ]
+    hamiltonian, one = model.hamiltonian, unit(model.frame)
+    for coupling, expansion, counter in zip(model.couplings, expansions, counter_terms, strict=True):
+        shift = -expansion.moment(1).imag if counter else expansion.shift
+        for V in coupling.operators if shift else ():
+            hamiltonian = hamiltonian.plus(V @ V * (shift / model.frame.hbar))
+    terms, modes = _free_motion(model, hamiltonian, hierarchy), list[Mode]()
+    signature = [2.0, -1 if isinstance(hierarchy, ChosenHierarchy) else hierarchy.depth]
+    vacuum = np.eye(1, hierarchy.size)[0]
+    for number, (coupling, expansion) in enumerate(zip(model.couplings, expansions, strict=True)):
+        w, s, a, m = expansion.weights, expansion.amplitudes.real, expansion.amplitudes.imag, expansion.widening
+        phis = [_phi(V) for V in coupling.operators]
+        terminator = total(model.frame, [phi @ phi for phi in phis]) * expansion.white_noise
+        terms += [Term(hierarchy.identity(), terminator, 0, number)] if expansion.white_noise else []
+        # Widening turns each b into b + m (m·b†), in the link to the children and in the decay.
+        s = s if m is None else s + m * (m @ w)
+        for V, phi in zip(coupling.operators, phis, strict=True):
+            raising = functools.partial(hierarchy.from_shallower, len(modes))
+            terms += [
+                Term(hierarchy.exchange(len(modes), -expansion.rates), one, 0, number),
+                Term(hierarchy.from_deeper(len(modes), w), phi),
+                Term(raising(s), phi, 0, number),
+                Term(raising(a), _psi(V), 0, number),
+            ]
+            signature += [*w, *expansion.rates.ravel()]
+            if expansion.closure is not None:
+                terms.append(Term(hierarchy.without_child(len(modes), expansion.closure), phi @ phi, 0, number))
+            if m is not None:
+                terms.append(Term((raising(-expansion.rates @ m) @ raising(m)).tocoo(), one))
+                vacuum, signature = _widened(vacuum, raising(m).tocsr()), [*signature, *m]
+            modes += [Mode(V, weight, noise) for weight, noise in zip(w, w * s, strict=True)]
+    return Generator(
+        equation="heom",
+        model=model,
+        hamiltonian=hamiltonian,
+        hierarchy=hierarchy,
+        terms=terms,
+        markov_limit=functools.partial(_markov_limit, model, hamiltonian.parts[0], expansions),
+        baths=BathModes(modes, np.array(signature), expansions, counter_terms, vacuum),
+    )
+
+
+def _widened(vector: np.ndarray, raising: sparse.csr_array) -> np.ndarray:
+    """exp(−½ raising²)·vector. The series ends with the deepest tier."""
+    term, order = vector, 0
+    while term.any():
+        order += 1
+        term = -raising @ (raising @ term) / (2 * order)
+        vector = vector + term
+    return vector
+
+
+def _markov_limit(model: AnyModel, H: Operator, expansions: list[Expansion]) -> Superoperator:
+    """The first tier eliminated to first order in H: a QFPE, with the bath's shift of the potential."""
+    parts, quantum = [_phi(H), *_jumps_and_sinks(model)], H.space.hbar * max(own_frequencies(model).values())
+    for coupling, expansion in zip(model.couplings, expansions, strict=True):
+        area, friction = expansion.moment(1), -2 * expansion.moment(2).imag / H.space.hbar
+        noise = area.real + expansion.white_noise
+        if friction * quantum > abs(noise):
+            # A cold QFPE has growing modes, which stall the iteration. This one is no colder than ħΩ.
+            friction = max(noise / quantum, _LEAST_FRICTION * friction)
+            noise = friction * quantum
+        parts.append(_fokker_planck(H, coupling.operators, noise, friction))
+        parts += [_phi(V) @ _psi(V) * area.imag for V in coupling.operators if model.whole or not coupling.periodic]
+    return total(H.space, parts)
+
+
+def unsettled(equation: str, model: AnyModel, goal: Goal) -> Generator:
+    """One that has no terms yet, since its settings depend on what is asked of it."""
+    limit = functools.partial(unit, model.frame)
+    return Generator(
+        equation=equation,
+        model=model,
+        hamiltonian=model.hamiltonian,
+        hierarchy=Hierarchy(0, 0),
+        terms=[],
+        markov_limit=limit,
+        goal=goal,
+    )

@@ -1,0 +1,36 @@
+"""The left vector of a measurement: how strongly each auxiliary acts on it."""
+
+import numpy as np
+
+from liouv.kernel.system import System
+from liouv.methods.inverse.resolvent import Approach, Resolvent, prefers_direct, sweeps
+from liouv.space.operator import Operator
+from liouv.space.state import state_of
+
+# It only ranks auxiliaries, so a few digits are enough, or else whatever so many steps give.
+_TOLERANCE, _STEPS, _STEPS_FROM_A_GUESS = 1e-4, 40, 12
+
+
+def left_vector(system: System, measured: Operator, shift: float, guess: np.ndarray | None = None) -> np.ndarray:
+    """Roughly (Lᵀ − shift)⁻¹ of a Hermitian operator on the root."""
+    backend, is_direct = system.backend, prefers_direct(system.L, "auto")
+    transposed = System(system.L.transposed, backend, system.by_tiers, height=system.height)
+    source = transposed.on_root(state_of(system.L.frame, measured.matrix()))
+    with backend.scope():
+        approach = Approach.LU if is_direct or not system.by_tiers else sweeps(system)[0]
+        inverse = Resolvent(transposed, shift, approach).approximate
+        if approach is Approach.LU:
+            return inverse(source)
+
+        def preconditioned(vector: np.ndarray) -> np.ndarray:
+            return inverse(transposed.apply(vector) - shift * vector)
+
+        start, steps = (0 * source, _STEPS) if guess is None else (guess, _STEPS_FROM_A_GUESS)
+        residual = inverse(source - transposed.apply(start) + shift * start)
+        if not (size := backend.norm(residual)):
+            return start
+        return (
+            start
+            + size
+            * backend.iterate(preconditioned, residual / size, _TOLERANCE, steps, steps, lambda *_: None).solution
+        )

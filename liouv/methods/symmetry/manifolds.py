@@ -1,0 +1,139 @@
+"""The blocks of ρ that evolve on their own, as an optical coherence does where H and the couplings conserve the number
+of excitations. Each is a small complex equation, whose fast turning can be split off."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse import csgraph
+
+from liouv.generator.generator import Generator
+from liouv.kernel.system import System
+from liouv.space.operator import Operator
+from liouv.superoperators.superoperator import Superoperator
+
+# Of an operator's norm. Kept levels of different manifolds mix by about this much, through round-off alone.
+_NO_LINK = 1e-11
+# Of the largest element. A block with less holds only what a solver's tolerance has left there.
+_EMPTY = 1e-9
+# A complex value and an index, in the matrix and in the sum that it is added to; and the share of memory for them.
+_BYTES_AN_ENTRY, _SHARE_OF_MEMORY = 48, 0.2
+
+
+def _pattern(operator: Operator) -> sparse.csr_array:
+    return sparse.csr_array(abs(operator.elements) > _NO_LINK * operator.bound)
+
+
+def manifolds(L: Generator) -> np.ndarray:
+    """For each basis state, the number of the set that nothing but a jump leads out of."""
+    couplings = [V for coupling in L.couplings for V in coupling.operators]
+    operators = [*L.hamiltonian.parts, *couplings, *L.model.sinks, *(c.dag() @ c for c in L.model.jumps)]
+    return csgraph.connected_components(sum(map(_pattern, operators)), directed=False)[1]
+
+
+def _on_elements(action: Superoperator, first: np.ndarray, second: np.ndarray) -> sparse.csr_array:
+    """The map among the elements ρ[first, second]."""
+    size = action.space.size
+    rows, columns = np.unique(first), np.unique(second)
+    kept = np.searchsorted(rows, first) * len(columns) + np.searchsorted(columns, second)
+    total = sparse.csr_array((len(rows) * len(columns),) * 2, dtype=complex)
+    for c, *sides in action.gathered():
+        left, right = (side.elements if side else sparse.eye_array(size, format="csr") for side in sides)
+        total += c * sparse.kron(left[rows][:, rows], right[columns][:, columns].T, "csr")
+    return total[kept][:, kept]
+
+
+@dataclass(frozen=True, eq=False)
+class Block:
+    """The elements ρ[first, second] of every auxiliary, which obey dx/dt = (matrix − i·frequency)·x."""
+
+    system: System
+    first: np.ndarray
+    second: np.ndarray
+    matrix: sparse.csr_array
+    frequency: float
+
+    @staticmethod
+    def of(system: System, first: np.ndarray, second: np.ndarray) -> "Block":
+        L = system.L
+        energies = L.hamiltonian.parts[0].elements.diagonal().real / L.frame.hbar
+        differences = energies[first] - energies[second]
+        frequency = float(differences.min() + differences.max()) / 2
+        matrix = 1j * frequency * sparse.eye_array(L.auxiliaries * len(first), format="csr")
+        for term in L.fewest_terms:
+            matrix += sparse.kron(term.ladder, _on_elements(term.action, first, second), "csr")
+        matrix.eliminate_zeros()
+        return Block(system, first, second, matrix, frequency)
+
+    @property
+    def has_populations(self) -> bool:
+        return bool((self.first == self.second).any())
+
+    def _places(self) -> tuple[np.ndarray, np.ndarray]:
+        places = self.system.layout.storage.places
+        return places(self.first, self.second), places(self.second, self.first)
+
+    def taken_from(self, vector: np.ndarray) -> np.ndarray:
+        """From a complex vector of the whole system."""
+        stored, (own, mirrored) = vector.reshape(self.system.L.auxiliaries, -1), self._places()
+        return ((1 - 1j) / 2 * stored[:, own] + (1 + 1j) / 2 * stored[:, mirrored]).ravel()
+
+    def spread(self, elements: np.ndarray) -> np.ndarray:
+        """As a complex vector of the whole system."""
+        count, (own, mirrored) = self.system.L.auxiliaries, self._places()
+        stored = np.zeros((count, self.system.size // count), dtype=complex)
+        stored[:, own] += (1 + 1j) / 2 * elements.reshape(count, -1)
+        stored[:, mirrored] += (1 - 1j) / 2 * elements.reshape(count, -1)
+        return stored.ravel()
+
+    def reading(self, operator: Operator) -> np.ndarray:
+        """The row that gives tr(operator·ρ) of the root."""
+        row = np.zeros(self.matrix.shape[0], dtype=complex)
+        row[: len(self.first)] = operator.elements[self.second, self.first]
+        return row
+
+
+class Blocks:
+    """Those of one system, each made when it is first needed. Blocks that a jump links count as one."""
+
+    def __init__(self, system: System) -> None:
+        self._system, self._made = system, dict[int, Block]()
+        numbers = manifolds(system.L)
+        count = numbers.max() + 1
+        members = sparse.csr_array((np.ones(len(numbers)), (np.arange(len(numbers)), numbers)))
+        links = sparse.csr_array((count**2, count**2))
+        for jump in system.L.model.jumps:
+            leads_to = members.T @ _pattern(jump) @ members
+            links += sparse.kron(leads_to, leads_to, "csr")
+        self.labels = csgraph.connected_components(links, directed=False)[1].reshape(count, count)[
+            np.ix_(numbers, numbers)
+        ]
+
+    @property
+    def are_of_use(self) -> bool:
+        """They need all of the vector on one rank, and their matrices in memory."""
+        system, L = self._system, self._system.L
+        if system.backend.ranks > 1 or system.height < system.layout.storage.height or not self.labels.any():
+            return False
+        largest = np.bincount(self.labels.ravel()).max()
+        entries = sum(
+            term.ladder.nnz
+            * sum(side.elements.nnz if side else 0 for _, *pair in term.action.gathered() for side in pair)
+            for term in L.fewest_terms
+        )
+        return bool(_BYTES_AN_ENTRY * largest * entries / L.frame.size < _SHARE_OF_MEMORY * system.memory)
+
+    def numbered(self, label: int) -> Block:
+        if label not in self._made:
+            self._made[label] = Block.of(self._system, *np.nonzero(self.labels == label))
+        return self._made[label]
+
+    def filled_by(self, vector: np.ndarray) -> list[Block]:
+        """Those in which a complex vector of the whole system is not zero."""
+        storage = self._system.layout.storage
+        stored = vector.reshape(self._system.L.auxiliaries, -1)
+        first, second = np.indices(self.labels.shape)
+        sizes = np.abs(stored[:, storage.places(first, second)] + 1j * stored[:, storage.places(second, first)]).max(
+            axis=0
+        )
+        return [self.numbered(label) for label in np.unique(self.labels[sizes > _EMPTY * sizes.max()])]

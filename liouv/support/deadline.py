@@ -1,0 +1,45 @@
+"""A limit on the time of a search, which the solvers look at as they go."""
+
+import contextlib
+import math
+import time
+from collections.abc import Callable, Iterator
+from contextvars import ContextVar
+
+from liouv.support.errors import LiouvError
+from liouv.support.launcher import launched_size
+
+_end: ContextVar[float] = ContextVar("end", default=math.inf)
+_excused = 0.0
+
+
+class OutOfTime(LiouvError):
+    """Caught by the search that set the limit."""
+
+
+def clock() -> float:
+    """In seconds, without those spent on compiling, which happens only once."""
+    return time.monotonic() - _excused
+
+
+def excuse(seconds: float) -> None:
+    global _excused
+    _excused += seconds
+
+
+@contextlib.contextmanager
+def until(end: float) -> Iterator[None]:
+    token = _end.set(min(end, _end.get()))
+    try:
+        yield
+    finally:
+        _end.reset(token)
+
+
+def require_time(largest: Callable[[float], float] | None = None) -> None:
+    """All ranks must stop together, so under MPI this needs their `largest`, and does nothing without it."""
+    if _end.get() == math.inf or (largest is None and launched_size() > 1):
+        return
+    excess = clock() - _end.get()
+    if (largest(excess) if largest else excess) > 0:
+        raise OutOfTime("max_seconds has passed")
