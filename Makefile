@@ -2,7 +2,7 @@
 PYTHON ?= $(shell /usr/bin/python3 -c 'import ensurepip, tomllib' 2>/dev/null && echo /usr/bin/python3 || echo python3)
 BIN = .venv/bin
 
-.PHONY: demo test lint petsc bench bench-accuracy bench-scaling bench-mpi
+.PHONY: demo test stress lint petsc bench bench-accuracy bench-scaling bench-mpi
 
 demo: .venv/installed
 	$(BIN)/liouv run examples/proton_transfer.toml --out out/proton_transfer --overwrite
@@ -11,6 +11,9 @@ demo: .venv/installed
 test: .venv/tested-with
 	$(BIN)/python -m pytest -m "not mpirun" -n auto --maxprocesses 4 --dist worksteal
 	$(BIN)/python -m pytest -m mpirun
+
+stress: .venv/tested-with
+	$(BIN)/python tests/stress/stress.py
 
 lint: .venv/tested-with
 	$(BIN)/ruff check .

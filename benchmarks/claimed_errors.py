@@ -75,7 +75,7 @@ def pumped(random, accuracy):
 
 
 def well(random, accuracy):
-    """It has no closed form, so every setting is raised far, on the plain hierarchy."""
+    """It has no closed form, so every setting is raised far, on the plain hierarchy if that can be solved."""
     barrier, tilt, mass = random.uniform(1.5, 3), random.uniform(-0.05, 0.05), random.uniform(0.7, 2)
     bath = log_uniform(random, 0.02, 0.8), log_uniform(random, 0.2, 1.5), random.uniform(2.5, 5.5)
     grid = lv.Grid.interval(45, -8.0, 8.0)
@@ -86,7 +86,11 @@ def well(random, accuracy):
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", lv.LiouvWarning)
         L = lv.heom(H, (lv.DrudeBath(*bath, k.settings["terms"] + 3), x), counter_term=True, **cut)
-        return k.error, abs(k.forward - lv.rate(L, product, tol=1e-5).forward)
+        try:
+            right = lv.rate(L, product, tol=1e-5)
+        except lv.ConvergenceError:
+            right = lv.rate(lv.heom(H, (lv.DrudeBath(*bath), x), counter_term=True, accuracy=accuracy / 10), product)
+    return k.error, abs(k.forward - right.forward)
 
 
 FAMILIES = oscillator, dephasing, line, transfer, pumped, well

@@ -41,7 +41,7 @@ SPELLINGS = {"Å": "angstrom", "\u212b": "angstrom", "Angstrom": "angstrom", "u"
     spelling: f"{name}^-1" for name in ("cm", *_TIMES) for spelling in (f"{name}-1", f"{name}⁻¹", f"1/{name}")
 }
 # The powers of length, energy and time.
-_POWERS = {
+POWERS = {
     "number": (0, 0, 0),
     "length": (1, 0, 0),
     "energy": (0, 1, 0),
@@ -57,7 +57,26 @@ _POWERS = {
 }
 _ALIASES = {"A": "angstrom", "Angstrom": "angstrom", "Ang": "angstrom", "me": "electron_mass", "Eh": "hartree"}
 _ALIASES |= {"Ha": "hartree", "Hartree": "hartree", "Bohr": "bohr", "°": "degree", "°C": "degC", "Kelvin": "K"}
-_FACTOR = re.compile(r"\s*([*·/]?)\s*(°?[^\W\d]+|°|1(?=\s*/))(?:(?:\^|\*\*)?\(?(-?\d)\)?)?(?![\d.])")
+_ALIASES |= {"a0": "bohr", "a_0": "bohr", "Ry": "rydberg"}
+# Pint also knows years, knots and the astronomical unit, under names by which a chemist means something else.
+_WITH_PREFIXES = {"meter", "gram", "dalton", "second", "hertz", "kelvin", "mole", "radian", "liter", "pascal", "bar"}
+_WITH_PREFIXES |= {"joule", "calorie", "electron_volt", "hartree", "rydberg", "erg", "newton", "dyne", "watt"}
+_WITHOUT_PREFIXES = {"angstrom", "bohr", "micron", "fermi", "minute", "hour", "day", "degree", "turn", "percent"}
+_WITHOUT_PREFIXES |= {
+    "unified_atomic_mass_unit",
+    "atomic_mass_constant",
+    "electron_mass",
+    "proton_mass",
+    "neutron_mass",
+}
+_WITHOUT_PREFIXES |= {"degree_Celsius", "degree_Fahrenheit", "standard_atmosphere", "torr", "international_calorie"}
+_WITHOUT_PREFIXES |= {"atomic_unit_of_time", "atomic_unit_of_force", "atomic_unit_of_temperature"}
+_WITHOUT_PREFIXES |= {"dirac_constant", "planck_constant", "boltzmann_constant"}
+_KAYSER = ("kayser", "reciprocal_centimeter", "wavenumber", "wavenumbers")
+_AMBIGUOUS = dict.fromkeys(("au", "AU", "a"), "bohr, hartree, me or atomic_unit_of_time") | {
+    "h": "hour or planck_constant"
+}
+_FACTOR = re.compile(r"\s*([*·/]?)\s*(a_?0|°?[^\W\d]+|°|1(?=\s*/))(?:(?:\^|\*\*)?\(?(-?[1-9])\)?)?(?![\d.])")
 NUMBER_FIRST = re.compile(r"\s*([+-]?(?:\d+\.?\d*|\.\d+)(?:[eEdD][+-]?\d+)?)\s*(.*)", re.DOTALL)
 
 
@@ -84,38 +103,56 @@ class Unit:
 
 def _base(name: str) -> tuple[float, float, dict[str, int]]:
     registry = _registry()
-    if _ALIASES.get(name, name) not in registry:
-        raise InputError(f"{name!r} is not a known unit")
-    zero, one = (registry.Quantity(value, _ALIASES.get(name, name)).to_base_units() for value in (0.0, 1.0))
-    powers = {key: int(power) for key, power in one.unit_items()}
-    if not powers.keys() <= {"meter", "kilogram", "second", "kelvin", "mole", "radian"}:
-        raise InputError(f"{name!r} is not a unit of length, mass, time, energy, temperature or angle")
-    return one.magnitude - zero.magnitude, zero.magnitude, powers
+    if name in _AMBIGUOUS:
+        raise InputError(f"{name!r} could be several units; write {_AMBIGUOUS[name]}")
+    meant = [
+        prefix + unit
+        for prefix, unit, _ in registry.parse_unit_name(_ALIASES.get(name, name))
+        if _is_meant(prefix, unit)
+    ]
+    if not meant:
+        raise InputError(f"{name!r} is not a known unit of length, mass, time, energy, temperature or angle")
+    zero, one = (registry.Quantity(value, meant[0]).to_base_units() for value in (0.0, 1.0))
+    return one.magnitude - zero.magnitude, zero.magnitude, {key: int(power) for key, power in one.unit_items()}
 
 
-def parse_unit(text: str) -> Unit:
-    """Products and quotients of names with small powers. Pint gets only the names, so nothing is evaluated."""
-    plain, end = unicodedata.normalize("NFKC", text[:100]).replace("−", "-").strip(), 0
-    size = 1.0
-    offset = 0.0
-    total = dict.fromkeys(("meter", "kilogram", "second", "kelvin", "mole", "radian"), 0)
-    names = []
+def _is_meant(prefix: str, unit: str) -> bool:
+    return unit in _WITH_PREFIXES or (not prefix and unit in _WITHOUT_PREFIXES)
+
+
+def _factors(text: str) -> list[tuple[str, int]]:
+    plain, end = unicodedata.normalize("NFKC", text[:100]).replace("−", "-").replace("a.u.", "au").strip(), 0
+    factors = []
     while end < len(plain):
         if not (factor := _FACTOR.match(plain, end)):
             raise InputError(f"{text!r} is not a unit, such as kJ/mol or cm^-1")
         name, power, end = factor[2], int(factor[3] or 1) * (-1 if factor[1] == "/" else 1), factor.end()
-        if (name, power) == ("cm", -1):
-            name, power, found = "cm^-1", 1, (_WAVE_NUMBER, 0.0, {"kilogram": 1, "meter": 2, "second": -2})
+        if name != "1":
+            factors.append(("cm", -power) if name in _KAYSER else ("cm" if name == "centimeter" else name, power))
+    return factors
+
+
+def parse_unit(text: str) -> Unit:
+    """Products and quotients of names with small powers. Pint gets only the names, so nothing is evaluated."""
+    factors = _factors(text)
+    # Beside a force or an energy, as in N/cm, the centimetre is only a length.
+    has_energy = any(_base(name)[2].get("kilogram") and power > 0 for name, power in factors)
+    size, offset = 1.0, 0.0
+    total = dict.fromkeys(("meter", "kilogram", "second", "kelvin", "mole", "radian"), 0)
+    for name, power in factors:
+        if (name, power) == ("cm", -1) and not has_energy:
+            power, found = 1, (_WAVE_NUMBER, 0.0, {"kilogram": 1, "meter": 2, "second": -2})
         else:
-            found = (1.0, 0.0, {}) if name == "1" else _base(name)
+            found = _base(name)
         size, offset = size * found[0] ** power, found[1]
         total |= {key: total[key] + power * value for key, value in found[2].items()}
-        names += [name] * (name != "1")
-    mass, alone = total["kilogram"], len(names) == 1
+    mass = total["kilogram"]
     powers = total["meter"] - 2 * mass, mass, total["second"] + 2 * mass
-    is_hertz = any(name.endswith(("Hz", "hertz")) for name in names)
+    # One over a number of cycles is a period, and no 2π belongs in that.
+    is_hertz = sum(power for name, power in factors if name.endswith(("Hz", "hertz"))) > 0
     size *= constants.N_A ** total["mole"]
-    return Unit(text, size, offset * alone, powers, total["kelvin"], total["radian"], is_hertz, names == ["cm^-1"])
+    offset *= len(factors) == 1
+    return Unit(text, size, offset, powers, total["kelvin"], total["radian"], is_hertz, factors == [("cm", -1)])
 
 
 class Units:
@@ -150,7 +187,7 @@ class Units:
         self.hbar: float = constants.hbar / (sizes["energy"] * sizes["time"])
         self.kB: float = constants.k / sizes["energy"]
         # A bare number of a model file, times this, is in the solvers' units.
-        self.factors = {kind: sizes[kind] / self._size(_POWERS[kind]) for kind in ("mass", "rate", "frequency")}
+        self.factors = {kind: sizes[kind] / self._size(POWERS[kind]) for kind in ("mass", "rate", "frequency")}
         self.factors["friction"] = self.factors["mass"] * self.factors["rate"]
 
     def _size(self, powers: tuple[int, ...]) -> float:
@@ -160,11 +197,11 @@ class Units:
         """What a value is taken for where nothing says what it must be."""
         if unit.kelvins:
             return "temperature"
-        if unit.is_hertz or (unit.radians and unit.powers == _POWERS["rate"]):
+        if unit.is_hertz or (unit.radians and unit.powers == POWERS["rate"]):
             return "frequency"
         if self.names["length"] == "rad" and unit.powers == (0, 1, 2):
             return "mass"
-        return next((kind for kind in ("mass", "rate", "friction") if unit.powers == _POWERS[kind]), None)
+        return next((kind for kind in ("mass", "rate", "friction") if unit.powers == POWERS[kind]), None)
 
     def convert(self, value: np.ndarray | float, unit: Unit, kind: str | None) -> np.ndarray | float:
         """To the solvers' units, or to kelvin."""
@@ -172,10 +209,12 @@ class Units:
         if (unit.kelvins, powers) == (1, (0, 0, 0)) and kind in ("temperature", "beta"):
             with np.errstate(divide="ignore"):
                 return in_si if kind == "temperature" else np.divide(1, self.kB * in_si)
-        if kind in ("frequency", "rate") and powers == _POWERS["energy"]:
-            in_si, powers = in_si / constants.hbar, _POWERS["rate"]
+        if kind in ("frequency", "rate") and powers == POWERS["energy"]:
+            in_si, powers = in_si / constants.hbar, POWERS["rate"]
         in_si = in_si * (2 * math.pi if unit.is_hertz else 1)
-        wanted, is_angular = _POWERS.get(kind or "", powers), self.names["length"] == "rad"
+        if kind == "energy" and self.kind_of(unit) == "frequency" and powers == POWERS["rate"]:
+            in_si, powers = in_si * constants.hbar, POWERS["energy"]
+        wanted, is_angular = POWERS.get(kind or "", powers), self.names["length"] == "rad"
         if (
             is_angular
             and powers[1:] == wanted[1:]
@@ -201,12 +240,13 @@ class Units:
     def __call__(self, quantity: "str | pint.Quantity", kind: str | None = None) -> np.ndarray | float:
         """From text such as "12.1 kJ/mol", or a Pint quantity. With a `kind`, any other dimension is an error.
 
-        The kinds are "length", "energy", "time", "mass", "momentum", "force", "friction", "stiffness", "rate",
-        "frequency" (angular; from Hz or an energy too), "temperature" (to kelvin) and "beta" (from one too).
+        The kinds are "length", "energy" (from Hz too), "time", "mass", "momentum", "force", "friction", "stiffness",
+        "rate", "frequency" (angular; from Hz or an energy too), "temperature" (to kelvin) and "beta" (from one too).
         """
-        kind = None if kind is None else checks.choice("kind", kind, [*_POWERS, "temperature"])
+        kind = None if kind is None else checks.choice("kind", kind, [*POWERS, "temperature"])
         if hasattr(quantity, "magnitude"):
-            value, text = quantity.magnitude, f"{quantity.units:~C}"  # type: ignore[union-attr]
+            value, factors = quantity.magnitude, list(quantity.unit_items())  # type: ignore[union-attr]
+            text = "*".join(f"{name}^{power:g}" for name, power in factors)
         elif isinstance(quantity, str) and (parts := NUMBER_FIRST.fullmatch(quantity)):
             value, text = float(parts[1].lower().replace("d", "e")), parts[2]
         else:
@@ -219,6 +259,9 @@ class Units:
     def express(self, value: np.ndarray | float, unit: str, kind: str | None = None) -> np.ndarray | float:
         """From the solvers' units to `unit`. An angular frequency in cm^-1 needs kind="frequency"."""
         parsed = parse_unit(unit)
+        if kind == "beta" and parsed.kelvins:
+            with np.errstate(divide="ignore"):
+                value, kind = np.divide(1, self.kB * value), "temperature"
         zero, one = (self.convert(number, parsed, kind) for number in (0.0, 1.0))
         return (value - zero) / (one - zero)
 

@@ -8,6 +8,7 @@ import numpy as np
 import outside
 from models import (
     DRUDE,
+    ROOT,
     SIGMA_Z,
     UPPER,
     assert_close,
@@ -72,6 +73,18 @@ def accuracy():
     L = lv.heom(twisted(2), (lv.DrudeBath(3.0, 0.5, 6.0), lv.potential(twisted(2).space, np.sin)), accuracy=0.05)
     state = lv.steady_state(L)
     assert_same_state(state, lv.steady_state(state.generator, "scipy"), 1e-3)
+
+
+def random_models():
+    sys.path.append(str(ROOT / "tests" / "stress"))
+    from verdicts import Question
+
+    for question in map(Question, range(60)):
+        if (
+            question.verb in ("evolve", "steady", "correlation", "modes", "currents")
+            and not question.model.is_approximate
+        ):
+            assert_close(*getattr(question, question.verb)(), 2e-6)
 
 
 def tier_sweep():

@@ -68,7 +68,7 @@ class LevelChoice:
 
     def _holds_everything(self) -> bool:
         model, near = self._model, self._vectors[:, self._distances < 1 / 2]
-        for A in [*model.hamiltonian.parts[1:], *model.jumps, *self._needs.dipoles]:
+        for A in [*model.hamiltonian.parts[1:], *model.all_jumps, *self._needs.dipoles]:
             images = A.elements @ near
             if np.linalg.norm(self._vectors.conj().T @ images) ** 2 < (1 - self._faint) * np.linalg.norm(images) ** 2:
                 return False
@@ -109,7 +109,7 @@ class LevelChoice:
         model, rises = self._model, self.energies - self.energies[:, None]
         steps = [np.full(rises.shape, np.inf)]
         steps += [self._costs(self._strengths(D)) + _STEP for D in model.hamiltonian.parts[1:]]
-        steps += [self._costs(self._strengths(c)) + _STEP * (rises > 0) for c in model.jumps]
+        steps += [self._costs(self._strengths(c)) + _STEP * (rises > 0) for c in model.all_jumps]
         # Tunnelling doublets are strong and slow, and would hide the climbs if strength alone were counted.
         climbs = np.maximum(rises, 0) / self.allowance
         return np.min(steps + [self._costs(self._strengths(V) * np.abs(rises)) + climbs for V in self._couplings], 0)
@@ -139,7 +139,7 @@ class LevelChoice:
     def _reorganisations(self) -> list[float]:
         """λ for each coupling operator, if dressed levels are to be used; otherwise empty."""
         model, needs = self._model, self._needs
-        is_still = not (model.hamiltonian.drives or model.jumps or needs.starts or needs.is_activated)
+        is_still = not (model.hamiltonian.drives or model.all_jumps or needs.starts or needs.is_activated)
         if not (is_still and len(model.frame.factors) == 1 and all(isinstance(c.bath, Bath) for c in model.couplings)):
             return []
         hbar = model.frame.hbar

@@ -25,6 +25,8 @@ _GRACE = 10.0
 # The other settings are first looked at once the auxiliaries leave less than this relative error, or have grown
 # once and miss less than that.
 _MEANINGFUL, _NEARLY_ALL = 0.1, 10
+# Terms converge by fits and starts. So after one look, they still count for this share of the accuracy.
+_AFTER_ONE_LOOK = 0.12
 
 
 @dataclass(frozen=True)
@@ -133,6 +135,9 @@ class Pursuit(Generic[T]):
                 continue
             if search.changes[name] and search.changes[name][-1].after == search.changes[name][-1].before:
                 self._exhausted(search, name)
+            elif name == "terms" and len(search.changes[name]) < 2:
+                scales = np.nan_to_num(search.outcome.scales, posinf=0)
+                search.errors[name] = np.maximum(search.errors[name], _AFTER_ONE_LOOK * self._accuracy * scales)
             self._report(search)
 
     def _exhausted(self, search: Search, name: str) -> None:

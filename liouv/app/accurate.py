@@ -83,10 +83,8 @@ def _part(quantity: Quantity, problem: Problem, tasks: Tasks, results: Results) 
         return Part(values, np.abs(values).max(), rate_part(tasks.reaction).floor / unit)
     run, cycle = results.evolution, results.cycle
     state = {"steady": results.steady, "evolve": run and run.final, "cycle": cycle and cycle.average}.get(task)
-    if state:
-        observable = problem.observables[
-            quantity.heading if quantity.heading in problem.observables else quantity.heading.removesuffix(" in time")
-        ]
+    if state and quantity.observable is not None:
+        observable = problem.observables[quantity.observable]
         return observed_part(values, observable, state, run.diagnostics.residual if run and task == "evolve" else 0.0)
     least = 0.0
     if task == "spectrum" and results.spectrum and not quantity.heading.startswith("gap"):

@@ -17,6 +17,7 @@ from liouv.app.model.source import Source
 from liouv.app.output.resultfile import load, package_versions
 from liouv.app.run import FORMATS, run_model, say
 from liouv.app.warm_up import compile_kernels
+from liouv.app.wording import SPELLED, for_model_files
 from liouv.backend.dissection import estimate_fill
 from liouv.backend.petsc import session
 from liouv.generator.generator import Generator
@@ -213,14 +214,17 @@ def _complain(message: str, error: BaseException) -> None:
 def main(argv: list[str] | None = None) -> int:
     """The exit status: 0, 1 for a failed solve or check, 2 for bad input, 130 after Ctrl-C."""
     arguments = _parser().parse_args(argv)
-    if hasattr(sys.stdout, "reconfigure"):
-        sys.stdout.reconfigure(errors="backslashreplace")
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors=SPELLED)
     try:
         with warnings.catch_warnings():
-            warnings.showwarning = lambda message, *_, **__: print(f"warning: {message}", file=sys.stderr)
+            warnings.showwarning = lambda message, *_, **__: print(
+                f"warning: {for_model_files(message)}", file=sys.stderr
+            )
             return int(arguments.action(arguments))
     except (LiouvError, OSError, MemoryError) as error:
-        _complain(f"error: {error or 'out of memory'}", error)
+        _complain(f"error: {for_model_files(error) or 'out of memory'}", error)
         return 2 if isinstance(error, InputError) else 1
     except KeyboardInterrupt as error:
         _complain("interrupted" + "; --resume continues from what was saved" * (arguments.action is _run), error)

@@ -18,6 +18,8 @@ class Quantity(NamedTuple):
     heading: str
     task: str
     history: Callable[[Results], np.ndarray]
+    # Its name in the file, if it is an observable.
+    observable: str | None = None
 
     def value(self, results: Results) -> complex:
         return self.history(results)[-1]
@@ -76,10 +78,15 @@ def quantities_of(problem: Problem, tasks: Tasks) -> dict[str, Quantity]:
         read = functools.partial(_level, number, with_unit("energy", units, "energy"))
         found[f"level_{number}"] = Quantity(with_unit(f"level_{number}", units, "energy"), "levels", read)
     task = next((name for name in ("steady", "cycle", "evolve") if name in asked), None)
+    taken = {quantity.heading for name, quantity in found.items() if not name.startswith(("rate_", "imag_"))}
+    taken |= {with_unit("error", units, "rate")} if "rate" in asked else set()
+    taken |= {"correlation", "power_spectrum", "absorption"} & asked
     for name in problem.observables if task else ():
         if name in found and not name.startswith(("rate_", "imag_")):
             raise InputError(f"observables.{name} has the name of another result; rename it")
-        found[name] = Quantity(name, task or "", functools.partial(_observable, task or "", name))
+        is_ours = name in taken or name.startswith("error of ") or name.endswith(" in time")
+        heading = f"{name} (observable)" if is_ours else name
+        found[name] = Quantity(heading, task or "", functools.partial(_observable, task or "", name), name)
     return found
 
 
@@ -91,7 +98,7 @@ def followed_by_accuracy(problem: Problem, tasks: Tasks, known: dict[str, Quanti
     followed = [q for q in known.values() if q.task != "rate" or q is known["forward"]]
     if "evolve" in tasks.asked:
         followed += [
-            Quantity(f"{name} in time", "evolve", functools.partial(_observable, "evolve", name))
+            Quantity(f"{name} in time", "evolve", functools.partial(_observable, "evolve", name), name)
             for name in problem.observables
             if known[name].task != "evolve"
         ]

@@ -13,6 +13,7 @@ from liouv.app.output.resultfile import FILE_NAME, load, save
 from liouv.app.output.results import Results, all_tables
 from liouv.app.scales import describe_scales
 from liouv.app.studies import Study
+from liouv.app.wording import for_model_files
 from liouv.backend.selection import wait_for_all_ranks
 from liouv.support import progress
 from liouv.support.errors import InputError, LiouvError
@@ -55,7 +56,7 @@ def run_model(model: Path, folder: Path, backend: str, overwrite: bool, resume: 
         noted += [message for message in results.warnings if message not in noted]
         results.warnings = noted
         if launched_rank() == 0:
-            _prepare_folder(folder, overwrite, resume, set(source.tables), model.parent)
+            _prepare_folder(folder, overwrite, resume, [model, *map(source.path_of, source.tables)])
         if not was_complete:
             # The other ranks must not look for a checkpoint until rank 0 has cleared the folder.
             wait_for_all_ranks(backend)
@@ -90,9 +91,10 @@ def _earlier_results(folder: Path, present: Results) -> Results | None:
     return earlier
 
 
-def _prepare_folder(folder: Path, overwrite: bool, resume: bool, inputs: set[str], home: Path) -> None:
+def _prepare_folder(folder: Path, overwrite: bool, resume: bool, inputs: list[Path]) -> None:
     existing = [folder / name for name in _OUTPUTS if (folder / name).exists()]
-    for path in {path.resolve() for path in existing} & {(home / name).resolve() for name in inputs}:
+    drafts = [draft for name in _OUTPUTS if (draft := folder / f"{name}.partial").exists()]
+    for path in (path for path in existing + drafts if any(map(path.samefile, inputs))):
         raise InputError(f"{path} is read by the model, and a result has the same name; choose another --out")
     resumable = {folder / FILE_NAME, folder / CHECKPOINT_NAME} & set(existing)
     if existing and not overwrite and not (resume and resumable):
@@ -116,8 +118,8 @@ def _noting_warnings(noted: list[str]) -> Iterator[None]:
     show = warnings.showwarning
 
     def note(message: Warning | str, *place: object) -> None:
-        if str(message) not in noted:
-            noted.append(str(message))
+        if (text := for_model_files(message)) not in noted:
+            noted.append(text)
             show(message, *place)  # type: ignore[arg-type]
 
     with warnings.catch_warnings():

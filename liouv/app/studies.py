@@ -23,6 +23,9 @@ from liouv.support import checks
 from liouv.support.errors import InputError, holding_warnings
 from liouv.support.progress import task
 
+# The results are written anew after each point, so a longer sweep would spend its time on that.
+_MOST_POINTS = 10_000
+
 
 class Study:
     """Reads and checks the whole model. `run` fills `results` as it goes, so that a failure loses nothing."""
@@ -126,9 +129,11 @@ class Study:
             if not parameters:
                 raise InputError("define it under [parameters], and use its name in quotes where the number goes")
             name = section.choice("parameter", parameters)
-            if name in self._quantities:
+            if name in self._quantities or (name == "error" and "rate" in top and not self._source.units.names):
                 raise InputError("a result has the same name; rename one of them")
         values = section.bare_numbers("values", self._kind_of(name))
+        if len(values) > _MOST_POINTS:
+            raise InputError(f"sweep.values has {len(values):,} points, but a sweep takes at most {_MOST_POINTS:,}")
         for value in values:
             Problem(self._source, {name: value}, self._first)
         return name, values
@@ -161,7 +166,8 @@ class Study:
                 row = dict(
                     [*list(row.items())[:4], (heading, results.tables["rate"][heading][0]), *list(row.items())[4:]]
                 )
-            chosen = {name: value} | {key: column[0] for key, column in results.tables.get("settings", {}).items()}
+            settings = {key: column[0] for key, column in results.tables.get("settings", {}).items()}
+            chosen = {name: value} | {f"{key} (chosen)" if key == name else key: n for key, n in settings.items()}
             for table, entries in (("sweep", row | errors), *([("settings", chosen)] if len(chosen) > 1 else [])):
                 # A sweep that an earlier release began may lack a column.
                 done = len(tables.get(table, {}).get(name, ()))

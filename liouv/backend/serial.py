@@ -130,7 +130,9 @@ class ScipyBackend(Backend):
                 ode.slope, 0, values, duration, ode.max_step, first_step=min(step, duration), **tolerances
             )
             while solver.status == "running":
-                message = solver.step()
+                # Where nothing moves, SciPy's estimate of the error is 0/0, and it only shortens the step.
+                with np.errstate(invalid="ignore", divide="ignore", under="ignore"):
+                    message = solver.step()
                 if solver.status == "failed":
                     raise ConvergenceError(f"the integration failed ({message}); give breakpoints or raise tol")
                 step = max(solver.h_abs, step if solver.status == "finished" else 0)

@@ -77,7 +77,11 @@ class FittedBath(Bath):
     def spectral_density(self, frequencies: ArrayLike) -> np.ndarray:
         """J(ω) for ω > 0."""
         omega = np.asarray(frequencies, dtype=float)
-        return (self._source(omega) - self._source(-omega)) / 2 if self._is_environment else self._source(omega)
+        if not self._is_environment:
+            return self._source(omega)
+        # Far below kT, the difference of the two directions is only round-off.
+        down = self._source(omega)
+        return down * -np.expm1(-self.beta * omega) / 2 if self.beta else (down - self._source(-omega)) / 2
 
     def exact_spectrum(self, frequencies: np.ndarray, hbar: float) -> np.ndarray:
         if self._is_environment:

@@ -7,6 +7,7 @@ import numpy as np
 import scipy
 from numpy.typing import ArrayLike
 
+from liouv.bath.quadrature import power_spectrum_of
 from liouv.support import checks
 from liouv.support.errors import InputError
 from liouv.support.optional import Environment
@@ -71,6 +72,11 @@ def environment_spectrum(environment: Environment) -> Density:
     return _Spectrum(environment, getattr(environment, "wMax", None) or np.inf)
 
 
+def has_own_density(environment: object) -> bool:
+    """Whether J(ω) is what it was made from, and not a difference of two values of S(ω)."""
+    return hasattr(environment, "spectral_density") and not type(environment).__name__.endswith(("fromPS", "fromCF"))
+
+
 @dataclass(frozen=True)
 class _Spectrum:
     environment: Environment
@@ -79,12 +85,18 @@ class _Spectrum:
     def __call__(self, frequencies: np.ndarray) -> np.ndarray:
         inside = np.abs(frequencies) <= self.end
         try:
-            return (
-                np.maximum(np.real(self.environment.power_spectrum(np.where(inside, frequencies, self.end))), 0)
-                * inside
-            )
+            return np.maximum(self._unbounded(np.where(inside, frequencies, self.end)), 0) * inside
         except ValueError as error:
             raise InputError(f"the QuTiP environment has no power spectrum: {error}") from None
+
+    def _unbounded(self, frequencies: np.ndarray) -> np.ndarray:
+        environment, temperature = self.environment, getattr(self.environment, "T", None)
+        if temperature is None or not has_own_density(environment):
+            with np.errstate(all="ignore"):
+                return np.real(environment.power_spectrum(frequencies))
+        density = environment.spectral_density  # type: ignore[attr-defined]
+        # QuTiP's own Bose factor has no digits left far below kT.
+        return power_spectrum_of(density, frequencies, 1 / temperature if temperature else np.inf, 1.0)
 
 
 def _transformed_correlation(environment: Environment, end: float | None) -> Table:

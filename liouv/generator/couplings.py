@@ -4,6 +4,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Generic, TypeAlias, TypeVar
 
+import numpy as np
+
 from liouv.bath.analytic import OhmicBath
 from liouv.bath.base import Bath
 from liouv.bath.fitted import as_bath
@@ -44,6 +46,14 @@ def _periodic_operators(space: Space) -> tuple[Operator, ...]:
     return tuple(embedded(V, space, place) for place, grid in meshes(space).items() for V in periodic_coupling(grid))
 
 
+def _own_coupling(exponents: Sequence[object]) -> object:
+    """QuTiP's older baths hold it in each exponent."""
+    first, *others = (getattr(exponent, "Q", None) for exponent in exponents)
+    if first is not None and any(Q is None or not np.array_equal(Q.full(), first.full()) for Q in others):
+        raise InputError("a QuTiP Bath has exponents with different couplings Q; pass a list, with one bath for each Q")
+    return first
+
+
 def read_couplings(baths: object, space: Space, kind: type[B], wanted: str) -> list[Coupling[B]]:
     """From a bath, a pair (bath, V), or a list of either."""
     entries = baths if isinstance(baths, list | tuple) and not _is_coupled_bath(baths) else [baths]
@@ -53,8 +63,7 @@ def read_couplings(baths: object, space: Space, kind: type[B], wanted: str) -> l
     for entry in entries:
         given, V = entry if isinstance(entry, tuple | list) and _is_coupled_bath(entry) else (entry, None)
         if not _is_coupled_bath(entry) and getattr(given, "exponents", None):
-            # QuTiP's older baths hold their own coupling.
-            V = getattr(given.exponents[0], "Q", None)
+            V = _own_coupling(given.exponents)
         bath = as_bath(given)
         if not isinstance(bath, kind):
             raise InputError(f"bath must be {wanted}, but is a {type(given).__name__}")

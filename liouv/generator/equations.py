@@ -36,7 +36,7 @@ def lindblad(
     Args:
         H: the Hamiltonian: an operator, a list [H0, (H1, f), …] or a QobjEvo. A bare array or Qobj is a system of
             levels with ħ = 1.
-        jumps: the operators c of Lindblad's terms cρc† − ½{c†c, ρ}.
+        jumps: the operators c of Lindblad's terms cρc† − ½{c†c, ρ}. Each may depend on time, as H may.
         loss: the rate Γ of a term −½{Γ, ρ}, which lowers the trace.
         leads: Leads, which add particles and take them away.
         levels: how many of the lowest eigenstates of H to keep, or a few more so that no near-degenerate group is
@@ -78,7 +78,7 @@ def qfpe(
         H: the Hamiltonian: an operator, a list [H0, (H1, f), …] or a QobjEvo. A bare array or Qobj is a system of
             levels with ħ = 1.
         bath: an OhmicBath, which gets the periodic coupling on each mesh; a pair (bath, V); or a list of either.
-        jumps: the operators c of Lindblad's terms cρc† − ½{c†c, ρ}.
+        jumps: the operators c of Lindblad's terms cρc† − ½{c†c, ρ}. Each may depend on time, as H may.
         loss: the rate Γ of a term −½{Γ, ρ}, which lowers the trace.
         leads: Leads, which add particles and take them away.
         levels: how many of the lowest eigenstates of H to keep, or a few more so that no near-degenerate group is
@@ -127,7 +127,7 @@ def qhfpe(
             levels with ħ = 1.
         bath: a DrudeBath, which gets the periodic coupling on each mesh; a pair (bath, V); or a list of either.
         depth: the tier Σn at which it is closed. At 0 it is `qfpe`.
-        jumps: the operators c of Lindblad's terms cρc† − ½{c†c, ρ}.
+        jumps: the operators c of Lindblad's terms cρc† − ½{c†c, ρ}. Each may depend on time, as H may.
         loss: the rate Γ of a term −½{Γ, ρ}, which lowers the trace.
         leads: Leads, which add particles and take them away.
         levels: how many of the lowest eigenstates of H to keep, or a few more so that no near-degenerate group is
@@ -183,7 +183,7 @@ def heom(
         auxiliaries: cuts it to this many, those that matter most.
         counter_term: whether to add λV² to H, which undoes a bath's shift of the potential: one flag, or one for
             each bath.
-        jumps: the operators c of Lindblad's terms cρc† − ½{c†c, ρ}.
+        jumps: the operators c of Lindblad's terms cρc† − ½{c†c, ρ}. Each may depend on time, as H may.
         loss: the rate Γ of a term −½{Γ, ρ}, which lowers the trace.
         leads: Leads, which add particles and take them away.
         accuracy: the relative error wanted of each result. The solvers then choose every setting that is left out,

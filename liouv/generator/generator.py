@@ -228,7 +228,7 @@ def _adjoint_of(action: Callable[[], Superoperator]) -> Superoperator:
 def require_constant(L: Generator, purpose: str) -> Generator:
     if checks.instance("L", L, Generator).is_driven:
         raise InputError(
-            f"L must not depend on time for {purpose}, but H has a driven part; use evolve, or "
+            f"L must not depend on time for {purpose}, but H or a jump has a driven part; use evolve, or "
             "periodic_state for the cycle average of a periodic drive"
         )
     return L

@@ -2,6 +2,7 @@
 
 import dataclasses
 import functools
+import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Generic, NamedTuple
@@ -11,15 +12,16 @@ import numpy as np
 from liouv.generator.couplings import B, Coupling, read_couplings
 from liouv.generator.leads import Lead, as_rate
 from liouv.space.base import Space
-from liouv.space.driven import DrivenOperator, as_hamiltonian
+from liouv.space.coefficients import Drive, ProductOfDrives
+from liouv.space.driven import DrivenOperator, Hamiltonian, as_driven, as_hamiltonian
 from liouv.space.kept import eigensystem, lowest_levels, restricted
 from liouv.space.levels import KeptLevels
 from liouv.space.operator import Operator, OperatorLike, as_operator
 from liouv.space.profiles import Coordinate, coordinates
 from liouv.support import checks
-from liouv.support.optional import Qobj
+from liouv.support.optional import Qobj, QobjEvo
 
-Jumps = OperatorLike | Sequence[OperatorLike] | None
+Jumps = OperatorLike | QobjEvo | Sequence[Hamiltonian] | None
 Leads = Lead | Sequence[Lead] | None
 # Of a larger space, this many of the lowest levels stand for all when a bath is judged.
 _LEVELS_JUDGED, _MOST_JUDGED_WHOLE = 40, 400
@@ -32,6 +34,15 @@ class Inflow(NamedTuple):
     source: np.ndarray
 
 
+class JumpTerm(NamedTuple):
+    """AρB† − ½{B†A, ρ}, times `weight`, plus its adjoint; all times the factor of a `channel` of the drives."""
+
+    channel: int
+    weight: complex
+    first: Operator
+    second: Operator
+
+
 @dataclass(frozen=True, eq=False)
 class Model(Generic[B]):
     """All is on `frame`. If that is a few kept levels, `whole` is the model as it was given."""
@@ -42,6 +53,13 @@ class Model(Generic[B]):
     loss: Operator | None
     leads: list[Lead]
     whole: "Model[B] | None" = None
+    # What the jumps that depend on time are made of.
+    jump_terms: tuple[JumpTerm, ...] = ()
+
+    @property
+    def all_jumps(self) -> list[Operator]:
+        """With the parts of those that depend on time."""
+        return self.jumps + [term.first for term in self.jump_terms if term.first is term.second]
 
     @property
     def frame(self) -> Space:
@@ -62,6 +80,11 @@ class Model(Generic[B]):
     @functools.cached_property
     def low_levels(self) -> tuple[np.ndarray, np.ndarray]:
         return eigensystem(self.resting, None if self.frame.size <= _MOST_JUDGED_WHOLE else _LEVELS_JUDGED)
+
+    @functools.cached_property
+    def own_levels(self) -> tuple[np.ndarray, np.ndarray]:
+        """All of them."""
+        return self.low_levels if self.frame.size <= _MOST_JUDGED_WHOLE else eigensystem(self.resting)
 
     @functools.cached_property
     def inflows(self) -> list[Inflow]:
@@ -101,20 +124,19 @@ class Model(Generic[B]):
             dataclasses.replace(c, operators=tuple(restricted(V, frame) for V in c.operators)) for c in self.couplings
         ]
         jumps, loss = [restricted(jump, frame) for jump in self.jumps], self.loss and restricted(self.loss, frame)
-        return Model(self.hamiltonian.restricted(frame), couplings, jumps, loss, self.leads, self)
+        kept = functools.cache(lambda A: restricted(A, frame))
+        terms = tuple(term._replace(first=kept(term.first), second=kept(term.second)) for term in self.jump_terms)
+        return Model(self.hamiltonian.restricted(frame), couplings, jumps, loss, self.leads, self, terms)
 
 
 def read_model(
     H: object, baths: object, kind: type[B], wanted: str, jumps: Jumps, loss: OperatorLike | None, leads: Leads
 ) -> Model[B]:
     """An empty `wanted` stands for an equation without baths."""
-    hamiltonian = as_hamiltonian(H)
-    space = hamiltonian.space
+    given = as_driven("H", H)
+    space = given.space
     couplings = read_couplings(baths, space, kind, wanted) if wanted else []
-    is_single = isinstance(jumps, Operator | Qobj) or getattr(jumps, "ndim", 0) == 2
-    listed = [] if jumps is None else [jumps] if is_single else jumps
-    if not isinstance(listed, Sequence | np.ndarray) or isinstance(listed, str):
-        checks.reject("jumps", "a list of operators", jumps)
+    constant, terms, drives = _read_jumps(jumps, space, len(given.parts))
     reservoirs = [
         checks.instance("each lead", lead, Lead)
         for lead in (leads if isinstance(leads, Sequence) else [leads] if leads else [])
@@ -122,11 +144,27 @@ def read_model(
     for lead in reservoirs:
         as_operator("a lead", lead.Gamma.elements if lead.is_bare else lead.Gamma, space)
     sink = None if loss is None else as_rate("loss", loss, space)
-    operators = [as_operator(f"jump {number}", jump, space) for number, jump in enumerate(listed)]
+    hamiltonian = as_hamiltonian(given, drives)
     return Model(
-        hamiltonian,
-        couplings,
-        [jump for jump in operators if jump.bound],
-        sink if sink and sink.bound else None,
-        reservoirs,
+        hamiltonian, couplings, constant, sink if sink and sink.bound else None, reservoirs, None, tuple(terms)
     )
+
+
+def _read_jumps(jumps: Jumps, space: Space, channel: int) -> tuple[list[Operator], list[JumpTerm], list[Drive]]:
+    """The constant ones; and for each c = Σ f·A, a term and a real drive for each product of two parts."""
+    is_single = isinstance(jumps, Operator | Qobj | QobjEvo) or getattr(jumps, "ndim", 0) == 2
+    listed = [] if jumps is None else [jumps] if is_single else jumps
+    if not isinstance(listed, Sequence | np.ndarray) or isinstance(listed, str):
+        checks.reject("jumps", "a list of operators", jumps)
+    constant, terms, drives = [], [], list[Drive]()
+    for number, value in enumerate(listed):
+        jump = as_driven(f"jump {number}", value, space)
+        if not jump.drives:
+            constant += [part for part in jump.parts if part.bound]
+            continue
+        parts = [(A, f) for A, f in zip(jump.parts, [None, *jump.drives], strict=True) if A.bound]
+        for (A, f), (other, g) in itertools.combinations_with_replacement(parts, 2):
+            for weight in (0.5,) if A is other and f is g else (1, 1j):
+                terms.append(JumpTerm(channel + len(drives), weight, A, other))
+                drives.append(ProductOfDrives(f, g, np.conj(weight) / abs(weight)))
+    return constant, terms, drives

@@ -13,7 +13,7 @@ from liouv.bath.expansion import Expansion
 from liouv.generator.generator import BathModes, Generator, Mode
 from liouv.generator.goal import Goal
 from liouv.generator.hierarchy import ChosenHierarchy, Hierarchy
-from liouv.generator.model import Model
+from liouv.generator.model import JumpTerm, Model
 from liouv.generator.sizing import sized_hierarchy
 from liouv.generator.terms import Term
 from liouv.generator.validity import own_frequencies
@@ -58,9 +58,16 @@ def _jumps_and_sinks(model: AnyModel) -> list[Superoperator]:
     return jumps + [anticommutator(rate) * -0.5 for rate in model.sinks]
 
 
+def _jump_between(term: JumpTerm) -> Superoperator:
+    _, weight, A, B = term
+    across = Superoperator(A.space, [(weight, A, B.dag()), (np.conj(weight), B, A.dag())])
+    return across - anticommutator(weight * B.dag() @ A + np.conj(weight) * A.dag() @ B) * 0.5
+
+
 def _free_motion(model: AnyModel, hamiltonian: DrivenOperator, hierarchy: Hierarchy) -> list[Term]:
     terms = [Term(hierarchy.identity(), _phi(H), channel) for channel, H in enumerate(hamiltonian.parts)]
-    return terms + [Term(hierarchy.identity(), action) for action in _jumps_and_sinks(model)]
+    terms += [Term(hierarchy.identity(), action) for action in _jumps_and_sinks(model)]
+    return terms + [Term(hierarchy.identity(), _jump_between(term), term.channel) for term in model.jump_terms]
 
 
 def _ohmic_limit(model: Model[OhmicBath | DrudeBath]) -> Superoperator:

@@ -11,6 +11,7 @@ from liouv.generator.generator import Generator, require_constant
 from liouv.kernel.system import System
 from liouv.methods.eigen.observed import Signal, slow_signal
 from liouv.methods.inverse.resolvent import SINGULAR_SHIFT, Approach, Resolvent, prefers_direct, with_fallback
+from liouv.methods.symmetry.conserved import conservation_law
 from liouv.solve.chosen import as_in_trial, reached_array
 from liouv.solve.rate import SOLVES
 from liouv.soundness.rates import checked_decay_rate
@@ -18,7 +19,7 @@ from liouv.soundness.state import check_state
 from liouv.space.operator import identity
 from liouv.space.state import StateLike, as_state
 from liouv.support import checks, progress
-from liouv.support.errors import InputError
+from liouv.support.errors import DegenerateError, InputError
 
 # The leading mode has at least this share of the largest amplitude.
 _LEAST_SHARE = 1e-4
@@ -46,6 +47,7 @@ def escape_rate(
 
     Raises:
         InputError: if the equation has no loss, or has leads or a drive.
+        DegenerateError: if part of the start never escapes.
         ConvergenceError: if round-off hides the rate.
         UnstableError: if a growing mode has made the state unphysical.
 
@@ -78,6 +80,8 @@ def escape_rate(
             signal = with_fallback(system, method, functools.partial(solve, float(shift)), SOLVES)
             if signal.rate.real > shift / 10:
                 break
+        if signal.rate.real <= shift / 10 and (reason := conservation_law(L)):
+            raise DegenerateError(f"part of the start never escapes, because {reason}; use evolve")
         if survey:
             left = survey.left(system, identity(L.frame), abs(signal.rate))
             survey.note(system, signal.vector, left, abs(float(system.trace(signal.vector))))

@@ -109,7 +109,9 @@ def periodic_state(
         0.36
     """
     period, tol = checks.positive("period", period), checks.tolerance("tol", tol)
-    measured = Observables(observables, checks.instance("L", L, Generator).frame)
+    named = Observables(observables, checks.instance("L", L, Generator).space).operators
+    observables = {name: A.repeating(period) for name, A in named.items()}  # type: ignore[misc]
+    measured = Observables(observables, L.frame)
     ask(L, Needs())
     if L.goal:
         solve = functools.partial(
@@ -123,6 +125,7 @@ def periodic_state(
         )
         return _reached_cycle(L, solve, observables or {})
     tol = loosened(L, tol, SHARE_OF_A_SOLVER / 10)
+    L = dataclasses.replace(L, hamiltonian=L.hamiltonian.repeating(period))
     stepping = Stepping("auto", max(_SHARE_OF_STEPPING * tol, 1e-15), period, max_step, breakpoints)
     _require_period(L, period)
     require_unique_steady_state(L, "use evolve from the state that you start in")
@@ -130,7 +133,9 @@ def periodic_state(
         system = System(L, engine)
         system.require_vectors(_VECTORS, "the search for the cycle")
         vector, residual = _fixed_point(system, stepping, tol)
-        start = finished_state(system, vector, residual, f"Krylov on the period map, on {engine.name}", "the cycle")
+        start = finished_state(
+            system, vector, residual, f"Krylov on the period map, on {engine.name}", "the cycle", period
+        )
         average, values = _averages(system, stepping, vector, measured)
     assert start.diagnostics
     return Cycle(

@@ -57,7 +57,7 @@ def _half_transform(
     start = declare(L, state, Needs(dipoles=[operator]))
     if L.goal:
         return reached_array(L, lambda trial: _half_transform(trial, start, A, omegas, commutator, tol, backend))
-    if (reason := conservation_law(L)) and has_sharp_lines(L, restricted(operator, L.frame)):
+    if (reason := conservation_law(L)) and L.keeps_trace and has_sharp_lines(L, restricted(operator, L.frame)):
         raise DegenerateError(f"the lines are infinitely sharp, because {reason}; use correlation instead")
     given, share = correlated_state(L, start, backend), loosened(L, 0, _RESIDUAL_IN_A_TRIAL)
     dipole = acting_operator(L, "A", A, given)

@@ -84,7 +84,7 @@ def steady_state(
             L, functools.partial(steady_state, backend=backend, initial=start, method=method, tol=tol)
         )
     tol = loosened(L, tol, _RESIDUAL_IN_A_TRIAL)
-    if start is None or not L.keeps_trace:
+    if start is None or (L.model.loss and not L.model.leads):
         require_unique_steady_state(L, _CHOOSE_ONE)
     with progress.task("steady state"), open_backend(backend) as engine:
         by_tiers = not prefers_direct(L, method)
@@ -161,12 +161,14 @@ def residual_of(system: System, vector: np.ndarray) -> float:
     return system.backend.norm(change) / (system.backend.norm(vector) or 1.0)
 
 
-def finished_state(system: System, vector: np.ndarray, residual: float, method: str, what: str) -> State:
+def finished_state(
+    system: System, vector: np.ndarray, residual: float, method: str, what: str, period: float = 0.0
+) -> State:
     """The state as the solver left it, with its diagnostics and its warnings."""
     L, root = system.L, system.member(system.rows(vector))
     state, trace_error = system.state(system.rows(vector), root), abs(root.trace() - 1) if L.keeps_trace else 0.0
     state.diagnostics = Diagnostics(residual, trace_error, method, system.products, np.inf, [root])
-    check_state(system, what, system.rows(vector), root)
+    check_state(system, what, system.rows(vector), root, period=period)
     return state
 
 
@@ -175,10 +177,16 @@ def _time_average(initial: State, system: System, tol: float, approach: Approach
     resolvent = Resolvent(system, _PROJECTING_SHIFT * system.scale, approach)
     # An error in the factors would count as a change of the conserved quantities, so it is refined away.
     inverse = functools.partial(resolvent.solve, tol=4 * EPS) if resolvent.direct else None
-    vector = resolvent.refine(system.vector(initial, "initial"), 0.0, 0.0, tol, inverse)
+    rhs = -system.inflow if system.L.model.leads else 0.0
+    vector = system.vector(initial, "initial")
+    # The tolerance is relative to the vector, which with leads may start empty.
+    vector = (
+        vector if system.backend.norm(vector) or not system.L.model.leads else resolvent.solve(-system.inflow, 4 * EPS)
+    )
+    vector = resolvent.refine(vector, rhs, 0.0, tol, inverse)
     # A mode too slow to show in the residual moves on when that is tightened.
     try:
-        closer = resolvent.refine(vector, 0.0, 0.0, max(_TIGHTER * tol, 4 * EPS), inverse)
+        closer = resolvent.refine(vector, rhs, 0.0, max(_TIGHTER * tol, 4 * EPS), inverse)
     except ConvergenceError:
         return vector, resolvent.name
     if (moved := system.backend.norm(closer - vector) / system.backend.norm(closer)) > max(

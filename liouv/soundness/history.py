@@ -3,7 +3,7 @@
 import numpy as np
 
 from liouv.kernel.system import System
-from liouv.soundness import positivity, truncation
+from liouv.soundness import leaks, positivity, truncation
 from liouv.space.grid import Grid
 from liouv.space.state import State
 
@@ -23,6 +23,8 @@ class History:
         self._system, self.start = system, start
         # The trace error, minus the smallest eigenvalue, and the weights at the edges in p, in x and in energy.
         self.worst = np.array([0, -np.inf, 0, 0, 0])
+        # With kept levels: the most that each has held, and the start and the span of the time that was watched.
+        self.populations, self.times = np.zeros(system.L.levels or 0), (np.nan, 0.0)
         self._outputs, self._checked_at, self._trace = 0, -np.inf, np.inf
 
     @property
@@ -40,9 +42,15 @@ class History:
     def watch_step(self, time: float, rows: np.ndarray) -> None:
         system = self._system
         positivity.require_bounded_purity(system, time, rows)
-        if system.L.levels and system.L.is_driven:
+        if system.L.levels and (system.L.is_driven or system.L.model.jumps):
             # A pulse can lift a state to the highest levels and be over between two outputs.
-            self.worst[4] = max(self.worst[4], truncation.top_population(system.member(rows)))
+            self.worst[4] = max(self.worst[4], truncation.top_population(state := system.member(rows)))
+            self._watch_levels(time, state)
+
+    def _watch_levels(self, time: float, state: State) -> None:
+        self.populations = np.maximum(self.populations, leaks.level_populations(self._system.L, state))
+        first = time if np.isnan(self.times[0]) else self.times[0]
+        self.times = first, time - first
 
     def watch_output(self, time: float, state: State, is_last: bool) -> None:
         L, smallest = self._system.L, self._smallest(state, is_last)
@@ -55,6 +63,8 @@ class History:
             edges = truncation.edge_weights(L, state, time)
         self.worst = np.maximum(self.worst, [self._drift(state.trace()), -smallest, *edges])
         self._outputs += 1
+        if L.levels:
+            self._watch_levels(time, state)
 
     def _smallest(self, state: State, is_last: bool) -> float:
         """The smallest eigenvalue when it is due, and otherwise the smallest probability, which bounds it."""

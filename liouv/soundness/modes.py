@@ -33,7 +33,7 @@ def warn_of_idle_modes(L: Generator, eigenvalues: np.ndarray, weights: np.ndarra
 def warn_of_doubtful_rates(L: Generator, slowest: float, noise: float) -> None:
     if slowest < -_CLEAR * noise:
         warn(f"a mode grows at the rate {shown(-slowest, 'rate', 6)}, which is not physical; {remedy(L)}")
-    elif slowest < _CLEAR * noise and (reason := conservation_law(L)):
+    elif slowest < _CLEAR * noise and L.keeps_trace and (reason := conservation_law(L)):
         warn(f"there is more than one steady state, because {reason}")
     elif slowest < _BLURRED * noise:
         warn(

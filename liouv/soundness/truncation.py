@@ -51,6 +51,10 @@ def edge_weights(L: Generator, state: State, time: float = 0.0) -> np.ndarray:
     return weights * min(abs(state.trace()), 1)
 
 
+def is_at_the_top(weights: np.ndarray) -> bool:
+    return bool(weights[2] > _EDGE)
+
+
 def _other_box(grids: list[Grid], axis: str) -> str:
     """A box can give more of its area to the axis whose edge was reached."""
     box = next((grid for grid in grids if grid.kind == "box"), None)
@@ -70,7 +74,7 @@ def warn_if_at_edge(L: Generator, what: str, weights: np.ndarray) -> None:
                 f"{what} reaches the edge of the mesh in {axis}, with {weight:.2g} of its peak probability: "
                 f"N = {sizes} is too small; raise N{_other_box(grids, axis)}"
             )
-    if weights[2] > _EDGE:
+    if is_at_the_top(weights):
         warn(
             f"{what} reaches the highest of the {L.levels} levels kept, with the population {weights[2]:.2g}; "
             "raise levels"

@@ -1,7 +1,9 @@
 """The ways to write a drive's function of time, each turned into a plain function."""
 
 import cmath
+import functools
 import inspect
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -9,9 +11,12 @@ import numpy as np
 import scipy
 
 from liouv.support import checks
-from liouv.support.errors import InputError
+from liouv.support.errors import InputError, warn
 
 Drive = Callable[[float], complex]
+# Of a period: two times that are one. And of a drive's peak: a jump that shows a wrong period, unless it is a sawtooth.
+_SAME_TIME, _LARGEST_JUMP = 1e-7, 0.01
+_COMPOSED = ("SumCoefficient", "MulCoefficient", "ConjCoefficient", "NormCoefficient")
 
 
 def value_of(drive: Drive, time: float) -> complex:
@@ -51,7 +56,7 @@ class Samples:
         values = checks.array("a drive's samples, one for each time,", values, times.shape)
         if len(times) < 2:
             checks.reject("a drive's samples", "at least two", values)
-        self._first, self._last, self.spacing = times[0], times[-1], float(np.diff(times).min())
+        self.times, self._first, self._last = times, times[0], times[-1]
         self._spline = scipy.interpolate.CubicSpline(self._scaled(times), values)
 
     def _scaled(self, time: np.ndarray | float) -> np.ndarray | float:
@@ -64,6 +69,81 @@ class Samples:
                 "extend them, with zeros if the drive is off"
             )
         return complex(self._spline(self._scaled(time)))
+
+
+@dataclass(frozen=True)
+class _Tabulated:
+    """A QuTiP coefficient that interpolates between these times."""
+
+    function: Drive
+    times: np.ndarray
+
+    def __call__(self, time: float) -> complex:
+        return self.function(time)
+
+
+@dataclass(frozen=True)
+class ProductOfDrives:
+    """Re(phase·f·g*), with 1 for a drive that is None: a factor of a jump that depends on time."""
+
+    first: Drive | None
+    second: Drive | None
+    phase: complex
+
+    def __call__(self, time: float) -> float:
+        f, g = (value_of(drive, time) if drive else 1.0 for drive in (self.first, self.second))
+        return float((self.phase * f * np.conj(g)).real)
+
+
+@dataclass(frozen=True)
+class _Repeated:
+    """Samples of one period, over and over."""
+
+    function: Drive
+    times: np.ndarray
+    period: float
+
+    def __call__(self, time: float) -> complex:
+        return self.function(self.times[0] + (time - self.times[0]) % self.period)
+
+
+def sample_spacing(drive: Drive | None) -> float:
+    """The shortest, or infinity for a drive that is not made of samples."""
+    if isinstance(drive, ProductOfDrives):
+        return min(sample_spacing(drive.first), sample_spacing(drive.second))
+    return float(np.diff(drive.times).min()) if isinstance(drive, Samples | _Tabulated | _Repeated) else math.inf
+
+
+def repeated(drive: Drive, period: float) -> Drive:
+    """If it is made of samples that cover one period, or all but its last step, and not two."""
+    if isinstance(drive, ProductOfDrives):
+        first, second = (part and repeated(part, period) for part in (drive.first, drive.second))
+        return ProductOfDrives(first, second, drive.phase)
+    if not isinstance(drive, Samples | _Tabulated):
+        return drive
+    times, slack = drive.times, _SAME_TIME * period
+    if times[0] <= slack and times[-1] >= 2 * period - slack:
+        return drive
+    if np.ptp(times) + np.diff(times).max() < period - slack:
+        raise InputError(f"the samples of a drive must cover the period {period:g}, but span only {np.ptp(times):g}")
+    inside = times[times < times[0] + period - slack]
+    values = np.array([value_of(drive, time) for time in inside])
+    ends = np.array([values[0], value_of(drive, min(times[0] + period, times[-1]))])
+    if np.ptp(times) >= period - slack and abs(ends[1] - ends[0]) > _LARGEST_JUMP * np.abs(values).max():
+        warn(f"the samples of a drive end at {ends[1]:.3g} and begin at {ends[0]:.3g}, so it jumps; check the period")
+    if np.ptp(times) < period - slack:
+        drive = Samples(np.append(inside, times[0] + period), np.append(values, values[0]))
+    return _Repeated(drive, times, period)
+
+
+def _sample_times(coefficient: object) -> np.ndarray:
+    """Of a QuTiP coefficient and of those that it is made of. It shows them only as the recipe for a copy of itself."""
+    if type(coefficient).__name__ == "InterCoefficient":
+        return np.asarray(coefficient.__reduce__()[1][0])
+    if isinstance(coefficient, tuple):
+        return functools.reduce(np.union1d, map(_sample_times, coefficient), np.zeros(0))
+    is_qutips = type(coefficient).__module__.startswith("qutip.") and type(coefficient).__name__ in _COMPOSED
+    return _sample_times(coefficient.__reduce__()[1:]) if is_qutips else np.zeros(0)
 
 
 @dataclass(frozen=True)
@@ -90,6 +170,8 @@ def as_drive(name: str, value: object) -> Drive:
         checks.reject(
             f"a driven part of {name}", "a pair (operator, function of t) or (operator, (times, values))", value
         )
+    if len(times := _sample_times(value)) > 1:
+        return _Tabulated(value, times)
     try:
         parameters = list(inspect.signature(value).parameters.values())
     except (TypeError, ValueError):

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from liouv.space.base import Space
-from liouv.space.coefficients import Drive, Harmonic, Samples, as_drive, value_of
+from liouv.space.coefficients import Drive, Harmonic, as_drive, repeated, sample_spacing, value_of
 from liouv.space.kept import restricted
 from liouv.space.operator import Operator, OperatorLike, as_operator, require_hermitian
 from liouv.support.errors import InputError
@@ -55,10 +55,14 @@ class DrivenOperator:
     @property
     def finest_spacing(self) -> float:
         """Of the samples of any drive."""
-        return min((drive.spacing for drive in self.drives if isinstance(drive, Samples)), default=math.inf)
+        return min(map(sample_spacing, self.drives), default=math.inf)
 
     def restricted(self, frame: Space) -> "DrivenOperator":
         return dataclasses.replace(self, parts=[restricted(part, frame) for part in self.parts])
+
+    def repeating(self, period: float) -> "DrivenOperator":
+        """With samples of one period continued for ever."""
+        return dataclasses.replace(self, drives=[repeated(drive, period) for drive in self.drives])
 
     def plus(self, constant: Operator) -> "DrivenOperator":
         return dataclasses.replace(self, parts=[self.parts[0] + constant, *self.parts[1:]])
@@ -89,8 +93,11 @@ class _HermitianSum(DrivenOperator):
         return np.append(values.real, -values.imag[self.skewed])
 
 
-def as_hamiltonian(H: object) -> DrivenOperator:
+def as_hamiltonian(H: object, others: Sequence[Drive] = ()) -> DrivenOperator:
+    """The `others` are real drives of something else. They follow those of H, each with a part that is 0."""
     given = as_driven("H", H)
+    own = len(given.drives)
+    given = DrivenOperator(given.parts + [0 * given.parts[0]] * len(others), [*given.drives, *others])
     require_hermitian("H", given.parts[0])
     if not given.drives:
         return given
@@ -102,7 +109,7 @@ def as_hamiltonian(H: object) -> DrivenOperator:
     overlaps = np.array([[a.conj().multiply(b).sum().real for a in matrices] for b in matrices])
     # No drive can cancel a part that is not a combination of the others.
     for number in skewed:
-        if len(given.drives) == 1 and np.linalg.matrix_rank(overlaps[1:, 1:], 1e-12 * overlaps[1:, 1:].max()) > 1:
+        if own == 1 and np.linalg.matrix_rank(overlaps[1:, 1:], 1e-12 * overlaps[1:, 1:].max()) > 1:
             require_hermitian("H", given.parts[number])
     return _HermitianSum(parts, given.drives, np.array(skewed, dtype=int), overlaps)
 
@@ -119,6 +126,10 @@ def _is_object(value: object) -> bool:
 
 def _pairs(name: str, value: object) -> Iterator[tuple[object, Drive | None]]:
     if isinstance(value, QobjEvo):
+        if getattr(value, "_feedback_functions", None) or getattr(value, "_solver_only_feedback", None):
+            raise InputError(
+                f"{name} is a QobjEvo with feedback, which makes the equation nonlinear; liouv cannot follow that"
+            )
         parts = value.to_list()
         if any(isinstance(part, list) and not _is_matrix(part[0]) for part in parts):
             raise InputError(f"{name} is a QobjEvo of a function that returns operators; write it as [H0, [H1, f], …]")
@@ -147,6 +158,8 @@ def _holds_operator(value: object) -> bool:
 
 def as_driven(name: str, value: object, space: Space | None = None) -> DrivenOperator:
     """From an operator, a list [A0, (A1, f), …] or a QobjEvo. Without a space, the first Operator gives it."""
+    if isinstance(value, DrivenOperator):
+        return value
     pairs = list(_pairs(name, value))
     known = (part.space for part, _ in pairs if isinstance(part, Operator))
     space = space or next(known, None) or as_operator(name, pairs[0][0]).space

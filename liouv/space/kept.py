@@ -104,7 +104,7 @@ def energy_levels(H: OperatorLike, count: int | None = None) -> np.ndarray:
 
 def whole_groups(H: Operator, count: int) -> tuple[np.ndarray, np.ndarray, int]:
     """At least `count` levels, ending with a whole group of near-degenerate ones; and where that group starts."""
-    asked = count
+    asked = count = min(count, H.space.size)
     while True:
         asked += _LOOK_AHEAD + count // 5
         energies, vectors = eigensystem(H, asked)

@@ -80,7 +80,7 @@ class Product(Space):
         return len(self.factors) == len(other.factors) and all(ours.matches(theirs) for ours, theirs in pairs)
 
     def __repr__(self) -> str:
-        return " ⊗ ".join(map(repr, self.factors))
+        return " x ".join(map(repr, self.factors))
 
 
 def product_of(spaces: Sequence[Space]) -> Space:
@@ -104,7 +104,11 @@ def implied_space(name: str, value: object, size: int) -> Space:
 def qobj_dims(name: str, value: object) -> list[int] | None:
     if getattr(value, "issuper", False):
         raise InputError(f"{name} must be an operator or a state, but is a superoperator; pass H and jumps apart")
-    return [int(count) for count in value.dims[0]] if hasattr(value, "dims") else None
+    if not hasattr(value, "dims"):
+        return None
+    dims, rows = [int(count) for count in value.dims[0]], value.shape[0]  # type: ignore[attr-defined]
+    # With a limit on the excitations, the space is no product of its factors.
+    return dims if math.prod(dims) == rows else [rows]
 
 
 def require_fitting_dims(name: str, value: object, space: Space) -> None:

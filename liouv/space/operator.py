@@ -118,10 +118,16 @@ class Operator(ABC):
     def __rsub__(self, other: complex) -> "Operator":
         return -self + other
 
-    def __mul__(self, other: "Operator | complex") -> "Operator":
-        return self @ other if isinstance(other, Operator) else self.__rmul__(other)
+    def __mul__(self, other: "Operator | Qobj | complex") -> "Operator":
+        return self @ other if isinstance(other, Operator | Qobj) else self.__rmul__(other)
 
-    def __rmul__(self, other: complex) -> "Operator":
+    def __rmatmul__(self, other: Qobj) -> "Operator":
+        partner = self._partner(other)
+        return partner._times(self) if partner else NotImplemented
+
+    def __rmul__(self, other: Qobj | complex) -> "Operator":
+        if isinstance(other, Qobj):
+            return self.__rmatmul__(other)
         if not isinstance(other, numbers.Number):
             return NotImplemented
         return self._scaled(complex(checks.array("the factor", other)))

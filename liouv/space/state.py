@@ -78,7 +78,8 @@ class State:
     @classmethod
     def from_wavefunction(cls, grid: Space, psi: MatrixLike) -> "State":
         """From amplitudes (an array or a ket; on a mesh, at `grid.x`), which are normalised here."""
-        values = checks.array("psi", psi, (_space(grid).size,))
+        require_fitting_dims("psi", psi, _space(grid))
+        values = checks.array("psi", psi, (grid.size,))
         if not values.any():
             raise InputError("psi must not be zero everywhere")
         values /= np.abs(values).max()
@@ -87,7 +88,8 @@ class State:
     @classmethod
     def from_density_matrix(cls, grid: Space, rho: MatrixLike) -> "State":
         """From a Hermitian, positive array or Qobj of trace 1; on a mesh, in the position basis."""
-        return checked_state("rho", grid, checks.array("rho", rho, (_space(grid).size,) * 2))
+        require_fitting_dims("rho", rho, _space(grid))
+        return checked_state("rho", grid, checks.array("rho", rho, (grid.size,) * 2))
 
     @classmethod
     def from_wigner(cls, grid: Grid, w: ArrayLike) -> "State":

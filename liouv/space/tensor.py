@@ -13,6 +13,10 @@ from liouv.space.operator import MatrixOperator, Operator, OperatorLike, as_oper
 from liouv.space.state import Factored, State, StateLike, as_state, state_of
 from liouv.support import checks
 from liouv.support.errors import InputError
+from liouv.support.memory import require_memory
+
+# A complex value with its indices, and the copy that a Kronecker product makes.
+_BYTES_AN_ENTRY = 64
 
 
 def _is_state(value: object) -> bool:
@@ -61,6 +65,8 @@ def tensor(*factors: OperatorLike | StateLike) -> Operator | State:
     factored = [s.data for s in states if isinstance(s.data, Factored)]
     if len(factored) == len(states):
         vectors, cores = [part.vectors for part in factored], [part.core for part in factored]
+        rank = math.prod(map(len, cores))
+        require_memory(_BYTES_AN_ENTRY * (space.size + rank) * rank, f"a state on {space}", "lower N")
         return State(space, Factored(functools.reduce(np.kron, vectors), functools.reduce(np.kron, cores)))
     require_matrices(space, 4)
     return state_of(space, functools.reduce(np.kron, [state.density_matrix() for state in states]))
@@ -69,6 +75,10 @@ def tensor(*factors: OperatorLike | StateLike) -> Operator | State:
 def kronecker(operators: list[Operator]) -> Operator:
     if len(operators) == 1:
         return operators[0]
+    entries = math.prod(max(part.elements.nnz, part.space.size) for part in operators)
+    require_memory(
+        _BYTES_AN_ENTRY * entries, f"an operator on {product_of([part.space for part in operators])}", "lower N"
+    )
     elements = functools.reduce(lambda a, b: sparse.kron(a, b, "csr"), [part.elements for part in operators])
     elements.eliminate_zeros()
     return MatrixOperator(product_of([part.space for part in operators]), sparse.csr_array(elements))

@@ -19,8 +19,12 @@ class _ForgivingCache(FunctionCache):
     """A full disk, or a file that another process left half written, costs only a compilation."""
 
     def load_overload(self, signature: object, context: object) -> object:
-        with contextlib.suppress(Exception):
+        try:
             return super().load_overload(signature, context)
+        except Exception:
+            # A damaged index would otherwise refuse the new code too, and every later run would compile.
+            with contextlib.suppress(Exception):
+                self.flush()
         return None
 
     def save_overload(self, signature: object, result: object) -> None:

@@ -32,6 +32,12 @@ def control_group_limit(root: Path = Path("/sys/fs/cgroup"), own: Path = Path("/
     return min((float(limit) for limit in limits if limit.isdigit()), default=float("inf"))
 
 
+def _own_limit(name: str) -> float:
+    """What ulimit has set. Not every system has such limits."""
+    limit = psutil.Process().rlimit(getattr(psutil, name))[0] if hasattr(psutil, name) else -1
+    return float(limit) if limit >= 0 else float("inf")
+
+
 def available_bytes() -> float:
     """The memory that this rank may still take."""
     setting = os.environ.get("LIOUV_MEMORY_GB")
@@ -41,8 +47,9 @@ def available_bytes() -> float:
         except ValueError:
             raise InputError(f"LIOUV_MEMORY_GB must be a number, but is {setting!r}") from None
     ranks = ranks_on_this_node()
-    used = psutil.Process().memory_info().rss
-    return min(psutil.virtual_memory().available / ranks, control_group_limit() / ranks - used)
+    used = psutil.Process().memory_info()
+    shared = min(psutil.virtual_memory().available / ranks, control_group_limit() / ranks - used.rss)
+    return max(min(shared, _own_limit("RLIMIT_AS") - used.vms, _own_limit("RLIMIT_DATA") - getattr(used, "data", 0)), 0)
 
 
 def format_bytes(count: float) -> str:

@@ -7,7 +7,7 @@ import numpy as np
 import outside
 import pytest
 import qutip
-from models import LOWER, SIGMA_X, SIGMA_Z, UPPER, assert_close, cold_spin, double_well, quiet, told, transfer, twisted
+from models import LOWER, SIGMA_X, SIGMA_Z, UPPER, assert_close, cold_spin, double_well, quiet, transfer, twisted
 from scipy.integrate import simpson
 
 import liouv as lv
@@ -118,8 +118,9 @@ def test_the_time_limit_holds_within_a_solve(monkeypatch):
     # Each look at the clock takes ten milliseconds, whatever the machine.
     ticks = iter(range(10**9))
     monkeypatch.setattr("liouv.support.deadline.clock", lambda: next(ticks) / 100)
-    with told("max_seconds = 3 has passed"):
+    with pytest.warns(lv.LiouvWarning) as caught:
         k = lv.rate(transfer(0.6, 0.2, accuracy=1e-7, max_seconds=3), UPPER)
+    assert "max_seconds = 3 has passed" in str(caught[-1].message)
     assert next(ticks) < 310 and k.error > 1e-7 * k.forward > 0
 
 

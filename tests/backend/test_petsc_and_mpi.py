@@ -21,6 +21,7 @@ petsc, mpirun = pytest.mark.petsc, pytest.mark.mpirun
         ("tier_sweep", 3),
         ("physics", 2),
         ("accuracy", 2),
+        ("random_models", 2),
         ("other_spaces", 3),
         ("slabs_of_parts", 4),
         ("windows", 2),

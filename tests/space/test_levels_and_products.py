@@ -108,7 +108,7 @@ def test_jumps_on_a_mesh_hierarchy(equation):
     ],
 )
 def test_unlike_spaces_are_both_named(mistake):
-    with pytest.raises(lv.InputError, match=r"(?=.*Levels\(2.* ⊗ Grid.ring)(?=.*(on|,) Grid.ring)"):
+    with pytest.raises(lv.InputError, match=r"(?=.*Levels\(2.* x Grid.ring)(?=.*(on|,) Grid.ring)"):
         mistake(pendulum(2))
 
 

@@ -152,7 +152,7 @@ def crosscheck(
     ).max(axis=0)
     fastest = np.maximum(factors, L.hamiltonian.resting_factors()) @ list(map(_frequency_range, L.hamiltonian.parts))
     fastest = (
-        max(fastest, *(jump.bound**2 for jump in L.model.jumps), *(sink.bound for sink in L.model.sinks), 0)
+        max(fastest, *(jump.bound**2 for jump in L.model.all_jumps), *(sink.bound for sink in L.model.sinks), 0)
         or -L.decay_rates.min()
         or 1.0
     )

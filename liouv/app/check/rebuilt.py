@@ -56,6 +56,12 @@ class Rebuilt:
             first = self._heom()
             one = sparse.identity(first.shape[0] // L.frame.size**2)
             self.matrices = [first, *(sparse.kron(one, -1j * self._bracket(H), "csr") for H in self._parts[1:])]
+        for channel, weight, *parts in model.jump_terms:
+            A, B = (self.qobj(part, np.sqrt(rate * self.sizes[channel])) for part in parts)
+            both = weight * self._qutip.lindblad_dissipator(A, B) + np.conj(weight) * self._qutip.lindblad_dissipator(
+                B, A
+            )
+            self.matrices[channel] = sparse.kron(sparse.identity(L.auxiliaries), _csr(both), "csr")
 
     def projected(self, matrix: np.ndarray | sparse.csr_array) -> np.ndarray | sparse.csr_array:
         frame = self._L.frame

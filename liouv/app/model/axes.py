@@ -64,7 +64,7 @@ class Axis:
             return None
         with particle.blaming():
             particle.one_of("force", "impulse")
-            impulse = particle.drive("impulse") if "impulse" in particle else None
+            impulse = particle.drive("impulse", "momentum") if "impulse" in particle else None
             return ring_force(
                 self.grid, particle.number("force", "force", None), impulse=impulse, mass=self.mass, order=self.order
             )

@@ -1,6 +1,7 @@
 """Two columns of numbers, from a table as people and spreadsheets save it."""
 
 import csv
+import math
 import re
 import unicodedata
 from collections import Counter
@@ -32,7 +33,37 @@ def _numeric_columns(fields: list[str]) -> tuple[int, ...]:
     return tuple(column for column, field in enumerate(fields, 1) if _NUMBER.fullmatch(field))
 
 
-def _data_rows(text: str, name: str) -> tuple[list[Row], tuple[int, ...], str]:
+def _is_lined_up(rows: list[Row]) -> bool:
+    """Where every row has as many numbers, but in other places, the further tabs only align them."""
+    patterns = {pattern for _, fields in rows if len(pattern := _numeric_columns(fields)) >= 2}
+    return len(patterns) > 1 and len(set(map(len, patterns))) == 1
+
+
+def _is_numbered_heading(rows: list[Row]) -> bool:
+    """pandas heads unnamed columns 0, 1, …. Such a line is data only if its first column goes on from it."""
+    if len(rows) < 4 or list(filter(None, rows[0][1])) != [str(n) for n in range(sum(map(bool, rows[0][1])))]:
+        return False
+    if not rows[0][1][0]:
+        return True
+    try:
+        second, third = (float(fields[0].replace(",", ".")) for _, fields in rows[1:3])
+    except ValueError:
+        return False
+    is_whole = all(field.lstrip("+-").isdigit() for _, fields in rows[1:] for field in fields)
+    return not (math.isclose(second, third - second, rel_tol=0.01) or (is_whole and 0 < second < third))
+
+
+def _grouped_among_whole(rows: list[Row]) -> list[tuple[int, str]]:
+    """Numbers such as 1.133 in a column whose others are whole and reach into the hundreds."""
+    for place in range(2):
+        column = [(number, fields[place]) for number, fields in rows]
+        whole = [abs(int(field)) for _, field in column if field.lstrip("+-").isdigit()]
+        if 100 <= max(whole, default=0) < 1000 and (others := [entry for entry in column if "." in entry[1]]):
+            return others
+    return []
+
+
+def _data_rows(text: str, name: str, wanted: list[int] | None) -> tuple[list[Row], tuple[int, ...], str]:
     """The rows below the headings, their columns of numbers, and the delimiter."""
     plain = unicodedata.normalize("NFKC", text).replace("−", "-")
     cleaned = (_COMMENT.sub("", line[:_LONGEST_LINE]).rstrip() for line in plain.split("\n"))
@@ -53,6 +84,9 @@ def _data_rows(text: str, name: str) -> tuple[list[Row], tuple[int, ...], str]:
     ]
     delimiter = max(firm or ";\t| ,", key=merit)
     rows = [(number, _split(line, delimiter)) for number, line in lines]
+    if delimiter == "\t" and _is_lined_up(rows):
+        rows = [(number, list(filter(None, fields))) for number, fields in rows]
+    rows = rows[_is_numbered_heading(rows) :]
     patterns = [_numeric_columns(fields) for _, fields in rows]
     usual = Counter(pattern for pattern in patterns if len(pattern) >= 2).most_common(1)
     if not usual:
@@ -62,7 +96,9 @@ def _data_rows(text: str, name: str) -> tuple[list[Row], tuple[int, ...], str]:
     while first and set(patterns[first - 1]) & set(columns) and len(rows[first - 1][1]) <= 2 * len(rows[first][1]):
         first -= 1
     for (number, fields), pattern in zip(rows[first:], patterns[first:], strict=True):
-        if pattern != columns:
+        # A column that is not read may have gaps or words, as long as the others have not moved.
+        is_whole = wanted and set(wanted) <= set(pattern) and len(fields) <= max(len(rows[first][1]), max(columns))
+        if pattern != columns and not (is_whole and (delimiter != " " or len(fields) >= max(columns))):
             raise InputError(
                 f"{name}, line {number}: expected plain numbers as in the other rows, but found "
                 f"{delimiter.join(fields)[:80]!r}; mend it (no thousands separators), or start the line with #"
@@ -80,7 +116,7 @@ def _require_clear_decimals(rows: list[Row], delimiter: str, name: str, decimal:
         number, field = marked[","][0]
         raise InputError(f"{name}, line {number}: {field!r} has a comma but other numbers have a point; use one mark")
     else:
-        doubtful = marked[","] or (marked["."] if delimiter == ";" else [])
+        doubtful = marked[","] or (marked["."] if delimiter == ";" else _grouped_among_whole(rows))
         if doubtful and all(_GROUPED.fullmatch(field) for _, field in doubtful):
             number, field = doubtful[0]
             raise InputError(
@@ -91,7 +127,7 @@ def _require_clear_decimals(rows: list[Row], delimiter: str, name: str, decimal:
 
 def read_columns(text: str, name: str, columns: list[int] | None = None, decimal: str | None = None) -> np.ndarray:
     """[x, y] with x increasing. `columns` counts from 1, and is needed if there are more than two."""
-    rows, numeric, delimiter = _data_rows(text, name)
+    rows, numeric, delimiter = _data_rows(text, name, columns)
     if (len(numeric) != 2 and columns is None) or not set(columns or ()) <= set(numeric):
         raise InputError(
             f"{name} has numbers in the columns {list(numeric)}; choose two with columns = [1, 2] beside the file's "

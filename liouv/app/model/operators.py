@@ -8,6 +8,7 @@ from scipy import sparse
 
 from liouv.app.model import formula, scans
 from liouv.app.model.axes import Axis
+from liouv.app.model.dimensions import AMPLITUDE
 from liouv.app.model.section import Section
 from liouv.app.model.source import Source
 from liouv.app.model.units import has_unit
@@ -17,10 +18,13 @@ from liouv.space.levels import Levels, product_of
 from liouv.space.operator import MatrixOperator, Operator, identity
 from liouv.space.tensor import adiabatic_projectors, embedded
 from liouv.support.errors import InputError
+from liouv.support.memory import require_memory
 
 _HIGHEST_POWER = 16
 # H and the velocities, which are built only if they are named.
 Named = Mapping[str, Callable[[], Parts]]
+# A few sparse operators, which even the smallest model on a space needs.
+_BYTES_A_STATE = 400
 
 
 class Operators:
@@ -29,6 +33,7 @@ class Operators:
     def __init__(self, source: Source, levels: Levels | None, axes: list[Axis]) -> None:
         self._source, self.levels, self._axes = source, levels, axes
         self.space = product_of([*([levels] if levels else []), *(axis.grid for axis in axes)])
+        require_memory(_BYTES_A_STATE * self.space.size, f"a model on {self.space}", "lower N")
 
     def on_axis(self, axis: Axis, operator: Operator) -> Operator:
         return embedded(operator, self.space, self._axes.index(axis) + bool(self.levels))
@@ -56,7 +61,9 @@ class Operators:
             if not self._axes:
                 raise InputError("a table needs a [grid]")
             axis = axis or self._axes[0]
-            points, values = self._source.columns(section, key, ("length", kind), ("repeat",))
+            points, values = self._source.columns(
+                section, key, ("length", None if kind == AMPLITUDE else kind), ("repeat",)
+            )
             repeat = section.table(key, None).integer("repeat", 1, 1, 1000)
             # A scan in hartree can lie a million wave numbers below zero, which would cost the solvers their digits.
             values = values - values.min() if kind == "energy" and "units" in value else values
@@ -94,6 +101,7 @@ class Operators:
             return identity(self.space) * (constants.value(value, kind) * factor)
         if isinstance(tree, ast.Name) and tree.id in constants:
             return identity(self.space) * (constants.value(value, kind) * factor)
+        tree = constants.parsed(str(value), kind, [*variables, *named])
         return identity(self.space) * self._evaluated(tree, constants, named) * factor
 
     def _evaluated(self, node: ast.AST, constants: Mapping[str, float], named: Named) -> Operator | complex:

@@ -7,6 +7,7 @@ from typing import TypedDict
 
 from liouv.app.model.axes import PARTICLE_KEYS, Axis, Settings, read_hbar
 from liouv.app.model.baths import read_bath, read_beta
+from liouv.app.model.dimensions import AMPLITUDE
 from liouv.app.model.operators import Named, Operators
 from liouv.app.model.section import REQUIRED, Section
 from liouv.app.model.source import Source
@@ -121,13 +122,13 @@ class Problem:
         if operators.levels:
             parts.append(operators.read(self._system, "H", "energy"))
         for drive in self.top.tables("drive", ("operator", "function"), []):
-            parts.append((operators.read(drive, "operator"), self._drive(drive)))
+            parts.append((operators.read(drive, "operator", AMPLITUDE), self._drive(drive)))
         return parts
 
     def _drive(self, section: Section) -> Drive:
         if isinstance(section.raw("function"), dict):
             return Samples(*self.source.columns(section, "function", ("time", None)))
-        return section.drive("function")
+        return section.drive("function", AMPLITUDE)
 
     @functools.cached_property
     def resting(self) -> Operator:

@@ -176,9 +176,9 @@ class Section:
         with self.blaming(key):
             return checks.times("it", self.numbers(key, "time"))
 
-    def function(self, key: str, variable: str) -> Callable[[formula.Numbers], np.ndarray]:
+    def function(self, key: str, variable: str, kind: str | None = None) -> Callable[[formula.Numbers], np.ndarray]:
         with self.blaming(key):
-            tree = formula.parse(str(self.raw(key)), [*self.constants, variable])
+            tree = self.constants.parsed(str(self.raw(key)), kind, [variable])
         constants = dict(self.constants)
 
         def call(value: formula.Numbers) -> np.ndarray:
@@ -187,6 +187,6 @@ class Section:
 
         return call
 
-    def drive(self, key: str) -> Callable[[float], complex]:
-        function = self.function(key, "t")
+    def drive(self, key: str, kind: str) -> Callable[[float], complex]:
+        function = self.function(key, "t", kind)
         return lambda time: function(time).item()

@@ -65,6 +65,10 @@ class Source:
                 checks.real("it", top.constants.define(formula.identifier(name), value, (parameters or {}).get(name)))
         return top
 
+    def path_of(self, table: str) -> Path:
+        """From the model's folder, as written on any system."""
+        return self.path.parent / table.replace("\\", "/")
+
     def columns(
         self, section: Section, key: str, kinds: tuple[str, str | None], more_keys: tuple[str, ...] = ()
     ) -> np.ndarray:
@@ -79,7 +83,7 @@ class Source:
         decimal = spec.choice("decimal", (".", ",")) if "decimal" in spec else None
         with spec.blaming():
             if name not in self.tables:
-                self.tables[name] = read_text(self.path.parent / name.replace("\\", "/"), LARGEST_TABLE)
+                self.tables[name] = read_text(self.path_of(name), LARGEST_TABLE)
             with blaming_encoding(self.tables[name], name):
                 table = read_columns(self.tables[name], name, columns, decimal)
         with spec.blaming("units"):

@@ -22,6 +22,9 @@ _MARKS = (
 _ZEROS_OF_UTF_32 = 0.65
 # Each mended line costs one more reading of the file.
 _MOST_MENDED = 1000
+# No model nests its tables deeper, and TOML's reader takes a time that grows as the square of this.
+_DEEPEST_KEY = 20
+_DEEP_KEY = re.compile(r"""(?:\.[ \t]*+(?:[\w-]++|"[^"]*+"|'[^']*+')[ \t]*+){%d}""" % (_DEEPEST_KEY + 1))  # noqa: UP031
 
 
 def read_text(path: Path, largest: int) -> str:
@@ -65,6 +68,9 @@ def blaming_encoding(text: str, name: str) -> Iterator[None]:
 
 def parse_toml(text: str, name: str) -> dict[str, object]:
     lines = text.replace("\xa0", " ").split("\n")
+    for number, line in enumerate(lines, 1):
+        if line.count(".") > _DEEPEST_KEY and _DEEP_KEY.search(line):
+            raise InputError(f"{name}, line {number}: a key has more than {_DEEPEST_KEY} dots")
     for _ in range(_MOST_MENDED):
         try:
             data = tomllib.loads("\n".join(lines))

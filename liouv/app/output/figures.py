@@ -139,8 +139,8 @@ def _curves(results: Results, columns: Columns) -> Figure:
 def _sweep(results: Results, table: dict[str, np.ndarray]) -> Figure:
     (label, axis), *columns = table.items()
     errors = {name.removeprefix("error of "): values for name, values in columns if name.startswith("error of ")}
-    if "forward" in map(_bare, table):
-        errors["forward"] = next(values for name, values in columns if _bare(name) == "error")
+    if [_bare(name) for name, _ in columns[:4]] == ["forward", "backward", "population", "error"]:
+        errors["forward"] = columns[3][1]
         # Of a reaction, the forward rate is the figure. The rest is in the table.
         columns = columns[:1]
     curves = [(name, values) for name, values in columns if not name.startswith("error of ")]

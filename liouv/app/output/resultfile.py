@@ -8,6 +8,7 @@ import json
 import os
 import platform
 import sys
+from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -135,8 +136,11 @@ def _write(file: Group, results: Results) -> None:
     notes = {key: getattr(results, key) for key in _NOTES + _LATER_NOTES}
     file["notes"] = json.dumps(notes | {"versions": results.versions or package_versions()})
     _write_space(file, results.grid)
-    for key, table in results.tables.items():
-        _write_table(file.create_group(f"tables/{key}"), table)
+    for number, (key, table) in enumerate(results.tables.items()):
+        # HDF5 reads some names as paths, so only a plain word is used as it is.
+        group = file.create_group(f"tables/{key if key.isidentifier() else number}")
+        group.attrs["name"] = json.dumps(key)
+        _write_table(group, table)
     if run := results.evolution:
         group = _group(file, "evolution", run.diagnostics)
         group["times"], group["final"] = run.times, _shape(run.final)
@@ -199,6 +203,8 @@ def _write_table(group: Group, table: Table) -> None:
     """Columns are numbered, because a user's name may hold a slash."""
     group["names"] = json.dumps(list(table))
     for number, column in enumerate(table.values()):
+        if np.asarray(column).dtype.kind not in "biufc":
+            checks.reject("each column of a table", "an array of numbers", column)
         group[str(number)] = column
 
 
@@ -224,7 +230,7 @@ def load(path: str | os.PathLike[str]) -> Results:
         space, notes = _read_space(file), json.loads(file["notes"][()])
         results = Results(space, **{key: notes[key] for key in (*_NOTES, *(notes.keys() & set(_LATER_NOTES)))})
         shapes = _shape_name(space)
-        results.tables = {name: _read_table(group) for name, group in file.get("tables", {}).items()}
+        results.tables = dict(_read_tables(file["tables"])) if "tables" in file else {}
 
         def state(shape: np.ndarray, diagnostics: Diagnostics | None = None) -> State:
             square = np.reshape(shape, (space.size, space.size))
@@ -269,3 +275,12 @@ def _diagnostics(group: Group) -> Diagnostics:
 
 def _read_table(group: Group) -> Table:
     return {name: group[str(number)][()] for number, name in enumerate(json.loads(group["names"][()]))}
+
+
+def _read_tables(parent: Group, prefix: str = "") -> Iterator[tuple[str, Table]]:
+    """Without the attribute, a name is the group's path, in which a slash has made a group within a group."""
+    for name, group in parent.items():
+        if hasattr(group, "items"):
+            if "names" in group and not hasattr(group["names"], "items"):
+                yield json.loads(group.attrs["name"]) if "name" in group.attrs else prefix + name, _read_table(group)
+            yield from _read_tables(group, f"{prefix}{name}/")

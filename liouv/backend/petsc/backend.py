@@ -111,11 +111,12 @@ class PetscBackend(Backend):
             ksp.setTolerances(rtol=0, atol=target, max_it=budget)
             ksp.setComputeSingularValues(True)
             ksp.setMonitor(objects.guarded(monitor))
+            owner = "gmres" if self._PETSc.Sys.getVersion() < (3, 26) else "orthogonalization"
             defaults = {
                 "ksp_type": "gmres",
                 "pc_type": "none",
                 "ksp_gmres_restart": restart,
-                "ksp_gmres_cgs_refinement_type": "refine_ifneeded",
+                f"ksp_{owner}_cgs_refinement_type": "refine_ifneeded",
             }
             with objects.options(ksp, defaults, {}), objects.running("the Krylov solve"):
                 ksp.solve(objects.vector(rhs), objects.vector(solution))

@@ -10,6 +10,7 @@ from liouv.bath.analytic import OhmicBath
 from liouv.bath.base import Bath
 from liouv.generator.couplings import Coupling
 from liouv.generator.generator import Generator
+from liouv.methods.symmetry.dark import has_dark_orbitals, has_several_traps
 from liouv.space.operator import MeshOperator, Operator
 from liouv.support.errors import DegenerateError, InputError
 
@@ -28,22 +29,25 @@ def _acting_couplings(L: Generator) -> list[Coupling[Bath | OhmicBath]]:
 
 def _noisy_operators(L: Generator) -> list[Operator]:
     """The couplings, and the Hermitian halves of the jumps."""
-    halves = [half for c in L.model.jumps for half in (c + c.dag(), 1j * (c - c.dag()))]
+    halves = [half for c in L.model.all_jumps for half in (c + c.dag(), 1j * (c - c.dag()))]
     return [*(V for coupling in _acting_couplings(L) for V in coupling.operators), *halves]
 
 
 def conservation_law(L: Generator) -> str | None:
     """Why there is more than one steady state, or None: something commutes with H and every coupling."""
     couplings = _acting_couplings(L)
+    operators = [V for coupling in couplings for V in coupling.operators]
     if not L.keeps_trace:
-        return None
-    if not couplings and not L.model.jumps:
+        # On one mesh, the kinetic energy leads everywhere.
+        is_dark = not _hops_to_every_neighbour(L) and has_dark_orbitals(L, operators)
+        return "some dark states never reach a lead or an absorber" if is_dark else None
+    if not couplings and not L.model.all_jumps:
         return "no bath acts on the particle (eta is 0, or the hierarchy has depth 0 and no terminator)"
     if any(coupling.periodic for coupling in couplings) and _hops_to_every_neighbour(L):
         return None
     if _is_reducible([operator.matrix() for operator in [*L.hamiltonian.parts, *_noisy_operators(L)]]):
         return "H and the couplings share a symmetry, such as parity"
-    return None
+    return "the jumps lead into more than one dark state" if has_several_traps(L, operators) else None
 
 
 def _hops_to_every_neighbour(L: Generator) -> bool:
