@@ -18,11 +18,15 @@ class Part(NamedTuple):
     value: np.ndarray | list[State]
     scale: float
     floor: float = 0.0
+    # Its numbers are a set, each of which is compared with the nearest of the other's.
+    is_unordered: bool = False
 
     def distance(self, other: "Part") -> float:
         if isinstance(self.value, list):
             return max(map(trace_distance, self.value, other.value))
         values = np.asarray(other.value)
+        if self.is_unordered:
+            return float(np.abs(self.value[:, None] - values).min(axis=1).max())
         return float(np.abs(self.value - values).max()) if self.value.shape == values.shape else self.scale
 
 

@@ -86,6 +86,8 @@ def _part(quantity: Quantity, problem: Problem, tasks: Tasks, results: Results) 
     if state and quantity.observable is not None:
         observable = problem.observables[quantity.observable]
         return observed_part(values, observable, state, run.diagnostics.residual if run and task == "evolve" else 0.0)
+    if quantity.heading == "eigenvalues":
+        return Part(values, np.abs(values.real).max(), is_unordered=True)
     least = 0.0
     if task == "spectrum" and results.spectrum and not quantity.heading.startswith("gap"):
         least = _SHARE_OF_THE_LARGEST * float(np.abs(results.spectrum.eigenvalues).max())

@@ -34,6 +34,11 @@ def _gap(results: Results) -> np.ndarray:
     return np.array([results.spectrum.gap])
 
 
+def _eigenvalues(results: Results) -> np.ndarray:
+    assert results.spectrum
+    return results.spectrum.eigenvalues
+
+
 def _mode(number: int, imaginary: bool, results: Results) -> np.ndarray:
     assert results.spectrum
     value = results.spectrum.eigenvalues[number]
@@ -103,4 +108,6 @@ def followed_by_accuracy(problem: Problem, tasks: Tasks, known: dict[str, Quanti
             if known[name].task != "evolve"
         ]
     curves = [name for name in ("correlation", "power_spectrum", "absorption") if name in tasks.asked]
+    if "gap" in known and known["gap"].task == "spectrum":
+        followed.append(Quantity("eigenvalues", "spectrum", _eigenvalues))
     return followed + [Quantity(name, name, functools.partial(_column, name, name)) for name in curves]

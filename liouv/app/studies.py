@@ -195,6 +195,10 @@ class Study:
         forward = errors.pop(with_unit("forward", results.units, "rate"), None) if "rate" in results.tables else None
         if forward is not None:
             results.tables["rate"][with_unit("error", results.units, "rate")] = np.array([forward])
+        if results.spectrum and self._accuracy is not None:
+            # The solver's own error is far below that of the settings.
+            of_modes = [errors[q.heading] for q in self._followed if q.task == "spectrum"]
+            results.spectrum.errors[results.spectrum.eigenvalues != 0] += max(of_modes)
         named = {f"error of {name}": errors[q.heading] for name, q in self._quantities.items() if q.heading in errors}
         if self._accuracy is not None and named:
             results.tables["errors"] = one_row(named)

@@ -28,6 +28,7 @@ from liouv.solve.steady import steady_state
 from liouv.space.grid import Grid
 from liouv.space.hamiltonians import potential_of
 from liouv.space.kept import eigensystem, energy_levels
+from liouv.space.operator import Operator
 from liouv.space.state import State
 from liouv.support import checks
 from liouv.support.errors import InputError
@@ -194,19 +195,39 @@ class Tasks:
         return work
 
     def spectrum(self) -> Task:
-        section, unit = self._top.table("spectrum", ("k", "target", "method", "tol")), self._units.factor("rate")
+        section, unit = self._top.table("spectrum", ("k", "target", "of", "method", "tol")), self._units.factor("rate")
         k, tol = section.integer("k", 6, 1, 10**9 if self.L.goal else self.L.shape[0]), _tol(section, 1e-10)
         method = section.choice("method", ("auto", "krylov", "dense"), "auto")
         target = section.checked("target", lambda name, z: unit * complex(checks.array(name, z, ())), None, "rate")
 
+        of = self._seen_operators(section) if "of" in section else None
+
         def work(results: Results) -> None:
-            modes = relaxation_spectrum(self.L, k, self._backend, target=target, method=method, tol=tol)
+            modes = relaxation_spectrum(self.L, k, self._backend, target=target, of=of, method=method, tol=tol)
             gap = None if modes.known_gap is None else modes.known_gap / unit
             results.spectrum = dataclasses.replace(
-                modes, eigenvalues=modes.eigenvalues / unit, residuals=modes.residuals / unit, known_gap=gap
+                modes,
+                eigenvalues=modes.eigenvalues / unit,
+                residuals=modes.residuals / unit,
+                errors=modes.errors / unit,
+                known_gap=gap,
             )
 
         return work
+
+    def _seen_operators(self, section: Section) -> list[Operator]:
+        """One operator or a list of them, which a matrix is not."""
+        if "target" in section:
+            section.one_of("of", "target")
+        value = section.raw("of")
+        is_matrix = isinstance(value, list) and all(
+            isinstance(row, list) and not any(isinstance(e, list) for e in row) for row in value
+        )
+        entries = value if isinstance(value, list) and not is_matrix else [value]
+        return [
+            self._problem.operator(Section(section.name, {"of": entry}, None, section.constants), "of")
+            for entry in entries
+        ]
 
     def cycle(self) -> Task:
         section = self._top.table("cycle", ("period", "tol", "max_step", "breakpoints"))

@@ -28,6 +28,8 @@ _HOPELESS, _MOST_REFINEMENTS = 0.01, 7
 _DIAGONAL_PIVOT = 1e-4
 # A matrix with less than this share of its entries is a hierarchy of small blocks, whose factors stay sparse.
 _THIN = 0.02
+# With more entries in a row than this, as kept levels have, SuperLU fills up too, and is ten times slower at it.
+_FULL_ROW, _LARGEST_FULL = 40, 15_000
 
 
 def dense_inverse(matrix: np.ndarray) -> LinearMap:
@@ -36,6 +38,11 @@ def dense_inverse(matrix: np.ndarray) -> LinearMap:
         warnings.simplefilter("ignore", scipy.linalg.LinAlgWarning)
         factors = scipy.linalg.lu_factor(matrix, overwrite_a=True, check_finite=False)
     return functools.partial(scipy.linalg.lu_solve, factors, check_finite=False)
+
+
+def _fills_up(matrix: sparse.csr_array) -> bool:
+    size = matrix.shape[0]
+    return size <= LARGEST_DENSE or (size <= _LARGEST_FULL and matrix.nnz > _FULL_ROW * size)
 
 
 def _refinements(matrix: sparse.csr_array, solve: LinearMap, rhs: np.ndarray) -> Iterator[np.ndarray]:
@@ -73,7 +80,7 @@ def _factorized(matrix: sparse.csr_array, starts: np.ndarray | None) -> LinearMa
 
     methods = [lambda: superlu("NATURAL", _DIAGONAL_PIVOT), lambda: superlu("COLAMD", 1.0)]
     if starts is None:
-        methods = [lambda: dense_inverse(matrix.toarray())] if matrix.shape[0] <= LARGEST_DENSE else methods[1:]
+        methods = [lambda: dense_inverse(matrix.toarray())] if _fills_up(matrix) else methods[1:]
         if matrix.nnz < _THIN * matrix.shape[0] ** 2:
             methods.insert(0, lambda: superlu("MMD_AT_PLUS_A", _DIAGONAL_PIVOT))
     elif matrix.shape[0] * np.diff(starts).max() > _FRONTS_PAY:

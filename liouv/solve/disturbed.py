@@ -12,7 +12,7 @@ from liouv.solve.chosen import as_in_trial
 from liouv.solve.steady import steady_state
 from liouv.space.kept import restricted, restricted_state
 from liouv.space.operator import Operator, OperatorLike, as_operator
-from liouv.space.state import State, StateLike, as_state
+from liouv.space.state import State, StateLike, as_state, state_of
 from liouv.space.waves import ROUND_OFF
 from liouv.superoperators.superoperator import Superoperator
 from liouv.support.errors import InputError, warn
@@ -98,3 +98,10 @@ def note_response(system: System, response: np.ndarray) -> None:
     if survey := survey_of(system.L):
         for part in (response.real, response.imag):
             survey.note(system, np.ascontiguousarray(part), scale=system.norms(np.abs(response))[0] ** 2)
+
+
+def probe_of(system: System, operator: Operator) -> np.ndarray:
+    """The complex vector whose plain product with another is tr(operator·ρ) of that one's root."""
+    matrix, frame = operator.matrix(), system.L.frame
+    real, imaginary = (system.on_root(state_of(frame, part + part.conj().T)) for part in (matrix / 2, matrix / 2j))
+    return real + 1j * imaginary

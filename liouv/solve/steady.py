@@ -44,6 +44,8 @@ _RESIDUAL_IN_A_TRIAL = 1e-4
 _LEFT_SHIFT = 0.01
 # A preconditioned residual by which the iteration has met every mode that round-off leaves it.
 _SEEN_AT_FIRST = 1e-10
+# A move with this share of itself in the trace is round-off that has grown among the steady states.
+_SHARE_IN_THE_TRACE = 1e-4
 
 
 def steady_state(
@@ -192,6 +194,8 @@ def _time_average(initial: State, system: System, tol: float, approach: Approach
     if (moved := system.backend.norm(closer - vector) / system.backend.norm(closer)) > max(
         _UNCERTAIN, _MOVE_PER_RESIDUAL * tol
     ):
+        if system.L.keeps_trace and abs(system.trace(closer - vector)) > _SHARE_IN_THE_TRACE * moved:
+            return vector, resolvent.name
         warn(f"the slowest rate is so small that the long-time state is uncertain by {moved:.1g}; lower tol")
     return closer, resolvent.name
 

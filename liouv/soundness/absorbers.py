@@ -21,7 +21,7 @@ _ENDED = 1e-4
 def _reflection(axis: Coordinate, rate: np.ndarray, potential: np.ndarray, energy: float) -> float:
     """The share of a wave that returns from an absorber. The arrays run from the edge, a hard wall, inward."""
     weakest = _ENDED * rate.max()
-    if rate[:3].max() <= weakest or rate.min() > weakest:
+    if len(rate) <= 3 or rate[:3].max() <= weakest or rate.min() > weakest:
         return 0.0
     inside = 3 + int(np.argmax(rate[3:] <= weakest))
     points, step = np.arange((inside + 1) * _SUBSTEPS + 1) / _SUBSTEPS, axis.grid.dx / _SUBSTEPS

@@ -33,10 +33,19 @@ def warn_of_idle_modes(L: Generator, eigenvalues: np.ndarray, weights: np.ndarra
 def warn_of_doubtful_rates(L: Generator, slowest: float, noise: float) -> None:
     if slowest < -_CLEAR * noise:
         warn(f"a mode grows at the rate {shown(-slowest, 'rate', 6)}, which is not physical; {remedy(L)}")
-    elif slowest < _CLEAR * noise and L.keeps_trace and (reason := conservation_law(L)):
-        warn(f"there is more than one steady state, because {reason}")
+    elif slowest < _CLEAR * noise and (reason := conservation_law(L)):
+        warn(f"{'there is more than one steady state' if L.keeps_trace else 'a mode never decays'}, because {reason}")
     elif slowest < _BLURRED * noise:
         warn(
             f"the slowest rate, {shown(slowest, 'rate', 2)}, is near round-off ({shown(noise, 'rate', 1)}), "
             "so few of its digits hold"
+        )
+
+
+def warn_of_uncertain_values(eigenvalues: np.ndarray, errors: np.ndarray, allowed: float) -> None:
+    if not errors.max() <= allowed:
+        worst = np.nan_to_num(errors, nan=np.inf).argmax()
+        warn(
+            f"the eigenvalue with the rate {shown(-eigenvalues[worst].real, 'rate', 6)} is ill-conditioned, and is "
+            f"uncertain by {shown(errors[worst], 'rate', 1)}, more than tol allows; see the errors of the modes"
         )

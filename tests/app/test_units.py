@@ -23,6 +23,10 @@ UNITS = lv.Units()
         ("5 1/ps", "rate", 5e-3),
         ("26.85 °C", "temperature", 300),
         ("300 K", "beta", 1 / 208.51044),
+        ("1 a0", "length", 0.5291772),
+        ("5 N/cm", "stiffness", 251705.83),
+        ("30 GHz", "energy", 1.0006923),
+        ("1 THz^-1", "time", 1000),
         ("1.0D0 amu", "mass", 835934.7),
     ],
 )
@@ -33,6 +37,8 @@ def test_conversions(text, kind, value):
 def test_pint_quantities_and_the_way_back():
     assert_close(UNITS(pint.Quantity(np.array([1.0, 2.0]), "kJ/mol")), [83.5935, 167.1869], 1e-4)
     assert UNITS(pint.Quantity(200, "1/cm"), "energy") == pytest.approx(200)
+    assert UNITS(pint.Quantity(1, "bohr"), "length") == pytest.approx(0.5291772)
+    assert UNITS.express(UNITS("300 K", "beta"), "K", "beta") == pytest.approx(300)
     assert UNITS.express(UNITS("3 kcal/mol"), "kJ/mol") == pytest.approx(12.552)
 
 
@@ -120,3 +126,9 @@ def test_a_table_and_a_sweep_with_units(run, tmp_path):
     found = run(BARE.replace('"V3/2*(1 - cos(3*x))"', table) + sweep).tables["sweep"]
     assert_close(found["T"], [200, 300])
     assert found["energy"][0] == pytest.approx(run(BARE, "--overwrite").evolution.expect["energy"][-1], rel=1e-4)
+
+
+@pytest.mark.parametrize("unit", ["au", "a.u.", "a", "pc", "kt", "mil", "a^0"])
+def test_units_that_no_chemist_means_are_refused(unit):
+    with pytest.raises(lv.InputError):
+        UNITS(f"1 {unit}")

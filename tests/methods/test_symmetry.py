@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from models import DRUDE, assert_close, oscillator, pendulum, rotor
+from models import DRUDE, assert_close, ket_bra, oscillator, pendulum, rotor
 
 import liouv as lv
 from liouv.methods.symmetry import sectors
@@ -52,3 +52,20 @@ def test_sectors_give_what_the_whole_gives(build, monkeypatch):
     for module in ("symmetry.sectors", "eigen.subspace"):
         monkeypatch.setattr(f"liouv.methods.{module}.turns", lambda L: 1)
     assert_close(found, results(build()), 1e-8)
+
+
+def test_an_orbital_that_no_lead_reaches():
+    star = np.array([[0, 1, 1], [1, 0, 0], [1, 0, 0.0]])
+    L = lv.lindblad(star, leads=[lv.Lead(np.diag([1, 0, 0]), 0 * star, np.inf, 1)])
+    with pytest.raises(lv.DegenerateError, match="dark"):
+        lv.steady_state(L)
+    for start, right in ((np.eye(3), [1, 1, 1]), (0 * star, [1, 0.5, 0.5])):
+        assert np.allclose(lv.steady_state(L, initial=start).populations(), right)
+    with pytest.raises(lv.DegenerateError, match="never escapes"):
+        lv.escape_rate(lv.lindblad(star, loss=np.diag([1, 0, 0])), [0, 1, 0])
+
+
+def test_two_traps_have_no_single_cycle():
+    H = [np.diag([0, 0.3, 0.6, 5]), (0.5 * (ket_bra(0, 3, 4) + ket_bra(3, 0, 4)), lambda t: np.cos(5 * t))]
+    with pytest.raises(lv.DegenerateError, match="dark"):
+        lv.periodic_state(lv.lindblad(H, [ket_bra(1, 3, 4), 0.5 * ket_bra(2, 3, 4)]), 2 * np.pi / 5)

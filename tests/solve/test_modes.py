@@ -1,7 +1,9 @@
+import warnings
+
 import dense
 import numpy as np
 import pytest
-from models import DRUDE, assert_close, oscillator, pendulum, rotor, twisted
+from models import DRUDE, assert_close, brownian, oscillator, pendulum, rotor, twisted
 from scipy import linalg, sparse
 from scipy.optimize import linear_sum_assignment
 
@@ -133,3 +135,61 @@ def test_a_search_knows_whether_it_missed_a_twin(seed, twin):
     others = linalg.null_space(found.vectors)
     assert np.abs(np.linalg.eigvals(others.T @ matrix @ others)).max() < found.bound
     assert (found.bound < 0.975) == (twin is None)
+
+
+def cubic_modes(eta, gamma):
+    return np.roots(np.polyadd(np.polymul([1, 0, 1], [1, gamma]), [eta * gamma, 0]))
+
+
+@pytest.mark.parametrize(("eta", "gamma", "levels"), [(0.05, 2.0, 12), (0.8, 0.5, 14)], ids=["predicted", "by poles"])
+def test_the_modes_that_x_sees_of_a_brownian_oscillator(eta, gamma, levels, backend):
+    L, _, x = brownian(eta, gamma, 1.5, 1, levels=levels, depth=3 if eta < 0.1 else 7)
+    count = 2 if eta < 0.1 else 3
+    modes, exact = lv.relaxation_spectrum(L, count, backend, of=[x, 2 * x]), cubic_modes(eta, gamma)
+    assert np.abs(modes.eigenvalues[:, None] - exact).min(axis=1).max() < 2e-4 and len(modes.eigenvalues) == count
+    assert ("predictions" in modes.diagnostics.method) == (eta < 0.1)
+    assert_close(modes.amplitudes[1], 4 * modes.amplitudes[0])
+    assert_close(modes.amplitudes[0] @ np.exp(4 * modes.eigenvalues), lv.correlation(L, None, x, x, [4])[0], 2e-3)
+
+
+def test_modes_of_an_operator_with_accuracy_in_a_model_file(run):
+    results = run("""
+        grid = {kind = "box", range = [-8, 8], N = 25}
+        particle = {potential = "x^2/2"}
+        equation = {kind = "heom", accuracy = 0.02}
+        bath = {kind = "drude", eta = 0.3, gamma = 2, beta = 2, coupling = "x", counter_term = true}
+        spectrum = {k = 2, of = "x"}
+    """)
+    modes, exact = results.spectrum, cubic_modes(0.3, 2)
+    assert (np.abs(modes.eigenvalues[:, None] - exact).min(axis=1) < modes.errors).all() and modes.errors.max() < 0.004
+    assert modes.amplitudes.shape == (1, 2)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_predicted_modes_against_dense_diagonalisation(seed, backend):
+    random = np.random.default_rng(seed)
+    H, V = 3 * dense.random_hermitian(random, 6), dense.random_hermitian(random, 6)
+    L = lv.heom(H, (lv.DrudeBath(0.03, 3.0, 0.6), V), 3)
+    modes, everything = lv.relaxation_spectrum(L, 4, backend), np.linalg.eigvals(L.matrix().toarray())
+    assert "predictions" in modes.diagnostics.method
+    assert_close(modes.rates, np.sort(-everything.real)[: len(modes.rates)], 1e-8)
+    assert (np.abs(modes.eigenvalues[:, None] - everything).min(axis=1) < modes.errors + 1e-12).all()
+
+
+@pytest.mark.parametrize("size", [8, 28])
+def test_the_errors_of_a_cascade_that_is_far_from_normal(size):
+    """A ladder that only decays, in a scrambled basis. Its populations have exactly the rates of its steps."""
+    rates, basis = 1 + 0.1 * np.arange(size - 1), np.linalg.qr(dense.random_matrix(np.random.default_rng(0), size))[0]
+    jumps = [np.sqrt(rate) * np.outer(basis[:, n], basis[:, n + 1].conj()) for n, rate in enumerate(rates)]
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        L = lv.lindblad(basis @ np.diag(5.0 * np.arange(size)) @ basis.conj().T, jumps)
+        modes = lv.relaxation_spectrum(L, 4, target=-1.33, method="dense")
+    assert (np.abs(modes.eigenvalues[:, None] + rates).min(axis=1) <= modes.errors).all()
+    assert any("ill-conditioned" in str(warning.message) for warning in caught) == (size > 8)
+
+
+def test_many_levels_that_only_leak():
+    H, loss = dense.random_hermitian(np.random.default_rng(1), 90), np.diag(np.arange(90) < 2) * 1.0
+    slowest = -2 * np.linalg.eigvals(H - 0.5j * loss).imag.max()
+    assert lv.escape_rate(lv.lindblad(H, loss=loss), np.eye(90) / 90) == pytest.approx(slowest)

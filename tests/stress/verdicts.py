@@ -189,7 +189,7 @@ class Question:
             return False
         if any(kind != "drude" for kind, _, _ in m.baths) or (m.baths and m.depth < 2):
             return False
-        if self.verb == "modes" and r.stationary_count() > 1:
+        if self.verb == "modes" and r.stationary_count() > (m.loss is None):
             return False
         states = [*self._evolved(), r.root(r.long_time(m.start))]
         return np.linalg.eigvals(r.L).real.max() < 1e-9 and min(np.linalg.eigvalsh(rho)[0] for rho in states) > -1e-9

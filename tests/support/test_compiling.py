@@ -23,3 +23,13 @@ def test_a_full_cache_disk(tmp_path):
 def test_after_compile_nothing_is_left_to_compile():
     assert "kept in" in run_python("-m", "liouv", "compile").stdout
     assert "data saved" not in run_python("-c", TINY, env={"NUMBA_DEBUG_CACHE": "1"}).stdout
+
+
+def test_a_damaged_cache_mends_itself(tmp_path):
+    (tmp_path / "tiny.py").write_text(
+        "from liouv.support.compiling import compiled\n@compiled\ndef twice(n):\n    return 2 * n\n"
+        "print(twice(2), len(twice.stats.cache_hits))"
+    )
+    assert run_python("tiny.py", cwd=tmp_path).stdout == "4 0\n"
+    next(tmp_path.rglob("*.nbi")).write_bytes(b"damaged")
+    assert [run_python("tiny.py", cwd=tmp_path).stdout for _ in range(2)] == ["4 0\n", "4 1\n"]

@@ -95,9 +95,10 @@ def _data_rows(text: str, name: str, wanted: list[int] | None) -> tuple[list[Row
     # A line just above the data with a number in the same place is a damaged row, not a heading.
     while first and set(patterns[first - 1]) & set(columns) and len(rows[first - 1][1]) <= 2 * len(rows[first][1]):
         first -= 1
+    widest = max(*(len(fields) for _, fields in rows[max(first - 1, 0) : first + 1]), *columns)
     for (number, fields), pattern in zip(rows[first:], patterns[first:], strict=True):
         # A column that is not read may have gaps or words, as long as the others have not moved.
-        is_whole = wanted and set(wanted) <= set(pattern) and len(fields) <= max(len(rows[first][1]), max(columns))
+        is_whole = wanted and set(wanted) <= set(pattern) and len(fields) <= widest
         if pattern != columns and not (is_whole and (delimiter != " " or len(fields) >= max(columns))):
             raise InputError(
                 f"{name}, line {number}: expected plain numbers as in the other rows, but found "

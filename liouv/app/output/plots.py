@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 from liouv.bath.base import Bath
 from liouv.bath.fitted import as_bath
 from liouv.generator.couplings import BathLike
+from liouv.methods.eigen.modes import SHOWS, Signals
 from liouv.solve.modes import Spectrum
 from liouv.solve.record import Evolution
 from liouv.space.grid import Grid, meshes
@@ -29,6 +30,8 @@ if TYPE_CHECKING:
     from matplotlib.animation import FuncAnimation
     from matplotlib.artist import Artist
     from matplotlib.axes import Axes
+# The palest shade of a weight or a population; and of the largest eigenvalue, the smallest error that gets a bar.
+_FAINTEST, _VISIBLE_ERROR = 1e-6, 3e-3
 
 
 def _axes(ax: Axes | None) -> Axes:
@@ -184,7 +187,7 @@ def plot_observables(run: Evolution, ax: Axes | None = None) -> Axes:
 
 
 def plot_eigenvalues(modes: Spectrum, ax: Axes | None = None) -> Axes:
-    """The eigenvalues λ in the complex plane, the darker the more of the steady state takes part in the mode.
+    """The eigenvalues λ in the complex plane, the darker the larger the mode's weight, or its amplitude.
 
     Args:
         modes: a Spectrum.
@@ -204,11 +207,16 @@ def plot_eigenvalues(modes: Spectrum, ax: Axes | None = None) -> Axes:
     values, ax = checks.instance("modes", modes, Spectrum).eigenvalues, _axes(ax)
     ax.axvline(0, color="0.8", linewidth=1)
     ax.plot(values.real, values.imag, "o", color="0.2", fillstyle="none")
-    if not np.isnan(modes.weights).any():
-        dots = ax.scatter(
-            values.real, values.imag, c=np.clip(modes.weights, 1e-6, 1), cmap="Blues", norm="log", vmin=1e-6, vmax=1
-        )
-        ax.figure.colorbar(dots, ax=ax, label="weight in the steady state")
+    shades, label, faintest = modes.weights, "weight in the steady state", _FAINTEST
+    if modes.amplitudes is not None:
+        shades, label, faintest = Signals.shares(modes.amplitudes), "relative amplitude", SHOWS
+    if not np.isnan(shades).any():
+        colours = np.clip(shades, faintest, 1)
+        dots = ax.scatter(values.real, values.imag, c=colours, cmap="Blues", norm="log", vmin=faintest, vmax=1)
+        ax.figure.colorbar(dots, ax=ax, label=label)
+    if (is_seen := modes.errors > _VISIBLE_ERROR * np.abs(values).max()).any():
+        bars = modes.errors[is_seen]
+        ax.errorbar(values.real[is_seen], values.imag[is_seen], bars, bars, "none", ecolor="0.4")
     ax.set(xlabel="Re λ", ylabel="Im λ")
     return ax
 

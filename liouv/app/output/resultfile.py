@@ -163,6 +163,9 @@ def _write(file: Group, results: Results) -> None:
                 "weights": modes.weights,
             }
         )
+        _write_choice(group, modes.settings, modes.errors.tolist())
+        if modes.amplitudes is not None:
+            group["amplitudes"] = modes.amplitudes
         if modes.known_gap is not None:
             group.attrs["gap"] = modes.known_gap
     if cycle := results.cycle:
@@ -254,7 +257,22 @@ def load(path: str | os.PathLike[str]) -> Results:
             values, modes, residuals = (group[name][()] for name in ("eigenvalues", shapes, "residuals"))
             weights = group["weights"][()] if "weights" in group else np.full(len(values), np.nan)
             gap = float(group.attrs["gap"]) if "gap" in group.attrs else None
-            results.spectrum = Spectrum(space, values, modes, residuals, _diagnostics(group), gap, weights)
+            (settings, errors), amplitudes = (
+                _read_choice(group),
+                group["amplitudes"][()] if "amplitudes" in group else None,
+            )
+            results.spectrum = Spectrum(
+                space,
+                values,
+                modes,
+                residuals,
+                _diagnostics(group),
+                gap,
+                weights,
+                np.array(errors),
+                amplitudes,
+                settings=settings,
+            )
         if group := file.get("cycle"):
             means = {name: column[0] for name, column in _read_table(group["expect"]).items()}
             average, start = state(group["average"]), state(group["start"], _diagnostics(group))

@@ -94,5 +94,8 @@ def all_tables(results: Results) -> dict[str, list[tuple[str, np.ndarray]]]:
             "residual": modes.residuals,
         }
         tables["eigenvalues"] = [(with_unit(name, units, "rate"), column) for name, column in columns.items()]
-        tables["eigenvalues"].append(("weight", modes.weights))
+        tables["eigenvalues"] += [("weight", modes.weights), (with_unit("error", units, "rate"), modes.errors)]
+        tables["eigenvalues"] += [
+            (f"amplitude_{n}", row) for n, row in enumerate(() if modes.amplitudes is None else modes.amplitudes, 1)
+        ]
     return tables

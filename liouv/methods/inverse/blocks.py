@@ -97,8 +97,8 @@ def own_actions(L: Generator) -> dict[Superoperator, np.ndarray]:
 class EnergyBasis(Basis):
     """The eigenstates of H. The rest of the block is cut down to its diagonal there."""
 
-    def __init__(self, L: Generator, layout: Layout, kind: type) -> None:
-        size, vectors = L.frame.size, eigensystem(L.hamiltonian.parts[0])[1]
+    def __init__(self, L: Generator, layout: Layout, kind: type, vectors: np.ndarray | None = None) -> None:
+        size, vectors = L.frame.size, eigensystem(L.hamiltonian.parts[0])[1] if vectors is None else vectors
         self._there: np.ndarray
         self._back: np.ndarray
         self._there, self._back = (

@@ -3,6 +3,7 @@
 import functools
 
 import numpy as np
+from scipy import linalg
 
 from liouv.backend.base import Backend, LinearMap
 from liouv.backend.dissection import estimate_fill, nested_dissection
@@ -16,6 +17,8 @@ from liouv.superoperators.stencil import chord_reach
 BYTES_PER_ENTRY = 16
 # On levels: entries of the factors for each unknown, squared link and level of the ordering, as measured.
 _FILL = 30
+# Up to this many levels, a general LU takes no time either.
+_FEW_LEVELS = 20
 
 
 def reach_of(terms: list[Term]) -> int:
@@ -37,6 +40,10 @@ def factorize(
     backend: Backend, terms: list[Term], layout: Layout, shift: complex, fold: Fold | None = None
 ) -> LinearMap:
     """With a `fold`, the inverse on the symmetric vectors, and zero on the rest."""
+    if not layout.storage.mesh and layout.hierarchy.size == backend.ranks == 1 and layout.storage.size > _FEW_LEVELS:
+        sandwiches = [(term.ladder.sum() * c, *sides) for term in terms for c, *sides in term.action.sandwiches]
+        if all(bool(left) != bool(right) for _, left, right in sandwiches):
+            return _sylvester(np.sum([c * left.matrix() for c, left, _ in sandwiches if left], axis=0), shift)
     matrix = chord_matrix(terms, np.ones(1), layout)
     if not layout.storage.mesh:
         return backend.factorize(matrix, shift, None)
@@ -48,3 +55,19 @@ def factorize(
     solve, gather = backend.factorize(matrix[fold.kept] @ fold.spread, shift, ordering), fold.spread.T.tocsr()
     counts = abs(gather).sum(axis=1)
     return lambda rhs: fold.spread @ solve(gather @ rhs / counts)
+
+
+def _sylvester(A: np.ndarray, shift: complex) -> LinearMap:
+    """The inverse of Aρ + ρA† − shift·ρ on the stored form, in n³ operations where an LU takes n⁶."""
+    form, vectors = linalg.schur(A, "complex")
+    shifted = form - shift * np.eye(len(A))
+
+    def solve(rhs: np.ndarray) -> np.ndarray:
+        stored = rhs.reshape(A.shape)
+        turned = vectors.conj().T @ ((1 - 1j) * stored + (1 + 1j) * stored.T) @ vectors / 2
+        answer, scale, _ = linalg.lapack.ztrsyl(shifted, form, turned, tranb="C")
+        rho = vectors @ answer @ vectors.conj().T / scale
+        stored = ((1 + 1j) * rho + (1 - 1j) * rho.T).ravel() / 2
+        return stored if isinstance(shift, complex) else stored.real.copy()
+
+    return solve

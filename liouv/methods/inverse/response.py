@@ -19,14 +19,21 @@ Readout = Callable[[np.ndarray], complex]
 _BYTES_AN_UNKNOWN = 80
 # The exact solves get this share of the tolerance, since every other frequency is made of them.
 _SHARE_OF_A_SOLVE = 0.01
+# A vector of which less is left is round-off.
+_NOTHING_NEW = 1e-13
 
 
-class _ReducedModel:
-    def __init__(self, system: System, source: np.ndarray, readout: Readout) -> None:
-        self._system, self._source, self._readout = system, source, readout
+class Projection:
+    """L on a real orthonormal `basis`, with the `readings` of each of its rows."""
+
+    def __init__(self, system: System, readout: Callable[[np.ndarray], np.ndarray | complex]) -> None:
+        self._system, self._readout = system, readout
         self.basis = self._images = np.zeros((0, system.size))
-        self._readings: list[complex] = []
-        self.add(source)
+        self._readings: list[np.ndarray | complex] = []
+
+    @property
+    def readings(self) -> np.ndarray:
+        return np.array(self._readings)
 
     def add(self, vector: np.ndarray) -> None:
         backend = self._system.backend
@@ -34,26 +41,38 @@ class _ReducedModel:
         for part in (vector.real, vector.imag):
             for _ in range(2):
                 part = part - backend.sum(self.basis @ part) @ self.basis
-            if (remaining := backend.norm(part)) > 1e-13 * size:
+            if (remaining := backend.norm(part)) > _NOTHING_NEW * size:
                 self.basis = np.vstack([self.basis, part / remaining])
                 self._images = np.vstack([self._images, self._system.apply(self.basis[-1])])
                 self._readings.append(self._readout(self.basis[-1]))
 
+    def matrix(self) -> np.ndarray:
+        return self._system.backend.sum(self.basis @ self._images.T)
+
+    def leak(self, matrix: np.ndarray) -> np.ndarray:
+        """Times any coordinates, it has the norm of what L carries out of the span from there."""
+        # Triangular factors keep the small residuals that a Gram matrix would lose to round-off.
+        triangle = np.asarray(np.linalg.qr((self._images - matrix.T @ self.basis).T, "r"))
+        return self._system.backend.gather(triangle).reshape(-1, len(self.basis))
+
+
+class _ReducedModel(Projection):
+    def __init__(self, system: System, source: np.ndarray, readout: Readout) -> None:
+        super().__init__(system, readout)
+        self._source = source
+        self.add(source)
+
     def solve(self, frequencies: np.ndarray, tol: float, least: float) -> tuple[np.ndarray, np.ndarray]:
         """The readings, and the residuals over what is allowed: tol·‖L‖·‖x‖, or else `least`."""
-        backend, count = self._system.backend, len(self.basis)
-        projected, source = backend.sum(self.basis @ self._images.T), backend.sum(self.basis @ self._source)
+        projected, source = self.matrix(), self._system.backend.sum(self.basis @ self._source)
         values, vectors = np.linalg.eig(projected)
         with np.errstate(all="ignore"):
             weights = np.linalg.lstsq(vectors, source, rcond=None)[0]
             solutions = vectors @ (weights[:, None] / (values[:, None] + 1j * frequencies))
             inside = projected @ solutions + 1j * frequencies * solutions - source[:, None]
-            # Triangular factors keep the small residuals that a Gram matrix would lose to round-off.
-            leak = np.asarray(np.linalg.qr((self._images - projected.T @ self.basis).T, "r"))
-            outside = backend.gather(leak).reshape(-1, count) @ solutions
-            residuals = np.linalg.norm(np.vstack([inside, outside]), axis=0)
+            residuals = np.linalg.norm(np.vstack([inside, self.leak(projected) @ solutions]), axis=0)
             allowed = np.maximum(tol * self._system.scale * np.linalg.norm(solutions, axis=0), least)
-            return np.array(self._readings) @ solutions, np.nan_to_num(residuals / allowed, nan=np.inf)
+            return self.readings @ solutions, np.nan_to_num(residuals / allowed, nan=np.inf)
 
 
 def frequency_response(

@@ -42,6 +42,8 @@ _GROWTH_RANGE = 10, 1e5
 _STEP_RISE, _CEILING_RISE, _CEILING_AFTER_FAILURE = 1.5, 1.01, 0.75
 # In units of 1/radius. No finite vector needs a shorter step.
 _SHORTEST_STEP = 1e-6
+# An ellipse is flat if its radius is so many times its height. Its steps are then up to that many times longer.
+_FLAT, _MOST_LENGTHENING = 1.5, 10
 
 
 def _coefficients(reach: float, flattening: float) -> np.ndarray:
@@ -66,6 +68,11 @@ class Ellipse:
     @property
     def radius(self) -> float:
         return (self.decay + self.frequency) / 2
+
+    @property
+    def longest_step(self) -> float:
+        """Along the real axis a series grows only as the root of the step, so a flat ellipse gains by long ones."""
+        return _LONGEST_STEP / min(self.radius, max(_FLAT * self.frequency, self.radius / _MOST_LENGTHENING))
 
     def series(self, duration: float) -> tuple[float, np.ndarray]:
         """The weight of F₀, and kernel steps for F_(k+1) = (L + decay)/radius·F_k − flattening·F_(k−1).
@@ -117,7 +124,7 @@ class Propagator:
         self.ellipse = fit_ellipse(system)
         self.error = 0.0
         self._current, self._next = system.kernel.buffer(), system.kernel.buffer()
-        self._step, self._ceiling = _FIRST_STEP / self.ellipse.radius, _LONGEST_STEP / self.ellipse.radius
+        self._step, self._ceiling = _FIRST_STEP / self.ellipse.radius, self.ellipse.longest_step
         self._last_series: tuple[float, np.ndarray] = (0.0, np.zeros(0))
 
     @property
@@ -209,7 +216,7 @@ class Propagator:
             if step * self.ellipse.radius < _SHORTEST_STEP:
                 raise ConvergenceError("the exponential does not converge; the state is not finite")
         if growth < math.sqrt(most_growth) and 2 * step > self._step:
-            self._ceiling = min(_CEILING_RISE * self._ceiling, _LONGEST_STEP / self.ellipse.radius)
+            self._ceiling = min(_CEILING_RISE * self._ceiling, self.ellipse.longest_step)
             self._step = min(_STEP_RISE * self._step, self._ceiling)
         return step
 

@@ -67,6 +67,10 @@ def _is_reducible(matrices: list[np.ndarray]) -> bool:
     size, random = len(matrices[0]), np.random.default_rng(0)
     traceless = [(a - np.trace(a) / size * np.eye(size), np.linalg.norm(a)) for a in matrices]
     units = [a / np.linalg.norm(a) for a, whole in traceless if np.linalg.norm(a) > _EQUAL * whole]
+    # A large constant in H leaves its round-off behind in the rest.
+    coarseness = max(
+        (whole / np.linalg.norm(a) for a, whole in traceless if np.linalg.norm(a) > _EQUAL * whole), default=1
+    )
     if not units:
         return True
     first, second, third = np.tensordot(random.uniform(0.5, 1.5, (3, len(units))), units, 1)
@@ -76,7 +80,7 @@ def _is_reducible(matrices: list[np.ndarray]) -> bool:
     if spacings.min() < _EQUAL:
         return True
     # Round-off mixes two eigenvectors by about ε over their distance, and so fakes a link that weak.
-    mixing = _MIXING / spacings.min(axis=1)
+    mixing = _MIXING * coarseness / spacings.min(axis=1)
     links = sum(np.abs(vectors.conj().T @ a @ vectors) for a in units) > mixing[:, None] + mixing
     return bool(csgraph.connected_components(links, directed=False)[0] > 1)
 

@@ -1,0 +1,196 @@
+"""Newton's method for a few close eigenvalues, and their errors from left and right vectors.
+
+Vectors are complex rows. A left one z meets a right one x as Σ z·x, without a conjugate.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from liouv.backend.base import LinearMap
+from liouv.kernel.system import System
+from liouv.methods.inverse.resolvent import SINGULAR_SHIFT, Approach, Resolvent
+from liouv.support.checks import EPS
+
+# Gives about (L − shift)⁻¹, on complex vectors.
+InverseAt = Callable[[complex], LinearMap]
+# Each step's equation is solved to this share at best and that at worst, within so many products.
+_BEST_STEP, _WORST_STEP, _STEP_BUDGET = 1e-7, 0.03, 80
+_MOST_STEPS = 10
+# In gaps: about the residual of a first guess at a left vector.
+_FIRST_LEFT_RESIDUAL = 1e4
+# A step that does not lower the residual by this factor has met round-off, or is lost.
+_LEAST_PROGRESS = 2
+# Of the rate: how far the preconditioner's shift stays from the eigenvalue, and how near an unseen one may lie.
+_OFFSET, _NEAREST_UNSEEN = 1e-3, 1e-3
+# Of ‖L‖, in each element. The errors of many elements add up like noise, and not all in the worst direction.
+_ROUND_OFF = 2 * EPS
+# Of the rate. A pair with a smaller frequency is one double eigenvalue.
+_SPLIT = 1e-7
+
+
+class Cluster(NamedTuple):
+    """Rough eigenpairs, with unit `vectors`. Each of the `duals` meets its own with 1, and the others with 0."""
+
+    values: np.ndarray
+    vectors: np.ndarray
+    duals: np.ndarray
+    residuals: np.ndarray
+
+    def part(self, chosen: np.ndarray) -> "Cluster":
+        return Cluster(*(field[chosen] for field in self))
+
+
+def products(system: System, left: np.ndarray, right: np.ndarray) -> np.ndarray:
+    return system.backend.sum(np.ascontiguousarray(left @ right.T))
+
+
+def image(system: System, vector: np.ndarray) -> np.ndarray:
+    return system.apply(vector if vector.imag.any() else vector.real) + 0j
+
+
+def _outside(system: System, vectors: np.ndarray) -> LinearMap:
+    """Takes away the part within their span. The duals are too long for this, and would magnify round-off."""
+    duals = np.linalg.pinv(products(system, vectors.conj(), vectors)) @ vectors.conj()
+    return lambda rows: rows - products(system, duals, rows).T @ vectors
+
+
+def cluster_of(system: System, vectors: np.ndarray, duals: np.ndarray) -> Cluster:
+    """The eigenpairs of L within the span of the vectors, as the duals see it."""
+    duals = np.linalg.solve(products(system, duals, vectors), duals)
+    images = np.array([image(system, vector) for vector in vectors])
+    projected = products(system, duals, images)
+    values, mixing = np.linalg.eig(projected if projected.imag.any() else projected.real)
+    if not projected.imag.any():
+        # Round-off can turn a double real eigenvalue into a pair. The two parts of its vector are the modes.
+        is_split = (values.imag != 0) & (np.abs(values.imag) < _SPLIT * np.abs(values.real))
+        mixing = np.where(is_split, np.where(values.imag > 0, mixing.real, mixing.imag), mixing)
+    values = np.where(np.abs(values.imag) < _SPLIT * np.abs(values.real), values.real, values)
+    vectors, images, duals = mixing.T @ vectors, mixing.T @ images, np.linalg.solve(mixing, duals)
+    norms = np.array([system.backend.norm(vector) for vector in vectors])[:, None]
+    residuals = [system.backend.norm(row) for row in _outside(system, vectors / norms)(images / norms)]
+    return Cluster(values + 0j, vectors / norms, duals * norms, np.array(residuals))
+
+
+def on_complex(inverse: LinearMap, is_real: bool) -> LinearMap:
+    if not is_real:
+        return inverse
+    return lambda v: inverse(v.real.copy()) + (1j * inverse(v.imag.copy()) if v.imag.any() else 0j)
+
+
+def standard_inverses(system: System, approach: Approach) -> InverseAt:
+
+    def at(shift: complex) -> LinearMap:
+        resolvent = Resolvent(system, shift if shift.imag else shift.real, approach)
+        return on_complex(resolvent.approximate, not shift.imag)
+
+    return at
+
+
+def shift_for(system: System, values: np.ndarray) -> complex:
+    """Beside their middle; real for a cluster that reaches the real axis."""
+    middle = complex(values.mean())
+    offset = max(_OFFSET * abs(middle.real), 1e3 * SINGULAR_SHIFT * system.scale)
+    return complex(middle.real + offset, middle.imag * (values.imag.min() * values.imag.max() > 0))
+
+
+def stepped(
+    system: System,
+    cluster: Cluster,
+    inverse: LinearMap,
+    gains: np.ndarray,
+    budget: int = _STEP_BUDGET,
+) -> Cluster:
+    """One step, which solves (L − λ)t = −r outside the cluster's span, to these shares of each r."""
+    values, vectors, duals, _ = cluster
+    beyond = _outside(system, vectors)
+    lifted = np.array([inverse(vector) for vector in vectors])
+    lifted = np.linalg.solve(products(system, duals, lifted).T, lifted)
+
+    def preconditioned(vector: np.ndarray) -> np.ndarray:
+        answer = inverse(vector)
+        return answer - products(system, duals, answer) @ lifted
+
+    def outside(vector: np.ndarray, value: complex) -> np.ndarray:
+        return beyond(image(system, vector) - value * vector)
+
+    def corrected(vector: np.ndarray, value: complex, gain: float) -> np.ndarray:
+        def apply(real: np.ndarray) -> np.ndarray:
+            return outside(preconditioned(np.array(real).view(complex)), value).view(float)
+
+        residual = outside(vector, value)
+        if gain >= 1 or not (size := system.backend.norm(residual)):
+            return vector
+        step = system.backend.iterate(apply, (residual / size).view(float), gain, budget, budget, lambda *_: None)
+        return vector - size * preconditioned(step.solution.view(complex))
+
+    better, duals = list[np.ndarray](), duals.copy()
+    for n in range(len(values)):
+        is_second = n and values[n].imag < 0 and np.array_equal(vectors[n], vectors[n - 1].conj())
+        if is_second:
+            # The conjugate costs nothing, and real parts keep the cluster's span real.
+            better[-1:], duals[n - 1 : n + 1] = (
+                (better[-1].real + 0j, better[-1].imag + 0j),
+                (duals[n].real, duals[n].imag),
+            )
+        else:
+            better.append(corrected(vectors[n], values[n], gains[n]))
+    return cluster_of(system, np.array(better), duals)
+
+
+def refined(system: System, cluster: Cluster, inverse: LinearMap, residual: float) -> Cluster:
+    """To this residual, or as far as it gets. The caller judges the result."""
+    stalls = 0
+    for _ in range(_MOST_STEPS):
+        if (worst := cluster.residuals.max()) <= residual or stalls > 1:
+            break
+        # Newton's method squares the relative error, so a step need not be solved any better than that.
+        reachable = np.clip(
+            cluster.residuals / (np.abs(cluster.values.real) + EPS * system.scale), _BEST_STEP, _WORST_STEP
+        )
+        needed = np.where(cluster.residuals > residual, residual / (3 * cluster.residuals + 1e-300), 1)
+        after = stepped(system, cluster, inverse, np.maximum(reachable, needed))
+        stalls += not after.residuals.max() < worst / _LEAST_PROGRESS
+        cluster = after if after.residuals.max() < worst or stalls < 2 else cluster
+    return cluster
+
+
+class Judged(NamedTuple):
+    """The `lefts` meet their right vectors with 1."""
+
+    values: np.ndarray
+    errors: np.ndarray
+    lefts: np.ndarray
+
+
+def judged(
+    transposed: System, right: Cluster, images: np.ndarray, inverse: LinearMap, wanted: float, gap: float
+) -> Judged:
+    """The error is the condition number times the residual. Where that is more than is `wanted`, the two-sided
+    quotient is taken, whose error has the left residual over the `gap` to other eigenvalues as a further factor.
+    """
+    scale = transposed.scale
+    gap = max(min(gap, _NEAREST_UNSEEN * np.abs(right.values.real).max()), EPS * scale)
+    left = Cluster(right.values, right.duals, right.vectors, np.full(len(images), np.inf))
+    worst, needed = _FIRST_LEFT_RESIDUAL, _WORST_STEP
+    for step in range(_MOST_STEPS):
+        gain = np.clip(needed / (3 * worst), _BEST_STEP, _WORST_STEP)
+        after = stepped(transposed, left, inverse, np.full(len(images), gain))
+        lefts = np.linalg.solve(products(transposed, after.vectors, right.vectors), after.vectors)
+        conditions = np.array([transposed.backend.norm(row) for row in lefts])
+        bounds, before, worst = conditions * right.residuals, worst, after.residuals.max() / gap
+        needed, left = min(_WORST_STEP, wanted / (3 * bounds.max() + 1e-300)), after
+        if worst <= needed or (step and not worst < before / _LEAST_PROGRESS):
+            break
+    is_corrected = bounds > wanted
+    corrections = np.diag(products(transposed, lefts, images - right.values[:, None] * right.vectors))
+    noises = np.array(
+        [transposed.backend.norm(left * vector) for left, vector in zip(lefts, right.vectors, strict=True)]
+    )
+    errors = np.where(is_corrected, bounds * min(worst, 1), bounds) + _ROUND_OFF * scale * np.maximum(noises, 1)
+    # A nearly double eigenvalue has a huge condition number, but moves only as the root of a disturbance.
+    if len(images) > 1:
+        errors = np.minimum(errors, np.sqrt((right.residuals + EPS * scale) * scale * conditions.min()))
+    values = right.values + is_corrected * np.where(right.values.imag == 0, corrections.real, corrections)
+    return Judged(values, errors, lefts)

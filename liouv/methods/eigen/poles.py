@@ -1,0 +1,115 @@
+"""The slowest modes that a measurement sees of a start, as the poles of a growing projection."""
+
+import functools
+from collections.abc import Callable
+
+import numpy as np
+
+from liouv.kernel.system import System
+from liouv.methods.eigen import newton
+from liouv.methods.eigen.modes import SHOWS, Mode, Signals, groups_of, transposed_system, with_errors
+from liouv.methods.eigen.newton import InverseAt
+from liouv.methods.inverse.resolvent import Approach
+from liouv.methods.inverse.response import Projection
+from liouv.support import progress
+from liouv.support.checks import NOISE
+from liouv.support.errors import ConvergenceError
+
+# A pole with this much less than it needs to show may still turn out to.
+_DOUBT = 0.3
+# A pole is placed once its residual is this share of its rate, and is then left to Newton's method.
+_PLACED = 2e-3
+# A solve that only has to point the way gains this much, within so many products.
+_ROUGH, _BUDGET = 1e-2, 20
+_MOST_SOLVES = 200
+
+
+class _Poles:
+    def __init__(self, system: System, signals: Signals, inverses: InverseAt) -> None:
+        self._system, self._signals, self._inverses = system, signals, inverses
+        self._projection = Projection(system, functools.partial(newton.products, system, signals.probes))
+        for source in signals.sources:
+            self._projection.add(source)
+        self.update()
+
+    def update(self) -> None:
+        system, projection = self._system, self._projection
+        projected = projection.matrix()
+        self.values, self._mixing = (part + 0j for part in np.linalg.eig(projected))
+        self._duals = np.linalg.inv(self._mixing)
+        self._duals.imag[self.values.imag == 0] = 0
+        weights = self._duals @ newton.products(system, projection.basis, self._signals.sources)
+        self.shares = Signals.shares((weights * (self._mixing.T @ projection.readings)).T)
+        self.residuals = np.linalg.norm(projection.leak(projected) @ self._mixing, axis=0)
+
+    def cluster(self, indices: np.ndarray) -> newton.Cluster:
+        basis = self._projection.basis
+        vectors, duals = (
+            m.real @ basis + 1j * (m.imag @ basis) for m in (self._mixing[:, indices].T, self._duals[indices])
+        )
+        return newton.Cluster(self.values[indices], vectors, duals, self.residuals[indices])
+
+    def grow_at(self, index: int) -> None:
+        """By an inexact step of inverse iteration."""
+        system, (values, (vector,), _, _) = self._system, self.cluster(np.array([index]))
+        # Until a pole is placed, the nearest point of the imaginary axis is as good, and never singular.
+        rate = max(-values[0].real - self.residuals[index], 0)
+        with system.backend.scope():
+            inverse = self._inverses(newton.shift_for(system, np.array([complex(-rate, values[0].imag)])))
+            if system.L.keeps_trace:
+                inverse = _traceless(system, inverse)
+            shift, residual = complex(-rate, values[0].imag), newton.image(system, vector) - values[0] * vector
+
+            def apply(real: np.ndarray) -> np.ndarray:
+                step = inverse(np.array(real).view(complex))
+                return (newton.image(system, step) - shift * step).view(float)
+
+            unit = (residual / system.backend.norm(residual)).view(float)
+            step = system.backend.iterate(apply, unit, _ROUGH, _BUDGET, _BUDGET, lambda *_: None).solution
+            self._projection.add(inverse(step.view(complex)))
+        self.update()
+
+    def leading(self, count: int) -> np.ndarray:
+        """Grows until the slowest that show are placed, and no other could be slower."""
+        noise = NOISE * self._system.scale
+        with progress.task("poles") as show:
+            for solve in range(_MOST_SOLVES):
+                rates, seen = -self.values.real, np.flatnonzero(self.shares >= SHOWS)
+                bar = np.sort(rates[seen])[count - 1] if len(seen) >= count else np.inf
+                is_open = (self.shares >= _DOUBT * SHOWS) & (rates - self.residuals <= bar) & (self.values.imag >= 0)
+                is_open &= self.residuals > np.maximum(_PLACED * np.abs(rates), noise)
+                if not is_open.any():
+                    return seen[rates[seen] <= bar]
+                show(f"({solve} solves, {is_open.sum()} open)")
+                self.grow_at(int(np.argmax(is_open * self.shares * self.residuals / (np.abs(rates) + noise))))
+        raise ConvergenceError("the operator sees too many modes of nearly one rate; lower k, or use power_spectrum")
+
+
+def _traceless(system: System, inverse: Callable[[np.ndarray], np.ndarray]) -> Callable[[np.ndarray], np.ndarray]:
+    """Next to 0, round-off in the trace grows into the steady state."""
+    steady = inverse(system.maximally_mixed() + 0j)
+    steady /= system.trace(steady)
+    return lambda vector: (answer := inverse(vector)) - system.trace(answer) * steady
+
+
+def seen_modes(system: System, signals: Signals, count: int, tol: float, approach: Approach) -> list[Mode]:
+    """There are fewer than `count` only if no more show."""
+    transposed, modes = transposed_system(system), list[Mode]()
+    forward, backward = (newton.standard_inverses(each, approach) for each in (system, transposed))
+    poles = _Poles(system, signals, forward)
+    leading = poles.leading(count)
+    for group in groups_of(poles.values[leading], NOISE * system.scale):
+        if poles.values[members := leading[group]].imag.max() < 0:
+            continue
+        cluster = poles.cluster(members)
+        with system.backend.scope():
+            cluster = newton.refined(
+                system, cluster, forward(newton.shift_for(system, cluster.values)), tol * system.scale / 2
+            )
+        if not cluster.residuals.max() <= max(tol, NOISE) * system.scale:
+            raise ConvergenceError(
+                f"a mode stalled at the relative residual {cluster.residuals.max() / system.scale:.2g}"
+            )
+        found = with_errors(system, transposed, cluster, backward, tol, np.zeros(0))
+        modes += found + [mode.conjugate() for mode in found] * bool(poles.values[members].imag.min() > 0)
+    return modes

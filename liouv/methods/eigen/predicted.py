@@ -1,0 +1,216 @@
+"""The leading modes of a hierarchy, by refining those that Redfield's equation predicts.
+
+It vouches for them only if every prediction that was tried held, if no other could come near, if the baths' own modes
+are far faster, and if a random vector shows nothing slower. Otherwise it raises ConvergenceError.
+"""
+
+import functools
+from typing import NoReturn
+
+import numpy as np
+
+from liouv.backend.base import LinearMap
+from liouv.kernel.system import System
+from liouv.methods.eigen import newton
+from liouv.methods.eigen.modes import SHOWS, Mode, Signals, groups_of, transposed_system, with_errors
+from liouv.methods.eigen.newton import Cluster
+from liouv.methods.eigen.redfield import MOST_LEVELS, RedfieldModes
+from liouv.methods.eigen.subspace import Ranking
+from liouv.methods.stepping.faber import Propagator
+from liouv.support import progress
+from liouv.support.checks import NOISE
+from liouv.support.errors import ConvergenceError
+
+# The last mode may be this share of the way to the baths' own, which a coupling moves toward the system's.
+_BELOW_THE_BATHS = 0.4
+# Of the last rate. Predictions are tried this far beyond it at least, and so many times the worst surprise.
+_LEAST_MARGIN, _MARGIN_PER_MISS = 0.02, 1.5
+# A prediction that misses by more, or more than so many that are in doubt, is left to the filter.
+_WORST_MISS, _MOST_TRIED = 0.25, 150
+# Predictions within this share of a rate are refined together, since they may have changed places.
+_MIXED = 0.005
+# A first look takes so many products, and is asked to gain this much.
+_LOOK_BUDGET, _LOOK_GAIN = 4, 0.05
+_MOST_LOOKS = 8
+# Of the rate. An eigenvalue that moves by less is near enough for Newton's method.
+_ANCHORED = 3e-4
+# Of the rate. A first estimate that is further from its prediction than this is looked at again at once.
+_ROUGH = 0.04
+# Inverse iteration takes at most so many steps, each solved this well. Before it, a mode is in doubt by that much.
+_MOST_ANCHORS, _ANCHORED_GAIN, _DOUBT_IF_TOUCHY = 6, 1e-6, 0.005
+# Before any look, a value may move so many times as far as it has from its prediction, and by that share of its rate.
+_FIRST_DOUBT, _LEAST_DOUBT = 2, 0.01
+# The random vector is followed for so many lifetimes of the last mode, within so many products, to this tolerance.
+_LIFETIMES, _MOST_PRODUCTS, _WITNESS_TOLERANCE = 10, 2e4, 1e-7
+# In the last part of that time it must decay at this share of the last rate, at least.
+_LAST_PART, _LEAST_DECAY = 0.25, 0.5
+# Left and right vectors of different modes meet as the unit matrix does, and those of one mode twice as a singular one.
+_DISTINCT = 0.1
+
+
+def suits_prediction(system: System) -> bool:
+    L = system.L
+    return L.equation == "heom" and L.auxiliaries > 1 and L.frame.size <= MOST_LEVELS
+
+
+def _give_up(reason: str) -> NoReturn:
+    raise ConvergenceError(f"the predicted modes cannot be trusted, as {reason}")
+
+
+class _Candidate:
+    """One group of predictions, on its way to eigenvalues. `doubt` is how far they may still move."""
+
+    def __init__(self, system: System, transposed: System, guesses: RedfieldModes, members: np.ndarray) -> None:
+        self._system, self.predicted = system, guesses.values[members]
+        shift = newton.shift_for(system, self.predicted)
+        self.inverse, backward = guesses.inverse(system, shift), guesses.inverse(transposed, shift)
+        rights, lefts = np.array(list(map(guesses.pair, members))).swapaxes(0, 1)
+        self.has_mirror, rate = bool(self.predicted.imag.min() > 0), max(abs(shift.real), NOISE * system.scale)
+        if not self.has_mirror:
+            rights, lefts = (np.where(self.predicted.imag[:, None] < 0, v.imag, v.real) + 0j for v in (rights, lefts))
+        # Next to its own eigenvalue, the sweep gives a mode its auxiliaries.
+        lifted = (np.array(list(map(sweep, vectors))) for sweep, vectors in ((self.inverse, rights), (backward, lefts)))
+        self.cluster = newton.cluster_of(system, *lifted)
+        self.doubt, self.looks = max(_FIRST_DOUBT * self.miss, _LEAST_DOUBT * rate), 0
+        # Populations cascade down many levels in modes so ill-conditioned that only the prediction itself is of use.
+        self.is_touchy = self.miss > _ROUGH * rate and abs(shift.imag) < rate
+        if self.is_touchy:
+            self.cluster, self.doubt = self.cluster._replace(values=self.predicted), _DOUBT_IF_TOUCHY * rate
+            self._anchoring = transposed, backward, shift, _ANCHORED * rate
+        elif self.miss > _ROUGH * rate:
+            self.look()
+
+    def _anchor(self, transposed: System, backward: LinearMap, shift: complex, settled: float) -> None:
+        """Newton's method would stray, so both vectors first take steps of inverse iteration at the prediction."""
+        gains, fixed = np.full(len(self.predicted), _ANCHORED_GAIN), np.full(len(self.predicted), shift)
+        self.is_touchy = False
+        for step in range(_MOST_ANCHORS):
+            _, rights, lefts, residuals = self.cluster
+            rights, lefts = (
+                newton.stepped(system, Cluster(fixed, own, duals, residuals), sweep, gains).vectors
+                for system, own, duals, sweep in (
+                    (self._system, rights, lefts, self.inverse),
+                    (transposed, lefts, rights, backward),
+                )
+            )
+            self._move_to(newton.cluster_of(self._system, rights, lefts))
+            if step and self.doubt <= settled:
+                return
+            fixed = self.cluster.values if step else fixed
+        _give_up("one of them is too ill-conditioned")
+
+    def _move_to(self, cluster: Cluster) -> None:
+        self.doubt, self.cluster = np.abs(cluster.values[:, None] - self.cluster.values).min(axis=1).max(), cluster
+
+    @property
+    def values(self) -> np.ndarray:
+        return np.append(self.cluster.values, self.cluster.values.conj() if self.has_mirror else [])
+
+    @property
+    def miss(self) -> float:
+        """Of the rates."""
+        return float(np.abs(np.sort(self.cluster.values.real) - np.sort(self.predicted.real)).max())
+
+    @property
+    def surprise(self) -> float:
+        """How much slower than predicted it is."""
+        return float((np.sort(self.cluster.values.real) - np.sort(self.predicted.real)).max())
+
+    def look(self) -> None:
+        gains, self.looks = np.full(len(self.predicted), _LOOK_GAIN), self.looks + 1
+        self._move_to(newton.stepped(self._system, self.cluster, self.inverse, gains, _LOOK_BUDGET * self.looks))
+
+    def finish(self, residual: float) -> None:
+        if self.is_touchy:
+            self._anchor(*self._anchoring)
+        self.cluster, self.doubt = newton.refined(self._system, self.cluster, self.inverse, residual), 0.0
+        if not self.cluster.residuals.max() <= residual:
+            _give_up("one of them does not converge")
+
+
+def _leading(
+    system: System,
+    transposed: System,
+    guesses: RedfieldModes,
+    shown: np.ndarray,
+    count: int,
+    ranking: Ranking,
+    residual: float,
+) -> list[_Candidate]:
+    """Those that hold the first `count` modes, converged."""
+    predicted, scores = guesses.values, np.minimum(ranking(guesses.values), ranking(guesses.values.conj()))
+    scores[~shown] = np.inf
+    last = np.flatnonzero(shown)[np.argsort(ranking(predicted[shown]))[count - 1]]
+    unit, bar = abs(predicted[last].real), ranking(predicted)[last]
+    near = np.flatnonzero(scores <= bar + 2 * _WORST_MISS * _MARGIN_PER_MISS * unit)
+    groups = [near[group] for group in groups_of(predicted[near], 0.0, _MIXED)]
+    waiting = sorted((g for g in groups if predicted[g].imag.max() >= 0), key=lambda group: scores[group].min())
+    tried: list[_Candidate] = []
+    with progress.task("refining") as show:
+        while True:
+            show(f"({len(tried)} predictions tried)")
+            found = np.sort(ranking(np.concatenate([[], *(candidate.values for candidate in tried)])))
+            bar = found[count - 1] if len(found) >= count else np.inf
+            miss, surprise = np.max([(0, 0), *((c.miss, c.surprise) for c in tried if not c.doubt)], axis=0)
+            if miss > _WORST_MISS * unit or sum(len(candidate.predicted) for candidate in tried) > _MOST_TRIED:
+                _give_up("they are too many, or too far off")
+            if waiting and scores[waiting[0]].min() <= bar + max(_LEAST_MARGIN * unit, _MARGIN_PER_MISS * surprise):
+                tried.append(_Candidate(system, transposed, guesses, waiting.pop(0)))
+                continue
+            open_ones = [c for c in tried if c.doubt and ranking(c.values).min() - c.doubt <= bar]
+            if not open_ones:
+                return [candidate for candidate in tried if ranking(candidate.values).min() <= bar]
+            candidate = min(open_ones, key=lambda c: ranking(c.values).min())
+            if (
+                not candidate.is_touchy
+                and candidate.looks < _MOST_LOOKS
+                and candidate.doubt > abs(ranking(candidate.values).min() - bar) > 0
+            ):
+                candidate.look()
+            else:
+                candidate.finish(residual)
+
+
+def _require_nothing_slower(system: System, modes: list[Mode], rate: float) -> None:
+    propagator, backend = Propagator(system), system.backend
+    duration = min(_LIFETIMES / rate, _MOST_PRODUCTS / propagator.ellipse.radius)
+    rights, lefts = np.array([mode.vector for mode in modes]), np.array([mode.left for mode in modes])
+    vector, norms = system.random(), []
+    for part in (0, 1 - _LAST_PART, _LAST_PART):
+        propagator.rows[:], remaining = system.rows(vector), part * duration
+        while remaining > 0:
+            remaining -= propagator.step(remaining, _WITNESS_TOLERANCE / duration)
+        vector = propagator.rows.flatten()
+        vector -= (newton.products(system, lefts, vector) @ rights).real
+        norms.append(backend.norm(vector))
+    if not norms[2] <= norms[1] * np.exp(-_LEAST_DECAY * rate * _LAST_PART * duration):
+        _give_up("something else decays more slowly")
+
+
+def predicted_modes(
+    system: System, count: int, target: complex | None, ranking: Ranking, tol: float, signals: Signals | None = None
+) -> list[Mode]:
+    """At least `count`, with the conjugate of each. With `signals`, only those that show in them."""
+    L = system.L
+    baths = np.concatenate([np.linalg.eigvals(expansion.rates).real for expansion in L.expansions if len(expansion)])
+    guesses = RedfieldModes(system)
+    shown = (
+        signals.shares(guesses.amplitudes(*signals)) >= SHOWS if signals else np.ones(len(guesses.values), dtype=bool)
+    )
+    if count > shown.sum():
+        _give_up("there are too few")
+    if np.sort(ranking(guesses.values[shown]))[count - 1] - (target or 0).real > _BELOW_THE_BATHS * baths.min():
+        _give_up("the baths' own modes are as slow")
+    transposed, modes = transposed_system(system), list[Mode]()
+    inverses = functools.partial(guesses.inverse, transposed)
+    for candidate in _leading(system, transposed, guesses, shown, count, ranking, tol * system.scale / 2):
+        found = with_errors(system, transposed, candidate.cluster, inverses, tol, np.zeros(0))
+        modes += found + [mode.conjugate() for mode in found] * candidate.has_mirror
+    overlaps = newton.products(
+        system, np.array([mode.left for mode in modes]), np.array([mode.vector for mode in modes])
+    )
+    if np.linalg.svd(overlaps, compute_uv=False)[-1] < _DISTINCT:
+        _give_up("two of them led to one eigenvalue")
+    if target is None and signals is None:
+        _require_nothing_slower(system, modes, np.sort([-mode.value.real for mode in modes])[count - 1])
+    return modes
