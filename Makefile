@@ -2,15 +2,21 @@
 PYTHON ?= $(shell /usr/bin/python3 -c 'import ensurepip, tomllib' 2>/dev/null && echo /usr/bin/python3 || echo python3)
 BIN = .venv/bin
 
-.PHONY: demo test stress lint petsc bench bench-accuracy bench-scaling bench-mpi
+.PHONY: demo test gallery docs stress lint petsc bench bench-accuracy bench-scaling bench-mpi
 
 demo: .venv/installed
 	$(BIN)/liouv run examples/proton_transfer.toml --out out/proton_transfer --overwrite
 
 # Ranks that wait for each other crawl beside other work, so their tests get the machine to themselves.
 test: .venv/tested-with
-	$(BIN)/python -m pytest -m "not mpirun" -n auto --maxprocesses 4 --dist worksteal
+	$(BIN)/python -m pytest -m "not mpirun and not gallery" -n auto --maxprocesses 4 --dist worksteal
 	$(BIN)/python -m pytest -m mpirun
+
+gallery: .venv/tested-with
+	$(BIN)/python -m pytest -m gallery -n auto --maxprocesses 4 --dist worksteal
+
+docs: .venv/documented-with
+	$(BIN)/mkdocs build --strict
 
 stress: .venv/tested-with
 	$(BIN)/python tests/stress/stress.py
@@ -26,6 +32,9 @@ petsc: .venv/installed
 bench: .venv/tested-with
 	$(BIN)/python benchmarks/compare.py
 	$(BIN)/python benchmarks/hard_models.py
+	$(BIN)/python benchmarks/electrons.py
+	$(BIN)/python benchmarks/dimer_2d.py
+	$(BIN)/python benchmarks/modes.py
 
 bench-accuracy: .venv/installed
 	$(BIN)/python benchmarks/claimed_errors.py
@@ -41,6 +50,10 @@ bench-mpi: petsc
 .venv/installed: setup.cfg
 	test -x $(BIN)/pip || $(PYTHON) -m venv .venv
 	$(BIN)/python -m pip install --quiet -e .
+	touch $@
+
+.venv/documented-with: .venv/installed
+	$(BIN)/python -m pip install --quiet -e '.[docs]'
 	touch $@
 
 .venv/tested-with: setup.cfg .ci/install-petsc

@@ -2,20 +2,13 @@
 
 from liouv.accuracy.converge import Convergence, converge
 from liouv.app.check.crosscheck import Comparison, crosscheck
-from liouv.app.output.plots import (
-    animate,
-    plot_bath,
-    plot_eigenvalues,
-    plot_levels,
-    plot_marginals,
-    plot_observables,
-    plot_sweep,
-    plot_wigner,
-)
+from liouv.app.output.curves import plot_bath, plot_eigenvalues, plot_observables, plot_spectrum_2d, plot_sweep
+from liouv.app.output.plots import animate, plot_levels, plot_marginals, plot_wigner
 from liouv.app.output.resultfile import load, save
 from liouv.app.output.results import Results
 from liouv.bath.analytic import BrownianBath, DrudeBath, OhmicBath
 from liouv.bath.exponential import ExponentialBath
+from liouv.bath.fermions import FermionBath, LorentzianBath
 from liouv.bath.fitted import FittedBath
 from liouv.generator.equations import heom, lindblad, qfpe, qhfpe
 from liouv.generator.generator import Generator
@@ -25,10 +18,13 @@ from liouv.solve.currents import heat_currents, lead_currents
 from liouv.solve.escape import escape_rate
 from liouv.solve.evolve import evolve
 from liouv.solve.modes import Spectrum, relaxation_spectrum
+from liouv.solve.multitime import multitime_correlation
 from liouv.solve.periodic import Cycle, periodic_state
 from liouv.solve.rate import Rate, rate
 from liouv.solve.record import Evolution
 from liouv.solve.spectra import absorption_spectrum, power_spectrum
+from liouv.solve.spectral_function import spectral_function
+from liouv.solve.spectrum_2d import Spectrum2D, spectrum_2d
 from liouv.solve.steady import steady_state
 from liouv.space.diagnostics import Diagnostics
 from liouv.space.force import RingForce, ring_force
@@ -37,6 +33,7 @@ from liouv.space.hamiltonians import harmonic, kinetic, momentum, position, pote
 from liouv.space.kept import energy_levels
 from liouv.space.levels import Levels
 from liouv.space.operator import Operator, identity
+from liouv.space.orbitals import annihilators
 from liouv.space.preparations import eigenstate, gaussian, momentum_eigenstate, thermal
 from liouv.space.state import State
 from liouv.space.tensor import adiabatic_projectors, tensor
@@ -64,6 +61,7 @@ __all__ = [
     "DrudeBath",
     "Evolution",
     "ExponentialBath",
+    "FermionBath",
     "FittedBath",
     "Generator",
     "Grid",
@@ -72,12 +70,14 @@ __all__ = [
     "Levels",
     "LiouvError",
     "LiouvWarning",
+    "LorentzianBath",
     "OhmicBath",
     "Operator",
     "Rate",
     "Results",
     "RingForce",
     "Spectrum",
+    "Spectrum2D",
     "State",
     "TooLargeError",
     "Units",
@@ -86,6 +86,7 @@ __all__ = [
     "absorption_spectrum",
     "adiabatic_projectors",
     "animate",
+    "annihilators",
     "converge",
     "correlation",
     "crosscheck",
@@ -105,12 +106,14 @@ __all__ = [
     "momentum",
     "momentum_eigenstate",
     "moyal",
+    "multitime_correlation",
     "periodic_state",
     "plot_bath",
     "plot_eigenvalues",
     "plot_levels",
     "plot_marginals",
     "plot_observables",
+    "plot_spectrum_2d",
     "plot_sweep",
     "plot_wigner",
     "position",
@@ -122,6 +125,8 @@ __all__ = [
     "relaxation_spectrum",
     "ring_force",
     "save",
+    "spectral_function",
+    "spectrum_2d",
     "star",
     "steady_state",
     "tensor",

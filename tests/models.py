@@ -162,3 +162,21 @@ def cold_spin(alpha, cutoff, **settings):
 
 def ket_bra(row, column, size):
     return np.outer(np.eye(size)[row], np.eye(size)[column])
+
+
+def anderson(level, repulsion, leads, **settings):
+    up, down = lv.annihilators(2)
+    H = level * (up.dag() @ up + down.dag() @ down) + repulsion * up.dag() @ up @ down.dag() @ down
+    return lv.heom(H, [(lead, d) for lead in leads for d in (up, down)], **settings)
+
+
+def two_leads(*terms):
+    return [lv.LorentzianBath(0.4, 3.0, 2.0, mu, *terms) for mu in (0.8, -0.5)]
+
+
+def exciton_dimer(gap, detuning, coupling):
+    """H, the raising part of the dipole, and each site's projector, with the double exciton last."""
+    first, second = np.kron(LOWER, np.eye(2)), np.kron(np.eye(2), LOWER)
+    sites, hop = [first.T @ first, second.T @ second], coupling * first.T @ second
+    H = (gap + detuning / 2) * sites[0] + (gap - detuning / 2) * sites[1] + hop + hop.conj().T
+    return H, first.T - 0.4 * second.T, sites

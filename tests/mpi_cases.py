@@ -11,14 +11,17 @@ from models import (
     ROOT,
     SIGMA_Z,
     UPPER,
+    anderson,
     assert_close,
     assert_same_state,
     cold_spin,
+    exciton_dimer,
     oscillator,
     pendulum,
     rotor,
     transfer,
     twisted,
+    two_leads,
 )
 
 import liouv as lv
@@ -48,6 +51,20 @@ def compare_with_scipy(L):
     for target in (None, -0.2 + 1j):
         found, exact = (lv.relaxation_spectrum(L, 3, backend, target=target) for backend in ("auto", "scipy"))
         assert_close(found.eigenvalues, exact.eigenvalues, 1e-8)
+
+
+def electrons_and_pathways():
+    L, up = anderson(-0.6, 2, two_leads(1), depth=2), lv.annihilators(2)[0]
+    assert_close(lv.lead_currents(L)[:2].sum(), outside.ANDERSON_CURRENT, 1e-9)
+    start, frequencies = [0, 1, 0, 0], [-0.5, 1.0]
+    assert_same_state(*(lv.evolve(L, start, [0, 1], backend=name).final for name in ("auto", "scipy")))
+    assert_close(*(lv.spectral_function(L, None, up, frequencies, backend=name) for name in ("auto", "scipy")), 1e-8)
+    H, raising, sites = exciton_dimer(10.0, 1.0, 0.5j)
+    L, axes = lv.heom(H, [(DRUDE, site) for site in sites], 2), ([0, 0.5], [9, 10, 11], [9.5, 10])
+    maps = [lv.spectrum_2d(L, [1, 0, 0, 0], raising, *axes, backend=name) for name in ("auto", "scipy")]
+    assert_close(maps[0].absorptive, maps[1].absorptive, 1e-5)
+    question = [1, 0, 0, 0], [(raising + raising.T, "commutator")] * 3, raising.T, [[0, 0.2, 0.3]] * 3
+    assert_close(*(lv.multitime_correlation(L, *question, backend=name) for name in ("auto", "scipy")), 1e-8)
 
 
 def equations():

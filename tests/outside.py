@@ -84,8 +84,24 @@ DIODE_CURRENT = 0.0073948
 SPIN_TIMES = [0, 0.5, 1, 2, 3, 5]
 SPINS = {
     (0.1, 6): [1, 0.57212, -0.23438, -0.58832, 0.39867, -0.33303],
+    (0.5, 10): [1, 0.76111, 0.51724, 0.24615, 0.12593, 0.04254],
     (10, 1): [1, 0.67065, 0.52975, 0.61304, 0.61638, 0.61680],
 }
 # The golden rule in 1/s by λ and the drop in eV, for a coupling of 1 meV in a Drude bath of 200 cm⁻¹ at 300 K.
 TRANSFERS = {(0.3, 0.2): 2.4830e10, (0.6, 0.2): 3.0052e9, (1.0, 0.2): 1.0414e8, (0.3, 0.5): 7.485e9}
 HBAR_IN_EV_SECONDS = 6.582119569e-16
+
+
+# Currents out of the left lead, between Lorentzians of width 0.4 and band 3, at kT = 0.5 and μ = 0.8 and −0.5. One
+# level at 0.3 is Landauer's integral. The others are from a separate hierarchy on density matrices, with one Padé pole.
+LEVEL_CURRENT, ANDERSON_CURRENT, VIBRATING_CURRENT = 0.082613009, 0.101963393, 0.071900303
+# πA(0) and πA(6) of the Anderson model in the tests of HierarchicalEOM.jl; and the current in those of QuTiP.
+ANDERSON_HEIGHTS, QUTIP_CURRENT = [0.1721751970, 0.2984323183], 0.000813
+
+
+# Rates in 1/ns by the cavity's frequency, from Fig. 2d of Lindoy, Mandal and Reichman.
+CAVITY = {1.0: 2.5611, 1.178571: 4.4727, 1.25: 2.9755}
+# The peak of examples/vibronic_line.toml in cm, at 11900 cm⁻¹, by the cumulant.
+VIBRONIC_PEAK = 0.023023
+# ⟨p²⟩ of examples/pendulum.toml by QuTiP, on 15 momenta with two Padé terms at depth 4.
+PENDULUM_P2 = 1.1655

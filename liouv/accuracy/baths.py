@@ -11,8 +11,12 @@ from liouv.bath.analytic import RationalBath
 from liouv.bath.balance import apart_from_oscillations, balanced, balanced_if_it_pays, shortened
 from liouv.bath.base import Bath, LeftOut
 from liouv.bath.expansion import Expansion, from_exponentials
+from liouv.bath.fermion_expansion import FermionExpansion
+from liouv.bath.fermions import LorentzianBath
 from liouv.bath.fitted import FittedBath
 from liouv.bath.truncation import closed, own_variance, widened
+from liouv.generator.contacts import Additions, Contact
+from liouv.generator.model import Model
 from liouv.generator.transitions import Transitions
 
 # The first expansion may be off by so many times the accuracy at the system's transitions, and by at most that.
@@ -31,6 +35,8 @@ _WIDENING = 0.8
 _NEARLY_CONSERVED = 0.03
 # Modes that are pushed by less than this share of their variance converge fast as they are.
 _HARDLY_PUSHED = 0.3
+# A lead's first expansion may be off by this share of the accuracy. Past so many poles, a fit is shorter.
+_AT_THE_ADDITIONS, _MOST_POLES_OF_A_LEAD, _TERMS_OF_A_FIT = 0.3, 9, range(4, 13, 2)
 
 
 class BathChoice:
@@ -131,3 +137,31 @@ def _with_terms(bath: Bath, terms: int) -> Bath:
     if isinstance(bath, FittedBath):
         return bath if terms == bath.terms else bath.with_terms(terms)
     return dataclasses.replace(bath, terms=terms)  # type: ignore[type-var]
+
+
+class LeadChoice:
+    """As BathChoice, for a bath of fermions."""
+
+    def __init__(self, contact: Contact, model: Model, accuracy: float) -> None:
+        bath, self._hbar, self.additions = contact.bath, model.frame.hbar, Additions(contact, *model.low_levels)
+        self._bath, self.first = bath, bath.terms
+        self.is_given = bath.terms is not None and not isinstance(bath.terms, LeftOut)
+        self.has_poles = isinstance(bath, LorentzianBath) and bath.beta < math.inf
+        if not isinstance(bath.terms, LeftOut):
+            return
+        allowed = min(_AT_THE_ADDITIONS * accuracy, _MOST_AT_THE_LINES)
+        self.first = self._first_fair(range(1, _MOST_POLES_OF_A_LEAD + 1), allowed) if self.has_poles else None
+        if self.first is None:
+            self._bath, self.has_poles = bath.fitted if isinstance(bath, LorentzianBath) and bath.width else bath, False
+            self.first = self._first_fair(_TERMS_OF_A_FIT, allowed) or _TERMS_OF_A_FIT[-1]
+
+    def _first_fair(self, counts: range, allowed: float) -> int | None:
+        errors = (self.additions.errors(self._bath.with_terms(count).expand(self._hbar)) for count in counts)
+        return next(
+            (count for count, found in zip(counts, errors, strict=True) if found.max(initial=0) <= allowed), None
+        )
+
+    def expansion(self, more: int, is_grown: bool) -> FermionExpansion:
+        return (self._bath if self.first is None else self._bath.with_terms(max(self.first + more, 1))).expand(
+            self._hbar
+        )

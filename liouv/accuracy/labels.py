@@ -3,6 +3,7 @@
 import numpy as np
 
 from liouv.generator.hierarchy import ChosenHierarchy, key_steps, keys_of
+from liouv.generator.importance import Ladders
 
 # A ladder is taken to fall at least this fast beyond its end, so that none is followed for ever.
 _SLOWEST_FALL = 0.8
@@ -20,27 +21,40 @@ def _lowered(labels: np.ndarray, mode: int) -> np.ndarray:
     return lowered
 
 
-def closed(labels: np.ndarray, families: np.ndarray) -> ChosenHierarchy:
+def _allowed(labels: np.ndarray, fermions: int) -> np.ndarray:
+    """Pauli's principle, in so many of the last modes."""
+    return labels[(labels[:, labels.shape[1] - fermions :] <= 1).all(axis=1)]
+
+
+def closed(labels: np.ndarray, ladders: Ladders) -> ChosenHierarchy:
     """With all their parents, and with all that the modes of one family turn them into."""
-    modes, steps = labels.shape[1], np.eye(labels.shape[1], dtype=labels.dtype)
+    modes, families, steps = labels.shape[1], ladders.families, np.eye(labels.shape[1], dtype=labels.dtype)
     turns = [(k, other) for k in range(modes) for other in np.flatnonzero(families == families[k]) if other != k]
-    found = fresh = _distinct(labels)
+    found = fresh = _distinct(_allowed(labels, ladders.fermions))
     while len(fresh):
         near = [_lowered(fresh, k) for k in range(modes)] + [_lowered(fresh, k) + steps[other] for k, other in turns]
-        fresh = _distinct(np.concatenate(near))
+        fresh = _distinct(_allowed(np.concatenate(near), ladders.fermions))
         fresh = fresh[~np.isin(keys_of(fresh), keys_of(found))]
         found = np.concatenate([found, fresh])
     return ChosenHierarchy.of(found)
 
 
-def with_children(hierarchy: ChosenHierarchy) -> ChosenHierarchy:
-    labels = hierarchy.occupations
-    keys = np.append(keys_of(labels), keys_of(labels)[:, None] + key_steps(hierarchy.modes))
+def with_children(hierarchy: ChosenHierarchy, fermions: int) -> ChosenHierarchy:
+    labels, is_fermionic = hierarchy.occupations, np.arange(hierarchy.modes) >= hierarchy.modes - fermions
+    parents, modes = np.nonzero(~(is_fermionic & (labels > 0)))
+    keys = np.append(hierarchy.keys, hierarchy.keys[parents] + key_steps(hierarchy.modes)[modes])
     first = np.unique(keys, return_index=True)[1]
-    parents, modes = np.divmod(first[first >= len(labels)] - len(labels), hierarchy.modes)
-    children = labels[parents]
-    children[np.arange(len(children)), modes] += 1
+    new = first[first >= len(labels)] - len(labels)
+    children = labels[parents[new]]
+    children[np.arange(len(children)), modes[new]] += 1
     return ChosenHierarchy.of(np.concatenate([labels, children]))
+
+
+def with_all_pairs(hierarchy: ChosenHierarchy, fermions: int) -> ChosenHierarchy:
+    """With the whole second tier of the fermionic modes."""
+    steps = np.eye(hierarchy.modes, dtype=np.int32)[-fermions:]
+    first, second = np.triu_indices(fermions, 1)
+    return ChosenHierarchy.of(_distinct(np.concatenate([hierarchy.occupations, steps, steps[first] + steps[second]])))
 
 
 def grown(
@@ -48,7 +62,7 @@ def grown(
     weights: np.ndarray,
     children: np.ndarray,
     scores: np.ndarray,
-    families: np.ndarray,
+    ladders: Ladders,
     count: int,
 ) -> ChosenHierarchy:
     """To about `count`, by the `children` with the best `scores`.
@@ -70,7 +84,7 @@ def grown(
     added = (children[child] + steps[:, None] * deepest[child]).astype(np.int32)
     while True:
         # Parents and partners come on top, and can be many.
-        larger = closed(np.concatenate([hierarchy.occupations, added]), families)
+        larger = closed(np.concatenate([hierarchy.occupations, added]), ladders)
         if larger.size - hierarchy.size <= 2 * room or len(added) < 2:
             return larger
         added = added[: len(added) // 2]
@@ -85,7 +99,7 @@ def padded(labels: np.ndarray, old: list[int], new: list[int]) -> np.ndarray:
 
 
 def carried(
-    hierarchy: ChosenHierarchy, old: list[int], new: list[int], likes: list[np.ndarray], families: np.ndarray
+    hierarchy: ChosenHierarchy, old: list[int], new: list[int], likes: list[np.ndarray], ladders: Ladders
 ) -> ChosenHierarchy:
     """Each new mode is raised wherever the old one that it is most like was."""
     labels = padded(hierarchy.occupations, old, new)
@@ -96,4 +110,4 @@ def carried(
                 found.append(
                     (_lowered(labels, first + like) if 0 <= like < len(own) else labels[:1]) + steps[first + mode]
                 )
-    return closed(np.concatenate(found), families)
+    return closed(np.concatenate(found), ladders)

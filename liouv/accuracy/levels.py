@@ -29,10 +29,13 @@ _SMALL_SPACE, _FIRST_POOL = 600, 200
 _FEWEST = 4
 # From this ratio of the counter term's spread to the quantum on, dressed levels converge faster than bare ones.
 _STRONG = 0.3
+# The same for a lead, which lifts a vibration at every other step at most.
+_STEP_OF_A_LEAD = 0.1
 
 
 def _kT(model: Model) -> float:
-    return max((1 / coupling.bath.beta for coupling in model.couplings if coupling.bath.beta), default=0.0)
+    betas = [c.bath.beta for c in model.couplings] + [c.bath.beta for c in model.contacts]
+    return max((1 / beta for beta in betas if beta), default=0.0)
 
 
 def well_quantum(model: Model) -> float:
@@ -102,6 +105,8 @@ class LevelChoice:
 
     def _costs(self, strengths: np.ndarray) -> np.ndarray:
         strongest = strengths.max(axis=1, keepdims=True)
+        # What a lowering operator makes of the lowest level is only the mesh's error, and no step.
+        strongest = np.maximum(strongest, self._faint * strongest[:_FEWEST].max())
         return self._unlikeliness(strengths / np.where(strongest > 0, strongest, 1))
 
     def _steps(self) -> np.ndarray:
@@ -110,17 +115,21 @@ class LevelChoice:
         steps = [np.full(rises.shape, np.inf)]
         steps += [self._costs(self._strengths(D)) + _STEP for D in model.hamiltonian.parts[1:]]
         steps += [self._costs(self._strengths(c)) + _STEP * (rises > 0) for c in model.all_jumps]
+        for contact in model.contacts:
+            for sign, A in ((1, contact.operator.dag()), (-1, contact.operator)):
+                climbs = np.maximum(rises - sign * (contact.bath.mu or 0.0), 0) / self.allowance
+                steps.append(self._costs(self._strengths(A)) + climbs + _STEP_OF_A_LEAD * (rises > 0))
         # Tunnelling doublets are strong and slow, and would hide the climbs if strength alone were counted.
         climbs = np.maximum(rises, 0) / self.allowance
         return np.min(steps + [self._costs(self._strengths(V) * np.abs(rises)) + climbs for V in self._couplings], 0)
 
     def _measured(self) -> np.ndarray:
-        needs, lowest = self._needs, self.energies[0]
+        needs, lowest, model_has_baths = self._needs, self.energies[0], bool(self._model.bath_operators)
         for side in needs.sides:
             shares = np.einsum("im,im->m", self._vectors.conj(), side.elements @ self._vectors).real
             lowest = max(lowest, self.energies[np.argmax(shares >= min(_ON_A_SIDE, shares.max()))])
         distances = np.maximum(self.energies - lowest, 0) / self.allowance
-        if not self._couplings and needs.starts and needs.horizon < math.inf:
+        if not model_has_baths and needs.starts and needs.horizon < math.inf:
             distances = np.full(len(distances), np.inf)
         for start in needs.starts:
             distances = np.minimum(distances, self._unlikeliness(start.held_by(self._vectors) / (start.trace() or 1)))
@@ -139,7 +148,9 @@ class LevelChoice:
     def _reorganisations(self) -> list[float]:
         """λ for each coupling operator, if dressed levels are to be used; otherwise empty."""
         model, needs = self._model, self._needs
-        is_still = not (model.hamiltonian.drives or model.all_jumps or needs.starts or needs.is_activated)
+        is_still = not (
+            model.hamiltonian.drives or model.all_jumps or model.contacts or needs.starts or needs.is_activated
+        )
         if not (is_still and len(model.frame.factors) == 1 and all(isinstance(c.bath, Bath) for c in model.couplings)):
             return []
         hbar = model.frame.hbar

@@ -53,7 +53,7 @@ class Survey:
         # The children just outside with their scores, and the weights of the members.
         self.children, self.scores, self.weights = np.zeros((0, 0), dtype=np.int32), np.zeros(0), np.zeros(0)
         self._outer: Generator | None = None
-        self._wider: dict[tuple[int, int, bool], System] = {}
+        self._wider: dict[tuple[int, int, bool, bool], System] = {}
 
     def ask(self, needs: Needs) -> None:
         """Each solver begins with this."""
@@ -91,18 +91,17 @@ class Survey:
         return vector
 
     def with_children(self, L: Generator) -> Generator:
-        if self._outer is None:
+        if self._outer is None or self._outer.has_odd_root != L.has_odd_root:
             assert isinstance(L.hierarchy, ChosenHierarchy)
-            self._outer = exact_hierarchy(
-                L.model, L.expansions, labels.with_children(L.hierarchy), L.baths.counter_terms
-            )
-            self._is_child = L.hierarchy.numbers_of(self._outer.hierarchy.occupations) < 0
+            wider = labels.with_children(L.hierarchy, L.baths.fermions)
+            self._outer = exact_hierarchy(L.model, L.baths.every, wider, L.baths.counter_terms, L.has_odd_root)
+            self._is_child = L.hierarchy.numbers_of_keys(wider.keys) < 0
             self.children = self._outer.hierarchy.occupations[self._is_child]
         return self._outer
 
     def _residuals(self, system: System, vector: np.ndarray, is_left: bool) -> np.ndarray:
         outer = self.with_children(system.L)
-        if (key := (id(system.backend), system.height, is_left)) not in self._wider:
+        if (key := (id(system.backend), system.height, is_left, outer.has_odd_root)) not in self._wider:
             # Only the links between auxiliaries lead outside, and no drive is in those.
             terms = [t for t in (outer.transposed if is_left else outer).terms if (t.ladder.row != t.ladder.col).any()]
             self._wider[key] = System(outer, system.backend, terms=terms, height=system.height)

@@ -123,7 +123,7 @@ class Trials(Generic[T]):
 
 def _carried(L: Generator, earlier: Generator, survey: Survey) -> dict[str, Auxiliaries]:
     """The earlier solutions, labelled by the present modes."""
-    old, new = mode_counts(earlier, earlier.expansions), mode_counts(L, L.expansions)
+    old, new = mode_counts(earlier, earlier.baths.every), mode_counts(L, L.baths.every)
     if not L.space.matches(earlier.space) or any(after < before for before, after in zip(old, new, strict=True)):
         return {}
     if old == new:

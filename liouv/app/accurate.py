@@ -14,7 +14,7 @@ from liouv.app.model.problem import Problem
 from liouv.app.model.source import TASKS, Source
 from liouv.app.output.results import Results
 from liouv.app.quantities import Quantity
-from liouv.app.tasks import Tasks
+from liouv.app.tasks import Tasks, current_unit
 from liouv.generator.generator import Generator
 from liouv.generator.goal import Settings
 from liouv.solve.chosen import observed_part
@@ -79,6 +79,8 @@ def pursuit(
 def _part(quantity: Quantity, problem: Problem, tasks: Tasks, results: Results) -> Part:
     """In the file's units."""
     values, task, unit = quantity.history(results), quantity.task, problem.source.units.factor("rate")
+    if task in tasks.responses.parts:
+        return tasks.responses.parts[task]
     if task == "rate" and tasks.reaction:
         return Part(values, np.abs(values).max(), rate_part(tasks.reaction).floor / unit)
     run, cycle = results.evolution, results.cycle
@@ -94,5 +96,5 @@ def _part(quantity: Quantity, problem: Problem, tasks: Tasks, results: Results) 
     elif task == "levels":
         least = float(np.ptp(list(results.tables["levels"].values())[1]))
     elif task in ("heat", "currents"):
-        least = least_heat(tasks.L) if task == "heat" else least_current(tasks.L) / unit
+        least = least_heat(tasks.L) if task == "heat" else least_current(tasks.L) / current_unit(problem)[0]
     return Part(values, max(np.abs(values).max(), least))

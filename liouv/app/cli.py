@@ -10,7 +10,7 @@ from importlib import resources
 from importlib.resources.abc import Traversable
 from pathlib import Path
 
-from liouv.app.accurate import pursuit
+from liouv.app.accurate import coarsest_problem, pursuit
 from liouv.app.check.crosscheck import crosscheck
 from liouv.app.model.problem import Problem
 from liouv.app.model.source import Source
@@ -36,6 +36,9 @@ from liouv.support.memory import available_bytes, format_bytes
 from liouv.support.messages import speaking
 from liouv.version import __version__
 
+# Names that examples once had, and the ones that now teach the same.
+_MERGED = {"friction_sweep": "isotope_effect", "ratchet": "washboard"}
+
 
 def _run(arguments: argparse.Namespace) -> int:
     folder = arguments.out or Path("out") / arguments.model.stem
@@ -58,6 +61,9 @@ def _validate(arguments: argparse.Namespace) -> int:
     names, source = ("N", "depth", "levels", "auxiliaries"), Source(arguments.model)
     with speaking(source.units.scales):
         replaced = {name: value for name in names if (value := getattr(arguments, name)) is not None}
+        if coarsest_problem(source).reservoirs and "depth" not in source.top().table("equation", None):
+            # QuTiP cuts a hierarchy of fermions only by depth, and this one is the first that gives a level its width.
+            replaced = {"depth": 2} | replaced
         problem, _, guessed = _first_guess(source, replaced)
         L = guessed or problem.generator
         evolve = problem.top.table("evolve", None, {})
@@ -121,6 +127,7 @@ def _examples() -> dict[str, Traversable]:
 
 def _init(arguments: argparse.Namespace) -> int:
     examples, name = _examples(), Path(arguments.example or "proton_transfer").stem
+    name = _MERGED.get(name, name)
     if name not in examples:
         raise InputError(f"there is no example {name!r}; the choices are {', '.join(examples)}")
     example = examples[name]

@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from liouv.app.model.problem import Problem
-from liouv.app.output.results import Results, with_unit
-from liouv.app.tasks import Tasks
+from liouv.app.output.results import CURVES, Results, with_unit
+from liouv.app.tasks import Tasks, current_unit
 from liouv.support.errors import InputError
 
 
@@ -27,6 +27,10 @@ class Quantity(NamedTuple):
 
 def _column(table: str, heading: str, results: Results) -> np.ndarray:
     return results.tables[table][heading]
+
+
+def _last_column(table: str, results: Results) -> np.ndarray:
+    return list(results.tables[table].values())[-1]
 
 
 def _gap(results: Results) -> np.ndarray:
@@ -65,7 +69,9 @@ def quantities_of(problem: Problem, tasks: Tasks) -> dict[str, Quantity]:
     add_columns("rate", ["forward", "backward"], "rate")
     add_columns("rate", ["population"], None)
     add_columns("escape", ["escape"], "rate")
-    add_columns("currents", [f"current_{n + 1}" for n in range(len(tasks.L.model.leads))], "rate")
+    for number in range(len(problem.reservoirs or tasks.L.model.leads)) if "currents" in asked else ():
+        heading = (name := f"current_{number + 1}") + current_unit(problem)[1]
+        found[name] = Quantity(heading, "currents", functools.partial(_column, "currents", heading))
     spectrum = problem.top.table("spectrum", None, {})
     if "spectrum" in asked and "target" not in spectrum:
         found["gap"] = Quantity(with_unit("gap", units, "rate"), "spectrum", _gap)
@@ -74,7 +80,7 @@ def quantities_of(problem: Problem, tasks: Tasks) -> dict[str, Quantity]:
             found[name] = Quantity(
                 with_unit(name, units, "rate"), "spectrum", functools.partial(_mode, number, name[0] == "i")
             )
-    add_columns("heat", [f"heat_{n + 1}" for n in range(len(tasks.L.couplings))], None)
+    add_columns("heat", [f"heat_{n + 1}" for n in range(len(problem.baths))], None)
     for number in (
         range(problem.top.table("levels", None).integer("count", min(6, problem.space.size)))
         if asked == {"levels"}
@@ -85,11 +91,13 @@ def quantities_of(problem: Problem, tasks: Tasks) -> dict[str, Quantity]:
     task = next((name for name in ("steady", "cycle", "evolve") if name in asked), None)
     taken = {quantity.heading for name, quantity in found.items() if not name.startswith(("rate_", "imag_"))}
     taken |= {with_unit("error", units, "rate")} if "rate" in asked else set()
-    taken |= {"correlation", "power_spectrum", "absorption"} & asked
+    taken |= set(CURVES) & asked
     for name in problem.observables if task else ():
         if name in found and not name.startswith(("rate_", "imag_")):
             raise InputError(f"observables.{name} has the name of another result; rename it")
-        is_ours = name in taken or name.startswith("error of ") or name.endswith(" in time")
+        is_ours = (
+            name in taken or name.startswith("conductance") or name.startswith("error of ") or name.endswith(" in time")
+        )
         heading = f"{name} (observable)" if is_ours else name
         found[name] = Quantity(heading, task or "", functools.partial(_observable, task or "", name), name)
     return found
@@ -107,7 +115,8 @@ def followed_by_accuracy(problem: Problem, tasks: Tasks, known: dict[str, Quanti
             for name in problem.observables
             if known[name].task != "evolve"
         ]
-    curves = [name for name in ("correlation", "power_spectrum", "absorption") if name in tasks.asked]
     if "gap" in known and known["gap"].task == "spectrum":
         followed.append(Quantity("eigenvalues", "spectrum", _eigenvalues))
-    return followed + [Quantity(name, name, functools.partial(_column, name, name)) for name in curves]
+    return followed + [
+        Quantity(name, name, functools.partial(_last_column, name)) for name in CURVES if name in tasks.asked
+    ]

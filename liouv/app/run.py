@@ -24,7 +24,7 @@ CHECKPOINT_NAME = "checkpoint.h5"
 FORMATS = ("png", "pdf", "svg")
 _TABLES = (
     "observables steady cycle eigenvalues correlation power_spectrum absorption heat convergence converged sweep "
-    "rate separation levels potential escape currents settings errors"
+    "rate separation levels potential escape currents settings errors spectral_function multitime spectrum_2d"
 )
 _PICTURES = _TABLES + " marginals populations wigner wigner-smooth wigner-discrete"
 _OUTPUTS = [

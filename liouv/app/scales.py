@@ -3,6 +3,7 @@
 import math
 
 from liouv.app.model.problem import Problem
+from liouv.bath.fermions import Reservoir
 from liouv.space.kept import eigensystem
 from liouv.space.profiles import coordinates
 from liouv.support.messages import shown
@@ -21,10 +22,15 @@ def describe_scales(problem: Problem) -> str:
         lines.append(f"{len(energies)} levels, which span {shown(hbar * frequencies[0], 'energy')}")
     for number, bath in enumerate(problem.baths, 1):
         facts = [f"kT {shown(1 / bath.beta, 'energy')}"] if bath.beta else []
-        facts += [f"βħΩ {bath.beta * hbar * max(frequencies):.3g}"] if bath.beta and bath.beta < math.inf else []
+        facts += (
+            [f"βħΩ {bath.beta * hbar * max(frequencies):.3g}"]
+            if bath.beta and bath.beta < math.inf and not isinstance(bath, Reservoir)
+            else []
+        )
         if hasattr(bath, "eta") and axes:
             damping = bath.eta / problem.axes[0].mass
             facts.append(f"damping {shown(damping, 'rate')} ({damping / max(frequencies):.2g} Ω)")
+        facts += [f"μ {shown(bath.mu or 0.0, 'energy')}"] if isinstance(bath, Reservoir) else []
         facts += [f"cutoff {shown(bath.gamma, 'frequency')}"] if hasattr(bath, "gamma") else []
         lines += [f"bath{f' {number}' * (len(problem.baths) > 1)}: {', '.join(facts)}"] if facts else []
     return "\n".join("  " + line for line in lines)

@@ -11,20 +11,17 @@ import numpy as np
 from liouv.accuracy.converge import converged
 from liouv.accuracy.search import Search, Step
 from liouv.app.accurate import coarsest_problem, pursuit
-from liouv.app.model import formula
 from liouv.app.model.problem import Problem
 from liouv.app.model.source import Source
-from liouv.app.output.results import Results, one_row, with_unit
+from liouv.app.output.results import CURVES, Results, one_row, with_unit
 from liouv.app.point import Point
 from liouv.app.quantities import Quantity, followed_by_accuracy, quantities_of
+from liouv.app.sweep import Sweep, append_row, kind_of
 from liouv.app.tasks import Tasks
 from liouv.generator.goal import Settings
 from liouv.support import checks
 from liouv.support.errors import InputError, holding_warnings
 from liouv.support.progress import task
-
-# The results are written anew after each point, so a longer sweep would spend its time on that.
-_MOST_POINTS = 10_000
 
 
 class Study:
@@ -65,6 +62,7 @@ class Study:
                         raise InputError(f"{moment:g} is not one of evolve.times")
             self.results.snapshots[key] = plots.numbers(key, "time").tolist()
         labels, names = self.results.labels, units.names
+        self.results.coordinates = [axis.name for axis in self.problem.axes]
         for name, value in top.table("observables", None, {}).data.items() if names else ():
             labels |= {name: names[kind]} if (kind := {"H": "energy", "x": "length"}.get(str(value))) else {}
         labels |= {
@@ -73,26 +71,21 @@ class Study:
             if q.task == "heat" and names
         }
         if self._sweep:
-            name = self._sweep[0]
-            kind = self._kind_of(name)
-            is_thermal = kind == "temperature" and any(q.task in ("rate", "escape") for q in self._quantities.values())
-            labels |= {name: units.name(kind or "")}
+            kinds = {name: kind_of(self.problem, name) or "" for name in self._sweep.axes}
+            is_thermal = next(iter(kinds.values())) == "temperature" and any(
+                q.task in ("rate", "escape") for q in self._quantities.values()
+            )
+            labels |= {name: units.name(kind) for name, kind in kinds.items()}
+            self.results.swept = len(kinds)
             self.results.sweep_axis = plots.choice(
                 "sweep", ("auto", "linear", "log", "arrhenius"), "arrhenius" if is_thermal else "auto"
             )
 
-    def _kind_of(self, name: str) -> str | None:
-        """Of a parameter's bare value: by its own unit, or else by what it was used as."""
-        units, unit = self._source.units, self.problem.top.constants.unit_of(formula.identifier(name))
-        if unit and units.system:
-            basic: dict[tuple[int, ...], str] = {(1, 0, 0): "length", (0, 1, 0): "energy", (0, 0, 1): "time"}
-            return units.system.kind_of(unit) or basic.get(unit.powers)
-        return units.uses.get(formula.identifier(name))
-
     def _require_quantities(self, name: str) -> None:
         if not self._quantities:
             raise InputError(
-                f"{name} needs a number to follow: add [rate], [spectrum], [heat], or [observables] and [steady]"
+                f"{name} needs a number to follow: "
+                "add [rate], [spectrum], [currents], [heat], or [observables] and [steady]"
             )
 
     def _read_search(self) -> list[Quantity]:
@@ -121,62 +114,42 @@ class Study:
         self._name = section.choice("quantity", self._quantities)
         return [self._quantities[self._name]]
 
-    def _read_sweep(self) -> tuple[str, np.ndarray]:
+    def _read_sweep(self) -> Sweep:
         self._require_quantities("[sweep]")
-        top = self.problem.top
-        section, parameters = top.table("sweep", ("parameter", "values")), top.table("parameters", None, {}).data
-        with section.blaming("parameter"):
-            if not parameters:
-                raise InputError("define it under [parameters], and use its name in quotes where the number goes")
-            name = section.choice("parameter", parameters)
-            if name in self._quantities or (name == "error" and "rate" in top and not self._source.units.names):
-                raise InputError("a result has the same name; rename one of them")
-        values = section.bare_numbers("values", self._kind_of(name))
-        if len(values) > _MOST_POINTS:
-            raise InputError(f"sweep.values has {len(values):,} points, but a sweep takes at most {_MOST_POINTS:,}")
-        for value in values:
-            Problem(self._source, {name: value}, self._first)
-        return name, values
+        has_bare_error = "rate" in self.problem.top and not self._source.units.names
+        return Sweep(self.problem, self._first, [*self._quantities, *["error"] * has_bare_error])
 
     def run(self, checkpoint: Path | None = None, on_progress: Callable[[], None] = lambda: None) -> None:
         """What `results` holds already, from an earlier run of the same model, is not computed again."""
         if self._sweep:
-            self._run_sweep(*self._sweep, on_progress)
+            self._run_sweep(self._sweep, on_progress)
         else:
             self._solve(Point(self._source, self._backend, {}, self.results, on_progress), checkpoint)
         self.results.progress, self.results.complete = {}, True
 
-    def _run_sweep(self, name: str, values: np.ndarray, on_progress: Callable[[], None]) -> None:
+    def _run_sweep(self, sweep: Sweep, on_progress: Callable[[], None]) -> None:
         tables, progress, nearby = self.results.tables, self.results.progress, None
-        for value in values[len(tables.get("sweep", {}).get(name, ())) :]:
+        for parameters in sweep.points[len(next(iter(tables.get("sweep", {}).values()), ())) :]:
             results = Results(self.problem.space, units=self.results.units, progress=progress)
             point = Point(
-                self._source,
-                self._backend,
-                {name: float(value)},
-                results,
-                on_progress if self._followed else lambda: None,
+                self._source, self._backend, parameters, results, on_progress if self._followed else lambda: None
             )
             point.nearby = nearby
-            with task(f"{name} = {value:g}"):
+            with task(", ".join(f"{name} = {value:g}" for name, value in parameters.items())):
                 errors = self._solve(point, None)
-            row = {name: value} | {quantity.heading: quantity.value(results) for quantity in self._quantities.values()}
+            values = [(quantity.heading, quantity.value(results)) for quantity in self._quantities.values()]
             if "rate" in results.tables:
                 heading = with_unit("error", results.units, "rate")
-                row = dict(
-                    [*list(row.items())[:4], (heading, results.tables["rate"][heading][0]), *list(row.items())[4:]]
-                )
-            settings = {key: column[0] for key, column in results.tables.get("settings", {}).items()}
-            chosen = {name: value} | {f"{key} (chosen)" if key == name else key: n for key, n in settings.items()}
-            for table, entries in (("sweep", row | errors), *([("settings", chosen)] if len(chosen) > 1 else [])):
-                # A sweep that an earlier release began may lack a column.
-                done = len(tables.get(table, {}).get(name, ()))
-                tables[table] = {
-                    key: np.append(tables.get(table, {}).get(key, np.full(done, math.nan)), entries[key])
-                    for key in entries
+                values.insert(3, (heading, results.tables["rate"][heading][0]))
+            append_row(tables, "sweep", {**parameters, **dict(values), **errors})
+            if settings := results.tables.get("settings"):
+                chosen = {
+                    f"{key} (chosen)" if key in parameters else key: column[0] for key, column in settings.items()
                 }
+                append_row(tables, "settings", parameters | chosen)
             nearby, progress["steps"] = point.nearby, {}
             on_progress()
+        tables["sweep"] |= sweep.conductance(tables["sweep"])
 
     def _solve(self, point: Point, checkpoint: Path | None) -> dict[str, float]:
         """Returns the errors that were found, by their headings."""
@@ -190,7 +163,8 @@ class Study:
             results.tables["converged"] = one_row({"value": found.value, "error": found.error, **found.settings})
         else:
             settings, steps, errors = self._reach(point, checkpoint)
-        results.tables["convergence"] = {key: np.array([np.ravel(step[key])[-1] for step in steps]) for key in steps[0]}
+        rows = [{**step, "value": self._shown(step)} for step in steps]
+        results.tables["convergence"] = {key: np.array([row[key] for row in rows]) for key in rows[0]}
         point.finish(settings)
         forward = errors.pop(with_unit("forward", results.units, "rate"), None) if "rate" in results.tables else None
         if forward is not None:
@@ -204,12 +178,16 @@ class Study:
             results.tables["errors"] = one_row(named)
         return named
 
+    def _shown(self, step: Step) -> complex:
+        """One number for a step: the peak of a curve, or else the last value."""
+        return np.abs(step["value"]).max() if self._followed[0].task in CURVES else np.ravel(step["value"])[-1]
+
     def _report(self, search: Search) -> None:
         step = search.steps[-1]
         known = f"{search.error:.2g}" if search.error < math.inf else "not yet known"
         self._say(
             f"  {_spelled({name: int(step[name]) for name in search.settings})}: "
-            f"{self._followed[0].heading} = {np.ravel(step['value'])[-1]:.6g}, "
+            f"{'peak of ' * (self._followed[0].task in CURVES)}{self._followed[0].heading} = {self._shown(step):.6g}, "
             f"relative error {known} ({step['seconds']:.1f} s)"
         )
 

@@ -7,16 +7,17 @@ from collections.abc import Callable, Collection
 from pathlib import Path
 
 import numpy as np
+from scipy import constants
 
 from liouv.app.model.problem import Problem
-from liouv.app.model.section import REQUIRED, Section
+from liouv.app.model.section import REQUIRED
 from liouv.app.model.source import TASKS
-from liouv.app.output.results import Results, one_row, with_unit
+from liouv.app.output.results import CURVES, Results, one_row, with_unit
+from liouv.app.responses import Responses, Task
+from liouv.bath.fermions import Reservoir
 from liouv.generator.generator import Generator, require_constant
 from liouv.methods.inverse import resolvent
 from liouv.methods.stepping import stepping
-from liouv.solve import spectra
-from liouv.solve.correlations import correlation
 from liouv.solve.currents import heat_currents, lead_currents
 from liouv.solve.escape import escape_rate
 from liouv.solve.evolve import evolve
@@ -28,18 +29,28 @@ from liouv.solve.steady import steady_state
 from liouv.space.grid import Grid
 from liouv.space.hamiltonians import potential_of
 from liouv.space.kept import eigensystem, energy_levels
-from liouv.space.operator import Operator
 from liouv.space.state import State
 from liouv.support import checks
 from liouv.support.errors import InputError
 
-Task = Callable[[Results], None]
-_NEED_THE_STEADY_STATE = {"rate", "correlation", "power_spectrum", "absorption", "heat", "currents"}
+_NEED_THE_STEADY_STATE = {
+    "rate",
+    "correlation",
+    "power_spectrum",
+    "absorption",
+    "spectral_function",
+    "heat",
+    "currents",
+}
 _FIELDS = {"evolve": "evolution", "steady": "steady", "spectrum": "spectrum", "cycle": "cycle"}
 
 
-def _tol(section: Section, default: float) -> float:
-    return section.number("tol", default=default, check=checks.tolerance)
+def current_unit(problem: Problem) -> tuple[float, str]:
+    """Its size in particles per unit time, and how a heading ends. Fermions are taken to be electrons."""
+    units = problem.source.units
+    if units.system and problem.reservoirs:
+        return float(units.system("1 s^-1", "rate")) / constants.e, " (A)"
+    return units.factor("rate"), with_unit("", units.names, "rate")
 
 
 def is_done(name: str, results: Results) -> bool:
@@ -75,7 +86,13 @@ class Tasks:
             if not (name == "heat" and "evolve" in asked and self.L.is_driven):
                 require_constant(self.L, f"[{name}]")
                 asked |= {"steady"} if name in _NEED_THE_STEADY_STATE else set()
-        self._work: dict[str, Task] = {name: getattr(self, name)() for name in TASKS if name in asked}
+        # A spectroscopy in several times starts from [start] if there is one, since its ground state is one of many.
+        is_prepared = "start" in self._top and "steady" not in self._top
+        asked |= {"steady"} if asked & {"multitime", "spectrum_2d"} and not is_prepared else set()
+        self.responses = Responses(problem, self.L, backend, self._steady, self._start if is_prepared else None)
+        self._work: dict[str, Task] = {
+            name: getattr(self.responses if name in CURVES else self, name)() for name in TASKS if name in asked
+        }
 
     def run(self, results: Results, names: Collection[str] = TASKS, on_done: Callable[[], None] = lambda: None) -> None:
         """Those of `names` that `results` does not hold yet."""
@@ -96,7 +113,7 @@ class Tasks:
             evolve,
             *(self.L, self._start, section.times("times"), self._observables),
             method=section.choice("method", stepping.METHODS, "auto"),
-            tol=_tol(section, 1e-10),
+            tol=section.tolerance(1e-10),
             keep_states=section.typed("keep_states", bool, True),
             max_step=section.positive("max_step", "time", None),
             breakpoints=section.numbers("breakpoints", "time", []),
@@ -114,7 +131,7 @@ class Tasks:
         section = self._top.table("rate", ("product", "method", "tol"))
         product = self._problem.operator(section, "product")
         method = section.choice("method", resolvent.METHODS, "auto")
-        tol = _tol(section, 1e-6)
+        tol = section.tolerance(1e-6)
 
         def work(results: Results) -> None:
             with section.blaming():
@@ -137,7 +154,7 @@ class Tasks:
     def steady(self) -> Task:
         section = self._top.table("steady", ("method", "tol", "from_start"), {})
         method = section.choice("method", resolvent.METHODS, "auto")
-        tol = _tol(section, 1e-13)
+        tol = section.tolerance(1e-13)
         from_start = section.typed("from_start", bool, False)
 
         def solve() -> State:
@@ -175,7 +192,7 @@ class Tasks:
 
     def escape(self) -> Task:
         section = self._top.table("escape", ("method", "tol"))
-        method, tol = section.choice("method", resolvent.METHODS, "auto"), _tol(section, 1e-6)
+        method, tol = section.choice("method", resolvent.METHODS, "auto"), section.tolerance(1e-6)
 
         def work(results: Results) -> None:
             found = escape_rate(self.L, self._start, self._backend, method=method, tol=tol)
@@ -187,20 +204,23 @@ class Tasks:
         self._top.table("currents", ())
 
         def work(results: Results) -> None:
-            currents = lead_currents(self.L, self._steady())
+            currents = self._problem.by_bath(lead_currents(self.L, self._steady(), backend=self._backend), Reservoir)
+            size, unit = current_unit(self._problem)
             results.tables["currents"] = one_row(
-                self._rates(results, {f"current_{n}": value for n, value in enumerate(currents, 1)})
+                {f"current_{n}{unit}": value / size for n, value in enumerate(currents, 1)}
             )
 
         return work
 
     def spectrum(self) -> Task:
         section, unit = self._top.table("spectrum", ("k", "target", "of", "method", "tol")), self._units.factor("rate")
-        k, tol = section.integer("k", 6, 1, 10**9 if self.L.goal else self.L.shape[0]), _tol(section, 1e-10)
+        k, tol = section.integer("k", 6, 1, 10**9 if self.L.goal else self.L.shape[0]), section.tolerance(1e-10)
         method = section.choice("method", ("auto", "krylov", "dense"), "auto")
         target = section.checked("target", lambda name, z: unit * complex(checks.array(name, z, ())), None, "rate")
 
-        of = self._seen_operators(section) if "of" in section else None
+        if "of" in section and "target" in section:
+            section.one_of("of", "target")
+        of = self._problem.each_operator(section, "of") if "of" in section else None
 
         def work(results: Results) -> None:
             modes = relaxation_spectrum(self.L, k, self._backend, target=target, of=of, method=method, tol=tol)
@@ -215,25 +235,11 @@ class Tasks:
 
         return work
 
-    def _seen_operators(self, section: Section) -> list[Operator]:
-        """One operator or a list of them, which a matrix is not."""
-        if "target" in section:
-            section.one_of("of", "target")
-        value = section.raw("of")
-        is_matrix = isinstance(value, list) and all(
-            isinstance(row, list) and not any(isinstance(e, list) for e in row) for row in value
-        )
-        entries = value if isinstance(value, list) and not is_matrix else [value]
-        return [
-            self._problem.operator(Section(section.name, {"of": entry}, None, section.constants), "of")
-            for entry in entries
-        ]
-
     def cycle(self) -> Task:
         section = self._top.table("cycle", ("period", "tol", "max_step", "breakpoints"))
         own = next((axis.force.period for axis in self._problem.axes if axis.force), None)
         period: float = section.positive("period", "time", own or REQUIRED)
-        tol = _tol(section, 1e-8)
+        tol = section.tolerance(1e-8)
         max_step = section.positive("max_step", "time", None)
         breaks = section.numbers("breakpoints", "time", [])
 
@@ -244,35 +250,6 @@ class Tasks:
 
         return work
 
-    def correlation(self) -> Task:
-        section = self._top.table("correlation", ("A", "B", "times", "tol"))
-        A, B = (self._problem.operator(section, key) for key in "AB")
-        times, tol = section.times("times"), _tol(section, 1e-10)
-
-        def work(results: Results) -> None:
-            values = correlation(self.L, self._steady(), A, B, times, tol=tol, backend=self._backend)
-            results.tables["correlation"] = {with_unit("time", results.units, "time"): times, "correlation": values}
-
-        return work
-
-    def _on_frequencies(self, name: str, compute: Callable[..., np.ndarray]) -> Task:
-        section = self._top.table(name, ("operator", "frequencies", "tol"))
-        operator = self._problem.operator(section, "operator")
-        frequencies = section.bare_numbers("frequencies", "frequency")
-        tol, unit = _tol(section, 1e-10), self._units.factor("frequency")
-
-        def work(results: Results) -> None:
-            values = compute(self.L, self._steady(), operator, frequencies * unit, tol=tol, backend=self._backend)
-            results.tables[name] = {with_unit("frequency", results.units, "frequency"): frequencies, name: values}
-
-        return work
-
-    def power_spectrum(self) -> Task:
-        return self._on_frequencies("power_spectrum", spectra.power_spectrum)
-
-    def absorption(self) -> Task:
-        return self._on_frequencies("absorption", spectra.absorption_spectrum)
-
     def heat(self) -> Task:
         self._top.table("heat", ())
 
@@ -281,7 +258,7 @@ class Tasks:
                 self._work["evolve"](results)
             run = self._run if self.L.is_driven else None
             state, time = (run.final, run.times[-1]) if run else (self._steady(), None)
-            currents = heat_currents(self.L, state, t=time, backend=self._backend)
+            currents = self._problem.by_bath(heat_currents(self.L, state, t=time, backend=self._backend))
             results.tables["heat"] = one_row({f"heat_{n}": current for n, current in enumerate(currents, 1)})
 
         return work

@@ -7,6 +7,7 @@ import unicodedata
 _TASKS = {
     "escape_rate": "escape",
     "lead_currents": "currents",
+    "multitime_correlation": "multitime",
     "periodic_state": "cycle",
     "relaxation_spectrum": "spectrum",
 }
@@ -20,7 +21,7 @@ _PHRASES = [
         "set from_start = true under [steady], with the state that you mean as [start]",
     ),
     (r"lv\.rate, or \[rate\] in a model file", "[rate]"),
-    (r"\buse (evolve|correlation|rate)\b", r"use [\1]"),
+    (r"\buse (evolve|correlation|rate|power_spectrum|spectral_function)\b", r"use [\1]"),
     (r"\b(rate) (needs an equation)", r"[\1] \2"),
     *((rf"\b{name}\b", f"[{table}]") for name, table in _TASKS.items()),
     (r"\b(levels|auxiliaries)=(?=$|[ ,;])", r"equation.\1"),
@@ -32,6 +33,7 @@ _PHRASES = [
     (r"pass observables and keep_states=False", "give [observables], and keep_states = false under [evolve]"),
     (r"\buse FittedBath\b", 'use kind = "fitted"'),
     (r"; use \(A \+ A\.dag\(\)\) / 2", "; check its entries, and the order of x and p in products"),
+    (r"as an operator from annihilators is", "as the name of an orbital is"),
     (r"its \.dag\(\)", "its adjoint"),
     (r"needs its coupling: pass the pair \(bath, V\).*", "needs its coupling: give coupling under [bath]"),
 ]

@@ -30,13 +30,23 @@ _CANCELLING = 1e-4
 @functools.cache
 def bose_poles(kind: str, count: int) -> tuple[np.ndarray, np.ndarray]:
     """The poles ν, in units of the first Matsubara frequency, and their weights κ."""
-    if kind == "matsubara" or count == 0:
+    if kind == "matsubara":
         return np.arange(1.0, count + 1), np.ones(count)
-    # The [N−1/N] Padé poles and weights are the nodes and weights of a Jacobi matrix.
-    odd = 2.0 * np.arange(1, 2 * count + 1) + 1
+    poles, weights = pade_poles(count, first=3)
+    return poles / (2 * np.pi), weights
+
+
+def pade_poles(count: int, first: int) -> tuple[np.ndarray, np.ndarray]:
+    """The [N−1/N] poles in units of kT, and their weights: the nodes and weights of a Jacobi matrix.
+
+    Its odd numbers begin with `first`, which is 3 for Bose's function and 1 for Fermi's.
+    """
+    if count == 0:
+        return np.zeros(0), np.zeros(0)
+    odd = 2.0 * np.arange(2 * count) + first
     nodes, vectors = linalg.eigh_tridiagonal(np.zeros(2 * count), 1 / np.sqrt(odd[:-1] * odd[1:]))
     nodes, first_components = nodes[count:][::-1], vectors[0, count:][::-1]
-    return 1 / (np.pi * nodes), first_components**2 / (3 * nodes**2)
+    return 2 / nodes, first_components**2 / (first * nodes**2)
 
 
 def _distances(rates: np.ndarray, low: np.ndarray, high: np.ndarray) -> np.ndarray:

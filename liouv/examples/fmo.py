@@ -22,10 +22,10 @@ sites = {f"site {n + 1}": np.diag(row) for n, row in enumerate(np.eye(7))}
 reorganization, gamma = units("35 cm^-1"), units("106.18 cm^-1", "frequency")
 
 figure, axes = plt.subplots(2, figsize=(3.6, 4.4), sharex=True, layout="constrained")
-for ax, (temperature, terms) in zip(axes, (("77 K", 2), ("300 K", 1)), strict=True):
-    bath = lv.DrudeBath(2 * reorganization / gamma, gamma, units(temperature, "beta"), terms)
-    L = lv.heom(H, [(bath, site) for site in sites.values()], auxiliaries=4000)
-    run = lv.evolve(L, np.eye(7)[0], np.linspace(0, 1000, 201), sites, tol=1e-8)
+for ax, temperature in zip(axes, ("77 K", "300 K"), strict=True):
+    bath = lv.DrudeBath(2 * reorganization / gamma, gamma, units(temperature, "beta"))
+    L = lv.heom(H, [(bath, site) for site in sites.values()], accuracy=0.02)
+    run = lv.evolve(L, np.eye(7)[0], np.linspace(0, 1000, 201), sites)
     print(
         f"{temperature}: after 1 ps site 1 has {run.expect['site 1'][-1]:.4f}, "
         f"and site 3 {run.expect['site 3'][-1]:.4f}"

@@ -33,7 +33,7 @@ def classical(eta, beta):
     return WELL / (2 * np.pi) * np.exp(-beta * BARRIER) * transmission * weak
 
 
-figure, (left, right) = plt.subplots(1, 2, figsize=(9, 3.6), layout="constrained")
+figure, (left, right) = plt.subplots(1, 2, figsize=(7, 2.9), layout="constrained")
 frictions, betas = np.geomspace(0.001, 2, 7), np.linspace(0.25, 0.5, 4)
 for ax, axis, points in (
     (left, frictions, [(eta, 0.4) for eta in frictions]),
@@ -47,4 +47,4 @@ for ax, axis, points in (
 left.set(xscale="log", xlabel="friction η", ylabel="rate of escape")
 right.set(xlabel="β = 1/kT")
 right.legend()
-figure.savefig("kramers.png")
+figure.savefig("kramers.png", dpi=300)

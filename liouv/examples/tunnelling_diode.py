@@ -1,4 +1,4 @@
-"""The current of a resonant tunnelling diode against its bias, with and without a bath in the well. Here ħ = m = 1."""
+"""The current of a resonant tunnelling diode against its bias, for particles that do not interact. Here ħ = m = 1."""
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -11,18 +11,16 @@ grid = lv.Grid.interval(80, -36.0, 36.0)
 x, T = grid.x, lv.kinetic(grid, walls=True)
 barriers = 1.5 * (np.exp(-2 * (x - 2) ** 2) + np.exp(-2 * (x + 2) ** 2))
 left, right = (lv.potential(grid, 1.2 * (np.maximum(side * x - 6, 0) / 30) ** 2) for side in (-1, 1))
-phonons = lv.DrudeBath(eta=0.05, gamma=1.0, beta=BETA, terms=3), lv.potential(grid, np.exp(-(x**2) / 2))
 
 
 def potential(bias):
     return barriers - bias * np.clip((x + 3) / 6, 0, 1)
 
 
-def currents(bias):
+def current(bias):
     H = T + lv.potential(grid, potential(bias))
     leads = [lv.Lead(left, T, BETA, MU), lv.Lead(right, T - bias, BETA, MU - bias)]
-    equations = lv.lindblad(H, leads=leads), lv.heom(H, phonons, depth=1, leads=leads, counter_term=True)
-    return [lv.lead_currents(L)[0] for L in equations]
+    return lv.lead_currents(lv.lindblad(H, leads=leads))[0]
 
 
 def landauer(bias):
@@ -39,15 +37,14 @@ def landauer(bias):
 
 
 biases = np.linspace(0.1, 1.1, 6)
-rows = np.array([(bias, *currents(bias), landauer(bias)) for bias in biases])
+rows = np.array([(bias, current(bias), landauer(bias)) for bias in biases])
 for row in rows:
-    print("bias {:.2f}: current {:.5f}, with the bath {:.5f}, Landauer {:.5f}".format(*row))
+    print("bias {:.2f}: current {:.5f}, Landauer {:.5f}".format(*row))
 
 figure, ax = plt.subplots(figsize=(3.8, 2.9), layout="constrained")
 fine = np.linspace(0, 1.15, 60)
 ax.plot(fine, [landauer(bias) for bias in fine], "k", linewidth=1, label="Landauer")
-ax.plot(biases, rows[:, 1], "o", label="no bath")
-ax.plot(biases, rows[:, 2], "s--", fillstyle="none", label="bath in the well")
+ax.plot(biases, rows[:, 1], "o", label="liouv")
 ax.set(xlabel="bias", ylabel="current")
 ax.legend(fontsize=8)
 figure.savefig("tunnelling_diode.png", dpi=300)

@@ -2,11 +2,10 @@
 
 The points are Fig. 1c of L. P. Lindoy, A. Mandal and D. R. Reichman, "Quantum dynamics of vibrational polariton
 chemistry" (arXiv:2210.05550). The units have ħ = m = 1, and the barrier's frequency, 1000 cm⁻¹, is 1.
-The last two frictions take over a minute; `python turnover.py 1.5` stops before them.
+`python turnover.py 1.5` leaves out the frictions above 1.5, which take half of the time.
 """
 
 import sys
-import warnings
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -22,26 +21,17 @@ H = lv.kinetic(grid, order="exact") + lv.potential(grid, lambda x: -(x**2) / 2 +
 x, product = lv.position(grid), lv.potential(grid, lambda x: np.heaviside(x, 0.5))
 
 
-def rate(eta, levels, terms, auxiliaries):
-    bath = lv.DrudeBath(eta, gamma=0.2, beta=4.79691, terms=terms)
-    L = lv.heom(H, (bath, x), levels=levels, auxiliaries=auxiliaries, counter_term=True)
-    return PER_NANOSECOND * lv.rate(L, product, tol=1e-3).forward
-
-
-def rate_and_error(eta):
-    """The error bar is the change from a coarser run. `accuracy` in a model file is more thorough, and slower."""
-    levels, auxiliaries = 11 if eta < 2 else 13, round(150 + 150 * eta**2 + 150 * eta)
-    with warnings.catch_warnings(action="ignore"):
-        coarse = rate(eta, levels, 3, 3 * auxiliaries // 4)
-    fine = rate(eta, levels, 4, auxiliaries)
-    print(f"friction {eta:4.2f}: {fine:.3f} ± {abs(fine - coarse):.3f} per ns")
-    return fine, abs(fine - coarse)
+def rate(eta):
+    L = lv.heom(H, (lv.DrudeBath(eta, gamma=0.2, beta=4.79691), x), counter_term=True, accuracy=0.01)
+    k = lv.rate(L, product)
+    print(f"friction {eta:4.2f}: {PER_NANOSECOND * k.forward:.3f} +- {PER_NANOSECOND * k.error:.3f} per ns")
+    return PER_NANOSECOND * k.forward, PER_NANOSECOND * k.error
 
 
 figure, ax = plt.subplots(figsize=(3.8, 2.9), layout="constrained")
 ax.plot(FRICTIONS, PUBLISHED, "ks", fillstyle="none", markersize=7, label="Lindoy, Mandal and Reichman")
 frictions = [eta for eta in FRICTIONS if not sys.argv[1:] or eta <= float(sys.argv[1])]
-lv.plot_sweep(frictions, *np.transpose([rate_and_error(eta) for eta in frictions]), ax, label="liouv")
+lv.plot_sweep(frictions, *np.transpose([rate(eta) for eta in frictions]), ax, label="liouv")
 ax.set(xlabel="damping / barrier frequency", ylabel="rate (1/ns)")
 ax.legend(fontsize=8)
 figure.savefig("turnover.png", dpi=300)

@@ -1,12 +1,11 @@
 """Which setting helps when a state stops being a state."""
 
 from liouv.generator.generator import Generator
-from liouv.generator.hierarchy import ChosenHierarchy
 from liouv.space.grid import meshes
 
 
 def remedy(L: Generator) -> str:
-    if isinstance(L.hierarchy, ChosenHierarchy):
+    if L.hierarchy.is_chosen:
         return "raise auxiliaries or terms (more levels need more auxiliaries)"
     if L.equation == "heom":
         on_box = L.levels is None and any(grid.kind == "box" for grid in meshes(L.space).values())

@@ -8,6 +8,7 @@ import numpy as np
 
 from liouv.bath.analytic import OhmicBath
 from liouv.bath.base import Bath
+from liouv.bath.fermions import Reservoir
 from liouv.bath.fitted import as_bath
 from liouv.space.base import Space
 from liouv.space.grid import meshes
@@ -18,7 +19,8 @@ from liouv.support.errors import InputError
 from liouv.support.optional import Environment, ExponentialEnvironment
 
 BathLike: TypeAlias = Bath | OhmicBath | Environment | ExponentialEnvironment
-Baths: TypeAlias = BathLike | tuple[BathLike, OperatorLike] | Sequence[BathLike | tuple[BathLike, OperatorLike]]
+BathEntry: TypeAlias = BathLike | tuple[BathLike | Reservoir, OperatorLike]
+Baths: TypeAlias = BathEntry | Sequence[BathEntry]
 B = TypeVar("B", bound=Bath | OhmicBath, covariant=True)
 
 
@@ -46,7 +48,7 @@ def _periodic_operators(space: Space) -> tuple[Operator, ...]:
     return tuple(embedded(V, space, place) for place, grid in meshes(space).items() for V in periodic_coupling(grid))
 
 
-def _own_coupling(exponents: Sequence[object]) -> object:
+def own_coupling(exponents: Sequence[object]) -> object:
     """QuTiP's older baths hold it in each exponent."""
     first, *others = (getattr(exponent, "Q", None) for exponent in exponents)
     if first is not None and any(Q is None or not np.array_equal(Q.full(), first.full()) for Q in others):
@@ -63,7 +65,7 @@ def read_couplings(baths: object, space: Space, kind: type[B], wanted: str) -> l
     for entry in entries:
         given, V = entry if isinstance(entry, tuple | list) and _is_coupled_bath(entry) else (entry, None)
         if not _is_coupled_bath(entry) and getattr(given, "exponents", None):
-            V = _own_coupling(given.exponents)
+            V = own_coupling(given.exponents)
         bath = as_bath(given)
         if not isinstance(bath, kind):
             raise InputError(f"bath must be {wanted}, but is a {type(given).__name__}")

@@ -175,8 +175,8 @@ def heom(
     Args:
         H: the Hamiltonian: an operator, a list [H0, (H1, f), …] or a QobjEvo. A bare array or Qobj is a system of
             levels with ħ = 1.
-        bath: a bath with memory, which gets the periodic coupling on each mesh; a pair (bath, V); or a list of
-            either.
+        bath: a bath with memory, which gets the periodic coupling on each mesh; a pair (bath, V); a pair (lead, d) of
+            a bath of fermions and an odd operator, whose terms are in docs/electrons.md; or a list of these.
         depth: cuts the hierarchy at Σn ≤ depth.
         levels: how many of the lowest eigenstates of H to keep, or a few more so that no near-degenerate group is
             cut. None keeps the whole space.
@@ -212,11 +212,11 @@ def heom(
 
 
 def _counter_terms(model: Model[Bath], wanted: bool | Sequence[bool]) -> list[bool]:
-    count = len(model.couplings)
+    count, places = len(model.couplings) + len(model.contacts), [contact.place for contact in model.contacts]
     flags = list(wanted) if isinstance(wanted, list | tuple) else [wanted] * count
     if len(flags) != count:
         checks.reject("counter_term", f"True, False, or one of them for each of the {count} baths", wanted)
-    return [checks.flag("counter_term", flag) for flag in flags]
+    return [checks.flag("counter_term", flag) for place, flag in enumerate(flags) if place not in places]
 
 
 def _settings(levels: int | None, depth: int | None = None, auxiliaries: int | None = None) -> Settings:

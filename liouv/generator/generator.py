@@ -2,7 +2,7 @@
 
 import dataclasses
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -13,6 +13,7 @@ from scipy.sparse import csgraph
 from liouv.bath.analytic import OhmicBath
 from liouv.bath.base import Bath
 from liouv.bath.expansion import Expansion
+from liouv.bath.fermion_expansion import FermionExpansion
 from liouv.generator.couplings import Coupling
 from liouv.generator.goal import Goal, Trial
 from liouv.generator.hierarchy import Hierarchy
@@ -28,6 +29,12 @@ from liouv.superoperators.superoperator import Superoperator
 from liouv.support import checks
 from liouv.support.display import html_facts
 from liouv.support.errors import InputError
+
+AnyExpansion = Expansion | FermionExpansion
+
+
+def fermionic_modes(expansions: Sequence[AnyExpansion]) -> int:
+    return sum(len(expansion) for expansion in expansions if isinstance(expansion, FermionExpansion))
 
 
 class Mode(NamedTuple):
@@ -52,6 +59,12 @@ class BathModes:
     counter_terms: list[bool] = field(default_factory=list)
     # A state that is uncorrelated with the baths has this multiple of itself in each auxiliary.
     vacuum: np.ndarray = field(default_factory=lambda: np.ones(1))
+    # The expansions, and then those of the contacts, whose modes are the last.
+    every: Sequence[AnyExpansion] = ()
+
+    @property
+    def fermions(self) -> int:
+        return fermionic_modes(self.every)
 
 
 @dataclass(frozen=True, repr=False, eq=False, kw_only=True)
@@ -70,6 +83,8 @@ class Generator:
     # With `accuracy`. It then has no terms, and each solver searches for its settings.
     goal: Goal | None = None
     is_transposed: bool = False
+    # It carries an operator that changes the number of fermions by one, and not a state.
+    has_odd_root: bool = False
     # Dense blocks of the preconditioner. Generators that differ only in their auxiliaries may share them.
     blocks: dict[tuple[int, ...], object] = field(default_factory=dict)
     # Set while a search is trying these settings.
@@ -122,7 +137,7 @@ class Generator:
 
     @property
     def keeps_trace(self) -> bool:
-        return not (self.model.loss or self.model.leads)
+        return not (self.model.loss or self.model.leads or self.has_odd_root or self.is_transposed)
 
     @property
     def is_widened(self) -> bool:
@@ -162,8 +177,7 @@ class Generator:
     @functools.cached_property
     def transposed(self) -> "Generator":
         """Lᵀ, which carries an observable backward. Only its terms have a meaning."""
-        actions = {term.action: term.action.adjoint() for term in self.terms}
-        terms = [Term(t.ladder.T, actions[t.action], t.channel, t.bath) for t in self.terms]
+        terms = [Term(t.ladder.T, t.action.adjoint, t.channel, t.bath) for t in self.terms]
         limit = functools.partial(_adjoint_of, self.markov_limit)
         return dataclasses.replace(self, terms=terms, markov_limit=limit, is_transposed=not self.is_transposed)
 
@@ -215,6 +229,7 @@ class Generator:
             "unknowns": f"{self.shape[0]:,}",
         }
         baths = {f"bath {number}": repr(coupling.bath) for number, coupling in enumerate(self.couplings, 1)}
+        baths |= {f"lead {number}": repr(contact.bath) for number, contact in enumerate(model.contacts, 1)}
         return html_facts(
             f"Generator: {self.equation}",
             facts | {name: n or None for name, n in counts.items()} | baths | {"loss": model.loss and "yes"},
@@ -222,7 +237,7 @@ class Generator:
 
 
 def _adjoint_of(action: Callable[[], Superoperator]) -> Superoperator:
-    return action().adjoint()
+    return action().adjoint
 
 
 def require_constant(L: Generator, purpose: str) -> Generator:

@@ -4,6 +4,7 @@ import functools
 import itertools
 import math
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -20,6 +21,12 @@ def keys_of(labels: np.ndarray) -> np.ndarray:
     Among a million labels, two share a key with a chance of 3e-8.
     """
     return labels.astype(np.uint64) @ key_steps(labels.shape[-1])
+
+
+class Links(NamedTuple):
+    parents: np.ndarray
+    modes: np.ndarray
+    children: np.ndarray
 
 
 @dataclass(frozen=True)
@@ -66,15 +73,40 @@ class Hierarchy:
     def occupations(self) -> np.ndarray:
         return self._tables[0]
 
+    @property
+    def children(self) -> np.ndarray:
+        return self._tables[1]
+
+    @property
+    def is_chosen(self) -> bool:
+        """Whether it is cut otherwise than by depth."""
+        return False
+
     def numbers_of(self, labels: np.ndarray) -> np.ndarray:
         """The number of each label along the last axis, or −1 if it is not kept."""
         return self.numbers_of_keys(keys_of(labels))
 
     def numbers_of_keys(self, keys: np.ndarray) -> np.ndarray:
-        own = keys_of(self.occupations)
-        order = np.argsort(own)
-        found = order[np.searchsorted(own[order], keys) % self.size]
-        return np.where(own[found] == keys, found, -1)
+        order, ascending = self._sorted_keys
+        # Keys that are looked up in order find their places in the cache.
+        asked, places = np.argsort(keys, axis=None), np.empty(np.size(keys), dtype=np.int64)
+        places[asked] = np.searchsorted(ascending, np.ravel(keys)[asked]) % self.size
+        return np.where(ascending[places] == np.ravel(keys), order[places], -1).reshape(np.shape(keys))
+
+    @functools.cached_property
+    def keys(self) -> np.ndarray:
+        return keys_of(self.occupations)
+
+    @functools.cached_property
+    def _sorted_keys(self) -> tuple[np.ndarray, np.ndarray]:
+        order = np.argsort(self.keys)
+        return order, self.keys[order]
+
+    @functools.cached_property
+    def links(self) -> Links:
+        """Every step n → n + e_k within the hierarchy, by child and then by mode."""
+        children, modes = np.nonzero(self.occupations)
+        return Links(self.numbers_of_keys(self.keys[children] - key_steps(self.modes)[modes]), modes, children)
 
     def _matrix(self, values: np.ndarray, rows: np.ndarray, columns: np.ndarray) -> sparse.coo_array:
         return sparse.coo_array((values, (rows, columns)), shape=(self.size, self.size))
@@ -124,12 +156,21 @@ class ChosenHierarchy(Hierarchy):
     """Any set that holds the parents of its members, tier by tier. `labels` are its occupations as 32-bit integers."""
 
     labels: bytes = field(repr=False)
+    # It has every label up to its depth that its modes allow.
+    is_whole: bool = False
+
+    @property
+    def is_chosen(self) -> bool:
+        return not self.is_whole
 
     @staticmethod
-    def of(labels: np.ndarray) -> "ChosenHierarchy":
+    def of(labels: np.ndarray, is_whole: bool = False) -> "ChosenHierarchy":
         """From different labels, in any order."""
-        ordered = labels[np.lexsort([*(-labels.T[::-1]), labels.sum(axis=1)])].astype(np.int32)
-        return ChosenHierarchy(labels.shape[1], int(ordered[-1].sum()), ordered.tobytes())
+        # By tier, and then by falling occupations. Written as bytes, a whole row is compared at once.
+        digits = np.column_stack([labels.sum(axis=1), labels.max(initial=0) - labels])
+        rows = np.ascontiguousarray(digits, dtype=np.min_scalar_type(digits.max(initial=0)).newbyteorder(">"))
+        ordered = labels[np.argsort(rows.view(f"S{rows[0].nbytes}").ravel())].astype(np.int32, copy=False)
+        return ChosenHierarchy(labels.shape[1], int(ordered[-1].sum()), ordered.tobytes(), is_whole)
 
     @functools.cached_property
     def occupations(self) -> np.ndarray:
@@ -145,8 +186,9 @@ class ChosenHierarchy(Hierarchy):
 
     @functools.cached_property
     def _tables(self) -> tuple[np.ndarray, np.ndarray]:
-        parents = keys_of(self.occupations[: self.tier_starts[-2]])
-        return self.occupations, self.numbers_of_keys(parents[:, None] + key_steps(self.modes))
+        children = np.full((self.tier_starts[-2], self.modes), -1)
+        children[self.links.parents, self.links.modes] = self.links.children
+        return self.occupations, children
 
     @property
     def are_last(self) -> np.ndarray:

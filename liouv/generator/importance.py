@@ -10,6 +10,7 @@ import numpy as np
 from liouv.bath.analytic import OhmicBath
 from liouv.bath.base import Bath
 from liouv.bath.expansion import Expansion
+from liouv.bath.fermion_expansion import FermionExpansion
 from liouv.generator.couplings import Coupling
 from liouv.generator.hierarchy import ChosenHierarchy, key_steps, keys_of
 from liouv.generator.sizing import require_room
@@ -32,6 +33,8 @@ class Ladders(NamedTuple):
     paces: np.ndarray
     families: np.ndarray
     oscillations: np.ndarray
+    # So many of the last modes are fermionic, and hold one at most.
+    fermions: int = 0
 
 
 def ladders_of(
@@ -39,6 +42,8 @@ def ladders_of(
     spreads: list[float],
     couplings: Sequence[Coupling[Bath | OhmicBath]],
     by_decay: bool = False,
+    fermionic: Sequence[FermionExpansion] = (),
+    hbar: float = 1.0,
 ) -> Ladders:
     """`spreads` are those of each V^×/ħ. With `by_decay`, an oscillation counts as two modes that only decay."""
     parts, first = [], 0
@@ -53,29 +58,38 @@ def ladders_of(
             families = own + first - len(own) * (copy % 2)
             parts.append((reaches, decays if by_decay else expansion.paces, families, own + first))
             first += len(own)
-    return Ladders(*map(np.concatenate, zip(*parts, strict=True)))
+    for lead in fermionic:
+        pairs = first + np.arange(len(lead)) // 2 * 2
+        parts.append((np.repeat(lead.strengths, 2) / (hbar * lead.paces), lead.paces, pairs, pairs))
+        first += len(lead)
+    reaches, paces, families, oscillations = map(np.concatenate, zip(*parts, strict=True))
+    return Ladders(reaches, paces, families, oscillations, sum(map(len, fermionic)))
 
 
 def chosen_hierarchy(space: Space, ladders: Ladders, count: int, depth: int | None) -> ChosenHierarchy:
     modes = len(ladders.reaches)
     count = count if depth is None else min(count, math.comb(modes + depth, depth))
     require_room(space, count, modes, f" and {count:,} auxiliaries")
-    hierarchy = most_important(ladders.reaches, ladders.families, count, depth)
+    hierarchy = most_important(ladders.reaches, ladders.families, count, depth, ladders.fermions)
     labels = hierarchy.occupations
-    while not (whole := _has_all_partners(labels, ladders.oscillations)).all():
+    while not (whole := _has_all_partners(labels, ladders)).all():
         labels = labels[whole]
     return ChosenHierarchy.of(labels)
 
 
-def _has_all_partners(labels: np.ndarray, oscillations: np.ndarray) -> np.ndarray:
+def _has_all_partners(labels: np.ndarray, ladders: Ladders) -> np.ndarray:
+    oscillations, bosons = ladders.oscillations, labels.shape[1] - ladders.fermions
     keys, steps, whole = keys_of(labels), key_steps(labels.shape[1]), np.ones(len(labels), dtype=bool)
     for second in np.flatnonzero(oscillations != np.arange(len(oscillations))):
         for source, target in ((second, second - 1), (second - 1, second)):
-            whole &= (labels[:, source] == 0) | np.isin(keys - steps[source] + steps[target], keys)
+            is_blocked = (labels[:, source] == 0) | ((labels[:, target] > 0) & (target >= bosons))
+            whole &= is_blocked | np.isin(keys - steps[source] + steps[target], keys)
     return whole
 
 
-def most_important(reaches: np.ndarray, families: np.ndarray, count: int, depth: int | None) -> ChosenHierarchy:
+def most_important(
+    reaches: np.ndarray, families: np.ndarray, count: int, depth: int | None, fermions: int = 0
+) -> ChosenHierarchy:
     """The `count` labels n with the largest Π reach^n/√(n!), and no deeper than `depth`.
 
     The modes of one family are copies that a symmetry mixes, so n! is that of their sum.
@@ -88,6 +102,7 @@ def most_important(reaches: np.ndarray, families: np.ndarray, count: int, depth:
     while heap and len(kept) < count:
         cost, label, first = heapq.heappop(heap)
         kept.append(label)
+        first += first >= modes - fermions and label[first]
         for k in range(first, modes) if depth is None or sum(label) < depth else ():
             step = max(math.log(1 + sum(label[m] for m in members[k])) / 2 - logs[k], _LEAST_COST)
             heapq.heappush(heap, (cost + round(step / _COST_UNIT), (*label[:k], label[k] + 1, *label[k + 1 :]), k))

@@ -9,6 +9,8 @@ from typing import Generic, NamedTuple
 
 import numpy as np
 
+from liouv.bath.base import Bath
+from liouv.generator.contacts import Contact, require_even, split_baths
 from liouv.generator.couplings import B, Coupling, read_couplings
 from liouv.generator.leads import Lead, as_rate
 from liouv.space.base import Space
@@ -19,6 +21,7 @@ from liouv.space.levels import KeptLevels
 from liouv.space.operator import Operator, OperatorLike, as_operator
 from liouv.space.profiles import Coordinate, coordinates
 from liouv.support import checks
+from liouv.support.errors import InputError
 from liouv.support.optional import Qobj, QobjEvo
 
 Jumps = OperatorLike | QobjEvo | Sequence[Hamiltonian] | None
@@ -55,6 +58,24 @@ class Model(Generic[B]):
     whole: "Model[B] | None" = None
     # What the jumps that depend on time are made of.
     jump_terms: tuple[JumpTerm, ...] = ()
+    contacts: tuple[Contact, ...] = ()
+
+    @property
+    def bath_operators(self) -> list[Operator]:
+        """The Hermitian ones through which any bath acts."""
+        quadratures = [V for contact in self.contacts for V in contact.quadratures]
+        return [V for coupling in self.couplings for V in coupling.operators] + quadratures
+
+    @property
+    def even_operators(self) -> list[tuple[str, Operator]]:
+        """All that must keep the parity of the fermions, by name."""
+        named = [("H", part) for part in self.hamiltonian.parts] + [("a jump", c) for c in self.all_jumps]
+        named += [("the coupling V of a bosonic bath", V) for coupling in self.couplings for V in coupling.operators]
+        return [*named, ("loss", self.loss)] if self.loss else named
+
+    def require_even(self, name: str, operator: Operator) -> None:
+        """For an operator on the user's space."""
+        require_even(self.given.contacts, [*self.given.even_operators, (name, operator)])
 
     @property
     def all_jumps(self) -> list[Operator]:
@@ -126,7 +147,8 @@ class Model(Generic[B]):
         jumps, loss = [restricted(jump, frame) for jump in self.jumps], self.loss and restricted(self.loss, frame)
         kept = functools.cache(lambda A: restricted(A, frame))
         terms = tuple(term._replace(first=kept(term.first), second=kept(term.second)) for term in self.jump_terms)
-        return Model(self.hamiltonian.restricted(frame), couplings, jumps, loss, self.leads, self, terms)
+        contacts = tuple(dataclasses.replace(contact, operator=kept(contact.operator)) for contact in self.contacts)
+        return Model(self.hamiltonian.restricted(frame), couplings, jumps, loss, self.leads, self, terms, contacts)
 
 
 def read_model(
@@ -135,7 +157,10 @@ def read_model(
     """An empty `wanted` stands for an equation without baths."""
     given = as_driven("H", H)
     space = given.space
-    couplings = read_couplings(baths, space, kind, wanted) if wanted else []
+    baths, contacts = split_baths(baths, space)
+    if contacts and (kind is not Bath or leads):
+        raise InputError("a bath of fermions needs heom, and does not go with the one-particle leads of leads=")
+    couplings = read_couplings(baths, space, kind, wanted) if wanted and (not contacts or baths) else []
     constant, terms, drives = _read_jumps(jumps, space, len(given.parts))
     reservoirs = [
         checks.instance("each lead", lead, Lead)
@@ -145,9 +170,10 @@ def read_model(
         as_operator("a lead", lead.Gamma.elements if lead.is_bare else lead.Gamma, space)
     sink = None if loss is None else as_rate("loss", loss, space)
     hamiltonian = as_hamiltonian(given, drives)
-    return Model(
-        hamiltonian, couplings, constant, sink if sink and sink.bound else None, reservoirs, None, tuple(terms)
-    )
+    sink = sink if sink and sink.bound else None
+    model = Model(hamiltonian, couplings, constant, sink, reservoirs, None, tuple(terms), tuple(contacts))
+    require_even(contacts, model.even_operators)
+    return model
 
 
 def _read_jumps(jumps: Jumps, space: Space, channel: int) -> tuple[list[Operator], list[JumpTerm], list[Drive]]:

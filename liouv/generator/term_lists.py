@@ -10,16 +10,27 @@ from scipy import sparse
 from liouv.bath.analytic import DrudeBath, OhmicBath
 from liouv.bath.base import Bath
 from liouv.bath.expansion import Expansion
-from liouv.generator.generator import BathModes, Generator, Mode
+from liouv.bath.fermion_expansion import FermionExpansion
+from liouv.generator.fermion_terms import contact_terms, markov_leads
+from liouv.generator.generator import AnyExpansion, BathModes, Generator, Mode
 from liouv.generator.goal import Goal
-from liouv.generator.hierarchy import ChosenHierarchy, Hierarchy
+from liouv.generator.hierarchy import Hierarchy
 from liouv.generator.model import JumpTerm, Model
 from liouv.generator.sizing import sized_hierarchy
 from liouv.generator.terms import Term
 from liouv.generator.validity import own_frequencies
 from liouv.space.driven import DrivenOperator
 from liouv.space.operator import Operator
-from liouv.superoperators.superoperator import Superoperator, anticommutator, commutator, total, unit
+from liouv.superoperators.superoperator import (
+    Superoperator,
+    anticommutator,
+    commutator,
+    dissipator,
+    phi_of,
+    psi_of,
+    total,
+    unit,
+)
 from liouv.support import checks
 
 AnyModel = Model[Bath | OhmicBath]
@@ -27,24 +38,14 @@ AnyModel = Model[Bath | OhmicBath]
 _LEAST_FRICTION = 0.1
 
 
-def _phi(A: Operator) -> Superoperator:
-    """Φ = −(i/ħ) A^×."""
-    return commutator(A) * (-1j / A.space.hbar)
-
-
-def _psi(V: Operator) -> Superoperator:
-    """Ψ = V°/ħ."""
-    return anticommutator(V) * (1 / V.space.hbar)
-
-
 def _kick(H: Operator, V: Operator, noise: float, friction: float, paper_form: bool = False) -> Superoperator:
     """−(i/ħ) (noise·V^× − (friction/2)·[H,V]°), or the paper's form with H^× V° for [H,V]°."""
     drag = commutator(H) @ anticommutator(V) if paper_form else anticommutator(H @ V - V @ H)
-    return _phi(V) * noise + drag * (0.5j * friction / V.space.hbar)
+    return phi_of(V) * noise + drag * (0.5j * friction / V.space.hbar)
 
 
 def _fokker_planck(H: Operator, operators: Sequence[Operator], noise: float, friction: float) -> Superoperator:
-    return total(H.space, [_phi(V) @ _kick(H, V, noise, friction) for V in operators])
+    return total(H.space, [phi_of(V) @ _kick(H, V, noise, friction) for V in operators])
 
 
 def _noise(bath: OhmicBath | DrudeBath, channel: int) -> float:
@@ -54,8 +55,7 @@ def _noise(bath: OhmicBath | DrudeBath, channel: int) -> float:
 
 def _jumps_and_sinks(model: AnyModel) -> list[Superoperator]:
     """cρc† − ½(c†c)°ρ and −½Γ°ρ, which act alike on every auxiliary."""
-    jumps = [Superoperator(model.frame, [(1, c, c.dag())]) - anticommutator(c.dag() @ c) * 0.5 for c in model.jumps]
-    return jumps + [anticommutator(rate) * -0.5 for rate in model.sinks]
+    return list(map(dissipator, model.jumps)) + [anticommutator(rate) * -0.5 for rate in model.sinks]
 
 
 def _jump_between(term: JumpTerm) -> Superoperator:
@@ -65,7 +65,7 @@ def _jump_between(term: JumpTerm) -> Superoperator:
 
 
 def _free_motion(model: AnyModel, hamiltonian: DrivenOperator, hierarchy: Hierarchy) -> list[Term]:
-    terms = [Term(hierarchy.identity(), _phi(H), channel) for channel, H in enumerate(hamiltonian.parts)]
+    terms = [Term(hierarchy.identity(), phi_of(H), channel) for channel, H in enumerate(hamiltonian.parts)]
     terms += [Term(hierarchy.identity(), action) for action in _jumps_and_sinks(model)]
     return terms + [Term(hierarchy.identity(), _jump_between(term), term.channel) for term in model.jump_terms]
 
@@ -73,7 +73,7 @@ def _free_motion(model: AnyModel, hamiltonian: DrivenOperator, hierarchy: Hierar
 def _ohmic_limit(model: Model[OhmicBath | DrudeBath]) -> Superoperator:
     H = model.hamiltonian.parts[0]
     friction = [_fokker_planck(H, c.operators, _noise(c.bath, 0), c.bath.eta) for c in model.couplings]
-    return total(H.space, [_phi(H), *friction, *_jumps_and_sinks(model)])
+    return total(H.space, [phi_of(H), *friction, *_jumps_and_sinks(model)])
 
 
 def memoryless(equation: str, model: Model[OhmicBath]) -> Generator:
@@ -103,11 +103,11 @@ def hot_hierarchy(model: Model[DrudeBath], depth: int) -> Generator:
         eta, gamma = coupling.bath.eta, coupling.bath.gamma
         scale = math.sqrt(eta * gamma / checks.positive("beta, for qhfpe,", coupling.bath.beta)) or 1.0
         terms.append(Term(hierarchy.exchange(mode, np.array([[-gamma]])), unit(model.frame), 0, number))
-        terms.append(Term(hierarchy.from_deeper(mode, np.array([scale])), _phi(V)))
+        terms.append(Term(hierarchy.from_deeper(mode, np.array([scale])), phi_of(V)))
         for channel, part in enumerate(model.hamiltonian.parts):
             kick = _kick(part, V, _noise(coupling.bath, channel), eta, coupling.periodic and not model.whole)
             terms.append(Term(hierarchy.from_shallower(mode, np.array([gamma / scale])), kick, channel, number))
-            terms.append(Term(deepest, _phi(V) @ kick, channel, number))
+            terms.append(Term(deepest, phi_of(V) @ kick, channel, number))
         modes.append(Mode(V, scale, _noise(coupling.bath, 0) * gamma))
         signature += [gamma, scale]
     return Generator(
@@ -122,9 +122,17 @@ def hot_hierarchy(model: Model[DrudeBath], depth: int) -> Generator:
 
 
 def exact_hierarchy(
-    model: AnyModel, expansions: list[Expansion], hierarchy: Hierarchy, counter_terms: list[bool]
+    model: AnyModel,
+    every: Sequence[AnyExpansion],
+    hierarchy: Hierarchy,
+    counter_terms: list[bool],
+    odd_root: bool = False,
 ) -> Generator:
-    """The counter term of the periodic coupling is a constant on the mesh. On kept levels it is not, and is added."""
+    """From `every` expansion: those of the couplings, and then those of the contacts.
+
+    The counter term of the periodic coupling is a constant on the mesh. On kept levels it is not, and is added.
+    """
+    expansions = [expansion for expansion in every if isinstance(expansion, Expansion)]
     counter_terms = [
         bool(model.whole) if c.periodic else flag for flag, c in zip(counter_terms, model.couplings, strict=True)
     ]
@@ -134,11 +142,11 @@ def exact_hierarchy(
         for V in coupling.operators if shift else ():
             hamiltonian = hamiltonian.plus(V @ V * (shift / model.frame.hbar))
     terms, modes = _free_motion(model, hamiltonian, hierarchy), list[Mode]()
-    signature = [2.0, -1 if isinstance(hierarchy, ChosenHierarchy) else hierarchy.depth]
+    signature = [2.0, -1 if hierarchy.is_chosen else hierarchy.depth]
     vacuum = np.eye(1, hierarchy.size)[0]
     for number, (coupling, expansion) in enumerate(zip(model.couplings, expansions, strict=True)):
         w, s, a, m = expansion.weights, expansion.amplitudes.real, expansion.amplitudes.imag, expansion.widening
-        phis = [_phi(V) for V in coupling.operators]
+        phis = [phi_of(V) for V in coupling.operators]
         terminator = total(model.frame, [phi @ phi for phi in phis]) * expansion.white_noise
         terms += [Term(hierarchy.identity(), terminator, 0, number)] if expansion.white_noise else []
         # Widening turns each b into b + m (m·b†), in the link to the children and in the decay.
@@ -149,7 +157,7 @@ def exact_hierarchy(
                 Term(hierarchy.exchange(len(modes), -expansion.rates), one, 0, number),
                 Term(hierarchy.from_deeper(len(modes), w), phi),
                 Term(raising(s), phi, 0, number),
-                Term(raising(a), _psi(V), 0, number),
+                Term(raising(a), psi_of(V), 0, number),
             ]
             signature += [*w, *expansion.rates.ravel()]
             if expansion.closure is not None:
@@ -158,14 +166,19 @@ def exact_hierarchy(
                 terms.append(Term((raising(-expansion.rates @ m) @ raising(m)).tocoo(), one))
                 vacuum, signature = _widened(vacuum, raising(m).tocsr()), [*signature, *m]
             modes += [Mode(V, weight, noise) for weight, noise in zip(w, w * s, strict=True)]
+    if fermionic := [expansion for expansion in every if isinstance(expansion, FermionExpansion)]:
+        more_terms, more_modes = contact_terms(model.contacts, fermionic, hierarchy, one, len(expansions), odd_root)
+        terms, modes = terms + more_terms, modes + more_modes
+        signature += [number for e in fermionic for number in (*e.strengths, *e.rates.real, *e.rates.imag)]
     return Generator(
         equation="heom",
+        has_odd_root=odd_root,
         model=model,
         hamiltonian=hamiltonian,
         hierarchy=hierarchy,
         terms=terms,
         markov_limit=functools.partial(_markov_limit, model, hamiltonian.parts[0], expansions),
-        baths=BathModes(modes, np.array(signature), expansions, counter_terms, vacuum),
+        baths=BathModes(modes, np.array(signature), expansions, counter_terms, vacuum, every),
     )
 
 
@@ -181,7 +194,7 @@ def _widened(vector: np.ndarray, raising: sparse.csr_array) -> np.ndarray:
 
 def _markov_limit(model: AnyModel, H: Operator, expansions: list[Expansion]) -> Superoperator:
     """The first tier eliminated to first order in H: a QFPE, with the bath's shift of the potential."""
-    parts, quantum = [_phi(H), *_jumps_and_sinks(model)], H.space.hbar * max(own_frequencies(model).values())
+    parts, quantum = [phi_of(H), *_jumps_and_sinks(model)], H.space.hbar * max(own_frequencies(model).values())
     for coupling, expansion in zip(model.couplings, expansions, strict=True):
         area, friction = expansion.moment(1), -2 * expansion.moment(2).imag / H.space.hbar
         noise = area.real + expansion.white_noise
@@ -190,8 +203,8 @@ def _markov_limit(model: AnyModel, H: Operator, expansions: list[Expansion]) -> 
             friction = max(noise / quantum, _LEAST_FRICTION * friction)
             noise = friction * quantum
         parts.append(_fokker_planck(H, coupling.operators, noise, friction))
-        parts += [_phi(V) @ _psi(V) * area.imag for V in coupling.operators if model.whole or not coupling.periodic]
-    return total(H.space, parts)
+        parts += [phi_of(V) @ psi_of(V) * area.imag for V in coupling.operators if model.whole or not coupling.periodic]
+    return total(H.space, parts + markov_leads(model.contacts, model.low_levels) if model.contacts else parts)
 
 
 def unsettled(equation: str, model: AnyModel, goal: Goal) -> Generator:

@@ -49,12 +49,10 @@ class Links(NamedTuple):
 
 
 def sorted_links(matrices: list[sparse.csr_array]) -> Links:
-    none = [np.zeros(0, dtype=np.int64)]
-    targets = np.concatenate(none + [np.repeat(np.arange(m.shape[0]), np.diff(m.indptr)) for m in matrices])
-    sources = np.concatenate(none + [m.indices for m in matrices])
-    weights = np.concatenate([[], *(m.data for m in matrices)])
-    kinds, order = np.repeat(np.arange(len(matrices)), [m.nnz for m in matrices]), np.argsort(targets, kind="stable")
-    return Links(targets[order], sources[order], kinds[order], weights[order])
+    side_by_side = sparse.hstack(matrices, "csr") if matrices else sparse.csr_array((0, 1))
+    kinds, sources = np.divmod(side_by_side.indices.astype(np.int64), matrices[0].shape[1] if matrices else 1)
+    targets = np.repeat(np.arange(side_by_side.shape[0]), np.diff(side_by_side.indptr))
+    return Links(targets, sources, kinds, side_by_side.data.astype(float))
 
 
 def bounds_of(sorted_keys: np.ndarray, count: int) -> np.ndarray:

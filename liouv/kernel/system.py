@@ -19,6 +19,7 @@ from liouv.kernel.partition import compact_owners, count_slabs, tiered_owners
 from liouv.kernel.table import Table, estimate_table_bytes, read_table
 from liouv.space.base import Space
 from liouv.space.kept import carried_over, lifted, restricted_state
+from liouv.space.operator import as_operator
 from liouv.space.state import State, state_of
 from liouv.space.storage import storage_of
 from liouv.support import deadline
@@ -263,6 +264,8 @@ class System:
     def load(self, state: State, rows: np.ndarray, name: str = "the start") -> np.ndarray:
         """Write a state into `rows`, which must be zero."""
         if not isinstance(state.auxiliaries, Auxiliaries):
+            if self.L.model.contacts:
+                self.L.model.require_even(name, as_operator(name, state.density_matrix(), state.space))
             return self._load_uncorrelated(restricted_state(name, state, self.L.frame), rows)
         if not self.accepts(state):
             raise InputError(

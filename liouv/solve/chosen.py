@@ -61,7 +61,10 @@ class Origin:
         assert L.goal
         if is_same:
             return self.solve(trial)
-        baths = [[(c.bath, len(c.operators)) for c in each.couplings] for each in (L, trial)]
+        baths = [
+            [(c.bath, len(c.operators)) for c in each.couplings] + [(c.bath, 0) for c in each.model.contacts]
+            for each in (L, trial)
+        ]
         if L.equation != trial.equation or baths[0] != baths[1]:
             raise InputError(
                 "the state carries the auxiliaries of another equation or bath; pass state.reduced() "
@@ -69,7 +72,7 @@ class Origin:
             )
         model = L.model.on(trial.frame) if isinstance(trial.frame, KeptLevels) else L.model
         if L.equation == "heom":
-            twin = exact_hierarchy(model, trial.expansions, trial.hierarchy, L.goal.counter_terms)
+            twin = exact_hierarchy(model, trial.baths.every, trial.hierarchy, L.goal.counter_terms)
         else:
             twin = hot_hierarchy(model, trial.hierarchy.depth)  # type: ignore[arg-type]
         return self.solve(dataclasses.replace(twin, trial=trial.trial))

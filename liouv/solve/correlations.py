@@ -73,6 +73,7 @@ def correlation(
         return reached_array(L, lambda trial: correlation(trial, start, A, B, moments, tol=tol, backend=backend))
     given, tol = correlated_state(L, start, backend), loosened(L, tol, SHARE_OF_A_SOLVER / 10)
     first, second = restricted(as_operator("A", A, L.space), L.frame), acting_operator(L, "B", B, given)
+    L.model.require_even("A", operators[0])
     values, later = np.zeros(len(moments), dtype=complex), moments >= 0
     warn_of_poor_dephasing(L, np.abs(moments).max())
     with progress.task("correlation"), open_backend(backend) as engine:

@@ -1,5 +1,7 @@
 """A state with its auxiliaries, and what an operator makes of it: where correlations and spectra start."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from liouv.accuracy.needs import Needs
@@ -23,6 +25,10 @@ _LIFTED = 1e-3
 _UNSTEADY = 1e-7
 # The same as a share of the accuracy, since a trial solves for it no better than it needs.
 _UNSTEADY_IN_A_TRIAL = 1e-3
+# Of the accuracy: the share of a spectrum's source that a trial may leave as a residual.
+RESIDUAL_IN_A_TRIAL = 0.01
+# Relative to ‖L‖: far within any line, and far enough from 0 that the solve keeps its digits.
+_BESIDE_ZERO = 1e-7
 
 
 def declare(L: Generator, state: StateLike | None, needs: Needs) -> State | None:
@@ -45,8 +51,7 @@ def correlated_state(L: Generator, state: State | None, backend: str) -> State:
 
 def _leaves_baths_alone(L: Generator, state: State) -> bool:
     """As a ground state does, in which every coupling is 0."""
-    couplings = [V for coupling in L.model.given.couplings for V in coupling.operators]
-    return all(abs(state.expect(V @ V)) <= ROUND_OFF * V.bound**2 for V in couplings)
+    return all(abs(state.expect(V @ V)) <= ROUND_OFF * V.bound**2 for V in L.model.given.bath_operators)
 
 
 def require_one_particle(L: Generator, purpose: str) -> None:
@@ -54,9 +59,14 @@ def require_one_particle(L: Generator, purpose: str) -> None:
         raise InputError(f"{purpose} needs a state of one particle, but with leads ρ is the density of many")
 
 
-def acting_operator(L: Generator, name: str, value: OperatorLike, state: State) -> Operator:
+def acting_operator(L: Generator, name: str, value: OperatorLike, state: State, is_odd: bool = False) -> Operator:
     """On the solvers' frame, with a warning if it lifts the state out of that."""
     operator = as_operator(name, value, L.space)
+    if not is_odd:
+        try:
+            L.model.require_even(name, operator)
+        except InputError as error:
+            raise InputError(f"{error}; for an odd operator use spectral_function") from None
     seen = restricted(operator, L.frame)
     if L.levels:
         whole = state.expect(operator.dag() @ operator).real
@@ -66,15 +76,31 @@ def acting_operator(L: Generator, name: str, value: OperatorLike, state: State) 
     return seen
 
 
+def sandwiching(system: System, action: Superoperator) -> Callable[[np.ndarray], np.ndarray]:
+    """Any Σ c·AρB on every auxiliary. A complex vector stands for Hermitian part + i·(Hermitian part)."""
+    mirrored = [(c.conjugate(), right and right.dag(), left and left.dag()) for c, left, right in action.sandwiches]
+    real, imaginary = (
+        system.with_terms(
+            [
+                Term(
+                    system.L.hierarchy.identity(),
+                    action * weight + Superoperator(action.space, mirrored) * weight.conjugate(),
+                )
+            ]
+        )
+        for weight in (0.5 + 0j, -0.5j)
+    )
+    return lambda vector: real.apply(vector) + 1j * imaginary.apply(vector)
+
+
 def sandwiched(system: System, vector: np.ndarray, left: Operator | None, right: Operator | None) -> np.ndarray:
-    """left·ρ·right on every auxiliary, as Hermitian part + i·(Hermitian part)."""
-    L, adjoint = system.L, (right and right.dag(), left and left.dag())
+    """left·ρ·right."""
+    return sandwiching(system, Superoperator(system.L.frame, [(1, left, right)]))(vector)
 
-    def part(weight: complex) -> np.ndarray:
-        action = Superoperator(L.frame, [(weight, left, right), (weight.conjugate(), *adjoint)])
-        return system.with_terms([Term(L.hierarchy.identity(), action)]).apply(vector)
 
-    return part(0.5) + 1j * part(-0.5j)
+def off_zero(system: System, frequencies: np.ndarray) -> np.ndarray:
+    """Whatever is conserved makes L singular at 0."""
+    return np.where(np.abs(frequencies) < _BESIDE_ZERO * system.scale, _BESIDE_ZERO * system.scale, frequencies)
 
 
 def require_steady(system: System, state: State, vector: np.ndarray, when: str = "") -> None:

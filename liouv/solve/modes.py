@@ -8,13 +8,16 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
+from scipy import sparse
 
 from liouv.accuracy.needs import Needs
 from liouv.accuracy.outcome import Part
 from liouv.accuracy.reach import reach
 from liouv.accuracy.survey import ask, loosened, survey_of
 from liouv.backend.selection import open_backend
+from liouv.generator.fermion_terms import odd_auxiliaries
 from liouv.generator.generator import Generator, require_constant
+from liouv.generator.terms import Term
 from liouv.kernel.system import System
 from liouv.methods.eigen.filters import DecayFilter, TargetFilter
 from liouv.methods.eigen.modes import Mode, Signals, judged_modes
@@ -32,9 +35,11 @@ from liouv.space.base import Space
 from liouv.space.diagnostics import Diagnostics
 from liouv.space.grid import Grid
 from liouv.space.levels import KeptLevels
-from liouv.space.operator import Operator, OperatorLike, as_operator
+from liouv.space.operator import Operator, OperatorLike, as_operator, identity
+from liouv.space.orbitals import parity_operator
 from liouv.space.state import State
 from liouv.space.wigner import matrix_of, symbol_of
+from liouv.superoperators.superoperator import Superoperator
 from liouv.support import checks, progress
 from liouv.support.checks import EPS, NOISE
 from liouv.support.display import html_table
@@ -179,7 +184,7 @@ def relaxation_spectrum(
     )
     with progress.task("modes"), open_backend(backend) as engine:
         # The sweep's layout, which a small hierarchy too needs for its predictions.
-        system = System(L, engine, L.auxiliaries > 1)
+        system = System(_without_wrong_parity(L), engine, L.auxiliaries > 1)
         if operators:
             return _seen_spectrum(system, operators, k, tol)
         modes, name = _found(system, k, point, method, tol)
@@ -198,6 +203,20 @@ def _operators(
     if is_list and not of:
         checks.reject("of", "an operator, or a list of one or more", of)
     return [as_operator("of", A, L.space) for A in (of if is_list else [of])]  # type: ignore[union-attr]
+
+
+def _without_wrong_parity(L: Generator) -> Generator:
+    """Half of each auxiliary of fermions is always zero. Its modes mean nothing, and are damped out of the way."""
+    odd, even = [contact.operator for contact in L.model.contacts], [A for _, A in L.model.even_operators]
+    if not L.baths.fermions or L.auxiliaries == 1 or not (P := parity_operator(odd, even)):
+        return L
+    rate, signs = np.abs(L.decay_rates).max(), 1.0 - 2 * odd_auxiliaries(L.hierarchy, L.baths.fermions)
+    unit_part, mirrored = (
+        Superoperator(L.frame, [(-rate, identity(L.frame), None)]),
+        Superoperator(L.frame, [(rate, P, P)]),
+    )
+    terms = [Term(L.hierarchy.identity(), unit_part), Term(sparse.diags_array(signs).tocoo(), mirrored)]
+    return dataclasses.replace(L, terms=L.terms + terms, blocks={})
 
 
 def _reached(L: Generator, solve: Callable[[Generator], Spectrum]) -> Spectrum:

@@ -128,6 +128,7 @@ def rate(
             "rate needs an equation that keeps the trace; with loss use escape_rate, with leads lead_currents"
         )
     region, tol = _region(product, L), checks.tolerance("tol", tol)
+    L.model.require_even("product", region)
     nearby = None if initial is None else as_state("initial", initial, L.space)
     survey = ask(L, Needs(sides=[region, 1 - region], is_activated=True))
     if L.goal:

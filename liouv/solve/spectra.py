@@ -18,10 +18,12 @@ from liouv.methods.symmetry.conserved import conservation_law, has_sharp_lines
 from liouv.methods.symmetry.manifolds import Block, Blocks
 from liouv.solve.chosen import reached_array
 from liouv.solve.disturbed import (
+    RESIDUAL_IN_A_TRIAL,
     acting_operator,
     correlated_state,
     declare,
     note_response,
+    off_zero,
     require_one_particle,
     require_steady,
     sandwiched,
@@ -35,10 +37,6 @@ from liouv.support.errors import ConvergenceError, DegenerateError
 
 # What leaks out of the window may take this share of the tolerance.
 _SHARE_OF_THE_WINDOW = 0.01
-# Of the accuracy: the share of the source that a trial may leave as a residual. The peak is off by far less.
-_RESIDUAL_IN_A_TRIAL = 0.01
-# Relative to ‖L‖: far within any line, and far enough from 0 that the solve keeps its digits.
-_BESIDE_ZERO = 1e-7
 
 
 def _half_transform(
@@ -59,14 +57,14 @@ def _half_transform(
         return reached_array(L, lambda trial: _half_transform(trial, start, A, omegas, commutator, tol, backend))
     if (reason := conservation_law(L)) and L.keeps_trace and has_sharp_lines(L, restricted(operator, L.frame)):
         raise DegenerateError(f"the lines are infinitely sharp, because {reason}; use correlation instead")
-    given, share = correlated_state(L, start, backend), loosened(L, 0, _RESIDUAL_IN_A_TRIAL)
+    given, share = correlated_state(L, start, backend), loosened(L, 0, RESIDUAL_IN_A_TRIAL)
     dipole = acting_operator(L, "A", A, given)
     with open_backend(backend) as engine:
         whole = System(L, engine, not prefers_direct(L, "auto"))
         require_steady(whole, given, steady := whole.vector(given))
         if reason:
-            # What is conserved adds only a δ function at 0 to the real part, but makes L singular there.
-            omegas = np.where(np.abs(omegas) < _BESIDE_ZERO * whole.scale, _BESIDE_ZERO * whole.scale, omegas)
+            # What is conserved adds only a δ function at 0 to the real part.
+            omegas = off_zero(whole, omegas)
         source = sandwiched(whole, steady, dipole, None)
         source -= sandwiched(whole, steady, None, dipole) if commutator else whole.trace(source) * steady
 

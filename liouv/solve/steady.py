@@ -46,6 +46,8 @@ _LEFT_SHIFT = 0.01
 _SEEN_AT_FIRST = 1e-10
 # A move with this share of itself in the trace is round-off that has grown among the steady states.
 _SHARE_IN_THE_TRACE = 1e-4
+# A small current is the difference of far larger flows in and out.
+_FINER_FOR_LEADS = 1e-4
 
 
 def steady_state(
@@ -138,6 +140,7 @@ def _reached_state(L: Generator, solve: Callable[[Generator], State]) -> State:
 def _in_trial(survey: Survey, resolvent: Resolvent, tol: float, nearby: State | None) -> np.ndarray:
     """A loose solve can overlook a slow mode. So the first is tight enough to find its gain, which the next inherit."""
     precision, resolvent.gain = SHARE_OF_A_SOLVER * survey.accuracy, survey.gain or 1.0
+    precision *= _FINER_FOR_LEADS if resolvent.system.L.model.contacts else 1
     vector = unique_solution(resolvent, tol, nearby, precision, np.inf if survey.gain else _SEEN_AT_FIRST)
     survey.gain = survey.gain if resolvent.direct else resolvent.gain
     return vector
@@ -150,6 +153,7 @@ def _survey(system: System, vector: np.ndarray) -> None:
         return
     root, mixture = system.member(system.rows(vector)), 0 * L.model.resting
     couplings = [V for coupling in L.couplings for V in coupling.operators]
+    couplings += [d.dag() @ d for d in dict.fromkeys(contact.operator for contact in L.model.contacts)]
     # Unequal weights, so that the projectors of several sites do not add up to 1.
     for number, A in enumerate([L.model.resting, *couplings, *(V @ V for V in couplings)]):
         mean = root.expect(A).real / (root.trace() or 1.0)

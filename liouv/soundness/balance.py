@@ -8,7 +8,6 @@ import numpy as np
 import scipy
 
 from liouv.generator.generator import Generator
-from liouv.generator.hierarchy import ChosenHierarchy
 from liouv.space.kept import eigensystem
 from liouv.space.operator import Operator
 from liouv.space.preparations import boltzmann_weights
@@ -47,7 +46,7 @@ class Sides:
         self._L, self.P = L, P
         betas = [coupling.bath.beta for coupling in L.couplings]
         is_thermal = betas and betas[0] and all(b and math.isclose(b, betas[0]) for b in betas) and not L.model.jumps
-        self._beta = betas[0] if is_thermal else None
+        self._beta = betas[0] if is_thermal and not L.model.contacts else None
 
     def _shares(self, vectors: np.ndarray) -> np.ndarray:
         return np.einsum("im,im->m", vectors.conj(), self.P.elements @ vectors).real
@@ -136,7 +135,7 @@ class Sides:
     def _culprit(self) -> str:
         """The terms, if they break detailed balance even in the golden rule between the sides, which has no cut."""
         L, (reactant, product) = self._L, (self.prepared(False), self.prepared(True))
-        cut = "auxiliaries" if isinstance(L.hierarchy, ChosenHierarchy) else "depth"
+        cut = "auxiliaries" if L.hierarchy.is_chosen else "depth"
         if reactant is None or product is None or L.model.coordinates or self._beta == math.inf:
             return f"terms or {cut}"
         hbar, H, baths = L.frame.hbar, L.hamiltonian.parts[0], []

@@ -83,13 +83,13 @@ def warn_of_leaks(L: Generator, what: str, populations: np.ndarray, start: float
     """Over a `span` of time, which is infinite for a state that stays or that repeats with the `period`."""
     frame, model = L.frame, L.model.given
     couplings = [(coupling.bath, V) for coupling in model.couplings for V in coupling.operators]
-    operators = [A for A in (*model.hamiltonian.parts[1:], *model.all_jumps, *(V for _, V in couplings)) if A.bound]
+    operators = [A for A in (*model.hamiltonian.parts[1:], *model.all_jumps, *model.bath_operators) if A.bound]
     if not isinstance(frame, KeptLevels) or frame.size == L.space.size or not operators or not span:
         return
     outside, hbar = _Outside(L, frame, operators), frame.hbar
     if not outside.frequencies.size:
         return
-    shares = dict.fromkeys(("a drive", "a jump", "a bath"), 0.0)
+    shares = dict.fromkeys(("a drive", "a jump", "a bath", "a lead"), 0.0)
     factors, repeats = np.ones((1, 1)), _PERIODS if period else 1
     if L.is_driven:
         factors = _sampled_factors(L, start, period or span, np.abs(outside.frequencies).max())
@@ -105,6 +105,13 @@ def warn_of_leaks(L: Generator, what: str, populations: np.ndarray, start: float
         # A level outside is filled from the one that holds it best, and not from each in turn.
         held = _by_bath(bath, outside.strengths(V), outside.frequencies, hbar, span) * populations
         shares["a bath"] = max(shares["a bath"], held.max(axis=1).sum())
+    for contact in model.contacts:
+        for sign, A in ((1, contact.operator.dag()), (-1, contact.operator)):
+            there, back = contact.bath.exact_widths(sign * hbar * outside.frequencies, hbar)[::sign]
+            lifted = outside.strengths(A) * np.minimum(
+                there / (there + back + 1e-300), min(span, 1e300) * np.minimum(there / hbar, 1)
+            )
+            shares["a lead"] = max(shares["a lead"], lifted.sum(axis=0) @ populations)
     cause = max(shares, key=shares.__getitem__)
     if shares[cause] > max(_NOTICEABLE, L.trial.accuracy if L.trial else 0):
         share = min(shares[cause], 1)

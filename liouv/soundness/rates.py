@@ -88,7 +88,7 @@ def expansion_error(L: Generator, P: Operator) -> float:
         for coupling, expansion in zip(L.couplings, L.expansions, strict=False)
         if isinstance(coupling.bath, Bath) and coupling.bath.beta and len(expansion)
     ]
-    if not any(len(view.lines(expansion).frequencies) for view, expansion in views):
+    if L.model.contacts or not any(len(view.lines(expansion).frequencies) for view, expansion in views):
         return 0.0
     exact = np.sum([view.golden_rule(view.exact) for view, _ in views], axis=0)
     expanded = np.sum([view.golden_rule(expansion.spectrum) for view, expansion in views], axis=0)

@@ -84,7 +84,7 @@ def warn_if_at_edge(L: Generator, what: str, weights: np.ndarray) -> None:
 def warn_if_cut_short(system: System, what: str, rows: np.ndarray) -> None:
     hierarchy = system.L.hierarchy
     # A search measures what the missing auxiliaries do, which says more than this.
-    if not isinstance(hierarchy, ChosenHierarchy) or system.L.trial:
+    if not isinstance(hierarchy, ChosenHierarchy) or hierarchy.is_whole or system.L.trial:
         return
     squares = np.einsum("ij,ij->i", rows, rows)
     is_last = hierarchy.are_last[system.layout.rows // system.layout.rows_each]

@@ -38,7 +38,7 @@ class Levels(Space):
         return f"Levels({self.size}, hbar={self.hbar:.12g})"
 
 
-class _Implied(Levels):
+class ImpliedLevels(Levels):
     """The levels of a bare array or Qobj, which take the ħ of what they are joined with."""
 
 
@@ -85,11 +85,11 @@ class Product(Space):
 
 def product_of(spaces: Sequence[Space]) -> Space:
     factors = [factor for space in spaces for factor in space.factors]
-    first, *others = [factor for factor in factors if not isinstance(factor, _Implied)] or factors
+    first, *others = [factor for factor in factors if not isinstance(factor, ImpliedLevels)] or factors
     for factor in others:
         if not math.isclose(factor.hbar, first.hbar, rel_tol=1e-12):
             raise InputError(f"the factors of a product must share one hbar, but are {first} and {factor}")
-    parts = tuple(_Implied(f.size, first.hbar) if isinstance(f, _Implied) else f for f in factors)
+    parts = tuple(ImpliedLevels(f.size, first.hbar) if isinstance(f, ImpliedLevels) else f for f in factors)
     return parts[0] if len(parts) == 1 else Product(parts, first.hbar)
 
 
@@ -98,7 +98,7 @@ def implied_space(name: str, value: object, size: int) -> Space:
     dims = [count for count in qobj_dims(name, value) or [size] if count > 1]
     if not dims:
         raise InputError(f"{name} must have at least 2 levels, but has {size}")
-    return product_of([_Implied(count) for count in dims])
+    return product_of([ImpliedLevels(count) for count in dims])
 
 
 def qobj_dims(name: str, value: object) -> list[int] | None:

@@ -59,6 +59,7 @@ class Superoperator:
         ]
         return Superoperator(self.space, sandwiches)
 
+    @functools.cached_property
     def adjoint(self) -> "Superoperator":
         """For tr(A†B). The stored form keeps that product, so there this is the transpose."""
         dag = functools.cache(lambda A: A if A is None or A.is_hermitian else A.dag())
@@ -138,3 +139,18 @@ def unit(space: Space) -> Superoperator:
 
 def total(space: Space, parts: list[Superoperator]) -> Superoperator:
     return sum(parts, Superoperator(space, []))
+
+
+def phi_of(A: Operator) -> Superoperator:
+    """Φ = −(i/ħ) A^×."""
+    return commutator(A) * (-1j / A.space.hbar)
+
+
+def psi_of(V: Operator) -> Superoperator:
+    """Ψ = V°/ħ."""
+    return anticommutator(V) * (1 / V.space.hbar)
+
+
+def dissipator(c: Operator) -> Superoperator:
+    """cρc† − ½(c†c)°ρ."""
+    return Superoperator(c.space, [(1, c, c.dag())]) - anticommutator(c.dag() @ c) * 0.5

@@ -44,9 +44,9 @@ def test_eigenvalues_past_the_dense_limit():
 
 
 def test_validate(capsys, monkeypatch):
-    command = ["validate", str(ROOT / "examples/pendulum.toml"), "--N", "3", "--depth", "2"]
+    command = ["validate", str(ROOT / "tests/data/pendulum.toml"), "--N", "3", "--depth", "2"]
     assert main(command) == 0 and "steady state" in capsys.readouterr().out
-    monkeypatch.setattr("liouv.generator.term_lists._psi", lambda V: lv.generator.term_lists.anticommutator(V) * 0.9)
+    monkeypatch.setattr("liouv.generator.term_lists.psi_of", lambda V: lv.generator.term_lists.anticommutator(V) * 0.9)
     assert main(command) == 1 and "FAILED" in capsys.readouterr().out
 
 

@@ -66,7 +66,7 @@ def test_results_are_kept_unless_asked_and_names_stay_text(tmp_path, capsys):
     assert header == ["time", "'=1+1", "'1e3", 'a,"$b^$" (real)', 'a,"$b^$" (imag)', "time"]
     before = (out / "results.h5").read_bytes()
     (out / "notes.txt").write_text("mine")
-    other = ["run", str(ROOT / "examples/pendulum.toml"), "--out", str(out), "--no-plots"]
+    other = ["run", str(ROOT / "tests/data/pendulum.toml"), "--out", str(out), "--no-plots"]
     assert main(other) == 2 and main([*other, "--resume"]) == 2 and (out / "results.h5").read_bytes() == before
     assert main(["plot", str(out), "--smooth", "--animate"]) == 0 and (out / "wigner-smooth.gif").exists()
     assert main([*other, "--overwrite"]) == 0

@@ -20,6 +20,7 @@ petsc, mpirun = pytest.mark.petsc, pytest.mark.mpirun
         ("more_ranks_than_rows", 4),
         ("tier_sweep", 3),
         ("physics", 2),
+        ("electrons_and_pathways", 2),
         ("accuracy", 2),
         ("random_models", 2),
         ("other_spaces", 3),
@@ -60,7 +61,7 @@ def test_repeated_solves_leak_nothing(ranks):
 
 @mpirun
 def test_the_command_prints_once_under_mpi(tmp_path):
-    done = run_python("-m", "liouv", "run", ROOT / "examples/pendulum.toml", "--out", tmp_path, ranks=2)
+    done = run_python("-m", "liouv", "run", ROOT / "tests/data/pendulum.toml", "--out", tmp_path, ranks=2)
     assert done.stdout.count("gap = 0.19434729") == 1 and (tmp_path / "steady.png").exists()
     assert_same_state(lv.load(tmp_path).steady, lv.steady_state(lv.heom(pendulum(7), DRUDE, 3)), 1e-8)
     assert re.search(r"ranks: +2", run_python("-m", "liouv", "info", ranks=2).stdout)

@@ -68,7 +68,7 @@ def test_jumps_that_depend_on_time():
         options={"rtol": 1e-10, "atol": 1e-11},
     )
     assert_same_state(lv.evolve(L, start, [0, 2]).final, right.final_state.full(), 1e-7)
-    assert lv.crosscheck(L, show=False)
+    assert lv.crosscheck(L, times=[0, 2], show=False)
 
 
 @pytest.mark.parametrize("scale", [1e-6, 1e9])

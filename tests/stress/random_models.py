@@ -76,7 +76,7 @@ def random_model(random):
         model.H = 0.2 * model.H + np.diag(np.arange(size) ** 1.2) * random.choice([1.3, 5.0])
         model.cut = random.choice(["levels", "levels", "accuracy"]) if equation in ("heom", "lindblad") else "levels"
     elif equation == "heom":
-        model.cut = random.choice(["", "", "all auxiliaries"] + ["auxiliaries", "accuracy"] * (size < 4))
+        model.cut = random.choice(["", "", "all auxiliaries"] + ["auxiliaries", "accuracy"] * int(size < 4))
     is_converged = model.cut in ("auxiliaries", "accuracy")
     for _ in range(0 if equation == "lindblad" else 1 if size > 3 or is_converged else random.integers(1, 3)):
         model.baths.append((*_bath(random, equation, weak=is_converged), hermitian()))

@@ -7,6 +7,7 @@ from pathlib import Path
 
 import dense
 import numpy as np
+from random_electrons import judge_electrons
 from random_models import PERIOD, Disguise, random_model
 from reference import Reference
 from scipy import linalg
@@ -15,6 +16,8 @@ import liouv as lv
 from liouv.app.cli import main
 
 TIMES = np.array([0, 0.7, 3.0])
+# One model in so many has baths of fermions.
+_ONE_IN = 10
 
 
 class Question:
@@ -32,7 +35,9 @@ class Question:
         verbs = ["evolve"] + ["cycle"] * (model.is_driven and model.loss is None and not model.symmetry)
         if not model.is_driven:
             verbs += ["modes"] * (not model.is_approximate) + ["escape" if model.loss is not None else "steady"] * 2
-            verbs += ["correlation", "spectrum", "rate", "heat"] * keeps_trace + ["currents"] * bool(model.leads)
+            verbs += ["correlation", "multitime", "spectrum", "rate", "heat"] * keeps_trace + ["currents"] * bool(
+                model.leads
+            )
         if model.shape == "levels" and not model.is_approximate and not model.leads and model.pulsed_jump is None:
             verbs.append("model_file")
         self.verb = random.choice(verbs)
@@ -81,6 +86,23 @@ class Question:
         later = r.evolve(r.sandwiched(right, self.B, np.eye(r.size)), TIMES)
         found = lv.correlation(L, state, d.operator(self.A), d.operator(self.B), TIMES * d.time)
         return found, [np.trace(self.A @ r.root(vector)) for vector in later]
+
+    def multitime(self):
+        d, r, one, waits = self.disguise, self.reference, np.eye(self.reference.size), TIMES[:2]
+        kicks = [(A, self.random.choice(["left", "right", "commutator"])) for A in (self.B, np.tril(self.A))]
+        vectors = [r.padded(self.model.start)]
+        for A, side in kicks:
+            kicked = [
+                (side != "right") * r.sandwiched(v, A, one)
+                + {"right": 1, "commutator": -1}.get(side, 0) * r.sandwiched(v, one, A)
+                for v in vectors
+            ]
+            vectors = [later for vector in kicked for later in r.evolve(vector, waits)]
+        pairs, start = [(d.operator(A), side) for A, side in kicks], d.state(self.model.start)
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "the state has no auxiliaries")
+            found = lv.multitime_correlation(d.generator(), start, pairs, d.operator(self.A), [waits * d.time] * 2)
+        return found.ravel(), [np.trace(self.A @ r.root(vector)) for vector in vectors]
 
     def spectrum(self):
         d, r, omegas = self.disguise, self.reference, np.array([-1.1, 0.4, 1.3])
@@ -197,6 +219,8 @@ class Question:
 
 def judge(seed):
     """Raises AssertionError on a fault. Otherwise says how it went."""
+    if seed % _ONE_IN == _ONE_IN - 1:
+        return judge_electrons(seed)
     question = Question(seed)
     m = question.model
     name = f"seed {seed}: {question.verb} of {m.equation} on {m.shape} {m.cut} {m.symmetry}"

@@ -10,7 +10,6 @@ from scipy.sparse.linalg import ArpackError
 
 from liouv.app.check.peer import Peer
 from liouv.generator.generator import Generator
-from liouv.generator.hierarchy import ChosenHierarchy
 from liouv.methods.symmetry.conserved import conservation_law
 from liouv.solve.evolve import evolve
 from liouv.solve.modes import relaxation_spectrum
@@ -20,7 +19,7 @@ from liouv.space.grid import Grid
 from liouv.space.hamiltonians import mesh_profiles
 from liouv.space.levels import KeptLevels
 from liouv.space.operator import Operator
-from liouv.space.preparations import gaussian
+from liouv.space.preparations import eigenstate, gaussian
 from liouv.space.state import State, StateLike, as_state
 from liouv.space.tensor import tensor
 from liouv.support import checks, messages
@@ -145,6 +144,9 @@ def crosscheck(
         raise InputError("with accuracy the equation depends on the question; compare a result's generator instead")
     size = L.shape[0]
     k, tol = checks.integer("k", k, 0, size), checks.tolerance("tol", tol)
+    if start is None and L.model.contacts:
+        # A wave packet would mix the parities.
+        start = np.eye(L.space.size) / L.space.size if L.levels is None else eigenstate(L.model.given.resting)
     start = _default_start(L.frame) if start is None else as_state("start", start, L.space, not L.keeps_trace).reduced()
     times = None if times is None else np.unique(checks.times("times", times))
     factors = np.abs(
@@ -175,7 +177,7 @@ def crosscheck(
     skipped: list[str] = []
     if any(expansion.is_chosen for expansion in L.expansions):
         skipped.append("the modes of the baths, which accuracy chose")
-    elif isinstance(L.hierarchy, ChosenHierarchy):
+    elif L.hierarchy.is_chosen:
         found.append(Check("C(t) of the modes", peer.rebuilt.bath_error, np.nan, np.nan))
 
     def within(most: float, name: str) -> bool:
@@ -193,7 +195,9 @@ def crosscheck(
         ):
             (state, ours), (rho, theirs) = _timed(lambda: steady_state(L)), _timed(peer.steady_state)
             found.append(Check("steady state", _trace_distance(state.density_matrix(), rho), ours, theirs))
-        if k and within(_MOST_FOR_MODES, "eigenvalues"):
+        if k and L.model.contacts:
+            skipped.append("eigenvalues, because QuTiP's matrix also has modes of the wrong parity")
+        elif k and within(_MOST_FOR_MODES, "eigenvalues"):
             try:
                 found.append(_compare_eigenvalues(L, peer, max(k, 2)))
             except ArpackError:

@@ -9,7 +9,10 @@ import numpy as np
 from liouv.bath.analytic import BrownianBath, DrudeBath
 from liouv.bath.base import Bath
 from liouv.bath.exponential import ExponentialBath
+from liouv.bath.fermion_expansion import FermionExpansion
+from liouv.bath.fermions import LorentzianBath, Reservoir
 from liouv.bath.fitted import FittedBath
+from liouv.generator.generator import AnyExpansion
 from liouv.support.errors import InputError
 from liouv.support.optional import require_qutip
 
@@ -65,3 +68,20 @@ def environment_of(bath: Bath, hbar: float, rate: float, size: float) -> tuple[E
     )
     environment.exponents = environment.combine(environment.exponents, rtol=1e-13, atol=0)
     return environment, given.white_noise * strength * rate
+
+
+def lead_of(bath: Reservoir, expansion: AnyExpansion, hbar: float, rate: float) -> object:
+    """QuTiP's own Padé expansion where it has the one that is used, and otherwise liouv's exponentials."""
+    qutip, unit = require_qutip("the cross-check"), hbar * rate
+    assert isinstance(expansion, FermionExpansion)
+    if (
+        isinstance(bath, LorentzianBath)
+        and np.isclose(expansion.rates[0].real * hbar, bath.band, 1e-12, 0)
+        and bath.centre == bath.mu
+    ):
+        exact = qutip.LorentzianEnvironment(1 / (bath.beta * unit), bath.mu / unit, bath.width / unit, bath.band / unit)
+        return exact.approx_by_pade(Nk=len(expansion.rates) - 1)
+    rates = expansion.rates / rate
+    return qutip.ExponentialFermionicEnvironment(
+        expansion.filled / unit**2, rates.conj(), expansion.empty / unit**2, rates
+    )

@@ -11,13 +11,13 @@ from typing import TYPE_CHECKING
 import numpy as np
 from scipy import sparse
 
-from liouv.app.check.environments import environment_of
+from liouv.app.check.environments import environment_of, lead_of
 from liouv.bath.analytic import DrudeBath, OhmicBath
 from liouv.bath.base import Bath
 from liouv.generator.generator import Generator
-from liouv.generator.hierarchy import ChosenHierarchy
 from liouv.space.levels import KeptLevels
 from liouv.space.operator import Operator
+from liouv.support.errors import InputError
 from liouv.support.optional import require_qutip
 
 if TYPE_CHECKING:
@@ -58,9 +58,10 @@ class Rebuilt:
             self.matrices = [first, *(sparse.kron(one, -1j * self._bracket(H), "csr") for H in self._parts[1:])]
         for channel, weight, *parts in model.jump_terms:
             A, B = (self.qobj(part, np.sqrt(rate * self.sizes[channel])) for part in parts)
-            both = weight * self._qutip.lindblad_dissipator(A, B) + np.conj(weight) * self._qutip.lindblad_dissipator(
-                B, A
-            )
+            # QuTiP's own dissipator of two operators has A†B in the place of B†A.
+            kept = weight * B.dag() * A + np.conj(weight) * A.dag() * B
+            both = weight * self._qutip.sprepost(A, B.dag()) + np.conj(weight) * self._qutip.sprepost(B, A.dag())
+            both -= (self._qutip.spre(kept) + self._qutip.spost(kept)) / 2
             self.matrices[channel] = sparse.kron(sparse.identity(L.auxiliaries), _csr(both), "csr")
 
     def projected(self, matrix: np.ndarray | sparse.csr_array) -> np.ndarray | sparse.csr_array:
@@ -108,7 +109,16 @@ class Rebuilt:
             terminator += self._qutip.system_terminator(V, delta)
             H = H + (-lowered if L.baths.counter_terms[number] else strength * modes.shift) * V * V
         own = self._liouvillian(H) + terminator
-        if not isinstance(L.hierarchy, ChosenHierarchy) and not any(modes.is_chosen for modes in L.expansions):
+        if L.model.contacts:
+            if L.hierarchy.is_chosen or any(modes.is_chosen for modes in L.expansions):
+                raise InputError(
+                    "QuTiP cuts a hierarchy of fermions only by depth; give depth, and terms for bosonic baths"
+                )
+            pairs = zip(L.model.given.contacts, L.baths.every[len(L.couplings) :], strict=True)
+            baths += [
+                (lead_of(c.bath, e, self._hbar, self._rate), self.qobj(c.operator, 1.0)) for c, e in pairs if len(e)
+            ]
+        if not L.hierarchy.is_chosen and not any(modes.is_chosen for modes in L.expansions):
             return _csr(HEOMSolver(own, baths, L.hierarchy.depth).rhs(0))
         return self._chosen(_csr(own), [environment for environment, _ in baths])
 

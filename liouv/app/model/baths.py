@@ -9,18 +9,23 @@ from liouv.app.model.source import Source
 from liouv.bath.analytic import BrownianBath, DrudeBath, OhmicBath
 from liouv.bath.base import Bath, LeftOut
 from liouv.bath.exponential import ExponentialBath
+from liouv.bath.fermions import FermionBath, LorentzianBath, Reservoir
 from liouv.bath.fitted import FittedBath, SpectralDensity
 from liouv.support import checks
+from liouv.support.errors import InputError
 
 _COUPLED = ("coupling", "counter_term")
 _THERMAL = (*_COUPLED, "beta", "temperature")
 _RATIONAL = (*_THERMAL, "eta", "damping", "reorganization", "terms", "expansion", "terminator")
+_LEAD = ("coupling", "beta", "temperature", "mu", "terms")
 _KEYS = {
     "ohmic": (*_THERMAL, "eta", "damping"),
     "drude": (*_RATIONAL, "gamma"),
     "brownian": (*_RATIONAL, "omega0", "zeta"),
     "exponential": (*_COUPLED, "coefficients", "rates", "white_noise"),
     "fitted": (*_THERMAL, "spectral_density", "terms", "method", "band"),
+    "lorentzian": (*_LEAD, "width", "band", "centre"),
+    "fermion": (*_LEAD, "level_width"),
 }
 
 
@@ -41,7 +46,7 @@ def _friction(section: Section, mass: float, kernel_height: float | None) -> flo
     return section.number("damping", "rate", 0.0, checks.non_negative) * mass
 
 
-def read_bath(section: Section, source: Source, mass: float, terms: int | None) -> Bath | OhmicBath:
+def read_bath(section: Section, source: Source, mass: float, terms: int | None) -> Bath | OhmicBath | Reservoir:
     """`terms` replaces the file's own number."""
     kind = section.of_kind(_KEYS)
     with section.blaming():
@@ -49,6 +54,8 @@ def read_bath(section: Section, source: Source, mass: float, terms: int | None) 
             coefficients, rates = section.complex_numbers("coefficients"), section.complex_numbers("rates", "rate")
             return ExponentialBath(coefficients, rates, section.number("white_noise", default=0.0))
         beta = read_beta(section)
+        if kind in ("lorentzian", "fermion"):
+            return _read_lead(section, source, kind, beta, terms)
         if kind == "ohmic":
             return OhmicBath(_friction(section, mass, None), beta)
         count = section.integer("terms", LeftOut(4 if kind == "fitted" else 1)) if terms is None else terms
@@ -74,3 +81,18 @@ def _spectral_density(section: Section, source: Source) -> SpectralDensity:
         return source.columns(section, "spectral_density", ("frequency", None))
     density, unit = section.function("spectral_density", "w"), source.units.factor("frequency")
     return lambda frequency: density(np.asarray(frequency) / unit)
+
+
+def _read_lead(section: Section, source: Source, kind: str, beta: float, terms: int | None) -> Reservoir:
+    mu = section.number("mu", "energy", 0.0)
+    count = section.integer("terms", LeftOut(4 if kind == "lorentzian" else 8)) if terms is None else terms
+    section.raw("coupling")
+    if kind == "lorentzian":
+        width: float = section.number("width", "energy", check=checks.non_negative)
+        centre = section.number("centre", "energy", None)
+        return LorentzianBath(width, section.positive("band", "energy"), beta, mu, count, centre)
+    if isinstance(section.raw("level_width"), dict):
+        return FermionBath(source.columns(section, "level_width", ("energy", "energy")), beta, mu, count)
+    if "E" in section.constants:
+        raise InputError("E stands for the energy in level_width, so the parameter E needs another name")
+    return FermionBath(section.function("level_width", "E", "energy"), beta, mu, count)

@@ -33,6 +33,10 @@ class Constants(Mapping[str, float]):
     def setdefault(self, name: str, value: float) -> None:
         self._values.setdefault(name, value)
 
+    def declare_pure(self, variables: Iterable[str]) -> None:
+        if self._dimensions:
+            self._dimensions.pure.update(variables)
+
     def parsed(self, text: str, kind: str | None, variables: Iterable[str] = ()) -> ast.expr:
         """A formula that gives a bare number of this kind."""
         tree = formula.parse(text, [*self, *variables])

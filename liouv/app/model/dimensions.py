@@ -25,7 +25,7 @@ def dimension(*powers: float) -> Dimension:
 PURE, _ENERGY, _ACTION, _KELVIN = dimension(), dimension(0, 1), dimension(0, 1, 1), dimension(0, 0, 0, 1)
 # The kinds whose bare numbers have a unit of their own. That of a drive's amplitude is an energy, if it can be.
 _OWN_UNITS, AMPLITUDE = ("mass", "rate", "friction"), "amplitude"
-_VARIABLES = {"p": "momentum", "t": "time", "H": "energy"}
+_VARIABLES = {"p": "momentum", "t": "time", "H": "energy", "E": "energy"}
 # A larger divisor, as in T/300, is more likely a quantity without its unit than a plain factor.
 _PLAIN_DIVISOR = 12
 
@@ -77,6 +77,8 @@ class Dimensions:
 
     def __init__(self, units: Units) -> None:
         self._units, self.sized = units, dict[str, Sized]()
+        # Variables without a dimension.
+        self.pure: set[str] = set()
         self.natural = {"hbar": _ACTION, "kB": dimension(0, 1, 0, -1), "m": self.of_kind("mass"), "pi": PURE}
 
     def of_kind(self, kind: str) -> Dimension:
@@ -208,6 +210,8 @@ class Dimensions:
             return self.sized[node.id]
         if node.id in constants:
             return Sized(node, self.natural.get(node.id, PURE), is_vague=node.id not in self.natural)
+        if node.id in self.pure:
+            return Sized(node)
         if node.id == "w":
             return Sized(node, varying=_ENERGY, frequencies=Fraction(1))
         if node.id == "v" or node.id.startswith("v_"):

@@ -1,6 +1,7 @@
 """The operators of a model file: formulas in the coordinates, tables, and matrices of those over the levels."""
 
 import ast
+import functools
 from collections.abc import Callable, Mapping
 
 import numpy as np
@@ -28,12 +29,18 @@ _BYTES_A_STATE = 400
 
 
 class Operators:
-    """The levels, if there are any, are the first factor of the space."""
+    """The levels, if there are any, are the first factor of the space. Any formula may name those `on_levels`."""
 
-    def __init__(self, source: Source, levels: Levels | None, axes: list[Axis]) -> None:
+    def __init__(
+        self, source: Source, levels: Levels | None, axes: list[Axis], on_levels: Mapping[str, Operator]
+    ) -> None:
         self._source, self.levels, self._axes = source, levels, axes
         self.space = product_of([*([levels] if levels else []), *(axis.grid for axis in axes)])
         require_memory(_BYTES_A_STATE * self.space.size, f"a model on {self.space}", "lower N")
+        self._always: Named = {name: functools.partial(self._whole, A) for name, A in on_levels.items()}
+
+    def _whole(self, on_levels: Operator) -> Parts:
+        return [embedded(on_levels, self.space, 0)]
 
     def on_axis(self, axis: Axis, operator: Operator) -> Operator:
         return embedded(operator, self.space, self._axes.index(axis) + bool(self.levels))
@@ -70,6 +77,20 @@ class Operators:
             scan = scans.on_mesh(axis.grid, points, values, repeat, f"the table of {section.path(key)}")
             return self.on_axis(axis, hamiltonians.potential(axis.grid, scan))
 
+    def read_each(
+        self, section: Section, key: str, kind: str | None = None, named: Named | None = None
+    ) -> list[Operator]:
+        """One operator or a list of them, which a matrix is not."""
+        value = section.raw(key)
+        is_matrix = isinstance(value, list) and all(
+            isinstance(row, list) and not any(isinstance(entry, list) for entry in row) for row in value
+        )
+        entries = value if isinstance(value, list) and not is_matrix else [value]
+        return [
+            self.read(Section(section.name, {key: entry}, None, section.constants), key, kind, named)
+            for entry in entries
+        ]
+
     def _matrix(self, section: Section, rows: list[object], kind: str | None, named: Named) -> Operator:
         size = self.levels.size if self.levels else 0
         if not size:
@@ -92,7 +113,7 @@ class Operators:
 
     def _formula(self, section: Section, value: object, kind: str | None, named: Named) -> Operator:
         constants, variables = section.constants, [name for axis in self._axes for name in (axis.name, axis.momentum)]
-        factor = constants.units.factor(kind)
+        factor, named = constants.units.factor(kind), {**self._always, **named}
         try:
             tree = formula.parse(str(value), [*constants, *variables, *named])
         except InputError:

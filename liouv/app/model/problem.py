@@ -2,18 +2,24 @@
 
 import functools
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import TypedDict
+
+import numpy as np
 
 from liouv.app.model.axes import PARTICLE_KEYS, Axis, Settings, read_hbar
 from liouv.app.model.baths import read_bath, read_beta
 from liouv.app.model.dimensions import AMPLITUDE
 from liouv.app.model.operators import Named, Operators
+from liouv.app.model.orbitals import named_operators, read_orbitals
 from liouv.app.model.section import REQUIRED, Section
 from liouv.app.model.source import Source
 from liouv.app.model.starts import read_start
 from liouv.bath.base import Bath
+from liouv.bath.fermions import Reservoir
 from liouv.generator import equations
+from liouv.generator.couplings import BathEntry
+from liouv.generator.fermion_terms import whole_size
 from liouv.generator.generator import Generator
 from liouv.generator.leads import Lead
 from liouv.space.coefficients import Drive, Samples
@@ -57,19 +63,30 @@ class Problem:
         self.depth = chosen.get("depth", equation.integer("depth", None, most=10**6))
         self.levels = chosen.get("levels", equation.integer("levels", None, 2))
         self.auxiliaries = chosen.get("auxiliaries", equation.integer("auxiliaries", None, 1))
-        self._system = self.top.table("system", ("H", "hbar"), {})
+        self._system = self.top.table("system", ("H", "hbar", "orbitals"), {})
         self.axes = self._read_axes(chosen)
         hbar = self.axes[0].grid.hbar if self.axes else read_hbar(self._system)
         mass = self.axes[0].mass if self.axes else source.units.factor("mass")
         self.top.constants.setdefault("hbar", hbar)
         self.top.constants.setdefault("m", mass)
-        with self._system.blaming("H"):
-            levels = Levels(len(self._system.typed("H", list, REQUIRED)), hbar) if "system" in self.top else None
-        with self.top.blaming("grid"):
-            self.operators = Operators(source, levels, self.axes)
+        self.operators = self._read_operators(hbar)
         self.space = self.operators.space
         self.bath_sections = self.top.tables("bath", None, [] if self.equation == "lindblad" else REQUIRED)
         self.baths = [read_bath(bath, source, mass, chosen.get("terms")) for bath in self.bath_sections]
+
+    def _read_operators(self, hbar: float) -> Operators:
+        system, constants = self._system, self.top.constants
+        self._orbitals = read_orbitals(system, hbar)
+        levels = None
+        if "system" in self.top:
+            with system.blaming("H"):
+                levels = Levels(2 ** len(self._orbitals) if self._orbitals else len(system.typed("H", list)), hbar)
+        with system.blaming("orbitals"):
+            of_axes = [name for axis in self.axes for name in (axis.name, axis.momentum, axis.velocity)]
+            named = named_operators(self._orbitals, [*constants, *of_axes, "H"])
+        constants.declare_pure(named)
+        with self.top.blaming("grid"):
+            return Operators(self.source, levels, self.axes, named)
 
     def _read_axes(self, settings: Settings) -> list[Axis]:
         grids = self.top.tables("grid", None, [] if "system" in self.top else REQUIRED)
@@ -90,7 +107,9 @@ class Problem:
     @property
     def settings(self) -> dict[str, int]:
         """Those that a convergence study can raise."""
-        counts = [bath.terms for bath in self.baths if hasattr(bath, "terms") and self.equation == "heom"]
+        counts = [
+            getattr(bath, "terms", 0) for bath in self.baths if hasattr(bath, "terms") and self.equation == "heom"
+        ]
         found = {
             "N": max((axis.grid.N for axis in self.axes), default=None),
             "order": max((axis.order for axis in self.axes if isinstance(axis.order, int)), default=None),
@@ -104,13 +123,39 @@ class Problem:
     @property
     def hierarchy_size(self) -> tuple[int, int]:
         """The auxiliaries and the modes, without building them."""
+        fermions = sum(
+            len(entries) * len(bath.expand(self.space.hbar))
+            for bath, entries in zip(self.baths, self._entries, strict=True)
+            if isinstance(bath, Reservoir)
+        )
         modes = sum(
             (1 if "coupling" in section else 2 * len(self.axes))
             * (len(bath.expand(self.space.hbar)) if self.equation == "heom" and isinstance(bath, Bath) else 1)
             for bath, section in zip(self.baths, self.bath_sections, strict=True)
+            if not isinstance(bath, Reservoir)
         )
-        whole = self.auxiliaries if self.depth is None else math.comb(modes + self.depth, modes)
-        return min(whole or 1, self.auxiliaries or whole or 1), modes
+        whole = self.auxiliaries if self.depth is None else whole_size(modes, fermions, self.depth)
+        return min(whole or 1, self.auxiliaries or whole or 1), modes + fermions
+
+    @functools.cached_property
+    def _entries(self) -> list[Sequence[BathEntry]]:
+        """What each [bath] gives the equation. A lead has a pair for each of its orbitals."""
+        found: list[Sequence[BathEntry]] = []
+        for bath, section in zip(self.baths, self.bath_sections, strict=True):
+            if isinstance(bath, Reservoir):
+                found.append([(bath, d) for d in self.operators.read_each(section, "coupling")])
+            else:
+                found.append([(bath, self.operators.read(section, "coupling")) if "coupling" in section else bath])
+        return found
+
+    @property
+    def reservoirs(self) -> list[Reservoir]:
+        return [bath for bath in self.baths if isinstance(bath, Reservoir)]
+
+    def by_bath(self, values: np.ndarray, kind: type = object) -> np.ndarray:
+        """From one value for each entry of the equation, the sum for each [bath] of this kind."""
+        counts = [len(each) for bath, each in zip(self.baths, self._entries, strict=True) if isinstance(bath, kind)]
+        return np.add.reduceat(values, np.cumsum([0, *counts[:-1]])) if counts else values
 
     @functools.cached_property
     def hamiltonian(self) -> Parts:
@@ -119,7 +164,7 @@ class Problem:
             parts += operators.parts_on_axis(axis, axis.kinetic + axis.spring)
             if "potential" in axis.particle:
                 parts.append(operators.read(axis.particle, "potential", "energy", axis=axis))
-        if operators.levels:
+        if operators.levels and ("H" in self._system or not parts):
             parts.append(operators.read(self._system, "H", "energy"))
         for drive in self.top.tables("drive", ("operator", "function"), []):
             parts.append((operators.read(drive, "operator", AMPLITUDE), self._drive(drive)))
@@ -146,6 +191,9 @@ class Problem:
         """To be measured, so that it may name H and v."""
         return self.operators.read(section, key, None, self._named)
 
+    def each_operator(self, section: Section, key: str) -> list[Operator]:
+        return self.operators.read_each(section, key, None, self._named)
+
     @functools.cached_property
     def observables(self) -> dict[str, Parts]:
         section, named = self.top.table("observables", None, {}), self._named
@@ -171,11 +219,8 @@ class Problem:
 
     @functools.cached_property
     def generator(self) -> Generator:
-        read, sections = self.operators.read, self.bath_sections
-        baths = [
-            (bath, read(s, "coupling")) if "coupling" in s else bath
-            for bath, s in zip(self.baths, sections, strict=True)
-        ]
+        read = self.operators.read
+        baths = [entry for entries in self._entries for entry in entries]
         jumps = [
             read(jump, "operator") * math.sqrt(jump.number("rate", "rate", REQUIRED, checks.non_negative))
             for jump in self.top.tables("jump", ("operator", "rate"), [])
@@ -184,7 +229,11 @@ class Problem:
         leads = [
             self._lead(lead) for lead in self.top.tables("lead", ("rate", "bias", "mu", "beta", "temperature"), [])
         ]
-        counter_terms = [section.typed("counter_term", bool, self.equation != "heom") for section in sections]
+        counter_terms = [
+            section.typed("counter_term", bool, self.equation != "heom")
+            for section, entries in zip(self.bath_sections, self._entries, strict=True)
+            for _ in entries
+        ]
         H = self.hamiltonian
         common: _Common = {
             "loss": loss,
@@ -216,4 +265,6 @@ class Problem:
 
     @functools.cached_property
     def start(self) -> State:
-        return read_start(self.top.table("start", None, {}), self.resting, self.operators.levels, self.axes)
+        return read_start(
+            self.top.table("start", None, {}), self.resting, self.operators.levels, self.axes, list(self._orbitals)
+        )

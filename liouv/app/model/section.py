@@ -76,7 +76,7 @@ class Section:
         value = self.raw(key, default)
         if not isinstance(value, list):
             return [self.table(key, keys)]
-        return [Section(f"{key}[{n}]", item, keys, self.constants) for n, item in enumerate(value, 1)]
+        return [Section(f"{self.path(key)}[{n}]", item, keys, self.constants) for n, item in enumerate(value, 1)]
 
     def of_kind(self, keys_by_kind: Mapping[str, Collection[str]], default: str | _Required = REQUIRED) -> str:
         """The value of `kind`, once the other keys are known to go with it."""
@@ -132,6 +132,9 @@ class Section:
 
     def positive(self, key: str, kind: str = "number", default: D | _Required = REQUIRED) -> float | D:
         return self.number(key, kind, default, checks.positive)
+
+    def tolerance(self, default: float) -> float:
+        return self.number("tol", default=default, check=checks.tolerance)
 
     def integer(self, key: str, default: D | _Required = REQUIRED, least: int | None = 0, most: int = 10**9) -> int | D:
         def whole(name: str, value: object) -> int:

@@ -29,6 +29,9 @@ TASKS = (
     "correlation",
     "power_spectrum",
     "absorption",
+    "spectral_function",
+    "multitime",
+    "spectrum_2d",
     "heat",
 )
 _PHYSICS = ("grid", "particle", "system", "drive", "equation", "bath", "jump", "loss", "lead", "start")

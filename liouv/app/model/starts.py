@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from liouv.app.model import formula
 from liouv.app.model.axes import Axis
 from liouv.app.model.baths import read_beta
 from liouv.app.model.section import Section
@@ -10,9 +11,10 @@ from liouv.space.levels import Levels
 from liouv.space.operator import Operator
 from liouv.space.state import State, state_of
 from liouv.space.tensor import tensor
+from liouv.support import checks
 from liouv.support.errors import InputError
 
-_ON_LEVELS = ("level", "amplitudes")
+_ON_LEVELS = ("level", "amplitudes", "occupied")
 _KINDS = {
     "momentum": ("index", *_ON_LEVELS),
     "gaussian": ("x", "p", "width", *_ON_LEVELS),
@@ -22,7 +24,7 @@ _KINDS = {
 }
 
 
-def read_start(section: Section, H: Operator, levels: Levels | None, axes: list[Axis]) -> State:
+def read_start(section: Section, H: Operator, levels: Levels | None, axes: list[Axis], orbitals: list[str]) -> State:
     kind = section.of_kind(_KINDS, "momentum")
     with section.blaming():
         if kind == "eigenstate":
@@ -33,7 +35,7 @@ def read_start(section: Section, H: Operator, levels: Levels | None, axes: list[
             return state_of(H.space, np.zeros((H.space.size, H.space.size)))
         if not levels and any(key in section for key in _ON_LEVELS):
             raise InputError("level and amplitudes need levels; give their H under [system]")
-        factors = [_on_levels(section, levels)] if levels else []
+        factors = [_on_levels(section, levels, orbitals)] if levels else []
         factors += [_on_axis(_share(section, number, len(axes)), kind, axis) for number, axis in enumerate(axes)]
         whole = tensor(*factors) if len(factors) > 1 else factors[0]
         assert isinstance(whole, State)
@@ -42,7 +44,7 @@ def read_start(section: Section, H: Operator, levels: Levels | None, axes: list[
 
 def _share(section: Section, number: int, count: int) -> Section:
     """With several coordinates, a value may be a list with an entry for each."""
-    lists = {key: value for key, value in section.data.items() if isinstance(value, list) and key != "amplitudes"}
+    lists = {key: value for key, value in section.data.items() if isinstance(value, list) and key not in _ON_LEVELS}
     for key in (key for key, value in lists.items() if len(value) != count):
         with section.blaming(key):
             raise InputError(f"it must have one entry for each of the {count} coordinates")
@@ -58,8 +60,19 @@ def _on_axis(section: Section, kind: str, axis: Axis) -> State:
     return preparations.gaussian(axis.grid, x, p, section.positive("width", "length", None))
 
 
-def _on_levels(section: Section, levels: Levels) -> State:
+def _on_levels(section: Section, levels: Levels, orbitals: list[str]) -> State:
+    if given := [key for key in _ON_LEVELS if key in section]:
+        section.one_of(*given)
+    if "occupied" in section:
+        with section.blaming("occupied"):
+            if not orbitals:
+                raise InputError("it needs orbitals under [system]")
+            names = {
+                checks.choice("each", formula.identifier(str(n)), orbitals) for n in section.typed("occupied", list)
+            }
+        return State.from_wavefunction(
+            levels, np.eye(1, levels.size, sum(2 ** orbitals[::-1].index(n) for n in names))[0]
+        )
     if "amplitudes" in section:
-        section.one_of(*_ON_LEVELS)
         return State.from_wavefunction(levels, section.complex_numbers("amplitudes"))
     return State.from_wavefunction(levels, np.eye(levels.size)[section.integer("level", 0, 0, levels.size - 1)])

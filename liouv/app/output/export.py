@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from liouv.app.output.results import Results, all_tables, with_unit
+from liouv.app.output.results import CURVES, Results, all_tables, with_unit
 from liouv.space.diagnostics import Diagnostics
 from liouv.support.display import format_columns
 from liouv.support.files import replacing
@@ -77,6 +77,6 @@ def summary(results: Results) -> str:
     }
     for table, heading in (headings | {"converged": "converged value", "sweep": "sweep"}).items():
         add(heading, table)
-    for name in ("correlation", "power_spectrum", "absorption"):
+    for name in CURVES:
         lines += [f"{name}: {len(tables[name][0][1])} points"] if name in tables else []
     return "\n".join(lines + _headline(results))

@@ -1,4 +1,4 @@
-"""Pictures. Each function draws on `ax`, or on a new figure, and returns the axes."""
+"""Pictures of states. Each function draws on `ax`, or on a new figure, and returns the axes."""
 
 from __future__ import annotations
 
@@ -8,13 +8,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 import scipy
-from numpy.typing import ArrayLike
 
-from liouv.bath.base import Bath
-from liouv.bath.fitted import as_bath
-from liouv.generator.couplings import BathLike
-from liouv.methods.eigen.modes import SHOWS, Signals
-from liouv.solve.modes import Spectrum
+from liouv.app.output.canvas import FAINTEST, given_or_new
 from liouv.solve.record import Evolution
 from liouv.space.grid import Grid, meshes
 from liouv.space.hamiltonians import potential_of
@@ -30,16 +25,6 @@ if TYPE_CHECKING:
     from matplotlib.animation import FuncAnimation
     from matplotlib.artist import Artist
     from matplotlib.axes import Axes
-# The palest shade of a weight or a population; and of the largest eigenvalue, the smallest error that gets a bar.
-_FAINTEST, _VISIBLE_ERROR = 1e-6, 3e-3
-
-
-def _axes(ax: Axes | None) -> Axes:
-    if ax is not None:
-        return ax
-    from matplotlib import pyplot
-
-    return pyplot.subplots(layout="constrained")[1]
 
 
 def on_one_mesh(state: State) -> tuple[State, Grid]:
@@ -83,10 +68,12 @@ def plot_wigner(state: State, ax: Axes | None = None, *, smooth: bool = False, c
         >>> lv.plot_wigner(lv.gaussian(lv.Grid.box(10)), smooth=True).get_xlabel()
         'x'
     """
-    density, grid, ax = _density(state, smooth), on_one_mesh(state)[1], _axes(ax)
+    density, grid, ax = _density(state, smooth), on_one_mesh(state)[1], given_or_new(ax)
     limit, across, up = np.abs(density).max() or 1.0, grid.size * grid.dx / 2, grid.size * grid.dp / 2
     extent = grid.centre - across, grid.centre + across, -up, up
-    image = ax.imshow(density, cmap="RdBu_r", vmin=-limit, vmax=limit, origin="lower", extent=extent, aspect="auto")
+    image = ax.imshow(density, "RdBu_r", vmin=-limit, vmax=limit, origin="lower", extent=extent, aspect="auto")
+    if smooth:
+        image.set(interpolation="spline36", interpolation_stage="data")
     ax.set(xlabel="x", ylabel="p")
     if colorbar:
         ax.figure.colorbar(image, ax=ax, label="W(x, p)")
@@ -116,7 +103,7 @@ def plot_marginals(
     """
     checks.choice("axis", axis, ("x", "p"))
     curves = [("", result)] if isinstance(result, State) else snapshots(result, times, 6)
-    ax = _axes(ax)
+    ax = given_or_new(ax)
     for label, whole in curves:
         state, grid = on_one_mesh(whole)
         if axis == "x":
@@ -146,92 +133,17 @@ def snapshots(run: Evolution, times: checks.Times | None, most: int) -> list[tup
     return [(f"t = {shown(run.times[index], 'time', 6)}", states[index]) for index in indices]
 
 
-def literal(name: str) -> str:
-    """A user's name, kept from being read as mathematics or hidden from a legend."""
-    return (" " * name.startswith("_") + name).replace("$", r"\$")
-
-
-def draw_columns(ax: Axes, axis: np.ndarray, columns: list[tuple[str, np.ndarray]]) -> None:
-    for name, values in columns:
-        is_complex = np.iscomplexobj(values)
-        for prefix, part in (("Re ", values.real), ("Im ", values.imag)) if is_complex else (("", values),):
-            ax.plot(axis, part, ".-" if len(axis) <= 40 else "-", label=literal(prefix + name))
-    if len(ax.lines) > 1:
-        ax.legend()
-    elif columns:
-        ax.set_ylabel(literal(columns[0][0]))
-
-
-def plot_observables(run: Evolution, ax: Axes | None = None) -> Axes:
-    """Each observable ⟨A⟩ against time.
-
-    Args:
-        run: an Evolution with observables.
-        ax: the Matplotlib axes to draw on; by default those of a new figure.
-
-    Returns:
-        The axes.
-
-    Raises:
-        InputError: if an argument is not valid.
-
-    Example:
-        >>> run = lv.evolve(lv.lindblad(np.eye(2)), [1, 0], [0, 1], {"one": np.eye(2)})
-        >>> lv.plot_observables(run).get_ylabel()
-        'one'
-    """
-    checks.instance("run", run, Evolution)
-    draw_columns(ax := _axes(ax), run.times, list(run.expect.items()))
-    ax.set_xlabel("t")
-    return ax
-
-
-def plot_eigenvalues(modes: Spectrum, ax: Axes | None = None) -> Axes:
-    """The eigenvalues λ in the complex plane, the darker the larger the mode's weight, or its amplitude.
-
-    Args:
-        modes: a Spectrum.
-        ax: the Matplotlib axes to draw on; by default those of a new figure.
-
-    Returns:
-        The axes.
-
-    Raises:
-        InputError: if an argument is not valid.
-
-    Example:
-        >>> L = lv.lindblad(np.diag([0.0, 1.0]), jumps=[[[0, 1], [0, 0]]])
-        >>> lv.plot_eigenvalues(lv.relaxation_spectrum(L, k=4)).get_xlabel()
-        'Re λ'
-    """
-    values, ax = checks.instance("modes", modes, Spectrum).eigenvalues, _axes(ax)
-    ax.axvline(0, color="0.8", linewidth=1)
-    ax.plot(values.real, values.imag, "o", color="0.2", fillstyle="none")
-    shades, label, faintest = modes.weights, "weight in the steady state", _FAINTEST
-    if modes.amplitudes is not None:
-        shades, label, faintest = Signals.shares(modes.amplitudes), "relative amplitude", SHOWS
-    if not np.isnan(shades).any():
-        colours = np.clip(shades, faintest, 1)
-        dots = ax.scatter(values.real, values.imag, c=colours, cmap="Blues", norm="log", vmin=faintest, vmax=1)
-        ax.figure.colorbar(dots, ax=ax, label=label)
-    if (is_seen := modes.errors > _VISIBLE_ERROR * np.abs(values).max()).any():
-        bars = modes.errors[is_seen]
-        ax.errorbar(values.real[is_seen], values.imag[is_seen], bars, bars, "none", ecolor="0.4")
-    ax.set(xlabel="Re λ", ylabel="Im λ")
-    return ax
-
-
 def draw_levels(
     ax: Axes, x: np.ndarray, potential: np.ndarray, energies: np.ndarray, populations: np.ndarray | None
 ) -> None:
     from matplotlib import cm, colormaps, colors
 
-    shades = cm.ScalarMappable(colors.LogNorm(1e-6, 1), colormaps["viridis_r"])
+    shades = cm.ScalarMappable(colors.LogNorm(FAINTEST, 1), colormaps["viridis_r"])
     ceiling = energies.max() + 0.15 * (energies.max() - potential.min())
     fine = np.linspace(x[0], x[-1], 1000)
     curve = scipy.interpolate.CubicSpline(x, potential)(fine)
     for number, energy in enumerate(energies):
-        colour = "C0" if populations is None else tuple(shades.to_rgba(np.maximum(populations[number], 1e-6)))
+        colour = "C0" if populations is None else tuple(shades.to_rgba(np.maximum(populations[number], FAINTEST)))
         ax.plot(fine, np.where(curve <= max(energy, curve.min()), energy, np.nan), color=colour, linewidth=1)
     ax.plot(fine, curve, color="black")
     seen = fine[curve <= ceiling]
@@ -265,83 +177,7 @@ def plot_levels(H: Operator, count: int = 6, state: State | None = None, ax: Axe
     grid = checks.instance("the space of H", checks.instance("H", H, Operator).space, Grid)  # type: ignore[type-abstract]
     energies, vectors = eigensystem(H, checks.integer("count", count, 1, grid.size))
     populations = None if state is None else as_state("state", state, grid).held_by(vectors)
-    draw_levels(ax := _axes(ax), grid.x, potential_of(H), energies, populations)
-    return ax
-
-
-def plot_sweep(
-    values: ArrayLike,
-    results: ArrayLike,
-    errors: ArrayLike | None = None,
-    ax: Axes | None = None,
-    *,
-    axis: str = "auto",
-    label: str | None = None,
-) -> Axes:
-    """Results against a parameter, with their error bars.
-
-    Args:
-        values: those of the parameter.
-        results: one for each value.
-        errors: one for each result.
-        ax: the Matplotlib axes to draw on; by default those of a new figure.
-        axis: "linear", "log", "auto" or "arrhenius". With the last the values are temperatures in kelvin, and the
-            results lie on a log axis against 1000/T.
-        label: the curve's name in the legend.
-
-    Returns:
-        The axes.
-
-    Raises:
-        InputError: if an argument is not valid.
-
-    Example:
-        >>> lv.plot_sweep([200, 300], [1e3, 1e6], [1e2, 1e4], axis="arrhenius").get_yscale()
-        'log'
-    """
-    checks.choice("axis", axis, ("auto", "linear", "log", "arrhenius"))
-    x = checks.real_list("values", values)
-    y, ax = checks.real_array("results", results, x.shape), _axes(ax)
-    bars = None if errors is None else np.where(np.isfinite(errors), np.abs(errors), 0)
-    if axis == "arrhenius":
-        x = 1000 / np.where(x > 0, x, np.nan)
-        ax.set_xlabel("1000/T (1/K)")
-    ax.errorbar(x, y, bars, fmt="o-", markersize=3, capsize=2, label=label)
-    for numbers, set_scale, is_forced in (
-        (x, ax.set_xscale, axis == "log"),
-        (y, ax.set_yscale, axis in ("log", "arrhenius")),
-    ):
-        if numbers.min() > 0 and (is_forced or (axis == "auto" and 20 * numbers.min() < numbers.max())):
-            set_scale("log")
-    return ax
-
-
-def plot_bath(bath: BathLike, ax: Axes | None = None, *, times: checks.Times | None = None, hbar: float = 1.0) -> Axes:
-    """|C(t)| by quadrature, and the error of the bath's expansion.
-
-    Args:
-        bath: a bath with memory, or a QuTiP environment.
-        ax: the Matplotlib axes to draw on; by default those of a new figure.
-        times: by default a few of the bath's decay times.
-        hbar: that of the system.
-
-    Returns:
-        The axes.
-
-    Raises:
-        InputError: if an argument is not valid.
-
-    Example:
-        >>> len(lv.plot_bath(lv.DrudeBath(0.1, 1.0, 1.0), times=[1, 2]).lines)
-        2
-    """
-    bath = checks.instance("bath", as_bath(bath), Bath)  # type: ignore[type-abstract]
-    times = bath.memory_times(hbar) if times is None else times
-    exact, ax = bath.exact_correlation(times, hbar), _axes(ax)
-    ax.semilogy(times, np.abs(exact), label="|C(t)|")
-    ax.semilogy(times, np.abs(bath.correlation(times, hbar) - exact), label="error of the expansion")
-    ax.set_xlabel("t")
-    ax.legend()
+    draw_levels(ax := given_or_new(ax), grid.x, potential_of(H), energies, populations)
     return ax
 
 

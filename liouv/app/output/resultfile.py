@@ -36,8 +36,8 @@ if TYPE_CHECKING:
 
 KIND, FORMAT, FILE_NAME = "liouv results", 2, "results.h5"
 _NOTES = ("title", "model", "inputs", "units", "versions", "warnings", "complete", "snapshots")
-# Files of format 1 may lack these.
-_LATER_NOTES = ("labels", "sweep_axis", "progress")
+# Older files may lack these.
+_LATER_NOTES = ("labels", "sweep_axis", "progress", "swept", "coordinates")
 Result = Results | Evolution | State | Spectrum | Cycle | Rate
 
 

@@ -14,6 +14,8 @@ from liouv.space.state import State
 from liouv.support.display import html_table
 
 Table = dict[str, np.ndarray]
+# The tables that hold a function of times or frequencies. Its axes come first.
+CURVES = ("correlation", "power_spectrum", "absorption", "spectral_function", "multitime", "spectrum_2d")
 
 
 class Step(TypedDict):
@@ -55,6 +57,9 @@ class Results:
     # For pictures: the units of the columns whose headings have none, and the kind of a sweep's axes.
     labels: dict[str, str] = field(default_factory=dict)
     sweep_axis: str = "auto"
+    # How many of a sweep's first columns are parameters, and the names of the coordinates.
+    swept: int = 1
+    coordinates: list[str] = field(default_factory=list)
     progress: Progress = field(default_factory=Progress)
 
     @property

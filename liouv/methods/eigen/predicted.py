@@ -50,7 +50,7 @@ _DISTINCT = 0.1
 
 def suits_prediction(system: System) -> bool:
     L = system.L
-    return L.equation == "heom" and L.auxiliaries > 1 and L.frame.size <= MOST_LEVELS
+    return L.equation == "heom" and not L.model.contacts and L.auxiliaries > 1 and L.frame.size <= MOST_LEVELS
 
 
 def _give_up(reason: str) -> NoReturn:

@@ -1,5 +1,6 @@
 """The inverse of each auxiliary's own block, in a basis where it is diagonal or nearly so."""
 
+import weakref
 from abc import ABC, abstractmethod
 from typing import NamedTuple
 
@@ -18,6 +19,8 @@ from liouv.support.compiling import compiled
 _LARGEST_GROUP = 400
 # Eigenvectors with a larger condition number would leave the sweep fewer than nine digits.
 _ILL_CONDITIONED = 1e7
+# Those of a whole block are worth more, so they are given up only where they span nothing but round-off.
+_DEFECTIVE = 1e13
 
 
 @compiled
@@ -136,6 +139,8 @@ class BlockModes(NamedTuple):
     @staticmethod
     def of(block: np.ndarray) -> "BlockModes":
         values, vectors, partners = _real_modes(block)
+        if not np.linalg.cond(vectors, 1) < _DEFECTIVE:
+            values, vectors, partners = _turning_modes(block)
         return BlockModes(values, vectors.T.copy(), np.linalg.inv(vectors.T), partners)
 
     def transposed(self) -> "BlockModes":
@@ -157,12 +162,12 @@ class DenseBasis(Basis):
         return modes @ self._modes.rows
 
 
-def _real_modes(block: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def _real_modes(blocks: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Eigenvalues; vectors, with the real and imaginary parts of a complex one side by side; and each one's partner."""
-    values, vectors = np.linalg.eig(block)
+    values, vectors = np.linalg.eig(blocks)
     # LAPACK puts each eigenvalue of positive imaginary part just before its conjugate.
-    partners = np.arange(len(values)) + np.sign(values.imag).astype(int)
-    return values, np.where(values.imag < 0, -vectors.imag, vectors.real), partners
+    partners = np.arange(values.shape[-1]) + np.sign(values.imag).astype(int)
+    return values, np.where(values.imag[..., None, :] < 0, -vectors.imag, vectors.real), partners
 
 
 def _turning_modes(block: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -178,19 +183,27 @@ class _Mixing:
 
     def __init__(self, exchange: sparse.csr_array) -> None:
         labels = csgraph.connected_components(exchange, directed=False)[1]
-        order, sizes = np.argsort(labels, kind="stable"), np.bincount(labels)
-        linked = np.split(order, np.cumsum(sizes)[:-1])
-        groups = [part for group in linked for part in np.array_split(group, -(-len(group) // _LARGEST_GROUP))]
+        order, links = np.argsort(labels, kind="stable"), exchange.tocoo()
+        # The place of each auxiliary in its group, once large groups are cut into equal parts.
+        counts = np.bincount(labels)
+        places = np.argsort(order) - (np.cumsum(counts) - counts)[labels]
+        parts, places = np.divmod(places, (-(-counts // -(-counts // _LARGEST_GROUP)))[labels])
+        labels = np.unique(labels * len(labels) + parts, return_inverse=True)[1]
+        sizes = np.bincount(labels)[labels]
         self.rates, self._partners, self._stacks = exchange.diagonal() + 0j, np.arange(len(labels)), []
-        for size in {len(group) for group in groups} - {1}:
-            members, bases = np.array([group for group in groups if len(group) == size]), []
-            for group in members:
-                modes = _real_modes(block := exchange[group][:, group].toarray())
-                is_sound = np.linalg.cond(modes[1]) < _ILL_CONDITIONED
-                self.rates[group], vectors, partners = modes if is_sound else _turning_modes(block)
-                self._partners[group] = group[partners]
-                bases.append(vectors)
-            self._stacks.append((members, np.linalg.inv(np.array(bases)), np.array(bases)))
+        for size in np.unique(sizes[sizes > 1]):
+            members = order[sizes[order] == size].reshape(-1, size)
+            inside = (sizes[links.row] == size) & (labels[links.row] == labels[links.col])
+            rows, blocks = links.row[inside], np.zeros((len(members), size, size))
+            blocks[np.searchsorted(labels[members[:, 0]], labels[rows]), places[rows], places[links.col[inside]]] = (
+                links.data[inside]
+            )
+            values, bases, partners = _real_modes(blocks)
+            self.rates[members] = values
+            for group in np.flatnonzero(~(np.linalg.cond(bases) < _ILL_CONDITIONED)):
+                self.rates[members[group]], bases[group], partners[group] = _turning_modes(blocks[group])
+            self._partners[members] = np.take_along_axis(members, partners, axis=1)
+            self._stacks.append((members, np.linalg.inv(bases), bases))
         self.is_real = not self.rates.imag.any()
 
     def _mixed(self, modes: np.ndarray, back: bool) -> np.ndarray:
@@ -211,6 +224,9 @@ class _Mixing:
         return self._mixed(modes, back=True)
 
 
+_mixings: weakref.WeakKeyDictionary[Generator, dict[bytes, _Mixing]] = weakref.WeakKeyDictionary()
+
+
 class BlockInverse:
     """For some auxiliaries of one tier, with the exchange among them. `damping` multiplies each one's result."""
 
@@ -221,7 +237,10 @@ class BlockInverse:
         self._basis, self._weights, self._mixing = basis, basis.weights[numbers], None
         rates = L.decay_rates[numbers]
         if L.mixes_modes and len(numbers) > 1:
-            self._mixing = _Mixing(L.exchange[numbers][:, numbers])
+            # It does not depend on the shift, and a spectrum asks for many.
+            if (key := numbers.tobytes()) not in (known := _mixings.setdefault(L, {})):
+                known[key] = _Mixing(L.exchange[numbers][:, numbers])
+            self._mixing = known[key]
             rates = self._mixing.rates.real if self._mixing.is_real else self._mixing.rates
         self._shifts, self._has_complex_shift = shift - rates, isinstance(shift, complex)
         # The usual case, which is visited so often that it is worth a short way.

@@ -26,7 +26,7 @@ def _squared_differences(V: Operator, first: np.ndarray, second: np.ndarray) -> 
 class Dephasing:
     def __init__(self, L: Generator, layout: Layout) -> None:
         first, second = layout.storage.indices(layout.in_storage(np.arange(layout.rows_each)))
-        operators = list(dict.fromkeys(mode.operator for mode in L.modes))
+        operators = list(dict.fromkeys(mode.operator for mode in L.modes if mode.noise))
         self._squares = np.array([_squared_differences(V, first.ravel(), second.ravel()) for V in operators])
         self._strengths, decay = np.zeros((L.auxiliaries, len(operators))), -L.decay_rates
         for place, operator in enumerate(operators):
@@ -39,6 +39,7 @@ class Dephasing:
 
     def factors(self, auxiliaries: np.ndarray) -> np.ndarray | None:
         """d/g for each element of these auxiliaries, or None if it is near 1."""
-        strengths = self._strengths[auxiliaries]
+        if not (strengths := self._strengths[auxiliaries]).size:
+            return None
         strengths *= strengths @ self._squares.max(axis=1, keepdims=True) >= _WEAK
         return 2 / (1 + np.sqrt(1 + 4 * strengths @ self._squares)) if strengths.any() else None

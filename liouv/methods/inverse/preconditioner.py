@@ -39,7 +39,7 @@ def tier_sweep(system: System, shift: complex, dense: bool) -> LinearMap:
         )
         bases = children.bases(layout, shift, dense)
         solve_root = (
-            dense_inverse(children.block(0, bases[0], shift) - shift * np.eye(system.width)) if is_first else np.copy
+            dense_inverse(children.root_block(bases[0], shift) - shift * np.eye(system.width)) if is_first else np.copy
         )
         return TierSweep(system, shift, solve_root, bases, None if dense else Dephasing(L, layout))
     root = Layout(Hierarchy(0, 0), layout.storage, system.height)

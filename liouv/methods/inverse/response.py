@@ -14,7 +14,7 @@ from liouv.support import progress
 
 # Past this, diagonalising the projection costs more than starting a new one.
 _LARGEST_BASIS = 160
-Readout = Callable[[np.ndarray], complex]
+Readout = Callable[[np.ndarray], np.ndarray | complex]
 # A basis of K vectors takes about 5K of memory, in doubles, and may have half of it.
 _BYTES_AN_UNKNOWN = 80
 # The exact solves get this share of the tolerance, since every other frequency is made of them.
@@ -26,7 +26,7 @@ _NOTHING_NEW = 1e-13
 class Projection:
     """L on a real orthonormal `basis`, with the `readings` of each of its rows."""
 
-    def __init__(self, system: System, readout: Callable[[np.ndarray], np.ndarray | complex]) -> None:
+    def __init__(self, system: System, readout: Readout) -> None:
         self._system, self._readout = system, readout
         self.basis = self._images = np.zeros((0, system.size))
         self._readings: list[np.ndarray | complex] = []
@@ -72,7 +72,7 @@ class _ReducedModel(Projection):
             inside = projected @ solutions + 1j * frequencies * solutions - source[:, None]
             residuals = np.linalg.norm(np.vstack([inside, self.leak(projected) @ solutions]), axis=0)
             allowed = np.maximum(tol * self._system.scale * np.linalg.norm(solutions, axis=0), least)
-            return self.readings @ solutions, np.nan_to_num(residuals / allowed, nan=np.inf)
+            return solutions.T @ self.readings, np.nan_to_num(residuals / allowed, nan=np.inf)
 
 
 def frequency_response(
@@ -98,7 +98,8 @@ def frequency_response(
             loosest = max(tol, share * size / (system.scale * system.backend.norm(first)))
             return resolvent.refine(first, source, -1j * frequency, max(_SHARE_OF_A_SOLVE * loosest, 1e-15), inverse)
 
-    readings, pending = np.zeros(len(frequencies), dtype=complex), np.arange(len(frequencies))
+    pending = np.arange(len(frequencies))
+    readings = np.zeros((len(pending), *np.shape(readout(source.real))), dtype=complex)
     if not (size := system.backend.norm(source)):
         return readings, [source.real, source.imag]
     largest = min(_LARGEST_BASIS, system.memory / (_BYTES_AN_UNKNOWN * system.unknowns))

@@ -26,6 +26,8 @@ _SHARE_IF_MIXED, _SHARE_IF_WIDENED = 0.85, 0.65
 _SMALL_BLOCK = 200
 # In units of the slowest decay.
 _SAME_SHIFT = 0.1
+# Among the keys of the tiers' blocks.
+_ROOT = 0, 0, 0
 
 
 def _first_tiers(depth: int, spacing: float) -> list[int]:
@@ -76,6 +78,22 @@ class Children:
                 block[:, batch] -= matrix @ np.tensordot(share * reading, answers, 1).T
         return block
 
+    def root_block(self, basis: Basis, shift: complex) -> np.ndarray:
+        """In a trial, the left vector borrows that of the solve before it, since it only ranks auxiliaries."""
+        L = self._L
+        if not L.trial or isinstance(shift, complex) or self._size_of(shift):
+            return self.block(0, basis, shift)
+        if L.is_transposed and isinstance(known := L.blocks.get(_ROOT), np.ndarray):
+            return known.T
+        block = self.block(0, basis, shift)
+        if not L.is_transposed:
+            L.blocks[_ROOT] = block
+        return block
+
+    def _size_of(self, shift: complex) -> int:
+        """Shifts that are small beside the slowest decay of a child give the same blocks."""
+        return round(shift.real / (_SAME_SHIFT * np.abs(self._L.decay_rates[1:]).min()))
+
     def bases(self, layout: Layout, shift: complex, dense: bool) -> list[Basis]:
         """For each tier from the first."""
         L, depth = self._L, len(layout.tiers) - 1
@@ -86,8 +104,7 @@ class Children:
             share = _SHARE_IF_WIDENED if L.is_widened else _SHARE_IF_MIXED
         starts = _first_tiers(depth, spacing)
         bases: list[Basis] = []
-        # Shifts that are small beside the slowest decay of a child give the same blocks.
-        size = round(shift.real / (_SAME_SHIFT * np.abs(L.decay_rates[1:]).min())) if depth else 0
+        size = self._size_of(shift) if depth else 0
         for first, last in reversed(list(itertools.pairwise([*starts, depth + 1]))):
             deadline.require_time()
             tier = (first + last - 1) // 2

@@ -40,6 +40,7 @@ def shifted_solutions(
     frequencies: np.ndarray,
     tol: float,
     total: Callable[[np.ndarray], np.ndarray] = np.asarray,
+    cycles: int = _MOST_CYCLES,
 ) -> Iterator[tuple[np.ndarray, np.ndarray]]:
     """Pairs (weights[frequency, k], basis[k]), whose products add up to the solutions, to the residual tol·‖source‖.
 
@@ -50,7 +51,7 @@ def shifted_solutions(
     if not size:
         return
     direction, residuals = source / size, np.full(len(frequencies), size + 0j)
-    for _ in range(_MOST_CYCLES):
+    for _ in range(cycles):
         deadline.require_time()
         basis, projected = _arnoldi(apply, direction, total)
         form, vectors = linalg.schur(projected[:-1], "complex")

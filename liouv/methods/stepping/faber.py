@@ -7,85 +7,33 @@ of the terms, which the kernel reports: they end the series and choose the lengt
 import functools
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
 
 import numpy as np
 
 from liouv.kernel.kernel import PLAIN_PRODUCT
 from liouv.kernel.system import System
+from liouv.methods.stepping.ellipse import (
+    FIRST_STEP,
+    PROBES,
+    Ellipse,
+    bearable_growth,
+    ellipse_around,
+    tail_of,
+    weights_of_pairs,
+)
 from liouv.methods.stepping.ritz import outer_eigenvalues
 from liouv.methods.stepping.stepping import Edge
 from liouv.methods.symmetry.sectors import Parity
 from liouv.support.checks import EPS
-from liouv.support.errors import ConvergenceError
 
-# Products that are enough to outline the spectrum.
-_PROBES = 20
-# In units of 1/radius. Longer steps gain little, and would delay progress reports and checkpoints.
-_FIRST_STEP, _LONGEST_STEP = 200.0, 600.0
 # Round-off grows with the terms, and must stay below what an eigenvector is sought to.
 _MOST_FIXED_GROWTH = 100.0
 # A filter need not be an accurate exponential, and is shortened by this factor until its growth is bearable.
 _FIXED_TOLERANCE, _SHORTER = 1e-9, 0.8
-# The shape of the ellipse, in measured optima. A series is as long as the ellipse is high, so undamped corners of
-# the spectrum are better left outside, where they only shorten the step.
-_DECAY_MARGIN, _SLIMMEST, _HEIGHT_MARGIN, _TALLEST = 0.68, 0.08, 1.05, 1.28
-# Keeps the ellipse of a real spectrum from closing up into a line.
-_FLATTEST = 1e-3
-# Miller's recurrence has forgotten its start after this many pairs of terms.
-_SPARE_TERMS = 30
 # Pairs of terms between two looks at them. A window is looked at sooner, since a spill wastes them.
 _PAIRS, _PAIRS_IN_A_WINDOW = 32, 8
-# A step may always let its terms grow by the first factor, and never by more than the second.
-_GROWTH_RANGE = 10, 1e5
 # Steps grow fast, up to a ceiling that only creeps back toward a length that has failed.
 _STEP_RISE, _CEILING_RISE, _CEILING_AFTER_FAILURE = 1.5, 1.01, 0.75
-# In units of 1/radius. No finite vector needs a shorter step.
-_SHORTEST_STEP = 1e-6
-# An ellipse is flat if its radius is so many times its height. Its steps are then up to that many times longer.
-_FLAT, _MOST_LENGTHENING = 1.5, 10
-
-
-def _coefficients(reach: float, flattening: float) -> np.ndarray:
-    """Bessel functions, by Miller's backward recurrence, scaled so that the series is exact at 0."""
-    count = 2 * int(2 * reach + _SPARE_TERMS)
-    backward = [0.0, 1e-300]
-    for k in range(count, 0, -1):
-        backward.append(k / reach * backward[-1] + flattening * backward[-2])
-        if abs(backward[-1]) > 1e100:
-            backward = [value / backward[-1] for value in backward]
-    c = np.array(backward[:1:-1])
-    return c / (c[0] + c[1:] @ (1 + flattening ** np.arange(1, count)))
-
-
-@dataclass(frozen=True)
-class Ellipse:
-    """Touches the origin from the left, with the half axes `decay` (real) and `frequency` (imaginary)."""
-
-    decay: float
-    frequency: float
-
-    @property
-    def radius(self) -> float:
-        return (self.decay + self.frequency) / 2
-
-    @property
-    def longest_step(self) -> float:
-        """Along the real axis a series grows only as the root of the step, so a flat ellipse gains by long ones."""
-        return _LONGEST_STEP / min(self.radius, max(_FLAT * self.frequency, self.radius / _MOST_LENGTHENING))
-
-    def series(self, duration: float) -> tuple[float, np.ndarray]:
-        """The weight of F₀, and kernel steps for F_(k+1) = (L + decay)/radius·F_k − flattening·F_(k−1).
-
-        Every second step adds two terms to the sum, which halves the traffic to it.
-        """
-        flattening = (self.decay - self.frequency) / (2 * self.radius)
-        c = _coefficients(max(duration * self.radius, 1e-100), flattening)
-        steps = np.zeros((len(c) - 2, 5))
-        steps[:, :3] = 1 / self.radius, self.decay / self.radius, -flattening
-        steps[:2, 2] = 0, -2 * flattening
-        steps[1::2, 3], steps[1::2, 4] = c[1:-1:2], c[2::2]
-        return c[0], steps
 
 
 def fit_ellipse(system: System) -> Ellipse:
@@ -95,23 +43,12 @@ def fit_ellipse(system: System) -> Ellipse:
         source, target = system.scratch
         system.fill(source, system.random())
         target[:] = 0
-        for _ in range(_PROBES):
+        for _ in range(PROBES):
             yield source[: system.kernel.rows * system.kernel.stride]
             system.run(source, target, target, PLAIN_PRODUCT / system.scale)
             source, target = target, source
 
-    ritz = np.append(outer_eigenvalues(system.backend, powers()), 0) * system.scale
-    highest = max(np.abs(ritz.imag).max(), _FLATTEST * np.abs(ritz).max(), _FLATTEST**2 * system.scale)
-    decay = max(-_DECAY_MARGIN * ritz.real.min(), _SLIMMEST * highest)
-    heights = np.abs(ritz.imag) / np.sqrt(np.maximum(1 - (ritz.real / decay + 1) ** 2, _FLATTEST))
-    return Ellipse(decay, float(min(_HEIGHT_MARGIN * max(heights.max(), highest), _TALLEST * highest)))
-
-
-def _tail(terms: np.ndarray) -> float:
-    """The last term and all that follow, if they keep falling as the last two did."""
-    if terms[-1] == 0:
-        return 0.0
-    return terms[-1] / (1 - terms[-1] / terms[-2]) if len(terms) > 1 and terms[-1] < terms[-2] else math.inf
+    return ellipse_around(outer_eigenvalues(system.backend, powers()) * system.scale, system.scale)
 
 
 class Propagator:
@@ -124,7 +61,7 @@ class Propagator:
         self.ellipse = fit_ellipse(system)
         self.error = 0.0
         self._current, self._next = system.kernel.buffer(), system.kernel.buffer()
-        self._step, self._ceiling = _FIRST_STEP / self.ellipse.radius, self.ellipse.longest_step
+        self._step, self._ceiling = FIRST_STEP / self.ellipse.radius, self.ellipse.longest_step
         self._last_series: tuple[float, np.ndarray] = (0.0, np.zeros(0))
 
     @property
@@ -175,9 +112,7 @@ class Propagator:
         system, (first_weight, steps) = self.system, self.ellipse.series(duration)
         self._begin(first_weight)
         norm = system.backend.norm(self._current[: system.kernel.rows * system.kernel.stride]) or 1.0
-        weights = np.abs(steps[1::2, 3:]).sum(axis=1)
-        # Inside the ellipse no polynomial exceeds 2, so the series needs at least the weights that matter.
-        least = int(np.count_nonzero(np.cumsum(weights[::-1]) >= min(tolerance, weights.max()))) + 1
+        weights, least = weights_of_pairs(steps, tolerance)
         done, growth = 0, 0.0
         while done < len(weights):
             pairs = max(min(least - done, _PAIRS_IN_A_WINDOW if edge else _PAIRS), 2)
@@ -191,7 +126,7 @@ class Propagator:
             # The state at any time within the step is a sum of the terms, so their edges bound its own.
             if edge and edge.spills(min(weights[batch.start :].sum(), 1.0) * self._norm_on(edge) / norm):
                 return growth
-            tail = _tail(terms) if done >= least else math.inf
+            tail = tail_of(terms) if done >= least else math.inf
             if tail <= tolerance:
                 self._accept()
                 self._last_series = first_weight, steps[: 2 * done]
@@ -208,13 +143,12 @@ class Propagator:
         while True:
             step = self.next_step(remaining)
             tolerance = max(tolerance_per_time * step, EPS)
-            most_growth = float(np.clip(tolerance / (16 * EPS), *_GROWTH_RANGE))
+            most_growth = bearable_growth(tolerance)
             growth = self._try_step(step, tolerance / 4, most_growth, edge)
             if growth <= most_growth:
                 break
             self._step, self._ceiling = step / 2, _CEILING_AFTER_FAILURE * step
-            if step * self.ellipse.radius < _SHORTEST_STEP:
-                raise ConvergenceError("the exponential does not converge; the state is not finite")
+            self.ellipse.require_finite(step)
         if growth < math.sqrt(most_growth) and 2 * step > self._step:
             self._ceiling = min(_CEILING_RISE * self._ceiling, self.ellipse.longest_step)
             self._step = min(_STEP_RISE * self._step, self._ceiling)

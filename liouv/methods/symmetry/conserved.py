@@ -27,21 +27,29 @@ def _acting_couplings(L: Generator) -> list[Coupling[Bath | OhmicBath]]:
     return [c for n, c in enumerate(L.couplings) if n in acting and getattr(c.bath, "eta", None) != 0]
 
 
+def _acting_operators(L: Generator) -> list[Operator]:
+    leads = zip(L.model.contacts, L.baths.every[len(L.couplings) :], strict=False)
+    quadratures = [
+        V for contact, expansion in leads if len(expansion) and L.auxiliaries > 1 for V in contact.quadratures
+    ]
+    return [V for coupling in _acting_couplings(L) for V in coupling.operators] + quadratures
+
+
 def _noisy_operators(L: Generator) -> list[Operator]:
     """The couplings, and the Hermitian halves of the jumps."""
     halves = [half for c in L.model.all_jumps for half in (c + c.dag(), 1j * (c - c.dag()))]
-    return [*(V for coupling in _acting_couplings(L) for V in coupling.operators), *halves]
+    return _acting_operators(L) + halves
 
 
 def conservation_law(L: Generator) -> str | None:
     """Why there is more than one steady state, or None: something commutes with H and every coupling."""
     couplings = _acting_couplings(L)
-    operators = [V for coupling in couplings for V in coupling.operators]
+    operators = _acting_operators(L)
     if not L.keeps_trace:
         # On one mesh, the kinetic energy leads everywhere.
         is_dark = not _hops_to_every_neighbour(L) and has_dark_orbitals(L, operators)
         return "some dark states never reach a lead or an absorber" if is_dark else None
-    if not couplings and not L.model.all_jumps:
+    if not operators and not L.model.all_jumps:
         return "no bath acts on the particle (eta is 0, or the hierarchy has depth 0 and no terminator)"
     if any(coupling.periodic for coupling in couplings) and _hops_to_every_neighbour(L):
         return None

@@ -1,6 +1,7 @@
 """The blocks of ρ that evolve on their own, as an optical coherence does where H and the couplings conserve the number
 of excitations. Each is a small complex equation, whose fast turning can be split off."""
 
+import functools
 from dataclasses import dataclass
 
 import numpy as np
@@ -26,21 +27,8 @@ def _pattern(operator: Operator) -> sparse.csr_array:
 
 def manifolds(L: Generator) -> np.ndarray:
     """For each basis state, the number of the set that nothing but a jump leads out of."""
-    couplings = [V for coupling in L.couplings for V in coupling.operators]
-    operators = [*L.hamiltonian.parts, *couplings, *L.model.sinks, *(c.dag() @ c for c in L.model.jumps)]
+    operators = [*L.hamiltonian.parts, *L.model.bath_operators, *L.model.sinks, *(c.dag() @ c for c in L.model.jumps)]
     return csgraph.connected_components(sum(map(_pattern, operators)), directed=False)[1]
-
-
-def _on_elements(action: Superoperator, first: np.ndarray, second: np.ndarray) -> sparse.csr_array:
-    """The map among the elements ρ[first, second]."""
-    size = action.space.size
-    rows, columns = np.unique(first), np.unique(second)
-    kept = np.searchsorted(rows, first) * len(columns) + np.searchsorted(columns, second)
-    total = sparse.csr_array((len(rows) * len(columns),) * 2, dtype=complex)
-    for c, *sides in action.gathered():
-        left, right = (side.elements if side else sparse.eye_array(size, format="csr") for side in sides)
-        total += c * sparse.kron(left[rows][:, rows], right[columns][:, columns].T, "csr")
-    return total[kept][:, kept]
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,20 +38,40 @@ class Block:
     system: System
     first: np.ndarray
     second: np.ndarray
-    matrix: sparse.csr_array
-    frequency: float
 
-    @staticmethod
-    def of(system: System, first: np.ndarray, second: np.ndarray) -> "Block":
-        L = system.L
+    @functools.cached_property
+    def frequency(self) -> float:
+        L = self.system.L
         energies = L.hamiltonian.parts[0].elements.diagonal().real / L.frame.hbar
-        differences = energies[first] - energies[second]
-        frequency = float(differences.min() + differences.max()) / 2
-        matrix = 1j * frequency * sparse.eye_array(L.auxiliaries * len(first), format="csr")
-        for term in L.fewest_terms:
-            matrix += sparse.kron(term.ladder, _on_elements(term.action, first, second), "csr")
+        differences = energies[self.first] - energies[self.second]
+        return float(differences.min() + differences.max()) / 2
+
+    @functools.cached_property
+    def matrix(self) -> sparse.csr_array:
+        matrix = 1j * self.frequency * sparse.eye_array(self.size, format="csr")
+        for term in self.system.L.fewest_terms:
+            matrix += sparse.kron(term.ladder, self.mapped_to(self, term.action), "csr")
         matrix.eliminate_zeros()
-        return Block(system, first, second, matrix, frequency)
+        return matrix
+
+    @property
+    def size(self) -> int:
+        return self.system.L.auxiliaries * len(self.first)
+
+    def _product_form(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The rows and the columns of ρ that it touches, and the places of its elements among all of those."""
+        rows, columns = np.unique(self.first), np.unique(self.second)
+        return rows, columns, np.searchsorted(rows, self.first) * len(columns) + np.searchsorted(columns, self.second)
+
+    def mapped_to(self, other: "Block", action: Superoperator) -> sparse.csr_array:
+        """The action from these elements of one auxiliary to the other's."""
+        (rows, columns, kept), (to_rows, to_columns, to_kept) = self._product_form(), other._product_form()
+        one = sparse.eye_array(action.space.size, format="csr")
+        total = sparse.csr_array((len(to_rows) * len(to_columns), len(rows) * len(columns)), dtype=complex)
+        for c, *sides in action.gathered():
+            left, right = (side.elements if side else one for side in sides)
+            total += c * sparse.kron(left[to_rows][:, rows], right[columns][:, to_columns].T, "csr")
+        return total[to_kept][:, kept]
 
     @property
     def has_populations(self) -> bool:
@@ -88,7 +96,7 @@ class Block:
 
     def reading(self, operator: Operator) -> np.ndarray:
         """The row that gives tr(operator·ρ) of the root."""
-        row = np.zeros(self.matrix.shape[0], dtype=complex)
+        row = np.zeros(self.size, dtype=complex)
         row[: len(self.first)] = operator.elements[self.second, self.first]
         return row
 
@@ -125,8 +133,18 @@ class Blocks:
 
     def numbered(self, label: int) -> Block:
         if label not in self._made:
-            self._made[label] = Block.of(self._system, *np.nonzero(self.labels == label))
+            self._made[label] = Block(self._system, *np.nonzero(self.labels == label))
         return self._made[label]
+
+    def reached(self, block: Block, action: Superoperator) -> list[Block]:
+        """Those into which the action leads from this one."""
+        size = len(self.labels)
+        filled = sparse.csr_array((np.ones(len(block.first)), (block.first, block.second)), shape=(size, size))
+        images = sparse.csr_array((size, size))
+        for _, left, right in action.sandwiches:
+            image = _pattern(left) @ filled if left else filled
+            images += image @ _pattern(right) if right else image
+        return [self.numbered(label) for label in np.unique(self.labels[images.nonzero()])]
 
     def filled_by(self, vector: np.ndarray) -> list[Block]:
         """Those in which a complex vector of the whole system is not zero."""

@@ -1,0 +1,251 @@
+"""Pictures of curves, eigenvalues and maps. Each function draws on `ax`, or on a new figure, and returns the axes."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from liouv.app.output.canvas import FAINTEST, MOST_TICKS, given_or_new, literal, thin_ticks
+from liouv.bath.base import Bath
+from liouv.bath.fitted import as_bath
+from liouv.generator.couplings import BathLike
+from liouv.methods.eigen.modes import SHOWS, Signals
+from liouv.solve.modes import Spectrum
+from liouv.solve.record import Evolution
+from liouv.solve.spectrum_2d import Spectrum2D
+from liouv.support import checks
+from liouv.support.errors import InputError
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.contour import QuadContourSet
+
+# Of the largest eigenvalue, the smallest error that gets a bar.
+_VISIBLE_ERROR = 3e-3
+# Of a map's peak: bands of a tenth, of which the middle one is white.
+_CONTOURS = np.linspace(-1.05, 1.05, 22)
+
+
+def draw_columns(ax: Axes, axis: np.ndarray, columns: list[tuple[str, np.ndarray]]) -> None:
+    for name, values in columns:
+        is_complex = np.iscomplexobj(values)
+        for prefix, part in (("Re ", values.real), ("Im ", values.imag)) if is_complex else (("", values),):
+            ax.plot(axis, part, ".-" if len(axis) <= 40 else "-", label=literal(prefix + name))
+    if len(ax.lines) > 1:
+        ax.legend()
+    elif columns:
+        ax.set_ylabel(literal(columns[0][0]))
+    thin_ticks(ax)
+
+
+def plot_observables(run: Evolution, ax: Axes | None = None) -> Axes:
+    """Each observable ⟨A⟩ against time.
+
+    Args:
+        run: an Evolution with observables.
+        ax: the Matplotlib axes to draw on; by default those of a new figure.
+
+    Returns:
+        The axes.
+
+    Raises:
+        InputError: if an argument is not valid.
+
+    Example:
+        >>> run = lv.evolve(lv.lindblad(np.eye(2)), [1, 0], [0, 1], {"one": np.eye(2)})
+        >>> lv.plot_observables(run).get_ylabel()
+        'one'
+    """
+    checks.instance("run", run, Evolution)
+    draw_columns(ax := given_or_new(ax), run.times, list(run.expect.items()))
+    ax.set_xlabel("t")
+    return ax
+
+
+def plot_eigenvalues(modes: Spectrum, ax: Axes | None = None) -> Axes:
+    """The eigenvalues λ in the complex plane, the darker the larger the mode's weight, or its amplitude.
+
+    Args:
+        modes: a Spectrum.
+        ax: the Matplotlib axes to draw on; by default those of a new figure.
+
+    Returns:
+        The axes.
+
+    Raises:
+        InputError: if an argument is not valid.
+
+    Example:
+        >>> L = lv.lindblad(np.diag([0.0, 1.0]), jumps=[[[0, 1], [0, 0]]])
+        >>> lv.plot_eigenvalues(lv.relaxation_spectrum(L, k=4)).get_xlabel()
+        'Re λ'
+    """
+    values, ax = checks.instance("modes", modes, Spectrum).eigenvalues, given_or_new(ax)
+    ax.axvline(0, color="0.8", linewidth=1)
+    ax.plot(values.real, values.imag, "o", color="0.2", fillstyle="none")
+    shades, label, faintest = modes.weights, "weight in the steady state", FAINTEST
+    if modes.amplitudes is not None:
+        shades, label, faintest = Signals.shares(modes.amplitudes), "relative amplitude", SHOWS
+    if not np.isnan(shades).any():
+        colours = np.clip(shades, faintest, 1)
+        dots = ax.scatter(values.real, values.imag, c=colours, cmap="Blues", norm="log", vmin=faintest, vmax=1)
+        ax.figure.colorbar(dots, ax=ax, label=label)
+    if (is_seen := modes.errors > _VISIBLE_ERROR * np.abs(values).max()).any():
+        bars = modes.errors[is_seen]
+        ax.errorbar(values.real[is_seen], values.imag[is_seen], bars, bars, "none", ecolor="0.4")
+    ax.set(xlabel="Re λ", ylabel="Im λ")
+    ax.locator_params("x", nbins=MOST_TICKS)
+    return ax
+
+
+def plot_sweep(
+    values: ArrayLike,
+    results: ArrayLike,
+    errors: ArrayLike | None = None,
+    ax: Axes | None = None,
+    *,
+    axis: str = "auto",
+    label: str | None = None,
+) -> Axes:
+    """Results against a parameter, with their error bars.
+
+    Args:
+        values: those of the parameter.
+        results: one for each value.
+        errors: one for each result.
+        ax: the Matplotlib axes to draw on; by default those of a new figure.
+        axis: "linear", "log", "auto" or "arrhenius". With the last the values are temperatures in kelvin, and the
+            results lie on a log axis against 1000/T, under a scale in kelvin.
+        label: the curve's name in the legend.
+
+    Returns:
+        The axes.
+
+    Raises:
+        InputError: if an argument is not valid.
+
+    Example:
+        >>> lv.plot_sweep([200, 300], [1e3, 1e6], [1e2, 1e4], axis="arrhenius").get_yscale()
+        'log'
+    """
+    checks.choice("axis", axis, ("auto", "linear", "log", "arrhenius"))
+    x = checks.real_list("values", values)
+    y, ax = checks.real_array("results", results, x.shape), given_or_new(ax)
+    bars = None if errors is None else np.where(np.isfinite(errors), np.abs(errors), 0)
+    if axis == "arrhenius":
+        x = 1000 / np.where(x > 0, x, np.nan)
+        ax.set_xlabel("1000/T (1/K)")
+        if not ax.child_axes:
+            _kelvin_scale(ax)
+    ax.errorbar(x, y, bars, fmt="o-", markersize=3, capsize=2, label=label)
+    if label:
+        ax.legend()
+    for numbers, set_scale, is_forced in (
+        (x, ax.set_xscale, axis == "log"),
+        (y, ax.set_yscale, axis in ("log", "arrhenius")),
+    ):
+        if numbers.min() > 0 and (is_forced or (axis == "auto" and 20 * numbers.min() < numbers.max())):
+            set_scale("log")
+    return ax
+
+
+def plot_bath(bath: BathLike, ax: Axes | None = None, *, times: checks.Times | None = None, hbar: float = 1.0) -> Axes:
+    """|C(t)| by quadrature, and the error of the bath's expansion.
+
+    Args:
+        bath: a bath with memory, or a QuTiP environment.
+        ax: the Matplotlib axes to draw on; by default those of a new figure.
+        times: by default a few of the bath's decay times.
+        hbar: that of the system.
+
+    Returns:
+        The axes.
+
+    Raises:
+        InputError: if an argument is not valid.
+
+    Example:
+        >>> len(lv.plot_bath(lv.DrudeBath(0.1, 1.0, 1.0), times=[1, 2]).lines)
+        2
+    """
+    bath = checks.instance("bath", as_bath(bath), Bath)  # type: ignore[type-abstract]
+    times = bath.memory_times(hbar) if times is None else times
+    exact, ax = bath.exact_correlation(times, hbar), given_or_new(ax)
+    ax.semilogy(times, np.abs(exact), label="|C(t)|")
+    ax.semilogy(times, np.abs(bath.correlation(times, hbar) - exact), label="error of the expansion")
+    ax.set_xlabel("t")
+    ax.legend()
+    return ax
+
+
+def _kelvin_scale(ax: Axes) -> None:
+    from matplotlib import ticker
+
+    def turned(values: ArrayLike) -> np.ndarray:
+        return 1000 / np.maximum(values, checks.EPS)
+
+    class Temperatures(ticker.Locator):
+        """Round numbers, about evenly spaced in 1/T."""
+
+        def __call__(self) -> list[float]:
+            low, high = sorted(ax.get_xlim())
+            even = turned(np.linspace(max(low, high / 50), high, 11)[1::2])
+            digits = np.floor(np.log10(np.abs(np.gradient(even)) / 2))
+            steps = 10**digits * np.where(np.abs(np.gradient(even)) > 10 * 10**digits, 5, 1)
+            return np.unique(np.round(even / steps) * steps).tolist()
+
+    top = ax.secondary_xaxis("top", functions=(turned, turned))
+    top.xaxis.set_major_locator(Temperatures())
+    top.set_xlabel("T (K)")
+
+
+def draw_map(
+    ax: Axes, excitation: np.ndarray, detection: np.ndarray, values: np.ndarray, peak: float
+) -> QuadContourSet:
+    """values[excitation, detection], over the `peak`."""
+    across, up = np.argsort(excitation), np.argsort(detection)
+    grid = excitation[across], detection[up], values[np.ix_(across, up)].T / (peak or 1.0)
+    bands = ax.contourf(*grid, _CONTOURS, cmap="RdBu_r")
+    ax.contour(*grid, _CONTOURS, colors="0.25", linewidths=0.25, linestyles="solid")
+    limits = {"xlim": ax.get_xlim(), "ylim": ax.get_ylim()}
+    ax.axline((grid[0][0], grid[0][0]), slope=1, color="0.4", linewidth=0.5)
+    ax.set(box_aspect=1, **limits)
+    thin_ticks(ax, "xy")
+    return bands
+
+
+def plot_spectrum_2d(
+    maps: Spectrum2D, wait: int = 0, ax: Axes | None = None, *, part: str = "absorptive", colorbar: bool = True
+) -> Axes:
+    """One map, relative to the largest value at any wait. A bleach is red, and an induced absorption blue.
+
+    Args:
+        maps: a Spectrum2D.
+        wait: the index of the wait.
+        ax: the Matplotlib axes to draw on; by default those of a new figure.
+        part: "absorptive", or "rephasing" or "nonrephasing" for the real part of those.
+        colorbar: whether to add one.
+
+    Returns:
+        The axes.
+
+    Raises:
+        InputError: if an argument is not valid.
+
+    Example:
+        >>> L, w = lv.lindblad(np.diag([0, 9]), jumps=[[[0, 1], [0, 0]]]), np.linspace(7, 11, 21)
+        >>> lv.plot_spectrum_2d(lv.spectrum_2d(L, None, [[0, 0], [1, 0]], [0], w, w)).get_xlabel()
+        'excitation ω₁'
+    """
+    checks.instance("maps", maps, Spectrum2D)
+    values = getattr(maps, checks.choice("part", part, ("absorptive", "rephasing", "nonrephasing"))).real
+    index = checks.integer("wait, an index into maps.waits,", wait, -len(values), len(values) - 1)
+    if min(values.shape[1:]) < 2:
+        raise InputError("a map needs at least two frequencies on each axis")
+    bands = draw_map(ax := given_or_new(ax), maps.excitation, maps.detection, values[index], np.abs(values).max())
+    ax.set(xlabel="excitation ω₁", ylabel="detection ω₃", title=f"t₂ = {maps.waits[index]:g}")
+    if colorbar:
+        ax.figure.colorbar(bands, ax=ax, label=f"{part} signal / peak", ticks=[-1, -0.5, 0, 0.5, 1])
+    return ax

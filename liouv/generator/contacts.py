@@ -1,0 +1,118 @@
+"""The leads of a hierarchy, and the parity that everything else must keep."""
+
+import functools
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from liouv.bath.fermion_expansion import FermionExpansion
+from liouv.bath.fermions import Reservoir, as_reservoir
+from liouv.generator.couplings import own_coupling
+from liouv.space.base import Space
+from liouv.space.grid import Grid
+from liouv.space.operator import Operator, as_operator
+from liouv.space.orbitals import parity_operator
+from liouv.superoperators.superoperator import Superoperator, phi_of, psi_of
+from liouv.support.errors import InputError, warn
+from liouv.support.messages import shown
+
+# Of the peak width, at a transition of full strength. A larger error changes a population visibly.
+_POOR = 0.1
+# A transition is blurred by the lead over about this many of its widths.
+_BLUR = np.array([-2, 0, 2])
+
+
+@dataclass(frozen=True, eq=False)
+class Contact:
+    """A bath of fermions on the odd operator d. `place` is its number among all the baths that were given."""
+
+    bath: Reservoir
+    operator: Operator
+    place: int
+
+    @functools.cached_property
+    def quadratures(self) -> tuple[Operator, Operator]:
+        """V₁ = d + d† and V₂ = i(d† − d)."""
+        d = self.operator
+        return d + d.dag(), 1j * (d.dag() - d)
+
+    @functools.cached_property
+    def actions(self) -> list[tuple[Superoperator, Superoperator]]:
+        """Φ and Ψ of each quadrature."""
+        return [(phi_of(V), psi_of(V)) for V in self.quadratures]
+
+
+def split_baths(baths: object, space: Space) -> tuple[object, list[Contact]]:
+    """The bosonic ones, as they were given or as a list, and the contacts."""
+
+    def bath_of(entry: object) -> Reservoir | None:
+        return as_reservoir(entry[0] if isinstance(entry, tuple | list) and len(entry) == 2 else entry)
+
+    is_pair = isinstance(baths, tuple | list) and len(baths) == 2 and as_reservoir(baths[0]) is not None
+    is_pair = is_pair and not isinstance(baths[1], tuple) and not hasattr(baths[1], "exponents")  # type: ignore[index]
+    entries = list(baths) if isinstance(baths, tuple | list) and not is_pair else [baths]
+    others, contacts = [], list[Contact]()
+    for place, entry in enumerate(entries):
+        if (bath := bath_of(entry)) is None:
+            others.append(entry)
+            continue
+        d = entry[1] if isinstance(entry, tuple | list) else own_coupling(getattr(entry, "exponents", [None]))
+        if d is None or as_reservoir(d) or isinstance(space, Grid):
+            raise InputError("a bath of fermions needs its orbital: pass the pair (bath, d), with d from annihilators")
+        operator = as_operator("the coupling d", d, space)
+        # Leads on one orbital share it, and with it their work in the kernel.
+        operator = next((c.operator for c in contacts if not (c.operator - operator).bound), operator)
+        contacts.append(Contact(bath, operator, place))
+    return others if contacts else baths, contacts
+
+
+def require_even(contacts: Sequence[Contact], named: Sequence[tuple[str, Operator]]) -> None:
+    """Each of the `named` operators, in turn, must keep the parity that the contacts change."""
+    odd = [contact.operator for contact in contacts]
+    if not contacts or parity_operator(odd, [A for _, A in named]):
+        return
+    if not parity_operator(odd, []):
+        raise InputError(
+            "the coupling d of a bath of fermions must be odd, as an operator from annihilators is, but it links "
+            "states of the same parity"
+        )
+    name = next(
+        name for count, (name, _) in enumerate(named, 1) if not parity_operator(odd, [A for _, A in named[:count]])
+    )
+    raise InputError(
+        f"{name} mixes states with even and odd numbers of fermions, "
+        "but beside a bath of fermions it must keep that parity"
+    )
+
+
+class Additions:
+    """The energies at which a contact adds a particle, among some levels of H, and how much each counts."""
+
+    def __init__(self, contact: Contact, energies: np.ndarray, vectors: np.ndarray) -> None:
+        self._bath, self._hbar = contact.bath, contact.operator.space.hbar
+        strengths = np.abs(vectors.conj().T @ (contact.operator.elements @ vectors)) ** 2
+        is_linked = strengths > 1e-4 * strengths.max()
+        self.energies, self.strengths = (energies - energies[:, None])[is_linked], strengths[is_linked]
+
+    @property
+    def width(self) -> float:
+        """The most that the lead broadens a level."""
+        points = np.append(self.energies, self._bath.mu or 0.0)
+        return float(self._bath.exact_widths(points, self._hbar).sum(axis=0).max() * self.strengths.max(initial=0))
+
+    def errors(self, expansion: FermionExpansion) -> np.ndarray:
+        """Of each, relative to that width."""
+        points = self.energies[:, None] + self.width * _BLUR
+        # At zero temperature no fit has the step itself, which the level's own width hides.
+        is_clear = np.abs(points - (self._bath.mu or 0.0)) > self.width / 3
+        errors = np.abs(expansion.widths(points, self._hbar) - self._bath.exact_widths(points, self._hbar)) * is_clear
+        return errors.max(axis=(0, 2), initial=0) * self.strengths / (self.width or 1.0)
+
+    def warn_if_poor(self, expansion: FermionExpansion) -> None:
+        if (errors := self.errors(expansion)).max(initial=0) > _POOR:
+            energy = shown(self.energies[errors.argmax()], "energy")
+            warn(
+                f"the expansion of {self._bath} is poor near the energy {energy} "
+                f"of a transition, where it is off by {errors.max():.0%} of the level width; raise terms"
+            )

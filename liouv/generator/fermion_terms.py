@@ -1,0 +1,141 @@
+"""The terms of baths of fermions, whose ladders anticommute. An auxiliary is even or odd with its fermionic tier."""
+
+import itertools
+import math
+from collections.abc import Sequence
+
+import numpy as np
+from scipy import sparse
+
+from liouv.bath.fermion_expansion import FermionExpansion
+from liouv.generator.contacts import Additions, Contact
+from liouv.generator.generator import Mode
+from liouv.generator.hierarchy import ChosenHierarchy, Hierarchy, key_steps
+from liouv.generator.sizing import require_room
+from liouv.generator.terms import Term
+from liouv.space.base import Space
+from liouv.space.operator import Operator
+from liouv.superoperators.superoperator import Superoperator, dissipator
+
+# The preconditioner's leads both fill and empty at this share of their rate at least, or it could have dark states.
+_LEAST_FILLING = 0.02
+
+
+def whole_size(bosons: int, fermions: int, depth: int) -> int:
+    return sum(math.comb(fermions, n) * math.comb(bosons + depth - n, bosons) for n in range(min(depth, fermions) + 1))
+
+
+def whole_hierarchy(space: Space, bosons: int, fermions: int, depth: int) -> ChosenHierarchy:
+    """All labels up to the depth, with the fermionic modes last."""
+    depth = depth if bosons else min(depth, fermions)
+    require_room(
+        space,
+        whole_size(bosons, fermions, depth),
+        2 * depth + fermions // 50,
+        f", {bosons + fermions} bath modes and depth {depth}",
+    )
+    parts = []
+    for count in range(min(depth, fermions) + 1):
+        picks = np.array(list(itertools.combinations(range(fermions), count)), dtype=int)
+        occupied = np.zeros((len(picks), fermions), dtype=np.int32)
+        occupied[np.arange(len(picks))[:, None], picks] = 1
+        others = Hierarchy(bosons, depth - count if bosons else 0).occupations
+        parts.append(np.hstack([np.repeat(others, len(occupied), axis=0), np.tile(occupied, (len(others), 1))]))
+    return ChosenHierarchy.of(np.concatenate(parts), is_whole=True)
+
+
+def odd_auxiliaries(hierarchy: Hierarchy, fermions: int) -> np.ndarray:
+    return hierarchy.occupations[:, hierarchy.modes - fermions :].sum(axis=1) % 2 == 1
+
+
+class _Ladders:
+    """The links n → n + e_k of one contact's modes, each with the sign of the occupied fermionic modes before k."""
+
+    def __init__(self, hierarchy: Hierarchy, signs: np.ndarray, first: int, count: int) -> None:
+        links = hierarchy.links
+        own = np.flatnonzero((links.modes >= first) & (links.modes < first + count))
+        self._hierarchy, self._first, self._signs = hierarchy, first, signs[own]
+        self._parents, self._modes, self._children = links.parents[own], links.modes[own] - first, links.children[own]
+
+    def _matrix(self, values: np.ndarray, rows: np.ndarray, columns: np.ndarray) -> sparse.coo_array:
+        return sparse.coo_array((values, (rows, columns)), shape=(self._hierarchy.size,) * 2)
+
+    def raising(self, weights: np.ndarray, parents: np.ndarray) -> sparse.coo_array:
+        """Σ weight_k c†_k, from the `parents` that are marked."""
+        used = np.flatnonzero(parents[self._parents] & (weights != 0)[self._modes])
+        return self._matrix(self._signs[used] * weights[self._modes[used]], self._children[used], self._parents[used])
+
+    def decay(self, paces: np.ndarray) -> sparse.coo_array:
+        """−Σ pace_k c†_k c_k."""
+        everyone = np.arange(self._hierarchy.size)
+        return self._matrix(-np.bincount(self._children, paces[self._modes], len(everyone)), everyone, everyone)
+
+    def turning(self, frequencies: np.ndarray) -> sparse.coo_array:
+        """Σ frequency·(c†₁c₂ − c†₂c₁) over the pairs. The two are neighbours, so no sign lies between them."""
+        hierarchy, used = self._hierarchy, (self._modes % 2 == 0) & (frequencies != 0)[self._modes // 2]
+        modes, steps = self._modes[used], key_steps(hierarchy.modes)[self._first :]
+        two = hierarchy.numbers_of_keys(hierarchy.keys[self._parents[used]] + steps[modes + 1])
+        one, values, two = self._children[used][two >= 0], frequencies[modes[two >= 0] // 2], two[two >= 0]
+        return self._matrix(np.append(values, -values), np.append(one, two), np.append(two, one))
+
+
+def _link_signs(hierarchy: Hierarchy, fermions: int) -> np.ndarray:
+    """For each link, −1 to the number of fermionic modes that its child has before the link's own."""
+    links = hierarchy.links
+    is_fermionic = links.modes >= hierarchy.modes - fermions
+    before: np.ndarray = np.cumsum(is_fermionic) - is_fermionic
+    return np.where((before - before[np.searchsorted(links.children, links.children)]) % 2, -1, 1)
+
+
+def contact_terms(
+    contacts: Sequence[Contact],
+    expansions: Sequence[FermionExpansion],
+    hierarchy: Hierarchy,
+    one: Superoperator,
+    first_bath: int,
+    odd_root: bool,
+) -> tuple[list[Term], list[Mode]]:
+    """With an `odd_root`, as for ⟨d(t) d†⟩, even and odd change places."""
+    fermions = sum(map(len, expansions))
+    signs, odd = _link_signs(hierarchy, fermions), odd_auxiliaries(hierarchy, fermions) != odd_root
+    terms, modes, first = list[Term](), list[Mode](), hierarchy.modes - fermions
+    # Contacts on one orbital share their actions, which the kernel then applies once.
+    shared = {contact.operator: contact for contact in contacts}
+    for number, (contact, expansion) in enumerate(zip(contacts, expansions, strict=True), first_bath):
+        ladders = _Ladders(hierarchy, signs, first, len(expansion))
+        raising, own = ladders.raising, (ladders.decay(expansion.paces), ladders.turning(expansion.rates.imag))
+        terms += [Term(ladder, one, 0, number) for ladder in own]
+        # Scaled so that raising and lowering an auxiliary are equally strong.
+        w = np.repeat(expansion.strengths, 2)
+        for b, (phi, psi) in enumerate(shared[contact.operator].actions):
+            amplitudes = expansion.amplitudes[:, :, b].ravel() / w
+            s, a, reading = amplitudes.real, amplitudes.imag, w * (np.arange(len(w)) % 2 == b)
+            terms += [
+                Term(raising(s, ~odd), phi, 0, number),
+                Term(raising(a, ~odd), psi, 0, number),
+                Term(raising(a, odd), phi, 0, number),
+                Term(raising(-s, odd), psi, 0, number),
+                Term(raising(reading, ~odd).T, phi),
+                Term(raising(reading, odd).T, psi),
+            ]
+        modes += [Mode(shared[contact.operator].quadratures[k % 2], weight, 0.0) for k, weight in enumerate(w)]
+        first += len(expansion)
+    return terms, modes
+
+
+def markov_leads(contacts: Sequence[Contact], levels: tuple[np.ndarray, np.ndarray]) -> list[Superoperator]:
+    """Jumps in and out at the mean rates of the golden rule, which only precondition."""
+    found = []
+    for contact in contacts:
+        additions, d = Additions(contact, *levels), contact.operator
+        rates = (
+            contact.bath.exact_widths(additions.energies, d.space.hbar)
+            @ additions.strengths
+            / (additions.strengths.sum() or 1.0)
+        )
+        jumps: tuple[Operator, Operator] = d.dag(), d
+        found += [
+            dissipator(c) * (max(rate, _LEAST_FILLING * rates.sum()) / d.space.hbar)
+            for c, rate in zip(jumps, rates, strict=True)
+        ]
+    return found

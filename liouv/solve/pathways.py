@@ -1,0 +1,243 @@
+"""The stretches of a pathway between two kicks: in one block of ρ and its rotating frame, or in the whole equation.
+
+Vectors are complex, and many are handled at once as the rows of an array.
+"""
+
+import contextlib
+import functools
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator, Sequence
+from typing import NamedTuple, TypeVar
+
+import numpy as np
+
+from liouv.backend.base import Backend
+from liouv.generator.generator import Generator
+from liouv.kernel.system import System
+from liouv.methods.inverse.resolvent import Approach, prefers_direct, with_fallback
+from liouv.methods.inverse.response import frequency_response
+from liouv.methods.inverse.shifted import shifted_solutions
+from liouv.methods.stepping.columns import ColumnPropagator
+from liouv.methods.stepping.steppers import make_stepper
+from liouv.methods.stepping.stepping import Stepping
+from liouv.methods.symmetry.manifolds import Block, Blocks
+from liouv.solve.disturbed import note_response, off_zero, probe_of, sandwiching, scattered_phases
+from liouv.soundness import positivity
+from liouv.space.operator import Operator
+from liouv.superoperators.superoperator import Superoperator
+from liouv.support.errors import ConvergenceError
+
+T = TypeVar("T")
+RowMap = Callable[[np.ndarray], np.ndarray]
+# Of the norm of all auxiliaries at the start. No stable equation gathers this much in its root.
+_UNBOUNDED = 100
+# Rows and their copies that are held while they are compressed, in real vectors for each complex one.
+_COPIES = 6
+
+
+class Family(NamedTuple):
+    """Many vectors as weights[vector, k]·basis[k], with few k."""
+
+    weights: np.ndarray
+    basis: np.ndarray
+
+
+class Sector(ABC):
+    """A part of the state that evolves on its own. `backward` means with Lᵀ, which carries what is measured."""
+
+    system: System
+
+    @abstractmethod
+    def kicked(self, kick: Superoperator) -> list[tuple["Sector", RowMap]]:
+        """Where the kick leads, and what it makes of rows there."""
+
+    @abstractmethod
+    def adjoint(self) -> tuple["Sector", RowMap]:
+        """The same for ρ ↦ ρ†."""
+
+    @abstractmethod
+    def reading(self, operator: Operator) -> np.ndarray:
+        """The vector whose plain product with another is tr(operator·ρ) of that one's root."""
+
+    @abstractmethod
+    def _advancing(self, backward: bool, tol: float, span: float) -> Callable[[np.ndarray, float], np.ndarray]:
+        """From rows and a duration to the later rows."""
+
+    @abstractmethod
+    def _resolved(self, source: np.ndarray, frequencies: np.ndarray, tol: float, backward: bool) -> np.ndarray:
+        """(L + iω)⁻¹·source for each frequency."""
+
+    @abstractmethod
+    def _in_the_whole(self, vector: np.ndarray) -> np.ndarray: ...
+
+    @property
+    @abstractmethod
+    def _root(self) -> slice: ...
+
+    def evolved(
+        self, rows: np.ndarray, times: np.ndarray, tol: float, backward: bool = False
+    ) -> Iterator[tuple[int, np.ndarray]]:
+        """The index of each time, in their order, and the rows then."""
+        norm, now = self.system.backend.norm, 0.0
+        advance, most = self._advancing(backward, tol, times.max()), _UNBOUNDED * norm(rows.ravel())
+        for index in np.argsort(times, kind="stable"):
+            rows, now = advance(rows, times[index] - now) if times[index] > now else rows, times[index]
+            if not norm(rows[:, self._root].ravel()) <= most:
+                raise positivity.unstable(self.system.L, now, "the response grows without bound")
+            yield int(index), rows
+
+    def in_time(self, vector: np.ndarray, times: np.ndarray, tol: float, backward: bool = False) -> Family:
+        """exp(Lt)·vector at each time."""
+        self._require_room(len(times), len(vector))
+        found = np.zeros((len(times), len(vector)), dtype=complex)
+        for index, rows in self.evolved(vector[None], times, tol, backward):
+            found[index] = rows[0]
+        return self._compressed(found, tol)
+
+    def in_frequency(self, vector: np.ndarray, frequencies: np.ndarray, tol: float, backward: bool = False) -> Family:
+        """∫₀^∞ exp(iωt)·exp(Lt)·vector dt at each frequency."""
+        self._require_room(len(frequencies), len(vector))
+        return self._compressed(-self._resolved(vector, frequencies, tol, backward), tol)
+
+    def _require_room(self, count: int, length: int) -> None:
+        needed = 8 * _COPIES * count * self.system.backend.sum(np.array([length + 0.0]))[0]
+        self.system.require_memory(needed, "the vectors along one axis", "ask for fewer points at once")
+
+    def _compressed(self, rows: np.ndarray, tol: float) -> Family:
+        """Each row is kept to the relative error `tol`."""
+        backend = self.system.backend
+        # Triangular factors keep the small directions that a Gram matrix would lose to round-off.
+        triangle = np.ascontiguousarray(np.linalg.qr(rows.T, "r"))
+        _, sizes, right = np.linalg.svd(
+            backend.gather(triangle.view(float)).view(complex).reshape(-1, len(rows)), False
+        )
+        weights = right.T[:, : max(np.count_nonzero(sizes > tol * sizes[0] / np.sqrt(len(rows))), 1)]
+        return Family(weights, weights.conj().T @ rows)
+
+    def products(self, rows: np.ndarray, readings: Family) -> np.ndarray:
+        """[row, reading]."""
+        local = np.ascontiguousarray(rows @ readings.basis.T)
+        return self.system.backend.sum(local.view(float)).view(complex) @ readings.weights.T
+
+    def note(self, rows: np.ndarray) -> None:
+        """Show a search what they leave outside the auxiliaries."""
+        if self.system.L.trial:
+            note_response(self.system, self._in_the_whole(scattered_phases(len(rows)) @ rows))
+
+
+class _InBlock(Sector):
+    def __init__(self, block: Block, blocks: Blocks, sector_of: Callable[[Block], Sector]) -> None:
+        self.system, self._block, self._blocks, self._sector_of = block.system, block, blocks, sector_of
+        self._propagator = functools.cache(lambda backward: ColumnPropagator(self._matrix(backward)))
+        self._matrix = functools.cache(lambda backward: block.matrix.T.tocsr() if backward else block.matrix)
+
+    def _on_each_auxiliary(self, change: RowMap, rows: np.ndarray) -> np.ndarray:
+        return change(rows.reshape(-1, len(self._block.first)).T).T.reshape(len(rows), -1)
+
+    def kicked(self, kick: Superoperator) -> list[tuple[Sector, RowMap]]:
+        maps = {other: self._block.mapped_to(other, kick) for other in self._blocks.reached(self._block, kick)}
+        return [
+            (self._sector_of(other), functools.partial(self._on_each_auxiliary, m.dot)) for other, m in maps.items()
+        ]
+
+    def adjoint(self) -> tuple[Sector, RowMap]:
+        block, blocks = self._block, self._blocks
+        mirror, order = (
+            blocks.numbered(blocks.labels[block.second[0], block.first[0]]),
+            np.lexsort([block.first, block.second]),
+        )
+        return self._sector_of(mirror), functools.partial(self._on_each_auxiliary, lambda each: each[order].conj())
+
+    def reading(self, operator: Operator) -> np.ndarray:
+        return self._block.reading(operator)
+
+    def _advancing(self, backward: bool, tol: float, span: float) -> Callable[[np.ndarray, float], np.ndarray]:
+        def advance(rows: np.ndarray, duration: float) -> np.ndarray:
+            columns = self._propagator(backward).advanced(np.ascontiguousarray(rows.T), duration, tol / span)
+            return np.exp(-1j * self._block.frequency * duration) * columns.T
+
+        return advance
+
+    def _resolved(self, source: np.ndarray, frequencies: np.ndarray, tol: float, backward: bool) -> np.ndarray:
+        found, detunings = np.zeros((len(frequencies), len(source)), dtype=complex), frequencies - self._block.frequency
+        try:
+            for weights, basis in shifted_solutions(self._matrix(backward).dot, source, detunings, tol):
+                found += weights @ basis
+        except ConvergenceError:
+            raise _TooStiff from None
+        return found
+
+    def _in_the_whole(self, vector: np.ndarray) -> np.ndarray:
+        return self._block.spread(vector)
+
+    @property
+    def _root(self) -> slice:
+        return slice(len(self._block.first))
+
+
+class _TooStiff(Exception):
+    """A block has no preconditioner, so the whole equation must take over."""
+
+
+class _Whole(Sector):
+    def __init__(self, system: System) -> None:
+        self.system = system
+        self._system = functools.cache(
+            lambda backward: System(system.L.transposed, system.backend, system.by_tiers) if backward else system
+        )
+
+    def kicked(self, kick: Superoperator) -> list[tuple[Sector, RowMap]]:
+        act = sandwiching(self.system, kick)
+        return [(self, lambda rows: np.array([act(row) for row in rows]))]
+
+    def adjoint(self) -> tuple[Sector, RowMap]:
+        return self, np.conj
+
+    def reading(self, operator: Operator) -> np.ndarray:
+        return probe_of(self.system, operator)
+
+    def _advancing(self, backward: bool, tol: float, span: float) -> Callable[[np.ndarray, float], np.ndarray]:
+        system = self._system(backward)
+        stepper = make_stepper(system, Stepping(tol=tol, span=span))
+
+        def later(part: np.ndarray, duration: float) -> np.ndarray:
+            stepper.rows[:] = system.rows(part)
+            stepper.advance(0.0, duration, lambda time, rows: None)
+            return stepper.rows.flatten()
+
+        return lambda rows, duration: np.array([later(r.real, duration) + 1j * later(r.imag, duration) for r in rows])
+
+    def _resolved(self, source: np.ndarray, frequencies: np.ndarray, tol: float, backward: bool) -> np.ndarray:
+        system = self._system(backward)
+
+        def solve(approach: Approach) -> np.ndarray:
+            return frequency_response(system, approach, source, np.copy, off_zero(system, frequencies), 0.0, tol)[0]
+
+        return with_fallback(system, "auto", solve)
+
+    def _in_the_whole(self, vector: np.ndarray) -> np.ndarray:
+        return vector
+
+    @property
+    def _root(self) -> slice:
+        return slice(self.system.layout.root.stop * self.system.width)
+
+
+Starts = Sequence[tuple[Sector, np.ndarray]]
+
+
+def along_pathways(
+    L: Generator, backend: Backend, start: Callable[[System], np.ndarray], work: Callable[[Starts], T]
+) -> T:
+    """`work` gets the parts of the start, each in its sector."""
+    system = System(L, backend, not prefers_direct(L, "auto"))
+    vector, blocks = start(system), Blocks(system)
+    if blocks.are_of_use:
+
+        @functools.cache
+        def sector_of(block: Block) -> Sector:
+            return _InBlock(block, blocks, sector_of)
+
+        with contextlib.suppress(_TooStiff):
+            return work([(sector_of(block), block.taken_from(vector)) for block in blocks.filled_by(vector)])
+    return work([(_Whole(system), vector)])
