@@ -7,12 +7,14 @@ wanted number leaves l = Lᵀz. Leaving a child out changes that number by about
 from collections.abc import Callable
 
 import numpy as np
+from scipy import sparse
 
 from liouv.accuracy import labels
 from liouv.accuracy.needs import Needs
 from liouv.generator.generator import Generator
 from liouv.generator.hierarchy import ChosenHierarchy
 from liouv.generator.term_lists import exact_hierarchy
+from liouv.generator.terms import Term
 from liouv.kernel.system import Auxiliaries, System
 from liouv.methods.inverse.left import left_vector
 from liouv.space.operator import Operator
@@ -99,11 +101,18 @@ class Survey:
             self.children = self._outer.hierarchy.occupations[self._is_child]
         return self._outer
 
+    def _leading_out(self, term: Term) -> Term:
+        """Only its links from a member to a child outside. No drive is in those."""
+        ladder = term.ladder
+        kept = self._is_child[ladder.row] & ~self._is_child[ladder.col]
+        return Term(
+            sparse.coo_array((ladder.data[kept], (ladder.row[kept], ladder.col[kept])), ladder.shape), term.action
+        )
+
     def _residuals(self, system: System, vector: np.ndarray, is_left: bool) -> np.ndarray:
         outer = self.with_children(system.L)
         if (key := (id(system.backend), system.height, is_left, outer.has_odd_root)) not in self._wider:
-            # Only the links between auxiliaries lead outside, and no drive is in those.
-            terms = [t for t in (outer.transposed if is_left else outer).terms if (t.ladder.row != t.ladder.col).any()]
+            terms = [self._leading_out(term) for term in (outer.transposed if is_left else outer).terms]
             self._wider[key] = System(outer, system.backend, terms=terms, height=system.height)
         wider = self._wider[key]
         padded = wider.moved(system.held(vector), wider.rows(np.zeros(wider.size)))

@@ -33,8 +33,10 @@ from liouv.space.state import StateLike
 from liouv.support import checks
 from liouv.support.errors import ConvergenceError, InputError
 
-# More cycles than this cost as much as the exact solves. Their vectors may take a third of the memory.
-_CYCLES, _BYTES_AN_UNKNOWN = 8, 8000
+# Broad lines lose little by short cycles, and more of them would cost as much as the exact solves.
+_STEPS, _CYCLES = 20, 40
+# Their vectors may take a third of the memory.
+_BYTES_AN_UNKNOWN = 2000
 
 
 def spectral_function(
@@ -110,7 +112,7 @@ def _without_a_preconditioner(
         return None
     values, mixture, total = np.zeros(len(omegas), dtype=complex), np.zeros_like(source), system.backend.sum
     try:
-        for weights, basis in shifted_solutions(system.apply, source, omegas, tol, total, _CYCLES):
+        for weights, basis in shifted_solutions(system.apply, source, omegas, tol, total, _STEPS, _CYCLES):
             values += weights @ total(basis @ row)
             mixture += scattered_phases(len(omegas)) @ weights @ basis
     except ConvergenceError:

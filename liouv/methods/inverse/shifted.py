@@ -16,13 +16,13 @@ _DIVERGED = 1e6
 
 
 def _arnoldi(
-    apply: Callable[[np.ndarray], np.ndarray], start: np.ndarray, total: Callable[[np.ndarray], np.ndarray]
+    apply: Callable[[np.ndarray], np.ndarray], start: np.ndarray, total: Callable[[np.ndarray], np.ndarray], steps: int
 ) -> tuple[np.ndarray, np.ndarray]:
     """Orthonormal rows, and the Hessenberg matrix, which has one row more than it has columns."""
-    basis = np.zeros((_CYCLE + 1, len(start)), dtype=complex)
-    projected = np.zeros((_CYCLE + 1, _CYCLE), dtype=complex)
+    basis = np.zeros((steps + 1, len(start)), dtype=complex)
+    projected = np.zeros((steps + 1, steps), dtype=complex)
     basis[0] = start
-    for k in range(_CYCLE):
+    for k in range(steps):
         vector = apply(basis[k])
         for _ in range(2):
             overlaps = total((basis[: k + 1] @ vector.conj()).conj())
@@ -40,12 +40,13 @@ def shifted_solutions(
     frequencies: np.ndarray,
     tol: float,
     total: Callable[[np.ndarray], np.ndarray] = np.asarray,
+    steps: int = _CYCLE,
     cycles: int = _MOST_CYCLES,
 ) -> Iterator[tuple[np.ndarray, np.ndarray]]:
     """Pairs (weights[frequency, k], basis[k]), whose products add up to the solutions, to the residual tol·‖source‖.
 
     This is the full orthogonalisation method. All its residuals point along the next Arnoldi vector, so one restart
-    serves every frequency. `total` sums over the ranks.
+    serves every frequency. `total` sums over the ranks. It gives up after so many `cycles` of so many `steps`.
     """
     size = np.sqrt(total(np.array([np.vdot(source, source).real]))[0])
     if not size:
@@ -53,7 +54,7 @@ def shifted_solutions(
     direction, residuals = source / size, np.full(len(frequencies), size + 0j)
     for _ in range(cycles):
         deadline.require_time()
-        basis, projected = _arnoldi(apply, direction, total)
+        basis, projected = _arnoldi(apply, direction, total, steps)
         form, vectors = linalg.schur(projected[:-1], "complex")
         turned = np.outer(vectors[0].conj(), residuals)
         with np.errstate(all="ignore"):
