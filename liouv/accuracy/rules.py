@@ -22,6 +22,8 @@ _GROWTH, _LEAST_GROWTH = 1.6, 8
 _SCATTER, _DOUBT_OF_ONE_RATIO = 1.5, 10
 # With more missing than this, one small change is as likely an accident as a sign of convergence.
 _LITTLE_MISSING = 0.3
+# What removing less than this changes in the answer is the solver's noise, and no measure of the factor.
+_LEAST_MEASURABLE = 1e-8
 
 
 class Change(NamedTuple):
@@ -132,7 +134,7 @@ class ChosenAuxiliaries(Rule):
         errors = []
         for change in changes[-2:]:
             removed = max(change.missing_before - change.missing_after, (1 - _SLOWEST_RATIO) * change.missing_after)
-            errors.append(change.sizes * (missing / removed if removed else 1.0))
+            errors.append(change.sizes * (missing / max(removed, _LEAST_MEASURABLE) if removed else 1.0))
         return np.max(errors, axis=0) * (_SCATTER if len(changes) > 1 else _DOUBT_OF_ONE_RATIO)
 
     def error_before(self, changes: list[Change]) -> np.ndarray:

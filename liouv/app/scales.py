@@ -27,7 +27,8 @@ def describe_scales(problem: Problem) -> str:
             if bath.beta and bath.beta < math.inf and not isinstance(bath, Reservoir)
             else []
         )
-        if hasattr(bath, "eta") and axes:
+        is_friction = problem.bath_sections[number - 1].raw("coupling", "x") == "x"
+        if hasattr(bath, "eta") and axes and is_friction:
             damping = bath.eta / problem.axes[0].mass
             facts.append(f"damping {shown(damping, 'rate')} ({damping / max(frequencies):.2g} Ω)")
         facts += [f"μ {shown(bath.mu or 0.0, 'energy')}"] if isinstance(bath, Reservoir) else []

@@ -20,6 +20,7 @@ _PHRASES = [
         r"pass as the state the one that you mean",
         "set from_start = true under [steady], with the state that you mean as [start]",
     ),
+    (r"use steady_state\(L\)", "add [steady] to start from the steady state"),
     (r"lv\.rate, or \[rate\] in a model file", "[rate]"),
     (r"\buse (evolve|correlation|rate|power_spectrum|spectral_function)\b", r"use [\1]"),
     (r"\b(rate) (needs an equation)", r"[\1] \2"),

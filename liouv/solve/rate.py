@@ -213,9 +213,12 @@ def _react(system: System, sides: Sides, nearby: State | None, tol: float, appro
             f"product must split the steady state, but holds {share:.3g} of it, "
             f"which round-off or the truncation cannot tell from none or all; check it, or {advice}"
         )
-    signal = slow_signal(
-        resolvent, start, population, _LEAST_SHARE, tol, survey.recall("mode", system) if survey else None
-    )
+    guess = survey.recall("mode", system) if survey else None
+    if survey and not resolvent.direct:
+        resolvent.gain = max(resolvent.gain, survey.gain)
+    signal = slow_signal(resolvent, start, population, _LEAST_SHARE, tol, guess)
+    if survey and not resolvent.direct:
+        survey.gain = resolvent.gain
     # Only now is it known how much error the slow mode can hide.
     return _Reaction(resolvent.settle(steady, 0.0, max(rarer * tol, EPS))[0], signal, resolvent.name)
 

@@ -1,6 +1,7 @@
 """`accuracy` with nothing else given, against exact and published values."""
 
 import copy
+import warnings
 
 import dense
 import numpy as np
@@ -55,6 +56,12 @@ def test_electron_transfer_downhill(step, backend):
     # The golden rule itself is off by 0.1%.
     assert abs(k.forward - right) < k.error + 1e-3 * right and k.error < 0.01 * right
     assert k.backward / k.forward == pytest.approx(np.exp(-step[1] / 0.025852), rel=0.03)
+
+
+def test_a_warm_start_hides_no_error_of_a_slow_rate():
+    k = lv.rate(transfer(0.9, 0.2, accuracy=0.01), UPPER)
+    with warnings.catch_warnings(action="ignore"):
+        assert k.forward == pytest.approx(lv.rate(k.generator, UPPER, tol=1e-4).forward, rel=3e-4)
 
 
 def test_a_line_and_its_correlation():

@@ -55,13 +55,20 @@ def test_formulas_mean_what_plain_values_mean(run):
         assert not results.warnings
 
 
+def test_hertz_count_cycles_in_a_phase_and_in_a_period(run):
+    expected = run(text(DRIVE='"cos(0.018849556*t)"').replace("300]", "333.3333333333]")).evolution
+    found = run(text(DRIVE='"cos(2*pi*f*t)"').replace("300]", '"1/f"]'), "--overwrite").evolution
+    assert_close(found.times, expected.times, 1e-6)
+    assert_close(found.expect["up"], expected.expect["up"], 1e-6)
+
+
 @pytest.mark.parametrize(
     ("changed", "words"),
     [
         ({"RATE": '"2*T1"'}, ["jump.rate", "time"]),
         ({"GAMMA": '"g + T1"'}, ["bath.gamma", "two kinds"]),
         ({"GAP": '"1/T1"'}, ["system.H", "hbar"]),
-        ({"DRIVE": '"cos(2*pi*f*t)"'}, ["drive.function", "cycles or radians"]),
+        ({"DRIVE": '"cos(f*t)"'}, ["drive.function", "cycles or radians"]),
     ],
 )
 def test_a_formula_of_the_wrong_dimension_is_refused_by_name(run, changed, words):

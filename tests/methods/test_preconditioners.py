@@ -22,6 +22,14 @@ def test_a_methyl_rotor_at_room_temperature_takes_few_iterations():
         assert state.expect(H) == pytest.approx(lv.thermal(H, 1 / 208.5).expect(H), rel=0.1)
 
 
+def test_the_thin_ladder_of_a_slow_bath_is_factorised():
+    a = np.diag(np.sqrt(np.arange(1, 6)), 1)
+    L = lv.heom(a.T @ a, (lv.DrudeBath(0.5, 0.02, 0.5, terms=0), a + a.T), 60)
+    state = lv.steady_state(L)
+    assert state.diagnostics.method.startswith("LU")
+    assert_same_state(state, lv.steady_state(L, method="iterative"), 1e-7)
+
+
 @pytest.mark.parametrize("shift", [0.3, 0.3 + 0.7j])
 @pytest.mark.parametrize("is_defective", [False, True])
 def test_auxiliaries_that_exchange_are_solved_together(shift, is_defective):

@@ -167,12 +167,17 @@ class Dimensions:
         for given, node in ((part.whole, self._with_variables(part).node), (part.fixed, part.node)):
             excess = _sum(given, wanted, -1)
             if excess == _sum(PURE, _ACTION, excess[1]):
-                if excess[1] and part.has_hertz and not takes_hertz:
+                is_cyclic = bool(excess[1] and part.has_hertz and not takes_hertz)
+                if is_cyclic and not self._counts_cycles(node, wanted):
                     raise InputError(
                         "a frequency in Hz could count cycles or radians here; give it in rad/ps or rad/fs"
                     )
-                return _scaled(node, self._units.hbar ** -float(excess[1]))
+                return _scaled(node, (self._units.hbar * (2 * np.pi if is_cyclic else 1)) ** -float(excess[1]))
         raise _Mismatch(f"the dimension is {_spelled(part.whole)} where it must be {_spelled(wanted)}", part)
+
+    def _counts_cycles(self, node: ast.expr, wanted: Dimension) -> bool:
+        """Beyond doubt: in the phase 2*pi*f*t, and in the period 1/f."""
+        return wanted == (PURE if "pi" in formula.names_in(node) else self.of_kind("time"))
 
     def measured(self, node: ast.expr, constants: Mapping[str, float]) -> Sized:
         if isinstance(node, ast.Name):

@@ -7,6 +7,7 @@ import numpy as np
 
 from liouv.methods.inverse.resolvent import Resolvent
 from liouv.support import progress
+from liouv.support.checks import EPS
 from liouv.support.errors import ConvergenceError
 
 _MOST_STEPS = 60
@@ -61,7 +62,10 @@ def slow_signal(
                 vector = resolvent.traceless(guess / length)
             vector, error = resolvent.settle(vector, basis[-1], precision)
             if size == 1:
-                first = length * vector
+                first, first_gain, first_error = length * vector, resolvent.gain, max(error, EPS)
+            elif resolvent.gain > _MISSED * first_gain * max(_SHARE_OF_A_SOLVE * tol / first_error, 1):
+                # Only now has the slow mode shown how much error the first solve hid.
+                return slow_signal(resolvent, start, readout, share, tol, first)
             if error > _MISSED * precision:
                 resolvent.require_small_residual(vector, basis[-1], _ROUND_OFF)
             whole = backend.norm(vector)

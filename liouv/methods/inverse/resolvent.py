@@ -45,6 +45,8 @@ _PLAIN_STEPS_SUFFICE = 1e-3
 _LEAST_GAIN_OF_A_CYCLE = 1e-6
 # A factorisation cannot be interrupted, so a search with its limit on time starts only those of a few seconds.
 _BRIEF_FILL = 1e7
+# From this many tiers, of at most this many unknowns each, an LU was measured to be faster than the iteration.
+_MANY_TIERS, _THIN_TIER = 20, 300
 
 
 class Approach(enum.Enum):
@@ -56,9 +58,17 @@ class Approach(enum.Enum):
 def prefers_direct(L: Generator, method: str, solves: int = 1) -> bool:
     """`solves` is about how many right-hand sides would share one factorisation."""
     if checks.choice("method", method, METHODS) == "auto":
+        if L.auxiliaries == 1 or _is_a_thin_ladder(L):
+            return True
         # A trial needs few digits, which the iteration finds far sooner.
-        return L.auxiliaries == 1 or direct.fill(L.fewest_terms) < (1 if L.trial else solves) * _CHEAP_FILL
+        return direct.fill(L.fewest_terms) < (1 if L.trial else solves) * _CHEAP_FILL
     return method == "direct" or L.auxiliaries == 1
+
+
+def _is_a_thin_ladder(L: Generator) -> bool:
+    """As a slow bath gives. Its factors are a narrow band, while each sweep would stop at every tier."""
+    tiers = np.diff(L.hierarchy.tier_starts)
+    return len(tiers) >= _MANY_TIERS and tiers.max() * L.shape[0] / L.auxiliaries <= _THIN_TIER
 
 
 def sweeps(system: System) -> tuple[Approach, ...]:
@@ -212,6 +222,8 @@ class Resolvent:
                 noise = min(checks.NOISE * self.gain, _LEAST_GAIN_OF_A_CYCLE)
                 target = max(_AIM / excess, _BEST_ERROR, noise)
                 step, gain = self._iterate(preconditioned, correction / size, target, budget, seen)
+                # A cycle that aimed by far too small a gain has stopped early, and has not stalled.
+                before = np.inf if gain > _LEAST_PROGRESS * self.gain else before
                 correction, self.gain = size * step, max(self.gain, gain)
             x, moved = x + correction, max(system.relative_sizes(correction, x))
 
