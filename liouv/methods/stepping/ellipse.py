@@ -11,7 +11,7 @@ from liouv.support.errors import ConvergenceError
 # Products that are enough to outline the spectrum.
 PROBES = 20
 # In units of 1/radius. Longer steps gain little, and would delay progress reports and checkpoints.
-FIRST_STEP, _LONGEST_STEP = 200.0, 600.0
+FIRST_STEP, _LONGEST_STEP = 100.0, 600.0
 # Likewise. No finite vector needs a shorter step.
 _SHORTEST_STEP = 1e-6
 # A step may always let its terms grow by the first factor, and never by more than the second.
