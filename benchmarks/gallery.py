@@ -26,7 +26,7 @@ def renew(example):
         print_row(example.name, f"{time.perf_counter() - began:.0f} s")
         names = [example.stem, *["wigner"] * (example.stem == "harmonic"), *SHOWN]
         picture = Image.open(next(path for name in names if (path := Path(folder) / f"{name}.png").exists()))
-        small = picture.convert("RGB").reduce(SHRINK).quantize(COLOURS, Image.Quantize.FASTOCTREE)
+        small = picture.convert("RGB").reduce(SHRINK).quantize(COLOURS, Image.Quantize.MEDIANCUT)
         small.save(ROOT / "docs" / "gallery" / f"{example.stem}.png", optimize=True)
 
 

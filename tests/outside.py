@@ -105,3 +105,5 @@ CAVITY = {1.0: 2.5611, 1.178571: 4.4727, 1.25: 2.9755}
 VIBRONIC_PEAK = 0.023023
 # ⟨p²⟩ of examples/pendulum.toml by QuTiP, on 15 momenta with two Padé terms at depth 4.
 PENDULUM_P2 = 1.1655
+# ⟨x²⟩ in the well of examples/harmonic.toml, by quadrature of the classical Boltzmann distribution.
+BOLTZMANN_X2 = 11.4513

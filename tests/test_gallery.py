@@ -61,7 +61,7 @@ MODELS = {
     ),
     "dimer_2d": lambda r: column(r, "spectrum_2d", "absorptive").max() == approx(outside.DIMER_PEAK, rel=0.01),
     "franck_condon": lambda r: column(r, "sweep", "current_1")[6] / ONE_CHANNEL == approx(2 / 3 / np.e, rel=0.02),
-    "harmonic": lambda r: matches(r, outside.MOMENTS["harmonic_N150"], "x2"),
+    "harmonic": lambda r: r.evolution.expect["x2"][-1] == approx(outside.BOLTZMANN_X2, rel=0.002),
     "isotope_effect": lambda r: (
         (rates := column(r, "sweep", "forward").reshape(2, -1))[0, 3] == approx(PROTON, rel=0.025)
         and (np.diff(rates[0] / rates[1]) < 0).all()

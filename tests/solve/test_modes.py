@@ -9,6 +9,8 @@ from scipy.optimize import linear_sum_assignment
 
 import liouv as lv
 from liouv.backend.serial import ScipyBackend
+from liouv.kernel.system import System
+from liouv.methods.eigen.redfield import RedfieldModes
 
 
 def random_model(seed):
@@ -174,6 +176,13 @@ def test_predicted_modes_against_dense_diagonalisation(seed, backend):
     assert "predictions" in modes.diagnostics.method
     assert_close(modes.rates, np.sort(-everything.real)[: len(modes.rates)], 1e-8)
     assert (np.abs(modes.eigenvalues[:, None] - everything).min(axis=1) < modes.errors + 1e-12).all()
+
+
+def test_a_long_cascade_of_populations_is_predicted():
+    L = lv.heom(pendulum(20), lv.DrudeBath(0.5, 2.0, 1.0, 1), 4)
+    predicted = np.sort(RedfieldModes(System(L, ScipyBackend())).values.real)[::-1]
+    # The hierarchy's own, by the filter.
+    assert_close(predicted[:2], [0, -0.212341], 0.01)
 
 
 @pytest.mark.parametrize("size", [8, 28])

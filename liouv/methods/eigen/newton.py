@@ -47,7 +47,11 @@ def products(system: System, left: np.ndarray, right: np.ndarray) -> np.ndarray:
 
 
 def image(system: System, vector: np.ndarray) -> np.ndarray:
-    return system.apply(vector if vector.imag.any() else vector.real) + 0j
+    return system.apply(_real_if_possible(vector)).astype(vector.dtype, copy=False)
+
+
+def _real_if_possible(array: np.ndarray) -> np.ndarray:
+    return array if np.isrealobj(array) or array.imag.any() else np.ascontiguousarray(array.real)
 
 
 def _outside(system: System, vectors: np.ndarray) -> LinearMap:
@@ -58,7 +62,7 @@ def _outside(system: System, vectors: np.ndarray) -> LinearMap:
 
 def cluster_of(system: System, vectors: np.ndarray, duals: np.ndarray) -> Cluster:
     """The eigenpairs of L within the span of the vectors, as the duals see it."""
-    duals = np.linalg.solve(products(system, duals, vectors), duals)
+    duals = np.linalg.inv(products(system, duals, vectors)) @ duals
     images = np.array([image(system, vector) for vector in vectors])
     projected = products(system, duals, images)
     values, mixing = np.linalg.eig(projected if projected.imag.any() else projected.real)
@@ -67,7 +71,7 @@ def cluster_of(system: System, vectors: np.ndarray, duals: np.ndarray) -> Cluste
         is_split = (values.imag != 0) & (np.abs(values.imag) < _SPLIT * np.abs(values.real))
         mixing = np.where(is_split, np.where(values.imag > 0, mixing.real, mixing.imag), mixing)
     values = np.where(np.abs(values.imag) < _SPLIT * np.abs(values.real), values.real, values)
-    vectors, images, duals = mixing.T @ vectors, mixing.T @ images, np.linalg.solve(mixing, duals)
+    vectors, images, duals = mixing.T @ vectors, mixing.T @ images, np.linalg.inv(mixing) @ duals
     norms = np.array([system.backend.norm(vector) for vector in vectors])[:, None]
     residuals = [system.backend.norm(row) for row in _outside(system, vectors / norms)(images / norms)]
     return Cluster(values + 0j, vectors / norms, duals * norms, np.array(residuals))
@@ -76,7 +80,12 @@ def cluster_of(system: System, vectors: np.ndarray, duals: np.ndarray) -> Cluste
 def on_complex(inverse: LinearMap, is_real: bool) -> LinearMap:
     if not is_real:
         return inverse
-    return lambda v: inverse(v.real.copy()) + (1j * inverse(v.imag.copy()) if v.imag.any() else 0j)
+
+    def on_parts(vector: np.ndarray) -> np.ndarray:
+        answer = inverse(vector.real.copy()).astype(vector.dtype, copy=False)
+        return answer + 1j * inverse(vector.imag.copy()) if np.iscomplexobj(vector) and vector.imag.any() else answer
+
+    return on_parts
 
 
 def standard_inverses(system: System, approach: Approach) -> InverseAt:
@@ -103,10 +112,12 @@ def stepped(
     budget: int = _STEP_BUDGET,
 ) -> Cluster:
     """One step, which solves (L − λ)t = −r outside the cluster's span, to these shares of each r."""
-    values, vectors, duals, _ = cluster
+    # A real mode costs half as much in real numbers.
+    parts = [*cluster[:3], np.array([inverse(vector) for vector in cluster.vectors])]
+    kind = complex if any(part.imag.any() for part in parts) else float
+    values, vectors, duals, lifted = parts if kind is complex else map(_real_if_possible, parts)
     beyond = _outside(system, vectors)
-    lifted = np.array([inverse(vector) for vector in vectors])
-    lifted = np.linalg.solve(products(system, duals, lifted).T, lifted)
+    lifted = np.linalg.inv(products(system, duals, lifted).T) @ lifted
 
     def preconditioned(vector: np.ndarray) -> np.ndarray:
         answer = inverse(vector)
@@ -117,13 +128,13 @@ def stepped(
 
     def corrected(vector: np.ndarray, value: complex, gain: float) -> np.ndarray:
         def apply(real: np.ndarray) -> np.ndarray:
-            return outside(preconditioned(np.array(real).view(complex)), value).view(float)
+            return outside(preconditioned(np.array(real).view(kind)), value).view(float)
 
         residual = outside(vector, value)
         if gain >= 1 or not (size := system.backend.norm(residual)):
             return vector
         step = system.backend.iterate(apply, (residual / size).view(float), gain, budget, budget, lambda *_: None)
-        return vector - size * preconditioned(step.solution.view(complex))
+        return vector - size * preconditioned(step.solution.view(kind))
 
     better, duals = list[np.ndarray](), duals.copy()
     for n in range(len(values)):
@@ -136,7 +147,7 @@ def stepped(
             )
         else:
             better.append(corrected(vectors[n], values[n], gains[n]))
-    return cluster_of(system, np.array(better), duals)
+    return cluster_of(system, np.array(better) + 0j, duals + 0j)
 
 
 def refined(system: System, cluster: Cluster, inverse: LinearMap, residual: float) -> Cluster:

@@ -9,7 +9,6 @@ from typing import NoReturn
 
 import numpy as np
 
-from liouv.backend.base import LinearMap
 from liouv.kernel.system import System
 from liouv.methods.eigen import newton
 from liouv.methods.eigen.modes import SHOWS, Mode, Signals, groups_of, transposed_system, with_errors
@@ -29,6 +28,8 @@ _LEAST_MARGIN, _MARGIN_PER_MISS = 0.02, 1.5
 _WORST_MISS, _MOST_TRIED = 0.25, 150
 # Predictions within this share of a rate are refined together, since they may have changed places.
 _MIXED = 0.005
+# Of the rate. Predictions this close are taken to be equal.
+_TWINS = 1e-5
 # A first look takes so many products, and is asked to gain this much.
 _LOOK_BUDGET, _LOOK_GAIN = 4, 0.05
 _MOST_LOOKS = 8
@@ -61,28 +62,35 @@ class _Candidate:
     """One group of predictions, on its way to eigenvalues. `doubt` is how far they may still move."""
 
     def __init__(self, system: System, transposed: System, guesses: RedfieldModes, members: np.ndarray) -> None:
-        self._system, self.predicted = system, guesses.values[members]
+        self._system, self._guesses, self.predicted = system, guesses, guesses.values[members]
         shift = newton.shift_for(system, self.predicted)
-        self.inverse, backward = guesses.inverse(system, shift), guesses.inverse(transposed, shift)
-        rights, lefts = np.array(list(map(guesses.pair, members))).swapaxes(0, 1)
+        self.inverse, self._backward = guesses.inverse(system, shift), guesses.inverse(transposed, shift)
         self.has_mirror, rate = bool(self.predicted.imag.min() > 0), max(abs(shift.real), NOISE * system.scale)
-        if not self.has_mirror:
-            rights, lefts = (np.where(self.predicted.imag[:, None] < 0, v.imag, v.real) + 0j for v in (rights, lefts))
-        # Next to its own eigenvalue, the sweep gives a mode its auxiliaries.
-        lifted = (np.array(list(map(sweep, vectors))) for sweep, vectors in ((self.inverse, rights), (backward, lefts)))
-        self.cluster = newton.cluster_of(system, *lifted)
+        # Only a symmetry makes predictions equal, so one stands for its twins until it is among the leading.
+        are_twins = self.has_mirror and np.abs(self.predicted - self.predicted[0]).max() < _TWINS * rate
+        members, self._twins = np.split(members, [1 if are_twins else len(members)])
+        self.cluster = newton.cluster_of(system, *self._lifted(members))
         self.doubt, self.looks = max(_FIRST_DOUBT * self.miss, _LEAST_DOUBT * rate), 0
         # Populations cascade down many levels in modes so ill-conditioned that only the prediction itself is of use.
         self.is_touchy = self.miss > _ROUGH * rate and abs(shift.imag) < rate
         if self.is_touchy:
             self.cluster, self.doubt = self.cluster._replace(values=self.predicted), _DOUBT_IF_TOUCHY * rate
-            self._anchoring = transposed, backward, shift, _ANCHORED * rate
+            self._anchoring = transposed, shift, _ANCHORED * rate
         elif self.miss > _ROUGH * rate:
             self.look()
 
-    def _anchor(self, transposed: System, backward: LinearMap, shift: complex, settled: float) -> None:
+    def _lifted(self, members: np.ndarray) -> list[np.ndarray]:
+        """Right and left vectors. Next to its own eigenvalue, the sweep gives a mode its auxiliaries."""
+        sides = np.array(list(map(self._guesses.pair, members))).swapaxes(0, 1)
+        if not self.has_mirror:
+            sides = np.where(self._guesses.values[members].imag[:, None] < 0, sides.imag, sides.real) + 0j
+        return [
+            np.array(list(map(sweep, side))) for sweep, side in zip((self.inverse, self._backward), sides, strict=True)
+        ]
+
+    def _anchor(self, transposed: System, shift: complex, settled: float) -> None:
         """Newton's method would stray, so both vectors first take steps of inverse iteration at the prediction."""
-        gains, fixed = np.full(len(self.predicted), _ANCHORED_GAIN), np.full(len(self.predicted), shift)
+        gains, fixed = (np.full(len(self.cluster.values), value) for value in (_ANCHORED_GAIN, shift))
         self.is_touchy = False
         for step in range(_MOST_ANCHORS):
             _, rights, lefts, residuals = self.cluster
@@ -90,7 +98,7 @@ class _Candidate:
                 newton.stepped(system, Cluster(fixed, own, duals, residuals), sweep, gains).vectors
                 for system, own, duals, sweep in (
                     (self._system, rights, lefts, self.inverse),
-                    (transposed, lefts, rights, backward),
+                    (transposed, lefts, rights, self._backward),
                 )
             )
             self._move_to(newton.cluster_of(self._system, rights, lefts))
@@ -104,7 +112,8 @@ class _Candidate:
 
     @property
     def values(self) -> np.ndarray:
-        return np.append(self.cluster.values, self.cluster.values.conj() if self.has_mirror else [])
+        values = np.resize(self.cluster.values, len(self.predicted))
+        return np.append(values, values.conj() if self.has_mirror else [])
 
     @property
     def miss(self) -> float:
@@ -117,10 +126,13 @@ class _Candidate:
         return float((np.sort(self.cluster.values.real) - np.sort(self.predicted.real)).max())
 
     def look(self) -> None:
-        gains, self.looks = np.full(len(self.predicted), _LOOK_GAIN), self.looks + 1
+        gains, self.looks = np.full(len(self.cluster.values), _LOOK_GAIN), self.looks + 1
         self._move_to(newton.stepped(self._system, self.cluster, self.inverse, gains, _LOOK_BUDGET * self.looks))
 
     def finish(self, residual: float) -> None:
+        if len(self._twins):
+            whole = zip(self.cluster[1:3], self._lifted(self._twins), strict=True)
+            self.cluster = newton.cluster_of(self._system, *map(np.vstack, whole))
         if self.is_touchy:
             self._anchor(*self._anchoring)
         self.cluster, self.doubt = newton.refined(self._system, self.cluster, self.inverse, residual), 0.0
@@ -164,7 +176,7 @@ def _leading(
             if (
                 not candidate.is_touchy
                 and candidate.looks < _MOST_LOOKS
-                and candidate.doubt > abs(ranking(candidate.values).min() - bar) > 0
+                and candidate.doubt > (abs(ranking(candidate.values).min() - bar) or _LEAST_DOUBT * unit)
             ):
                 candidate.look()
             else:

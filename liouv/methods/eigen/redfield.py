@@ -22,6 +22,8 @@ MOST_LEVELS = 52
 _PARTING = 1e-8
 # Of the typical rate. A weaker link hardly moves a guess, and without it the sectors of a symmetry fall apart.
 _WEAK_LINK = 1e-5
+# A mode keeps to its sector. What little a vector has in another is not worth the dense product.
+_EMPTY = 1e-7
 
 
 def _half_transform(expansion: Expansion, frequencies: np.ndarray) -> np.ndarray:
@@ -58,9 +60,9 @@ class RedfieldModes:
         if auxiliary_signs(L) is not None:
             H = H + _PARTING * np.ptp(np.linalg.eigvalsh(H)) * np.eye(len(H))[::-1]
         energies, self._vectors = np.linalg.eigh(H if np.abs(H.imag).max() > _PARTING**2 * np.abs(H).max() else H.real)
-        self._bases = {kind: EnergyBasis(L, system.layout, kind, self._vectors) for kind in (float, complex)}
+        self._basis = EnergyBasis(L, system.layout, self._vectors)
         self._dephasing, self._sectors = Dephasing(L, system.layout), list[tuple[np.ndarray, BlockModes]]()
-        self._tier_bases: dict[tuple[type, bool], list[Basis]] = {}
+        self._tier_bases: dict[bool, list[Basis]] = {}
         values = np.zeros(len(H) ** 2, dtype=complex)
         if system.backend.rank == 0:
             matrix = _matrix(L, energies, self._vectors)
@@ -83,14 +85,14 @@ class RedfieldModes:
                 first, second = sorted((place, modes.partners[place]))
                 stored[0, members] = modes.rows[first] + 1j * sign * modes.rows[second]
                 stored[1, members] = modes.inverse[:, first] - 1j * sign * modes.inverse[:, second]
-                vectors[:, : len(self.values)] = self._bases[complex].back(stored)
+                vectors[:, : len(self.values)] = self._basis.back(stored)
         return vectors
 
     def amplitudes(self, sources: np.ndarray, probes: np.ndarray) -> np.ndarray:
         """[signal, mode], from the roots alone."""
         found = np.zeros((len(sources), len(self.values)), dtype=complex)
         for members, modes in self._sectors:
-            fed, read = (self._bases[complex].there(v[:, : len(self.values)])[:, members] for v in (sources, probes))
+            fed, read = (self._basis.there(v[:, : len(self.values)])[:, members] for v in (sources, probes))
             fed, read, is_pair = fed @ modes.inverse, read @ modes.rows.T, modes.values.imag != 0
             found[:, members] = (
                 (read + 1j * is_pair * read[:, modes.partners])
@@ -100,12 +102,16 @@ class RedfieldModes:
         return self._system.backend.sum(found)
 
     def _solve_root(self, shift: complex, is_transposed: bool) -> LinearMap:
-        basis = self._bases[type(shift)]
+        basis = self._basis
         sectors = self._transposed if is_transposed else self._sectors
 
         def solve(rhs: np.ndarray) -> np.ndarray:
-            stored = basis.there(rhs[None])[0]
+            stored = basis.there(rhs[None])[0].astype(np.result_type(rhs, shift), copy=False)
+            least = _EMPTY * np.linalg.norm(stored)
             for members, modes in sectors:
+                if np.linalg.norm(stored[members]) < least:
+                    stored[members] /= -self._system.scale
+                    continue
                 # As two real columns, so that the large matrices stay real.
                 parts = (modes.inverse.T @ stored[members].view(float).reshape(len(members), -1)).view(stored.dtype)[
                     :, 0
@@ -120,8 +126,8 @@ class RedfieldModes:
     def inverse(self, system: System, shift: complex) -> LinearMap:
         """The sweep of this system or of its transpose, with Redfield's equation for the root."""
         L, number = system.L, shift if shift.imag else float(shift.real)
-        if (key := (type(number), L.is_transposed)) not in self._tier_bases:
-            self._tier_bases[key] = [EnergyBasis(L, system.layout, type(number), self._vectors)] * L.hierarchy.depth
+        if (key := L.is_transposed) not in self._tier_bases:
+            self._tier_bases[key] = [EnergyBasis(L, system.layout, self._vectors)] * L.hierarchy.depth
         sweep = TierSweep(
             system, number, self._solve_root(number, L.is_transposed), self._tier_bases[key], self._dephasing
         )

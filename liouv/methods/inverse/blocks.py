@@ -21,32 +21,53 @@ _LARGEST_GROUP = 400
 _ILL_CONDITIONED = 1e7
 # Those of a whole block are worth more, so they are given up only where they span nothing but round-off.
 _DEFECTIVE = 1e13
+# So many elements are rotated at once, which keeps the work within the second-level cache.
+_BATCH = 10_000
 
 
 @compiled
 def _rotate(source: np.ndarray, target: np.ndarray, basis: np.ndarray, places: np.ndarray, from_chords: bool) -> None:
-    """Q†ρQ on the stored form Re ρ − Im ρ, from chords to a square or back.
+    """Q†ρQ on the stored form Re ρ − Im ρ, from chords to a square or back. On [auxiliary, element, part].
 
-    Q = basis[0] + i·basis[1]; a real Q has no basis[1].
+    Q = basis[0] + i·basis[1]; a real Q has no basis[1]. The two parts of a complex vector are rotated apart.
     """
-    size = basis.shape[1]
-    square, work = np.zeros((size, size), source.dtype), np.empty((size, size), source.dtype)
-    flat = square.reshape(size * size)
-    for number in range(len(source)):
-        given, wanted = source[number], target[number]
-        start, out = (square, wanted.reshape(size, size)) if from_chords else (given.reshape(size, size), square)
-        for i in range(len(places) if from_chords else 0):
-            flat[places[i]] = given[i]
-        np.dot(start, basis[0], work)
-        np.dot(basis[0].T, work, out)
+    size, (count, elements, parts), at = basis.shape[1], source.shape, np.uint32
+    batches = -(-count * parts // max(_BATCH // size**2, 1))
+    lanes = -(-count * parts // max(batches, 1))
+    # As [m, lane, n], the matrices of a batch are multiplied from either side by one call.
+    tall, wide = (size * lanes, size), (size, lanes * size)
+    start, work, out = np.zeros(lanes * size**2), np.empty(tall), np.empty(lanes * size**2)
+    square = np.empty(size**2, at)
+    for m in range(size):
+        for n in range(size):
+            square[m * size + n] = m * lanes * size + n
+    inward, outward = (square[places], square) if from_chords else (square, square[places])
+    for batch in range(batches):
+        filled = min(lanes, count * parts - batch * lanes)
+        for lane in range(filled):
+            number, part = divmod(batch * lanes + lane, parts)
+            given, own = source[number, :, part], start[lane * size :]
+            for i in range(elements):
+                own[inward[i]] = given[i]
+        np.dot(start.reshape(tall), basis[0], work)
+        np.dot(basis[0].T, work.reshape(wide), out.reshape(wide))
         if len(basis) > 1:
-            turned = np.dot(start, basis[1])
-            even, odd, cross = np.dot(basis[1].T, turned), np.dot(basis[0].T, turned), np.dot(basis[1].T, work)
+            turned = np.dot(start.reshape(tall), basis[1]).reshape(wide)
+            even = np.dot(basis[1].T, turned)
+            odd = np.dot(basis[0].T, turned) - np.dot(basis[1].T, work.reshape(wide))
             for m in range(size):
-                for n in range(size):
-                    out[m, n] += even[m, n] + odd[n, m] - cross[n, m]
-        for i in range(0 if from_chords else len(places)):
-            wanted[i] = flat[places[i]]
+                for lane in range(filled):
+                    for n in range(size):
+                        out[(m * lanes + lane) * size + n] += even[m, lane * size + n] + odd[n, lane * size + m]
+        for lane in range(filled):
+            number, part = divmod(batch * lanes + lane, parts)
+            wanted, own = target[number, :, part], out[lane * size :]
+            for i in range(len(wanted)):
+                wanted[i] = own[outward[i]]
+
+
+def _in_parts(rows: np.ndarray) -> np.ndarray:
+    return rows.view(float).reshape(*rows.shape, rows.itemsize // 8)
 
 
 @compiled
@@ -100,12 +121,12 @@ def own_actions(L: Generator) -> dict[Superoperator, np.ndarray]:
 class EnergyBasis(Basis):
     """The eigenstates of H. The rest of the block is cut down to its diagonal there."""
 
-    def __init__(self, L: Generator, layout: Layout, kind: type, vectors: np.ndarray | None = None) -> None:
+    def __init__(self, L: Generator, layout: Layout, vectors: np.ndarray | None = None) -> None:
         size, vectors = L.frame.size, eigensystem(L.hamiltonian.parts[0])[1] if vectors is None else vectors
         self._there: np.ndarray
         self._back: np.ndarray
         self._there, self._back = (
-            np.array([Q.real, Q.imag] if np.iscomplexobj(Q) else [Q], dtype=kind, order="C")
+            np.array([Q.real, Q.imag] if np.iscomplexobj(Q) else [Q], dtype=float, order="C")
             for Q in (vectors, vectors.conj().T)
         )
         first, second = layout.storage.indices(layout.in_storage(np.arange(layout.rows_each)))
@@ -117,14 +138,14 @@ class EnergyBasis(Basis):
         self.diagonals = np.hstack([diagonals.real, diagonals.imag])
 
     def there(self, rows: np.ndarray) -> np.ndarray:
-        modes = np.empty((len(rows), self.diagonals.shape[1] // 2), self._there.dtype)
+        modes = np.empty((len(rows), self.diagonals.shape[1] // 2), rows.dtype)
         # PETSc lends its vectors read-only, for which Numba would compile again.
-        _rotate(np.require(rows, modes.dtype, ["C", "W"]), modes, self._there, self._places, True)
+        _rotate(_in_parts(np.require(rows, None, ["C", "W"])), _in_parts(modes), self._there, self._places, True)
         return modes
 
     def back(self, modes: np.ndarray) -> np.ndarray:
         rows = np.empty((len(modes), len(self._places)), modes.dtype)
-        _rotate(modes, rows, self._back, self._places, False)
+        _rotate(_in_parts(np.ascontiguousarray(modes)), _in_parts(rows), self._back, self._places, False)
         return rows
 
 
@@ -138,9 +159,16 @@ class BlockModes(NamedTuple):
 
     @staticmethod
     def of(block: np.ndarray) -> "BlockModes":
-        values, vectors, partners = _real_modes(block)
-        if not np.linalg.cond(vectors, 1) < _DEFECTIVE:
-            values, vectors, partners = _turning_modes(block)
+        return BlockModes._with_inverse(*_real_modes(block))
+
+    @staticmethod
+    def for_a_sweep(block: np.ndarray) -> "BlockModes":
+        """Near a Jordan block these are no true modes, but still span the space."""
+        modes = _real_modes(block)
+        return BlockModes._with_inverse(*(modes if np.linalg.cond(modes[1], 1) < _DEFECTIVE else _turning_modes(block)))
+
+    @staticmethod
+    def _with_inverse(values: np.ndarray, vectors: np.ndarray, partners: np.ndarray) -> "BlockModes":
         return BlockModes(values, vectors.T.copy(), np.linalg.inv(vectors.T), partners)
 
     def transposed(self) -> "BlockModes":

@@ -46,5 +46,5 @@ def tier_sweep(system: System, shift: complex, dense: bool) -> LinearMap:
     limit = [Term(root.hierarchy.identity(), L.markov_limit())]
     system.require_memory(direct.BYTES_PER_ENTRY * direct.fill(limit, system.height), "the preconditioner")
     solve_root = direct.factorize(ScipyBackend(), limit, root, shift) if is_first else np.copy
-    basis: Basis = EnergyBasis(L, layout, type(shift))
+    basis: Basis = EnergyBasis(L, layout)
     return TierSweep(system, shift, solve_root, [basis] * (len(layout.tiers) - 1), Dephasing(L, layout))

@@ -98,7 +98,7 @@ class Children:
         """For each tier from the first."""
         L, depth = self._L, len(layout.tiers) - 1
         if not dense:
-            return [EnergyBasis(L, layout, type(shift))] * depth
+            return [EnergyBasis(L, layout)] * depth
         spacing, share = _SPACINGS[self._size > _SMALL_BLOCK], 1.0
         if L.mixes_modes:
             share = _SHARE_IF_WIDENED if L.is_widened else _SHARE_IF_MIXED
@@ -111,8 +111,8 @@ class Children:
             # Near the end of the hierarchy, a block depends on how far that is.
             key = tier, size, min(depth - tier, tier)
             if not isinstance(modes := L.blocks.get(key), BlockModes):
-                deeper = bases[0] if bases else EnergyBasis(L, layout, float)
-                modes = BlockModes.of(self.block(layout.tiers[tier][0], deeper, float(shift.real), share))
+                deeper = bases[0] if bases else EnergyBasis(L, layout)
+                modes = BlockModes.for_a_sweep(self.block(layout.tiers[tier][0], deeper, float(shift.real), share))
                 L.blocks[key] = modes.transposed() if L.is_transposed else modes
             elif L.is_transposed:
                 modes = modes.transposed()
