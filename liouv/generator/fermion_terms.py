@@ -51,19 +51,22 @@ def odd_auxiliaries(hierarchy: Hierarchy, fermions: int) -> np.ndarray:
 class _Ladders:
     """The links n → n + e_k of one contact's modes, each with the sign of the occupied fermionic modes before k."""
 
-    def __init__(self, hierarchy: Hierarchy, signs: np.ndarray, first: int, count: int) -> None:
+    def __init__(self, hierarchy: Hierarchy, signs: np.ndarray, odd: np.ndarray, first: int, count: int) -> None:
         links = hierarchy.links
         own = np.flatnonzero((links.modes >= first) & (links.modes < first + count))
         self._hierarchy, self._first, self._signs = hierarchy, first, signs[own]
         self._parents, self._modes, self._children = links.parents[own], links.modes[own] - first, links.children[own]
+        self._from_odd = odd[self._parents]
 
     def _matrix(self, values: np.ndarray, rows: np.ndarray, columns: np.ndarray) -> sparse.coo_array:
         return sparse.coo_array((values, (rows, columns)), shape=(self._hierarchy.size,) * 2)
 
-    def raising(self, weights: np.ndarray, parents: np.ndarray) -> sparse.coo_array:
-        """Σ weight_k c†_k, from the `parents` that are marked."""
-        used = np.flatnonzero(parents[self._parents] & (weights != 0)[self._modes])
-        return self._matrix(self._signs[used] * weights[self._modes[used]], self._children[used], self._parents[used])
+    def raising(self, on_even: np.ndarray, on_odd: np.ndarray, is_transposed: bool = False) -> sparse.coo_array:
+        """Σ weight_k c†_k, with one set of weights from the even parents and another from the odd ones."""
+        weights = np.where(self._from_odd, on_odd[self._modes], on_even[self._modes])
+        used = np.flatnonzero(weights)
+        ends = self._children[used], self._parents[used]
+        return self._matrix(self._signs[used] * weights[used], *(ends[::-1] if is_transposed else ends))
 
     def decay(self, paces: np.ndarray) -> sparse.coo_array:
         """−Σ pace_k c†_k c_k."""
@@ -102,7 +105,7 @@ def contact_terms(
     # Contacts on one orbital share their actions, which the kernel then applies once.
     shared = {contact.operator: contact for contact in contacts}
     for number, (contact, expansion) in enumerate(zip(contacts, expansions, strict=True), first_bath):
-        ladders = _Ladders(hierarchy, signs, first, len(expansion))
+        ladders = _Ladders(hierarchy, signs, odd, first, len(expansion))
         raising, own = ladders.raising, (ladders.decay(expansion.paces), ladders.turning(expansion.rates.imag))
         terms += [Term(ladder, one, 0, number) for ladder in own]
         # Scaled so that raising and lowering an auxiliary are equally strong.
@@ -111,12 +114,10 @@ def contact_terms(
             amplitudes = expansion.amplitudes[:, :, b].ravel() / w
             s, a, reading = amplitudes.real, amplitudes.imag, w * (np.arange(len(w)) % 2 == b)
             terms += [
-                Term(raising(s, ~odd), phi, 0, number),
-                Term(raising(a, ~odd), psi, 0, number),
-                Term(raising(a, odd), phi, 0, number),
-                Term(raising(-s, odd), psi, 0, number),
-                Term(raising(reading, ~odd).T, phi),
-                Term(raising(reading, odd).T, psi),
+                Term(raising(s, a), phi, 0, number),
+                Term(raising(a, -s), psi, 0, number),
+                Term(raising(reading, 0 * w, is_transposed=True), phi),
+                Term(raising(0 * w, reading, is_transposed=True), psi),
             ]
         modes += [Mode(shared[contact.operator].quadratures[k % 2], weight, 0.0) for k, weight in enumerate(w)]
         first += len(expansion)

@@ -177,7 +177,7 @@ class Generator:
     @functools.cached_property
     def transposed(self) -> "Generator":
         """Lᵀ, which carries an observable backward. Only its terms have a meaning."""
-        terms = [Term(t.ladder.T, t.action.adjoint, t.channel, t.bath) for t in self.terms]
+        terms = [Term(t.ladder.T, t.action.adjoint, t.channel) for t in self.fewest_terms]
         limit = functools.partial(_adjoint_of, self.markov_limit)
         return dataclasses.replace(self, terms=terms, markov_limit=limit, is_transposed=not self.is_transposed)
 

@@ -29,6 +29,19 @@ _STATIC = 1e-7
 _BEYOND, _FREQUENCIES, _TIMES = 300, 4000, 40
 
 
+@functools.lru_cache(maxsize=4)
+def _double_integral(fastest: float, horizon: float) -> tuple[np.ndarray, np.ndarray]:
+    """Frequencies, and the weights[time, frequency] of S(ω) + S(−ω) in Re g(t). Baths that are alike share them."""
+    slowest = min(1 / horizon, fastest) / _BEYOND
+    frequencies = np.geomspace(slowest, _BEYOND * max(fastest, 1 / horizon), _FREQUENCIES)
+    times = np.geomspace(min(1 / fastest, horizon) / _BEYOND, horizon, _TIMES)[:, None]
+    # Where the cosine turns faster than the frequencies follow it, its mean is 0.
+    phases = frequencies * times
+    turning = np.cos(phases) * np.exp(-((phases * np.log(frequencies[1] / frequencies[0])) ** 4))
+    kernel = (1 - turning) / frequencies**2 * np.gradient(frequencies) / (2 * np.pi)
+    return frequencies, kernel
+
+
 class Transitions:
     def __init__(self, model: Model[Bath], coupling: Coupling[Bath]) -> None:
         self._bath, self._hbar, (energies, vectors) = coupling.bath, model.frame.hbar, model.low_levels
@@ -122,13 +135,7 @@ class Transitions:
         if not len(expansion) or not difference or not horizon:
             return 0.0
         fastest = np.abs(np.linalg.eigvals(expansion.rates)).max()
-        slowest = min(1 / horizon, fastest) / _BEYOND
-        frequencies = np.geomspace(slowest, _BEYOND * max(fastest, 1 / horizon), _FREQUENCIES)
-        times = np.geomspace(min(1 / fastest, horizon) / _BEYOND, horizon, _TIMES)[:, None]
-        # Where the cosine turns faster than the frequencies follow it, its mean is 0.
-        phases = frequencies * times
-        turning = np.cos(phases) * np.exp(-((phases * np.log(frequencies[1] / frequencies[0])) ** 4))
-        kernel = (1 - turning) / frequencies**2 * np.gradient(frequencies) / (2 * np.pi)
+        frequencies, kernel = _double_integral(float(fastest), horizon)
         exact, expanded = (
             np.exp(-np.maximum(difference**2 * kernel @ (spectrum(frequencies) + spectrum(-frequencies)), -1))
             for spectrum in (self.exact, expansion.spectrum)

@@ -24,10 +24,10 @@ def round_up(count: int) -> int:
     return -(-count // simd.LANES) * simd.LANES
 
 
-def aligned_zeros(count: int, aligned_at: int) -> np.ndarray:
-    """Zeros whose element `aligned_at` starts a cache line. A little beyond their end may be read."""
-    raw = np.zeros(count + 8 + simd.TILE)
-    skip = -(raw.ctypes.data // 8 + aligned_at) % 8
+def aligned_zeros(count: int, aligned_at: int, margin: int = 0) -> np.ndarray:
+    """Zeros whose element `aligned_at` starts a cache line. The `margin` around them may be read, and a little more."""
+    raw = np.zeros(count + 2 * margin + 8 + simd.TILE)
+    skip = margin + -(raw.ctypes.data // 8 + margin + aligned_at) % 8
     return raw[skip : skip + count]
 
 
@@ -134,7 +134,7 @@ class Kernel(ABC):
         ]
 
     def buffer(self) -> np.ndarray:
-        return aligned_zeros((self.rows + len(self.halo)) * self.stride, self.ghosts)
+        return aligned_zeros((self.rows + len(self.halo)) * self.stride, self.ghosts, self.stride)
 
     def within(self, larger: np.ndarray) -> np.ndarray:
         """A buffer on the memory of one with longer rows."""

@@ -1,4 +1,4 @@
-"""The kernel of a system of levels: neighbours are summed first, and each small sparse action is applied once."""
+"""The kernel of a system of levels: each link applies a small sparse action to the row of one auxiliary."""
 
 from abc import ABC
 
@@ -7,12 +7,10 @@ from scipy import sparse
 
 from liouv.generator.terms import Term
 from liouv.kernel import simd
-from liouv.kernel.kernel import Buffers, Kernel, Region, bounds_of, local_numbers, sorted_links
+from liouv.kernel.kernel import Buffers, Kernel, Region, aligned_zeros, bounds_of, local_numbers, sorted_links
 from liouv.kernel.layout import Layout
-from liouv.superoperators.on_levels import stages
-
-# An action with at most this many entries for each element is applied to one auxiliary at a time.
-_THIN = 2
+from liouv.kernel.parts import Part, Way, pattern_of
+from liouv.superoperators.on_levels import Stages, stages, transposition
 
 
 class RowKernel(Kernel, ABC):
@@ -39,40 +37,69 @@ class RowKernel(Kernel, ABC):
 
 class LevelKernel(RowKernel):
     def __init__(self, terms: list[Term], layout: Layout) -> None:
-        actions = [stages(term.action) for term in terms]
-        super().__init__(
-            terms,
-            layout,
-            [(abs(a.direct).sum(axis=1) + abs(a.second) @ abs(a.first).sum(axis=1)).max() for a in actions],
+        found = []
+        for term in terms:
+            pattern = pattern_of(term.action)
+            first, *others = pattern.parts(term.ladder.nnz / layout.hierarchy.size)
+            found += [(first, term, pattern.norm), *((part, term, 0.0) for part in others)]
+        found.sort(key=lambda entry: entry[0].way)
+        super().__init__([term for _, term, _ in found], layout, [norm for *_, norm in found])
+        parts = [part for part, *_ in found]
+        # Each whole action has a group of links to itself, and each further way one for all its parts.
+        wholes = [stages(term.action) for part, term, _ in found if part.way is Way.WHOLE]
+        groups = np.array([n if part.way is Way.WHOLE else len(wholes) + part.way - 1 for n, part in enumerate(parts)])
+        count = len(wholes) + len(Way) - 1
+        bounds = bounds_of(self.links.targets * count + groups.astype(int)[self.links.kinds], self.rows * count)
+        self._arms = self._arms_of(parts, bounds)
+        self._table = simd.LevelTable(count, *self._sums_of(wholes, layout.storage.size), *_entries_of(parts))
+
+    def _arms_of(self, parts: list[Part], link_bounds: np.ndarray) -> simd.MeshTable:
+        """A part has one plain arm, or one with a profile for each diagonal."""
+        offsets = _joined([part.offsets for part in parts], np.int64)
+        counts = [(len(part.offsets) - len(part.profiles), len(part.profiles)) for part in parts]
+        has_profile = np.repeat(np.tile([False, True], len(parts)), np.ravel(counts).astype(int))
+        profiles = aligned_zeros(has_profile.sum() * self.stride, 0)
+        profiles.reshape(-1, self.stride)[:, : self.width] = _joined(
+            [p.profiles.ravel() for p in parts], float
+        ).reshape(-1, self.width)
+        return simd.MeshTable(
+            link_bounds=link_bounds,
+            link_offsets=self.links.sources * self.stride,
+            link_parts=2 * self.links.kinds,
+            link_weights=self.links.weights,
+            arm_bounds=np.cumsum([0, *np.ravel(counts)], dtype=np.int64),
+            arm_offsets=offsets,
+            arm_weights=np.ones(len(offsets)),
+            profile_offsets=(np.cumsum(has_profile) - 1) * self.stride,
+            profiles=profiles,
+            diagonal=np.zeros(0),
         )
-        nothing = sparse.csr_array((self.width, 0))
-        is_thin = [action.direct.nnz <= _THIN * self.width and not action.second.nnz for action in actions]
-        empty = sparse.csr_array((self.width, self.width))
-        thin = [(action.direct if own else empty).tocoo() for action, own in zip(actions, is_thin, strict=True)]
-        direct = sparse.hstack(
-            [nothing, *(empty if own else a.direct for a, own in zip(actions, is_thin, strict=True))], "csr"
-        )
-        second = sparse.hstack([nothing, *(action.second for action in actions)], "csr")
-        first = sparse.block_diag([action.first for action in actions], "csr") if second.nnz else direct[:0]
-        # Only the elements that an action reads are given slots.
-        read = np.union1d(direct.indices, first.indices).astype(np.int64)
-        sums = sparse.block_array([[first[:, read], None], [direct[:, read], second]], format="csr")
-        self._table = simd.LevelTable(
-            bounds_of(self.links.targets * len(terms) + self.links.kinds, self.rows * len(terms)),
-            self.links.sources * self.stride,
-            self.links.weights,
-            np.cumsum([0, *(part.nnz for part in thin)]),
-            np.concatenate([np.zeros(0, dtype=np.int64), *(part.row for part in thin)]),
-            np.concatenate([np.zeros(0, dtype=np.int64), *(part.col for part in thin)]),
-            np.concatenate([[], *(part.data for part in thin)]),
-            np.array([part.nnz == self.width and (part.row == part.col).all() for part in thin], dtype=bool),
-            bounds_of(read // self.width, len(terms)),
-            read % self.width,
-            sums.indptr.astype(np.int64),
-            sums.indices.astype(np.int64) * simd.TILE,
-            sums.data.astype(float),
-        )
+
+    def _sums_of(self, wholes: list[Stages], size: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The first stages of the whole actions, and then their sum with the transpose of the last row of slots."""
+        nothing, padding = sparse.csr_array((self.width, 0)), sparse.eye_array(self.width, self.stride, format="csr")
+        turning = Stages(sparse.eye_array(self.width, format="csr")[transposition(size)], nothing.T.tocsr(), nothing)
+        actions = [*wholes, turning]
+        direct = sparse.hstack([action.direct @ padding for action in actions], "csr")
+        first = sparse.block_diag([action.first @ padding for action in actions], "csr")
+        second = sparse.hstack([action.second for action in actions], "csr")
+        sums = sparse.block_array([[first, None], [direct, second]], format="csr")
+        bounds = np.pad(sums.indptr, (0, self.stride - self.width), "edge")
+        return bounds.astype(np.int64), sums.indices.astype(np.int64) * simd.TILE, sums.data.astype(float)
 
     def _sweep(self, buffers: Buffers, steps: np.ndarray, region: Region) -> np.ndarray:
         rows = region.blocks if len(region.chords) else region.blocks[:0]
-        return simd.run_on_levels(self._table, self.geometry, buffers, steps, rows)
+        return simd.run_on_levels(self._arms, self._table, self.geometry, buffers, steps, rows)
+
+
+def _joined(arrays: list[np.ndarray], kind: type) -> np.ndarray:
+    return np.concatenate([np.zeros(0), *arrays]).astype(kind)
+
+
+def _entries_of(parts: list[Part]) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+    """Their bounds come in twos, as those of the arms do."""
+    counts = [(len(part.entries.values), 0) for part in parts]
+    rows, columns, values = (
+        _joined([part.entries[n] for part in parts], kind) for n, kind in enumerate((np.int64, np.int64, float))
+    )
+    return np.cumsum([0, *np.ravel(counts)], dtype=np.int64), rows, columns, values

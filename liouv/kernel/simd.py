@@ -23,8 +23,8 @@ from liouv.support.compiling import compiled
 LANES = 4
 # So many auxiliaries of a system of levels are worked on side by side.
 TILE = 16
-# Leaves four of AVX2's sixteen registers for the operands.
-_MOST_VECTORS = 12
+# Leaves three of AVX2's sixteen registers for the operands, and holds all of ρ for seven levels.
+_MOST_VECTORS = 13
 _VECTOR, _INDEX = ir.VectorType(ir.DoubleType(), LANES), ir.IntType(64)
 Emitter = Callable[[BaseContext, ir.IRBuilder, Signature, list[ir.Value]], ir.Value]
 
@@ -50,26 +50,21 @@ class MeshTable(NamedTuple):
 
 
 class LevelTable(NamedTuple):
-    """Each of an auxiliary's actions first sums its links, from link_bounds[auxiliary·actions + action].
+    """An auxiliary has `groups` of links, from link_bounds[auxiliary·groups + group] of a MeshTable with one chord.
 
-    A thin action is applied to that sum at once, by its entries from entry_bounds[j]; one that `scales` has them
-    all along the diagonal. Of any other, the `elements` that it reads fill the slots from slot_bounds[j]. Every
-    further slot is a sparse sum of earlier ones, and the last of them are the rest of the result.
+    All but the last two fill one row of slots each. Every further slot is a sparse sum of earlier ones, and the last
+    row of them is part of the result. The links of the last group but one add their entries to it, from
+    entry_bounds[part], and those of the last their arms.
     """
 
-    link_bounds: np.ndarray
-    link_offsets: np.ndarray
-    link_weights: np.ndarray
+    groups: int
+    sum_bounds: np.ndarray
+    sum_offsets: np.ndarray
+    sum_weights: np.ndarray
     entry_bounds: np.ndarray
     entry_rows: np.ndarray
     entry_columns: np.ndarray
     entry_weights: np.ndarray
-    scales: np.ndarray
-    slot_bounds: np.ndarray
-    elements: np.ndarray
-    sum_bounds: np.ndarray
-    sum_offsets: np.ndarray
-    sum_weights: np.ndarray
 
 
 @contextlib.contextmanager
@@ -155,9 +150,10 @@ class _Stretch:
     def emit(self, squares: ir.Value) -> None:
         builder, v = self.builder, self.values
         self.add_links()
-        for factor, array in (("beta", "source"), ("gamma", "target")):
+        rows = [("beta", "source", "at"), ("gamma", "target", "at"), ("delta", "rest", "rest_at")]
+        for factor, array, offset in rows:
             with self.unless_zero(factor):
-                self.add_row(v[factor], array, v["at"])
+                self.add_row(v[factor], array, v[offset])
         results = self.store()
         with self.unless_zero("new"):
             old, new, square = self.spread(v["old"]), self.spread(v["new"]), builder.load(squares)
@@ -183,7 +179,7 @@ def _named(
 
 @intrinsic
 def _stretch(typing: Context, table: types.Type, vectors: types.Type, numbers: types.Type) -> tuple[Signature, Emitter]:
-    """target = α·(stencil of source) + β·source + γ·target, on `vectors` vectors from `at` on.
+    """target = α·(stencil of source) + β·source + γ·target + δ·rest, on `vectors` vectors from `at` on.
 
     Unless `new` is zero, also total += old·source + new·target, and Σ target² is returned.
     """
@@ -191,7 +187,8 @@ def _stretch(typing: Context, table: types.Type, vectors: types.Type, numbers: t
     def generate(
         context: BaseContext, builder: ir.IRBuilder, signature: Signature, arguments: list[ir.Value]
     ) -> ir.Value:
-        names = " source target total first last chord ahead column at vectors alpha beta gamma old new"
+        names = " source target total rest first last chord ahead column at rest_at vectors"
+        names += " alpha beta gamma delta old new"
         values = _named(context, builder, signature, arguments, " ".join(MeshTable._fields) + names)
         squares = cgutils.alloca_once_value(builder, ir.Constant(_VECTOR, [0.0] * LANES))
         end = builder.append_basic_block()
@@ -211,17 +208,43 @@ def _stretch(typing: Context, table: types.Type, vectors: types.Type, numbers: t
 
 @intrinsic
 def _combine(typing: Context, arrays: types.Type, numbers: types.Type) -> tuple[Signature, Emitter]:
-    """TILE numbers of the target, from `at` on, become Σ weight·source[offset + column…]."""
+    """TILE numbers of the target, from `at` on, become Σ weight·source[offset…]."""
 
     def generate(
         context: BaseContext, builder: ir.IRBuilder, signature: Signature, arguments: list[ir.Value]
     ) -> ir.Value:
-        values = _named(context, builder, signature, arguments, "offsets weights source target first last column at")
+        values = _named(context, builder, signature, arguments, "offsets weights source target first last at")
         stretch = _Stretch(builder, values, TILE // LANES)
         with _short_loop(builder, values["first"], values["last"]) as entry:
-            offset = builder.add(stretch.element("offsets", entry), values["column"])
-            stretch.add_row(stretch.element("weights", entry), "source", offset)
+            stretch.add_row(stretch.element("weights", entry), "source", stretch.element("offsets", entry))
         stretch.store()
+        return context.get_dummy_value()
+
+    return types.none(arrays, numbers), generate
+
+
+@intrinsic
+def _transpose(typing: Context, arrays: types.Type, numbers: types.Type) -> tuple[Signature, Emitter]:
+    """One square of LANES × LANES numbers. Each side has its first place, and the step between its rows."""
+
+    def generate(
+        context: BaseContext, builder: ir.IRBuilder, signature: Signature, arguments: list[ir.Value]
+    ) -> ir.Value:
+        v = _named(context, builder, signature, arguments, "source target source_at source_step target_at target_step")
+        stretch = _Stretch(builder, v, 1)
+
+        def row(side: str, number: int) -> ir.Value:
+            offset = builder.add(v[f"{side}_at"], builder.mul(v[f"{side}_step"], _INDEX(number)))
+            return stretch.pointers(side, offset)[0]
+
+        def picked(one: ir.Value, other: ir.Value, lanes: list[int]) -> ir.Value:
+            return builder.shuffle_vector(one, other, ir.Constant(ir.VectorType(ir.IntType(32), LANES), lanes))
+
+        a, b, c, d = (stretch.load(row("source", number)) for number in range(LANES))
+        for first, lanes in enumerate(([0, 4, 2, 6], [1, 5, 3, 7])):
+            upper, lower = picked(a, b, lanes), picked(c, d, lanes)
+            builder.store(picked(upper, lower, [0, 1, 4, 5]), row("target", first), align=8)
+            builder.store(picked(upper, lower, [2, 3, 6, 7]), row("target", first + 2), align=8)
         return context.get_dummy_value()
 
     return types.none(arrays, numbers), generate
@@ -273,6 +296,14 @@ def wrap_rows(buffer: np.ndarray, geometry: tuple[int, int, int, int], first_row
 
 
 @compiled
+def _stretches_of(width: int) -> tuple[int, int, int]:
+    """The vectors in a row, the stretches that they are cut into, and the vectors in each."""
+    count = (width + LANES - 1) // LANES
+    stretches = (count + _MOST_VECTORS - 1) // _MOST_VECTORS
+    return count, stretches, (count + stretches - 1) // stretches
+
+
+@compiled
 def run_on_mesh(
     table: MeshTable,
     geometry: tuple[int, int, int, int],
@@ -289,9 +320,7 @@ def run_on_mesh(
     the rows are halves, and each of the `chords` d > 0 stands for the next row, −d, too.
     """
     (width, ghosts, stride, height), (source, target, total) = geometry, vectors
-    count = (width + LANES - 1) // LANES
-    stretches = (count + _MOST_VECTORS - 1) // _MOST_VECTORS
-    length = (count + stretches - 1) // stretches
+    count, stretches, length = _stretches_of(width)
     squares = np.zeros(len(steps))
     for step in range(len(steps)):
         alpha, beta, gamma, old, new = steps[step]
@@ -307,8 +336,9 @@ def run_on_mesh(
                     own = beta + alpha * table.diagonal[np.uint64(block * height + row)]
                     for stretch in range(stretches):
                         column, size = LANES * length * stretch, min(length, count - length * stretch)
-                        place = first, last, 2 * row, ahead, column, at + column, size
-                        square += _stretch(table, (source, target, total), (*place, alpha, own, gamma, old, new))
+                        place = first, last, 2 * row, ahead, column, at + column, 0, size
+                        factors = alpha, own, gamma, 0.0, old, new
+                        square += _stretch(table, (source, target, total, source), (*place, *factors))
                 if len(parities):
                     sign = parities[np.uint64(block)]
                     _reflect((target,), (start, at, width, ghosts, LANES * count + ghosts, sign))
@@ -321,62 +351,70 @@ def run_on_mesh(
 
 @compiled
 def run_on_levels(
+    links: MeshTable,
     table: LevelTable,
     geometry: tuple[int, int, int, int],
     vectors: tuple[np.ndarray, np.ndarray, np.ndarray],
     steps: np.ndarray,
     rows: np.ndarray,
 ) -> np.ndarray:
-    """As `run_on_mesh`. A row is an auxiliary, and the lanes of a vector are the same element of several."""
-    (width, _, stride, _), (source, target, total) = geometry, vectors
-    bounds, offsets, weights, entries, entry_rows, columns, values, scales, slots, elements = table[:10]
-    actions, read, summed = len(slots) - 1, slots[-1], len(table.sum_bounds) - 1
-    work, sums, squares = np.zeros((read + summed) * TILE), np.zeros(width + TILE), np.zeros(len(steps))
-    thin, column_squares, at = np.zeros(TILE * width), np.zeros(width), np.uint64
+    """As `run_on_mesh`. A row is an auxiliary. In the slots, a vector holds the same element of several."""
+    (width, _, stride, _), (source, target, total), at = geometry, vectors, np.uint64
+    (count, stretches, length), bounds, groups = _stretches_of(width), links.link_bounds, table.groups
+    read, summed = (groups - 2) * stride, len(table.sum_bounds) - 1
+    gathered, rest, slots = np.zeros(TILE * read), np.zeros(TILE * stride), np.zeros((read + summed) * TILE)
+    squares, result = np.zeros(len(steps)), (read + summed - stride) * TILE
     for step in range(len(steps)):
         alpha, beta, gamma, old, new = steps[step]
+        square = 0.0
         for first_row in range(0, len(rows), TILE):
             lanes = min(TILE, len(rows) - first_row)
-            thin[:] = 0
             for lane in range(lanes):
-                row, own = rows[at(first_row + lane)], lane * width
-                for action in range(actions):
-                    first, last = bounds[at(row * actions + action)], bounds[at(row * actions + action + 1)]
-                    start, end, is_thick = entries[action], entries[action + 1], slots[action] < slots[action + 1]
-                    # A single neighbour is read where it lies.
-                    if first + 1 == last and not (is_thick or scales[action]):
-                        offset, weight = offsets[at(first)], weights[at(first)]
-                        for e in range(start, end):
-                            element = source[at(offset + columns[at(e)])]
-                            thin[at(own + entry_rows[at(e)])] += weight * values[at(e)] * element
-                    elif first + 1 == last:
-                        offset, weight = offsets[at(first)], weights[at(first)]
-                        for i in range(width if scales[action] else 0):
-                            thin[at(own + i)] += weight * values[at(start + i)] * source[at(offset + i)]
-                        for slot in range(slots[action], slots[action + 1]):
-                            work[at(slot * TILE + lane)] = weight * source[at(offset + elements[at(slot)])]
-                    elif first < last or is_thick:
-                        for column in range(0, width, TILE):
-                            _combine((offsets, weights, source, sums), (first, last, column, column))
-                        for i in range(width if scales[action] else 0):
-                            thin[at(own + i)] += values[at(start + i)] * sums[at(i)]
-                        for e in range(end if scales[action] else start, end):
-                            thin[at(own + entry_rows[at(e)])] += values[at(e)] * sums[at(columns[at(e)])]
-                        for slot in range(slots[action], slots[action + 1]):
-                            work[at(slot * TILE + lane)] = sums[at(elements[at(slot)])]
+                own = rows[at(first_row + lane)] * groups
+                for group in range(groups - 2):
+                    first, last = bounds[at(own + group)], bounds[at(own + group + 1)]
+                    for stretch in range(stretches):
+                        column, size = LANES * length * stretch, min(length, count - length * stretch)
+                        place = first, last, 0, 0, column, lane * read + group * stride + column, 0, size
+                        _stretch(links, (source, gathered, total, rest), (*place, 1.0, 0.0, 0.0, 0.0, 0.0, 0.0))
+            for lane in range(0, lanes, LANES):
+                for slot in range(0, read, LANES):
+                    _transpose((gathered, slots), (lane * read + slot, read, slot * TILE + lane, TILE))
             for slot in range(summed):
                 first, last = table.sum_bounds[at(slot)], table.sum_bounds[at(slot + 1)]
-                _combine((table.sum_offsets, table.sum_weights, work, work), (first, last, 0, (read + slot) * TILE))
+                _combine((table.sum_offsets, table.sum_weights, slots, slots), (first, last, (read + slot) * TILE))
+            for lane in range(0, lanes, LANES):
+                for slot in range(0, stride, LANES):
+                    _transpose((slots, rest), (result + slot * TILE + lane, TILE, lane * stride + slot, stride))
             for lane in range(lanes):
-                own, result = lane * width, (read + summed - width) * TILE + lane
-                start = rows[at(first_row + lane)] * stride
-                for i in range(width):
-                    kept = gamma * target[at(start + i)] if gamma else 0.0
-                    product = thin[at(own + i)] + work[at(result + i * TILE)]
-                    target[at(start + i)] = alpha * product + beta * source[at(start + i)] + kept
-                for i in range(width if new else 0):
-                    total[at(start + i)] += old * source[at(start + i)] + new * target[at(start + i)]
-                    column_squares[at(i)] += target[at(start + i)] ** 2
-        squares[step], column_squares[:] = column_squares.sum(), 0
+                row, start = rows[at(first_row + lane)], lane * stride
+                end = (row + 1) * groups
+                for link in range(bounds[at(end - 2)], bounds[at(end - 1)]):
+                    offset, weight, part = (
+                        links.link_offsets[at(link)],
+                        links.link_weights[at(link)],
+                        links.link_parts[at(link)],
+                    )
+                    for entry in range(table.entry_bounds[at(part)], table.entry_bounds[at(part + 1)]):
+                        element = source[at(offset + table.entry_columns[at(entry)])]
+                        rest[at(start + table.entry_rows[at(entry)])] += (
+                            weight * table.entry_weights[at(entry)] * element
+                        )
+                for stretch in range(stretches):
+                    column, size = LANES * length * stretch, min(length, count - length * stretch)
+                    place = (
+                        bounds[at(end - 1)],
+                        bounds[at(end)],
+                        0,
+                        0,
+                        column,
+                        row * stride + column,
+                        start + column,
+                        size,
+                    )
+                    square += _stretch(
+                        links, (source, target, total, rest), (*place, alpha, beta, gamma, alpha, old, new)
+                    )
+        squares[step] = square
         source, target = target, source
     return squares

@@ -46,6 +46,19 @@ def test_kernel_is_the_matrix(L):
     assert_close(wigner(system.apply(vector)), L.matrix() @ wigner(vector), 1e-12)
 
 
+@pytest.mark.parametrize("size", [2, 5, 8])
+@pytest.mark.parametrize("dear", [("_A_DIAGONAL", "_INTO_A_TILE"), ("_AN_ENTRY", "_INTO_A_TILE"), ("_AN_ENTRY",)])
+def test_every_way_to_apply_an_action_on_levels_is_the_matrix(size, dear, monkeypatch):
+    for cost in dear:
+        monkeypatch.setattr(f"liouv.kernel.parts.{cost}", 1e9)
+    random, lowering = np.random.default_rng(size), np.eye(size, k=1)
+    couplings = np.diag(np.arange(size) == 1) * 1.0, 1j * (lowering - lowering.T), dense.random_hermitian(random, size)
+    L = lv.heom(dense.random_hermitian(random, size), [(DRUDE, V) for V in couplings], 3, jumps=[(1 + 2j) * lowering])
+    system = System(L, ScipyBackend())
+    vector = system.random()
+    assert_close(system.apply(vector), L.matrix() @ vector, 1e-11)
+
+
 def test_threads_change_nothing(monkeypatch):
     L = lv.heom(twisted(4), DRUDE, 2)
     expected = lv.evolve(L, lv.gaussian(L.grid), [0, 1], method="expm").final

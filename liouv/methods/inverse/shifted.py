@@ -13,6 +13,8 @@ from liouv.support.errors import ConvergenceError
 _CYCLE, _MOST_CYCLES = 80, 60
 # A residual that has grown by this factor will not come back.
 _DIVERGED = 1e6
+# With less than this share left, a vector is orthogonalised again. The residuals are right either way.
+_CANCELLED = 0.1
 
 
 def _arnoldi(
@@ -27,7 +29,9 @@ def _arnoldi(
         for _ in range(2):
             overlaps = total((basis[: k + 1] @ vector.conj()).conj())
             vector, projected[: k + 1, k] = vector - overlaps @ basis[: k + 1], projected[: k + 1, k] + overlaps
-        length = np.sqrt(total(np.array([np.vdot(vector, vector).real]))[0])
+            length = np.sqrt(total(np.array([np.vdot(vector, vector).real]))[0])
+            if length > _CANCELLED * np.linalg.norm(overlaps):
+                break
         if length <= NOISE * np.abs(projected).max():
             return basis[: k + 2], projected[: k + 2, : k + 1]
         basis[k + 1], projected[k + 1, k] = vector / length, length
