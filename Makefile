@@ -2,14 +2,17 @@
 PYTHON ?= $(shell /usr/bin/python3 -c 'import ensurepip, tomllib' 2>/dev/null && echo /usr/bin/python3 || echo python3)
 BIN = .venv/bin
 
-.PHONY: demo test gallery docs stress lint petsc bench bench-accuracy bench-scaling bench-mpi
+.PHONY: demo test test-mpi gallery docs stress lint petsc bench bench-accuracy bench-scaling bench-mpi
 
 demo: .venv/installed
 	$(BIN)/liouv run examples/proton_transfer.toml --out out/proton_transfer --overwrite
 
-# Ranks that wait for each other crawl beside other work, so their tests get the machine to themselves.
 test: .venv/tested-with
+	$(BIN)/python -m compileall -q liouv
 	$(BIN)/python -m pytest -m "not mpirun and not gallery" -n auto --maxprocesses 4 --dist worksteal
+
+# Ranks that wait for each other crawl beside other work, so their tests get the machine to themselves.
+test-mpi: .venv/tested-with
 	$(BIN)/python -m pytest -m mpirun
 
 gallery: .venv/tested-with

@@ -275,5 +275,6 @@ def callbacks_outlived_by_their_frames():
 
 
 if __name__ == "__main__":
-    globals()[sys.argv[1]]()
+    for case in sys.argv[1:]:
+        globals()[case]()
     print("finished")

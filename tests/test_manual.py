@@ -8,7 +8,6 @@ from models import ROOT, run_python
 
 import liouv as lv
 
-pytestmark = pytest.mark.slow
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
@@ -16,11 +15,13 @@ def blocks(page, language):
     return re.findall(rf"^```{language}\n(.*?)^```", page.read_text(), re.DOTALL | re.MULTILINE)
 
 
+@pytest.mark.gallery
 @pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, "python")], ids=lambda page: page.name)
 def test_python_blocks(page, tmp_path):
     assert "Warning" not in run_python("-c", "\n".join(blocks(page, "python")), cwd=tmp_path).stderr
 
 
+@pytest.mark.gallery
 def test_toml_blocks(tmp_path):
     for number, text in enumerate(block for page in PAGES for block in blocks(page, "toml")):
         (tmp_path / "model.toml").write_text(text)
@@ -46,6 +47,7 @@ def test_the_gallery_shows_every_example():
     assert [name for name in names if f"(../examples/{name})" not in text and not name.endswith(".csv")] == []
 
 
+@pytest.mark.gallery
 def test_a_wheel_works_outside_the_checkout(tmp_path):
     source, site = tmp_path / "source", tmp_path / "site"
     shutil.copytree(ROOT / "liouv", source / "liouv", ignore=shutil.ignore_patterns("__pycache__"))

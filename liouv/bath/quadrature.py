@@ -1,5 +1,6 @@
 """C(t) straight from its definition, to measure an expansion against."""
 
+import functools
 from collections.abc import Callable
 
 import numpy as np
@@ -18,10 +19,15 @@ def correlation_by_quadrature(
     height = np.abs(power_spectrum(features) * features).max() / unit or 1.0
     edges = np.unique(np.r_[0, features / unit, _TAIL])
 
+    # The transforms at all times ask for much the same frequencies.
+    @functools.cache
+    def both_ways(frequency: float) -> list[float]:
+        # S(0) is a limit, 0/0 in its formula.
+        return power_spectrum(max(frequency, 1e-12 * edges[1]) * np.array([unit, -unit])).tolist()
+
     def transform(time: float, weight: str, sign: int) -> float:
         def folded(frequency: float) -> float:
-            # S(0) is a limit, 0/0 in its formula.
-            forward, backward = power_spectrum(max(frequency, 1e-12 * edges[1]) * np.array([unit, -unit]))
+            forward, backward = both_ways(frequency)
             return (forward + sign * backward) / height
 
         if time == 0 and sign < 0:

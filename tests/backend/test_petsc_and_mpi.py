@@ -14,26 +14,17 @@ petsc, mpirun = pytest.mark.petsc, pytest.mark.mpirun
 
 @mpirun
 @pytest.mark.parametrize(
-    ("case", "ranks"),
+    ("cases", "ranks"),
+    # Starting MPI takes longer than most cases do, so those for one number of ranks share a start.
     [
-        *(("equations", ranks) for ranks in (1, 2, 3)),
-        ("more_ranks_than_rows", 4),
-        ("tier_sweep", 3),
-        ("physics", 2),
-        ("electrons_and_pathways", 2),
-        ("accuracy", 2),
-        ("random_models", 2),
-        ("other_spaces", 3),
-        ("slabs_of_parts", 4),
-        ("windows", 2),
-        ("moving_windows", 3),
-        ("parity", 3),
-        ("shared_errors_can_be_caught", 2),
-        ("callbacks_outlived_by_their_frames", 1),
+        ("equations callbacks_outlived_by_their_frames", 1),
+        ("equations physics electrons_and_pathways accuracy random_models windows shared_errors_can_be_caught", 2),
+        ("equations tier_sweep other_spaces moving_windows parity", 3),
+        ("more_ranks_than_rows slabs_of_parts", 4),
     ],
 )
-def test_ranks_agree_with_scipy(case, ranks):
-    assert run_python(CASES, case, ranks=ranks).stdout.count("finished") == ranks
+def test_ranks_agree_with_scipy(cases, ranks):
+    assert run_python(CASES, *cases.split(), ranks=ranks).stdout.count("finished") == ranks
 
 
 @mpirun

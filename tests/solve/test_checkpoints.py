@@ -93,7 +93,7 @@ def assert_resumes(command, folder, unbroken, ranks=None):
         (signal.SIGTERM, None, None),
         (signal.SIGKILL, None, None),
         pytest.param(signal.SIGKILL, None, 2, marks=mpirun),
-        pytest.param(signal.SIGTERM, 2, 3, marks=mpirun),
+        pytest.param(signal.SIGTERM, 3, 2, marks=mpirun),
     ],
 )
 def test_a_killed_run_resumes(number, before, after, tmp_path, unbroken):

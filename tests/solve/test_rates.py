@@ -1,3 +1,4 @@
+import functools
 import warnings
 
 import numpy as np
@@ -96,11 +97,16 @@ def test_mistakes_are_named():
         lv.rate(lv.lindblad(SIGMA_Z, loss=np.eye(2)), np.diag([0, 1]))
 
 
+@functools.cache
+def strongly_damped_well(tilt):
+    L, product = double_well(1.5, tilt, terms=3, levels=7, auxiliaries=250)
+    return L, product, lv.rate(L, product, method="direct", tol=1e-8)
+
+
 @pytest.mark.parametrize("tilt", [0, 0.01])
 def test_a_loose_tolerance_holds_where_the_preconditioner_misjudges_the_slow_mode(tilt, backend):
-    L, product = double_well(1.5, tilt, terms=3, levels=7, auxiliaries=250)
-    with warnings.catch_warnings(action="ignore"):
-        loose, exact = lv.rate(L, product, backend, tol=1e-3), lv.rate(L, product, method="direct", tol=1e-8)
+    L, product, exact = strongly_damped_well(tilt)
+    loose = lv.rate(L, product, backend, tol=1e-3)
     assert loose.forward == pytest.approx(exact.forward, rel=1e-3)
     assert loose.backward == pytest.approx(exact.backward, rel=1e-3)
 
