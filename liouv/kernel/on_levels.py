@@ -40,7 +40,7 @@ class LevelKernel(RowKernel):
         found = []
         for term in terms:
             pattern = pattern_of(term.action)
-            first, *others = pattern.parts(term.ladder.nnz / layout.hierarchy.size)
+            first, *others = pattern.parts(term.ladder.nnz, layout.hierarchy.size)
             found += [(first, term, pattern.norm), *((part, term, 0.0) for part in others)]
         found.sort(key=lambda entry: entry[0].way)
         super().__init__([term for _, term, _ in found], layout, [norm for *_, norm in found])

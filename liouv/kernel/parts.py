@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from liouv.kernel.simd import TILE
 from liouv.superoperators.on_levels import stages, transposition
 from liouv.superoperators.superoperator import Superoperator
 
@@ -69,11 +70,11 @@ class Pattern:
         }
         self._diagonals = sum(len(np.unique(half.columns - half.rows)) for half in self._halves.values())
 
-    def parts(self, links: float) -> list[Part]:
-        """They add up to the action. An auxiliary has so many of its `links` on average."""
+    def parts(self, links: int, auxiliaries: int) -> list[Part]:
+        """They add up to the action. It has so many `links` among so many `auxiliaries`."""
         count, a_diagonal = len(self._entries.values), _ON_A_DIAGONAL * self._width + _A_DIAGONAL
-        as_a_whole = links * a_diagonal + _IN_A_TILE * count + _INTO_A_TILE * self._width
-        by_diagonals, by_entries = links * self._diagonals * a_diagonal, links * _AN_ENTRY * count
+        as_a_whole = links * a_diagonal + max(auxiliaries, TILE) * (_IN_A_TILE * count + _INTO_A_TILE * self._width)
+        by_diagonals, by_entries = links * self._diagonals * a_diagonal, links * (_AN_ENTRY * count + 2 * _A_DIAGONAL)
         if self._has_two_stages or as_a_whole < min(by_diagonals, by_entries):
             return [Part(Way.WHOLE, np.zeros(1))]
         if by_entries <= by_diagonals:

@@ -350,6 +350,24 @@ def run_on_mesh(
 
 
 @compiled
+def _sum_side_by_side(
+    table: LevelTable, gathered: np.ndarray, slots: np.ndarray, rest: np.ndarray, lanes: int, stride: int
+) -> None:
+    """From the `gathered` rows of so many auxiliaries to their `rest`. A slot holds one element of each of them."""
+    read, summed = (table.groups - 2) * stride, len(table.sum_bounds) - 1
+    for lane in range(0, lanes, LANES):
+        for slot in range(0, read, LANES):
+            _transpose((gathered, slots), (lane * read + slot, read, slot * TILE + lane, TILE))
+    for slot in range(summed):
+        first, last = table.sum_bounds[np.uint64(slot)], table.sum_bounds[np.uint64(slot + 1)]
+        _combine((table.sum_offsets, table.sum_weights, slots, slots), (first, last, (read + slot) * TILE))
+    result = (read + summed - stride) * TILE
+    for lane in range(0, lanes, LANES):
+        for slot in range(0, stride, LANES):
+            _transpose((slots, rest), (result + slot * TILE + lane, TILE, lane * stride + slot, stride))
+
+
+@compiled
 def run_on_levels(
     links: MeshTable,
     table: LevelTable,
@@ -358,12 +376,14 @@ def run_on_levels(
     steps: np.ndarray,
     rows: np.ndarray,
 ) -> np.ndarray:
-    """As `run_on_mesh`. A row is an auxiliary. In the slots, a vector holds the same element of several."""
+    """As `run_on_mesh`. A row is an auxiliary."""
     (width, _, stride, _), (source, target, total), at = geometry, vectors, np.uint64
     (count, stretches, length), bounds, groups = _stretches_of(width), links.link_bounds, table.groups
     read, summed = (groups - 2) * stride, len(table.sum_bounds) - 1
-    gathered, rest, slots = np.zeros(TILE * read), np.zeros(TILE * stride), np.zeros((read + summed) * TILE)
-    squares, result = np.zeros(len(steps)), (read + summed - stride) * TILE
+    widest = min(TILE, (len(rows) + LANES - 1) // LANES * LANES)
+    gathered, rest = np.zeros(widest * read), np.zeros(widest * stride)
+    # Where the only sum is the transposition, it is not worth the way through the slots.
+    slots, squares = np.zeros((read + summed) * TILE if read > stride else 0), np.zeros(len(steps))
     for step in range(len(steps)):
         alpha, beta, gamma, old, new = steps[step]
         square = 0.0
@@ -377,44 +397,27 @@ def run_on_levels(
                         column, size = LANES * length * stretch, min(length, count - length * stretch)
                         place = first, last, 0, 0, column, lane * read + group * stride + column, 0, size
                         _stretch(links, (source, gathered, total, rest), (*place, 1.0, 0.0, 0.0, 0.0, 0.0, 0.0))
-            for lane in range(0, lanes, LANES):
-                for slot in range(0, read, LANES):
-                    _transpose((gathered, slots), (lane * read + slot, read, slot * TILE + lane, TILE))
-            for slot in range(summed):
-                first, last = table.sum_bounds[at(slot)], table.sum_bounds[at(slot + 1)]
-                _combine((table.sum_offsets, table.sum_weights, slots, slots), (first, last, (read + slot) * TILE))
-            for lane in range(0, lanes, LANES):
-                for slot in range(0, stride, LANES):
-                    _transpose((slots, rest), (result + slot * TILE + lane, TILE, lane * stride + slot, stride))
+            if len(slots):
+                _sum_side_by_side(table, gathered, slots, rest, lanes, stride)
+            else:
+                for lane in range(lanes):
+                    for i in range(width):
+                        rest[at(lane * stride + i)] = gathered[at(lane * stride) + at(table.sum_offsets[i]) // at(TILE)]
             for lane in range(lanes):
                 row, start = rows[at(first_row + lane)], lane * stride
                 end = (row + 1) * groups
-                for link in range(bounds[at(end - 2)], bounds[at(end - 1)]):
-                    offset, weight, part = (
-                        links.link_offsets[at(link)],
-                        links.link_weights[at(link)],
-                        links.link_parts[at(link)],
-                    )
+                first, last = bounds[at(end - 1)], bounds[at(end)]
+                for link in range(bounds[at(end - 2)], first):
+                    offset, part = links.link_offsets[at(link)], links.link_parts[at(link)]
                     for entry in range(table.entry_bounds[at(part)], table.entry_bounds[at(part + 1)]):
+                        weight = links.link_weights[at(link)] * table.entry_weights[at(entry)]
                         element = source[at(offset + table.entry_columns[at(entry)])]
-                        rest[at(start + table.entry_rows[at(entry)])] += (
-                            weight * table.entry_weights[at(entry)] * element
-                        )
+                        rest[at(start + table.entry_rows[at(entry)])] += weight * element
                 for stretch in range(stretches):
                     column, size = LANES * length * stretch, min(length, count - length * stretch)
-                    place = (
-                        bounds[at(end - 1)],
-                        bounds[at(end)],
-                        0,
-                        0,
-                        column,
-                        row * stride + column,
-                        start + column,
-                        size,
-                    )
-                    square += _stretch(
-                        links, (source, target, total, rest), (*place, alpha, beta, gamma, alpha, old, new)
-                    )
+                    place = first, last, 0, 0, column, row * stride + column, start + column, size
+                    factors = alpha, beta, gamma, alpha, old, new
+                    square += _stretch(links, (source, target, total, rest), (*place, *factors))
         squares[step] = square
         source, target = target, source
     return squares
