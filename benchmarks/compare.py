@@ -29,7 +29,8 @@ CASES = {
     "quartic-steady": ("the same for the double well", "oscillator", (150, 0.1, (5e-4, 0.025)), "steady", ("scipy",)),
     "mumps": ("the harmonic one by SLEPc and MUMPS", "oscillator", (150,), "steady", ("petsc",)),
     "modes": ("six slowest modes, N = 40, against ARPACK", "oscillator", (40, 0.5), "slowest", ()),
-    "fmo": ("FMO at 77 K, depth 4, to 1 ps", "fmo", (4,), "evolution", (0.1883651567,)),
+    "fmo": ("FMO at 77 K, depth 4, to 1 ps", "aggregate", (4,), "evolution", (0.1883651567,)),
+    "sites": ("the same for six random sites", "aggregate", (4, "random"), "evolution", (0.1883651567,)),
     "memory": ("HEOM, 1.02 million unknowns, to t = 0.5", "pendulum", (23, 2, 5), "evolution", (0.5,)),
 }
 if not importlib.util.find_spec("slepc4py"):
@@ -41,7 +42,7 @@ def measure(side, case, tol, output):
     _, model, settings, task, arguments = CASES[case]
     build, solve = getattr(package, model), getattr(package, task)
     # A small problem first, which loads the compiled code on both sides.
-    solve(build(*({"oscillator": (25,), "pendulum": (5, 1, 2), "fmo": (1,)}[model])), *arguments, 1e-6)
+    solve(build(*({"oscillator": (25,), "pendulum": (5, 1, 2), "aggregate": (1,)}[model])), *arguments, 1e-6)
     result, seconds = best_time(lambda: solve(build(*settings), *arguments, float(tol)), 1 if case == "memory" else 9)
     np.save(output, result)
     report(seconds=seconds, megabytes=peak_megabytes())

@@ -16,6 +16,7 @@ CASES = {
     "steady": ("steady state, 3 terms, depth 3", 3, 3),
     "evolution": ("evolution to t = 5, 5 terms, depth 3", 5, 3),
     "spectral": ("A(ω) at 200 frequencies, 5 terms, depth 2", 5, 2),
+    "spectral-deep": ("the same, 2 terms, depth 3", 2, 3),
 }
 
 
@@ -31,7 +32,7 @@ def with_liouv(case, terms, depth, tol):
     up, down = lv.annihilators(2)
     leads = [lv.LorentzianBath(WIDTH, BAND, 1 / KT, mu, terms) for mu in (1, -1)]
     L = lv.heom(hamiltonian(up, down), [(lead, d) for lead in leads for d in (up, down)], depth)
-    if case == "spectral":
+    if case.startswith("spectral"):
         return lv.spectral_function(L, None, up, FREQUENCIES, tol=tol)
     state = lv.steady_state(L, tol=tol) if case == "steady" else lv.evolve(L, [1, 0, 0, 0], [0, TIME], tol=tol).final
     return state.density_matrix()

@@ -17,7 +17,12 @@ _FMO += [110, -70.7, -17.0, -63.3, 270, 81.1, -1.3, 420, 39.7, 230]
 FMO_KT = 0.6950348 * 77
 
 
-def fmo_hamiltonian():
+def sites_hamiltonian(name):
+    """That of FMO, or a random dense one of six sites on the same scale."""
+    if name == "random":
+        random = np.random.default_rng(0)
+        hopping = np.triu(random.normal(0, 50, (6, 6)), 1)
+        return hopping + hopping.T + np.diag(random.uniform(0, 400, 6))
     H = np.zeros((7, 7))
     H[np.triu_indices(7)] = _FMO
     return H + np.triu(H, 1).T

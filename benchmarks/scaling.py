@@ -8,7 +8,7 @@ import sys
 import numpy as np
 from harness import best_time, in_child, peak_megabytes, print_header, print_row, report
 from scipy.linalg import blas
-from with_liouv import fmo, lv, oscillator, pendulum
+from with_liouv import aggregate, lv, oscillator, pendulum
 
 from liouv.backend.serial import ScipyBackend
 from liouv.kernel.system import System
@@ -59,7 +59,7 @@ def forty_levels():
 
 
 SIZES |= {"two surfaces, N = 100": (surfaces, 100), "two surfaces, two coordinates, N = 15": (surfaces, 15, 2)}
-SIZES |= {f"FMO, depth {depth}": (fmo, depth) for depth in (4, 7)}
+SIZES |= {f"FMO, depth {depth}": (aggregate, depth) for depth in (4, 7)}
 LARGE = {
     "steady state, harmonic, N = 2000": (lv.steady_state, oscillator, 2000),
     "steady state, proton, 40 levels, 2000 auxiliaries": (lambda L: lv.steady_state(L, tol=1e-8), forty_levels),
@@ -69,12 +69,11 @@ LARGE = {
     ),
     "steady state, pendulum, N = 20, 2 terms, depth 6": (lv.steady_state, pendulum, 20, 2, 6),
     "six slowest modes, harmonic, N = 150": (lv.relaxation_spectrum, oscillator, 150),
-    "six slowest modes, pendulum, N = 20, depth 4": (lv.relaxation_spectrum, pendulum, 20, 1, 4),
 }
 
 
 def warm_up():
-    for L in (pendulum(5, 1, 3), oscillator(30), fmo(1)):
+    for L in (pendulum(5, 1, 3), oscillator(30), aggregate(1)):
         lv.evolve(L, lv.steady_state(L), [0, 0.1])
     return peak_megabytes()
 

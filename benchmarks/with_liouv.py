@@ -3,7 +3,7 @@
 import warnings
 
 import numpy as np
-from harness import FMO_KT, fmo_hamiltonian
+from harness import FMO_KT, sites_hamiltonian
 
 import liouv as lv
 
@@ -22,9 +22,10 @@ def pendulum(N, terms, depth):
     return lv.heom(H, lv.DrudeBath(0.5, 2.0, 1.0, terms), depth)
 
 
-def fmo(depth):
+def aggregate(depth, name="FMO"):
+    H = sites_hamiltonian(name)
     bath = lv.DrudeBath(70 / 106.18, 106.18, 1 / FMO_KT, 1, terminator=False)
-    return lv.heom(fmo_hamiltonian(), [(bath, np.diag(site)) for site in np.eye(7)], depth)
+    return lv.heom(H, [(bath, np.diag(site)) for site in np.eye(len(H))], depth)
 
 
 def proton_rate(small=False, levels=12, terms=6, auxiliaries=300, eta=0.1, mass=1.0, beta=4.79691, tol=1e-4):
@@ -36,7 +37,7 @@ def proton_rate(small=False, levels=12, terms=6, auxiliaries=300, eta=0.1, mass=
 
 
 def evolution(L, time, tol):
-    start = np.eye(7)[0] if isinstance(L.space, lv.Levels) else lv.momentum_eigenstate(L.space)
+    start = np.eye(L.space.size)[0] if isinstance(L.space, lv.Levels) else lv.momentum_eigenstate(L.space)
     return lv.evolve(L, start, [0, time], tol=tol).final.density_matrix()
 
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 import qutip
-from harness import FMO_KT, fmo_hamiltonian
+from harness import FMO_KT, sites_hamiltonian
 from qutip.solver.heom import DrudeLorentzPadeBath, HEOMSolver
 from scipy import sparse
 from scipy.sparse import linalg
@@ -39,9 +39,11 @@ def pendulum(N, terms, depth):
     return HEOMSolver(L, baths, depth, options={"progress_bar": False})
 
 
-def fmo(depth):
-    baths = [DrudeLorentzPadeBath(qutip.fock_dm(7, site), lam=35, gamma=106.18, T=FMO_KT, Nk=1) for site in range(7)]
-    return HEOMSolver(qutip.Qobj(fmo_hamiltonian()).to("csr"), baths, depth, options={"progress_bar": False})
+def aggregate(depth, name="FMO"):
+    H = sites_hamiltonian(name)
+    sites = [qutip.fock_dm(len(H), site) for site in range(len(H))]
+    baths = [DrudeLorentzPadeBath(site, lam=35, gamma=106.18, T=FMO_KT, Nk=1) for site in sites]
+    return HEOMSolver(qutip.Qobj(H).to("csr"), baths, depth, options={"progress_bar": False})
 
 
 def proton_rate(small=False):
@@ -61,8 +63,8 @@ def proton_rate(small=False):
 
 def evolution(L, time, tol):
     size = (L.L_sys if isinstance(L, HEOMSolver) else L).dims[0][0][0]
-    # Of the models, only FMO has seven states.
-    start = qutip.fock_dm(7, 0) if size == 7 else qutip.Qobj(np.full((size, size), 1 / size))
+    # Of the models, only the aggregates have so few states.
+    start = qutip.fock_dm(size, 0) if size <= 7 else qutip.Qobj(np.full((size, size), 1 / size))
     options = {"method": "vern7", "rtol": tol, "atol": tol / size, "nsteps": 10**8, "progress_bar": False}
     if isinstance(L, HEOMSolver):
         L.options = options
