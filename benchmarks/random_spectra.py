@@ -8,6 +8,9 @@ import numpy as np
 
 import liouv as lv
 
+# Where all the modes that were asked for are stationary, their errors are measured against this.
+NO_RATE = 1e-6
+
 
 def random_model(random):
     """Half of them keep parity, and some a threefold turn, so that eigenvalues repeat."""
@@ -37,7 +40,7 @@ if __name__ == "__main__":
         L, k = random_model(random), int(random.integers(2, 9))
         exact = np.sort(-np.linalg.eigvals(L.matrix().toarray()).real)[:k]
         modes = lv.relaxation_spectrum(L, k, method="auto" if L.equation == "heom" else "krylov")
-        errors.append(np.abs(modes.rates[:k] - exact).max() / np.abs(exact).max())
+        errors.append(np.abs(modes.rates[:k] - exact).max() / max(np.abs(exact).max(), NO_RATE))
         methods[modes.diagnostics.method] += 1
     print(
         f"{np.sum(np.array(errors) > 1e-6)} of {len(errors)} searches missed a mode; "

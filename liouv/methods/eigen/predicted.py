@@ -1,7 +1,7 @@
 """The leading modes of a hierarchy, by refining those that Redfield's equation predicts.
 
 It vouches for them only if every prediction that was tried held, if no other could come near, if the baths' own modes
-are far faster, and if a random vector shows nothing slower. Otherwise it raises ConvergenceError.
+are far faster, and if a random disturbance shows nothing slower. Otherwise it raises ConvergenceError.
 """
 
 import functools
@@ -15,14 +15,14 @@ from liouv.methods.eigen.modes import SHOWS, Mode, Signals, groups_of, transpose
 from liouv.methods.eigen.newton import Cluster
 from liouv.methods.eigen.redfield import MOST_LEVELS, RedfieldModes
 from liouv.methods.eigen.subspace import Ranking
-from liouv.methods.stepping.faber import Propagator
+from liouv.methods.eigen.witness import may_hide_a_slower_mode
 from liouv.support import progress
 from liouv.support.checks import NOISE
 from liouv.support.errors import ConvergenceError
 
 # The last mode may be this share of the way to the baths' own, which a coupling moves toward the system's.
 _BELOW_THE_BATHS = 0.4
-# Of the last rate. Predictions are tried this far beyond it at least, and so many times the worst surprise.
+# Of the last rate. Predictions are tried this far beyond it at least, and so many times the worst miss.
 _LEAST_MARGIN, _MARGIN_PER_MISS = 0.02, 1.5
 # A prediction that misses by more, or more than so many that are in doubt, is left to the filter.
 _WORST_MISS, _MOST_TRIED = 0.25, 150
@@ -41,10 +41,6 @@ _ROUGH = 0.04
 _MOST_ANCHORS, _ANCHORED_GAIN, _DOUBT_IF_TOUCHY = 6, 1e-6, 0.005
 # Before any look, a value may move so many times as far as it has from its prediction, and by that share of its rate.
 _FIRST_DOUBT, _LEAST_DOUBT = 2, 0.01
-# The random vector is followed for so many lifetimes of the last mode, within so many products, to this tolerance.
-_LIFETIMES, _MOST_PRODUCTS, _WITNESS_TOLERANCE = 10, 2e4, 1e-7
-# In the last part of that time it must decay at this share of the last rate, at least.
-_LAST_PART, _LEAST_DECAY = 0.25, 0.5
 # Left and right vectors of different modes meet as the unit matrix does, and those of one mode twice as a singular one.
 _DISTINCT = 0.1
 
@@ -120,11 +116,6 @@ class _Candidate:
         """Of the rates."""
         return float(np.abs(np.sort(self.cluster.values.real) - np.sort(self.predicted.real)).max())
 
-    @property
-    def surprise(self) -> float:
-        """How much slower than predicted it is."""
-        return float((np.sort(self.cluster.values.real) - np.sort(self.predicted.real)).max())
-
     def look(self) -> None:
         gains, self.looks = np.full(len(self.cluster.values), _LOOK_GAIN), self.looks + 1
         self._move_to(newton.stepped(self._system, self.cluster, self.inverse, gains, _LOOK_BUDGET * self.looks))
@@ -163,10 +154,10 @@ def _leading(
             show(f"({len(tried)} predictions tried)")
             found = np.sort(ranking(np.concatenate([[], *(candidate.values for candidate in tried)])))
             bar = found[count - 1] if len(found) >= count else np.inf
-            miss, surprise = np.max([(0, 0), *((c.miss, c.surprise) for c in tried if not c.doubt)], axis=0)
+            miss = max((candidate.miss for candidate in tried if not candidate.doubt), default=0.0)
             if miss > _WORST_MISS * unit or sum(len(candidate.predicted) for candidate in tried) > _MOST_TRIED:
                 _give_up("they are too many, or too far off")
-            if waiting and scores[waiting[0]].min() <= bar + max(_LEAST_MARGIN * unit, _MARGIN_PER_MISS * surprise):
+            if waiting and scores[waiting[0]].min() <= bar + max(_LEAST_MARGIN * unit, _MARGIN_PER_MISS * miss):
                 tried.append(_Candidate(system, transposed, guesses, waiting.pop(0)))
                 continue
             open_ones = [c for c in tried if c.doubt and ranking(c.values).min() - c.doubt <= bar]
@@ -181,22 +172,6 @@ def _leading(
                 candidate.look()
             else:
                 candidate.finish(residual)
-
-
-def _require_nothing_slower(system: System, modes: list[Mode], rate: float) -> None:
-    propagator, backend = Propagator(system), system.backend
-    duration = min(_LIFETIMES / rate, _MOST_PRODUCTS / propagator.ellipse.radius)
-    rights, lefts = np.array([mode.vector for mode in modes]), np.array([mode.left for mode in modes])
-    vector, norms = system.random(), []
-    for part in (0, 1 - _LAST_PART, _LAST_PART):
-        propagator.rows[:], remaining = system.rows(vector), part * duration
-        while remaining > 0:
-            remaining -= propagator.step(remaining, _WITNESS_TOLERANCE / duration)
-        vector = propagator.rows.flatten()
-        vector -= (newton.products(system, lefts, vector) @ rights).real
-        norms.append(backend.norm(vector))
-    if not norms[2] <= norms[1] * np.exp(-_LEAST_DECAY * rate * _LAST_PART * duration):
-        _give_up("something else decays more slowly")
 
 
 def predicted_modes(
@@ -223,6 +198,7 @@ def predicted_modes(
     )
     if np.linalg.svd(overlaps, compute_uv=False)[-1] < _DISTINCT:
         _give_up("two of them led to one eigenvalue")
-    if target is None and signals is None:
-        _require_nothing_slower(system, modes, np.sort([-mode.value.real for mode in modes])[count - 1])
+    last_rate = np.sort([-mode.value.real for mode in modes])[count - 1]
+    if target is None and signals is None and may_hide_a_slower_mode(system, modes, last_rate):
+        _give_up("something else may decay more slowly")
     return modes

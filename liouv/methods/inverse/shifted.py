@@ -17,12 +17,12 @@ _DIVERGED = 1e6
 _CANCELLED = 0.1
 
 
-def _arnoldi(
+def arnoldi_basis(
     apply: Callable[[np.ndarray], np.ndarray], start: np.ndarray, total: Callable[[np.ndarray], np.ndarray], steps: int
 ) -> tuple[np.ndarray, np.ndarray]:
     """Orthonormal rows, and the Hessenberg matrix, which has one row more than it has columns."""
-    basis = np.zeros((steps + 1, len(start)), dtype=complex)
-    projected = np.zeros((steps + 1, steps), dtype=complex)
+    basis = np.zeros((steps + 1, len(start)), dtype=start.dtype)
+    projected = np.zeros((steps + 1, steps), dtype=start.dtype)
     basis[0] = start
     for k in range(steps):
         vector = apply(basis[k])
@@ -55,10 +55,10 @@ def shifted_solutions(
     size = np.sqrt(total(np.array([np.vdot(source, source).real]))[0])
     if not size:
         return
-    direction, residuals = source / size, np.full(len(frequencies), size + 0j)
+    direction, residuals = source / size + 0j, np.full(len(frequencies), size + 0j)
     for _ in range(cycles):
         deadline.require_time()
-        basis, projected = _arnoldi(apply, direction, total, steps)
+        basis, projected = arnoldi_basis(apply, direction, total, steps)
         form, vectors = linalg.schur(projected[:-1], "complex")
         turned = np.outer(vectors[0].conj(), residuals)
         with np.errstate(all="ignore"):
