@@ -3,6 +3,7 @@ import warnings
 import dense
 import numpy as np
 import pytest
+import random_spectra
 from models import DRUDE, assert_close, brownian, oscillator, pendulum, rotor, twisted
 from scipy import linalg, sparse
 from scipy.optimize import linear_sum_assignment
@@ -176,6 +177,30 @@ def test_predicted_modes_against_dense_diagonalisation(seed, backend):
     assert "predictions" in modes.diagnostics.method
     assert_close(modes.rates, np.sort(-everything.real)[: len(modes.rates)], 1e-8)
     assert (np.abs(modes.eigenvalues[:, None] - everything).min(axis=1) < modes.errors + 1e-12).all()
+
+
+@pytest.mark.parametrize("seed", [112, 209, 252, 632])
+def test_a_mode_that_is_far_slower_than_predicted_is_not_missed(seed):
+    random = np.random.default_rng(seed)
+    L, k = random_spectra.random_model(random), int(random.integers(2, 9))
+    exact = np.sort(-np.linalg.eigvals(L.matrix().toarray()).real)
+    assert_close(lv.relaxation_spectrum(L, k).rates[:k], exact[:k], 1e-7)
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+@pytest.mark.parametrize("has_bath", [False, True])
+def test_a_line_is_seen_at_either_sign_of_its_frequency(sign, has_bath):
+    """Both upper levels decay to the ground state, whose coherences with them have half of their rates."""
+    H, steps = sign * np.diag([0.0, 1, 2.5]), [np.outer(np.eye(3)[0], np.eye(3)[n]) for n in (1, 2)]
+    jumps, A = [0.2 * steps[0], 0.4 * steps[1]], (steps[0] + steps[1]).T
+    L = (
+        lv.heom(H, (lv.DrudeBath(1e-7, 5.0, 0.1), np.diag([0, 1, 2])), 2, jumps=jumps)
+        if has_bath
+        else lv.lindblad(H, jumps)
+    )
+    modes = lv.relaxation_spectrum(L, 4, of=A)
+    assert_close(modes.rates, [0.02, 0.02, 0.08, 0.08], 1e-5)
+    assert_close(np.abs(modes.amplitudes).sum(), 2, 1e-5)
 
 
 def test_a_long_cascade_of_populations_is_predicted():

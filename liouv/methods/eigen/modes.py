@@ -41,10 +41,16 @@ class Signals(NamedTuple):
         return newton.products(system, self.probes, rights) * newton.products(system, self.sources, lefts)
 
     @staticmethod
-    def shares(amplitudes: np.ndarray) -> np.ndarray:
-        """For each mode, the most that it has of any signal's largest amplitude."""
+    def shares(amplitudes: np.ndarray, conjugates: np.ndarray | slice = slice(None)) -> np.ndarray:
+        """For each mode, the most that it or its conjugate has of any signal's largest amplitude."""
         sizes = np.abs(amplitudes)
-        return (sizes / (sizes.max(axis=1, keepdims=True) + 1e-300)).max(axis=0)
+        shares = (sizes / (sizes.max(axis=1, keepdims=True) + 1e-300)).max(axis=0)
+        return np.maximum(shares, shares[conjugates])
+
+
+def conjugates_of(values: np.ndarray) -> np.ndarray:
+    """Of the eigenvalues of a real matrix. LAPACK puts each with a positive imaginary part just before its own."""
+    return np.arange(len(values)) + np.sign(values.imag).astype(int)
 
 
 def groups_of(values: np.ndarray, least: float, share: float = _TOGETHER) -> list[np.ndarray]:

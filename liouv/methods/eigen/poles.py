@@ -7,7 +7,7 @@ import numpy as np
 
 from liouv.kernel.system import System
 from liouv.methods.eigen import newton
-from liouv.methods.eigen.modes import SHOWS, Mode, Signals, groups_of, transposed_system, with_errors
+from liouv.methods.eigen.modes import SHOWS, Mode, Signals, conjugates_of, groups_of, transposed_system, with_errors
 from liouv.methods.eigen.newton import InverseAt
 from liouv.methods.inverse.resolvent import Approach
 from liouv.methods.inverse.response import Projection
@@ -39,7 +39,7 @@ class _Poles:
         self._duals = np.linalg.inv(self._mixing)
         self._duals.imag[self.values.imag == 0] = 0
         weights = self._duals @ newton.products(system, projection.basis, self._signals.sources)
-        self.shares = Signals.shares((weights * (self._mixing.T @ projection.readings)).T)
+        self.shares = Signals.shares((weights * (self._mixing.T @ projection.readings)).T, conjugates_of(self.values))
         self.residuals = np.linalg.norm(projection.leak(projected) @ self._mixing, axis=0)
 
     def cluster(self, indices: np.ndarray) -> newton.Cluster:

@@ -116,6 +116,11 @@ class _Candidate:
         """Of the rates."""
         return float(np.abs(np.sort(self.cluster.values.real) - np.sort(self.predicted.real)).max())
 
+    def miss_in(self, ranking: Ranking) -> float:
+        """Near a target, the frequencies count too."""
+        scores = (np.sort(ranking(values)) for values in (self.cluster.values, self.predicted))
+        return max(self.miss, float(np.abs(np.subtract(*scores)).max()))
+
     def look(self) -> None:
         gains, self.looks = np.full(len(self.cluster.values), _LOOK_GAIN), self.looks + 1
         self._move_to(newton.stepped(self._system, self.cluster, self.inverse, gains, _LOOK_BUDGET * self.looks))
@@ -139,6 +144,7 @@ def _leading(
     count: int,
     ranking: Ranking,
     residual: float,
+    is_checked_later: bool,
 ) -> list[_Candidate]:
     """Those that hold the first `count` modes, converged."""
     predicted, scores = guesses.values, np.minimum(ranking(guesses.values), ranking(guesses.values.conj()))
@@ -154,13 +160,17 @@ def _leading(
             show(f"({len(tried)} predictions tried)")
             found = np.sort(ranking(np.concatenate([[], *(candidate.values for candidate in tried)])))
             bar = found[count - 1] if len(found) >= count else np.inf
-            miss = max((candidate.miss for candidate in tried if not candidate.doubt), default=0.0)
+            miss = max((candidate.miss_in(ranking) for candidate in tried if not candidate.doubt), default=0.0)
             if miss > _WORST_MISS * unit or sum(len(candidate.predicted) for candidate in tried) > _MOST_TRIED:
                 _give_up("they are too many, or too far off")
             if waiting and scores[waiting[0]].min() <= bar + max(_LEAST_MARGIN * unit, _MARGIN_PER_MISS * miss):
                 tried.append(_Candidate(system, transposed, guesses, waiting.pop(0)))
                 continue
-            open_ones = [c for c in tried if c.doubt and ranking(c.values).min() - c.doubt <= bar]
+            # A touchy one has not been looked at, so only a later check can catch one that misses as others did.
+            unseen = 0.0 if is_checked_later else _MARGIN_PER_MISS * miss
+            open_ones = [
+                c for c in tried if c.doubt and ranking(c.values).min() - c.doubt - unseen * c.is_touchy <= bar
+            ]
             if not open_ones:
                 return [candidate for candidate in tried if ranking(candidate.values).min() <= bar]
             candidate = min(open_ones, key=lambda c: ranking(c.values).min())
@@ -181,16 +191,18 @@ def predicted_modes(
     L = system.L
     baths = np.concatenate([np.linalg.eigvals(expansion.rates).real for expansion in L.expansions if len(expansion)])
     guesses = RedfieldModes(system)
-    shown = (
-        signals.shares(guesses.amplitudes(*signals)) >= SHOWS if signals else np.ones(len(guesses.values), dtype=bool)
-    )
+    shown = np.ones(len(guesses.values), dtype=bool)
+    if signals:
+        shown = signals.shares(guesses.amplitudes(*signals), guesses.conjugates) >= SHOWS
     if count > shown.sum():
         _give_up("there are too few")
     if np.sort(ranking(guesses.values[shown]))[count - 1] - (target or 0).real > _BELOW_THE_BATHS * baths.min():
         _give_up("the baths' own modes are as slow")
     transposed, modes = transposed_system(system), list[Mode]()
     inverses = functools.partial(guesses.inverse, transposed)
-    for candidate in _leading(system, transposed, guesses, shown, count, ranking, tol * system.scale / 2):
+    for candidate in _leading(
+        system, transposed, guesses, shown, count, ranking, tol * system.scale / 2, target is None
+    ):
         found = with_errors(system, transposed, candidate.cluster, inverses, tol, np.zeros(0))
         modes += found + [mode.conjugate() for mode in found] * candidate.has_mirror
     overlaps = newton.products(
@@ -198,7 +210,9 @@ def predicted_modes(
     )
     if np.linalg.svd(overlaps, compute_uv=False)[-1] < _DISTINCT:
         _give_up("two of them led to one eigenvalue")
+    if len(modes) < count:
+        _give_up("there are too few")
     last_rate = np.sort([-mode.value.real for mode in modes])[count - 1]
-    if target is None and signals is None and may_hide_a_slower_mode(system, modes, last_rate):
+    if target is None and may_hide_a_slower_mode(system, modes, last_rate, signals):
         _give_up("something else may decay more slowly")
     return modes

@@ -52,7 +52,7 @@ def _matrix(L: Generator, energies: np.ndarray, vectors: np.ndarray) -> np.ndarr
 
 
 class RedfieldModes:
-    """Every rank has the `values`. The vectors lie in the root, which rank 0 holds."""
+    """Every rank has the `values`, and the places of their `conjugates`. The vectors lie in the root, on rank 0."""
 
     def __init__(self, system: System) -> None:
         L, self._system = system.L, system
@@ -63,14 +63,14 @@ class RedfieldModes:
         self._basis = EnergyBasis(L, system.layout, self._vectors)
         self._dephasing, self._sectors = Dephasing(L, system.layout), list[tuple[np.ndarray, BlockModes]]()
         self._tier_bases: dict[bool, list[Basis]] = {}
-        values = np.zeros(len(H) ** 2, dtype=complex)
+        values, conjugates = np.zeros(len(H) ** 2, dtype=complex), np.zeros(len(H) ** 2)
         if system.backend.rank == 0:
             matrix = _matrix(L, energies, self._vectors)
             count, labels = csgraph.connected_components(np.abs(matrix) > _WEAK_LINK * np.abs(np.diag(matrix)).mean())
             for members in (np.flatnonzero(labels == label) for label in range(count)):
                 self._sectors.append((members, modes := BlockModes.of(matrix[np.ix_(members, members)])))
-                values[members] = modes.values
-        self.values = system.backend.sum(values)
+                values[members], conjugates[members] = modes.values, members[modes.partners]
+        self.values, self.conjugates = system.backend.sum(values), system.backend.sum(conjugates).astype(int)
 
     @functools.cached_property
     def _transposed(self) -> list[tuple[np.ndarray, BlockModes]]:

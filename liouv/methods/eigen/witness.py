@@ -1,10 +1,10 @@
-"""A look for modes that a search has missed, by Arnoldi's method on the decay of a random disturbance."""
+"""A look for modes that a search has missed, by Arnoldi's method on the decay of a disturbance."""
 
 import numpy as np
 
 from liouv.kernel.system import System
 from liouv.methods.eigen import newton
-from liouv.methods.eigen.modes import Mode
+from liouv.methods.eigen.modes import SHOWS, Mode, Signals
 from liouv.methods.inverse.shifted import arnoldi_basis
 from liouv.methods.stepping.faber import Propagator
 from liouv.space.state import state_of
@@ -27,30 +27,59 @@ def _disturbed(system: System, slowest: Mode) -> np.ndarray:
     return system.on_root(state_of(system.L.frame, half @ (noise + noise.conj().T) @ half.conj().T))
 
 
-def may_hide_a_slower_mode(system: System, known: list[Mode], rate: float) -> bool:
-    """Whether any but the `known` modes could decay more slowly than at this `rate`."""
-    propagator, backend = Propagator(system), system.backend
-    step = min(_STEP / rate, _MOST_PRODUCTS / propagator.ellipse.radius)
-    rights, lefts = np.array([mode.vector for mode in known]), np.array([mode.left for mode in known])
+class _Decay:
+    """Steps of the evolution, without the `known` modes."""
 
-    def later(vector: np.ndarray, time: float = step) -> np.ndarray:
-        propagator.rows[:] = system.rows(vector)
+    def __init__(self, system: System, known: list[Mode], rate: float) -> None:
+        self._system, self._known, self._rate, self._propagator = system, known, rate, Propagator(system)
+        self._step = min(_STEP / rate, _MOST_PRODUCTS / self._propagator.ellipse.radius)
+        self._rights, self._lefts = np.array([mode.vector for mode in known]), np.array([mode.left for mode in known])
+
+    def _later(self, vector: np.ndarray) -> np.ndarray:
+        self._propagator.rows[:], time = self._system.rows(vector), self._step
         while time > 0:
-            time -= propagator.step(time, _TOLERANCE / step)
-        vector = propagator.rows.flatten()
-        return vector - (newton.products(system, lefts, vector) @ rights).real
+            time -= self._propagator.step(time, _TOLERANCE / self._step)
+        vector = self._propagator.rows.flatten()
+        return vector - (newton.products(self._system, self._lefts, vector) @ self._rights).real
 
-    start = later(_disturbed(system, max(known, key=lambda mode: mode.value.real)), _SETTLING * step)
-    unclean = [mode.value * step for mode in known if backend.norm(mode.left) > _UNCLEAN]
-    for steps in _LOOKS:
-        _, projected = arnoldi_basis(later, start / backend.norm(start), backend.sum, steps)
-        factors, vectors = np.linalg.eig(projected[:-1])
-        sizes, residuals = np.abs(factors), np.abs(projected[-1, -1] * vectors[-1])
-        counts, bar = sizes > np.exp(-_NEAR * rate * step), np.exp(-rate * step) + _TOLERANCE
-        for exponent in unclean:
-            counts &= np.abs(factors * np.exp(-exponent) - 1) > _NEARBY * abs(exponent)
-        if (sizes + residuals)[counts].max(initial=0) <= bar:
-            return False
-        if (sizes - residuals)[counts].max() > bar:
-            break
-    return True
+    def _are_new_and_near(self, factors: np.ndarray) -> np.ndarray:
+        counts = np.abs(factors) > np.exp(-_NEAR * self._rate * self._step)
+        for mode in self._known:
+            if self._system.backend.norm(mode.left) > _UNCLEAN:
+                exponent = mode.value * self._step
+                counts &= np.abs(factors * np.exp(-exponent) - 1) > _NEARBY * abs(exponent)
+        return counts
+
+    def may_be_slower(self, start: np.ndarray, probe: np.ndarray | None = None, least: float = 0.0) -> bool:
+        """With a `probe`, only those modes count of which it sees the `least` amplitude."""
+        backend, bar = self._system.backend, np.exp(-self._rate * self._step) + _TOLERANCE
+        for _ in range(_SETTLING):
+            start = self._later(start)
+        size = backend.norm(start)
+        for steps in _LOOKS if size else ():
+            basis, projected = arnoldi_basis(self._later, start / size, backend.sum, steps)
+            factors, vectors = np.linalg.eig(projected[:-1])
+            sizes, residuals = np.abs(factors), np.abs(projected[-1, -1] * vectors[-1])
+            counts = self._are_new_and_near(factors)
+            if probe is not None:
+                amplitudes = newton.products(self._system, basis[:-1], probe) @ vectors * np.linalg.inv(vectors)[:, 0]
+                counts &= size * np.abs(amplitudes) > least * sizes**_SETTLING
+            if (sizes + residuals)[counts].max(initial=0) <= bar:
+                return False
+            if (sizes - residuals)[counts].max() > bar:
+                break
+        return bool(size)
+
+
+def may_hide_a_slower_mode(system: System, known: list[Mode], rate: float, signals: Signals | None = None) -> bool:
+    """Whether any but the `known` modes could decay more slowly than at this `rate`, and show in the `signals`."""
+    decay = _Decay(system, known, rate)
+    if signals is None:
+        return decay.may_be_slower(_disturbed(system, max(known, key=lambda mode: mode.value.real)))
+    # No amplitude is much above the signal's value at the start.
+    return any(
+        decay.may_be_slower(
+            source.real + source.imag, probe, SHOWS * abs(newton.products(system, probe[None], source)[0])
+        )
+        for source, probe in zip(*signals, strict=True)
+    )
