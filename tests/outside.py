@@ -107,3 +107,5 @@ VIBRONIC_PEAK = 0.023023
 PENDULUM_P2 = 1.1655
 # ⟨x²⟩ in the well of examples/harmonic.toml, by quadrature of the classical Boltzmann distribution.
 BOLTZMANN_X2 = 11.4513
+# The peak of examples/dimer_2d.toml in fs², from QuTiP's hierarchy with two terms at depth 6 (benchmarks/dimer_2d.py).
+DIMER_PEAK = 22981
