@@ -77,7 +77,7 @@ class Pattern:
         by_diagonals, by_entries = links * self._diagonals * a_diagonal, links * (_AN_ENTRY * count + 2 * _A_DIAGONAL)
         if self._has_two_stages or as_a_whole < min(by_diagonals, by_entries):
             return [Part(Way.WHOLE, np.zeros(1))]
-        if by_entries <= by_diagonals:
+        if by_entries <= by_diagonals or not count:
             return [Part(Way.ENTRIES, entries=self._entries)]
         return [_along_diagonals(way, half, self._width) for way, half in self._halves.items() if len(half.values)]
 
