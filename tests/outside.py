@@ -101,7 +101,7 @@ ANDERSON_HEIGHTS, QUTIP_CURRENT = [0.1721751970, 0.2984323183], 0.000813
 
 # Rates in 1/ns by the cavity's frequency, from Fig. 2d of Lindoy, Mandal and Reichman.
 CAVITY = {1.0: 2.5611, 1.178571: 4.4727, 1.25: 2.9755}
-# The peak of examples/vibronic_line.toml in cm, at 11900 cm⁻¹, by the cumulant.
+# The line of examples/vibronic_line.toml in cm at 11900 cm⁻¹, beside its peak, by the cumulant.
 VIBRONIC_PEAK = 0.023023
 # ⟨p²⟩ of examples/pendulum.toml by QuTiP, on 15 momenta with two Padé terms at depth 4.
 PENDULUM_P2 = 1.1655

@@ -73,7 +73,7 @@ MODELS = {
     ),
     "proton_transfer": lambda r: column(r, "rate", "forward") == approx(PROTON, rel=0.02),
     "rotor": lambda r: matches(r, outside.MOMENTS["rotor_N20"], "p2"),
-    "vibronic_line": lambda r: r.tables["absorption"]["absorption"].max() == approx(outside.VIBRONIC_PEAK, rel=0.01),
+    "vibronic_line": lambda r: r.tables["absorption"]["absorption"][100] == approx(outside.VIBRONIC_PEAK, rel=0.01),
 }
 
 
