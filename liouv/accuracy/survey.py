@@ -101,18 +101,18 @@ class Survey:
             self.children = self._outer.hierarchy.occupations[self._is_child]
         return self._outer
 
-    def _leading_out(self, term: Term, is_transposed: bool) -> Term:
+    def _leading_out(self, term: Term) -> Term:
         """Only its links from a member to a child outside. No drive is in those."""
         ladder = term.ladder
-        rows, columns = (ladder.col, ladder.row) if is_transposed else (ladder.row, ladder.col)
-        kept = np.flatnonzero(self._is_child[rows] & ~self._is_child[columns])
-        links = sparse.coo_array((ladder.data[kept], (rows[kept], columns[kept])), ladder.shape)
-        return Term(links, term.action.adjoint if is_transposed and len(kept) else term.action)
+        kept = self._is_child[ladder.row] & ~self._is_child[ladder.col]
+        return Term(
+            sparse.coo_array((ladder.data[kept], (ladder.row[kept], ladder.col[kept])), ladder.shape), term.action
+        )
 
     def _residuals(self, system: System, vector: np.ndarray, is_left: bool) -> np.ndarray:
         outer = self.with_children(system.L)
         if (key := (id(system.backend), system.height, is_left, outer.has_odd_root)) not in self._wider:
-            terms = [self._leading_out(term, is_left) for term in outer.fewest_terms]
+            terms = [self._leading_out(term) for term in (outer.transposed.terms if is_left else outer.fewest_terms)]
             self._wider[key] = System(outer, system.backend, terms=terms, height=system.height)
         wider = self._wider[key]
         padded = wider.moved(system.held(vector), wider.rows(np.zeros(wider.size)))

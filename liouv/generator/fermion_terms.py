@@ -61,12 +61,11 @@ class _Ladders:
     def _matrix(self, values: np.ndarray, rows: np.ndarray, columns: np.ndarray) -> sparse.coo_array:
         return sparse.coo_array((values, (rows, columns)), shape=(self._hierarchy.size,) * 2)
 
-    def raising(self, on_even: np.ndarray, on_odd: np.ndarray, is_transposed: bool = False) -> sparse.coo_array:
+    def raising(self, on_even: np.ndarray, on_odd: np.ndarray) -> sparse.coo_array:
         """Σ weight_k c†_k, with one set of weights from the even parents and another from the odd ones."""
         weights = np.where(self._from_odd, on_odd[self._modes], on_even[self._modes])
         used = np.flatnonzero(weights)
-        ends = self._children[used], self._parents[used]
-        return self._matrix(self._signs[used] * weights[used], *(ends[::-1] if is_transposed else ends))
+        return self._matrix(self._signs[used] * weights[used], self._children[used], self._parents[used])
 
     def decay(self, paces: np.ndarray) -> sparse.coo_array:
         """−Σ pace_k c†_k c_k."""
@@ -116,8 +115,8 @@ def contact_terms(
             terms += [
                 Term(raising(s, a), phi, 0, number),
                 Term(raising(a, -s), psi, 0, number),
-                Term(raising(reading, 0 * w, is_transposed=True), phi),
-                Term(raising(0 * w, reading, is_transposed=True), psi),
+                Term(raising(reading, 0 * w).T, phi),
+                Term(raising(0 * w, reading).T, psi),
             ]
         modes += [Mode(shared[contact.operator].quadratures[k % 2], weight, 0.0) for k, weight in enumerate(w)]
         first += len(expansion)

@@ -89,7 +89,7 @@ grid = {kind = "box", range = [-8, 8]}
 particle = {potential = "-x^2/2 + 0.02228*x^4 - 0.02132*x", mass = 1.484}
 bath = {kind = "drude", eta = 0.35, gamma = 0.88, beta = 5.246, coupling = "x", counter_term = true}
 rate = {product = "step(x)"}
-equation = {kind = "heom", accuracy = 0.04, max_unknowns = 1.4e5}
+equation = {kind = "heom", accuracy = 0.01, max_unknowns = 1.4e5}
 """
 
 

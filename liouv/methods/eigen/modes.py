@@ -48,11 +48,6 @@ class Signals(NamedTuple):
         return np.maximum(shares, shares[conjugates])
 
 
-def conjugates_of(values: np.ndarray) -> np.ndarray:
-    """Of the eigenvalues of a real matrix. LAPACK puts each with a positive imaginary part just before its own."""
-    return np.arange(len(values)) + np.sign(values.imag).astype(int)
-
-
 def groups_of(values: np.ndarray, least: float, share: float = _TOGETHER) -> list[np.ndarray]:
     """The indices of those that are within this `share` of a rate of each other, or within `least`."""
     reach = np.maximum(share * np.maximum.outer(*[np.abs(values.real)] * 2), least)

@@ -7,8 +7,9 @@ import numpy as np
 
 from liouv.kernel.system import System
 from liouv.methods.eigen import newton
-from liouv.methods.eigen.modes import SHOWS, Mode, Signals, conjugates_of, groups_of, transposed_system, with_errors
+from liouv.methods.eigen.modes import SHOWS, Mode, Signals, groups_of, transposed_system, with_errors
 from liouv.methods.eigen.newton import InverseAt
+from liouv.methods.inverse.blocks import conjugates_of
 from liouv.methods.inverse.resolvent import Approach
 from liouv.methods.inverse.response import Projection
 from liouv.support import progress

@@ -62,7 +62,8 @@ class RedfieldModes:
         energies, self._vectors = np.linalg.eigh(H if np.abs(H.imag).max() > _PARTING**2 * np.abs(H).max() else H.real)
         self._basis = EnergyBasis(L, system.layout, self._vectors)
         self._dephasing, self._sectors = Dephasing(L, system.layout), list[tuple[np.ndarray, BlockModes]]()
-        self._tier_bases: dict[bool, list[Basis]] = {}
+        # By whether they belong to the transposed equation.
+        self._tier_bases: dict[bool, Basis] = {L.is_transposed: self._basis}
         values, conjugates = np.zeros(len(H) ** 2, dtype=complex), np.zeros(len(H) ** 2)
         if system.backend.rank == 0:
             matrix = _matrix(L, energies, self._vectors)
@@ -126,9 +127,8 @@ class RedfieldModes:
     def inverse(self, system: System, shift: complex) -> LinearMap:
         """The sweep of this system or of its transpose, with Redfield's equation for the root."""
         L, number = system.L, shift if shift.imag else float(shift.real)
-        if (key := L.is_transposed) not in self._tier_bases:
-            self._tier_bases[key] = [EnergyBasis(L, system.layout, self._vectors)] * L.hierarchy.depth
-        sweep = TierSweep(
-            system, number, self._solve_root(number, L.is_transposed), self._tier_bases[key], self._dephasing
-        )
+        if L.is_transposed not in self._tier_bases:
+            self._tier_bases[L.is_transposed] = EnergyBasis(L, system.layout, self._vectors)
+        bases = [self._tier_bases[L.is_transposed]] * L.hierarchy.depth
+        sweep = TierSweep(system, number, self._solve_root(number, L.is_transposed), bases, self._dephasing)
         return on_complex(sweep, not shift.imag)

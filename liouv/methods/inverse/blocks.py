@@ -190,12 +190,15 @@ class DenseBasis(Basis):
         return modes @ self._modes.rows
 
 
+def conjugates_of(values: np.ndarray) -> np.ndarray:
+    """Their places, for a real matrix. LAPACK puts each of positive imaginary part just before its conjugate."""
+    return np.arange(values.shape[-1]) + np.sign(values.imag).astype(int)
+
+
 def _real_modes(blocks: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Eigenvalues; vectors, with the real and imaginary parts of a complex one side by side; and each one's partner."""
     values, vectors = np.linalg.eig(blocks)
-    # LAPACK puts each eigenvalue of positive imaginary part just before its conjugate.
-    partners = np.arange(values.shape[-1]) + np.sign(values.imag).astype(int)
-    return values, np.where(values.imag[..., None, :] < 0, -vectors.imag, vectors.real), partners
+    return values, np.where(values.imag[..., None, :] < 0, -vectors.imag, vectors.real), conjugates_of(values)
 
 
 def _turning_modes(block: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

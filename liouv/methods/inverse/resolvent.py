@@ -57,12 +57,11 @@ class Approach(enum.Enum):
 
 def prefers_direct(L: Generator, method: str, solves: int = 1) -> bool:
     """`solves` is about how many right-hand sides would share one factorisation."""
-    if checks.choice("method", method, METHODS) == "auto":
-        if L.auxiliaries == 1 or _is_a_thin_ladder(L):
-            return True
-        # A trial needs few digits, which the iteration finds far sooner.
-        return direct.fill(L.fewest_terms) < (1 if L.trial else solves) * _CHEAP_FILL
-    return method == "direct" or L.auxiliaries == 1
+    if checks.choice("method", method, METHODS) == "direct" or L.auxiliaries == 1:
+        return True
+    # A trial needs few digits, which the iteration finds far sooner.
+    cheap = (1 if L.trial else solves) * _CHEAP_FILL
+    return method == "auto" and (_is_a_thin_ladder(L) or direct.fill(L.fewest_terms) < cheap)
 
 
 def _is_a_thin_ladder(L: Generator) -> bool:

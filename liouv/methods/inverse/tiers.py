@@ -52,10 +52,8 @@ class TierSweep:
 
     def __call__(self, vector: np.ndarray) -> np.ndarray:
         system, deepest = self._system, len(self._tiers) - 1
-        rows, each = (
-            system.rows(vector.astype(np.result_type(vector, self._shift), copy=False)),
-            system.layout.rows_each * system.width,
-        )
+        vector = vector.astype(np.result_type(vector, self._shift), copy=False)
+        rows, each = system.rows(vector), system.layout.rows_each * system.width
         is_shifted = abs(self._shift) > _NEGLIGIBLE_SHIFT * system.scale
         is_shared = system.backend.ranks > 1
         for part in self._parts:
