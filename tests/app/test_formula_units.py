@@ -69,6 +69,8 @@ def test_hertz_count_cycles_in_a_phase_and_in_a_period(run):
         ({"GAMMA": '"g + T1"'}, ["bath.gamma", "two kinds"]),
         ({"GAP": '"1/T1"'}, ["system.H", "hbar"]),
         ({"DRIVE": '"cos(f*t)"'}, ["drive.function", "cycles or radians"]),
+        ({"DRIVE": '"cos(f*t + pi/2)"'}, ["drive.function", "cycles or radians"]),
+        ({"DRIVE": '"cos(2*pi*f*t + 1)"'}, ["drive.function", "cycles or radians"]),
     ],
 )
 def test_a_formula_of_the_wrong_dimension_is_refused_by_name(run, changed, words):

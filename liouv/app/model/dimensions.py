@@ -177,6 +177,9 @@ class Dimensions:
 
     def _counts_cycles(self, node: ast.expr, wanted: Dimension) -> bool:
         """Beyond doubt: in the phase 2*pi*f*t, and in the period 1/f."""
+        # The other terms of a sum have already been converted, and would be divided by 2π too.
+        if any(isinstance(each, ast.Add | ast.Sub) for each in ast.walk(node)):
+            return False
         return wanted == (PURE if "pi" in formula.names_in(node) else self.of_kind("time"))
 
     def measured(self, node: ast.expr, constants: Mapping[str, float]) -> Sized:
