@@ -10,9 +10,13 @@ from liouv.bath.analytic import BrownianBath, DrudeBath, OhmicBath
 from liouv.bath.exponential import ExponentialBath
 from liouv.bath.fermions import FermionBath, LorentzianBath
 from liouv.bath.fitted import FittedBath
+from liouv.drives.force import RingForce, ring_force
 from liouv.generator.equations import heom, lindblad, qfpe, qhfpe
 from liouv.generator.generator import Generator
 from liouv.generator.leads import Lead
+from liouv.operators.hamiltonians import harmonic, kinetic, momentum, position, potential
+from liouv.operators.operator import Operator, identity
+from liouv.operators.orbitals import annihilators
 from liouv.solve.correlations import correlation
 from liouv.solve.currents import heat_currents, lead_currents
 from liouv.solve.escape import escape_rate
@@ -26,18 +30,14 @@ from liouv.solve.spectra import absorption_spectrum, power_spectrum
 from liouv.solve.spectral_function import spectral_function
 from liouv.solve.spectrum_2d import Spectrum2D, spectrum_2d
 from liouv.solve.steady import steady_state
-from liouv.space.diagnostics import Diagnostics
-from liouv.space.force import RingForce, ring_force
 from liouv.space.grid import Grid
-from liouv.space.hamiltonians import harmonic, kinetic, momentum, position, potential
-from liouv.space.kept import energy_levels
 from liouv.space.levels import Levels
-from liouv.space.operator import Operator, identity
-from liouv.space.orbitals import annihilators
-from liouv.space.preparations import eigenstate, gaussian, momentum_eigenstate, thermal
-from liouv.space.state import State
-from liouv.space.tensor import adiabatic_projectors, tensor
 from liouv.space.wigner import moyal, star
+from liouv.states.diagnostics import Diagnostics
+from liouv.states.kept import energy_levels
+from liouv.states.preparations import eigenstate, gaussian, momentum_eigenstate, thermal
+from liouv.states.state import State
+from liouv.states.tensor import adiabatic_projectors, tensor
 from liouv.support.errors import (
     ConvergenceError,
     DegenerateError,

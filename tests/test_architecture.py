@@ -3,11 +3,12 @@ import ast
 import pytest
 from models import ROOT
 
-LAYERS = ["version", "support", "units", "space", "superoperators", "bath", "generator", "backend", "kernel"]
+LAYERS = ["version", "support", "units", "space", "operators", "states", "drives", "superoperators"]
+LAYERS += ["bath", "generator", "backend", "kernel"]
 LAYERS += ["methods.symmetry", "methods.inverse", "methods.stepping", "methods.eigen"]
 LAYERS += ["soundness", "accuracy", "solve", "app"]
 # These know nothing of what lies between them and their tools.
-BLIND = {"bath": {"space", "superoperators"}, "backend": {"bath", "generator"}}
+BLIND = {"bath": {"space", "operators", "states", "drives", "superoperators"}, "backend": {"bath", "generator"}}
 MODULES = [
     path for path in sorted((ROOT / "liouv").rglob("*.py")) if path.name[:2] != "__" and "examples" not in path.parts
 ]

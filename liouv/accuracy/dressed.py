@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from liouv.space.operator import Operator
+from liouv.operators.operator import Operator
 
 # The dressing is worked out on this many times the wanted levels, and on so many of the bath's mode.
 _POOL, _QUANTA = 3, 24

@@ -10,10 +10,10 @@ from liouv.accuracy.dressed import dressed_levels
 from liouv.accuracy.needs import Needs
 from liouv.bath.base import Bath
 from liouv.generator.model import Model
-from liouv.space.kept import SAME_GROUP, eigensystem, spanned
+from liouv.operators.operator import Operator
 from liouv.space.levels import KeptLevels
-from liouv.space.operator import Operator
 from liouv.space.waves import ROUND_OFF
+from liouv.states.kept import SAME_GROUP, eigensystem, spanned
 
 # The baths fill levels up to so many quanta and so many kT above the lowest; and for a rate, above the barrier.
 _QUANTA, _THERMAL = 2.5, 6

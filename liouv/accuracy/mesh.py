@@ -11,7 +11,7 @@ from liouv.accuracy.plan import is_worth_cutting, may_cut
 from liouv.accuracy.rules import Bold, Order, Points, Rule
 from liouv.generator.generator import Generator
 from liouv.generator.goal import Settings
-from liouv.space.profiles import fitting_N
+from liouv.operators.profiles import fitting_N
 
 # Gives the equation with `accuracy` on a mesh, and what is asked of it.
 Probe = Callable[[Settings], tuple[Generator, Needs]]

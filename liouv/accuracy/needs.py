@@ -3,8 +3,8 @@
 import math
 from dataclasses import dataclass, field
 
-from liouv.space.operator import Operator
-from liouv.space.state import State
+from liouv.operators.operator import Operator
+from liouv.states.state import State
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from liouv.generator.goal import Settings
-from liouv.space.state import State, trace_distance
+from liouv.states.state import State, trace_distance
 
 
 class Part(NamedTuple):

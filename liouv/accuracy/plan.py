@@ -14,6 +14,7 @@ from liouv.accuracy.rules import Bold, ChosenAuxiliaries, CountedAuxiliaries, Or
 from liouv.accuracy.survey import Survey
 from liouv.bath.expansion import Expansion
 from liouv.bath.fermion_expansion import FermionExpansion
+from liouv.drives.coefficients import Harmonic
 from liouv.generator.cuts import to_depth
 from liouv.generator.fermion_terms import whole_size
 from liouv.generator.generator import AnyExpansion, Generator
@@ -25,8 +26,7 @@ from liouv.generator.sizing import require_room
 from liouv.generator.term_lists import exact_hierarchy, hot_hierarchy, memoryless
 from liouv.generator.transitions import Transitions
 from liouv.soundness.rates import expansion_error
-from liouv.space.coefficients import Harmonic
-from liouv.space.kept import restricted
+from liouv.states.kept import restricted
 
 # With more levels than this, one whole mesh is the faster. With fewer than that, a bare matrix is not worth cutting.
 _MOST_LEVELS, _FEW_LEVELS = 50, 24

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from liouv.space.profiles import fitting_N
+from liouv.operators.profiles import fitting_N
 
 # One change can be small by accident, so alone it is believed only if it is this far within the tolerance.
 _DOUBT_OF_ONE_CHANGE = 30

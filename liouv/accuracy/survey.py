@@ -17,7 +17,7 @@ from liouv.generator.term_lists import exact_hierarchy
 from liouv.generator.terms import Term
 from liouv.kernel.system import Auxiliaries, System
 from liouv.methods.inverse.left import left_vector
-from liouv.space.operator import Operator
+from liouv.operators.operator import Operator
 
 # Of the accuracy, what a solver may leave as its own error, which would otherwise pass for a change.
 SHARE_OF_A_SOLVER = 0.003

@@ -14,7 +14,7 @@ from liouv.app.output.results import Results
 from liouv.app.quantities import Quantity
 from liouv.app.tasks import Tasks
 from liouv.generator.goal import Settings
-from liouv.space.state import State
+from liouv.states.state import State
 from liouv.support.errors import holding_warnings, warn
 
 _STATES = ("grid", "evolution", "steady", "spectrum", "cycle")

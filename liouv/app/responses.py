@@ -15,7 +15,7 @@ from liouv.solve.kicks import SIDES, Kick
 from liouv.solve.multitime import least_response, multitime_correlation, waits_of
 from liouv.solve.spectral_function import spectral_function
 from liouv.solve.spectrum_2d import map_part, spectrum_2d
-from liouv.space.state import State
+from liouv.states.state import State
 from liouv.support.errors import InputError
 
 Task = Callable[[Results], None]

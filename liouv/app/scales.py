@@ -4,8 +4,8 @@ import math
 
 from liouv.app.model.problem import Problem
 from liouv.bath.fermions import Reservoir
-from liouv.space.kept import eigensystem
-from liouv.space.profiles import coordinates
+from liouv.operators.profiles import coordinates
+from liouv.states.kept import eigensystem
 from liouv.support.messages import shown
 
 

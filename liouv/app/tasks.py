@@ -18,6 +18,7 @@ from liouv.bath.fermions import Reservoir
 from liouv.generator.generator import Generator, require_constant
 from liouv.methods.inverse import resolvent
 from liouv.methods.stepping import stepping
+from liouv.operators.hamiltonians import potential_of
 from liouv.solve.currents import heat_currents, lead_currents
 from liouv.solve.escape import escape_rate
 from liouv.solve.evolve import evolve
@@ -27,9 +28,8 @@ from liouv.solve.rate import Rate, rate
 from liouv.solve.record import Evolution, Observables
 from liouv.solve.steady import steady_state
 from liouv.space.grid import Grid
-from liouv.space.hamiltonians import potential_of
-from liouv.space.kept import eigensystem, energy_levels
-from liouv.space.state import State
+from liouv.states.kept import eigensystem, energy_levels
+from liouv.states.state import State
 from liouv.support import checks
 from liouv.support.errors import InputError
 

@@ -12,10 +12,10 @@ from liouv.generator.equations import heom
 from liouv.kernel import simd
 from liouv.kernel.system import System
 from liouv.methods.inverse.resolvent import Approach, Resolvent
+from liouv.operators.hamiltonians import kinetic, potential
 from liouv.solve.evolve import evolve
 from liouv.solve.steady import steady_state
 from liouv.space.grid import Grid
-from liouv.space.hamiltonians import kinetic, potential
 from liouv.support import progress
 from liouv.support.compiling import cache_folder
 from liouv.support.errors import holding_warnings

@@ -9,10 +9,10 @@ import numpy as np
 from liouv.bath.fermion_expansion import FermionExpansion
 from liouv.bath.fermions import Reservoir, as_reservoir
 from liouv.generator.couplings import own_coupling
+from liouv.operators.operator import Operator, as_operator
+from liouv.operators.orbitals import parity_operator
 from liouv.space.base import Space
 from liouv.space.grid import Grid
-from liouv.space.operator import Operator, as_operator
-from liouv.space.orbitals import parity_operator
 from liouv.superoperators.superoperator import Superoperator, phi_of, psi_of
 from liouv.support.errors import InputError, warn
 from liouv.support.messages import shown

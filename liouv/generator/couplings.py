@@ -10,11 +10,11 @@ from liouv.bath.analytic import OhmicBath
 from liouv.bath.base import Bath
 from liouv.bath.fermions import Reservoir
 from liouv.bath.fitted import as_bath
+from liouv.operators.hamiltonians import periodic_coupling
+from liouv.operators.operator import Operator, OperatorLike, as_operator, require_hermitian
 from liouv.space.base import Space
 from liouv.space.grid import meshes
-from liouv.space.hamiltonians import periodic_coupling
-from liouv.space.operator import Operator, OperatorLike, as_operator, require_hermitian
-from liouv.space.tensor import embedded
+from liouv.states.tensor import embedded
 from liouv.support.errors import InputError
 from liouv.support.optional import Environment, ExponentialEnvironment
 

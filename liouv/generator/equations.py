@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 from liouv.bath.analytic import DrudeBath, OhmicBath
 from liouv.bath.base import Bath
+from liouv.drives.driven import Hamiltonian
 from liouv.generator.couplings import Baths
 from liouv.generator.cuts import cut_hierarchy
 from liouv.generator.generator import Generator
@@ -12,8 +13,7 @@ from liouv.generator.model import Jumps, Leads, Model, read_model
 from liouv.generator.sizing import sized_hierarchy
 from liouv.generator.term_lists import hot_hierarchy, memoryless, unsettled
 from liouv.generator.validity import warn_of_seams, warn_unless_hot
-from liouv.space.driven import Hamiltonian
-from liouv.space.operator import OperatorLike
+from liouv.operators.operator import OperatorLike
 from liouv.support import checks
 from liouv.support.errors import InputError
 

@@ -13,8 +13,8 @@ from liouv.generator.generator import Mode
 from liouv.generator.hierarchy import ChosenHierarchy, Hierarchy, key_steps
 from liouv.generator.sizing import require_room
 from liouv.generator.terms import Term
+from liouv.operators.operator import Operator
 from liouv.space.base import Space
-from liouv.space.operator import Operator
 from liouv.superoperators.superoperator import Superoperator, dissipator
 
 # The preconditioner's leads both fill and empty at this share of their rate at least, or it could have dark states.

@@ -14,14 +14,14 @@ from liouv.bath.analytic import OhmicBath
 from liouv.bath.base import Bath
 from liouv.bath.expansion import Expansion
 from liouv.bath.fermion_expansion import FermionExpansion
+from liouv.drives.driven import DrivenOperator
 from liouv.generator.couplings import Coupling
 from liouv.generator.goal import Goal, Trial
 from liouv.generator.hierarchy import Hierarchy
 from liouv.generator.model import Model
 from liouv.generator.terms import Term, assemble, merged
+from liouv.operators.operator import Operator
 from liouv.space.base import Space
-from liouv.space.driven import DrivenOperator
-from liouv.space.operator import Operator
 from liouv.space.storage import storage_of
 from liouv.space.waves import ROUND_OFF
 from liouv.superoperators.stencil import wigner_arms

@@ -6,9 +6,9 @@ import math
 import numpy as np
 from scipy import special
 
+from liouv.operators.operator import Operator, OperatorLike, as_operator, require_hermitian
 from liouv.space.base import Space
-from liouv.space.kept import eigensystem
-from liouv.space.operator import Operator, OperatorLike, as_operator, require_hermitian
+from liouv.states.kept import eigensystem
 from liouv.support import checks
 from liouv.support.errors import InputError
 

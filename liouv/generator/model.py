@@ -10,16 +10,16 @@ from typing import Generic, NamedTuple
 import numpy as np
 
 from liouv.bath.base import Bath
+from liouv.drives.coefficients import Drive, ProductOfDrives
+from liouv.drives.driven import DrivenOperator, Hamiltonian, as_driven, as_hamiltonian
 from liouv.generator.contacts import Contact, require_even, split_baths
 from liouv.generator.couplings import B, Coupling, read_couplings
 from liouv.generator.leads import Lead, as_rate
+from liouv.operators.operator import Operator, OperatorLike, as_operator
+from liouv.operators.profiles import Coordinate, coordinates
 from liouv.space.base import Space
-from liouv.space.coefficients import Drive, ProductOfDrives
-from liouv.space.driven import DrivenOperator, Hamiltonian, as_driven, as_hamiltonian
-from liouv.space.kept import eigensystem, lowest_levels, restricted
 from liouv.space.levels import KeptLevels
-from liouv.space.operator import Operator, OperatorLike, as_operator
-from liouv.space.profiles import Coordinate, coordinates
+from liouv.states.kept import eigensystem, lowest_levels, restricted
 from liouv.support import checks
 from liouv.support.errors import InputError
 from liouv.support.optional import Qobj, QobjEvo

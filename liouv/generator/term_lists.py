@@ -11,6 +11,7 @@ from liouv.bath.analytic import DrudeBath, OhmicBath
 from liouv.bath.base import Bath
 from liouv.bath.expansion import Expansion
 from liouv.bath.fermion_expansion import FermionExpansion
+from liouv.drives.driven import DrivenOperator
 from liouv.generator.fermion_terms import contact_terms, markov_leads
 from liouv.generator.generator import AnyExpansion, BathModes, Generator, Mode
 from liouv.generator.goal import Goal
@@ -19,8 +20,7 @@ from liouv.generator.model import JumpTerm, Model
 from liouv.generator.sizing import sized_hierarchy
 from liouv.generator.terms import Term
 from liouv.generator.validity import own_frequencies
-from liouv.space.driven import DrivenOperator
-from liouv.space.operator import Operator
+from liouv.operators.operator import Operator
 from liouv.superoperators.superoperator import (
     Superoperator,
     anticommutator,

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
+from liouv.operators.operator import Operator, identity
 from liouv.space.grid import Grid
-from liouv.space.operator import Operator, identity
 from liouv.space.storage import storage_of
 from liouv.superoperators.stencil import Arms, count_entries, real_matrix
 from liouv.superoperators.superoperator import Superoperator

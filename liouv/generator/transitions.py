@@ -11,7 +11,7 @@ from liouv.bath.exponential import ExponentialBath
 from liouv.bath.lines import Lines, Spectrum
 from liouv.generator.couplings import Coupling
 from liouv.generator.model import Model
-from liouv.space.preparations import boltzmann_weights
+from liouv.states.preparations import boltzmann_weights
 from liouv.support.errors import warn
 from liouv.support.messages import shown
 

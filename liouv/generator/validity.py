@@ -5,8 +5,8 @@ import numpy as np
 from liouv.bath.analytic import DrudeBath, OhmicBath
 from liouv.bath.base import Bath
 from liouv.generator.model import Model
-from liouv.space.hamiltonians import mesh_profiles
-from liouv.space.profiles import along_meshes, jump_at_seam, lowest_point
+from liouv.operators.hamiltonians import mesh_profiles
+from liouv.operators.profiles import along_meshes, jump_at_seam, lowest_point
 from liouv.support.errors import warn
 
 # βħΩ = 1, and a little more so that a model at exactly 1 is not told by round-off.

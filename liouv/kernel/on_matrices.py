@@ -10,7 +10,7 @@ from liouv.kernel import simd
 from liouv.kernel.kernel import Buffers, Region, bounds_of
 from liouv.kernel.layout import Layout
 from liouv.kernel.on_levels import RowKernel
-from liouv.space.operator import Operator
+from liouv.operators.operator import Operator
 from liouv.superoperators.superoperator import Superoperator
 
 # A diagonal one is its diagonal alone, and None stands for 1.

@@ -17,11 +17,11 @@ from liouv.kernel.on_matrices import MatrixKernel, suits_matrices
 from liouv.kernel.on_mesh import MeshKernel
 from liouv.kernel.partition import compact_owners, count_slabs, tiered_owners
 from liouv.kernel.table import Table, estimate_table_bytes, read_table
+from liouv.operators.operator import as_operator
 from liouv.space.base import Space
-from liouv.space.kept import carried_over, lifted, restricted_state
-from liouv.space.operator import as_operator
-from liouv.space.state import State, state_of
 from liouv.space.storage import storage_of
+from liouv.states.kept import carried_over, lifted, restricted_state
+from liouv.states.state import State, state_of
 from liouv.support import deadline
 from liouv.support.errors import InputError
 from liouv.support.memory import available_bytes, require_memory

@@ -15,8 +15,8 @@ from liouv.accuracy.survey import survey_of
 from liouv.generator.terms import Term, probe
 from liouv.solve.record import Record
 from liouv.space.grid import meshes
-from liouv.space.state import State
 from liouv.space.waves import run_starts
+from liouv.states.state import State
 from liouv.superoperators.superoperator import Superoperator
 from liouv.support.errors import InputError
 from liouv.support.files import reading_hdf5, writing_hdf5

@@ -9,12 +9,12 @@ import numpy as np
 
 from liouv.accuracy.outcome import Part
 from liouv.accuracy.reach import Reached, reach
+from liouv.drives.driven import Hamiltonian, as_driven
 from liouv.generator.generator import Generator
 from liouv.generator.goal import Settings
 from liouv.generator.term_lists import exact_hierarchy, hot_hierarchy
-from liouv.space.driven import Hamiltonian, as_driven
 from liouv.space.levels import KeptLevels
-from liouv.space.state import State
+from liouv.states.state import State
 from liouv.support.errors import InputError
 
 T = TypeVar("T")

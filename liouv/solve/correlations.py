@@ -11,6 +11,7 @@ from liouv.generator.generator import Generator
 from liouv.kernel.system import System
 from liouv.methods.stepping.steppers import make_stepper
 from liouv.methods.stepping.stepping import Stepping
+from liouv.operators.operator import Operator, OperatorLike, as_operator
 from liouv.solve.chosen import reached_array
 from liouv.solve.disturbed import (
     acting_operator,
@@ -23,9 +24,8 @@ from liouv.solve.disturbed import (
 from liouv.solve.watch import Watch
 from liouv.soundness import positivity
 from liouv.soundness.dephasing import warn_of_poor_dephasing
-from liouv.space.kept import restricted
-from liouv.space.operator import Operator, OperatorLike, as_operator
-from liouv.space.state import StateLike, trace_product
+from liouv.states.kept import restricted
+from liouv.states.state import StateLike, trace_product
 from liouv.support import checks, progress
 
 

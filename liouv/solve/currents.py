@@ -11,8 +11,8 @@ from liouv.kernel.system import System
 from liouv.solve.chosen import as_in_trial, reached_array
 from liouv.solve.disturbed import correlated_state, declare
 from liouv.solve.steady import steady_state
-from liouv.space.kept import restricted_state
-from liouv.space.state import State, StateLike, trace_product
+from liouv.states.kept import restricted_state
+from liouv.states.state import State, StateLike, trace_product
 from liouv.support import checks
 from liouv.support.errors import InputError
 

@@ -10,12 +10,12 @@ from liouv.generator.generator import Generator, require_constant
 from liouv.generator.terms import Term
 from liouv.kernel.system import System
 from liouv.methods.symmetry.conserved import require_unique_steady_state
+from liouv.operators.operator import Operator, OperatorLike, as_operator
 from liouv.solve.chosen import as_in_trial
 from liouv.solve.steady import steady_state
-from liouv.space.kept import restricted, restricted_state
-from liouv.space.operator import Operator, OperatorLike, as_operator
-from liouv.space.state import State, StateLike, as_state, state_of
 from liouv.space.waves import ROUND_OFF
+from liouv.states.kept import restricted, restricted_state
+from liouv.states.state import State, StateLike, as_state, state_of
 from liouv.superoperators.superoperator import Superoperator
 from liouv.support.errors import InputError, warn
 

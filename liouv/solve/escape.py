@@ -12,12 +12,12 @@ from liouv.kernel.system import System
 from liouv.methods.eigen.observed import Signal, slow_signal
 from liouv.methods.inverse.resolvent import SINGULAR_SHIFT, Approach, Resolvent, prefers_direct, with_fallback
 from liouv.methods.symmetry.conserved import conservation_law
+from liouv.operators.operator import identity
 from liouv.solve.chosen import as_in_trial, reached_array
 from liouv.solve.rate import SOLVES
 from liouv.soundness.rates import checked_decay_rate
 from liouv.soundness.state import check_state
-from liouv.space.operator import identity
-from liouv.space.state import StateLike, as_state
+from liouv.states.state import StateLike, as_state
 from liouv.support import checks, progress
 from liouv.support.errors import DegenerateError, InputError
 

@@ -24,7 +24,7 @@ from liouv.solve.chosen import Origin, as_in_trial, observed_part, settled_state
 from liouv.solve.record import Evolution, NamedOperators, Observables, Record
 from liouv.solve.watch import Watch
 from liouv.soundness.dephasing import warn_of_poor_dephasing
-from liouv.space.state import State, StateLike, as_state
+from liouv.states.state import State, StateLike, as_state
 from liouv.support import checks
 from liouv.support.errors import InputError, warn
 from liouv.support.launcher import launched_rank

@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 from liouv.accuracy.needs import Needs
 from liouv.generator.generator import Generator
+from liouv.operators.operator import Operator, OperatorLike, as_operator, identity
 from liouv.solve.disturbed import acting_operator
-from liouv.space.kept import restricted
-from liouv.space.operator import Operator, OperatorLike, as_operator, identity
-from liouv.space.state import State
+from liouv.states.kept import restricted
+from liouv.states.state import State
 from liouv.superoperators.superoperator import Superoperator
 from liouv.support import checks
 

@@ -4,8 +4,8 @@ import numpy as np
 
 from liouv.generator.generator import Generator
 from liouv.solve.steady import steady_state
-from liouv.space.kept import restricted_state
-from liouv.space.state import State
+from liouv.states.kept import restricted_state
+from liouv.states.state import State
 from liouv.support.errors import LiouvError, holding_warnings
 
 # The smallest population that a steady state resolves.

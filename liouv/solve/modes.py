@@ -26,19 +26,19 @@ from liouv.methods.eigen.predicted import predicted_modes, suits_prediction
 from liouv.methods.eigen.subspace import Ranking, Subspace, by_turns, dominant_subspace, narrowest_search, whole_space
 from liouv.methods.inverse.resolvent import Approach, with_fallback
 from liouv.methods.symmetry.conserved import conservation_law
+from liouv.operators.operator import Operator, OperatorLike, as_operator, identity
+from liouv.operators.orbitals import parity_operator
 from liouv.solve.chosen import Chosen
 from liouv.solve.disturbed import acting_operator, correlated_state, probe_of, require_one_particle, sandwiched
 from liouv.solve.mode_weights import mode_weights
 from liouv.soundness.modes import warn_of_doubtful_rates, warn_of_idle_modes, warn_of_uncertain_values
 from liouv.soundness.state import check_state
 from liouv.space.base import Space
-from liouv.space.diagnostics import Diagnostics
 from liouv.space.grid import Grid
 from liouv.space.levels import KeptLevels
-from liouv.space.operator import Operator, OperatorLike, as_operator, identity
-from liouv.space.orbitals import parity_operator
-from liouv.space.state import State
 from liouv.space.wigner import matrix_of, symbol_of
+from liouv.states.diagnostics import Diagnostics
+from liouv.states.state import State
 from liouv.superoperators.superoperator import Superoperator
 from liouv.support import checks, progress
 from liouv.support.checks import EPS, NOISE

@@ -9,15 +9,15 @@ import numpy as np
 from liouv.accuracy.survey import SHARE_OF_A_SOLVER, loosened
 from liouv.backend.selection import open_backend
 from liouv.generator.generator import Generator
+from liouv.operators.operator import Operator, OperatorLike, as_operator
 from liouv.solve.chosen import reached_array
 from liouv.solve.disturbed import correlated_state, declare, require_one_particle, scattered_phases
 from liouv.solve.kicks import Kick, check_kicks, needs_of, read_kicks
 from liouv.solve.pathways import Family, RowMap, Sector, Starts, along_pathways
 from liouv.soundness import positivity
 from liouv.soundness.dephasing import warn_of_poor_dephasing
-from liouv.space.kept import restricted
-from liouv.space.operator import Operator, OperatorLike, as_operator
-from liouv.space.state import State, StateLike
+from liouv.states.kept import restricted
+from liouv.states.state import State, StateLike
 from liouv.support import checks, progress
 from liouv.support.memory import require_memory
 from liouv.support.messages import shown

@@ -21,9 +21,9 @@ from liouv.methods.stepping.columns import ColumnPropagator
 from liouv.methods.stepping.steppers import make_stepper
 from liouv.methods.stepping.stepping import Stepping
 from liouv.methods.symmetry.manifolds import Block, Blocks
+from liouv.operators.operator import Operator
 from liouv.solve.disturbed import note_response, off_zero, probe_of, sandwiching, scattered_phases
 from liouv.soundness import positivity
-from liouv.space.operator import Operator
 from liouv.superoperators.superoperator import Superoperator
 from liouv.support.errors import ConvergenceError
 

@@ -13,6 +13,8 @@ from liouv.accuracy.outcome import Part
 from liouv.accuracy.reach import reach
 from liouv.accuracy.survey import SHARE_OF_A_SOLVER, ask, loosened
 from liouv.backend.selection import open_backend
+from liouv.drives.coefficients import scattered_times
+from liouv.drives.driven import DrivenOperator, Hamiltonian
 from liouv.generator.generator import Generator
 from liouv.kernel.system import System
 from liouv.methods.inverse.averaged import slow_inverse
@@ -24,11 +26,9 @@ from liouv.solve.record import NamedOperators, Observables
 from liouv.solve.steady import finished_state
 from liouv.solve.watch import Watch
 from liouv.soundness import positivity
-from liouv.space.coefficients import scattered_times
-from liouv.space.diagnostics import Diagnostics
-from liouv.space.driven import DrivenOperator, Hamiltonian
-from liouv.space.kept import lifted
-from liouv.space.state import State
+from liouv.states.diagnostics import Diagnostics
+from liouv.states.kept import lifted
+from liouv.states.state import State
 from liouv.support import checks, progress
 from liouv.support.checks import EPS
 from liouv.support.display import html_facts

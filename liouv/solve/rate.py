@@ -22,14 +22,14 @@ from liouv.methods.eigen.observed import Signal, slow_signal
 from liouv.methods.inverse.resolvent import SINGULAR_SHIFT, Approach, Resolvent, prefers_direct, with_fallback
 from liouv.methods.inverse.window import on_window, thermal_height
 from liouv.methods.symmetry.conserved import require_unique_steady_state
+from liouv.operators.operator import Operator, OperatorLike, as_operator, require_hermitian
 from liouv.solve.chosen import Chosen, Origin, settled_state
 from liouv.solve.steady import finished_state, residual_of, steady_state, unique_solution
 from liouv.soundness.balance import RARE, Sides
 from liouv.soundness.rates import checked_decay_rate, checked_separation, warn_of_doubtful_rate
-from liouv.space.diagnostics import Diagnostics
-from liouv.space.kept import restricted
-from liouv.space.operator import Operator, OperatorLike, as_operator, require_hermitian
-from liouv.space.state import State, as_state, trace_product
+from liouv.states.diagnostics import Diagnostics
+from liouv.states.kept import restricted
+from liouv.states.state import State, as_state, trace_product
 from liouv.superoperators.superoperator import anticommutator
 from liouv.support import checks, progress
 from liouv.support.checks import EPS, NOISE

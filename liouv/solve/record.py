@@ -7,15 +7,15 @@ from typing import TypeAlias
 
 import numpy as np
 
+from liouv.drives.driven import DrivenOperator, Hamiltonian, as_driven
 from liouv.kernel.system import System
 from liouv.solve.chosen import Chosen
 from liouv.soundness.history import History
 from liouv.soundness.state import check_state
 from liouv.space.base import Space
-from liouv.space.diagnostics import Diagnostics
-from liouv.space.driven import DrivenOperator, Hamiltonian, as_driven
-from liouv.space.kept import lifted
-from liouv.space.state import State, trace_product
+from liouv.states.diagnostics import Diagnostics
+from liouv.states.kept import lifted
+from liouv.states.state import State, trace_product
 from liouv.support import checks
 from liouv.support.display import html_table
 

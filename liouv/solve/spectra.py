@@ -16,6 +16,7 @@ from liouv.methods.inverse.shifted import shifted_solutions
 from liouv.methods.inverse.window import filled_height, on_window, thermal_height
 from liouv.methods.symmetry.conserved import conservation_law, has_sharp_lines
 from liouv.methods.symmetry.manifolds import Block, Blocks
+from liouv.operators.operator import Operator, OperatorLike, as_operator, require_hermitian
 from liouv.solve.chosen import reached_array
 from liouv.solve.disturbed import (
     RESIDUAL_IN_A_TRIAL,
@@ -29,9 +30,8 @@ from liouv.solve.disturbed import (
     sandwiched,
     scattered_phases,
 )
-from liouv.space.kept import restricted
-from liouv.space.operator import Operator, OperatorLike, as_operator, require_hermitian
-from liouv.space.state import StateLike, trace_product
+from liouv.states.kept import restricted
+from liouv.states.state import StateLike, trace_product
 from liouv.support import checks
 from liouv.support.errors import ConvergenceError, DegenerateError
 

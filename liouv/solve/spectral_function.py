@@ -15,6 +15,8 @@ from liouv.kernel.system import System
 from liouv.methods.inverse.resolvent import Approach, with_fallback
 from liouv.methods.inverse.response import frequency_response
 from liouv.methods.inverse.shifted import shifted_solutions
+from liouv.operators.operator import OperatorLike, as_operator
+from liouv.operators.orbitals import parity_operator
 from liouv.solve.chosen import reached_array
 from liouv.solve.disturbed import (
     RESIDUAL_IN_A_TRIAL,
@@ -27,9 +29,7 @@ from liouv.solve.disturbed import (
     sandwiched,
     scattered_phases,
 )
-from liouv.space.operator import OperatorLike, as_operator
-from liouv.space.orbitals import parity_operator
-from liouv.space.state import StateLike
+from liouv.states.state import StateLike
 from liouv.support import checks
 from liouv.support.errors import ConvergenceError, InputError
 

@@ -14,14 +14,14 @@ from liouv.accuracy.survey import loosened
 from liouv.backend.selection import open_backend
 from liouv.generator.generator import Generator
 from liouv.methods.symmetry.conserved import conservation_law, has_sharp_lines
+from liouv.operators.operator import Operator, OperatorLike, as_operator
 from liouv.solve.chosen import Chosen
 from liouv.solve.disturbed import correlated_state, declare, require_one_particle, scattered_phases
 from liouv.solve.kicks import Kick, check_kicks, needs_of
 from liouv.solve.multitime import waits_of
 from liouv.solve.pathways import Family, Sector, Starts, along_pathways
-from liouv.space.kept import restricted
-from liouv.space.operator import Operator, OperatorLike, as_operator
-from liouv.space.state import StateLike
+from liouv.states.kept import restricted
+from liouv.states.state import StateLike
 from liouv.support import checks, progress
 from liouv.support.errors import DegenerateError
 from liouv.support.memory import require_memory

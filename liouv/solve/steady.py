@@ -15,13 +15,13 @@ from liouv.kernel.system import System
 from liouv.methods.inverse.resolvent import SINGULAR_SHIFT, Approach, Resolvent, prefers_direct, with_fallback
 from liouv.methods.inverse.window import on_window, thermal_height
 from liouv.methods.symmetry.conserved import conservation_law, require_unique_steady_state
+from liouv.operators.hamiltonians import momentum, position
 from liouv.solve.chosen import Origin, settled_state
 from liouv.soundness.state import check_state
-from liouv.space.diagnostics import Diagnostics
 from liouv.space.grid import meshes
-from liouv.space.hamiltonians import momentum, position
-from liouv.space.state import State, StateLike, as_state
-from liouv.space.tensor import embedded
+from liouv.states.diagnostics import Diagnostics
+from liouv.states.state import State, StateLike, as_state
+from liouv.states.tensor import embedded
 from liouv.support import checks, progress
 from liouv.support.checks import EPS
 from liouv.support.errors import ConvergenceError, DegenerateError, holding_warnings, warn

@@ -3,10 +3,10 @@
 import numpy as np
 
 from liouv.generator.generator import Generator
-from liouv.space.hamiltonians import mesh_profiles, potential_of
-from liouv.space.operator import Operator, as_operator
-from liouv.space.profiles import Coordinate, along_meshes, lowest_point
-from liouv.space.state import State
+from liouv.operators.hamiltonians import mesh_profiles, potential_of
+from liouv.operators.operator import Operator, as_operator
+from liouv.operators.profiles import Coordinate, along_meshes, lowest_point
+from liouv.states.state import State
 from liouv.support.errors import warn
 from liouv.support.messages import shown
 

@@ -4,11 +4,11 @@ import numpy as np
 
 from liouv.bath.analytic import DrudeBath
 from liouv.generator.generator import Generator
+from liouv.operators.profiles import broken_fold, warn_of_broken_symmetry
 from liouv.soundness.truncation import on_meshes
 from liouv.space.chords import length_of_row
 from liouv.space.grid import Grid
-from liouv.space.profiles import broken_fold, warn_of_broken_symmetry
-from liouv.space.state import State
+from liouv.states.state import State
 from liouv.support.errors import warn
 
 # Past these, a rate or a population is visibly off.

@@ -8,10 +8,10 @@ import numpy as np
 import scipy
 
 from liouv.generator.generator import Generator
-from liouv.space.kept import eigensystem
-from liouv.space.operator import Operator
-from liouv.space.preparations import boltzmann_weights
-from liouv.space.state import State, state_of
+from liouv.operators.operator import Operator
+from liouv.states.kept import eigensystem
+from liouv.states.preparations import boltzmann_weights
+from liouv.states.state import State, state_of
 from liouv.support.errors import warn
 
 # A side that holds less than this is rare. No hierarchy resolves less than that.

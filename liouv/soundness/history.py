@@ -5,7 +5,7 @@ import numpy as np
 from liouv.kernel.system import System
 from liouv.soundness import leaks, positivity, truncation
 from liouv.space.grid import Grid
-from liouv.space.state import State
+from liouv.states.state import State
 
 # Up to the first size every output is diagonalised. Past the second, one diagonalisation costs more than many
 # whole runs, and waits until it is asked for.

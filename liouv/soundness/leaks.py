@@ -10,10 +10,10 @@ from scipy import fft, linalg
 
 from liouv.bath.base import Bath
 from liouv.generator.generator import Generator
-from liouv.space.kept import eigensystem
+from liouv.operators.operator import Operator
 from liouv.space.levels import KeptLevels
-from liouv.space.operator import Operator
-from liouv.space.state import State
+from liouv.states.kept import eigensystem
+from liouv.states.state import State
 from liouv.support.errors import warn
 
 # Of the population. From this on, results move.

@@ -5,8 +5,8 @@ import numpy as np
 from liouv.generator.advice import remedy
 from liouv.generator.generator import Generator
 from liouv.methods.symmetry.conserved import conservation_law
+from liouv.operators.profiles import broken_fold, warn_of_broken_symmetry
 from liouv.soundness.artefacts import is_split
-from liouv.space.profiles import broken_fold, warn_of_broken_symmetry
 from liouv.support.errors import warn
 from liouv.support.messages import shown
 

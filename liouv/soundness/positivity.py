@@ -6,7 +6,7 @@ from scipy import linalg
 from liouv.generator.advice import remedy
 from liouv.generator.generator import Generator
 from liouv.kernel.system import System
-from liouv.space.state import State
+from liouv.states.state import State
 from liouv.support.errors import UnstableError, warn
 from liouv.support.messages import shown
 

@@ -11,12 +11,12 @@ from liouv.generator.transitions import Transitions
 from liouv.generator.validity import own_frequencies
 from liouv.methods.eigen.observed import Signal
 from liouv.methods.inverse.resolvent import SINGULAR_SHIFT
+from liouv.operators.operator import Operator
+from liouv.operators.profiles import broken_fold, warn_of_broken_symmetry
 from liouv.soundness.artefacts import is_split, warn_of_periodic_coupling
 from liouv.soundness.truncation import on_meshes
 from liouv.space.levels import KeptLevels
-from liouv.space.operator import Operator
-from liouv.space.profiles import broken_fold, warn_of_broken_symmetry
-from liouv.space.state import State, state_of
+from liouv.states.state import State, state_of
 from liouv.support.errors import ConvergenceError, UnstableError, warn
 from liouv.support.messages import shown
 

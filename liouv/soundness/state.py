@@ -8,7 +8,7 @@ from liouv.kernel.system import System
 from liouv.soundness import absorbers, artefacts, leaks, positivity, truncation
 from liouv.soundness.history import History
 from liouv.space.grid import Grid
-from liouv.space.state import State
+from liouv.states.state import State
 
 
 def check_state(

@@ -6,9 +6,9 @@ from liouv.generator.generator import Generator
 from liouv.generator.hierarchy import ChosenHierarchy
 from liouv.kernel.system import System
 from liouv.space.grid import Grid, meshes
-from liouv.space.kept import lifted
 from liouv.space.levels import KeptLevels
-from liouv.space.state import State
+from liouv.states.kept import lifted
+from liouv.states.state import State
 from liouv.support.errors import warn
 
 # Of the peak probability at the edge of a mesh, or of the population in the highest levels, from which results move.

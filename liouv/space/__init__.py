@@ -1,1 +1,1 @@
-"""What a user holds: spaces, operators and states."""
+"""Meshes, levels and their products, and how a matrix on them is stored."""

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from liouv.space.operator import Operator, cleaned
+from liouv.operators.operator import Operator, cleaned
 from liouv.superoperators.superoperator import Superoperator
 from liouv.support.memory import require_memory
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from liouv.space.operator import MeshOperator, Operator, cleaned
+from liouv.operators.operator import MeshOperator, Operator, cleaned
 from liouv.space.storage import Storage, storage_of
 from liouv.space.waves import ROUND_OFF
 from liouv.superoperators.superoperator import Superoperator

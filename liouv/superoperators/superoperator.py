@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from liouv.operators.operator import MeshOperator, Operator, displacement_pairs, identity
 from liouv.space.base import Space
-from liouv.space.operator import MeshOperator, Operator, displacement_pairs, identity
 from liouv.space.waves import centred, halve, merge, omega_power
 from liouv.support.memory import require_memory
 

@@ -11,17 +11,17 @@ from scipy.sparse.linalg import ArpackError
 from liouv.app.check.peer import Peer
 from liouv.generator.generator import Generator
 from liouv.methods.symmetry.conserved import conservation_law
+from liouv.operators.hamiltonians import mesh_profiles
+from liouv.operators.operator import Operator
 from liouv.solve.evolve import evolve
 from liouv.solve.modes import relaxation_spectrum
 from liouv.solve.steady import steady_state
 from liouv.space.base import Space
 from liouv.space.grid import Grid
-from liouv.space.hamiltonians import mesh_profiles
 from liouv.space.levels import KeptLevels
-from liouv.space.operator import Operator
-from liouv.space.preparations import eigenstate, gaussian
-from liouv.space.state import State, StateLike, as_state
-from liouv.space.tensor import tensor
+from liouv.states.preparations import eigenstate, gaussian
+from liouv.states.state import State, StateLike, as_state
+from liouv.states.tensor import tensor
 from liouv.support import checks, messages
 from liouv.support.errors import InputError, TooLargeError
 from liouv.support.launcher import launched_rank

@@ -15,8 +15,8 @@ from liouv.app.check.environments import environment_of, lead_of
 from liouv.bath.analytic import DrudeBath, OhmicBath
 from liouv.bath.base import Bath
 from liouv.generator.generator import Generator
+from liouv.operators.operator import Operator
 from liouv.space.levels import KeptLevels
-from liouv.space.operator import Operator
 from liouv.support.errors import InputError
 from liouv.support.optional import require_qutip
 

@@ -5,9 +5,9 @@ import math
 from collections.abc import Mapping
 
 from liouv.app.model.section import Section
-from liouv.space import hamiltonians
-from liouv.space.driven import Parts
-from liouv.space.force import RingForce, ring_force
+from liouv.drives.driven import Parts
+from liouv.drives.force import RingForce, ring_force
+from liouv.operators import hamiltonians
 from liouv.space.grid import Grid
 from liouv.support import checks
 from liouv.support.errors import InputError

@@ -13,11 +13,11 @@ from liouv.app.model.dimensions import AMPLITUDE
 from liouv.app.model.section import Section
 from liouv.app.model.source import Source
 from liouv.app.model.units import has_unit
-from liouv.space import hamiltonians
-from liouv.space.driven import Parts, as_driven
+from liouv.drives.driven import Parts, as_driven
+from liouv.operators import hamiltonians
+from liouv.operators.operator import MatrixOperator, Operator, identity
 from liouv.space.levels import Levels, product_of
-from liouv.space.operator import MatrixOperator, Operator, identity
-from liouv.space.tensor import adiabatic_projectors, embedded
+from liouv.states.tensor import adiabatic_projectors, embedded
 from liouv.support.errors import InputError
 from liouv.support.memory import require_memory
 

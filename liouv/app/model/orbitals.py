@@ -4,8 +4,8 @@ from collections.abc import Collection
 
 from liouv.app.model import formula
 from liouv.app.model.section import REQUIRED, Section
-from liouv.space.operator import Operator
-from liouv.space.orbitals import annihilators
+from liouv.operators.operator import Operator
+from liouv.operators.orbitals import annihilators
 from liouv.support.errors import InputError
 
 

@@ -17,16 +17,16 @@ from liouv.app.model.source import Source
 from liouv.app.model.starts import read_start
 from liouv.bath.base import Bath
 from liouv.bath.fermions import Reservoir
+from liouv.drives.coefficients import Drive, Samples
+from liouv.drives.driven import Parts, as_driven
 from liouv.generator import equations
 from liouv.generator.couplings import BathEntry
 from liouv.generator.fermion_terms import whole_size
 from liouv.generator.generator import Generator
 from liouv.generator.leads import Lead
-from liouv.space.coefficients import Drive, Samples
-from liouv.space.driven import Parts, as_driven
+from liouv.operators.operator import Operator
 from liouv.space.levels import Levels
-from liouv.space.operator import Operator
-from liouv.space.state import State
+from liouv.states.state import State
 from liouv.support import checks
 from liouv.support.errors import InputError
 

@@ -6,11 +6,11 @@ from liouv.app.model import formula
 from liouv.app.model.axes import Axis
 from liouv.app.model.baths import read_beta
 from liouv.app.model.section import Section
-from liouv.space import preparations
+from liouv.operators.operator import Operator
 from liouv.space.levels import Levels
-from liouv.space.operator import Operator
-from liouv.space.state import State, state_of
-from liouv.space.tensor import tensor
+from liouv.states import preparations
+from liouv.states.state import State, state_of
+from liouv.states.tensor import tensor
 from liouv.support import checks
 from liouv.support.errors import InputError
 

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from liouv.app.output.results import CURVES, Results, all_tables, with_unit
-from liouv.space.diagnostics import Diagnostics
+from liouv.states.diagnostics import Diagnostics
 from liouv.support.display import format_columns
 from liouv.support.files import replacing
 

@@ -10,12 +10,12 @@ import numpy as np
 import scipy
 
 from liouv.app.output.canvas import FAINTEST, given_or_new
+from liouv.operators.hamiltonians import potential_of
+from liouv.operators.operator import Operator
 from liouv.solve.record import Evolution
 from liouv.space.grid import Grid, meshes
-from liouv.space.hamiltonians import potential_of
-from liouv.space.kept import eigensystem
-from liouv.space.operator import Operator
-from liouv.space.state import State, as_state
+from liouv.states.kept import eigensystem
+from liouv.states.state import State, as_state
 from liouv.support import checks
 from liouv.support.errors import InputError
 from liouv.support.launcher import launched_rank

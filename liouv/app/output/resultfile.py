@@ -20,11 +20,11 @@ from liouv.solve.periodic import Cycle
 from liouv.solve.rate import Rate
 from liouv.solve.record import Evolution
 from liouv.space.base import Space
-from liouv.space.diagnostics import Diagnostics
 from liouv.space.grid import Grid
 from liouv.space.levels import Levels, product_of
-from liouv.space.state import State, state_of
 from liouv.space.wigner import matrix_of, symbol_of
+from liouv.states.diagnostics import Diagnostics
+from liouv.states.state import State, state_of
 from liouv.support import checks
 from liouv.support.errors import InputError
 from liouv.support.files import reading_hdf5, writing_hdf5

@@ -10,7 +10,7 @@ from liouv.solve.modes import Spectrum
 from liouv.solve.periodic import Cycle
 from liouv.solve.record import Evolution
 from liouv.space.base import Space
-from liouv.space.state import State
+from liouv.states.state import State
 from liouv.support.display import html_table
 
 Table = dict[str, np.ndarray]

@@ -14,7 +14,7 @@ from liouv.app.output.panels import new_panels, typeset
 from liouv.app.output.results import Results
 from liouv.solve.record import Evolution
 from liouv.space.grid import meshes
-from liouv.space.state import State
+from liouv.states.state import State
 
 # Of the peak, what a colour scale cannot show; and the margin that is left round the rest.
 _INVISIBLE, _MARGIN = 0.01, 0.12

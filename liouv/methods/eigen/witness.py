@@ -7,7 +7,7 @@ from liouv.methods.eigen import newton
 from liouv.methods.eigen.modes import SHOWS, Mode, Signals
 from liouv.methods.inverse.shifted import arnoldi_basis
 from liouv.methods.stepping.faber import Propagator
-from liouv.space.state import state_of
+from liouv.states.state import state_of
 
 # A step is this share of the last mode's lifetime, within so many products, to this tolerance.
 _STEP, _MOST_PRODUCTS, _TOLERANCE = 1 / 3, 800, 1e-10

@@ -6,12 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 from liouv.backend.base import LinearMap
+from liouv.drives.driven import DrivenOperator
 from liouv.generator.generator import Generator
 from liouv.generator.terms import Term
 from liouv.kernel.system import System
 from liouv.methods.inverse.resolvent import SINGULAR_SHIFT, Approach, Resolvent, prefers_direct, sweeps
 from liouv.methods.symmetry.conserved import conservation_law
-from liouv.space.driven import DrivenOperator
 
 # Enough to average the few harmonics of a smooth drive; and about how often the inverse is applied.
 _SAMPLES, _SOLVES = 64, 20

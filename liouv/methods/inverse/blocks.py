@@ -10,7 +10,7 @@ from scipy.sparse import csgraph
 
 from liouv.generator.generator import Generator
 from liouv.kernel.layout import Layout
-from liouv.space.kept import eigensystem
+from liouv.states.kept import eigensystem
 from liouv.superoperators.on_levels import transposition
 from liouv.superoperators.superoperator import Superoperator
 from liouv.support.compiling import compiled

@@ -9,8 +9,8 @@ import numpy as np
 
 from liouv.generator.generator import Generator
 from liouv.kernel.layout import Layout
+from liouv.operators.operator import Operator
 from liouv.space.levels import KeptLevels
-from liouv.space.operator import Operator
 
 # On an auxiliary with a smaller σ everywhere, it costs more than it gains.
 _WEAK = 1.0

@@ -4,8 +4,8 @@ import numpy as np
 
 from liouv.kernel.system import System
 from liouv.methods.inverse.resolvent import Approach, Resolvent, prefers_direct, sweeps
-from liouv.space.operator import Operator
-from liouv.space.state import state_of
+from liouv.operators.operator import Operator
+from liouv.states.state import state_of
 
 # It only ranks auxiliaries, so a few digits are enough, or else whatever so many steps give.
 _TOLERANCE, _STEPS, _STEPS_FROM_A_GUESS = 1e-4, 40, 12

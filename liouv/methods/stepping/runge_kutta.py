@@ -5,10 +5,10 @@ from collections.abc import Callable
 import numpy as np
 
 from liouv.backend.base import Ode
+from liouv.drives.coefficients import scattered_times
 from liouv.kernel.matrix import chord_matrix
 from liouv.kernel.system import System
 from liouv.methods.stepping.stepping import Edge, Observer, Stepping
-from liouv.space.coefficients import scattered_times
 from liouv.support.checks import EPS
 
 # In units of the fastest time: some twenty steps.

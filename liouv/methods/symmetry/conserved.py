@@ -11,7 +11,7 @@ from liouv.bath.base import Bath
 from liouv.generator.couplings import Coupling
 from liouv.generator.generator import Generator
 from liouv.methods.symmetry.dark import has_dark_orbitals, has_several_traps
-from liouv.space.operator import MeshOperator, Operator
+from liouv.operators.operator import MeshOperator, Operator
 from liouv.support.errors import DegenerateError, InputError
 
 # Beside the strongest, a weaker hop than this is a cut in the chain.

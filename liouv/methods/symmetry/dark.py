@@ -4,7 +4,7 @@ import numpy as np
 from scipy.sparse import csgraph
 
 from liouv.generator.generator import Generator
-from liouv.space.operator import Operator
+from liouv.operators.operator import Operator
 
 # Both searches are dense, and past these sizes would cost more than the solve.
 _MOST_FOR_TRAPS, _MOST_FOR_ORBITALS = 150, 1000

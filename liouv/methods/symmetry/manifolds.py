@@ -10,7 +10,7 @@ from scipy.sparse import csgraph
 
 from liouv.generator.generator import Generator
 from liouv.kernel.system import System
-from liouv.space.operator import Operator
+from liouv.operators.operator import Operator
 from liouv.superoperators.superoperator import Superoperator
 
 # Of an operator's norm. Kept levels of different manifolds mix by about this much, through round-off alone.

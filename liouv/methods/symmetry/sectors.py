@@ -10,9 +10,9 @@ from scipy import sparse
 from liouv.generator.generator import Generator
 from liouv.kernel.kernel import Region
 from liouv.kernel.layout import Layout
+from liouv.operators.operator import MeshOperator, Operator
 from liouv.space.chords import length_of_row, row_of_length
 from liouv.space.grid import Grid
-from liouv.space.operator import MeshOperator, Operator
 from liouv.support.checks import EPS
 
 # Each window of an evolution asks again.

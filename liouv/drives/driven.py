@@ -9,10 +9,10 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
+from liouv.drives.coefficients import Drive, Harmonic, as_drive, repeated, sample_spacing, value_of
+from liouv.operators.operator import Operator, OperatorLike, as_operator, require_hermitian
 from liouv.space.base import Space
-from liouv.space.coefficients import Drive, Harmonic, as_drive, repeated, sample_spacing, value_of
-from liouv.space.kept import restricted
-from liouv.space.operator import Operator, OperatorLike, as_operator, require_hermitian
+from liouv.states.kept import restricted
 from liouv.support.errors import InputError
 from liouv.support.optional import Qobj, QobjEvo
 

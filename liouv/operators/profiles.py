@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from liouv.operators.hamiltonians import mesh_profiles
+from liouv.operators.operator import MeshOperator, Operator
 from liouv.space.grid import Grid, meshes
-from liouv.space.hamiltonians import mesh_profiles
-from liouv.space.operator import MeshOperator, Operator
 from liouv.support.errors import warn
 
 # Of its peak: a rise of the potential that is only round-off.

@@ -6,9 +6,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import fft
 
+from liouv.operators.operator import MeshOperator, Operator
 from liouv.space.base import require_matrices
 from liouv.space.grid import Grid, mesh_indices
-from liouv.space.operator import MeshOperator, Operator
 from liouv.space.waves import ROUND_OFF, synthesize
 from liouv.support import checks
 

@@ -7,8 +7,8 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 
+from liouv.operators.operator import MatrixOperator, Operator
 from liouv.space.levels import ImpliedLevels, Levels
-from liouv.space.operator import MatrixOperator, Operator
 from liouv.support import checks
 
 # Beyond this, not even one density matrix fits in memory.

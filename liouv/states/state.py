@@ -10,14 +10,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import fft, linalg
 
+from liouv.operators.operator import MatrixLike, MeshOperator, Operator, OperatorLike, as_operator
 from liouv.space.base import Space, require_matrices, require_same_space
 from liouv.space.chords import complex_elements, row_of_length
-from liouv.space.diagnostics import Diagnostics
 from liouv.space.grid import Grid, meshes
 from liouv.space.levels import implied_space, product_of, require_fitting_dims
-from liouv.space.operator import MatrixLike, MeshOperator, Operator, OperatorLike, as_operator
 from liouv.space.storage import storage_of
 from liouv.space.wigner import matrix_of, smooth_wigner, symbol_of
+from liouv.states.diagnostics import Diagnostics
 from liouv.support import checks
 from liouv.support.display import html_facts
 from liouv.support.errors import InputError

@@ -7,10 +7,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from liouv.space.coefficients import Drive, Harmonic
-from liouv.space.driven import Parts
+from liouv.drives.coefficients import Drive, Harmonic
+from liouv.drives.driven import Parts
+from liouv.operators.hamiltonians import kinetic_series, momentum_waves, velocity_series
 from liouv.space.grid import Grid
-from liouv.space.hamiltonians import kinetic_series, momentum_waves, velocity_series
 from liouv.support import checks
 from liouv.support.errors import InputError
 

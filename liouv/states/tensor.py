@@ -6,11 +6,11 @@ import math
 import numpy as np
 from scipy import sparse
 
+from liouv.operators.operator import MatrixOperator, Operator, OperatorLike, as_operator, identity, require_hermitian
 from liouv.space.base import Space, require_matrices
 from liouv.space.grid import meshes
 from liouv.space.levels import product_of
-from liouv.space.operator import MatrixOperator, Operator, OperatorLike, as_operator, identity, require_hermitian
-from liouv.space.state import Factored, State, StateLike, as_state, state_of
+from liouv.states.state import Factored, State, StateLike, as_state, state_of
 from liouv.support import checks
 from liouv.support.errors import InputError
 from liouv.support.memory import require_memory

@@ -4,14 +4,14 @@ import numpy as np
 from scipy import linalg, sparse
 from scipy.sparse.linalg import ArpackNoConvergence, eigsh
 
+from liouv.operators.operator import MatrixOperator, Operator, OperatorLike, as_operator, cleaned, require_hermitian
+from liouv.operators.profiles import broken_fold, coordinates, warn_of_broken_symmetry
 from liouv.space.base import Space
 from liouv.space.chords import complex_elements
 from liouv.space.grid import Grid
 from liouv.space.levels import KeptLevels
-from liouv.space.operator import MatrixOperator, Operator, OperatorLike, as_operator, cleaned, require_hermitian
-from liouv.space.profiles import broken_fold, coordinates, warn_of_broken_symmetry
-from liouv.space.state import Factored, State, state_of
 from liouv.space.waves import ROUND_OFF
+from liouv.states.state import Factored, State, state_of
 from liouv.support import checks
 from liouv.support.errors import ConvergenceError, InputError, warn
 

@@ -4,11 +4,11 @@ import math
 
 import numpy as np
 
+from liouv.operators.operator import OperatorLike, as_operator
 from liouv.space.grid import Grid, mesh_indices
-from liouv.space.kept import eigensystem
-from liouv.space.operator import OperatorLike, as_operator
-from liouv.space.state import State, state_of
 from liouv.space.waves import ROUND_OFF, omega_power
+from liouv.states.kept import eigensystem
+from liouv.states.state import State, state_of
 from liouv.support import checks
 
 # This many widths away, a packet has fallen below round-off.

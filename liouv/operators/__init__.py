@@ -1,0 +1,1 @@
+"""Operators, and the usual ones of a mesh and of orbitals."""

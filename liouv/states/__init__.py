@@ -1,0 +1,1 @@
+"""States, and their way into products and into a few kept levels."""
