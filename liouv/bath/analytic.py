@@ -12,6 +12,7 @@ from liouv.bath.base import Bath, LeftOut
 from liouv.bath.expansion import Expansion, joined, single_rate
 from liouv.bath.fitted import FittedBath
 from liouv.bath.lines import Lines
+from liouv.bath.panels import Panels, resolving_panels
 from liouv.bath.quadrature import power_spectrum_of
 from liouv.bath.thermal import is_repaired, thermal_expansion
 from liouv.support import checks
@@ -72,6 +73,12 @@ class RationalBath(Bath):
         poles = np.abs(np.linalg.eigvals(self._friction().rates))
         band = poles.min() / _BAND_BELOW, _BAND_ABOVE * poles.max()
         return FittedBath(self.spectral_density, self.beta, self.terms + _EXTRA_TERMS, band=band)
+
+    @functools.cached_property
+    def panels(self) -> Panels:
+        poles = np.linalg.eigvals(self._friction().rates)
+        low, high = np.abs(poles).min() / _BAND_BELOW, _BAND_ABOVE * np.abs(poles).max()
+        return resolving_panels(lambda omega: self.spectral_density(omega) / omega, low, high, np.abs(poles.imag))
 
     def fitted_at(self, lines: Lines, hbar: float) -> Bath:
         return self._fit.fitted_at(lines, hbar) if self.beta == math.inf and self.eta else self

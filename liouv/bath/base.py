@@ -7,7 +7,9 @@ from collections.abc import Callable
 import numpy as np
 
 from liouv.bath.expansion import Expansion
+from liouv.bath.line_shape import LineShape
 from liouv.bath.lines import Lines
+from liouv.bath.panels import Panels, resolving_panels
 from liouv.bath.quadrature import correlation_by_quadrature
 from liouv.support import checks
 
@@ -29,6 +31,25 @@ class Bath(ABC):
     def exact_spectrum(self, frequencies: np.ndarray, hbar: float) -> np.ndarray:
         """The S(ω) that the expansion stands for."""
 
+    def quadrature(self, hbar: float) -> LineShape:
+        """The integrals of S(ω), on a grid that resolves it."""
+        return LineShape(self.panels, functools.partial(self.exact_spectrum, hbar=hbar))
+
+    @functools.cached_property
+    def panels(self) -> Panels:
+        """The grid of frequencies that resolves the bath."""
+        poles = self._poles(1.0)
+        return resolving_panels(
+            lambda frequencies: self.exact_spectrum(frequencies, 1.0) + self.exact_spectrum(-frequencies, 1.0),
+            np.abs(poles).min(),
+            np.abs(poles).max(),
+            np.abs(poles.imag),
+        )
+
+    def exact_line_shape(self, times: checks.Times, hbar: float = 1.0) -> np.ndarray:
+        """g(t) = ∫∫C of the bath itself, and not of its expansion. Its phase tends to −iħλt."""
+        return at_any_times(self.quadrature(checks.positive("hbar", hbar)), times)
+
     def fitted_at(self, lines: Lines, hbar: float) -> "Bath":
         """The same bath, with an expansion that is better at these transitions if it has that freedom."""
         return self
@@ -39,14 +60,14 @@ class Bath(ABC):
 
     def correlation(self, times: checks.Times, hbar: float = 1.0) -> np.ndarray:
         """C(t) of the expansion, with C(−t) = C(t)*. The terminator, a δ function at t = 0, is not in it."""
-        return _at_any_times(self.expand(checks.positive("hbar", hbar)).correlation, times)
+        return at_any_times(self.expand(checks.positive("hbar", hbar)).correlation, times)
 
     def exact_correlation(self, times: checks.Times, hbar: float = 1.0) -> np.ndarray:
         """C(t) by quadrature of the spectral density. C(0) is infinite if J falls only as 1/ω, as Drude's does."""
         poles = self._poles(checks.positive("hbar", hbar))
         features = np.r_[np.abs(poles), np.abs(poles.imag) + 3 * poles.real, np.abs(poles.imag) - 3 * poles.real]
         spectrum = functools.partial(self.exact_spectrum, hbar=hbar)
-        return _at_any_times(lambda later: correlation_by_quadrature(spectrum, later, features[features > 0]), times)
+        return at_any_times(lambda later: correlation_by_quadrature(spectrum, later, features[features > 0]), times)
 
     def expansion_error(self, times: checks.Times | None = None, hbar: float = 1.0) -> float:
         """The largest error of C(t) at these times, relative to the largest |C(t)| among them."""
@@ -72,7 +93,7 @@ class Bath(ABC):
         return np.linalg.eigvals(expansion.rates) if len(expansion) else np.ones(1)
 
 
-def _at_any_times(function: Callable[[np.ndarray], np.ndarray], times: checks.Times) -> np.ndarray:
+def at_any_times(function: Callable[[np.ndarray], np.ndarray], times: checks.Times) -> np.ndarray:
     moments = checks.real_list("times", np.atleast_1d(checks.real_array("times", times)))
     values = function(np.abs(moments))
     return np.where(moments < 0, values.conj(), values)

@@ -10,6 +10,10 @@ from scipy.sparse.linalg import expm
 _SAME = 1e-13
 # From this ratio of frequency to decay on, a pair's decay understates its pace by more than twofold.
 _UNDERDAMPED = 2
+# Eigenvectors with a larger condition number than this would leave g(t) fewer than ten digits.
+_NEARLY_DEFECTIVE = 1e6
+# Below this decay, three terms of the series of exp(−x) − 1 + x have more digits than the formula.
+_HARDLY_DECAYED = 3e-4
 
 
 @dataclass(frozen=True)
@@ -39,22 +43,44 @@ class Expansion:
         return np.array([expm(-time * self.rates) for time in times]) @ self.amplitudes @ self.weights
 
     def line_shape(self, times: np.ndarray) -> np.ndarray:
-        """g(t) = ∫∫C at even steps from 0, without the linear term that only lowers the energy by λ."""
-        step, modes = expm(-times[1] * self.rates), [self.amplitudes]
-        for _ in times[1:]:
-            modes.append(step @ modes[-1])
-        memory = np.array(modes) @ (self.weights @ np.linalg.matrix_power(self.rates, -2)) - self.moment(2)
-        return memory + (self.moment(1).real + self.white_noise) * times
+        """g(t) = ∫∫C at any times from 0 on, with the white noise and the shift. Its phase tends to −iħλt."""
+        memoryless = (self.white_noise + 1j * self.shift) * times
+        if not len(self) or not len(times):
+            return memoryless
+        rates, vectors = np.linalg.eig(self.rates)
+        if np.linalg.cond(vectors) > _NEARLY_DEFECTIVE:
+            return memoryless + self._integrated_twice(times)
+        coefficients = (self.weights @ vectors) * np.linalg.solve(vectors, self.amplitudes)
+        decays = np.outer(times, rates)
+        series = decays**2 * (1 / 2 - decays / 6 + decays**2 / 24)
+        shapes = np.where(np.abs(decays) < _HARDLY_DECAYED, series, np.expm1(-decays) + decays)
+        return memoryless + shapes @ (coefficients / rates**2)
 
-    def spectrum(self, frequencies: np.ndarray) -> np.ndarray:
-        """S(ω) = ∫ exp(iωt) C(t) dt, by back substitution in the Schur form of Γ for all frequencies at once."""
-        if not len(self):
-            return np.full(len(frequencies), 2 * self.white_noise)
+    def relaxed_line_shape(self, times: np.ndarray) -> np.ndarray:
+        """g(t) without the linear phase that only lowers the energy by λ."""
+        return self.line_shape(times) + 1j * self.reorganisation * times
+
+    def _integrated_twice(self, times: np.ndarray) -> np.ndarray:
+        """By the exponential of a matrix that moves (∫C, the modes, g). In that order it is never triangular."""
+        unit, size = np.abs(self.rates).max(), np.linalg.norm(self.weights)
+        motion = linalg.block_diag(0.0, -self.rates / unit, 0.0)
+        motion[0, 1:-1], motion[-1, 0] = self.weights / size, 1
+        return linalg.expm(unit * times[:, None, None] * motion)[:, -1, 1:-1] @ self.amplitudes * size / unit**2
+
+    def transform(self, frequencies: np.ndarray) -> np.ndarray:
+        """∫₀^∞ exp(iωt) C(t) dt, by back substitution in the Schur form of Γ for all frequencies at once."""
+        memoryless = np.full(len(frequencies), self.white_noise + 1j * self.shift)
+        if not len(self) or not len(frequencies):
+            return memoryless
         form, vectors = linalg.schur(self.rates, "complex")
         sources, responses = vectors.conj().T @ self.amplitudes, np.zeros((len(self), len(frequencies)), dtype=complex)
         for k in reversed(range(len(self))):
             responses[k] = (sources[k] - form[k] @ responses) / (form[k, k] - 1j * frequencies)
-        return 2 * (self.weights @ vectors @ responses).real + 2 * self.white_noise
+        return self.weights @ vectors @ responses + memoryless
+
+    def spectrum(self, frequencies: np.ndarray) -> np.ndarray:
+        """S(ω) = ∫ exp(iωt) C(t) dt."""
+        return 2 * self.transform(frequencies).real
 
     @property
     def sizes(self) -> np.ndarray:

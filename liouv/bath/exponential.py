@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from liouv.bath.base import Bath
+from liouv.bath.base import Bath, at_any_times
 from liouv.bath.expansion import Expansion, from_exponentials
 from liouv.support import checks
 from liouv.support.optional import ExponentialEnvironment
@@ -31,6 +31,9 @@ class ExponentialBath(Bath):
 
     def exact_spectrum(self, frequencies: np.ndarray, hbar: float) -> np.ndarray:
         return 2 * (self.coefficients / (self.rates - 1j * frequencies[:, None])).sum(axis=1).real
+
+    def exact_line_shape(self, times: checks.Times, hbar: float = 1.0) -> np.ndarray:
+        return at_any_times(self.expand(hbar).line_shape, times)
 
     def __repr__(self) -> str:
         return f"ExponentialBath({self.coefficients.tolist()}, {self.rates.tolist()}, {self.white_noise})"

@@ -14,6 +14,7 @@ from liouv.bath.base import Bath, LeftOut
 from liouv.bath.expansion import Expansion
 from liouv.bath.exponential import ExponentialBath, exponentials_of
 from liouv.bath.lines import Lines
+from liouv.bath.panels import Panels, resolving_panels
 from liouv.bath.quadrature import power_spectrum_of
 from liouv.bath.sources import Table, as_density, default_band, environment_spectrum
 from liouv.support import checks
@@ -91,12 +92,20 @@ class FittedBath(Bath):
     def expand(self, hbar: float) -> Expansion:
         return self.exponentials(hbar).expand(hbar)
 
+    @functools.cached_property
+    def panels(self) -> Panels:
+        def profile(frequencies: np.ndarray) -> np.ndarray:
+            if self._is_environment:
+                return self._source(frequencies) + self._source(-frequencies)
+            return self._source(frequencies) / frequencies
+
+        entries = self._source.frequencies if isinstance(self._source, Table) else np.zeros(0)
+        return resolving_panels(profile, self.band[0], self.band[1], entries)
+
     def whole(self, hbar: float, slowest: float) -> Expansion:
         low, high = self.band
-        half = np.geomspace(min(low, slowest / _WHOLE_MARGIN), _WHOLE_MARGIN * high, _POINTS)
-        frequencies = fitting.resolving(
-            np.union1d(half, np.linspace(low, high, _POINTS)), functools.partial(self.exact_spectrum, hbar=hbar)
-        )
+        half = self.panels.frequencies(min(low, slowest / _WHOLE_MARGIN), _WHOLE_MARGIN * high, _POINTS)
+        frequencies = np.r_[-half[::-1], half]
         spectrum = self.exact_spectrum(frequencies, hbar)
         rates = fitting.all_rates(frequencies, spectrum)
         return fitting.with_coefficients(rates, frequencies, spectrum, np.hypot(frequencies, slowest)).expand(hbar)

@@ -1,7 +1,6 @@
 """Exponentials for a power spectrum: a first guess by QuTiP's fitters, then least squares."""
 
 import warnings
-from collections.abc import Callable
 
 import numpy as np
 import scipy
@@ -21,10 +20,6 @@ _COST_OF_SIZE = 1e-3
 _FURTHEST_MOVE, _MOST_STEPS = 6, 60
 # A whole fit has this error, relative to the peak, or else so many poles, half of which are used.
 _WHOLE, _MOST_POLES = 1e-8, 70
-# Neighbouring samples differ by at most this share of the peak, unless so many halvings do not get there.
-_STEEP, _MOST_HALVINGS = 0.1, 6
-# Frequencies closer than this, relatively, would only make the fit singular.
-_DISTINCT = 1e-6
 
 
 def guessed_rates(frequencies: np.ndarray, spectrum: np.ndarray, terms: int, method: str) -> np.ndarray:
@@ -80,16 +75,6 @@ def refined(rates: np.ndarray, frequencies: np.ndarray, spectrum: np.ndarray, sc
         misfit, np.zeros(2 * len(rates)), bounds=(-_FURTHEST_MOVE, _FURTHEST_MOVE), max_nfev=_MOST_STEPS
     ).x
     return with_coefficients(moved(best), frequencies, spectrum, scales)
-
-
-def resolving(half: np.ndarray, spectrum: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
-    """These positive frequencies and their negatives, with more wherever a sharp line falls between them."""
-    half = half[np.append(True, np.diff(half) > _DISTINCT * half[1:])]
-    for _ in range(_MOST_HALVINGS):
-        values = spectrum(half)
-        steep = (np.abs(np.diff(values)) > _STEEP * values.max()) & (np.diff(half) > _DISTINCT * half[1:])
-        half = np.union1d(half, (half[1:] + half[:-1])[steep] / 2)
-    return np.r_[-half[::-1], half]
 
 
 def all_rates(frequencies: np.ndarray, spectrum: np.ndarray) -> np.ndarray:

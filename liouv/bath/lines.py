@@ -27,6 +27,15 @@ class Lines:
     def both_ways(self) -> np.ndarray:
         return np.append(-self.frequencies, self.frequencies)
 
+    def strongest(self, most: int) -> "Lines":
+        """All of them if they are no more than `most`, or else the strongest in each of so many bins of log ω."""
+        if len(self.frequencies) <= most:
+            return self
+        order = np.argsort(self.floors, kind="stable")
+        bins = np.digitize(self.frequencies, np.geomspace(self.frequencies.min(), self.frequencies.max(), most))
+        kept = order[np.unique(bins[order], return_index=True)[1]]
+        return Lines(self.frequencies[kept], self.floors[kept])
+
     def errors(self, approximate: Spectrum, exact: Spectrum) -> np.ndarray:
         """At `both_ways`. Those of the two directions together bound the error of detailed balance."""
         return np.abs(approximate(self.both_ways) - exact(self.both_ways)) / self.scales(exact)

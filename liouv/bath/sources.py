@@ -39,6 +39,7 @@ class Table:
     """Interpolated without overshoot, and zero beyond its ends."""
 
     def __init__(self, frequencies: np.ndarray, values: np.ndarray) -> None:
+        self.frequencies = frequencies
         self._units = np.abs(frequencies).max(), np.abs(values).max() or 1.0
         with np.errstate(all="ignore"):
             scaled = frequencies / self._units[0], values / self._units[1]

@@ -1,0 +1,94 @@
+"""The line-shape function g(t) = ∫∫C straight from S(ω), at any time.
+
+With the noise N and the friction A, which are (S(ω) ± S(−ω))/2π,
+
+    g(t) = ∫₀^∞ [N·(1 − cos ωt) + iA·(sin ωt − ωt)] dω/ω².
+
+Where exp(iωt) turns quickly across a panel, it is integrated exactly against the panel's Legendre series. That is
+Filon's method, so a long time costs no more than a short one. See N. S. Bakhvalov and L. G. Vasil'eva, "Evaluation of
+the integrals of oscillating functions by interpolation at nodes of Gaussian quadratures" (1968).
+"""
+
+import math
+
+import numpy as np
+
+from liouv.bath.lines import Spectrum
+from liouv.bath.panels import NODES, Panels, legendre_series
+
+# Up to this phase across half a panel Gauss's rule is exact, and from it on the recurrence of j_k is stable enough.
+_SLOW_TURN = 4
+# An integral whose octaves shrink by less than this factor toward an end is taken to diverge there.
+_SHRINKING = 0.99
+# Octaves that hold less than this share of an integral are round-off, and show no power of ω.
+_ROUND_OFF = 1e-13
+
+
+class LineShape:
+    """Calling it gives g(t). `reorganisation` is ħλ, which is infinite if its integral diverges."""
+
+    def __init__(self, panels: Panels, spectrum: Spectrum) -> None:
+        self._panels, nodes = panels, panels.nodes
+        down, up = panels.sample(spectrum), panels.sample(lambda frequencies: spectrum(-frequencies))
+        noise, friction = (down + up) / (2 * np.pi), (down - up) / (2 * np.pi)
+        self._integrands = np.array([noise, friction]) / nodes**2
+        self._shares = friction / nodes * panels.weights
+        # The grid's ends are continued as powers of ω. Below it the noise is static, and above it only λ is left.
+        self._static_variance = _finite(self._beyond(noise * panels.weights, is_below=True))
+        fast = self._beyond(self._shares, is_below=False)
+        self._fast_reorganisation = _finite(fast)
+        self.reorganisation = float(self._shares.sum() + fast + self._beyond(self._shares, is_below=True))
+        self.lowest_noise = float(np.pi * noise[0, 0])
+        self._spread = np.cumsum(np.abs(self._shares if self._shares.any() else noise * panels.weights))
+
+    def __call__(self, times: np.ndarray) -> np.ndarray:
+        """For times that are not negative."""
+        parts = np.zeros((len(times), len(self._panels.lows)), dtype=complex)
+        is_slow = np.outer(times, self._panels.radii) < _SLOW_TURN
+        for chosen, rule in ((is_slow, self._by_gauss), (~is_slow, self._by_filon)):
+            moments, panels = np.nonzero(chosen & self._integrands.any(axis=(0, 2)))
+            parts[moments, panels] = rule(times[moments], panels)
+        return parts.sum(axis=1) + self._static_variance * times**2 / 2 - 1j * self._fast_reorganisation * times
+
+    def quantile(self, share: float) -> float:
+        """The frequency below which that share of λ lies, or of the noise if there is no friction."""
+        return float(self._panels.nodes.ravel()[np.searchsorted(self._spread, share * self._spread[-1])])
+
+    def _by_gauss(self, times: np.ndarray, panels: np.ndarray) -> np.ndarray:
+        phases = times[:, None] * self._panels.nodes[panels]
+        noise, friction = (self._integrands * self._panels.weights)[:, panels]
+        real = 2 * np.einsum("pn,pn->p", noise, np.sin(phases / 2) ** 2)
+        return real + 1j * np.einsum("pn,pn->p", friction, np.sin(phases) - phases)
+
+    def _by_filon(self, times: np.ndarray, panels: np.ndarray) -> np.ndarray:
+        """∫ P_k(u)·exp(ixu) du over [−1, 1] is 2·iᵏ·j_k(x)."""
+        radii, series = self._panels.radii[panels], legendre_series(self._integrands)[:, panels]
+        terms = series * _spherical_bessel(times * radii).T
+        powers = 1j ** np.arange(NODES)
+        sums = terms @ powers.real + 1j * (terms @ powers.imag)
+        noise, friction = 2 * radii * np.exp(1j * times * self._panels.centres[panels]) * sums
+        real = 2 * radii * series[0, :, 0] - noise.real
+        return real + 1j * (friction.imag - times * self._shares.sum(axis=1)[panels])
+
+    def _beyond(self, terms: np.ndarray, is_below: bool) -> float:
+        """What a sum over the nodes lacks past one end of the grid, where its octaves form a geometric series."""
+        centres, panels = self._panels.centres, self._panels
+        octaves = np.log2(centres / panels.lows[0] if is_below else panels.highs[-1] / centres).astype(int)
+        last, before = terms[octaves == 0].sum(), terms[octaves == 1].sum()
+        if abs(last) <= _ROUND_OFF * np.abs(terms).sum() or last * before <= 0:
+            return 0.0
+        return float(last**2 / (before - last)) if last / before < _SHRINKING else math.inf
+
+
+def _finite(value: float) -> float:
+    return value if math.isfinite(value) else 0.0
+
+
+def _spherical_bessel(x: np.ndarray) -> np.ndarray:
+    """j_k(x) for all orders of a panel, by the upward recurrence. SciPy's would start afresh for each order."""
+    values = np.empty((NODES, len(x)))
+    values[0] = np.sin(x) / x
+    values[1] = (values[0] - np.cos(x)) / x
+    for k in range(1, NODES - 1):
+        values[k + 1] = (2 * k + 1) / x * values[k] - values[k - 1]
+    return values
