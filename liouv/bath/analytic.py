@@ -18,12 +18,18 @@ from liouv.bath.thermal import is_repaired, thermal_expansion
 from liouv.support import checks
 from liouv.support.errors import warn
 
-# A fit at zero temperature runs from this far below the slowest pole of J to this far above the fastest.
-_BAND_BELOW, _BAND_ABOVE = 50, 20
-# It gets this many exponentials more than `terms`, for the poles of J itself and the long tail of C(t).
+# The band starts this many times below the slowest pole of J, where J is Ohmic.
+_BAND_BELOW = 50
+# The band ends this many times above the fastest pole of J, where only its tail is left.
+_BAND_ABOVE = 20
+# A fit gets this many exponentials more than `terms`, for the poles of J itself and the long tail of C(t).
 _EXTRA_TERMS = 4
-# A whole expansion holds this far above the fastest pole of J. With more poles than these, a fit is shorter.
-_WHOLE_BAND, _FEWEST_POLES, _MOST_POLES = 100, 24, 120
+# A whole expansion holds this many times above the fastest pole of J, which leaves out a hundredth of λ at most.
+_WHOLE_BAND = 100
+# It has at least this many thermal poles, so that a hot bath is also right at transitions far above its cut-off.
+_FEWEST_POLES = 24
+# With more poles than this, a fit is shorter.
+_MOST_POLES = 120
 _ONE_TERM = LeftOut(1)
 
 
@@ -70,15 +76,20 @@ class RationalBath(Bath):
     @functools.cached_property
     def _fit(self) -> FittedBath:
         """At zero temperature the thermal poles close up into a cut, so exponentials are fitted in their place."""
+        return FittedBath(self.spectral_density, self.beta, self.terms + _EXTRA_TERMS, band=self._band)
+
+    @property
+    def _band(self) -> tuple[float, float]:
         poles = np.abs(np.linalg.eigvals(self._friction().rates))
-        band = poles.min() / _BAND_BELOW, _BAND_ABOVE * poles.max()
-        return FittedBath(self.spectral_density, self.beta, self.terms + _EXTRA_TERMS, band=band)
+        return poles.min() / _BAND_BELOW, _BAND_ABOVE * poles.max()
 
     @functools.cached_property
     def panels(self) -> Panels:
-        poles = np.linalg.eigvals(self._friction().rates)
-        low, high = np.abs(poles).min() / _BAND_BELOW, _BAND_ABOVE * np.abs(poles).max()
-        return resolving_panels(lambda omega: self.spectral_density(omega) / omega, low, high, np.abs(poles.imag))
+        centres = np.abs(np.linalg.eigvals(self._friction().rates).imag)
+        return resolving_panels(lambda omega: self.spectral_density(omega) / omega, *self._band, centres)
+
+    def formerly(self) -> Bath | None:
+        return self._fit.formerly() if self.beta == math.inf and self.eta else None
 
     def fitted_at(self, lines: Lines, hbar: float) -> Bath:
         return self._fit.fitted_at(lines, hbar) if self.beta == math.inf and self.eta else self

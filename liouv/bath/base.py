@@ -54,6 +54,10 @@ class Bath(ABC):
         """The same bath, with an expansion that is better at these transitions if it has that freedom."""
         return self
 
+    def formerly(self) -> "Bath | None":
+        """The same bath with the fit by QuTiP that an older checkpoint holds, if it is fitted and QuTiP is there."""
+        return None
+
     def whole(self, hbar: float, slowest: float) -> Expansion:
         """An expansion whose error is negligible from the frequency `slowest` up, however long that makes it."""
         return self.expand(hbar)

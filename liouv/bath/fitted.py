@@ -1,5 +1,6 @@
 """Any spectral density, at any temperature, as fitted exponentials."""
 
+import contextlib
 import copy
 import functools
 import math
@@ -9,33 +10,43 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from liouv.bath import fitting
+from liouv.bath import fitting, former
 from liouv.bath.base import Bath, LeftOut
 from liouv.bath.expansion import Expansion
 from liouv.bath.exponential import ExponentialBath, exponentials_of
 from liouv.bath.lines import Lines
 from liouv.bath.panels import Panels, resolving_panels
+from liouv.bath.peaks import Peaks
 from liouv.bath.quadrature import power_spectrum_of
-from liouv.bath.sources import Table, as_density, default_band, environment_spectrum
+from liouv.bath.sources import Table, as_density, band_around_the_peak, default_band, environment_spectrum
 from liouv.support import checks
 from liouv.support.errors import ConvergenceError, InputError, warn
+from liouv.support.messages import shown
 from liouv.support.optional import Environment, ExponentialEnvironment
 
 SpectralDensity: TypeAlias = Callable[..., ArrayLike] | ArrayLike | Environment
-# Of the peak of S(ω). A larger error shows in a rate.
+# An error above this share of the peak of S(ω) shows in a rate.
 _POOR_FIT = 0.02
+# A fit that is off by this share of the highest peak is of no use, and at a lesser peak it has missed that one.
+_MISSED = 0.5
 # A fit whose errors add up to this share of the area of S(ω) is refined.
 _POOR_AREA = 0.05
 # Beside the system's lines, the rest of the band counts this many times less.
 _BAND_DISCOUNT = 10
 # The fit at the lines reaches no further below the highest than this; slower ones see only S(0).
 _LOWEST_LINE = 0.01
-# Lines are merged in bins of this relative width, and a bath may shift them by that much.
-_BIN, _SHIFT = 0.05, 0.15
-# Of each spacing, even and logarithmic. They resolve a peak a hundredth as wide as the band.
+# Lines are merged in bins of this relative width, within which a smooth S(ω) hardly changes.
+_BIN = 0.05
+# A bath may shift a line by this share of its frequency.
+_SHIFT = 0.15
+# This many points of each spacing, even and logarithmic, resolve a peak a hundredth as wide as the band.
 _POINTS = 400
-# The table that stands for a formula in another process: its reach beyond the band, and its points.
-_TABLE_BELOW, _TABLE_ABOVE, _TABLE_POINTS = 1e-6, 1e4, 20_000
+# A whole expansion is fitted at this many frequencies of each sign, a dozen for each of its poles.
+_POINTS_OF_A_WHOLE = 400
+# The table that stands for a formula has this many entries on each panel, which keeps about seven digits.
+_ENTRIES_A_PANEL = 256
+# Entries that are closer than this share of their frequency would give the table slopes of round-off.
+_DISTINCT = 1e-9
 # A whole expansion is fitted this many times below the slowest frequency that matters, and above the band.
 _WHOLE_MARGIN = 10
 _FOUR_TERMS = LeftOut(4)
@@ -46,7 +57,7 @@ class FittedBath(Bath):
 
     `spectral_density` is a function of ω > 0, a table (frequencies, values) that is zero beyond its end,
     or a QuTiP environment, which brings its own temperature. `beta` may be infinite. `band` = (low, high)
-    is the range of frequencies that matter; the default spans the peak of J generously. `heom` fits again
+    is the range of frequencies that matter; the default spans the peaks of J generously. `heom` fits again
     if the fit is poor at the system's own transitions.
 
     >>> lv.FittedBath(lambda w: w * np.exp(-w), beta=1.0, terms=5).expansion_error() < 0.01
@@ -70,9 +81,12 @@ class FittedBath(Bath):
             raise InputError("beta must be left out for a QuTiP environment, which has its own temperature")
         else:
             self._source, self.beta = environment_spectrum(spectral_density), _beta_of(spectral_density)
-        self.band = default_band(self.spectral_density) if band is None else checks.increasing("band", band)
-        if len(self.band) != 2 or self.band[0] <= 0:
+        first = band_around_the_peak(self.spectral_density) if band is None else checks.increasing("band", band)
+        if len(first) != 2 or first[0] <= 0:
             checks.reject("band", "two positive frequencies (low, high)", band)
+        self._first_band, self._is_former = first, False
+        self._peaks = Peaks(self.panels, self.spectral_density)
+        self.band = default_band(first, self._peaks) if band is None else first
         self._fits: dict[float, ExponentialBath] = {}
 
     def spectral_density(self, frequencies: ArrayLike) -> np.ndarray:
@@ -100,37 +114,73 @@ class FittedBath(Bath):
             return self._source(frequencies) / frequencies
 
         entries = self._source.frequencies if isinstance(self._source, Table) else np.zeros(0)
-        return resolving_panels(profile, self.band[0], self.band[1], entries)
+        low, high = self._first_band
+        # A formula that comes with a band may fail far outside it, or lack a cut-off.
+        with contextlib.suppress(ValueError, ArithmeticError):
+            panels = resolving_panels(profile, low, high, entries)
+            heights = np.abs(panels.sample(self.spectral_density)).max(axis=1)
+            if heights[-1] <= heights.max() / 2:
+                return panels
+        return resolving_panels(profile, low, high, entries, is_confined=True)
 
     def whole(self, hbar: float, slowest: float) -> Expansion:
         low, high = self.band
-        half = self.panels.frequencies(min(low, slowest / _WHOLE_MARGIN), _WHOLE_MARGIN * high, _POINTS)
+        half = self.panels.frequencies(min(low, slowest / _WHOLE_MARGIN), _WHOLE_MARGIN * high, _POINTS_OF_A_WHOLE)
         frequencies = np.r_[-half[::-1], half]
         spectrum = self.exact_spectrum(frequencies, hbar)
         rates = fitting.all_rates(frequencies, spectrum)
         return fitting.with_coefficients(rates, frequencies, spectrum, np.hypot(frequencies, slowest)).expand(hbar)
 
+    def formerly(self) -> "FittedBath | None":
+        if self._is_former or not former.is_available():
+            return None
+        other = self.with_terms(self.terms)
+        other.band, other._is_former = self._first_band, True
+        return other
+
     def exponentials(self, hbar: float) -> ExponentialBath:
         if hbar not in self._fits:
-            self._fits[hbar] = fit = self._broad_fit(hbar)
-            frequencies = _frequencies(*self.band)
-            exact = self.exact_spectrum(frequencies, hbar)
-            error = np.abs(fit.exact_spectrum(frequencies, hbar) - exact).max() / (np.abs(exact).max() or 1.0)
-            advice = f"with terms = {self.terms}; raise terms, try the other method, or narrow the band"
-            if not error < 0.5:
-                del self._fits[hbar]
-                raise ConvergenceError(f"the {self.method} fit misses the power spectrum by {error:.0%} {advice}")
-            if error > _POOR_FIT:
-                warn(f"the {self.method} fit misses the power spectrum by {error:.1%} of its peak {advice}")
+            fit = self._broad_fit(hbar)
+            self._judge(fit, hbar)
+            self._fits[hbar] = fit
         return self._fits[hbar]
 
+    def _judge(self, fit: ExponentialBath, hbar: float) -> None:
+        """Raises if the fit is poor all over the band, and warns if it is off anywhere or misses a peak."""
+
+        def errors(frequencies: np.ndarray) -> np.ndarray:
+            return np.abs(fit.exact_spectrum(frequencies, hbar) - self.exact_spectrum(frequencies, hbar))
+
+        (low, high), resolved = self.band, self._resolving(*self.band)
+        height = np.abs(self.exact_spectrum(resolved, hbar)).max() or 1.0
+        overall, worst = errors(_frequencies(low, high)).max() / height, errors(resolved).max() / height
+        peaks = self._peaks.frequencies[(low <= self._peaks.frequencies) & (self._peaks.frequencies <= high)]
+        missed = peaks[errors(peaks) > _MISSED * self.exact_spectrum(peaks, hbar)] if len(peaks) else peaks
+        fault = f"the {self.method} fit misses the power spectrum"
+        advice = f"with terms = {self.terms}; raise terms, try the other method, or narrow the band"
+        if not overall < _MISSED:
+            raise ConvergenceError(f"{fault} by {overall:.0%} {advice}")
+        if worst > _POOR_FIT:
+            warn(f"{fault} by {worst:.1%} of its peak {advice}")
+        elif len(missed):
+            warn(f"{fault} at its peak near ω = {shown(missed[0], 'frequency')} {advice}")
+
+    def _resolving(self, low: float, high: float, stride: int = 1) -> np.ndarray:
+        """Frequencies of both signs over that range, with more on the sharp lines."""
+        plain, near = _frequencies(low, high)[::stride], self._peaks.on_sharp_lines(low, high)
+        return plain if self._is_former else np.union1d(plain, np.append(-near, near))
+
+    def _guessed_rates(self, frequencies: np.ndarray, hbar: float, method: str) -> np.ndarray:
+        guess = former.guessed_rates if self._is_former else fitting.guessed_rates
+        return guess(frequencies, self.exact_spectrum(frequencies, hbar), self.terms, method)
+
     def _broad_fit(self, hbar: float) -> ExponentialBath:
-        frequencies = _frequencies(*self.band)
+        frequencies = self._resolving(*self.band)
         exact = self.exact_spectrum(frequencies, hbar)
-        rates, peak = fitting.guessed_rates(frequencies, exact, self.terms, self.method), np.abs(exact).max() or 1.0
+        rates, peak = self._guessed_rates(frequencies, hbar, self.method), np.abs(exact).max() or 1.0
         fit = fitting.with_coefficients(rates, frequencies, exact, np.full(len(exact), peak))
         # A tail that is low beside the peak can still be so wide that it spoils C(t).
-        wide = _frequencies(self.band[0], 4 * self.band[1])[::3]
+        wide = self._resolving(self.band[0], 4 * self.band[1], stride=3)
         exact, widths = self.exact_spectrum(wide, hbar), np.gradient(wide)
 
         def area(fit: ExponentialBath) -> float:
@@ -153,17 +203,17 @@ class FittedBath(Bath):
             return self
         # The bath shifts and broadens the transitions, so their neighbourhoods count too.
         near = _around(lines)
-        wide = _frequencies(*self.band)[::4]
+        wide = self._resolving(self.band[0], self.band[1], stride=4)
         frequencies = np.append(near.both_ways, wide)
         scales = np.append(
             near.scales(exact) * math.sqrt(len(near.frequencies)),
             np.full(len(wide), _BAND_DISCOUNT * np.abs(exact(wide)).max()),
         )
-        closer = _frequencies(
+        closer = self._resolving(
             max(lines.frequencies.min(), _LOWEST_LINE * lines.frequencies.max()) / 2,
             math.sqrt(self.band[1] * lines.frequencies.max()),
         )
-        guesses = broad.rates, fitting.guessed_rates(closer, exact(closer), self.terms, "aaa")
+        guesses = broad.rates, self._guessed_rates(closer, hbar, "aaa")
         fits = [fitting.refined(rates, frequencies, exact(frequencies), scales) for rates in guesses if len(rates)]
         better = copy.copy(self)
         better._fits = {hbar: min([broad, *fits], key=error)}
@@ -186,9 +236,9 @@ class FittedBath(Bath):
         """A lambda cannot be sent to another process, so a fine table goes in its place. The fits stay as they are."""
         if isinstance(self._source, Table):
             return vars(self)
-        fitted, (low, high) = _frequencies(*self.band), self.band
-        half = np.union1d(np.geomspace(_TABLE_BELOW * low, _TABLE_ABOVE * high, _TABLE_POINTS), fitted[fitted > 0])
-        half = half[np.append(True, np.diff(half) > 1e-9 * half[1:])]
+        fitted = np.append(self._resolving(*self.band), self._resolving(self.band[0], 4 * self.band[1]))
+        half = np.union1d(self.panels.subdivided(_ENTRIES_A_PANEL), fitted[fitted > 0])
+        half = half[np.append(True, np.diff(half) > _DISTINCT * half[1:])]
         frequencies = np.r_[-half[::-1], half] if self._is_environment else half
         with np.errstate(all="ignore"):
             return vars(self) | {"_source": Table(frequencies, self._source(frequencies))}

@@ -1,50 +1,74 @@
-"""Exponentials for a power spectrum: a first guess by QuTiP's fitters, then least squares."""
+"""Exponentials for a power spectrum: a first guess by AAA or ESPRIT, then least squares.
+
+AAA is from Y. Nakatsukasa, O. Sète and L. N. Trefethen, "The AAA algorithm for rational approximation" (2018).
+"""
 
 import warnings
 
 import numpy as np
 import scipy
 
-from liouv.bath.exponential import ExponentialBath, exponentials_of
-from liouv.support.optional import require_qutip
+from liouv.bath.esprit import Esprit
+from liouv.bath.exponential import ExponentialBath
 
-# ESPRIT's cost grows as the cube of its samples, which come from a transform on that many frequencies.
-_MOST_SAMPLES, _TRANSFORM_POINTS = 1000.0, 8001
+# ESPRIT's cost grows as the cube of its samples, so it gets no more than this many.
+_MOST_SAMPLES = 600
+# They come from a transform on this many even frequencies, which repeats itself only long after the last sample.
+_TRANSFORM_POINTS = 2001
+# A rate that decays by less than this share of its size is a pole on the real axis, which no bath has.
+_UNDAMPED = 1e-9
 # A rate that turns by less than this share of its decay is taken to be real.
 _NEARLY_REAL = 0.01
 # Directions of the least squares that are this much weaker would only add large terms that cancel.
 _WEAKEST = 1e-9
-# What the size of a term costs beside the misfit: enough to part two fits that are equally good.
+# The size of a term costs this much beside the misfit, which is enough to part two fits that are equally good.
 _COST_OF_SIZE = 1e-3
-# A rate may move by this many e-folds; and after this many steps the fit gains little.
-_FURTHEST_MOVE, _MOST_STEPS = 6, 60
-# A whole fit has this error, relative to the peak, or else so many poles, half of which are used.
-_WHOLE, _MOST_POLES = 1e-8, 70
+# A rate may move by this many e-folds, so that none runs off to zero or infinity.
+_FURTHEST_MOVE = 6
+# After this many steps the fit gains little.
+_MOST_STEPS = 60
+# AAA stops at this error relative to the peak, past which its poles begin to fit round-off.
+_WHOLE = 1e-8
+# A whole fit stops at this many poles, half of which are used, since a table never meets the tolerance.
+_MOST_POLES = 70
 
 
 def guessed_rates(frequencies: np.ndarray, spectrum: np.ndarray, terms: int, method: str) -> np.ndarray:
-    """The fitters have absolute thresholds, so they get numbers of order 1."""
-    environments, unit = require_qutip("FittedBath").BosonicEnvironment, frequencies[-1]
-    frequencies, spectrum = frequencies / unit, spectrum / (np.abs(spectrum).max() or 1.0)
+    """At most `terms` complex rates, for a spectrum on ascending frequencies of both signs."""
+    if not spectrum.any():
+        return np.zeros(0, dtype=complex)
     if method == "aaa":
         # AAA finds an odd number of poles: with this limit, `terms` pairs and one on the real axis.
-        sampled = environments.from_power_spectrum(spectrum, frequencies)
-        fit, _ = sampled.approximate("aaa", wlist=frequencies, Nmax=terms + 1, tol=1e-8, combine=False)
+        rates = _rates_by_aaa(frequencies, spectrum, 2 * terms + 2)
     else:
-        times, fine = (
-            np.arange(min(1 / frequencies[frequencies > 0][0], _MOST_SAMPLES)),
-            np.linspace(-1, 1, _TRANSFORM_POINTS),
-        )
-        values = scipy.interpolate.CubicSpline(frequencies, spectrum)(fine)
-        sampled = environments.from_correlation_function([values @ np.exp(-1j * fine * t) for t in times], times)
-        fit, _ = sampled.approximate("esprit", tlist=times, Nr=terms, combine=False)
-    rates = exponentials_of(fit)[1]
-    # The real part of C(t) lists the rates, then their conjugates; the imaginary part does so again.
-    rates = unit * rates[: len(rates) // 4]
-    return _real_if_nearly(rates[rates.real > 1e-9 * np.abs(rates)])
+        # The ends of the band make C(t) ring, which misleads ESPRIT; least squares on the spectrum mends that.
+        rates = _rates_by_esprit(frequencies, spectrum, terms)
+        rates = refined(rates, frequencies, spectrum, np.full(len(spectrum), np.abs(spectrum).max())).rates
+    return real_if_nearly(rates[rates.real > _UNDAMPED * np.abs(rates)])
 
 
-def _real_if_nearly(rates: np.ndarray) -> np.ndarray:
+def _rates_by_aaa(frequencies: np.ndarray, spectrum: np.ndarray, most_points: int) -> np.ndarray:
+    """Of all the poles, so that half of them grow."""
+    unit, height = frequencies[-1], np.abs(spectrum).max() or 1.0
+    with warnings.catch_warnings():
+        # It is often cut short on purpose. The fit is judged by its users.
+        warnings.simplefilter("ignore", RuntimeWarning)
+        fit = scipy.interpolate.AAA(frequencies / unit, spectrum / height, rtol=_WHOLE, max_terms=most_points)
+        return 1j * unit * fit.poles()
+
+
+def _rates_by_esprit(frequencies: np.ndarray, spectrum: np.ndarray, terms: int) -> np.ndarray:
+    """Of the C(t) that the band alone gives, up to the time that its lowest frequency stands for."""
+    unit = frequencies[-1]
+    count = int(max(min(unit / frequencies[frequencies > 0][0], _MOST_SAMPLES), 4 * terms))
+    fine = np.union1d(np.linspace(-1, 1, _TRANSFORM_POINTS), frequencies / unit)
+    values = scipy.interpolate.CubicSpline(frequencies / unit, spectrum / np.abs(spectrum).max())(fine)
+    correlation = np.exp(-1j * np.outer(np.arange(count), fine)) @ (values * np.gradient(fine))
+    rates = Esprit(correlation[None], 1 / unit).rates(terms)
+    return np.maximum(np.abs(rates.real), _UNDAMPED * unit) + 1j * rates.imag
+
+
+def real_if_nearly(rates: np.ndarray) -> np.ndarray:
     """A real rate costs one mode of the hierarchy, and a complex one two."""
     return np.where(np.abs(rates.imag) < _NEARLY_REAL * rates.real, rates.real, rates)
 
@@ -79,14 +103,7 @@ def refined(rates: np.ndarray, frequencies: np.ndarray, spectrum: np.ndarray, sc
 
 def all_rates(frequencies: np.ndarray, spectrum: np.ndarray) -> np.ndarray:
     """Of a rational function that passes through the spectrum, however many that takes."""
-    unit = frequencies[-1]
-    with warnings.catch_warnings():
-        # A table has corners, so it never meets the tolerance. The fit is judged by its users.
-        warnings.simplefilter("ignore", RuntimeWarning)
-        fit = scipy.interpolate.AAA(
-            frequencies / unit, spectrum / (np.abs(spectrum).max() or 1.0), rtol=_WHOLE, max_terms=_MOST_POLES
-        )
-        rates = 1j * unit * fit.poles()
+    rates = _rates_by_aaa(frequencies, spectrum, _MOST_POLES)
     # A pole that is narrower than the gap in which it lies was never seen.
     gaps = np.interp(rates.imag, (frequencies[1:] + frequencies[:-1]) / 2, np.diff(frequencies))
-    return _real_if_nearly(rates[rates.real > gaps / 2])
+    return real_if_nearly(rates[rates.real > gaps / 2])

@@ -14,12 +14,14 @@ from liouv.bath.lines import Lines
 class Focus:
     """An error δg of g(t) = ∫∫C at `times[i]` changes the answer by `weights[i]`·|δg|.
 
-    The times are positive and ascend. Relative errors of S(±ω) at the `lines` count one to one.
+    The times are positive and ascend. Relative errors of S(±ω) at the `lines` count one to one. A counter term
+    takes the expansion's own λ out of H, so a question that `has_counter_term` sees λ however short its times are.
     """
 
     times: np.ndarray
     weights: np.ndarray
     lines: Lines
+    has_counter_term: bool = False
 
     @property
     def horizon(self) -> float:

@@ -20,12 +20,15 @@ from liouv.bath.panels import NODES, Panels, legendre_series
 _SLOW_TURN = 4
 # An integral whose octaves shrink by less than this factor toward an end is taken to diverge there.
 _SHRINKING = 0.99
-# Octaves that hold less than this share of an integral are round-off, and show no power of ω.
+# Octaves that hold less than this share of an integral are round-off, and no sign that it diverges.
 _ROUND_OFF = 1e-13
 
 
 class LineShape:
-    """Calling it gives g(t). `reorganisation` is ħλ, which is infinite if its integral diverges."""
+    """Calling it gives g(t), whose slope tends to `dephasing` − i·`reorganisation`, if it has a limit.
+
+    The first is S/2 at the lowest frequency of the grid. The second is ħλ, which is infinite if its integral diverges.
+    """
 
     def __init__(self, panels: Panels, spectrum: Spectrum) -> None:
         self._panels, nodes = panels, panels.nodes
@@ -33,12 +36,13 @@ class LineShape:
         noise, friction = (down + up) / (2 * np.pi), (down - up) / (2 * np.pi)
         self._integrands = np.array([noise, friction]) / nodes**2
         self._shares = friction / nodes * panels.weights
-        # The grid's ends are continued as powers of ω. Below it the noise is static, and above it only λ is left.
+        # The grid's ends are continued as powers of ω. Below it the noise is static, and above it all is averaged.
+        self._fast_noise = _finite(self._beyond(self._integrands[0] * panels.weights, is_below=False))
         self._static_variance = _finite(self._beyond(noise * panels.weights, is_below=True))
         fast = self._beyond(self._shares, is_below=False)
         self._fast_reorganisation = _finite(fast)
         self.reorganisation = float(self._shares.sum() + fast + self._beyond(self._shares, is_below=True))
-        self.lowest_noise = float(np.pi * noise[0, 0])
+        self.dephasing = float(np.pi / 2 * noise[0, 0])
         self._spread = np.cumsum(np.abs(self._shares if self._shares.any() else noise * panels.weights))
 
     def __call__(self, times: np.ndarray) -> np.ndarray:
@@ -48,7 +52,8 @@ class LineShape:
         for chosen, rule in ((is_slow, self._by_gauss), (~is_slow, self._by_filon)):
             moments, panels = np.nonzero(chosen & self._integrands.any(axis=(0, 2)))
             parts[moments, panels] = rule(times[moments], panels)
-        return parts.sum(axis=1) + self._static_variance * times**2 / 2 - 1j * self._fast_reorganisation * times
+        fast = self._fast_noise * np.minimum(times * self._panels.highs[-1], 1) - 1j * self._fast_reorganisation * times
+        return parts.sum(axis=1) + self._static_variance * times**2 / 2 + fast
 
     def quantile(self, share: float) -> float:
         """The frequency below which that share of λ lies, or of the noise if there is no friction."""
@@ -75,9 +80,11 @@ class LineShape:
         centres, panels = self._panels.centres, self._panels
         octaves = np.log2(centres / panels.lows[0] if is_below else panels.highs[-1] / centres).astype(int)
         last, before = terms[octaves == 0].sum(), terms[octaves == 1].sum()
-        if abs(last) <= _ROUND_OFF * np.abs(terms).sum() or last * before <= 0:
+        if last * before <= 0:
             return 0.0
-        return float(last**2 / (before - last)) if last / before < _SHRINKING else math.inf
+        if last / before < _SHRINKING:
+            return float(last**2 / (before - last))
+        return 0.0 if abs(last) <= _ROUND_OFF * np.abs(terms).sum() else math.inf
 
 
 def _finite(value: float) -> float:

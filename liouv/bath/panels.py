@@ -29,7 +29,8 @@ _MOST_PANELS = 400
 # Only panels whose error has this share of the largest are halved, so that the limit is spent where it helps.
 _AMONG_THE_WORST = 0.03
 
-_POINTS, _WEIGHTS = legendre.leggauss(NODES)
+_POINTS = legendre.leggauss(NODES)[0]
+_WEIGHTS = legendre.leggauss(NODES)[1]
 _TO_LEGENDRE = _WEIGHTS[:, None] * legendre.legvander(_POINTS, NODES - 1) * (np.arange(NODES) + 0.5)
 
 Profile = Callable[[np.ndarray], np.ndarray]
@@ -63,6 +64,10 @@ class Panels:
         with np.errstate(all="ignore"):
             return function(self.nodes.ravel()).reshape(-1, NODES)
 
+    def subdivided(self, parts: int) -> np.ndarray:
+        """The edges, with each panel cut into so many equal parts."""
+        return np.append(np.linspace(self.lows, self.highs, parts, endpoint=False).T, self.highs[-1])
+
     def frequencies(self, low: float, high: float, most: int) -> np.ndarray:
         """No more than `most` of the nodes in that range, which are as much denser at a line as the panels are."""
         nodes = self.nodes.ravel()
@@ -75,11 +80,15 @@ def legendre_series(values: np.ndarray) -> np.ndarray:
     return values @ _TO_LEGENDRE
 
 
-def resolving_panels(profile: Profile, low: float, high: float, hints: np.ndarray) -> Panels:
-    """For a bath with the band from `low` to `high`. The scan includes the `hints`, such as the entries of a table."""
-    edges = _BELOW * low * 2.0 ** np.arange(math.ceil(math.log2(_ABOVE * high / (_BELOW * low))) + 1)
-    scan = low / _SCANNED * np.exp(np.arange(0, math.log(_SCANNED**2 * high / low), _SPACING))
-    scan = np.union1d(scan, hints[(edges[0] < hints) & (hints < edges[-1])])
+def resolving_panels(profile: Profile, low: float, high: float, hints: np.ndarray, is_confined: bool = False) -> Panels:
+    """For a bath with the band from `low` to `high`. The scan includes the `hints`, such as the entries of a table.
+
+    A grid that `is_confined` starts with the band, and ends within two octaves above it.
+    """
+    start, end = (low, max(2 * high, 4 * low)) if is_confined else (_BELOW * low, _ABOVE * high)
+    edges = start * 2.0 ** np.arange(math.ceil(math.log2(end / start)) + 1)
+    scan = np.union1d(low / _SCANNED * np.exp(np.arange(0, math.log(_SCANNED**2 * high / low), _SPACING)), hints)
+    scan = scan[(edges[0] < scan) & (scan < edges[-1])]
     with np.errstate(all="ignore"):
         scanned = profile(scan)
     lows, highs = edges[:-1], edges[1:]

@@ -1,4 +1,4 @@
-"""Exponentials fitted to values of g(t) = ∫∫C and of the transform F(ω) = ∫₀^∞ exp(iωt) C(t) dt, whose real part is S/2.
+"""Exponentials fitted to values of g(t) = ∫∫C, and of F(ω) = ∫₀^∞ exp(iωt) C(t) dt, whose real part is S/2.
 
     g(t) = bt + Σ A·(exp(−γt) − 1),    F(ω) = b + Σ A·iωγ/(γ − iω).
 
@@ -21,11 +21,11 @@ _COST_OF_SIZE = 3e-3
 # Terms always cost this much, so that two equal rates do not make the least squares singular.
 _LEAST_COST = 1e-10
 # After this many steps the rates gain less than one more mode would.
-_MOST_STEPS = 8
+_MOST_STEPS = 7
 # The rates are left alone once a step lowers the sum of squares by less than this share.
-_SMALL_GAIN = 0.03
+_SMALL_GAIN = 0.1
 # So many rounds of Lawson's reweighting bring the largest error most of the way down to its least.
-_REWEIGHTINGS = 3
+_REWEIGHTINGS = 2
 
 
 @dataclass(frozen=True)
@@ -91,6 +91,16 @@ class Fit:
         count = len(self.samples.times)
         real, imaginary, others = np.split(self.residuals[: len(self.samples.wanted)], [count, 2 * count])
         return np.append(np.hypot(real, imaginary), np.abs(others))
+
+    @property
+    def static_size(self) -> float:
+        """What the terms that outlast the times add to g(t) if none cancels another, over the largest Re g."""
+        decays = np.abs(self._all_rates) * self.samples.times.max()
+        return float(np.abs(self._sizes * decays**2 / 2)[decays < 1].sum() / self.samples.line_shape.real.max())
+
+    def spectrum(self, frequencies: np.ndarray) -> np.ndarray:
+        turns = 1j * frequencies[:, None]
+        return 2 * (self._slope + turns * self._all_rates / (self._all_rates - turns) @ self._sizes).real
 
     def expansion(self) -> Expansion:
         rest = complex(self._slope - self._sizes @ self._all_rates)

@@ -6,8 +6,12 @@ from collections.abc import Callable
 import numpy as np
 import scipy
 
-# In units of the highest feature. From the first on, S is a smooth tail; at the other two it shows its power law.
-_TAIL, _FAR, _FURTHER = 10, 1e5, 1e7
+# From this many times the highest feature on, S is a smooth tail.
+_TAIL = 10
+# At this many times the highest feature, the tail shows its power law.
+_FAR = 1e5
+# The power is read off between there and this many times the highest feature.
+_FURTHER = 1e7
 
 
 def correlation_by_quadrature(

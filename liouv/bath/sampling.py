@@ -21,6 +21,10 @@ _BODY = 0.97
 _STEPS_A_PERIOD = 4
 # They end where the weights have fallen for good to this share of the largest.
 _DIED_AWAY = 1e-4
+# Differences of this order take out the smooth tail of g(t), and leave what oscillates.
+_ORDER = 4
+# A weighted difference below this is finer than any fit needs to be.
+_ROUGH = 1e-7
 # A term exp(−γt) changes over about a decade of time, so this many times in each decade see all of it.
 _TIMES_A_DECADE = 8
 # These times begin at this share of the first even step, so that no fast mode goes unseen.
@@ -54,8 +58,9 @@ class Sampling:
         line_shape = self._exact(times)
         # Second differences of g have the rates of C(t), and stay finite where C(0) does not.
         self.averages = np.diff(np.append(0, line_shape[: len(even)]), 2)
-        times, kept = np.unique(times, return_index=True)
-        line_shape = line_shape[kept]
+        kept = np.append(self._needed(even, line_shape[: len(even)]), np.arange(len(even), len(times)))
+        times, first_places = np.unique(times[kept], return_index=True)
+        line_shape = line_shape[kept][first_places]
         # The whole expansion lacks the highest frequencies, which only shift the levels.
         shift = (line_shape[-1] - whole.line_shape(times[-1:])[0]).imag / times[-1]
         weights = self._time_weights(times, line_shape)
@@ -67,6 +72,11 @@ class Sampling:
         end = focus.times[min(last_alive + 1, len(focus.times) - 1)]
         step = min(2 * np.pi / (_STEPS_A_PERIOD * self._exact.quantile(_BODY)), end / _FEWEST_STEPS)
         return step, step * np.arange(1, min(round(end / step), _MOST_STEPS) + 1)
+
+    def _needed(self, even: np.ndarray, line_shape: np.ndarray) -> np.ndarray:
+        """The even steps up to the last at which g(t) is rough. The other times are enough for the rest."""
+        roughness = np.abs(np.diff(line_shape, _ORDER)) * self._time_weights(even, line_shape)[_ORDER:]
+        return np.arange(_ORDER + np.flatnonzero(roughness > _ROUGH).max(initial=0))
 
     def _time_weights(self, times: np.ndarray, line_shape: np.ndarray) -> np.ndarray:
         focus = self._focus
@@ -98,9 +108,10 @@ class Sampling:
         horizon = self._focus.horizon
         middle, end = self._exact(np.array([horizon / 2, horizon]))
         held, free = 0j, []
-        for direction, limit in ((1, self._exact.lowest_noise), (1j, -self._exact.reorganisation)):
+        for direction, limit in ((1, self._exact.dephasing), (1j, -self._exact.reorganisation)):
             drift = ((end - middle) / direction).real - limit * horizon / 2
-            if abs(drift) <= _SETTLED * abs((end / direction).real):
+            is_needed = direction == 1j and self._focus.has_counter_term and math.isfinite(limit)
+            if is_needed or abs(drift) <= _SETTLED * abs((end / direction).real):
                 held += direction * limit
             else:
                 free.append(direction)

@@ -7,6 +7,7 @@ import numpy as np
 import scipy
 from numpy.typing import ArrayLike
 
+from liouv.bath.peaks import Peaks
 from liouv.bath.quadrature import power_spectrum_of
 from liouv.support import checks
 from liouv.support.errors import InputError
@@ -15,16 +16,28 @@ from liouv.support.optional import Environment
 Density = Callable[[np.ndarray], np.ndarray]
 # Any system of units puts the bath within this many decades of 1.
 _DECADES = 30
-# The peak is first looked for within fewer, where a formula is less likely to overflow.
-_NEAR_DECADES, _POINTS_A_DECADE = 6, 400
-# A table of J, or of C(t), must have fallen to these shares of its peak, or its cut-off would ring.
-_END_OF_A_TABLE, _END_OF_A_CORRELATION = 0.05, 0.02
-# A C(t) without an end is followed a little past the time at which it has fallen to this share.
-_DIED_AWAY, _A_LITTLE_PAST = 1e-7, 1.2
-# Its samples, and the length to which they are padded so that the spectrum interpolates well.
-_SAMPLES, _PADDED = 2**14, 2**18
-# The default band ends where J has fallen to this share, and lies within these factors of the peak.
-_FAINT, _BAND_BELOW, _BAND_ABOVE = 0.02, 50, 100
+# The peak is first looked for within this many, where a formula is less likely to overflow.
+_NEAR_DECADES = 6
+# Each of those decades adds this many points to the scan, which places a smooth peak to about a percent.
+_POINTS_A_DECADE = 400
+# A table of J must have fallen to this share of its peak, or its cut-off would ring.
+_END_OF_A_TABLE = 0.05
+# A table of C(t) must have fallen to this share of its peak, or its spectrum would ring.
+_END_OF_A_CORRELATION = 0.02
+# A C(t) without an end is followed until it has fallen to this share, which no fit can tell from zero.
+_DIED_AWAY = 1e-7
+# It is followed this many times longer, since the scan for that time is coarse.
+_A_LITTLE_PAST = 1.2
+# This many samples follow a C(t) through a thousand periods.
+_SAMPLES = 2**14
+# They are padded to this length, so that the spectrum interpolates well.
+_PADDED = 2**18
+# The default band reaches past where J has fallen to this share, so that a fit sees the cut-off.
+_FAINT = 0.02
+# It starts this many times below a broad peak, where J is a plain power of ω.
+_BAND_BELOW = 50
+# It ends no more than this many times above the peak, so that a slow tail does not take all the terms.
+_BAND_ABOVE = 100
 
 
 @dataclass(frozen=True)
@@ -39,11 +52,14 @@ class Table:
     """Interpolated without overshoot, and zero beyond its ends."""
 
     def __init__(self, frequencies: np.ndarray, values: np.ndarray) -> None:
-        self.frequencies = frequencies
         self._units = np.abs(frequencies).max(), np.abs(values).max() or 1.0
         with np.errstate(all="ignore"):
             scaled = frequencies / self._units[0], values / self._units[1]
             self._spline = scipy.interpolate.PchipInterpolator(*scaled, extrapolate=False)
+
+    @property
+    def frequencies(self) -> np.ndarray:
+        return self._units[0] * self._spline.x
 
     def __call__(self, frequencies: np.ndarray) -> np.ndarray:
         return self._units[1] * np.nan_to_num(self._spline(frequencies / self._units[0]))
@@ -116,8 +132,16 @@ def _transformed_correlation(environment: Environment, end: float | None) -> Tab
     return Table(2 * np.pi * scipy.fft.fftshift(scipy.fft.fftfreq(_PADDED, times[1])), scipy.fft.fftshift(spectrum))
 
 
-def default_band(density: Density) -> np.ndarray:
-    """Generously around the peak, which is looked for near 1 first and then in any units."""
+def default_band(first: np.ndarray, peaks: Peaks) -> np.ndarray:
+    """The band around the highest peak, widened to hold the `peaks` that its scan passed over."""
+    (low, high), places = first, peaks.frequencies
+    below = np.where(peaks.is_sharp, places / 2, places / _BAND_BELOW)[places < low]
+    above = 2 * (places + peaks.widths)[places > high]
+    return np.array([below.min(initial=low), above.max(initial=high)])
+
+
+def band_around_the_peak(density: Density) -> np.ndarray:
+    """Generously around the highest peak, which is looked for near 1 first and then in any units."""
     for decades in (_NEAR_DECADES, _DECADES):
         scan = np.logspace(-decades, decades, _POINTS_A_DECADE * decades + 1)
         with np.errstate(all="ignore"):

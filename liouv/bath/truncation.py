@@ -12,8 +12,10 @@ import numpy as np
 
 from liouv.bath.expansion import Expansion
 
-# The median frequency is looked for so many times beyond the slowest and the fastest mode, on so many points.
-_MARGIN, _POINTS = 100, 300
+# The median frequency is looked for this many times beyond the slowest and the fastest mode, where J has faded.
+_MARGIN = 100
+# This many points place it to a few percent, which is all that a width needs.
+_POINTS = 300
 
 
 def own_variance(expansion: Expansion, hbar: float) -> float:
