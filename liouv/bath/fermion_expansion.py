@@ -28,6 +28,13 @@ class FermionExpansion:
         shapes = 2 / (hbar * self.rates - 1j * np.asarray(energies)[..., None])
         return np.array([(shapes @ self.filled.conj()).real, (shapes @ self.empty).real])
 
+    def transforms(self, points: np.ndarray, hbar: float) -> np.ndarray:
+        """(i/π) ∫ Γ·f dE/(z − E), and the same of Γ·(1 − f), at complex energies z.
+
+        Their real parts are the widths, smoothed over Im z. Their sum is 2i times the retarded self-energy.
+        """
+        return np.array([self.filled.conj(), self.empty]) @ (2 / (hbar * self.rates[:, None] - 1j * points))
+
     @property
     def strengths(self) -> np.ndarray:
         """The energy by which each z couples."""

@@ -12,21 +12,28 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from liouv.bath.base import LeftOut
+from liouv.bath.fermion_band import panels_around, resolved_band
 from liouv.bath.fermion_expansion import FermionExpansion, merged_exponentials
 from liouv.bath.fermion_fitting import fitted_expansion, sampled_energies
+from liouv.bath.panels import Panels
 from liouv.bath.sources import Table
 from liouv.bath.thermal import pade_poles
 from liouv.support import checks
-from liouv.support.errors import InputError
+from liouv.support.errors import InputError, warn
 from liouv.support.optional import Exponent
 
-_FOUR_POLES, _EIGHT_TERMS = LeftOut(4), LeftOut(8)
+# So many Padé poles hold Fermi's function to about 25 kT from μ, which covers most transitions of a warm system.
+_FOUR_POLES = LeftOut(4)
+# So many fitted terms hold a smooth band and its step to about a per cent.
+_EIGHT_TERMS = LeftOut(8)
 # At zero temperature a Lorentzian is fitted, with so many more exponentials for its own pole and the sharp step.
 _EXTRA_TERMS = 4
 # A band's pole that meets one of Fermi's is moved this far, relatively. The two large terms then cancel to ten digits.
 _APART = 1e-5
-# A table must have fallen to this share of its peak at both ends, or its edges would ring.
+# A table that ends above this share of its peak has a sharp edge there, which its author may not have meant.
 _END_OF_A_TABLE = 0.05
+# A table that stands for a function has so many points on each of its panels, which keeps about six digits.
+_POINTS_A_PANEL = 64
 
 
 class Reservoir(ABC):
@@ -43,13 +50,17 @@ class Reservoir(ABC):
     def exact_widths(self, energies: np.ndarray, hbar: float) -> np.ndarray:
         """Γ·f and Γ·(1 − f), which the expansion stands for."""
 
+    @abstractmethod
+    def band_panels(self, hbar: float) -> Panels:
+        """Panels that resolve Γ(E)."""
+
     def with_terms(self, terms: int) -> "Reservoir":
         other = copy.copy(self)
         other.terms = terms
         return other
 
 
-class _ThermalReservoir(Reservoir):
+class ThermalReservoir(Reservoir):
     beta: float
     mu: float
 
@@ -61,20 +72,25 @@ class _ThermalReservoir(Reservoir):
     def level_width(self, energies: ArrayLike) -> np.ndarray:
         """Γ(E)."""
 
-    def _widths(self, energies: np.ndarray) -> np.ndarray:
+    def fillings(self, energies: np.ndarray) -> np.ndarray:
+        """f and 1 − f."""
         below = self.mu - energies
         filled = np.heaviside(below, 0.5) if self.beta == math.inf else special.expit(self.beta * below)
-        return self.level_width(energies) * np.array([filled, 1 - filled])
+        return np.array([filled, 1 - filled])
+
+    def _widths(self, energies: np.ndarray) -> np.ndarray:
+        return self.level_width(energies) * self.fillings(energies)
 
     def exact_widths(self, energies: np.ndarray, hbar: float) -> np.ndarray:
         return self._widths(energies)
 
 
-class FermionBath(_ThermalReservoir):
+class FermionBath(ThermalReservoir):
     """A lead with any level width Γ(E), as `terms` fitted exponentials.
 
-    `level_width` is a function of the energy, or a table (energies, values) that is zero beyond its ends. It must fall
-    off on both sides. `beta` may be infinite, and `mu` is the chemical potential. Γ/ħ is the rate of tunnelling.
+    `level_width` is a function of the energy, or a table (energies, values) that is zero beyond its ends. A function
+    must fall off on both sides. `beta` may be infinite, and `mu` is the chemical potential. Γ/ħ is the rate of
+    tunnelling.
 
     >>> lead = lv.FermionBath(lambda E: 0.1 * np.exp(-(E**2) / 50), beta=2, mu=0.5)
     >>> (d,) = lv.annihilators(1)
@@ -86,8 +102,10 @@ class FermionBath(_ThermalReservoir):
         self, level_width: Callable[..., ArrayLike] | ArrayLike, beta: float, mu: float = 0.0, terms: int = _EIGHT_TERMS
     ) -> None:
         super().__init__(beta, mu, terms, 1)
-        self._source = level_width if callable(level_width) else _table_of(level_width)
-        self._energies = sampled_energies(self.level_width, self.beta, self.mu)
+        table = None if callable(level_width) else _checked_table(level_width)
+        self._source = level_width if callable(level_width) else Table(*np.asarray(table))
+        self._knots = np.zeros(1) if table is None else table[0]
+        self._energies = sampled_energies(self.level_width, self.beta, self.mu, float(np.median(self._knots)))
         self._fits: dict[int, FermionExpansion] = {}
 
     def level_width(self, energies: ArrayLike) -> np.ndarray:
@@ -103,9 +121,20 @@ class FermionBath(_ThermalReservoir):
             self._fits[self.terms] = fitted_expansion(self._energies, self._widths(self._energies), self.mu, self.terms)
         return self._fits[self.terms].in_time(hbar)
 
+    @functools.cached_property
+    def _band(self) -> Panels:
+        return resolved_band(self.level_width, np.union1d(self._energies, self._knots))
+
+    def band_panels(self, hbar: float) -> Panels:
+        return self._band
+
     def __getstate__(self) -> dict[str, object]:
         """A lambda cannot be sent to another process, so a table goes in its place."""
-        return vars(self) | {"_source": Table(self._energies, self.level_width(self._energies))}
+        if isinstance(self._source, Table):
+            return vars(self)
+        energies = np.union1d(self._energies, self._band.subdivided(_POINTS_A_PANEL))
+        with np.errstate(all="ignore"):
+            return vars(self) | {"_source": Table(energies, self.level_width(energies))}
 
     def __copy__(self) -> "FermionBath":
         twin = object.__new__(type(self))
@@ -116,19 +145,20 @@ class FermionBath(_ThermalReservoir):
         return f"<FermionBath: {self.terms} terms, beta {self.beta:g}, mu {self.mu:g}>"
 
 
-def _table_of(value: object) -> Table:
+def _checked_table(value: object) -> np.ndarray:
     table = checks.real_array("level_width", value)
     if table.ndim != 2 or len(table) != 2 or table.shape[1] < 3:
         checks.reject("level_width", "a function of the energy, or a pair (energies, values)", value)
-    if max(table[1, 0], table[1, -1]) > _END_OF_A_TABLE * table[1].max():
-        raise InputError(
-            "the table of the level width must cover the band; "
-            f"extend it until it has fallen below {_END_OF_A_TABLE:.0%} at both ends"
+    checks.increasing("the table's energies", table[0])
+    if (end := max(table[1, 0], table[1, -1])) > _END_OF_A_TABLE * table[1].max() > 0:
+        warn(
+            f"the table of the level width ends at {end / table[1].max():.0%} of its peak, and the band is cut off "
+            "there; extend the table if the band goes on"
         )
-    return Table(checks.increasing("the table's energies", table[0]), table[1])
+    return table
 
 
-class LorentzianBath(_ThermalReservoir):
+class LorentzianBath(ThermalReservoir):
     """A lead with the level width Γ(E) = width·band²/((E − centre)² + band²), with `terms` Padé poles.
 
     All but `beta` are energies, and `centre` is `mu` unless it is given. With beta = ∞ there are no poles, and
@@ -153,6 +183,9 @@ class LorentzianBath(_ThermalReservoir):
 
     def level_width(self, energies: ArrayLike) -> np.ndarray:
         return self.width / (1 + ((np.asarray(energies) - self.centre) / self.band) ** 2)
+
+    def band_panels(self, hbar: float) -> Panels:
+        return panels_around(np.array([complex(self.centre, self.band)]))
 
     @functools.cached_property
     def fitted(self) -> FermionBath:
@@ -195,6 +228,9 @@ class _GivenExponentials(Reservoir):
 
     def exact_widths(self, energies: np.ndarray, hbar: float) -> np.ndarray:
         return self.expansion.widths(energies, hbar)
+
+    def band_panels(self, hbar: float) -> Panels:
+        return panels_around(-1j * hbar * self.expansion.rates if len(self.expansion) else np.array([1j]))
 
     def __repr__(self) -> str:
         return f"<a lead of {len(self.expansion.rates)} exponentials>"

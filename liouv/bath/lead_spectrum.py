@@ -1,0 +1,56 @@
+"""A lead as the user gave it, in the form in which an expansion can be compared with it."""
+
+import functools
+import math
+
+import numpy as np
+
+from liouv.bath.fermions import LorentzianBath, Reservoir, ThermalReservoir
+
+# Of the band's width. Fermi's step is resolved this finely at zero temperature, far below any level's width.
+_SHARPEST_STEP = 1e-9
+
+
+class LeadSpectrum:
+    """`peak` is the largest Γ(E), and `edges` are those of panels that resolve both Γ(E) and Fermi's step."""
+
+    def __init__(self, bath: Reservoir, hbar: float) -> None:
+        self.bath, self._hbar = bath, hbar
+        band = bath.band_panels(hbar)
+        widths = self.widths(band.nodes).sum(axis=0)
+        self.peak = float(widths.max())
+        self.breadth = float(np.abs(widths) @ band.weights / self.peak) if self.peak else 0.0
+        self.centre = float(band.nodes[widths.argmax()])
+        # Matsubara's first pole, which says where Fermi's step is and how sharp.
+        self.step = complex(self.centre, self.breadth)
+        if isinstance(bath, ThermalReservoir):
+            self.step = complex(bath.mu, max(math.pi / bath.beta, _SHARPEST_STEP * self.breadth))
+        self._panels = band.graded(np.array([self.step]))
+        self.edges = self._panels.edges
+
+    def widths(self, energies: np.ndarray) -> np.ndarray:
+        """Γ·f and Γ·(1 − f)."""
+        return self.bath.exact_widths(energies, self._hbar)
+
+    def fillings(self, energies: np.ndarray) -> np.ndarray:
+        """f and 1 − f, which are taken as equal if they are not known."""
+        if isinstance(self.bath, ThermalReservoir):
+            return self.bath.fillings(energies)
+        return np.full((2, len(energies)), 0.5)
+
+    @functools.cached_property
+    def _values(self) -> np.ndarray:
+        return self.widths(self._panels.nodes)
+
+    def transforms(self, points: np.ndarray) -> np.ndarray:
+        """As `FermionExpansion.transforms`, at points above the real axis."""
+        return 1j / np.pi * self._panels.cauchy(self._values, points)
+
+    def seen(self, energies: np.ndarray, blur: float) -> np.ndarray:
+        """The transforms at `blur` above the axis. On the axis, only the sum of their imaginary parts is right."""
+        if blur:
+            return self.transforms(energies + 1j * blur)
+        widths = self.widths(energies)
+        if isinstance(self.bath, LorentzianBath):
+            return widths * (1 + 1j * (energies - self.bath.centre) / self.bath.band)
+        return widths + 1j * self.transforms(energies).imag
