@@ -154,14 +154,16 @@ class LeadExpansions:
             return [Answers(stand_in, self._leads, self._wanted)]
         width = max(lead.peak for lead in self._leads)
         moved = [dataclasses.replace(stand_in, energies=stand_in.energies + shift) for shift in (0, -width, width)]
-        return [Answers(each, self._leads, self._wanted) for each in moved]
+        # With interaction a spectrum depends on the occupations, and so on Fermi's function.
+        wanted = self._wanted | {"occupation"} if "spectrum" in self._wanted else self._wanted
+        return [Answers(each, self._leads, wanted) for each in moved]
 
     @functools.cached_property
     def _focus(self) -> Answers:
         first = self._answers[0]
         if self._blur or not any(isinstance(bath, FermionBath) for bath in self._baths):
             return first
-        focus = Answers(first.stand_in, self._leads, self._wanted, _FLOOR)
+        focus = Answers(first.stand_in, self._leads, frozenset(), _FLOOR)
         focus.scales = first.scales
         return focus
 

@@ -14,9 +14,9 @@ _BODY = 0.01
 # A peak or a dip counts if it stands out by this share of the highest, since a smaller one moves no answer visibly.
 _PROMINENT = 1e-4
 # Each panel follows Γ(E) to this share, and its integrals have about twice the digits.
-_RESOLVED = 1e-5
+_RESOLVED = 1e-4
 # Or it misses this share of the band's area, which ends the halving at a sharp edge.
-_MISSED = 1e-8
+_MISSED = 1e-7
 
 
 def panels_around(poles: np.ndarray) -> Panels:

@@ -23,6 +23,8 @@ _SMOOTHING = 0.5
 _CLOSER = 0.1
 # That second fit has this weight. More would spend terms on sharp features that the answers do not feel.
 _WEIGHT_CLOSER = 0.05
+# An error anywhere in the band counts this much even if the answers do not feel it, so that the lead stays a fair one.
+_BACKGROUND = 0.03
 # Fitted points lie this many of their heights apart. A transform has no finer detail at that height.
 _SPACING = 0.7
 # Derivatives are differences over this share of the natural scale, which keeps about six digits.
@@ -58,53 +60,63 @@ def are_alike(first: LeadSpectrum, second: LeadSpectrum, energies: np.ndarray, d
     return bool(np.abs(first.transforms(points) / first.peak - second.transforms(points) / second.peak).max() < _ALIKE)
 
 
+class _Bins:
+    """Neighbouring nodes of the quadrature, about a `spacing` wide, for which one point at their `heights` stands."""
+
+    def __init__(self, answers: Answers, heights: np.ndarray, spacing: np.ndarray) -> None:
+        self._energies, self._lengths = answers.energies, answers.weights
+        self._numbers = np.unique(np.floor(np.cumsum(self._lengths / spacing) / _SPACING), return_inverse=True)[1]
+        self.points = self.centres(self._lengths) + 1j * self._sums(self._lengths * heights) / self._sums(self._lengths)
+
+    def _sums(self, values: np.ndarray) -> np.ndarray:
+        return np.bincount(self._numbers, values)
+
+    def centres(self, masses: np.ndarray) -> np.ndarray:
+        masses = np.where(self._sums(masses)[self._numbers] > np.finfo(float).eps * masses.max(), masses, self._lengths)
+        return self._sums(masses * self._energies) / self._sums(masses)
+
+    def weights(self, squares: np.ndarray) -> np.ndarray:
+        return np.sqrt(self._sums(squares))
+
+
 class FocusedLeads:
     """The fits of the `members`, which are numbers among all `leads`. `distances` are those of `line_distances`."""
 
     def __init__(
         self, answers: Answers, leads: Sequence[LeadSpectrum], members: Sequence[int], distances: np.ndarray
     ) -> None:
-        self._answers, self._leads, self._members, self._distances = answers, leads, members, distances
+        self._answers, self._leads, self._distances = answers, leads, distances
         first = leads[members[0]]
+        energies, heights = answers.energies, _SMOOTHING * distances
         # The whole width is fitted, and the smaller of its two parts, whose small values are what counts.
         at_lines = (np.abs(answers.waves) ** 2).sum(axis=(1, 2)) * answers.weights
         self._part = int(np.argmin(answers.transforms[members[0]].real @ at_lines))
-        self._heights = _SMOOTHING * distances
-        self._bins = [self._binned(self._heights), self._binned(self._heights, _CLOSER)]
-        self._points = np.concatenate([points for _, points in self._bins])
+        # Closer to the axis, only the lead's own features need closer points.
+        features = np.interp(energies, first.panels.middles, 2 * first.panels.halves)
+        self._far = _Bins(answers, heights, heights)
+        self._close = _Bins(answers, _CLOSER * heights, np.clip(features, _CLOSER * heights, heights))
+        self._points = np.append(self._far.points, self._close.points)
+        band = np.abs(first.widths(energies).sum(axis=0)) * answers.weights
+        self._background = _BACKGROUND**2 * band / band.sum()
+        # The whole width is also fitted on the axis itself, where it is smooth and so costs no terms.
+        self._on_axis = np.minimum(first.smoothness(energies) / heights, 1) ** 2
 
-        base = self._shape(first)
-        targets, self._differences = self._targets(base, members), dict[int, int]()
-        known = [base]
+        # Each member's number among the different shapes, of which the first is the base.
+        self._places = {members[0]: 0}
+        shapes, targets = [self._shape(first, self._points)], self._targets(members, None)
         for member in members[1:]:
-            shape = self._shape(leads[member])
-            place = next((k for k, other in enumerate(known) if np.abs(shape - other).max() < _SAME), len(known))
-            if place == len(known):
-                known.append(shape)
-                targets += self._targets(shape - base, [member])
-            self._differences[member] = place
+            shape = self._shape(leads[member], self._points)
+            same = (place for place, other in enumerate(shapes) if np.abs(shape - other).max() < _SAME)
+            self._places[member] = next(same, len(shapes))
+            if self._places[member] == len(shapes):
+                shapes.append(shape)
+                targets += self._targets([member], first)
         self._fit = FocusedFit(targets, self._candidates(first))
 
-    def _shape(self, lead: LeadSpectrum) -> np.ndarray:
-        transforms = lead.transforms(self._points) / lead.peak
-        return np.array([transforms.sum(axis=0), transforms[self._part]])
-
-    def _binned(self, heights: np.ndarray, share: float = 1.0) -> tuple[np.ndarray, np.ndarray]:
-        """The bin of each of the quadrature's nodes, and the complex point that stands for each bin."""
-        energies, weights = self._answers.energies, self._answers.weights
-        # Closer to the axis, only the lead's own features need closer points.
-        spacing = np.maximum(share * heights, np.minimum(heights, self._feature_distances()))
-        bins = np.unique(np.floor(np.cumsum(weights / spacing) / _SPACING), return_inverse=True)[1]
-        sums = np.bincount(bins, weights)
-        return bins, (np.bincount(bins, weights * energies) + 1j * share * np.bincount(bins, weights * heights)) / sums
-
-    def _feature_distances(self) -> np.ndarray:
-        """About how far the nearest sharp feature of the members is, which is the length of their own panels."""
-        energies, found = self._answers.energies, []
-        for lead in (self._leads[member] for member in self._members):
-            middles = (lead.edges[1:] + lead.edges[:-1]) / 2
-            found.append(np.interp(energies, middles, np.diff(lead.edges)))
-        return np.min(found, axis=0)
+    def _shape(self, lead: LeadSpectrum, points: np.ndarray) -> np.ndarray:
+        """The transforms of the whole width and of its smaller part, over the peak."""
+        transforms = lead.transforms(points) if np.iscomplexobj(points) else lead.seen(points, 0.0)
+        return np.array([transforms.sum(axis=0), transforms[self._part]]) / lead.peak
 
     def _sensitivities(self, moved: Sequence[int], change: np.ndarray) -> np.ndarray:
         """At each node, the relative change of the answers if the `moved` leads change by `change` times their peak."""
@@ -116,27 +128,40 @@ class FocusedLeads:
         for quantity, scale in answers.scales.items():
             changes = stand_in.densities(quantity, answers.energies, transforms, waves) - answers.densities(quantity)
             # A spectrum is not an integral, so each stretch over which it varies counts as a whole answer.
-            found += np.abs(changes).max(axis=0) / scale / (self._distances if quantity == "spectrum" else 1)
+            shares = answers.is_clear / self._distances if quantity == "spectrum" else 1
+            found += shares * np.abs(changes).max(axis=0) / scale
         return found * answers.weights / step
 
-    def _targets(self, shape: np.ndarray, moved: Sequence[int]) -> list[Target]:
-        """For the whole width and for its smaller part."""
+    def _targets(self, moved: Sequence[int], base: LeadSpectrum | None) -> list[Target]:
+        """For the whole width and for the smaller part of the first lead that is `moved`, less those of a `base`."""
+
+        def values(points: np.ndarray) -> np.ndarray:
+            return self._shape(self._leads[moved[0]], points) - (self._shape(base, points) if base else 0)
+
         smaller, larger = np.eye(2)[self._part], np.eye(2)[1 - self._part]
-        width, shift, part = (self._sensitivities(moved, change) for change in (larger, 1j * larger, smaller - larger))
-        height = np.abs(shape).max()
+        # By the inequality of Cauchy and Schwarz, (Σ s·δ)² ≤ Σs · Σ s·δ², which gives the squares of the weights.
+        sensitivities = (self._sensitivities(moved, change) for change in (larger, 1j * larger, smaller - larger))
+        width, shift, part = (each.sum() * each + self._background for each in sensitivities)
+        answers = self._answers
+        share = self._on_axis * (not answers.stand_in.blur)
+        share = np.maximum(share, answers.is_clear * ("spectrum" in answers.scales))
+        axis = self._close.centres(width * share)
+        above = values(self._points)
+        height = float(np.abs(above).max())
+        whole_weights = [np.append(self._weights(each), self._close.weights(each * share)) for each in (width, shift)]
         return [
-            Target(self._points, shape[0], np.array([self._weights(width), self._weights(shift)]), height),
-            Target(self._points, shape[1], np.array([self._weights(part), np.zeros(len(self._points))]), height),
+            Target(
+                np.append(self._points, axis), np.append(above[0], values(axis)[0]), np.array(whole_weights), height
+            ),
+            Target(self._points, above[1], np.array([self._weights(part), np.zeros(len(self._points))]), height),
         ]
 
-    def _weights(self, sensitivities: np.ndarray) -> np.ndarray:
-        """By the inequality of Cauchy and Schwarz, (Σ s·δ)² ≤ Σs · Σ s·δ²."""
-        far, close = (np.sqrt(sensitivities.sum() * np.bincount(bins, sensitivities)) for bins, _ in self._bins)
-        return np.append(far, close * (1 if "spectrum" in self._answers.scales else _WEIGHT_CLOSER))
+    def _weights(self, squares: np.ndarray) -> np.ndarray:
+        return np.append(self._far.weights(squares), _WEIGHT_CLOSER * self._close.weights(squares))
 
     def _candidates(self, lead: LeadSpectrum) -> np.ndarray:
         """Rates of every width at Fermi's step and at the band's peak, and narrow ones across the band."""
-        points = self._bins[1][1]
+        points = self._close.points
         inside = points[lead.transforms(points).real.sum(axis=0) > _WEIGHT_CLOSER * lead.peak]
         inside = inside[:: len(inside) // _CANDIDATES + 1]
         widths = np.geomspace(points.imag.min(), 2 * lead.breadth, _CANDIDATES // 4)
@@ -147,7 +172,7 @@ class FocusedLeads:
     def expansion(self, member: int, terms: int, hbar: float) -> FermionExpansion:
         rates, sizes = self._fit.with_terms(terms)
         pairs = sizes.reshape(-1, 2, terms)
-        place = self._differences.get(member, 0)
+        place = self._places[member]
         whole, part = (pairs[0] + pairs[place] * bool(place)) * rates.real * self._leads[member].peak / 2
         filled, empty = (whole - part, part) if self._part else (part, whole - part)
         return FermionExpansion(rates / hbar, filled.conj(), empty)

@@ -1,5 +1,6 @@
 """How far a stand-in's answers move if its leads are replaced by their expansions."""
 
+import functools
 from collections.abc import Mapping, Sequence
 
 import numpy as np
@@ -13,6 +14,10 @@ from liouv.bath.stand_in import StandIn
 _FAR = 1e3
 # |G|² is followed to this share on each panel. Gauss's rule then has about twice the digits.
 _RESOLVED = 1e-3
+# Or a panel misses this share of the whole integral of |G|², which ends the halving at a band's edge.
+_MISSED = 1e-7
+# Of a band's width. So close to its edge a spectrum is not compared, since no sum of exponentials has the edge itself.
+_BESIDE_AN_EDGE = 0.02
 # Of the peak width. No line is resolved more finely, since a bound state has no width at all.
 _NARROWEST = 1e-10
 # A net current below this share of the gross flow is round-off.
@@ -23,6 +28,12 @@ _CANCELLED = 1e-6
 _LEAST_OCCUPATION = 1e-6
 # An amplitude is compared at these shares of the horizon, which crowd toward the start where the change is fastest.
 _TIMES = np.r_[np.geomspace(1e-4, 0.1, 13)[:-1], np.linspace(0.1, 1, 10)]
+
+
+def _beyond_all_features(stand_in: StandIn, leads: Sequence[LeadSpectrum]) -> Panels:
+    features = np.concatenate([stand_in.energies.real, *([lead.step.real, lead.centre] for lead in leads)])
+    reach = _FAR * (np.ptp(features) + stand_in.blur + max(lead.breadth + lead.peak for lead in leads))
+    return Panels(np.array([features.min() - reach, features.max() + reach]))
 
 
 class Answers:
@@ -37,6 +48,7 @@ class Answers:
     ) -> None:
         self.stand_in, self._leads, self._floor = stand_in, leads, floor
         self._narrowest = _NARROWEST * max(lead.peak for lead in leads)
+        self._ends = _beyond_all_features(stand_in, leads)
         self.panels = self._resolving_panels()
         self.energies, self.weights = self.panels.nodes, self.panels.weights
         self.transforms = self._seen(self.energies)
@@ -57,26 +69,26 @@ class Answers:
 
     def _resolving_panels(self) -> Panels:
         stand_in, leads = self.stand_in, self._leads
-        features = np.concatenate([stand_in.energies.real, *([lead.step.real, lead.centre] for lead in leads)])
-        reach = _FAR * (np.ptp(features) + stand_in.blur + max(lead.breadth + lead.peak for lead in leads))
-        self._ends = Panels(np.array([features.min() - reach, features.max() + reach]))
         # A level is first given its width by the golden rule. Halving then finds where its line really is.
         widths = self._seen(stand_in.energies.real).real.sum(axis=1)
         widths = (np.abs(stand_in.couplings[stand_in.orbitals]) ** 2 * widths).sum(axis=0) / 2
         lines = stand_in.energies - 1j * (np.abs(widths) + stand_in.blur + self._narrowest)
-        if stand_in.blur:
-            # A blur smooths the edges of the bands, so halving alone finds them.
-            panels = self._ends.graded(np.r_[lines, [lead.step + 1j * stand_in.blur for lead in leads]])
-            panels = panels.graded(np.array([complex(lead.centre, lead.breadth / 2 + stand_in.blur) for lead in leads]))
-        else:
-            edges = np.unique(np.concatenate([self._ends.edges, *(lead.edges for lead in leads)]))
-            panels = Panels(edges[np.abs(edges - self._ends.middles) <= self._ends.halves]).graded(lines)
+        of_leads = np.concatenate([lead.panels.poles for lead in dict.fromkeys(leads)]) + 1j * stand_in.blur
+        panels = self._ends.graded(np.append(lines, of_leads))
 
         def size(energies: np.ndarray) -> np.ndarray:
             waves = stand_in.waves(energies + 1j * self._narrowest, self._seen(energies))
             return (np.abs(waves) ** 2).sum(axis=(1, 2))
 
-        return panels.adapted(size, _RESOLVED, self._narrowest / max(lead.peak for lead in leads) ** 2 / _RESOLVED)
+        return panels.adapted(size, _RESOLVED, _MISSED * float(size(panels.middles) @ panels.halves))
+
+    @functools.cached_property
+    def is_clear(self) -> np.ndarray:
+        """Whether each energy is away from all edges of bands."""
+        gaps = [
+            np.abs(self.energies[:, None] - lead.band_edges) > _BESIDE_AN_EDGE * lead.breadth for lead in self._leads
+        ]
+        return np.hstack(gaps).all(axis=1)
 
     def densities(self, quantity: str) -> np.ndarray:
         if quantity not in self._densities:
@@ -87,7 +99,7 @@ class Answers:
         """Zero for a current that is left out."""
         densities = self.densities(quantity)
         if quantity == "spectrum":
-            return float(densities.max())
+            return float((densities * self.is_clear).max())
         largest = float(np.abs(densities @ self.weights).max())
         if quantity == "occupation":
             return max(largest, _LEAST_OCCUPATION)
@@ -123,7 +135,7 @@ class Answers:
         for quantity in quantities:
             found, true = self.stand_in.densities(quantity, energies, transforms, waves), self.densities(quantity)
             if quantity == "spectrum":
-                error = found - true
+                error = (found - true) * self.is_clear
             elif quantity == "amplitude":
                 error = self._in_time(found - true)
             else:

@@ -6,18 +6,21 @@ import math
 import numpy as np
 
 from liouv.bath.fermions import LorentzianBath, Reservoir, ThermalReservoir
+from liouv.bath.panels import Panels
 
 # Of the band's width. Fermi's step is resolved this finely at zero temperature, far below any level's width.
 _SHARPEST_STEP = 1e-9
+# In kT from μ. Panels end here, since a current far off resonance is carried by the tail of Fermi's function.
+_THERMAL_TAIL = np.arange(-36, 37, 3)
 
 
 class LeadSpectrum:
-    """`peak` is the largest Γ(E), and `edges` are those of panels that resolve both Γ(E) and Fermi's step."""
+    """`peak` is the largest Γ(E), and `breadth` is its area over that. `panels` resolve it and Fermi's step."""
 
     def __init__(self, bath: Reservoir, hbar: float) -> None:
         self.bath, self._hbar = bath, hbar
-        band = bath.band_panels(hbar)
-        widths = self.widths(band.nodes).sum(axis=0)
+        self.band = band = bath.band_panels(hbar)
+        self._whole = widths = self.widths(band.nodes).sum(axis=0)
         self.peak = float(widths.max())
         self.breadth = float(np.abs(widths) @ band.weights / self.peak) if self.peak else 0.0
         self.centre = float(band.nodes[widths.argmax()])
@@ -25,8 +28,9 @@ class LeadSpectrum:
         self.step = complex(self.centre, self.breadth)
         if isinstance(bath, ThermalReservoir):
             self.step = complex(bath.mu, max(math.pi / bath.beta, _SHARPEST_STEP * self.breadth))
-        self._panels = band.graded(np.array([self.step]))
-        self.edges = self._panels.edges
+        self.panels = band.graded(np.array([self.step]))
+        # The energies beyond which Γ(E) is exactly zero.
+        self.band_edges = band.nodes[:-1][np.diff(widths > 0)]
 
     def widths(self, energies: np.ndarray) -> np.ndarray:
         """Γ·f and Γ·(1 − f)."""
@@ -39,12 +43,21 @@ class LeadSpectrum:
         return np.full((2, len(energies)), 0.5)
 
     @functools.cached_property
-    def _values(self) -> np.ndarray:
-        return self.widths(self._panels.nodes)
+    def _finely(self) -> tuple[Panels, np.ndarray]:
+        """Shorter panels and the widths on them, since a transform interpolates where an integral only sums."""
+        edges = self.panels.subdivided(2)
+        if isinstance(self.bath, ThermalReservoir):
+            edges = np.union1d(edges, self.bath.mu + _THERMAL_TAIL / self.bath.beta)
+        return Panels(edges), self.widths(Panels(edges).nodes)
 
     def transforms(self, points: np.ndarray) -> np.ndarray:
         """As `FermionExpansion.transforms`, at points above the real axis."""
-        return 1j / np.pi * self._panels.cauchy(self._values, points)
+        panels, widths = self._finely
+        return 1j / np.pi * panels.cauchy(widths, points)
+
+    def smoothness(self, energies: np.ndarray) -> np.ndarray:
+        """About how far the nearest sharp feature of Γ(E) is, which is the length of its panels."""
+        return np.interp(energies, self.band.middles, 2 * self.band.halves)
 
     def seen(self, energies: np.ndarray, blur: float) -> np.ndarray:
         """The transforms at `blur` above the axis. On the axis, only the sum of their imaginary parts is right."""
@@ -53,4 +66,4 @@ class LeadSpectrum:
         widths = self.widths(energies)
         if isinstance(self.bath, LorentzianBath):
             return widths * (1 + 1j * (energies - self.bath.centre) / self.bath.band)
-        return widths + 1j * self.transforms(energies).imag
+        return widths + 0.5j / np.pi * self.band.cauchy(self._whole[None], energies)

@@ -54,6 +54,11 @@ class Panels:
     def weights(self) -> np.ndarray:
         return (self.halves[:, None] * _WEIGHTS).ravel()
 
+    @property
+    def poles(self) -> np.ndarray:
+        """Points toward which other panels can be graded, to become about as short as these."""
+        return self.middles + 2j * self.halves
+
     def subdivided(self, count: int) -> np.ndarray:
         """So many evenly spaced points on each."""
         return np.append(np.linspace(self.edges[:-1], self.edges[1:], count, endpoint=False).T, self.edges[-1])
@@ -82,17 +87,23 @@ class Panels:
         return Panels(np.unique(np.concatenate(edges)))
 
     def cauchy(self, values: np.ndarray, points: np.ndarray) -> np.ndarray:
-        """∫ f(x) dx/(z − x) for each row of `values` at the nodes, and each z of `points` on or above the real axis."""
+        """∫ f(x) dx/(z − x) for each row of `values` at the nodes. At real `points` it is the principal value."""
+        by_panel = values.reshape(len(values), -1, _ORDER)
+        is_used = by_panel.any(axis=(0, 2))
+        middles, halves = self.middles[is_used], self.halves[is_used]
+        used = by_panel[:, is_used].reshape(len(values), -1)
         pieces = np.array_split(points, len(points) // _AT_A_TIME + 1)
-        return np.hstack([self._cauchy(values, piece + 0j) for piece in pieces])
+        return np.hstack([used @ _kernel((piece[:, None] - middles) / halves).T for piece in pieces])
 
-    def _cauchy(self, values: np.ndarray, points: np.ndarray) -> np.ndarray:
-        scaled = (points[:, None] - self.middles) / self.halves
-        is_near = np.abs(scaled) < _NEAR
-        kernel = _WEIGHTS / (np.where(is_near, _NEAR, scaled)[..., None] - _NODES)
-        # A point on the axis is lifted off it, which picks the branch and keeps the logarithm finite on an edge.
-        kernel[is_near] = 2 * _second_kind(scaled[is_near] + 1j * _SHORTEST) @ _TO_SERIES.T
-        return values @ kernel.reshape(len(points), values.shape[1]).T
+
+def _kernel(scaled: np.ndarray) -> np.ndarray:
+    """From points as [point, panel], each in its panel's own coordinate, the weights as [point, node]."""
+    is_near = np.abs(scaled) < _NEAR
+    kernel = _WEIGHTS / (np.where(is_near, _NEAR, scaled)[..., None] - _NODES)
+    # A point on the axis is lifted off it, which keeps the logarithm finite on an edge.
+    near = 2 * _second_kind(scaled[is_near] + 1j * _SHORTEST) @ _TO_SERIES.T
+    kernel[is_near] = near if np.iscomplexobj(scaled) else near.real
+    return kernel.reshape(len(scaled), _ORDER * scaled.shape[1])
 
 
 def _halved(middles: np.ndarray, halves: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
