@@ -1,6 +1,5 @@
 """The expansions that a search tries for the leads, and the error that they cause in what is wanted."""
 
-import dataclasses
 import functools
 import math
 from collections.abc import Sequence
@@ -9,12 +8,11 @@ import numpy as np
 
 from liouv.bath.base import Bath, LeftOut
 from liouv.bath.fermion_expansion import FermionExpansion, merged_exponentials
-from liouv.bath.fermions import FermionBath, LorentzianBath
+from liouv.bath.fermions import LorentzianBath
 from liouv.bath.lead_additions import stand_in_for
-from liouv.bath.lead_focus import FocusedLeads, are_alike, line_distances
-from liouv.bath.lead_misfit import Answers
+from liouv.bath.lead_focus import FocusedLeads, are_alike
+from liouv.bath.lead_judge import Judge
 from liouv.bath.lead_spectrum import LeadSpectrum
-from liouv.bath.stand_in import StandIn
 from liouv.generator.model import Model
 
 # Padé poles hold for any system, so they are taken if so many do. Beyond that a fit is much shorter.
@@ -25,8 +23,6 @@ _MOST_TERMS = 16
 _NEARLY_THE_BEST = 1.5
 # If expansions are asked for before any misfit was allowed, their kind is chosen for this one, which suits most uses.
 _USUAL_MISFIT = 1e-3
-# In focusing, Γ(E) is kept above this share of its peak, since a fit gives even a bound state about such a width.
-_FLOOR = 1e-3
 
 
 class LeadExpansions:
@@ -38,10 +34,10 @@ class LeadExpansions:
 
     def __init__(self, model: Model[Bath], wanted: frozenset[str], horizon: float) -> None:
         self._model, self._wanted, self._hbar = model, wanted, model.frame.hbar
+        # A horizon of zero says nothing of the time, so it is judged as a steady state is.
         self._blur = self._hbar / horizon if horizon > 0 else 0.0
         self._baths = [contact.bath for contact in model.contacts]
-        spectra = {id(bath): bath for bath in self._baths}
-        known = {key: LeadSpectrum(bath, self._hbar) for key, bath in spectra.items()}
+        known = {id(bath): LeadSpectrum(bath, self._hbar) for bath in self._baths}
         self._leads = [known[id(bath)] for bath in self._baths]
         # The contacts whose terms are chosen here, and those among them that have Padé poles.
         self._free = [k for k, lead in enumerate(self._leads) if lead.peak and isinstance(lead.bath.terms, LeftOut)]
@@ -85,14 +81,16 @@ class LeadExpansions:
 
     def misfit(self, expansions: Sequence[FermionExpansion]) -> float:
         """The relative error that these are predicted to cause in what is wanted."""
-        return max((answers.misfit(expansions, self._hbar) for answers in self._answers), default=0.0)
+        return self._judge.misfit(expansions) if self._judge else 0.0
 
     @functools.cached_property
     def groups(self) -> list[list[int]]:
         """The contacts whose terms are chosen, by likeness. Errors cancel within a group only if its counts agree."""
+        if not self._judge:
+            return [self._free]
         groups: list[list[int]] = []
         for k in self._free:
-            scales = self._focus.energies, self._distances
+            scales = self._judge.focus.energies, self._judge.distances
             group = next((g for g in groups if are_alike(self._leads[g[0]], self._leads[k], *scales)), None)
             if group is None:
                 groups.append([k])
@@ -106,12 +104,13 @@ class LeadExpansions:
             return merged_exponentials(*np.zeros((3, 0)))
         if terms is None:
             return bath.expand(self._hbar)
-        if contact not in self._free or contact in (self._with_poles or ()):
+        if contact not in self._free or not self._judge or contact in (self._with_poles or ()):
             return bath.with_terms(terms).expand(self._hbar)
         if contact not in self._fits:
             group = next(group for group in self.groups if contact in group)
             members = [k for k in group if k not in (self._with_poles or ())]
-            self._fits |= dict.fromkeys(members, FocusedLeads(self._focus, self._leads, members, self._distances))
+            fit = FocusedLeads(self._judge.focus, self._leads, members, self._judge.distances)
+            self._fits |= dict.fromkeys(members, fit)
         return self._fits[contact].expansion(contact, max(terms, 1), self._hbar)
 
     def _choose_kinds(self, allowed: float) -> None:
@@ -122,51 +121,22 @@ class LeadExpansions:
         poles = {
             k: bath.with_terms(_MOST_POLES).expand(self._hbar) for k, bath in baths.items() if bath.beta < math.inf
         }
-        while poles and any(answers.misfit_of_some(poles, self._hbar) > allowed for answers in self._answers):
+        while poles and self._judge and self._judge.misfit_of_some(poles) > allowed:
             coldest = max(poles, key=lambda k: baths[k].beta)
             group = next(group for group in self.groups if coldest in group)
             poles = {k: each for k, each in poles.items() if k not in group and baths[k].beta < baths[coldest].beta}
         self._with_poles = list(poles)
 
     @functools.cached_property
-    def _stand_in(self) -> StandIn | None:
+    def _judge(self) -> Judge | None:
         """None if no lead acts on the system."""
-        energies, vectors = self._model.low_levels
-        operators = list(dict.fromkeys(contact.operator for contact in self._model.contacts))
+        model = self._model
+        energies, vectors = model.low_levels
+        operators = list(dict.fromkeys(contact.operator for contact in model.contacts))
         elements = np.array([vectors.conj().T @ (d.elements @ vectors) for d in operators])
         if not elements.any() or not any(lead.peak for lead in self._leads):
             return None
-        orbitals = np.array([operators.index(contact.operator) for contact in self._model.contacts])
-        return stand_in_for(energies, elements, orbitals, self._leads, self._blur)
-
-    @functools.cached_property
-    def _is_exact(self) -> bool:
-        model = self._model
+        orbitals = np.array([operators.index(contact.operator) for contact in model.contacts])
+        stand_in = stand_in_for(energies, elements, orbitals, self._leads, self._blur)
         has_more = model.couplings or model.all_jumps or model.loss or model.hamiltonian.drives
-        return self._stand_in is not None and self._stand_in.is_quadratic and not has_more
-
-    @functools.cached_property
-    def _answers(self) -> list[Answers]:
-        """A stand-in that is not exact is also moved both ways, so that no error can vanish by luck."""
-        if (stand_in := self._stand_in) is None:
-            return []
-        if self._is_exact:
-            return [Answers(stand_in, self._leads, self._wanted)]
-        width = max(lead.peak for lead in self._leads)
-        moved = [dataclasses.replace(stand_in, energies=stand_in.energies + shift) for shift in (0, -width, width)]
-        # With interaction a spectrum depends on the occupations, and so on Fermi's function.
-        wanted = self._wanted | {"occupation"} if "spectrum" in self._wanted else self._wanted
-        return [Answers(each, self._leads, wanted) for each in moved]
-
-    @functools.cached_property
-    def _focus(self) -> Answers:
-        first = self._answers[0]
-        if self._blur or not any(isinstance(bath, FermionBath) for bath in self._baths):
-            return first
-        focus = Answers(first.stand_in, self._leads, frozenset(), _FLOOR)
-        focus.scales = first.scales
-        return focus
-
-    @functools.cached_property
-    def _distances(self) -> np.ndarray:
-        return line_distances(self._focus)
+        return Judge(stand_in, self._leads, self._wanted, stand_in.is_quadratic and not has_more, self._hbar)

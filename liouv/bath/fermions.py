@@ -132,7 +132,10 @@ class FermionBath(ThermalReservoir):
         """A lambda cannot be sent to another process, so a table goes in its place."""
         if isinstance(self._source, Table):
             return vars(self)
-        energies = np.union1d(self._energies, self._band.subdivided(_POINTS_A_PANEL))
+        added = self._band.subdivided(_POINTS_A_PANEL)
+        # A table scales its energies, which would merge two that differ only by round-off.
+        gaps = np.abs(added[:, None] - self._energies).min(axis=1)
+        energies = np.union1d(self._energies, added[gaps > 2 * np.spacing(np.abs(added))])
         with np.errstate(all="ignore"):
             return vars(self) | {"_source": Table(energies, self.level_width(energies))}
 

@@ -84,7 +84,7 @@ class FocusedFit:
         self._targets, self._candidates = targets, candidates
         self._fits = [(np.zeros(0, dtype=complex), np.zeros((len(targets), 0), dtype=complex))]
         self._residual = float(np.linalg.norm(np.vstack([t.rows(t.values[:, None]) for t in targets]))) or 1.0
-        self._least_residual = np.finfo(float).eps * self._residual
+        self._least_residual = float(np.finfo(float).eps) * self._residual
 
     def with_terms(self, terms: int) -> tuple[np.ndarray, np.ndarray]:
         """The rates, and the sizes as [target, rate]."""

@@ -19,6 +19,8 @@ _MOST_LEVELS = 24
 _FAINTEST = 1e-6
 # For a finite time the start is not known, so this share of the occupation is spread evenly over all states.
 _UNKNOWN_START = 0.3
+# The leads are evaluated at so many energies at most, which bounds the work for a system with many levels.
+_RATES_SAMPLED = 500
 # All states are linked by this share of the fastest rate, so that the rate equation has one steady state.
 _LEAK = 1e-9
 
@@ -70,7 +72,7 @@ def _golden_rule(additions: np.ndarray, strengths: np.ndarray, leads: Sequence[L
     """The rates of filling and of emptying. Each is broadened by the level width, which stands for cotunnelling."""
     # Many transitions are interpolated between a few, which is enough for a plausible occupation.
     points = np.unique(additions)
-    points = points[np.unique(np.linspace(0, len(points) - 1, _MOST_LEVELS**2).astype(int))]
+    points = points[np.unique(np.linspace(0, len(points) - 1, _RATES_SAMPLED).astype(int))]
     width = max(lead.peak for lead in leads)
     rates = np.zeros((2, len(additions)))
     for lead, strength in zip(leads, strengths, strict=True):

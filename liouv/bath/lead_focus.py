@@ -14,7 +14,7 @@ import numpy as np
 
 from liouv.bath.fermion_expansion import FermionExpansion
 from liouv.bath.focused_fit import FocusedFit, Target
-from liouv.bath.lead_misfit import Answers
+from liouv.bath.lead_answers import Answers
 from liouv.bath.lead_spectrum import LeadSpectrum
 
 # The widths are smoothed over this share of the distance to the nearest line, which leaves the answers as they are.
@@ -33,8 +33,12 @@ _STEP = 1e-6
 _ALIKE = 0.2
 # A difference between leads below this share of their peak is round-off.
 _SAME = 1e-14
-# A new rate is tried at so many places, from which it then moves freely.
-_CANDIDATES = 40
+# A new rate is tried at so many places in the band. More gain nothing, since it then moves freely.
+_PLACES = 40
+# At the step and at the peak it is tried with so many widths, which is about two in each decade.
+_WIDTHS = 10
+# The band is where Γ(E) is above this share of its peak. Its tails need no rates of their own.
+_INSIDE = 0.05
 
 
 def line_distances(answers: Answers) -> np.ndarray:
@@ -74,6 +78,10 @@ class _Bins:
     def centres(self, masses: np.ndarray) -> np.ndarray:
         masses = np.where(self._sums(masses)[self._numbers] > np.finfo(float).eps * masses.max(), masses, self._lengths)
         return self._sums(masses * self._energies) / self._sums(masses)
+
+    def spread(self, masses: np.ndarray) -> np.ndarray:
+        """Evenly over the nodes of each bin."""
+        return (self._sums(masses) / self._sums(np.ones(len(masses))))[self._numbers]
 
     def weights(self, squares: np.ndarray) -> np.ndarray:
         return np.sqrt(self._sums(squares))
@@ -145,14 +153,16 @@ class FocusedLeads:
         answers = self._answers
         share = self._on_axis * (not answers.stand_in.blur)
         share = np.maximum(share, answers.is_clear * ("spectrum" in answers.scales))
-        axis = self._close.centres(width * share)
+        # A fit widens Fermi's step, so what the answers feel at μ alone, they then feel all around it.
+        on_axis = [share * (each + self._far.spread(each)) for each in (width, shift)]
+        axis = self._close.centres(on_axis[0])
         above = values(self._points)
         height = float(np.abs(above).max())
-        whole_weights = [np.append(self._weights(each), self._close.weights(each * share)) for each in (width, shift)]
+        whole_weights = np.hstack(
+            [[self._weights(width), self._weights(shift)], [self._close.weights(each) for each in on_axis]]
+        )
         return [
-            Target(
-                np.append(self._points, axis), np.append(above[0], values(axis)[0]), np.array(whole_weights), height
-            ),
+            Target(np.append(self._points, axis), np.append(above[0], values(axis)[0]), whole_weights, height),
             Target(self._points, above[1], np.array([self._weights(part), np.zeros(len(self._points))]), height),
         ]
 
@@ -162,9 +172,9 @@ class FocusedLeads:
     def _candidates(self, lead: LeadSpectrum) -> np.ndarray:
         """Rates of every width at Fermi's step and at the band's peak, and narrow ones across the band."""
         points = self._close.points
-        inside = points[lead.transforms(points).real.sum(axis=0) > _WEIGHT_CLOSER * lead.peak]
-        inside = inside[:: len(inside) // _CANDIDATES + 1]
-        widths = np.geomspace(points.imag.min(), 2 * lead.breadth, _CANDIDATES // 4)
+        inside = points[lead.transforms(points).real.sum(axis=0) > _INSIDE * lead.peak]
+        inside = inside[:: len(inside) // _PLACES + 1]
+        widths = np.geomspace(points.imag.min(), 2 * lead.breadth, _WIDTHS)
         return np.r_[
             widths + 1j * lead.step.real, widths + 1j * lead.centre, inside.imag / _CLOSER / 2 + 1j * inside.real
         ]

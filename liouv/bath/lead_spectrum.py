@@ -34,7 +34,9 @@ class LeadSpectrum:
 
     def widths(self, energies: np.ndarray) -> np.ndarray:
         """Γ·f and Γ·(1 − f)."""
-        return self.bath.exact_widths(energies, self._hbar)
+        # Far out in the tails, a formula may overflow on its way to zero.
+        with np.errstate(all="ignore"):
+            return self.bath.exact_widths(energies, self._hbar)
 
     def fillings(self, energies: np.ndarray) -> np.ndarray:
         """f and 1 − f, which are taken as equal if they are not known."""

@@ -18,6 +18,8 @@ _LONGEST = 1.2
 _NEAR = 2
 # Halving stops at this share of the energy itself, where the nodes would begin to round to one another.
 _SHORTEST = 1e-12
+# Of a panel's length. A point is lifted this far off the axis, which is far above round-off and changes no result.
+_LIFT = 1e-10
 # A noisy function is not followed beyond so many panels, since every later step costs in proportion.
 _MOST_PANELS = 1500
 # So many points are taken at a time in a Cauchy integral, which keeps its matrix small.
@@ -92,16 +94,18 @@ class Panels:
         is_used = by_panel.any(axis=(0, 2))
         middles, halves = self.middles[is_used], self.halves[is_used]
         used = by_panel[:, is_used].reshape(len(values), -1)
-        pieces = np.array_split(points, len(points) // _AT_A_TIME + 1)
-        return np.hstack([used @ _kernel((piece[:, None] - middles) / halves).T for piece in pieces])
+        # On an edge, the logarithms of two panels are infinite. They cancel if the point is lifted alike for both.
+        lifts = _LIFT * np.interp(points.real, self.middles, self.halves) + np.spacing(np.abs(points.real))
+        pieces = np.array_split(np.arange(len(points)), len(points) // _AT_A_TIME + 1)
+        kernels = (_kernel((points[k, None] - middles) / halves, lifts[k, None] / halves) for k in pieces)
+        return np.hstack([used @ kernel.T for kernel in kernels])
 
 
-def _kernel(scaled: np.ndarray) -> np.ndarray:
+def _kernel(scaled: np.ndarray, lifts: np.ndarray) -> np.ndarray:
     """From points as [point, panel], each in its panel's own coordinate, the weights as [point, node]."""
     is_near = np.abs(scaled) < _NEAR
     kernel = _WEIGHTS / (np.where(is_near, _NEAR, scaled)[..., None] - _NODES)
-    # A point on the axis is lifted off it, which keeps the logarithm finite on an edge.
-    near = 2 * _second_kind(scaled[is_near] + 1j * _SHORTEST) @ _TO_SERIES.T
+    near = 2 * _second_kind(scaled[is_near] + 1j * lifts[is_near]) @ _TO_SERIES.T
     kernel[is_near] = near if np.iscomplexobj(scaled) else near.real
     return kernel.reshape(len(scaled), _ORDER * scaled.shape[1])
 

@@ -1,6 +1,7 @@
-"""How far a stand-in's answers move if its leads are replaced by their expansions."""
+"""A stand-in's answers by quadrature, and how far they move if its leads are replaced by their expansions."""
 
 import functools
+import math
 from collections.abc import Mapping, Sequence
 
 import numpy as np
@@ -36,6 +37,13 @@ def _beyond_all_features(stand_in: StandIn, leads: Sequence[LeadSpectrum]) -> Pa
     return Panels(np.array([features.min() - reach, features.max() + reach]))
 
 
+def _size(quantity: str, components: np.ndarray) -> float:
+    """The largest. Of a one-particle density matrix, that is over all orbitals that can be formed."""
+    if quantity == "occupation":
+        return float(np.linalg.norm(components.reshape(math.isqrt(len(components)), -1), 2))
+    return float(np.abs(components).max())
+
+
 class Answers:
     """Those of a stand-in with the true leads, on panels that resolve it.
 
@@ -61,7 +69,7 @@ class Answers:
             self.scales["amplitude"] = 1.0
 
     def _seen(self, energies: np.ndarray) -> np.ndarray:
-        seen = {lead: lead.seen(energies, self.stand_in.blur) for lead in set(self._leads)}
+        seen = {lead: lead.seen(energies, self.stand_in.blur) for lead in dict.fromkeys(self._leads)}
         for lead, transforms in seen.items() if self._floor else ():
             missing = np.maximum(self._floor * lead.peak - transforms.real.sum(axis=0), 0)
             transforms += missing * lead.fillings(energies)
@@ -100,7 +108,7 @@ class Answers:
         densities = self.densities(quantity)
         if quantity == "spectrum":
             return float((densities * self.is_clear).max())
-        largest = float(np.abs(densities @ self.weights).max())
+        largest = _size(quantity, densities @ self.weights)
         if quantity == "occupation":
             return max(largest, _LEAST_OCCUPATION)
         gross = sum(self.stand_in.flows(self.transforms, self.waves)) * (self.energies if quantity == "heat" else 1)
@@ -140,7 +148,7 @@ class Answers:
                 error = self._in_time(found - true)
             else:
                 error = found @ panels.weights - true @ self.weights
-            errors.append(float(np.abs(error).max() / self.scales[quantity]))
+            errors.append(_size(quantity, error) / self.scales[quantity])
         return errors
 
     def _in_time(self, densities: np.ndarray) -> np.ndarray:
