@@ -48,7 +48,7 @@ class LeadExpansions:
     def first_terms(self, allowed: float) -> list[int | None]:
         """For each contact the fewest with which the misfit is at most `allowed`, or else the best within reason."""
         terms = [lead.bath.terms if lead.peak else None for lead in self._leads]
-        if not self._free:
+        if not self._free or not self._judge:
             return terms
         self._choose_kinds(allowed)
 

@@ -25,6 +25,8 @@ _CLOSER = 0.1
 _WEIGHT_CLOSER = 0.05
 # An error anywhere in the band counts this much even if the answers do not feel it, so that the lead stays a fair one.
 _BACKGROUND = 0.03
+# This share of a weight is spread around its place. More would spend terms on the edges of bands.
+_SPREAD = 0.01
 # Fitted points lie this many of their heights apart. A transform has no finer detail at that height.
 _SPACING = 0.7
 # Derivatives are differences over this share of the natural scale, which keeps about six digits.
@@ -154,7 +156,7 @@ class FocusedLeads:
         share = self._on_axis * (not answers.stand_in.blur)
         share = np.maximum(share, answers.is_clear * ("spectrum" in answers.scales))
         # A fit widens Fermi's step, so what the answers feel at μ alone, they then feel all around it.
-        on_axis = [share * (each + self._far.spread(each)) for each in (width, shift)]
+        on_axis = [share * (each + _SPREAD * self._far.spread(each)) for each in (width, shift)]
         axis = self._close.centres(on_axis[0])
         above = values(self._points)
         height = float(np.abs(above).max())
