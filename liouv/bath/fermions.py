@@ -15,7 +15,7 @@ from liouv.bath.base import LeftOut
 from liouv.bath.fermion_band import panels_around, resolved_band
 from liouv.bath.fermion_expansion import FermionExpansion, merged_exponentials
 from liouv.bath.fermion_fitting import fitted_expansion, sampled_energies
-from liouv.bath.panels import Panels
+from liouv.bath.lead_panels import Panels
 from liouv.bath.sources import Table
 from liouv.bath.thermal import pade_poles
 from liouv.support import checks

@@ -6,7 +6,7 @@ import math
 import numpy as np
 
 from liouv.bath.fermions import LorentzianBath, Reservoir, ThermalReservoir
-from liouv.bath.panels import Panels
+from liouv.bath.lead_panels import Panels
 
 # Of the band's width. Fermi's step is resolved this finely at zero temperature, far below any level's width.
 _SHARPEST_STEP = 1e-9
