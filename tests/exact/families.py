@@ -1,0 +1,10 @@
+"""Every family of jobs, by name."""
+
+import dephasing_jobs
+import electron_jobs
+import molecule_jobs
+import oscillator_jobs
+import weak_coupling_jobs
+
+FIELDS = dephasing_jobs, molecule_jobs, oscillator_jobs, electron_jobs, weak_coupling_jobs
+FAMILIES = {family.__name__: family for field in FIELDS for family in field.FAMILIES}
