@@ -23,6 +23,7 @@ docs: .venv/documented-with
 
 stress: .venv/tested-with
 	$(BIN)/python tests/stress/stress.py
+	$(BIN)/python tests/exact/run.py --seeds 0:20
 
 lint: .venv/tested-with
 	$(BIN)/ruff check .
@@ -40,7 +41,7 @@ bench: .venv/tested-with
 	$(BIN)/python benchmarks/modes.py
 
 bench-accuracy: .venv/installed
-	$(BIN)/python benchmarks/claimed_errors.py
+	$(BIN)/python tests/exact/run.py --seeds 20:25 --accuracy 0.003 --seconds 60
 	$(BIN)/python benchmarks/random_spectra.py
 
 bench-scaling: .venv/installed

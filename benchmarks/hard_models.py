@@ -4,9 +4,13 @@ import contextlib
 import sys
 import time
 import warnings
+from pathlib import Path
+
+sys.path.append(str(Path(__file__).parents[1] / "tests" / "exact"))
 
 import numpy as np
-from exact import absorption_line, golden_rule, variances
+from closed_baths import Brownian, Drude, absorption_line, transfer_rate
+from closed_oscillators import variances
 from harness import in_child, peak_megabytes, print_header, print_row, report
 
 import liouv as lv
@@ -81,7 +85,7 @@ def transfer(reorganisation):
     bath = lv.DrudeBath(2 * reorganisation / 0.024797, 0.024797, 1 / 0.025852)
     k = lv.rate(lv.heom(0.001 * FLIP - 0.2 * UP, (bath, -Z / 2), accuracy=0.01), UP)
     with untimed():
-        return against(k, golden_rule(bath, 0.001, 0.2))
+        return against(k, transfer_rate([Drude(bath.eta, bath.gamma)], bath.beta, 0.001, 0.2))
 
 
 def oscillator(eta, beta):
@@ -89,7 +93,7 @@ def oscillator(eta, beta):
     H, x, p = lv.kinetic(grid, order="exact") + lv.harmonic(grid, order="exact"), lv.position(grid), lv.momentum(grid)
     state = lv.steady_state(lv.heom(H, (lv.DrudeBath(eta, 0.5, beta), x), counter_term=True, accuracy=0.002))
     found = np.array([state.expect(x @ x), state.expect(p @ p)])
-    return state.error, np.abs(found / variances(eta, 0.5, beta) - 1).max(), state.settings
+    return state.error, np.abs(found / variances([Drude(eta, 0.5)], beta) - 1).max(), state.settings
 
 
 def spin(alpha, cutoff):
@@ -101,11 +105,12 @@ def spin(alpha, cutoff):
 def line():
     """In cm⁻¹, at 77 K."""
     beta, frequencies = 1 / (0.6950348 * 77), np.linspace(11400, 13000, 321)
-    baths = [lv.DrudeBath(70 / 106.18, 106.18, beta), lv.BrownianBath(150 * 20 / 250**2, 250, 20, beta)]
+    solvent, mode = Drude(70 / 106.18, 106.18), Brownian(150 * 20 / 250**2, 250, 20)
+    baths = [lv.DrudeBath(*solvent, beta), lv.BrownianBath(*mode, beta)]
     L = lv.heom(12000 * UP, [(bath, UP) for bath in baths], accuracy=0.01)
     found = lv.converge(L, lambda L: lv.absorption_spectrum(L, [1, 0], FLIP, frequencies))
     with untimed():
-        exact = absorption_line(baths, frequencies - 12000)
+        exact = absorption_line([solvent, mode], beta, frequencies - 12000)
     return found.error / exact.max(), np.abs(found.value - exact).max() / exact.max(), found.settings
 
 

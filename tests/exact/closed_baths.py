@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 from quadrature import middles
-from scipy.integrate import trapezoid
+from scipy.integrate import simpson, trapezoid
 from scipy.special import sici
 
 
@@ -69,19 +69,29 @@ def line_shape_of_exponentials(coefficients, rates, times):
     return (np.expm1(-exponents) + exponents) @ (coefficients / rates**2)
 
 
-def line_shape(baths, beta, times, thermal_poles=1000):
-    """g(t) of Drude and Brownian baths above T = 0, from the poles of J and Matsubara's."""
-    nu, times = 2 * np.pi / beta * np.arange(1, thermal_poles + 1), np.asarray(times)
-    thermal, white_noise, g = 0, 0, 0
+def exponentials(baths, beta, thermal_poles=1000):
+    """C(t) of Drude and Brownian baths above T = 0, from the poles of J and Matsubara's: coefficients, rates, and the
+    white noise that stands for the thermal poles that are left out.
+    """
+    nu = 2 * np.pi / beta * np.arange(1, thermal_poles + 1)
+    coefficients, rates, thermal = [], [], 0
     for bath in baths:
         D = bath.denominator()
         poles = D.roots[D.roots.imag < 0]
-        own = 2j * bath.eta * D(0) * poles / D.deriv()(poles) / np.expm1(-beta * poles)
-        g += line_shape_of_exponentials(own, 1j * poles, times)
+        coefficients.append(2j * bath.eta * D(0) * poles / D.deriv()(poles) / np.expm1(-beta * poles))
+        rates.append(1j * poles)
         thermal -= 2 / beta * bath.eta * D(0) * nu / D(-1j * nu).real
-        white_noise += bath.eta / beta - np.sum(own / (1j * poles)).real
-    # The thermal poles that are left out are so fast that they act as white noise.
-    return g + line_shape_of_exponentials(thermal, nu, times) + (white_noise - np.sum(thermal / nu)) * times
+    coefficients, rates = np.concatenate([*coefficients, thermal]), np.concatenate([*rates, nu])
+    return coefficients, rates, sum(bath.eta for bath in baths) / beta - np.sum(coefficients / rates).real
+
+
+def line_shape(baths, beta, times):
+    """g(t) of Drude and Brownian baths above T = 0."""
+    (coefficients, rates, white_noise), times = exponentials(baths, beta), np.asarray(times)
+    # Real exponentials are several times cheaper, and nearly all are real.
+    is_real = (coefficients.imag == 0) & (rates.imag == 0)
+    g = line_shape_of_exponentials(coefficients[is_real].real, rates[is_real].real, times)
+    return g + line_shape_of_exponentials(coefficients[~is_real], rates[~is_real], times) + white_noise * times
 
 
 def dephasing_times(baths, beta, highest):
@@ -98,9 +108,9 @@ def absorption_line(baths, beta, detunings):
     return trapezoid(np.exp(1j * np.outer(detunings, times) - line_shape(baths, beta, times)).real, times)
 
 
-def transfer_rate(baths, beta, coupling, drop):
-    """The golden rule between two levels on which V = ±½, of which the second lies lower by `drop`."""
+def transfer_rate(baths, beta, coupling, drop, loss=0):
+    """The golden rule between two levels on which V = ±½. The second lies lower by `drop`, and decays at `loss`."""
     # The rate may lie in a far wing of the line, which needs finer steps than its peak does.
-    times = dephasing_times(baths, beta, 10 * (abs(drop) + reorganisation(baths) + 1 / beta))
-    phases = 1j * (drop - reorganisation(baths)) * times
-    return 2 * coupling**2 * trapezoid(np.exp(phases - line_shape(baths, beta, times)).real, times)
+    times = dephasing_times(baths, beta, 10 * (abs(drop) + reorganisation(baths) + 1 / beta + loss))
+    exponents = (1j * (drop - reorganisation(baths)) - loss / 2) * times
+    return 2 * coupling**2 * simpson(np.exp(exponents - line_shape(baths, beta, times)).real, x=times)

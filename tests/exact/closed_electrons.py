@@ -20,6 +20,32 @@ class LorentzianLead(NamedTuple):
         return self.width * self.band / 2 / (E + 1j * self.band)
 
 
+class ChainLead(NamedTuple):
+    """The end of a tight-binding chain. Its level width is a half ellipse between the edges ±band."""
+
+    orbital: int
+    width: float
+    band: float
+    beta: float
+    mu: float
+
+    def self_energy(self, E):
+        x = E / self.band + 0j
+        return self.width / 2 * (x - np.sqrt(x - 1) * np.sqrt(x + 1))
+
+
+class ResonantLead(NamedTuple):
+    """A wide band with a narrow peak on it, as a surface state gives."""
+
+    orbital: int
+    wide: LorentzianLead
+    peak: LorentzianLead
+    peak_energy: float
+
+    def self_energy(self, E):
+        return self.wide.self_energy(E) + self.peak.self_energy(E - self.peak_energy)
+
+
 def level_width(lead, E):
     return -2 * lead.self_energy(E).imag
 
@@ -48,3 +74,32 @@ def landauer(h, leads, edges):
     transmission = level_width(left, E) * level_width(right, E) * abs(amplitude) ** 2
     flow = transmission * (fermi(left, E) - fermi(right, E)) * np.diff(edges) / (2 * np.pi)
     return flow.sum(), E @ flow
+
+
+def one_particle_density(h, leads, edges):
+    """⟨d†_j d_i⟩ in the steady state, as [i, j]."""
+    E = middles(edges)
+    G, density = green(h, leads, E), 0
+    for lead in leads:
+        inflow = level_width(lead, E) * fermi(lead, E) * np.diff(edges) / (2 * np.pi)
+        density += (G[:, :, lead.orbital].T * inflow) @ G[:, :, lead.orbital].conj()
+    return density
+
+
+def many_particle_state(density, annihilators):
+    """The Gaussian density matrix with this one-particle density: its natural orbitals are filled independently."""
+    occupations, orbitals = np.linalg.eigh(density)
+    rho = np.eye(len(annihilators[0]))
+    for occupation, d in zip(occupations, np.tensordot(orbitals.conj().T, annihilators, 1), strict=True):
+        rho = rho @ (occupation * d.conj().T @ d + (1 - occupation) * d @ d.conj().T)
+    return rho
+
+
+def occupation_beside_flat_band(energy, band, beta, mu, times):
+    """Of a level that starts full, whose width is 1 between ±band. Gauss's nodes stand for the band's states."""
+    nodes, weights = np.polynomial.legendre.leggauss(400)
+    h = np.diag(np.r_[energy, band * nodes])
+    h[0, 1:] = h[1:, 0] = np.sqrt(band * weights / (2 * np.pi))
+    energies, vectors = np.linalg.eigh(h)
+    amplitudes = (vectors[0] * np.exp(-1j * np.outer(times, energies))) @ vectors.T
+    return abs(amplitudes) ** 2 @ np.r_[1, expit(-beta * (band * nodes - mu))]

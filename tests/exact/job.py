@@ -14,8 +14,10 @@ import liouv as lv
 UPPER, RAISE = np.diag([0.0, 1.0]), np.array([[0.0, 0.0], [1.0, 0.0]])
 SIGMA_X, SIGMA_Y, SIGMA_Z = RAISE + RAISE.T, 1j * (RAISE - RAISE.T), np.diag([1.0, -1.0])
 GROUND, PLUS = np.array([1.0, 0.0]), np.array([1.0, 1.0]) / np.sqrt(2)
-# In cm⁻¹ per kelvin.
-BOLTZMANN = 0.695
+# In cm⁻¹, kelvin, fs and Å.
+BOLTZMANN = 0.6950348
+HBAR = 5308.837459
+AMU = HBAR**2 / 33.7152584
 
 
 class Exact(NamedTuple):
@@ -31,6 +33,8 @@ class Answer(NamedTuple):
     values: list
     errors: list
     settings: dict
+    # Those that a run recorded, and did not raise.
+    warnings: tuple = ()
 
 
 class Job(NamedTuple):
@@ -50,6 +54,29 @@ def exact_array(values, scale=None):
         return np.abs(np.asarray(found) - values).max()
 
     return Exact(distance, scale or np.abs(values).max())
+
+
+def exact_state(rho):
+    """By the trace distance."""
+    return Exact(lambda found: np.abs(np.linalg.eigvalsh(found.density_matrix() - rho)).sum() / 2, 1.0)
+
+
+def exact_eigenvalues(values):
+    """In any order, against the largest rate. One that is missing counts as much as one that is spurious."""
+
+    def distance(found):
+        gaps = np.abs(np.subtract.outer(found, values))
+        return max(gaps.min(axis=0).max(), gaps.min(axis=1).max())
+
+    return Exact(distance, np.abs(values.real).max())
+
+
+def state_answer(state):
+    return Answer([state], [state.error], state.settings)
+
+
+def modes_answer(modes):
+    return Answer([modes.eigenvalues], [modes.errors.max()], modes.settings)
 
 
 def array_answer(result):

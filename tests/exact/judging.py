@@ -78,7 +78,7 @@ def judge(family, seed, accuracy=0.01, seconds=20.0):
             verdict = "told" if isinstance(error, lv.LiouvError) else "CRASH"
             return Judgement(verdict, time.process_time() - began, message=f"{type(error).__name__}: {error}")
     messages = [str(warning.message) for warning in caught if issubclass(warning.category, lv.LiouvWarning)]
-    return compared(job, answer, messages, accuracy, time.process_time() - began)
+    return compared(job, answer, [*messages, *answer.warnings], accuracy, time.process_time() - began)
 
 
 def compared(job, answer, messages, accuracy, seconds):

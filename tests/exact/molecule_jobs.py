@@ -1,8 +1,23 @@
 """Spectra and electron transfer of a dye in a solvent, in cm⁻¹."""
 
 import numpy as np
-from closed_baths import Brownian, Drude, absorption_line, reorganisation, transfer_rate
-from job import BOLTZMANN, GROUND, SIGMA_X, UPPER, Job, array_answer, exact_array, liouv_bath, log_uniform, rate_answer
+from closed_baths import Brownian, Drude, absorption_line, line_shape, reorganisation, transfer_rate
+from closed_echoes import maps_2d, pathways
+from job import (
+    BOLTZMANN,
+    GROUND,
+    HBAR,
+    RAISE,
+    SIGMA_X,
+    UPPER,
+    Answer,
+    Job,
+    array_answer,
+    exact_array,
+    liouv_bath,
+    log_uniform,
+    rate_answer,
+)
 
 import liouv as lv
 
@@ -33,14 +48,51 @@ def vibronic_line(rng, goal):
     return Job([exact_array(absorption_line(baths, beta, detunings))], solve, 1e-5)
 
 
+def photon_echo(rng, goal):
+    """Three pulses, on a dye with one vibration."""
+    baths, beta = dye(rng, 1)
+    times, wait = np.linspace(0, 60, 13) / HBAR, rng.uniform(0, 300) / HBAR
+    rephasing, _ = pathways(lambda t: line_shape(baths, beta, t), times, wait, times)
+    echo = sum(rephasing) * np.exp(1j * GAP * np.subtract.outer(times, times))
+
+    def solve():
+        L, kicks = dye_equation(baths, beta, goal), [(A, "commutator") for A in (RAISE.T, RAISE, RAISE)]
+        return array_answer(lv.multitime_correlation(L, GROUND, kicks, RAISE.T, [times, [wait], times]))
+
+    return Job([exact_array(echo[:, None, :])], solve)
+
+
+def spectral_diffusion(rng, goal):
+    """The 2D spectrum of a dye in a solvent, at once and after a wait."""
+    (baths, beta), waits = dye(rng, 0), np.array([0, rng.uniform(50, 500)]) / HBAR
+    detunings = np.linspace(-700, 500, 25)
+    rephasing, nonrephasing = maps_2d(baths, beta, waits, detunings)
+    absorptive = (rephasing + nonrephasing).real
+
+    def solve():
+        L = dye_equation(baths, beta, goal)
+        maps = lv.spectrum_2d(L, GROUND, RAISE, waits, GAP + detunings, GAP + detunings)
+        return Answer([[maps.rephasing, maps.nonrephasing, maps.absorptive]], [maps.error], maps.settings)
+
+    return Job([exact_array([rephasing, nonrephasing, absorptive], np.abs(absorptive).max())], solve, 3e-5)
+
+
+def transfer_equation(baths, beta, coupling, drop, **keywords):
+    couplings = [(liouv_bath(bath, beta), UPPER - np.eye(2) / 2) for bath in baths]
+    return lv.heom(coupling * SIGMA_X - drop * UPPER, couplings, **keywords)
+
+
+def adiabaticity(solvent, coupling):
+    """Zusman's parameter, by about which the golden rule is off."""
+    return 4 * np.pi * coupling**2 / (reorganisation([solvent]) * solvent.gamma)
+
+
 def transfer(baths, beta, coupling, drop, goal):
     def solve():
-        couplings = [(liouv_bath(bath, beta), UPPER - np.eye(2) / 2) for bath in baths]
-        return rate_answer(lv.rate(lv.heom(coupling * SIGMA_X - drop * UPPER, couplings, **goal), UPPER))
+        return rate_answer(lv.rate(transfer_equation(baths, beta, coupling, drop, **goal), UPPER))
 
-    # The golden rule is off by about Zusman's adiabaticity of the solvent.
-    adiabaticity = 4 * np.pi * coupling**2 / (reorganisation(baths[:1]) * baths[0].gamma)
-    return Job([exact_array(transfer_rate(baths, beta, coupling, drop))], solve, adiabaticity + 1e-5)
+    exact = exact_array(transfer_rate(baths, beta, coupling, drop))
+    return Job([exact], solve, adiabaticity(baths[0], coupling) + 1e-5)
 
 
 def vibronic_transfer(rng, goal):
@@ -49,4 +101,24 @@ def vibronic_transfer(rng, goal):
     return transfer(baths, beta, 0.2, rng.uniform(0, 2) * reorganisation(baths), goal)
 
 
-FAMILIES = [vibronic_line, vibronic_transfer]
+def marcus_transfer(rng, goal):
+    """Electron transfer in a polar solvent, whose reorganisation energy is up to 40 kT."""
+    size, gamma, kelvin = rng.uniform(800, 5600), rng.uniform(120, 400), rng.uniform(210, 350)
+    return transfer([Drude(2 * size / gamma, gamma)], 1 / (BOLTZMANN * kelvin), 1.0, size * rng.uniform(0, 1.3), goal)
+
+
+def trapped_transfer(rng, goal):
+    """The donor empties through an acceptor that decays, far faster than anything comes back."""
+    (baths, beta), loss = dye(rng, rng.integers(0, 2)), log_uniform(rng, 5, 100)
+    coupling, drop = 0.05, rng.uniform(0, 2) * reorganisation(baths)
+    rate = transfer_rate(baths, beta, coupling, drop, loss)
+
+    def solve():
+        return array_answer(
+            lv.escape_rate(transfer_equation(baths, beta, coupling, drop, loss=loss * UPPER, **goal), GROUND)
+        )
+
+    return Job([exact_array(rate)], solve, adiabaticity(baths[0], coupling) + rate / loss + 2e-5)
+
+
+FAMILIES = [vibronic_line, photon_echo, spectral_diffusion, vibronic_transfer, marcus_transfer, trapped_transfer]

@@ -1,4 +1,4 @@
-"""Bins for the midpoint rule. Like every `closed_*` module, it knows nothing of liouv."""
+"""Bins for the midpoint rule. Neither this nor any `closed_*` module uses liouv."""
 
 import numpy as np
 

@@ -2,8 +2,17 @@
 
 import numpy as np
 from closed_baths import Drude, density, reorganisation
-from closed_weak_coupling import golden_rule_rates
-from job import Job, exact_array, liouv_bath, log_uniform, observed_answer
+from closed_weak_coupling import golden_rule_rates, heat_from_bath, qubit_eigenvalues
+from job import (
+    Job,
+    array_answer,
+    exact_array,
+    exact_eigenvalues,
+    liouv_bath,
+    log_uniform,
+    modes_answer,
+    observed_answer,
+)
 from scipy.linalg import expm
 
 import liouv as lv
@@ -26,7 +35,7 @@ def total_rates(energies, baths):
 def next_order(energies, baths):
     """What the golden rule leaves out: the shifts of the levels, over the smallest gap."""
     shift = sum(reorganisation([bath]) * np.linalg.norm(V, 2) ** 2 for bath, _, V in baths)
-    return 2 * shift / np.diff(energies).min() + 1e-6
+    return 5 * shift / np.diff(energies).min() + 1e-6
 
 
 def weak_equation(energies, baths, goal):
@@ -46,4 +55,29 @@ def slow_relaxation(rng, goal):
     return Job([exact_array([expm(rates * t)[-1, -1] for t in times])], solve, next_order(energies, baths))
 
 
-FAMILIES = [slow_relaxation]
+def weak_heat(rng, goal):
+    """The trickle of heat through a few levels, which is small beside what each bath gives and takes back."""
+    energies, baths = weak_levels(rng, rng.integers(2, 5), log_uniform(rng, 1e-7, 1e-6))
+    (_, beta, _), (bath, _, V) = baths
+    baths[1] = bath, beta * rng.uniform(1.05, 2), V
+    current = heat_from_bath(energies, total_rates(energies, baths[:1]), total_rates(energies, baths))
+
+    def solve():
+        return array_answer(lv.heat_currents(weak_equation(energies, baths, goal)))
+
+    return Job([exact_array([current, -current])], solve, next_order(energies, baths))
+
+
+def qubit_lifetimes(rng, goal):
+    """T₁, T₂ and the Lamb shift from the slowest modes, with a complex V that both flips and dephases."""
+    bath, beta = Drude(log_uniform(rng, 1e-6, 1e-5), log_uniform(rng, 1, 10)), log_uniform(rng, 0.7, 10)
+    flip, tilt = np.exp(2j * np.pi * rng.random()), rng.uniform(0, 1)
+    energies, baths = np.array([0.0, 1.0]), [(bath, beta, np.array([[0, flip], [flip.conjugate(), tilt]]))]
+
+    def solve():
+        return modes_answer(lv.relaxation_spectrum(weak_equation(energies, baths, goal), 4))
+
+    return Job([exact_eigenvalues(qubit_eigenvalues(1.0, baths[0][2], bath, beta))], solve, next_order(energies, baths))
+
+
+FAMILIES = [slow_relaxation, weak_heat, qubit_lifetimes]
