@@ -1,0 +1,58 @@
+import pytest
+from families import FAMILIES
+from judging import judge
+
+# About a minute of CPU in all. `make stress` takes 20 seeds of each.
+SEEDS = {
+    "phonons": [0, 1],
+    "power_law": [0, 1],
+    "cold_drude": [0, 1],
+    "flux_noise": [1],
+    "tabulated_peaks": [1],
+    "sharp_lines": [0, 1],
+    "spin_echo": [0, 1],
+    "vibronic_line": [2],
+    "photon_echo": [0],
+    "spectral_diffusion": [0, 1],
+    "vibronic_transfer": [0, 1],
+    "marcus_transfer": [0, 1],
+    "trapped_transfer": [0, 1],
+    "oscillator_heat": [1],
+    "oscillator_line": [0],
+    "oscillator_state": [0, 2],
+    "oscillator_variance": [0, 2],
+    "oscillator_noise": [2],
+    "oscillator_modes": [0],
+    "oscillator_gap": [0],
+    "hot_packet": [1],
+    "hot_line": [1],
+    "junction_current": [0, 1],
+    "junction_heat": [0, 1],
+    "flux_ring": [1],
+    "side_dot": [1],
+    "band_edge": [0],
+    "flat_band": [1, 2],
+    "surface_state": [0],
+    "slow_relaxation": [0],
+    "weak_heat": [0, 2],
+    "qubit_lifetimes": [0, 1],
+    "driven_oscillator": [0],
+    "weak_drive": [0, 1],
+    "weak_probe": [0, 1],
+    "pumped_surface": [2],
+    "bond_in_a_file": [0],
+    "spin_boson": [1],
+    "trimer": [1],
+    "interacting_dot": [1],
+    "double_well": [1],
+}
+
+
+def test_every_family_has_a_seed():
+    assert {family for family, seeds in SEEDS.items() if seeds} == set(FAMILIES)
+
+
+@pytest.mark.parametrize(("family", "seed"), [(family, seed) for family, seeds in SEEDS.items() for seed in seeds])
+def test_the_value_is_accurate_and_its_claim_true(family, seed):
+    found = judge(family, seed, accuracy=0.01, seconds=20)
+    assert found.verdict == "right", found
