@@ -17,19 +17,19 @@ from liouv.generator.leads import Lead
 from liouv.operators.hamiltonians import harmonic, kinetic, momentum, position, potential
 from liouv.operators.operator import Operator, identity
 from liouv.operators.orbitals import annihilators
-from liouv.solve.correlations import correlation
-from liouv.solve.currents import heat_currents, lead_currents
-from liouv.solve.escape import escape_rate
-from liouv.solve.evolve import evolve
-from liouv.solve.modes import Spectrum, relaxation_spectrum
-from liouv.solve.multitime import multitime_correlation
-from liouv.solve.periodic import Cycle, periodic_state
-from liouv.solve.rate import Rate, rate
+from liouv.questions.correlations import correlation
+from liouv.questions.currents import heat_currents, lead_currents
+from liouv.questions.escape import escape_rate
+from liouv.questions.evolve import evolve
+from liouv.questions.modes import Spectrum, relaxation_spectrum
+from liouv.questions.multitime import multitime_correlation
+from liouv.questions.periodic import Cycle, periodic_state
+from liouv.questions.rate import Rate, rate
+from liouv.questions.spectra import absorption_spectrum, power_spectrum
+from liouv.questions.spectral_function import spectral_function
+from liouv.questions.spectrum_2d import Spectrum2D, spectrum_2d
+from liouv.questions.steady import steady_state
 from liouv.solve.record import Evolution
-from liouv.solve.spectra import absorption_spectrum, power_spectrum
-from liouv.solve.spectral_function import spectral_function
-from liouv.solve.spectrum_2d import Spectrum2D, spectrum_2d
-from liouv.solve.steady import steady_state
 from liouv.space.grid import Grid
 from liouv.space.levels import Levels
 from liouv.space.wigner import moyal, star

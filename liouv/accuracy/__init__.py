@@ -1,1 +1,1 @@
-"""Choosing settings. The solve is handed in as a function."""
+"""Answering a question to a stated accuracy: solving on one truncation after another, and measuring the error."""

@@ -1,29 +1,38 @@
 """Raising the settings of a calculation until its result stops moving."""
 
 import math
+import time
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from liouv.accuracy.outcome import Outcome, Part
-from liouv.accuracy.reach import reach
-from liouv.accuracy.rules import plain_rule
-from liouv.accuracy.search import UNSTABLE, Search, Step
+from liouv.accuracy.answer import search_for
+from liouv.accuracy.question import Part, distances
+from liouv.accuracy.rules import Change, plain_rule
+from liouv.accuracy.runner import UNSTABLE
+from liouv.accuracy.search import Step
 from liouv.generator.generator import Generator
 from liouv.generator.goal import Settings
-from liouv.support import checks
+from liouv.support import checks, progress
 from liouv.support.display import format_columns, html_table
 from liouv.support.errors import (
     ConvergenceError,
+    Finding,
     InputError,
     LiouvError,
     TooLargeError,
-    warn,
+    holding_warnings,
+    release,
 )
 
 _RTOL = 1e-3
+# An unstable hierarchy is doubled this often where there is no other way on.
+_RETRIES_IF_NEEDED = 6
+# For a step of another setting it is doubled only this often.
+_RETRIES = 2
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -104,53 +113,90 @@ def converge(
             raise InputError(
                 "an equation in place of build must have accuracy, which stands for start, rtol and limits"
             )
-        least = checks.non_negative("atol", atol) / build.goal.accuracy
-        found = reach(build, lambda L: (value := measured(L), [Part(value, np.abs(value).max() + least)]))
-        return Convergence(found.result[()], float(found.errors[0]), found.settings, found.steps, found.generator)
+        goal = replace(build.goal, atol=max(checks.non_negative("atol", atol), build.goal.atol))
+        found = search_for(replace(build, goal=goal), measured)
+        choice = found.choice
+        return Convergence(found.answer[()], choice.error(), choice.settings, found.steps, choice.generator)
     if not isinstance(start, Mapping) or not start or {"value", "unknowns", "seconds"} & set(start):
         checks.reject("start", "a dict of first settings, such as {'N': 10, 'depth': 2}", start)
 
-    def calculate(settings: Settings, best: Outcome | None) -> Outcome:
+    def calculate(settings: Settings) -> Calculation:
         L = checks.instance("what build returns", build(**settings), Generator)
-        return plain_outcome(measured(L), settings, L.shape[0], L.levels)
+        return Calculation(measured(L), L.shape[0], L.levels)
 
     first = {name: checks.integer(name, value) for name, value in start.items()}
     return converged(calculate, first, rtol, atol, limits or {}, max_steps)
 
 
-def plain_outcome(value: np.ndarray, settings: Settings, unknowns: int, levels: int | None) -> Outcome:
+class Calculation(NamedTuple):
     """A whole group of `levels` may have been kept beyond those that were asked for."""
-    return Outcome([Part(value, 1.0)], unknowns, {"levels": max(levels or 0, settings.get("levels", 0))})
+
+    value: np.ndarray
+    unknowns: int
+    levels: int | None
+
+
+class _Result(NamedTuple):
+    settings: Settings
+    value: np.ndarray
+    findings: list[Finding]
+
+
+def _attempt(
+    calculate: Callable[[Settings], Calculation], settings: Settings, retries: int, steps: list[Step]
+) -> _Result:
+    """Adds its row to the `steps`. While it is unstable the auxiliaries are raised, and every other time the terms."""
+    began, label = time.perf_counter(), ", ".join(f"{name} = {value}" for name, value in settings.items())
+    try:
+        with progress.task(f"step {len(steps) + 1} ({label})"), holding_warnings() as findings:
+            value, unknowns, levels = calculate(settings)
+    except UNSTABLE:
+        if not retries or "auxiliaries" not in settings:
+            raise
+        names = ["auxiliaries", *["terms"] * ("terms" in settings and retries % 2)]
+        return _attempt(calculate, settings | {n: plain_rule(n).raised(settings[n]) for n in names}, retries - 1, steps)
+    if "levels" in settings:
+        settings = settings | {"levels": max(levels or 0, settings["levels"])}
+    seconds = round(time.perf_counter() - began, 2)
+    steps.append({**settings, "unknowns": unknowns, "value": value[()], "seconds": seconds})
+    return _Result(settings, value, findings)
 
 
 def converged(
-    calculate: Callable[[Settings, Outcome | None], Outcome],
+    calculate: Callable[[Settings], Calculation],
     first: Settings,
     rtol: float,
     atol: float,
     limits: Mapping[str, int],
     max_steps: int = 60,
 ) -> Convergence:
-    search = Search(calculate, first, {name: plain_rule(name) for name in first})
+    """For settings that a user's own function takes, of which liouv knows only the names."""
     most = {checks.choice("a limit", name, first): checks.integer(name, n) for name, n in limits.items()}
     rtol, atol = checks.non_negative("rtol", rtol), checks.non_negative("atol", atol)
     checks.integer("max_steps", max_steps, 1)
+    steps, wanted, errors = list[Step](), first, dict.fromkeys(first, math.inf)
+    changes: dict[str, list[Change]] = {name: [] for name in first}
     try:
-        search.begin()
-        while search.error > atol + rtol * np.abs(search.outcome.shown).max():
-            name = max(search.errors, key=search.error_of)
-            search.attempted = search.raised(name)
-            if search.attempted[name] > most.get(name, math.inf) or len(search.steps) >= max_steps:
-                raise ConvergenceError(f"{'max_steps' if len(search.steps) >= max_steps else 'its limit'} was reached")
-            search.advance(name)
+        best = _attempt(calculate, first, _RETRIES_IF_NEEDED, steps)
+        while sum(errors.values()) > atol + rtol * np.abs(best.value).max():
+            name = max(errors, key=errors.__getitem__)
+            wanted = best.settings | {name: plain_rule(name).raised(best.settings[name])}
+            if wanted[name] > most.get(name, math.inf) or len(steps) >= max_steps:
+                raise ConvergenceError(f"{'max_steps' if len(steps) >= max_steps else 'its limit'} was reached")
+            before, best = (
+                best,
+                _attempt(calculate, wanted, _RETRIES_IF_NEEDED if name == "auxiliaries" else _RETRIES, steps),
+            )
+            sizes = distances([Part(best.value)], [Part(before.value)])
+            changes[name].append(Change(before.settings[name], best.settings[name], sizes))
+            errors[name] = float(plain_rule(name).error_after(changes[name], 0.0, np.ones(1))[0])
     except (TooLargeError, *UNSTABLE) as cause:
         lead = "memory ran out" if isinstance(cause, TooLargeError) else "the search stopped"
         failure: LiouvError = type(cause)(
-            f"{lead} at {search.attempted} before the quantity converged: {cause}. The estimated error so far is "
-            f"{search.error:.2g}.\n{format_columns(columns_of(search.steps))}"
+            f"{lead} at {wanted} before the quantity converged: {cause}. The estimated error so far is "
+            f"{sum(errors.values()):.2g}.\n{format_columns(columns_of(steps))}"
         )
-        vars(failure)["steps"] = search.steps
+        vars(failure)["steps"] = steps
         raise failure from None
-    for message in search.outcome.warnings:
-        warn(message)
-    return Convergence(search.outcome.shown, search.error, search.settings, search.steps)
+    release(best.findings)
+    return Convergence(best.value[()], sum(errors.values()), best.settings, steps)

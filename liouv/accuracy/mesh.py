@@ -5,10 +5,10 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from liouv.accuracy.levels import LevelChoice, thermal_reach, well_quantum
-from liouv.accuracy.needs import Needs
-from liouv.accuracy.plan import is_worth_cutting, may_cut
 from liouv.accuracy.rules import Bold, Order, Points, Rule
+from liouv.choices.levels import LevelChoice, thermal_reach, well_quantum
+from liouv.choices.needs import Needs
+from liouv.choices.plan import is_worth_cutting, may_cut
 from liouv.generator.generator import Generator
 from liouv.generator.goal import Settings
 from liouv.operators.profiles import fitting_N

@@ -1,71 +1,64 @@
-"""How a setting is raised, and what its changes say of the error that it leaves."""
+"""How a setting is raised, and what its changes say of the error that it leaves.
+
+Two settings have a gauge, which is measured on every truncation and falls in step with their error: the auxiliaries
+have what the ranking finds missing, and the terms the misfit of the expansions. The changes only give its factor.
+"""
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
+from liouv.accuracy import calibration
 from liouv.operators.profiles import fitting_N
 
-# One change can be small by accident, so alone it is believed only if it is this far within the tolerance.
-_DOUBT_OF_ONE_CHANGE = 30
-# Changes that shrink more slowly than this are still taken to end.
-_SLOWEST_RATIO = 0.9
 # N grows by this factor, which about doubles the work.
 _N_GROWTH = 1.5
-# A bold step removes at least half of the error, so what it leaves is no less than this share of its change.
-_LEAST_LEFT = 0.5
-# Chosen auxiliaries grow by this factor and by so many, so that each round removes most of what is missing.
-_GROWTH, _LEAST_GROWTH = 1.6, 8
-# Their error has either sign in each child, so its ratio to what is missing scatters by about this factor; and the
-# first ratio is believed only with that one.
-_SCATTER, _DOUBT_OF_ONE_RATIO = 1.5, 10
-# With more missing than this, one small change is as likely an accident as a sign of convergence.
-_LITTLE_MISSING = 0.3
-# What removing less than this changes in the answer is the solver's noise, and no measure of the factor.
+# Chosen auxiliaries grow by this factor, so that each round removes most of what is missing.
+_GROWTH = 1.6
+# They also grow by this many, since a round on a tiny hierarchy costs as much as one on a small one.
+_LEAST_GROWTH = 8
+# If less than this was removed from what is missing, the change is the solver's noise and says nothing of the factor.
 _LEAST_MEASURABLE = 1e-8
+# A misfit that keeps this share of itself on a longer expansion has stalled, and no change shows its effect.
+_STALLED = 0.7
 
 
 class Change(NamedTuple):
-    """Of each part of the answer, from one value of a setting to the next."""
+    """Of each part of the answer, from one value of a setting to the next, with the setting's gauge at both."""
 
     before: int
     after: int
     sizes: np.ndarray
-    missing_before: float
-    missing_after: float
+    gauge_before: float = 0.0
+    gauge_after: float = 0.0
 
 
-def _ratios(changes: list[Change]) -> np.ndarray:
+def _ratios(changes: Sequence[Change]) -> np.ndarray:
     last, before = changes[-1].sizes, changes[-2].sizes
-    return np.minimum(np.divide(last, before, out=np.ones(len(last)), where=before > 0), _SLOWEST_RATIO)
+    return np.minimum(np.divide(last, before, out=np.ones(len(last)), where=before > 0), calibration.SLOWEST_RATIO)
 
 
 class Rule:
     """A step of 1, whose changes are taken to go on shrinking as they have."""
 
-    # After so many failed tries with more auxiliaries, the terms are raised too.
-    retries_a_term = 2
-
     def raised(self, value: int) -> int:
         return value + 1
 
-    def retries(self, is_needed: bool) -> int:
-        """More, if there is no way on without this value."""
-        return 6 if is_needed else 2
-
-    def _ratios(self, changes: list[Change]) -> np.ndarray:
+    def _ratios(self, changes: Sequence[Change]) -> np.ndarray:
         return _ratios(changes)
 
-    def error_after(self, changes: list[Change], missing: float) -> np.ndarray:
+    def error_after(self, changes: Sequence[Change], gauge: float, scales: np.ndarray) -> np.ndarray:
+        """Of each part, on a truncation that has taken all these steps, and on which the gauge now reads so."""
         if len(changes) == 1:
-            return _DOUBT_OF_ONE_CHANGE * changes[0].sizes
+            return calibration.DOUBT_OF_ONE_CHANGE * changes[0].sizes
         ratios = self._ratios(changes)
         return changes[-1].sizes * np.maximum(ratios / (1 - ratios), 1.0)
 
-    def error_before(self, changes: list[Change]) -> np.ndarray:
+    def error_before(self, changes: Sequence[Change], scales: np.ndarray) -> np.ndarray:
         """If the last step is taken back."""
-        return changes[-1].sizes + self.error_after(changes, changes[-1].missing_after)
+        return changes[-1].sizes + self.error_after(changes, changes[-1].gauge_after, scales)
 
 
 class Order(Rule):
@@ -87,7 +80,7 @@ class Points(Rule):
     def raised(self, value: int) -> int:
         return fitting_N(math.ceil(_N_GROWTH * value), self._fold)
 
-    def _ratios(self, changes: list[Change]) -> np.ndarray:
+    def _ratios(self, changes: Sequence[Change]) -> np.ndarray:
         # Early changes may come from the mesh's edge. The tail is the periodic coupling's dp² ∝ 1/N.
         return np.maximum(_ratios(changes), (2 * changes[-1].before + 1) / (2 * changes[-1].after + 1))
 
@@ -96,50 +89,64 @@ class CountedAuxiliaries(Rule):
     def raised(self, value: int) -> int:
         return 2 * value
 
-    def error_after(self, changes: list[Change], missing: float) -> np.ndarray:
+    def error_after(self, changes: Sequence[Change], gauge: float, scales: np.ndarray) -> np.ndarray:
         # They converge by fits and starts, so a quarter of the change before the last still counts.
-        return np.maximum(super().error_after(changes, missing), changes[-2].sizes / 4 if len(changes) > 1 else 0)
+        earlier = changes[-2].sizes / 4 if len(changes) > 1 else 0
+        return np.maximum(super().error_after(changes, gauge, scales), earlier)
 
 
 class Bold(Rule):
-    """Steps of a quarter, and at least `least`: so long that a single change shows the error."""
-
-    def __init__(self, least: int = 2) -> None:
-        self._least = least
+    """Steps of a quarter, which are so long that a single change shows the error."""
 
     def raised(self, value: int) -> int:
-        return value + max(self._least, value // 4)
+        return value + max(2, value // 4)
 
-    def error_after(self, changes: list[Change], missing: float) -> np.ndarray:
+    def error_after(self, changes: Sequence[Change], gauge: float, scales: np.ndarray) -> np.ndarray:
         if len(changes) == 1:
             return changes[0].sizes
         ratios = _ratios(changes)
-        return changes[-1].sizes * np.clip(ratios / (1 - ratios), _LEAST_LEFT, 2)
+        return changes[-1].sizes * np.clip(ratios / (1 - ratios), calibration.LEAST_LEFT, 2)
+
+
+class Digits(Order, Bold):
+    """Of the solver's tolerance."""
+
+
+class Rungs(Rule):
+    """Of the ladder of terms. What a step leaves is to its change as the misfit is to what was removed of that."""
+
+    def error_after(self, changes: Sequence[Change], gauge: float, scales: np.ndarray) -> np.ndarray:
+        last = changes[-1]
+        ratio = min(last.gauge_after / (last.gauge_before or 1.0), calibration.SLOWEST_RATIO)
+        unseen = 1.0 if ratio > _STALLED else calibration.SHARE_OF_THE_MISFIT
+        return np.maximum(
+            last.sizes * max(calibration.SCATTER * ratio / (1 - ratio), calibration.LEAST_LEFT), unseen * gauge * scales
+        )
+
+    def error_before(self, changes: Sequence[Change], scales: np.ndarray) -> np.ndarray:
+        least = calibration.SHARE_OF_THE_MISFIT * changes[-1].gauge_before * scales
+        return np.maximum(super().error_before(changes, scales), least)
 
 
 class ChosenAuxiliaries(Rule):
-    """The error is in proportion to what the survey finds missing. The last two changes give the factor."""
-
-    retries_a_term = 6
+    """The error is in proportion to what is missing. The last two changes give the factor."""
 
     def raised(self, value: int) -> int:
         return math.ceil(_GROWTH * value) + _LEAST_GROWTH
 
-    def retries(self, is_needed: bool) -> int:
-        return 12 if is_needed else 3
-
-    def error_after(self, changes: list[Change], missing: float) -> np.ndarray:
-        if len(changes) == 1 and missing > _LITTLE_MISSING:
-            return np.full(len(changes[0].sizes), math.inf)
+    def error_after(self, changes: Sequence[Change], gauge: float, scales: np.ndarray) -> np.ndarray:
         errors = []
         for change in changes[-2:]:
-            removed = max(change.missing_before - change.missing_after, (1 - _SLOWEST_RATIO) * change.missing_after)
-            errors.append(change.sizes * (missing / max(removed, _LEAST_MEASURABLE) if removed else 1.0))
-        return np.max(errors, axis=0) * (_SCATTER if len(changes) > 1 else _DOUBT_OF_ONE_RATIO)
+            removed = change.gauge_before - change.gauge_after
+            removed = max(removed, (1 - calibration.SLOWEST_RATIO) * change.gauge_after)
+            errors.append(change.sizes * (gauge / max(removed, _LEAST_MEASURABLE) if removed else 1.0))
+        if len(changes) > 1:
+            return calibration.SCATTER * np.max(errors, axis=0)
+        return np.maximum(calibration.DOUBT_OF_ONE_RATIO * errors[0], calibration.SHARE_OF_THE_MISSING * gauge * scales)
 
-    def error_before(self, changes: list[Change]) -> np.ndarray:
+    def error_before(self, changes: Sequence[Change], scales: np.ndarray) -> np.ndarray:
         """They are never taken back, since the next ones are chosen from them."""
-        return np.full(len(changes[-1].sizes), math.inf)
+        return np.full(len(scales), math.inf)
 
 
 def plain_rule(name: str) -> Rule:

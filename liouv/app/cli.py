@@ -10,7 +10,7 @@ from importlib import resources
 from importlib.resources.abc import Traversable
 from pathlib import Path
 
-from liouv.app.accurate import coarsest_problem, pursuit
+from liouv.app.accurate import FileSearch, coarsest_problem
 from liouv.app.check.crosscheck import crosscheck
 from liouv.app.model.problem import Problem
 from liouv.app.model.source import Source
@@ -53,8 +53,8 @@ def _first_guess(source: Source, replaced: Settings) -> tuple[Problem, Settings,
     """With `accuracy`, also the first settings that it would try, and their generator."""
     if "accuracy" not in source.top().table("equation", None, {}):
         return Problem(source, settings=replaced), {}, None
-    search = pursuit(source, {}, [], "scipy", replaced=replaced)
-    return Problem(source, settings=search.mesh | replaced), *search.first_trial()
+    search = FileSearch(source, {}, "scipy", replaced=replaced)
+    return Problem(source, settings=search.mesh.first | replaced), *search.first_trial()
 
 
 def _validate(arguments: argparse.Namespace) -> int:

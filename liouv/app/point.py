@@ -6,8 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from liouv.accuracy.converge import plain_outcome
-from liouv.accuracy.outcome import Outcome
+from liouv.accuracy.converge import Calculation
 from liouv.app.model.problem import Problem
 from liouv.app.model.source import Source
 from liouv.app.output.results import Results
@@ -37,7 +36,7 @@ class Point:
         self.solved: tuple[Tasks, Results] | None = None
         self.nearby: State | None = None
 
-    def calculate(self, followed: Quantity, settings: Settings, best: Outcome | None) -> Outcome:
+    def calculate(self, followed: Quantity, settings: Settings) -> Calculation:
         key = json.dumps([self.parameters, settings], sort_keys=True)
         steps, self.solved = self.results.progress.setdefault("steps", {}), None
         if key not in steps:
@@ -53,7 +52,7 @@ class Point:
             steps[key] = {
                 "value": [[value.real], [value.imag]],
                 "size": (tasks.L.shape[0], tasks.L.levels),
-                "warnings": [str(warning.message) for warning in caught],
+                "warnings": [finding.message for finding in caught],
             }
             self.nearby, self.solved = tasks.steady_state or self.nearby, (tasks, step)
             self.on_progress()
@@ -61,7 +60,7 @@ class Point:
         for message in known["warnings"]:
             warn(message)
         real, imaginary = np.squeeze(known["value"])
-        return plain_outcome(np.array(real + 1j * imaginary if imaginary else real), settings, *known["size"])
+        return Calculation(np.array(real + 1j * imaginary if imaginary else real), *known["size"])
 
     def finish(self, settings: Settings, checkpoint: Path | None = None, problem: Problem | None = None) -> None:
         """Compute what is still missing at these settings, of which `problem` may be the model, built already."""

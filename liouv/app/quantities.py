@@ -13,13 +13,12 @@ from liouv.support.errors import InputError
 
 
 class Quantity(NamedTuple):
-    """`task` computes it. `history` is all that must hold still: for an evolution, the values at all times."""
+    """`task` computes it, and its error is that of this `part` of the task's answer. Of many values the last counts."""
 
     heading: str
     task: str
     history: Callable[[Results], np.ndarray]
-    # Its name in the file, if it is an observable.
-    observable: str | None = None
+    part: int = 0
 
     def value(self, results: Results) -> complex:
         return self.history(results)[-1]
@@ -29,18 +28,9 @@ def _column(table: str, heading: str, results: Results) -> np.ndarray:
     return results.tables[table][heading]
 
 
-def _last_column(table: str, results: Results) -> np.ndarray:
-    return list(results.tables[table].values())[-1]
-
-
 def _gap(results: Results) -> np.ndarray:
     assert results.spectrum
     return np.array([results.spectrum.gap])
-
-
-def _eigenvalues(results: Results) -> np.ndarray:
-    assert results.spectrum
-    return results.spectrum.eigenvalues
 
 
 def _mode(number: int, imaginary: bool, results: Results) -> np.ndarray:
@@ -78,7 +68,7 @@ def quantities_of(problem: Problem, tasks: Tasks) -> dict[str, Quantity]:
     for number in range(spectrum.integer("k", min(6, tasks.L.shape[0]))) if "target" in spectrum else ():
         for name in (f"rate_{number + 1}", f"imag_{number + 1}"):
             found[name] = Quantity(
-                with_unit(name, units, "rate"), "spectrum", functools.partial(_mode, number, name[0] == "i")
+                with_unit(name, units, "rate"), "spectrum", functools.partial(_mode, number, name[0] == "i"), -1
             )
     add_columns("heat", [f"heat_{n + 1}" for n in range(len(problem.baths))], None)
     for number in (
@@ -92,31 +82,12 @@ def quantities_of(problem: Problem, tasks: Tasks) -> dict[str, Quantity]:
     taken = {quantity.heading for name, quantity in found.items() if not name.startswith(("rate_", "imag_"))}
     taken |= {with_unit("error", units, "rate")} if "rate" in asked else set()
     taken |= set(CURVES) & asked
-    for name in problem.observables if task else ():
+    for part, name in enumerate(problem.observables if task else ()):
         if name in found and not name.startswith(("rate_", "imag_")):
             raise InputError(f"observables.{name} has the name of another result; rename it")
         is_ours = (
             name in taken or name.startswith("conductance") or name.startswith("error of ") or name.endswith(" in time")
         )
         heading = f"{name} (observable)" if is_ours else name
-        found[name] = Quantity(heading, task or "", functools.partial(_observable, task or "", name), name)
+        found[name] = Quantity(heading, task or "", functools.partial(_observable, task or "", name), part)
     return found
-
-
-def followed_by_accuracy(problem: Problem, tasks: Tasks, known: dict[str, Quantity]) -> list[Quantity]:
-    """Whatever is computed, since settings that were chosen for one question say nothing of another.
-
-    The backward rate and the population are not followed: they may be too small to have a relative accuracy.
-    """
-    followed = [q for q in known.values() if q.task != "rate" or q is known["forward"]]
-    if "evolve" in tasks.asked:
-        followed += [
-            Quantity(f"{name} in time", "evolve", functools.partial(_observable, "evolve", name), name)
-            for name in problem.observables
-            if known[name].task != "evolve"
-        ]
-    if "gap" in known and known["gap"].task == "spectrum":
-        followed.append(Quantity("eigenvalues", "spectrum", _eigenvalues))
-    return followed + [
-        Quantity(name, name, functools.partial(_last_column, name)) for name in CURVES if name in tasks.asked
-    ]

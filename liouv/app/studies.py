@@ -9,13 +9,13 @@ from pathlib import Path
 import numpy as np
 
 from liouv.accuracy.converge import converged
-from liouv.accuracy.search import Search, Step
-from liouv.app.accurate import coarsest_problem, pursuit
+from liouv.accuracy.search import Step
+from liouv.app.accurate import FileSearch, coarsest_problem, in_order
 from liouv.app.model.problem import Problem
 from liouv.app.model.source import Source
-from liouv.app.output.results import CURVES, Results, one_row, with_unit
+from liouv.app.output.results import CURVES, Results, Table, one_row, with_unit
 from liouv.app.point import Point
-from liouv.app.quantities import Quantity, followed_by_accuracy, quantities_of
+from liouv.app.quantities import Quantity, quantities_of
 from liouv.app.sweep import Sweep, append_row, kind_of
 from liouv.app.tasks import Tasks
 from liouv.generator.goal import Settings
@@ -32,14 +32,16 @@ class Study:
         self.problem, self._first = coarsest_problem(source), Settings()
         if self.problem.accuracy:
             with holding_warnings():
-                self._first = pursuit(source, {}, [], backend).mesh
+                self._first = FileSearch(source, {}, backend).mesh.first
                 self.problem = Problem(source, settings=self._first)
         top, self._accuracy = self.problem.top, self.problem.accuracy
         is_search = "converge" in top or self._accuracy is not None
         with holding_warnings() if is_search or "sweep" in top else contextlib.nullcontext():
             self._tasks = Tasks(self.problem, backend)
         self._quantities = quantities_of(self.problem, self._tasks) if is_search or "sweep" in top else {}
-        self._followed = self._read_search() if is_search else []
+        if self._accuracy is not None and "converge" in top:
+            raise InputError("equation.accuracy and [converge] do the same job; remove one of them")
+        self._is_search, self._followed = is_search, self._read_convergence() if "converge" in top else None
         self._sweep = self._read_sweep() if "sweep" in top else None
         self.results = Results(
             self.problem.space, source.title, source.text, source.tables, source.units.names, complete=False
@@ -88,15 +90,8 @@ class Study:
                 "add [rate], [spectrum], [currents], [heat], or [observables] and [steady]"
             )
 
-    def _read_search(self) -> list[Quantity]:
+    def _read_convergence(self) -> Quantity:
         top = self.problem.top
-        if self._accuracy is not None:
-            if "converge" in top:
-                raise InputError("equation.accuracy and [converge] do the same job; remove one of them")
-            followed = followed_by_accuracy(self.problem, self._tasks, self._quantities)
-            if not followed:
-                self._require_quantities("equation.accuracy")
-            return followed
         self._require_quantities("[converge]")
         section = top.table("converge", ("quantity", "settings", "rtol", "atol", "limits"))
         known = self.problem.settings
@@ -111,8 +106,7 @@ class Study:
         self._converged = functools.partial(
             converged, rtol=rtol, atol=atol, limits={name: limits.integer(name, 0) for name in limits.data}
         )
-        self._name = section.choice("quantity", self._quantities)
-        return [self._quantities[self._name]]
+        return self._quantities[section.choice("quantity", self._quantities)]
 
     def _read_sweep(self) -> Sweep:
         self._require_quantities("[sweep]")
@@ -132,7 +126,7 @@ class Study:
         for parameters in sweep.points[len(next(iter(tables.get("sweep", {}).values()), ())) :]:
             results = Results(self.problem.space, units=self.results.units, progress=progress)
             point = Point(
-                self._source, self._backend, parameters, results, on_progress if self._followed else lambda: None
+                self._source, self._backend, parameters, results, on_progress if self._is_search else lambda: None
             )
             point.nearby = nearby
             with task(", ".join(f"{name} = {value:g}" for name, value in parameters.items())):
@@ -153,55 +147,69 @@ class Study:
 
     def _solve(self, point: Point, checkpoint: Path | None) -> dict[str, float]:
         """Returns the errors that were found, by their headings."""
-        results = point.results
-        if not self._followed:
+        if self._accuracy is not None:
+            return self._reach(point, checkpoint)
+        if self._followed is None:
             point.finish({}, checkpoint, None if self._sweep else self.problem)
             return {}
-        if self._accuracy is None:
-            found = self._converged(functools.partial(point.calculate, self._followed[0]), dict(self._first))
-            settings, steps, errors = found.settings, found.steps, {self._followed[0].heading: found.error}
-            results.tables["converged"] = one_row({"value": found.value, "error": found.error, **found.settings})
-        else:
-            settings, steps, errors = self._reach(point, checkpoint)
-        rows = [{**step, "value": self._shown(step)} for step in steps]
-        results.tables["convergence"] = {key: np.array([row[key] for row in rows]) for key in rows[0]}
-        point.finish(settings)
-        forward = errors.pop(with_unit("forward", results.units, "rate"), None) if "rate" in results.tables else None
-        if forward is not None:
-            results.tables["rate"][with_unit("error", results.units, "rate")] = np.array([forward])
-        if results.spectrum and self._accuracy is not None:
-            # The solver's own error is far below that of the settings.
-            of_modes = [errors[q.heading] for q in self._followed if q.task == "spectrum"]
-            results.spectrum.errors[results.spectrum.eigenvalues != 0] += max(of_modes)
-        named = {f"error of {name}": errors[q.heading] for name, q in self._quantities.items() if q.heading in errors}
-        if self._accuracy is not None and named:
-            results.tables["errors"] = one_row(named)
-        return named
+        results, found = (
+            point.results,
+            self._converged(functools.partial(point.calculate, self._followed), dict(self._first)),
+        )
+        results.tables["converged"] = one_row({"value": found.value, "error": found.error, **found.settings})
+        results.tables["convergence"] = _table_of(found.steps)
+        point.finish(found.settings)
+        if self._followed is self._quantities.get("forward") and "rate" in results.tables:
+            results.tables["rate"][with_unit("error", results.units, "rate")] = np.array([found.error])
+            return {}
+        return {f"error of {name}": found.error for name, q in self._quantities.items() if q is self._followed}
 
-    def _shown(self, step: Step) -> complex:
-        """One number for a step: the peak of a curve, or else the last value."""
-        return np.abs(step["value"]).max() if self._followed[0].task in CURVES else np.ravel(step["value"])[-1]
+    @functools.cached_property
+    def _shown_task(self) -> str:
+        return next(name for name in in_order(self._tasks) if self._tasks.each[name].is_followed)
 
-    def _report(self, search: Search) -> None:
-        step = search.steps[-1]
-        known = f"{search.error:.2g}" if search.error < math.inf else "not yet known"
+    def _shown(self, step: Step) -> Step:
+        """With one number for its value: the peak of a curve, the end of an evolution, or else the first."""
+        values, name = np.ravel(step["value"]), self._shown_task
+        return step | {"value": np.abs(values).max() if name in CURVES else values[-1 if name == "evolve" else 0]}
+
+    def _report(self, settings: Settings, step: Step) -> None:
+        name, error = self._shown_task, step["relative error"]
+        heading = next((q.heading for q in self._quantities.values() if q.task == name), None)
+        heading = heading or (f"peak of {name}" if name in CURVES else "value")
+        known = f"{error:.2g}" if error < math.inf else "not yet known"
         self._say(
-            f"  {_spelled({name: int(step[name]) for name in search.settings})}: "
-            f"{'peak of ' * (self._followed[0].task in CURVES)}{self._followed[0].heading} = {self._shown(step):.6g}, "
+            f"  {_spelled(settings)}: {heading} = {self._shown(step)['value']:.6g}, "
             f"relative error {known} ({step['seconds']:.1f} s)"
         )
 
-    def _reach(self, point: Point, checkpoint: Path | None) -> tuple[Settings, list[Step], dict[str, float]]:
-        report = (lambda search: None) if self._sweep else self._report
-        found = pursuit(self._source, point.parameters, self._followed, self._backend, checkpoint, report).run()
-        point.solved = found.result
-        found.result[0].L = found.generator
-        exact = ', order = "exact"' * bool(self.problem.axes and "order" not in found.settings)
-        chosen = {name: found.settings[name] for name in found.steps[0] if name in found.settings}
+    def _reach(self, point: Point, checkpoint: Path | None) -> dict[str, float]:
+        search, results = FileSearch(self._source, point.parameters, self._backend, checkpoint), point.results
+        found = search.run((lambda settings, step: None) if self._sweep else self._report)
+        settings, tasks = found.choice.settings, search.tasks(found.choice.settings)
+        exact = ', order = "exact"' * bool(self.problem.axes and "order" not in settings)
+        chosen = {name: settings[name] for name in found.steps[0] if name in settings}
         self._say(f"chose {_spelled(chosen) or 'nothing'}{exact}; estimated relative error {found.relative:.2g}")
-        point.results.tables["settings"] = one_row({**found.settings, "relative error": found.relative})
-        errors = {q.heading: float(error) for q, error in zip(self._followed, found.errors, strict=True)}
-        return found.settings, found.steps, errors
+        results.grid, results.tables["settings"] = (
+            tasks.L.space,
+            one_row({**settings, "relative error": found.relative}),
+        )
+        results.tables["convergence"] = _table_of(list(map(self._shown, found.steps)))
+        for name, each in tasks.each.items():
+            each.store(found.answer[name][0], results)
+
+        def error(name: str, part: int = 0) -> float:
+            return found.answer[name][1].error(part) * tasks.each[name].summands / tasks.each[name].unit
+
+        named = {f"error of {name}": error(q.task, q.part) for name, q in self._quantities.items() if q.task != "rate"}
+        if of_all := named | {f"error of {name}": error(name) for name in CURVES if name in tasks.each}:
+            results.tables["errors"] = one_row(of_all)
+        point.on_progress()
+        return named
+
+
+def _table_of(steps: list[Step]) -> Table:
+    return {key: np.array([step[key] for step in steps]) for key in steps[0]}
 
 
 def _spelled(settings: Settings) -> str:

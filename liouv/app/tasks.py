@@ -2,37 +2,46 @@
 
 import dataclasses
 import functools
-import math
 from collections.abc import Callable, Collection
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 from scipy import constants
 
+from liouv.accuracy.question import Choice, Part
+from liouv.accuracy.trial import Trial
 from liouv.app.model.problem import Problem
 from liouv.app.model.section import REQUIRED
 from liouv.app.model.source import TASKS
 from liouv.app.output.results import CURVES, Results, one_row, with_unit
-from liouv.app.responses import Responses, Task
+from liouv.app.responses import Responses
+from liouv.app.task import Task
 from liouv.bath.fermions import Reservoir
+from liouv.choices.needs import Needs
 from liouv.generator.generator import Generator, require_constant
 from liouv.methods.inverse import resolvent
-from liouv.methods.stepping import stepping
+from liouv.methods.stepping.stepping import METHODS, Stepping
 from liouv.operators.hamiltonians import potential_of
-from liouv.solve.currents import heat_currents, lead_currents
-from liouv.solve.escape import escape_rate
-from liouv.solve.evolve import evolve
-from liouv.solve.modes import relaxation_spectrum
-from liouv.solve.periodic import periodic_state
-from liouv.solve.rate import Rate, rate
-from liouv.solve.record import Evolution, Observables
-from liouv.solve.steady import steady_state
+from liouv.operators.operator import Operator
+from liouv.questions.currents import HeatQuestion, particle_question
+from liouv.questions.escape import escape_question
+from liouv.questions.evolve import EvolveQuestion
+from liouv.questions.modes import Spectrum, modes_question
+from liouv.questions.periodic import cycle_question
+from liouv.questions.rate import Rate, SteadyOfRate, rate_question
+from liouv.questions.steady import SteadyQuestion
+from liouv.solve.arrays import ArrayQuestion
+from liouv.solve.record import Observables
+from liouv.solve.starts import Given, Start
 from liouv.space.grid import Grid
 from liouv.states.kept import eigensystem, energy_levels
 from liouv.states.state import State
 from liouv.support import checks
 from liouv.support.errors import InputError
 
+# Beside a rate, the picture of the potential shows this many levels, which reach over a usual barrier.
+_LEVELS_DRAWN = 12
 _NEED_THE_STEADY_STATE = {
     "rate",
     "correlation",
@@ -57,31 +66,43 @@ def is_done(name: str, results: Results) -> bool:
     return getattr(results, _FIELDS[name]) is not None if name in _FIELDS else name in results.tables
 
 
-class Tasks:
-    """Each method named in TASKS reads its table and returns the work.
+def _as_field(name: str) -> Callable[[object, Results], None]:
+    return lambda answer, results: setattr(results, _FIELDS[name], answer)
 
-    `nearby` is a first guess at the steady state, and `L` a trial of a search in place of the problem's own equation.
-    """
+
+@dataclass(frozen=True, eq=False)
+class _LevelsQuestion(ArrayQuestion):
+    """They depend on the mesh alone."""
+
+    H: Operator
+    count: int
+
+    @functools.cached_property
+    def _energies(self) -> np.ndarray:
+        return energy_levels(self.H, self.count)
+
+    def needs(self) -> Needs:
+        return Needs()
+
+    def solve(self, L: Generator, trial: Trial) -> Part:
+        return Part(self._energies, relative_to=max(np.abs(self._energies).max(), np.ptp(self._energies)))
+
+
+class Tasks:
+    """Each method named in TASKS reads its table and returns a Task. `nearby` is a first guess at the steady state."""
 
     def __init__(
-        self,
-        problem: Problem,
-        backend: str,
-        checkpoint: Path | None = None,
-        nearby: State | None = None,
-        L: Generator | None = None,
+        self, problem: Problem, backend: str, checkpoint: Path | None = None, nearby: State | None = None
     ) -> None:
         self._problem, self._top, self._units = problem, problem.top, problem.source.units
         self._backend, self._checkpoint, self._nearby = backend, checkpoint, nearby
         self.asked = asked = {name for name in TASKS if name in self._top}
         if not asked:
             raise InputError(f"the model asks for nothing; add one of [{'], ['.join(TASKS)}]")
-        self.L: Generator = L or problem.generator
-        self._observables, self._start = problem.observables, problem.start
-        # These two keep their auxiliaries, which a file of results does not.
+        self.L, self._trial = problem.generator, Trial()
+        self._observables, self._start = Observables(problem.observables, self.L.space).operators, problem.start
+        # It keeps its auxiliaries, which a file of results does not.
         self.steady_state: State | None = None
-        self._run: Evolution | None = None
-        self.reaction: Rate | None = None
         for name in sorted(asked - {"evolve", "cycle", "levels"}):
             if not (name == "heat" and "evolve" in asked and self.L.is_driven):
                 require_constant(self.L, f"[{name}]")
@@ -89,16 +110,23 @@ class Tasks:
         # A spectroscopy in several times starts from [start] if there is one, since its ground state is one of many.
         is_prepared = "start" in self._top and "steady" not in self._top
         asked |= {"steady"} if asked & {"multitime", "spectrum_2d"} and not is_prepared else set()
-        self.responses = Responses(problem, self.L, backend, self._steady, self._start if is_prepared else None)
-        self._work: dict[str, Task] = {
-            name: getattr(self.responses if name in CURVES else self, name)() for name in TASKS if name in asked
-        }
+        responses = Responses(
+            problem, backend, lambda: self._start_from("steady"), self._start if is_prepared else None
+        )
+        self.each: dict[str, Task] = {}
+        for name in (name for name in TASKS if name in asked):
+            self.each[name] = getattr(responses if name in CURVES else self, name)()
+
+    def _start_from(self, name: str) -> Start:
+        question = self.each[name].question
+        assert isinstance(question, Start)
+        return question
 
     def run(self, results: Results, names: Collection[str] = TASKS, on_done: Callable[[], None] = lambda: None) -> None:
-        """Those of `names` that `results` does not hold yet."""
-        for name, work in self._work.items():
+        """Those of `names` that `results` does not hold yet, with the settings of the file."""
+        for name, task in self.each.items():
             if name in names and not is_done(name, results):
-                work(results)
+                task.store(task.question.report(task.solve(self.L, self._trial), Choice()), results)
                 on_done()
 
     def _rates(self, results: Results, values: dict[str, float]) -> dict[str, float]:
@@ -109,75 +137,67 @@ class Tasks:
     def evolve(self) -> Task:
         keys = ("times", "method", "tol", "max_step", "breakpoints", "keep_states", "checkpoint_interval")
         section = self._top.table("evolve", keys)
-        run = functools.partial(
-            evolve,
-            *(self.L, self._start, section.times("times"), self._observables),
-            method=section.choice("method", stepping.METHODS, "auto"),
-            tol=section.tolerance(1e-10),
+        times, method, tol = section.times("times"), section.choice("method", METHODS, "auto"), section.tolerance(1e-10)
+        max_step, breaks = section.positive("max_step", "time", None), section.numbers("breakpoints", "time", [])
+        stepping = Stepping(method, tol, times[-1] - times[0], max_step, breaks, times[0])
+        question = EvolveQuestion(
+            *(self._start, times, self._observables, stepping),
             keep_states=section.typed("keep_states", bool, True),
-            max_step=section.positive("max_step", "time", None),
-            breakpoints=section.numbers("breakpoints", "time", []),
-            checkpoint_interval=section.number("checkpoint_interval", default=60.0, check=checks.non_negative),
+            backend=stepping.backend(self._backend),
+            checkpoint=self._checkpoint,
+            interval=section.number("checkpoint_interval", default=60.0, check=checks.non_negative),
         )
-
-        def work(results: Results) -> None:
-            results.evolution = self._run = run(
-                backend=self._backend, checkpoint=self._checkpoint, resume=bool(self._checkpoint)
-            )
-
-        return work
+        return Task(question, _as_field("evolve"))
 
     def rate(self) -> Task:
         section = self._top.table("rate", ("product", "method", "tol"))
-        product = self._problem.operator(section, "product")
-        method = section.choice("method", resolvent.METHODS, "auto")
+        product, method = (
+            self._problem.operator(section, "product"),
+            section.choice("method", resolvent.METHODS, "auto"),
+        )
         tol = section.tolerance(1e-6)
 
-        def work(results: Results) -> None:
-            with section.blaming():
-                found = rate(self.L, product, self._backend, initial=self._nearby, method=method, tol=tol)
-            self.steady_state = None if "steady" in self._top else found.steady
-            # How far the settings leave it from the truth is not known until they have been raised.
+        def store(found: Rate, results: Results) -> None:
             both = self._rates(results, {"forward": found.forward, "backward": found.backward})
-            error = self._rates(results, {"error": math.nan})
+            error = self._rates(results, {"error": found.error})
             results.tables["rate"] = one_row(both | {"population": found.population} | error)
             results.tables["separation"] = one_row({"separation": found.separation})
-            self._nearby, self.reaction = found.steady, found
+            self.steady_state = found.steady
 
-        return work
-
-    def _steady(self) -> State:
-        if self.steady_state is None:
-            self.steady_state = self._solve_steady()
-        return self.steady_state
+        with section.blaming():
+            question = rate_question(self.L, product, self._backend, self._nearby, method, tol)
+        return Task(question, store, self._units.factor("rate"), blamed=section)
 
     def steady(self) -> Task:
-        section = self._top.table("steady", ("method", "tol", "from_start"), {})
-        method = section.choice("method", resolvent.METHODS, "auto")
-        tol = section.tolerance(1e-13)
-        from_start = section.typed("from_start", bool, False)
+        section, is_asked = self._top.table("steady", ("method", "tol", "from_start"), {}), "steady" in self._top
+        method, tol = section.choice("method", resolvent.METHODS, "auto"), section.tolerance(1e-13)
+        initial: Start | None = Given(self._nearby) if self._nearby else None
+        initial = self._start_from("rate") if "rate" in self.asked else initial
+        initial = Given(self._start) if section.typed("from_start", bool, False) else initial
+        is_followed = is_asked or bool(self._observables)
+        kind = SteadyOfRate if "rate" in self.asked and not is_asked else SteadyQuestion
+        is_ranked = is_followed or bool(self.asked & set(CURVES))
 
-        def solve() -> State:
-            nearby = self._nearby if self._nearby and self._nearby.space.matches(self.L.space) else None
-            return steady_state(
-                self.L, self._backend, initial=self._start if from_start else nearby, method=method, tol=tol
-            )
-
-        self._solve_steady = solve
-
-        def work(results: Results) -> None:
-            results.steady = self._steady()
+        def store(state: State, results: Results) -> None:
+            results.steady = self.steady_state = state
             if self._observables:
                 measured = Observables(self._observables, self.L.space)
-                results.tables["steady"] = measured.named(measured.measure(0.0, results.steady)[None])
+                results.tables["steady"] = measured.named(measured.measure(0.0, state)[None])
             if isinstance(self.L.space, Grid) and "rate" in self.asked and "levels" not in self.asked:
-                self._tabulate_levels(results, min(self.L.levels or 12, 12))
+                levels = self.L.levels or state.settings.get("levels", _LEVELS_DRAWN)
+                self._tabulate_levels(results, min(levels, _LEVELS_DRAWN))
 
-        return work
+        return Task(
+            kind(self._backend, initial, method, tol, self._observables, is_ranked), store, is_followed=is_followed
+        )
 
     def levels(self) -> Task:
-        count = self._top.table("levels", ("count",)).integer("count", 6, 1)
-        return functools.partial(self._tabulate_levels, count=count)
+        section = self._top.table("levels", ("count",))
+        count = section.integer("count", 6, 1)
+        question = _LevelsQuestion(self._problem.resting, min(count, self.L.space.size))
+        return Task(
+            question, lambda _, results: self._tabulate_levels(results, count), is_followed=self.asked == {"levels"}
+        )
 
     def _tabulate_levels(self, results: Results, count: int) -> None:
         H, heading = self._problem.resting, with_unit("energy", results.units, "energy")
@@ -194,71 +214,60 @@ class Tasks:
         section = self._top.table("escape", ("method", "tol"))
         method, tol = section.choice("method", resolvent.METHODS, "auto"), section.tolerance(1e-6)
 
-        def work(results: Results) -> None:
-            found = escape_rate(self.L, self._start, self._backend, method=method, tol=tol)
+        def store(found: float, results: Results) -> None:
             results.tables["escape"] = one_row(self._rates(results, {"escape": found}))
 
-        return work
+        return Task(escape_question(self.L, self._start, self._backend, method, tol), store, self._units.factor("rate"))
 
     def currents(self) -> Task:
         self._top.table("currents", ())
+        size, unit = current_unit(self._problem)
 
-        def work(results: Results) -> None:
-            currents = self._problem.by_bath(lead_currents(self.L, self._steady(), backend=self._backend), Reservoir)
-            size, unit = current_unit(self._problem)
+        def store(found: np.ndarray, results: Results) -> None:
+            currents = self._problem.by_bath(np.asarray(found), Reservoir)
             results.tables["currents"] = one_row(
                 {f"current_{n}{unit}": value / size for n, value in enumerate(currents, 1)}
             )
 
-        return work
+        question = particle_question(self.L, self._start_from("steady"), self._backend)
+        return Task(question, store, size, self._problem.most_entries)
 
     def spectrum(self) -> Task:
         section, unit = self._top.table("spectrum", ("k", "target", "of", "method", "tol")), self._units.factor("rate")
         k, tol = section.integer("k", 6, 1, 10**9 if self.L.goal else self.L.shape[0]), section.tolerance(1e-10)
         method = section.choice("method", ("auto", "krylov", "dense"), "auto")
         target = section.checked("target", lambda name, z: unit * complex(checks.array(name, z, ())), None, "rate")
-
         if "of" in section and "target" in section:
             section.one_of("of", "target")
         of = self._problem.each_operator(section, "of") if "of" in section else None
 
-        def work(results: Results) -> None:
-            modes = relaxation_spectrum(self.L, k, self._backend, target=target, of=of, method=method, tol=tol)
-            gap = None if modes.known_gap is None else modes.known_gap / unit
+        def store(modes: Spectrum, results: Results) -> None:
             results.spectrum = dataclasses.replace(
                 modes,
                 eigenvalues=modes.eigenvalues / unit,
                 residuals=modes.residuals / unit,
                 errors=modes.errors / unit,
-                known_gap=gap,
+                known_gap=None if modes.known_gap is None else modes.known_gap / unit,
             )
 
-        return work
+        return Task(modes_question(self.L, k, self._backend, target, of, method, tol), store, unit)
 
     def cycle(self) -> Task:
         section = self._top.table("cycle", ("period", "tol", "max_step", "breakpoints"))
         own = next((axis.force.period for axis in self._problem.axes if axis.force), None)
         period: float = section.positive("period", "time", own or REQUIRED)
-        tol = section.tolerance(1e-8)
-        max_step = section.positive("max_step", "time", None)
+        tol, max_step = section.tolerance(1e-8), section.positive("max_step", "time", None)
         breaks = section.numbers("breakpoints", "time", [])
-
-        def work(results: Results) -> None:
-            results.cycle = periodic_state(
-                self.L, period, self._observables, tol=tol, max_step=max_step, breakpoints=breaks, backend=self._backend
-            )
-
-        return work
+        question = cycle_question(self.L, period, self._observables, tol, max_step, breaks, self._backend)
+        return Task(question, _as_field("cycle"))
 
     def heat(self) -> Task:
         self._top.table("heat", ())
+        time = self._top.table("evolve", None).times("times")[-1] if self.L.is_driven else None
 
-        def work(results: Results) -> None:
-            if self.L.is_driven and self._run is None:
-                self._work["evolve"](results)
-            run = self._run if self.L.is_driven else None
-            state, time = (run.final, run.times[-1]) if run else (self._steady(), None)
-            currents = self._problem.by_bath(heat_currents(self.L, state, t=time, backend=self._backend))
+        def store(found: np.ndarray, results: Results) -> None:
+            currents = self._problem.by_bath(np.asarray(found))
             results.tables["heat"] = one_row({f"heat_{n}": current for n, current in enumerate(currents, 1)})
 
-        return work
+        question = HeatQuestion(self._start_from("evolve" if self.L.is_driven else "steady"), self._backend, time)
+        return Task(question, store, summands=self._problem.most_entries)

@@ -13,8 +13,8 @@ from liouv.kernel import simd
 from liouv.kernel.system import System
 from liouv.methods.inverse.resolvent import Approach, Resolvent
 from liouv.operators.hamiltonians import kinetic, potential
-from liouv.solve.evolve import evolve
-from liouv.solve.steady import steady_state
+from liouv.questions.evolve import evolve
+from liouv.questions.steady import steady_state
 from liouv.space.grid import Grid
 from liouv.support import progress
 from liouv.support.compiling import cache_folder

@@ -10,7 +10,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from liouv.bath.balance import apart_from_oscillations, balanced_if_it_pays, shortened
+from liouv.bath.balance import apart_from_oscillations, balanced, shortened
 from liouv.bath.base import Bath
 from liouv.bath.esprit import Esprit
 from liouv.bath.expansion import Expansion, joined
@@ -67,7 +67,7 @@ class ShortFits:
         hopeful = [start for start in starts if start.norm <= _HOPELESS * least]
         best = min([*hopeful, *map(self._refined, hopeful)], key=lambda fit: self._cost(fit, fit.norm))
         plain = min(best.levelled(), key=lambda fit: self._cost(fit, self.target.misfit(fit.expansion()))).expansion()
-        compact = apart_from_oscillations(plain, balanced_if_it_pays)
+        compact = apart_from_oscillations(plain, balanced)
         is_kept = self.target.misfit(compact) <= _LOST_IN_BALANCING * self.target.misfit(plain) + _NEGLIGIBLE
         return compact if is_kept else plain
 

@@ -4,6 +4,11 @@ from liouv.generator.generator import Generator
 from liouv.space.grid import meshes
 
 
+def remedies(L: Generator) -> tuple[str, ...]:
+    """The settings that `remedy` names, for a search."""
+    return ("auxiliaries", "depth", "terms") if L.equation == "heom" else ()
+
+
 def remedy(L: Generator) -> str:
     if L.hierarchy.is_chosen:
         return "raise auxiliaries or terms (more levels need more auxiliaries)"

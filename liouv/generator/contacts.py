@@ -114,5 +114,6 @@ class Additions:
             energy = shown(self.energies[errors.argmax()], "energy")
             warn(
                 f"the expansion of {self._bath} is poor near the energy {energy} "
-                f"of a transition, where it is off by {errors.max():.0%} of the level width; raise terms"
+                f"of a transition, where it is off by {errors.max():.0%} of the level width; raise terms",
+                "terms",
             )

@@ -1,17 +1,18 @@
 """The equations, as a user asks for them. A^× is a commutator and A° an anticommutator."""
 
+import dataclasses
 from collections.abc import Sequence
 
 from liouv.bath.analytic import DrudeBath, OhmicBath
 from liouv.bath.base import Bath
 from liouv.drives.driven import Hamiltonian
 from liouv.generator.couplings import Baths
-from liouv.generator.cuts import cut_hierarchy
+from liouv.generator.cuts import with_settings
 from liouv.generator.generator import Generator
 from liouv.generator.goal import MOST_SECONDS, Goal, Settings
 from liouv.generator.model import Jumps, Leads, Model, read_model
 from liouv.generator.sizing import sized_hierarchy
-from liouv.generator.term_lists import hot_hierarchy, memoryless, unsettled
+from liouv.generator.term_lists import unsettled
 from liouv.generator.validity import warn_of_seams, warn_unless_hot
 from liouv.operators.operator import OperatorLike
 from liouv.support import checks
@@ -29,6 +30,7 @@ def lindblad(
     leads: Leads = None,
     levels: int | None = None,
     accuracy: float | None = None,
+    atol: float = 0.0,
     max_seconds: float | None = None,
 ) -> Generator:
     """dρ/dt = −(i/ħ) H^× ρ + Σ (cρc† − ½{c†c, ρ}) − ½{Γ, ρ} − Σ ½{Γ_lead, ρ − f}: no bath.
@@ -43,6 +45,7 @@ def lindblad(
             cut. None keeps the whole space.
         accuracy: the relative error wanted of each result. The solvers then choose every setting that is left out,
             and report the error that they reach.
+        atol: with `accuracy`, an absolute error that is always enough, for results that may be tiny or zero.
         max_seconds: with `accuracy`, the time that each result may take; by default 300.
 
     Returns:
@@ -58,7 +61,7 @@ def lindblad(
         [1.0, 0.0]
     """
     model = read_model(H, None, OhmicBath, "", jumps, loss, leads)
-    return _generator("lindblad", model, _settings(levels), accuracy, max_seconds)
+    return _generator("lindblad", model, _settings(levels), accuracy, atol, max_seconds)
 
 
 def qfpe(
@@ -70,6 +73,7 @@ def qfpe(
     leads: Leads = None,
     levels: int | None = None,
     accuracy: float | None = None,
+    atol: float = 0.0,
     max_seconds: float | None = None,
 ) -> Generator:
     """dρ/dt = −(i/ħ) H^× ρ − (η/ħ²) Σ V^× (V^×/β − ½ [H,V]°) ρ: Ohmic friction at high temperature.
@@ -85,6 +89,7 @@ def qfpe(
             cut. None keeps the whole space.
         accuracy: the relative error wanted of each result. The solvers then choose every setting that is left out,
             and report the error that they reach.
+        atol: with `accuracy`, an absolute error that is always enough, for results that may be tiny or zero.
         max_seconds: with `accuracy`, the time that each result may take; by default 300.
 
     Returns:
@@ -99,7 +104,7 @@ def qfpe(
         (121, 121)
     """
     model = read_model(H, bath, OhmicBath, "an OhmicBath for qfpe (heom takes the others)", jumps, loss, leads)
-    return _generator("qfpe", model, _settings(levels), accuracy, max_seconds)
+    return _generator("qfpe", model, _settings(levels), accuracy, atol, max_seconds)
 
 
 def qhfpe(
@@ -112,6 +117,7 @@ def qhfpe(
     leads: Leads = None,
     levels: int | None = None,
     accuracy: float | None = None,
+    atol: float = 0.0,
     max_seconds: float | None = None,
 ) -> Generator:
     """The high-temperature hierarchy of Iwamoto and Tanimura.
@@ -134,6 +140,7 @@ def qhfpe(
             cut. None keeps the whole space.
         accuracy: the relative error wanted of each result. The solvers then choose every setting that is left out,
             and report the error that they reach.
+        atol: with `accuracy`, an absolute error that is always enough, for results that may be tiny or zero.
         max_seconds: with `accuracy`, the time that each result may take; by default 300.
 
     Returns:
@@ -150,7 +157,7 @@ def qhfpe(
     if depth is None and accuracy is None:
         raise InputError("qhfpe needs depth, or accuracy for liouv to choose it")
     model = read_model(H, bath, DrudeBath, "a DrudeBath for qhfpe", jumps, loss, leads)
-    return _generator("qhfpe", model, _settings(levels, depth), accuracy, max_seconds)
+    return _generator("qhfpe", model, _settings(levels, depth), accuracy, atol, max_seconds)
 
 
 def heom(
@@ -165,6 +172,7 @@ def heom(
     loss: OperatorLike | None = None,
     leads: Leads = None,
     accuracy: float | None = None,
+    atol: float = 0.0,
     max_seconds: float | None = None,
 ) -> Generator:
     """The exact hierarchy, for baths with C(t) = wᵀ exp(−Γt) (s + ia) + 2δ·δ(t).
@@ -188,6 +196,7 @@ def heom(
         leads: Leads, which add particles and take them away.
         accuracy: the relative error wanted of each result. The solvers then choose every setting that is left out,
             and report the error that they reach.
+        atol: with `accuracy`, an absolute error that is always enough, for results that may be tiny or zero.
         max_seconds: with `accuracy`, the time that each result may take; by default 300.
 
     Returns:
@@ -208,7 +217,7 @@ def heom(
         raise InputError("heom needs depth, or auxiliaries (how many to keep), or accuracy for liouv to choose them")
     settings, wanted = _settings(levels, depth, auxiliaries), "a bath with memory for heom (qfpe takes an OhmicBath)"
     model = read_model(H, bath, Bath, wanted, jumps, loss, leads)  # type: ignore[type-abstract]
-    return _generator("heom", model, settings, accuracy, max_seconds, _counter_terms(model, counter_term))
+    return _generator("heom", model, settings, accuracy, atol, max_seconds, _counter_terms(model, counter_term))
 
 
 def _counter_terms(model: Model[Bath], wanted: bool | Sequence[bool]) -> list[bool]:
@@ -229,9 +238,11 @@ def _generator(
     model: Model,
     settings: Settings,
     accuracy: float | None,
+    atol: float,
     max_seconds: float | None,
     counter_terms: Sequence[bool] = (),
 ) -> Generator:
+    model = dataclasses.replace(model, equation=equation, counter_terms=tuple(counter_terms))
     if "levels" not in settings and accuracy is None:
         # Refused at once, since even the checks of a model that is too large take long.
         sized_hierarchy(model.frame, 0, 0)
@@ -240,11 +251,10 @@ def _generator(
         warn_unless_hot(equation, model.kept(settings.get("levels")) if not model.coordinates else model)
     if accuracy is not None:
         seconds = MOST_SECONDS if max_seconds is None else checks.positive("max_seconds", max_seconds)
-        goal = Goal(checks.tolerance("accuracy", accuracy), seconds, settings, list(counter_terms))
-        return unsettled(equation, model, goal)
+        goal = Goal(checks.tolerance("accuracy", accuracy), checks.non_negative("atol", atol), seconds, settings)
+        return unsettled(model, goal)
     if max_seconds is not None:
         raise InputError("max_seconds limits the search for an accuracy, so it needs accuracy")
-    model = model.kept(settings.get("levels"))
-    if equation == "heom":
-        return cut_hierarchy(model, settings.get("depth"), settings.get("auxiliaries"), list(counter_terms))
-    return hot_hierarchy(model, settings["depth"]) if equation == "qhfpe" else memoryless(equation, model)
+    if atol:
+        raise InputError("atol is an error that the search for an accuracy accepts, so it needs accuracy")
+    return with_settings(model, settings)

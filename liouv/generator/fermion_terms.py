@@ -53,7 +53,7 @@ class _Ladders:
 
     def __init__(self, hierarchy: Hierarchy, signs: np.ndarray, odd: np.ndarray, first: int, count: int) -> None:
         links = hierarchy.links
-        own = np.flatnonzero((links.modes >= first) & (links.modes < first + count))
+        own = np.flatnonzero((links.modes >= first) & (links.modes < first + count) & (links.parents >= 0))
         self._hierarchy, self._first, self._signs = hierarchy, first, signs[own]
         self._parents, self._modes, self._children = links.parents[own], links.modes[own] - first, links.children[own]
         self._from_odd = odd[self._parents]

@@ -16,10 +16,11 @@ from liouv.bath.expansion import Expansion
 from liouv.bath.fermion_expansion import FermionExpansion
 from liouv.drives.driven import DrivenOperator
 from liouv.generator.couplings import Coupling
-from liouv.generator.goal import Goal, Trial
+from liouv.generator.goal import Goal
 from liouv.generator.hierarchy import Hierarchy
 from liouv.generator.model import Model
 from liouv.generator.terms import Term, assemble, merged
+from liouv.generator.truncation import AnyExpansion, Truncation
 from liouv.operators.operator import Operator
 from liouv.space.base import Space
 from liouv.space.storage import storage_of
@@ -29,8 +30,6 @@ from liouv.superoperators.superoperator import Superoperator
 from liouv.support import checks
 from liouv.support.display import html_facts
 from liouv.support.errors import InputError
-
-AnyExpansion = Expansion | FermionExpansion
 
 
 def fermionic_modes(expansions: Sequence[AnyExpansion]) -> int:
@@ -47,6 +46,13 @@ class Mode(NamedTuple):
     noise: float
 
 
+class FormerChoice(NamedTuple):
+    """Builds what an earlier release made of the same settings. `difference` says what its checkpoints hold."""
+
+    build: Callable[[], "Generator"]
+    difference: str
+
+
 @dataclass(frozen=True, eq=False)
 class BathModes:
     """What the baths have become in the hierarchy."""
@@ -60,7 +66,7 @@ class BathModes:
     # A state that is uncorrelated with the baths has this multiple of itself in each auxiliary.
     vacuum: np.ndarray = field(default_factory=lambda: np.ones(1))
     # The expansions, and then those of the contacts, whose modes are the last.
-    every: Sequence[AnyExpansion] = ()
+    every: tuple[AnyExpansion, ...] = ()
 
     @property
     def fermions(self) -> int:
@@ -71,7 +77,6 @@ class BathModes:
 class Generator:
     """The L of dρ/dt = Lρ, over the reduced state and all its auxiliaries."""
 
-    equation: str
     model: Model[Bath | OhmicBath]
     # The model's, with the counter terms.
     hamiltonian: DrivenOperator
@@ -85,13 +90,16 @@ class Generator:
     is_transposed: bool = False
     # It carries an operator that changes the number of fermions by one, and not a state.
     has_odd_root: bool = False
-    # Dense blocks of the preconditioner. Generators that differ only in their auxiliaries may share them.
-    blocks: dict[tuple[int, ...], object] = field(default_factory=dict)
-    # Set while a search is trying these settings.
-    trial: Trial | None = None
-    # Builds the equation with the auxiliaries that a rule which overlooks oscillations keeps. Checkpoints of
-    # format 1 may hold those.
-    former_choice: Callable[[], "Generator"] | None = None
+    # Checkpoints of format 1 may belong to one of these.
+    former_choices: tuple[FormerChoice, ...] = ()
+
+    @property
+    def equation(self) -> str:
+        return self.model.equation
+
+    @property
+    def truncation(self) -> Truncation:
+        return Truncation(self.frame, self.baths.every, self.hierarchy)
 
     @property
     def frame(self) -> Space:

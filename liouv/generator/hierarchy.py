@@ -196,3 +196,17 @@ class ChosenHierarchy(Hierarchy):
         children = self._tables[1]
         childless = np.append((children < 0).all(axis=1), np.ones(self.size - len(children), dtype=bool))
         return childless & (2 * self.occupations.sum(axis=1) > self.depth)
+
+
+@dataclass(frozen=True)
+class BorderedHierarchy(ChosenHierarchy):
+    """So many `members`, and after them their children, not in tiers. Only the members have links that lead up."""
+
+    members: int = 0
+
+    @functools.cached_property
+    def _tables(self) -> tuple[np.ndarray, np.ndarray]:
+        children, links = np.full((self.members, self.modes), -1), self.links
+        is_inside = (links.parents >= 0) & (links.parents < self.members)
+        children[links.parents[is_inside], links.modes[is_inside]] = links.children[is_inside]
+        return self.occupations, children

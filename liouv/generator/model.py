@@ -59,6 +59,9 @@ class Model(Generic[B]):
     # What the jumps that depend on time are made of.
     jump_terms: tuple[JumpTerm, ...] = ()
     contacts: tuple[Contact, ...] = ()
+    equation: str = "heom"
+    # For each coupling of `heom`, whether λV² is added to H.
+    counter_terms: tuple[bool, ...] = ()
 
     @property
     def bath_operators(self) -> list[Operator]:
@@ -148,7 +151,16 @@ class Model(Generic[B]):
         kept = functools.cache(lambda A: restricted(A, frame))
         terms = tuple(term._replace(first=kept(term.first), second=kept(term.second)) for term in self.jump_terms)
         contacts = tuple(dataclasses.replace(contact, operator=kept(contact.operator)) for contact in self.contacts)
-        return Model(self.hamiltonian.restricted(frame), couplings, jumps, loss, self.leads, self, terms, contacts)
+        return dataclasses.replace(
+            self,
+            hamiltonian=self.hamiltonian.restricted(frame),
+            couplings=couplings,
+            jumps=jumps,
+            loss=loss,
+            whole=self,
+            jump_terms=terms,
+            contacts=contacts,
+        )
 
 
 def read_model(

@@ -13,14 +13,15 @@ from liouv.bath.expansion import Expansion
 from liouv.bath.fermion_expansion import FermionExpansion
 from liouv.drives.driven import DrivenOperator
 from liouv.generator.fermion_terms import contact_terms, markov_leads
-from liouv.generator.generator import AnyExpansion, BathModes, Generator, Mode
+from liouv.generator.generator import BathModes, Generator, Mode
 from liouv.generator.goal import Goal
 from liouv.generator.hierarchy import Hierarchy
 from liouv.generator.model import JumpTerm, Model
-from liouv.generator.sizing import sized_hierarchy
 from liouv.generator.terms import Term
+from liouv.generator.truncation import Truncation
 from liouv.generator.validity import own_frequencies
 from liouv.operators.operator import Operator
+from liouv.space.levels import KeptLevels
 from liouv.superoperators.superoperator import (
     Superoperator,
     anticommutator,
@@ -36,6 +37,16 @@ from liouv.support import checks
 AnyModel = Model[Bath | OhmicBath]
 # The preconditioner's QFPE keeps at least this share of the friction, or it would relax far too slowly.
 _LEAST_FRICTION = 0.1
+
+
+def build(model: AnyModel, truncation: Truncation, odd_root: bool = False) -> Generator:
+    """The model's equation. With an `odd_root` it carries an operator that changes the number of fermions by one."""
+    if isinstance(truncation.frame, KeptLevels) and model.frame is not truncation.frame:
+        model = model.given.on(truncation.frame)
+    if model.equation == "heom":
+        return _exact_hierarchy(model, truncation, odd_root)
+    assemble = _hot_hierarchy if model.equation == "qhfpe" else _memoryless
+    return assemble(model, truncation.hierarchy)  # type: ignore[arg-type]
 
 
 def _kick(H: Operator, V: Operator, noise: float, friction: float, paper_form: bool = False) -> Superoperator:
@@ -76,8 +87,7 @@ def _ohmic_limit(model: Model[OhmicBath | DrudeBath]) -> Superoperator:
     return total(H.space, [phi_of(H), *friction, *_jumps_and_sinks(model)])
 
 
-def memoryless(equation: str, model: Model[OhmicBath]) -> Generator:
-    hierarchy = sized_hierarchy(model.frame, 0, 0)
+def _memoryless(model: Model[OhmicBath], hierarchy: Hierarchy) -> Generator:
     terms = _free_motion(model, model.hamiltonian, hierarchy) + [
         Term(hierarchy.identity(), _fokker_planck(H, c.operators, _noise(c.bath, channel), c.bath.eta), channel, number)
         for number, c in enumerate(model.couplings)
@@ -85,7 +95,6 @@ def memoryless(equation: str, model: Model[OhmicBath]) -> Generator:
     ]
     limit = functools.partial(_ohmic_limit, model)
     return Generator(
-        equation=equation,
         model=model,
         hamiltonian=model.hamiltonian,
         hierarchy=hierarchy,
@@ -94,10 +103,9 @@ def memoryless(equation: str, model: Model[OhmicBath]) -> Generator:
     )
 
 
-def hot_hierarchy(model: Model[DrudeBath], depth: int) -> Generator:
+def _hot_hierarchy(model: Model[DrudeBath], hierarchy: Hierarchy) -> Generator:
     copies = [(number, c, V) for number, c in enumerate(model.couplings) for V in c.operators]
-    hierarchy = sized_hierarchy(model.frame, len(copies), depth)
-    terms, modes, signature = _free_motion(model, model.hamiltonian, hierarchy), [], [1.0, depth]
+    terms, modes, signature = _free_motion(model, model.hamiltonian, hierarchy), [], [1.0, hierarchy.depth]
     deepest = hierarchy.identity(hierarchy.tier_starts[-2])
     for mode, (number, coupling, V) in enumerate(copies):
         eta, gamma = coupling.bath.eta, coupling.bath.gamma
@@ -111,7 +119,6 @@ def hot_hierarchy(model: Model[DrudeBath], depth: int) -> Generator:
         modes.append(Mode(V, scale, _noise(coupling.bath, 0) * gamma))
         signature += [gamma, scale]
     return Generator(
-        equation="qhfpe",
         model=model,
         hamiltonian=model.hamiltonian,
         hierarchy=hierarchy,
@@ -121,20 +128,12 @@ def hot_hierarchy(model: Model[DrudeBath], depth: int) -> Generator:
     )
 
 
-def exact_hierarchy(
-    model: AnyModel,
-    every: Sequence[AnyExpansion],
-    hierarchy: Hierarchy,
-    counter_terms: list[bool],
-    odd_root: bool = False,
-) -> Generator:
-    """From `every` expansion: those of the couplings, and then those of the contacts.
-
-    The counter term of the periodic coupling is a constant on the mesh. On kept levels it is not, and is added.
-    """
+def _exact_hierarchy(model: AnyModel, truncation: Truncation, odd_root: bool) -> Generator:
+    """The counter term of the periodic coupling is a constant on the mesh. On kept levels it is not, and is added."""
+    every, hierarchy = truncation.expansions, truncation.hierarchy
     expansions = [expansion for expansion in every if isinstance(expansion, Expansion)]
     counter_terms = [
-        bool(model.whole) if c.periodic else flag for flag, c in zip(counter_terms, model.couplings, strict=True)
+        bool(model.whole) if c.periodic else flag for flag, c in zip(model.counter_terms, model.couplings, strict=True)
     ]
     hamiltonian, one = model.hamiltonian, unit(model.frame)
     for coupling, expansion, counter in zip(model.couplings, expansions, counter_terms, strict=True):
@@ -171,7 +170,6 @@ def exact_hierarchy(
         terms, modes = terms + more_terms, modes + more_modes
         signature += [number for e in fermionic for number in (*e.strengths, *e.rates.real, *e.rates.imag)]
     return Generator(
-        equation="heom",
         has_odd_root=odd_root,
         model=model,
         hamiltonian=hamiltonian,
@@ -207,11 +205,10 @@ def _markov_limit(model: AnyModel, H: Operator, expansions: list[Expansion]) -> 
     return total(H.space, parts + markov_leads(model.contacts, model.low_levels) if model.contacts else parts)
 
 
-def unsettled(equation: str, model: AnyModel, goal: Goal) -> Generator:
+def unsettled(model: AnyModel, goal: Goal) -> Generator:
     """One that has no terms yet, since its settings depend on what is asked of it."""
     limit = functools.partial(unit, model.frame)
     return Generator(
-        equation=equation,
         model=model,
         hamiltonian=model.hamiltonian,
         hierarchy=Hierarchy(0, 0),

@@ -120,15 +120,28 @@ class Transitions:
         )
         warn(
             f"the expansion of {self._bath} is poor at a transition of the system: its S(ω) at ω = "
-            f"{shown(frequency[0], 'frequency')} is {fault}, and {effect}; raise terms"
+            f"{shown(frequency[0], 'frequency')} is {fault}, and {effect}; raise terms",
+            "terms",
         )
 
-    def static_range(self, horizon: float) -> float:
-        """Of the part of V/ħ that stands still for so long, and therefore only dephases."""
+    def _static_values(self, horizon: float) -> np.ndarray:
+        """[operator, level]: the eigenvalues of the part of V/ħ that stands still for so long, and only dephases."""
         occupied = self.occupations >= _WEAKEST_LINE * self.occupations.max()
         is_slow = np.abs(self.frequencies) * horizon < 1
-        slow = [(V * is_slow)[np.ix_(occupied, occupied)] for V in self._elements]
-        return float(np.linalg.norm([np.ptp(np.linalg.eigvalsh(V)) for V in slow])) / self._hbar
+        return np.linalg.eigvalsh([(V * is_slow)[np.ix_(occupied, occupied)] for V in self._elements]) / self._hbar
+
+    def static_range(self, horizon: float) -> float:
+        return float(np.linalg.norm(np.ptp(self._static_values(horizon), axis=1)))
+
+    def static_differences(self, horizon: float) -> np.ndarray:
+        """Between any two of those eigenvalues."""
+        values = self._static_values(horizon)
+        return np.linalg.norm(values[:, :, None] - values[:, None], axis=0).ravel()
+
+    def turning_share(self, time: float) -> float:
+        """The share of V's strength that H has turned by this time."""
+        weights = self.occupations[:, None] * self.strengths
+        return float(weights[np.abs(self.frequencies) * time >= 1].sum() / (weights.sum() or 1.0))
 
     def dephasing_error(self, expansion: Expansion, horizon: float, difference: float) -> float:
         """The most that the expansion moves a coherence exp(−difference²·Re g(t)) up to that time, with g = ∫∫C."""

@@ -3,7 +3,7 @@
 import copy
 import functools
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -17,7 +17,7 @@ from liouv.kernel.on_matrices import MatrixKernel, suits_matrices
 from liouv.kernel.on_mesh import MeshKernel
 from liouv.kernel.partition import compact_owners, count_slabs, tiered_owners
 from liouv.kernel.table import Table, estimate_table_bytes, read_table
-from liouv.operators.operator import as_operator
+from liouv.operators.operator import Operator, as_operator
 from liouv.space.base import Space
 from liouv.space.storage import storage_of
 from liouv.states.kept import carried_over, lifted, restricted_state
@@ -44,6 +44,24 @@ class Auxiliaries:
     frame: Space
 
 
+@dataclass(frozen=True, eq=False)
+class Effort:
+    """How the solvers are to work. `accuracy` is that of the search which asks, and 0 outside of one.
+
+    `blocks` keeps the preconditioner's dense blocks, for all systems that differ only in their auxiliaries.
+    """
+
+    accuracy: float = 0.0
+    blocks: dict[tuple[int, ...], object] = field(default_factory=dict)
+
+    @property
+    def is_rough(self) -> bool:
+        return self.accuracy > 0
+
+    def for_another_equation(self) -> "Effort":
+        return Effort(self.accuracy)
+
+
 class System:
     """A vector is this rank's rows, flat. `terms` replaces the generator's own, to apply some other map.
 
@@ -57,7 +75,9 @@ class System:
         by_tiers: bool = False,
         terms: list[Term] | None = None,
         height: int | None = None,
+        effort: Effort | None = None,
     ) -> None:
+        self.effort = effort or Effort()
         self.L, self.backend, self.by_tiers, storage = L, backend, by_tiers, storage_of(L.frame)
         self.width, self.height = storage.width, min(height or storage.height, storage.height)
         self.unknowns = L.auxiliaries * storage.blocks * self.height * self.width
@@ -88,7 +108,7 @@ class System:
 
     def narrowed(self, height: int) -> "System":
         """The same generator on its first `height` chords."""
-        system = System(self.L, self.backend, self.by_tiers, height=height)
+        system = System(self.L, self.backend, self.by_tiers, height=height, effort=self.effort)
         system._wider = self if self.backend.ranks == 1 else None
         return system
 
@@ -109,6 +129,9 @@ class System:
 
     def with_terms(self, terms: list[Term]) -> "System":
         return System(self.L, self.backend, self.by_tiers, terms, self.height)
+
+    def transposed(self) -> "System":
+        return System(self.L.transposed, self.backend, self.by_tiers, height=self.height, effort=self.effort)
 
     def halo_fetcher(self, chosen: np.ndarray) -> Callable[[np.ndarray], Wait]:
         """Starts to bring the `chosen` rows of a buffer's halo up to date."""
@@ -200,6 +223,20 @@ class System:
 
     def on_root(self, state: State) -> np.ndarray:
         return self._load_root(state, self.rows(np.zeros(self.size))).ravel()
+
+    def probe(self, operator: Operator, auxiliary: int = 0) -> np.ndarray:
+        """The complex vector whose plain product with another is tr(operator·ρ) of that one's auxiliary."""
+        layout, matrix = self.layout, operator.matrix()
+        own, rows = layout.local_range(auxiliary, auxiliary + 1), self.rows(np.zeros(self.size, dtype=complex))
+        stored = layout.in_storage(layout.rows[own] - auxiliary * layout.rows_each)
+        for phase in (1, 1j):
+            part = matrix / (2 * phase)
+            rows[own] += phase * state_of(self.L.frame, part + part.conj().T).stored(stored)
+        return rows.ravel()
+
+    def product(self, first: np.ndarray, second: np.ndarray) -> complex:
+        """The plain one, without a conjugate, over all ranks."""
+        return complex(self.backend.sum(np.array([first @ second + 0j]).view(float)).view(complex)[0])
 
     def trace(self, vectors: np.ndarray) -> np.ndarray:
         """Of the reduced density matrix, along the last axis."""

@@ -1,1 +1,1 @@
-"""One file for each question that a user asks, with the type of its answer."""
+"""The steps that several questions share."""

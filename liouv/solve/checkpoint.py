@@ -11,8 +11,8 @@ from types import FrameType
 
 import numpy as np
 
-from liouv.accuracy.survey import survey_of
 from liouv.generator.terms import Term, probe
+from liouv.solve.backward import TimeIntegral
 from liouv.solve.record import Record
 from liouv.space.grid import meshes
 from liouv.space.waves import run_starts
@@ -44,17 +44,26 @@ class OtherModel(InputError):
 
 
 def stored_step(path: Path) -> int | None:
-    """The step of the search that wrote it; 0 without a search, and None without a file."""
+    """The step of the search that wrote it; 0 without a search, and None without a file.
+
+    It is −1 for a search that ranked its auxiliaries without a left vector, whose steps today's does not take.
+    """
     if not path.exists():
         return None
     with reading_hdf5(path, KIND, FORMAT) as file:
-        return int(file.attrs.get("step", 0))
+        return -1 if "scores" in file else int(file.attrs.get("step", 0))
 
 
 class Checkpoint:
-    """Saves every `interval` seconds, at the end, and when the process is asked to stop."""
+    """Saves every `interval` seconds, at the end, and when the process is asked to stop.
 
-    def __init__(self, path: Path, interval: float, record: Record, start: np.ndarray) -> None:
+    A search also saves the number of its `step`, and the `integral` by which it ranks auxiliaries.
+    """
+
+    def __init__(
+        self, path: Path, interval: float, record: Record, start: np.ndarray, step: int, integral: TimeIntegral
+    ) -> None:
+        self._step, self._integral = step, integral
         self.path, self._interval, self._record, self._system = path, interval, record, record.system
         self._due, self._signal = time.monotonic() + interval, 0
         self._probe_times = np.linspace(record.times[0], record.times[-1], _PROBES)
@@ -117,8 +126,8 @@ class Checkpoint:
             file.attrs["time"], file.attrs["error"] = now, error
             file["probe_times"], file["times"] = self._probe_times, record.times[: record.count]
             file["expect"], file["worst"] = record.values[: record.count], record.history.worst
-            if survey := survey_of(system.L):
-                file.attrs["step"], file["scores"], file["weights"] = survey.step, survey.scores, survey.weights
+            if self._step:
+                file.attrs["step"], file["squares"] = self._step, self._integral.total
             for name, numbers in self._fingerprint().items():
                 file[f"fingerprint/{name}"] = numbers
             states = file.create_dataset("states", (len(record.states), *system.layout.storage.shape), float)
@@ -149,9 +158,8 @@ class Checkpoint:
                 )
             record.values[: record.count] = file["expect"][()]
             record.history.worst[: len(file["worst"])] = file["worst"][()]
-            if (survey := survey_of(self._system.L)) and len(file.get("scores", ())):
-                survey.with_children(self._system.L)
-                survey.add(file["scores"][()], file["weights"][()])
+            if "squares" in file and len(self._integral.times):
+                self._integral.total = file["squares"][()]
             record.states = [State(self._system.L.frame, chords) for chords in file["states"]]
             for here, there in _runs(self._system.layout.rows):
                 rows[here] = file["hierarchy"][there]

@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from liouv.accuracy.needs import Needs
 from liouv.generator.generator import Generator
 from liouv.operators.operator import Operator, OperatorLike, as_operator, identity
 from liouv.solve.disturbed import acting_operator
@@ -45,13 +44,13 @@ def read_kicks(L: Generator, value: Sequence[tuple[OperatorLike, str]]) -> list[
     ]
 
 
-def needs_of(kicks: Sequence[Kick], horizon: float) -> Needs:
+def dipoles_of(kicks: Sequence[Kick]) -> list[Operator]:
     """The levels must hold what the kicks reach, one after another."""
     dipoles = []
     for kick in kicks:
         is_one = kick.side == "commutator" and kick.operator.is_hermitian
         dipoles += kick.on_ket if is_one else kick.on_ket + kick.on_bra
-    return Needs(dipoles=dipoles, horizon=horizon)
+    return dipoles
 
 
 def check_kicks(L: Generator, kicks: Sequence[Kick], state: State, names: Sequence[str]) -> None:

@@ -2,27 +2,17 @@
 
 import numpy as np
 
-from liouv.generator.generator import Generator
-from liouv.solve.steady import steady_state
-from liouv.states.kept import restricted_state
 from liouv.states.state import State
-from liouv.support.errors import LiouvError, holding_warnings
 
 # The smallest population that a steady state resolves.
 _RESOLVED = 1e-13
 
 
-def mode_weights(L: Generator, steady: State | None, modes: list[np.ndarray], backend: str) -> np.ndarray:
+def mode_weights(steady: State, modes: list[np.ndarray]) -> np.ndarray:
     """‖v‖₁² over Σ 2|v_mn|²/(p_m + p_n), in the eigenbasis of the steady state, whose populations are p.
 
     It is 4p(1 − p) for an exchange between two parts that hold p and 1 − p, and their mean for a coherence.
     """
-    if steady is None:
-        try:
-            with holding_warnings():
-                steady = restricted_state("", steady_state(L, backend), L.frame)
-        except LiouvError:
-            return np.full(len(modes), np.nan)
     populations, basis = np.linalg.eigh(steady.density_matrix())
     # Below this a population is round-off, or the error of the equation, and so is the part of a mode that lies there.
     floor = max(_RESOLVED, -populations[0])

@@ -11,18 +11,20 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
+from liouv.accuracy.ranking import Ranking
+from liouv.accuracy.trial import Trial
 from liouv.backend.base import Backend
 from liouv.generator.generator import Generator
 from liouv.kernel.system import System
-from liouv.methods.inverse.resolvent import Approach, prefers_direct, with_fallback
-from liouv.methods.inverse.response import frequency_response
-from liouv.methods.inverse.shifted import shifted_solutions
+from liouv.methods.inverse.frequency_sweep import Precision, off_zero, sweep, sweep_of_a_block
+from liouv.methods.inverse.rational_krylov import Readout, Response
+from liouv.methods.inverse.resolvent import prefers_direct
 from liouv.methods.stepping.columns import ColumnPropagator
 from liouv.methods.stepping.steppers import make_stepper
 from liouv.methods.stepping.stepping import Stepping
 from liouv.methods.symmetry.manifolds import Block, Blocks
 from liouv.operators.operator import Operator
-from liouv.solve.disturbed import note_response, off_zero, probe_of, sandwiching, scattered_phases
+from liouv.solve.disturbed import sandwiching
 from liouv.soundness import positivity
 from liouv.superoperators.superoperator import Superoperator
 from liouv.support.errors import ConvergenceError
@@ -64,15 +66,27 @@ class Sector(ABC):
         """From rows and a duration to the later rows."""
 
     @abstractmethod
-    def _resolved(self, source: np.ndarray, frequencies: np.ndarray, tol: float, backward: bool) -> np.ndarray:
-        """(L + iω)⁻¹·source for each frequency."""
+    def response(
+        self,
+        source: np.ndarray,
+        readout: Readout,
+        frequencies: np.ndarray,
+        precision: Precision,
+        backward: bool = False,
+    ) -> Response:
+        """Of (L + iω)⁻¹·source."""
 
     @abstractmethod
     def _in_the_whole(self, vector: np.ndarray) -> np.ndarray: ...
 
     @property
     @abstractmethod
-    def _root(self) -> slice: ...
+    def root(self) -> slice: ...
+
+    def squares(self, ranking: Ranking, rows: np.ndarray, backward: bool = False) -> np.ndarray:
+        # A row that is measured with goes into the whole as its conjugate does.
+        whole = [self._in_the_whole(row.conj() if backward else row) for row in rows]
+        return ranking.squares(self.system, np.array(whole), backward)
 
     def evolved(
         self, rows: np.ndarray, times: np.ndarray, tol: float, backward: bool = False
@@ -82,7 +96,7 @@ class Sector(ABC):
         advance, most = self._advancing(backward, tol, times.max()), _UNBOUNDED * norm(rows.ravel())
         for index in np.argsort(times, kind="stable"):
             rows, now = advance(rows, times[index] - now) if times[index] > now else rows, times[index]
-            if not norm(rows[:, self._root].ravel()) <= most:
+            if not norm(rows[:, self.root].ravel()) <= most:
                 raise positivity.unstable(self.system.L, now, "the response grows without bound")
             yield int(index), rows
 
@@ -97,7 +111,10 @@ class Sector(ABC):
     def in_frequency(self, vector: np.ndarray, frequencies: np.ndarray, tol: float, backward: bool = False) -> Family:
         """∫₀^∞ exp(iωt)·exp(Lt)·vector dt at each frequency."""
         self._require_room(len(frequencies), len(vector))
-        return self._compressed(-self._resolved(vector, frequencies, tol, backward), tol)
+        solutions = self.response(
+            vector, np.copy, off_zero(self.system, frequencies), Precision(0.0, tol), backward
+        ).readings
+        return self._compressed(-solutions, tol)
 
     def _require_room(self, count: int, length: int) -> None:
         needed = 8 * _COPIES * count * self.system.backend.sum(np.array([length + 0.0]))[0]
@@ -118,11 +135,6 @@ class Sector(ABC):
         """[row, reading]."""
         local = np.ascontiguousarray(rows @ readings.basis.T)
         return self.system.backend.sum(local.view(float)).view(complex) @ readings.weights.T
-
-    def note(self, rows: np.ndarray) -> None:
-        """Show a search what they leave outside the auxiliaries."""
-        if self.system.L.trial:
-            note_response(self.system, self._in_the_whole(scattered_phases(len(rows)) @ rows))
 
 
 class _InBlock(Sector):
@@ -152,26 +164,33 @@ class _InBlock(Sector):
         return self._block.reading(operator)
 
     def _advancing(self, backward: bool, tol: float, span: float) -> Callable[[np.ndarray, float], np.ndarray]:
+        later = self._propagator(backward).advancing(span, tol)
+
         def advance(rows: np.ndarray, duration: float) -> np.ndarray:
-            columns = self._propagator(backward).advanced(np.ascontiguousarray(rows.T), duration, tol / span)
+            columns = later(np.ascontiguousarray(rows.T), duration)
             return np.exp(-1j * self._block.frequency * duration) * columns.T
 
         return advance
 
-    def _resolved(self, source: np.ndarray, frequencies: np.ndarray, tol: float, backward: bool) -> np.ndarray:
-        found, detunings = np.zeros((len(frequencies), len(source)), dtype=complex), frequencies - self._block.frequency
-        try:
-            for weights, basis in shifted_solutions(self._matrix(backward).dot, source, detunings, tol):
-                found += weights @ basis
-        except ConvergenceError:
-            raise _TooStiff from None
-        return found
+    def response(
+        self,
+        source: np.ndarray,
+        readout: Readout,
+        frequencies: np.ndarray,
+        precision: Precision,
+        backward: bool = False,
+    ) -> Response:
+        if not self._block.has_populations:
+            with contextlib.suppress(ConvergenceError):
+                detunings = frequencies - self._block.frequency
+                return sweep_of_a_block(self._matrix(backward), source, readout, detunings, precision)
+        raise _TooStiff
 
     def _in_the_whole(self, vector: np.ndarray) -> np.ndarray:
         return self._block.spread(vector)
 
     @property
-    def _root(self) -> slice:
+    def root(self) -> slice:
         return slice(len(self._block.first))
 
 
@@ -179,12 +198,10 @@ class _TooStiff(Exception):
     """A block has no preconditioner, so the whole equation must take over."""
 
 
-class _Whole(Sector):
+class Whole(Sector):
     def __init__(self, system: System) -> None:
         self.system = system
-        self._system = functools.cache(
-            lambda backward: System(system.L.transposed, system.backend, system.by_tiers) if backward else system
-        )
+        self._system = functools.cache(lambda backward: system.transposed() if backward else system)
 
     def kicked(self, kick: Superoperator) -> list[tuple[Sector, RowMap]]:
         act = sandwiching(self.system, kick)
@@ -194,7 +211,7 @@ class _Whole(Sector):
         return self, np.conj
 
     def reading(self, operator: Operator) -> np.ndarray:
-        return probe_of(self.system, operator)
+        return self.system.probe(operator)
 
     def _advancing(self, backward: bool, tol: float, span: float) -> Callable[[np.ndarray, float], np.ndarray]:
         system = self._system(backward)
@@ -207,31 +224,34 @@ class _Whole(Sector):
 
         return lambda rows, duration: np.array([later(r.real, duration) + 1j * later(r.imag, duration) for r in rows])
 
-    def _resolved(self, source: np.ndarray, frequencies: np.ndarray, tol: float, backward: bool) -> np.ndarray:
-        system = self._system(backward)
-
-        def solve(approach: Approach) -> np.ndarray:
-            return frequency_response(system, approach, source, np.copy, off_zero(system, frequencies), 0.0, tol)[0]
-
-        return with_fallback(system, "auto", solve)
+    def response(
+        self,
+        source: np.ndarray,
+        readout: Readout,
+        frequencies: np.ndarray,
+        precision: Precision,
+        backward: bool = False,
+    ) -> Response:
+        return sweep(self._system(backward), source, readout, frequencies, precision)
 
     def _in_the_whole(self, vector: np.ndarray) -> np.ndarray:
         return vector
 
     @property
-    def _root(self) -> slice:
+    def root(self) -> slice:
         return slice(self.system.layout.root.stop * self.system.width)
 
 
 Starts = Sequence[tuple[Sector, np.ndarray]]
 
 
-def along_pathways(
-    L: Generator, backend: Backend, start: Callable[[System], np.ndarray], work: Callable[[Starts], T]
-) -> T:
-    """`work` gets the parts of the start, each in its sector."""
-    system = System(L, backend, not prefers_direct(L, "auto"))
-    vector, blocks = start(system), Blocks(system)
+def system_for_pathways(L: Generator, backend: Backend, trial: Trial) -> System:
+    return System(L, backend, not prefers_direct(L, "auto"), effort=trial.effort)
+
+
+def along_pathways(system: System, vector: np.ndarray, work: Callable[[Starts], T]) -> T:
+    """`work` gets the parts of the vector, each in its sector."""
+    blocks = Blocks(system)
     if blocks.are_of_use:
 
         @functools.cache
@@ -240,4 +260,4 @@ def along_pathways(
 
         with contextlib.suppress(_TooStiff):
             return work([(sector_of(block), block.taken_from(vector)) for block in blocks.filled_by(vector)])
-    return work([(_Whole(system), vector)])
+    return work([(Whole(system), vector)])

@@ -9,7 +9,7 @@ import numpy as np
 
 from liouv.drives.driven import DrivenOperator, Hamiltonian, as_driven
 from liouv.kernel.system import System
-from liouv.solve.chosen import Chosen
+from liouv.solve.results import Chosen
 from liouv.soundness.history import History
 from liouv.soundness.state import check_state
 from liouv.space.base import Space

@@ -40,10 +40,10 @@ class _Equilibrium(NamedTuple):
 
 
 class Sides:
-    """`P` is the product's region on the solvers' frame."""
+    """`P` is the product's region on the solvers' frame. `accuracy` is that of a search, or 0."""
 
-    def __init__(self, L: Generator, P: Operator) -> None:
-        self._L, self.P = L, P
+    def __init__(self, L: Generator, P: Operator, accuracy: float) -> None:
+        self._L, self.P, self._accuracy = L, P, accuracy
         betas = [coupling.bath.beta for coupling in L.couplings]
         is_thermal = betas and betas[0] and all(b and math.isclose(b, betas[0]) for b in betas) and not L.model.jumps
         self._beta = betas[0] if is_thermal and not L.model.contacts else None
@@ -109,35 +109,40 @@ class Sides:
         if L.levels and L.levels < L.space.size:
             shares = self._shares(self._levels[1])
             if min(shares.max(), 1 - shares.min()) < _ON_A_SIDE:
-                warn(f"all {L.levels} levels kept lie on one side, so this is not the reaction's rate; raise levels")
+                warn(
+                    f"all {L.levels} levels kept lie on one side, so this is not the reaction's rate; raise levels",
+                    "levels",
+                )
         if known is None:
             return min(max(measured, 0.0), 1.0), 0.0
         rarer = measured if known.is_product else 1 - measured
         noise = 2 * known.tails
         if self.is_known:
             # The rates then rest on their sum alone, which is off by about as much as the population is.
-            noise += L.trial.accuracy / 2 if L.trial else _HARMLESS
+            noise += self._accuracy / 2 or _HARMLESS
         low, high = (
             share * factor / (1 + share * (factor - 1))
             for share, factor in ((known.low, 1 / _SLACK), (known.high, _SLACK))
         )
         if not low - noise <= rarer <= high + noise:
-            expected = known.low if rarer < low else known.high
+            expected, culprits = known.low if rarer < low else known.high, self._culprits()
             warn(
                 f"the rates break detailed balance: the {'product' if known.is_product else 'reactant'} has the "
-                f"population {rarer:.3g}, where the temperature gives about {expected:.3g}; raise {self._culprit()}"
+                f"population {rarer:.3g}, where the temperature gives about {expected:.3g}; "
+                f"raise {' or '.join(culprits)}",
+                *culprits,
             )
         if not self.is_known:
             return min(max(measured, 0.0), 1.0), 0.0
         middle = (known.low + known.high) / 2
         return (middle if known.is_product else 1 - middle), known.high - middle
 
-    def _culprit(self) -> str:
+    def _culprits(self) -> tuple[str, ...]:
         """The terms, if they break detailed balance even in the golden rule between the sides, which has no cut."""
         L, (reactant, product) = self._L, (self.prepared(False), self.prepared(True))
         cut = "auxiliaries" if L.hierarchy.is_chosen else "depth"
         if reactant is None or product is None or L.model.coordinates or self._beta == math.inf:
-            return f"terms or {cut}"
+            return "terms", cut
         hbar, H, baths = L.frame.hbar, L.hamiltonian.parts[0], []
         for coupling, expansion in zip(L.couplings, L.expansions, strict=True):
             for V in coupling.operators if len(expansion) else ():
@@ -146,9 +151,9 @@ class Sides:
         drop = (reactant.expect(H) - product.expect(H)).real / hbar
         variance = sum(square * abs(e.weights @ e.amplitudes.real) for square, e in baths)
         if not variance:
-            return f"terms or {cut}"
+            return "terms", cut
         times = np.linspace(0, _DECAY_TIMES / math.sqrt(variance), _STEPS)
-        coherence = np.exp(-sum(square * e.line_shape(times) for square, e in baths))
+        coherence = np.exp(-sum(square * e.relaxed_line_shape(times) for square, e in baths))
         down, up = (scipy.integrate.simpson((coherence * np.exp(sign * 1j * drop * times)).real) for sign in (1, -1))
         ratio = up / down * math.exp(min((self._beta or 0) * hbar * drop, 700))
-        return cut if 1 / _SLACK < ratio < _SLACK else "terms"
+        return (cut if 1 / _SLACK < ratio < _SLACK else "terms",)

@@ -4,15 +4,16 @@ from liouv.bath.base import Bath
 from liouv.bath.exponential import ExponentialBath
 from liouv.generator.generator import Generator
 from liouv.generator.transitions import Transitions
+from liouv.kernel.system import Effort
 from liouv.support.errors import warn
 
 # Of a coherence of 1. A larger error shows in a plot.
 _VISIBLE = 0.02
 
 
-def warn_of_poor_dephasing(L: Generator, horizon: float) -> None:
+def warn_of_poor_dephasing(L: Generator, horizon: float, effort: Effort) -> None:
     """Up to the time `horizon`. A search measures this for itself."""
-    for coupling, expansion in zip(L.couplings, () if L.trial else L.expansions, strict=False):
+    for coupling, expansion in zip(L.couplings, () if effort.is_rough else L.expansions, strict=False):
         if isinstance(coupling.bath, Bath) and not isinstance(coupling.bath, ExponentialBath):
             view = Transitions(L.model, coupling)  # type: ignore[arg-type]
             if (error := view.dephasing_error(expansion, horizon, view.static_range(horizon))) > _VISIBLE:

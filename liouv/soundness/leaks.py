@@ -10,6 +10,7 @@ from scipy import fft, linalg
 
 from liouv.bath.base import Bath
 from liouv.generator.generator import Generator
+from liouv.kernel.system import System
 from liouv.operators.operator import Operator
 from liouv.space.levels import KeptLevels
 from liouv.states.kept import eigensystem
@@ -79,8 +80,9 @@ def _by_bath(bath: object, strengths: np.ndarray, frequencies: np.ndarray, hbar:
     return np.minimum(lifted, up / (down + 1e-300)) * (strengths > _NOTHING * strengths.max())
 
 
-def warn_of_leaks(L: Generator, what: str, populations: np.ndarray, start: float, span: float, period: float) -> None:
+def warn_of_leaks(system: System, what: str, populations: np.ndarray, start: float, span: float, period: float) -> None:
     """Over a `span` of time, which is infinite for a state that stays or that repeats with the `period`."""
+    L = system.L
     frame, model = L.frame, L.model.given
     couplings = [(coupling.bath, V) for coupling in model.couplings for V in coupling.operators]
     operators = [A for A in (*model.hamiltonian.parts[1:], *model.all_jumps, *model.bath_operators) if A.bound]
@@ -113,9 +115,11 @@ def warn_of_leaks(L: Generator, what: str, populations: np.ndarray, start: float
             )
             shares["a lead"] = max(shares["a lead"], lifted.sum(axis=0) @ populations)
     cause = max(shares, key=shares.__getitem__)
-    if shares[cause] > max(_NOTICEABLE, L.trial.accuracy if L.trial else 0):
+    if shares[cause] > max(_NOTICEABLE, system.effort.accuracy):
         share = min(shares[cause], 1)
-        warn(f"{cause} would lift about {share:.2g} of {what} above the {frame.size} levels kept; raise levels")
+        warn(
+            f"{cause} would lift about {share:.2g} of {what} above the {frame.size} levels kept; raise levels", "levels"
+        )
 
 
 def _turnover(L: Generator) -> np.ndarray:

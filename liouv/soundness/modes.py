@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from liouv.generator.advice import remedy
+from liouv.generator.advice import remedies, remedy
 from liouv.generator.generator import Generator
 from liouv.methods.symmetry.conserved import conservation_law
 from liouv.operators.profiles import broken_fold, warn_of_broken_symmetry
@@ -32,7 +32,7 @@ def warn_of_idle_modes(L: Generator, eigenvalues: np.ndarray, weights: np.ndarra
 
 def warn_of_doubtful_rates(L: Generator, slowest: float, noise: float) -> None:
     if slowest < -_CLEAR * noise:
-        warn(f"a mode grows at the rate {shown(-slowest, 'rate', 6)}, which is not physical; {remedy(L)}")
+        warn(f"a mode grows at the rate {shown(-slowest, 'rate', 6)}, which is not physical; {remedy(L)}", *remedies(L))
     elif slowest < _CLEAR * noise and (reason := conservation_law(L)):
         warn(f"{'there is more than one steady state' if L.keeps_trace else 'a mode never decays'}, because {reason}")
     elif slowest < _BLURRED * noise:

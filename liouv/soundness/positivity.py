@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import linalg
 
-from liouv.generator.advice import remedy
+from liouv.generator.advice import remedies, remedy
 from liouv.generator.generator import Generator
 from liouv.kernel.system import System
 from liouv.states.state import State
@@ -22,13 +22,13 @@ def unstable(L: Generator, time: float, symptom: str) -> UnstableError:
     return UnstableError(f"the state stopped being a state by t = {shown(time, 'time', 6)} ({symptom}); {remedy(L)}")
 
 
-def warn_if_negative(L: Generator, what: str, smallest_eigenvalue: float) -> None:
-    least = _NEGATIVE_WITH_LEADS if L.model.leads else NEGATIVE
-    if L.trial:
-        # An eigenvalue is as uncertain as anything else.
-        least = min(least, -L.trial.accuracy / 2)
+def warn_if_negative(system: System, what: str, smallest_eigenvalue: float) -> None:
+    L = system.L
+    # In a search, an eigenvalue is as uncertain as anything else.
+    least = min(_NEGATIVE_WITH_LEADS if L.model.leads else NEGATIVE, -system.effort.accuracy / 2)
     if smallest_eigenvalue < least:
-        warn(f"{what} is not positive: its density matrix has the eigenvalue {smallest_eigenvalue:.2g}; {remedy(L)}")
+        fault = f"{what} is not positive: its density matrix has the eigenvalue {smallest_eigenvalue:.2g}"
+        warn(f"{fault}; {remedy(L)}", *remedies(L))
 
 
 def is_positive_within(state: State, height: int) -> bool:

@@ -1,12 +1,16 @@
 """A rate is far more delicate than a steady state. These are the faults that it alone shows."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
+from liouv.bath.analytic import OhmicBath
 from liouv.bath.base import Bath
+from liouv.bath.expansion import Expansion
 from liouv.generator.advice import remedy
 from liouv.generator.generator import Generator
+from liouv.generator.model import Model
 from liouv.generator.transitions import Transitions
 from liouv.generator.validity import own_frequencies
 from liouv.methods.eigen.observed import Signal
@@ -38,10 +42,11 @@ _NEIGHBOURHOOD = 1.5
 
 def warn_of_doubtful_rate(L: Generator, steady: State, P: Operator, signal: Signal) -> None:
     """`steady` and P are on the solvers' frame."""
-    if (error := expansion_error(L, P)) > _POOR:
+    if (error := expansion_error(L.model, L.expansions, P)) > _POOR:
         warn(
             "the bath's expansion is poor at the transitions that this rate needs, "
-            f"and moves it by about {error:.0%}; raise terms"
+            f"and moves it by about {error:.0%}; raise terms",
+            "terms",
         )
     for axis in L.model.coordinates.values():
         seen = signal.rates[np.abs(signal.amplitudes) > _FAINT * np.abs(signal.amplitudes).max()]
@@ -55,7 +60,8 @@ def warn_of_doubtful_rate(L: Generator, steady: State, P: Operator, signal: Sign
         ):
             warn(
                 f"all {L.levels} levels kept lie below the top of the barrier, so the rate lacks the way over it; "
-                "raise levels"
+                "raise levels",
+                "levels",
             )
     if _tunnels(L):
         warn_of_periodic_coupling(L, "this rate", steady, _distance(steady, P))
@@ -78,21 +84,21 @@ def _distance(steady: State, P: Operator) -> float:
     return float(np.abs(np.diff(means, axis=0)).max())
 
 
-def expansion_error(L: Generator, P: Operator) -> float:
+def expansion_error(model: Model[Bath | OhmicBath], expansions: Sequence[Expansion], P: Operator) -> float:
     """How far the expansions move the golden rule's populations of the levels through which P changes.
 
     A level counts with its thermal population times its rate of changing P: by mixing with others, or by a jump.
     """
     views = [
-        (Transitions(L.model, coupling), expansion)  # type: ignore[arg-type]
-        for coupling, expansion in zip(L.couplings, L.expansions, strict=False)
+        (Transitions(model, coupling), expansion)  # type: ignore[arg-type]
+        for coupling, expansion in zip(model.couplings, expansions, strict=False)
         if isinstance(coupling.bath, Bath) and coupling.bath.beta and len(expansion)
     ]
-    if L.model.contacts or not any(len(view.lines(expansion).frequencies) for view, expansion in views):
+    if model.contacts or not any(len(view.lines(expansion).frequencies) for view, expansion in views):
         return 0.0
     exact = np.sum([view.golden_rule(view.exact) for view, _ in views], axis=0)
     expanded = np.sum([view.golden_rule(expansion.spectrum) for view, expansion in views], axis=0)
-    vectors = L.model.low_levels[1]
+    vectors = model.low_levels[1]
     region, widths = vectors.conj().T @ (P.elements @ vectors), exact.sum(axis=1)
     # A level leaves P no faster than it turns, and no faster than the bath feeds it.
     frequencies = views[0][0].frequencies

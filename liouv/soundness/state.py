@@ -24,12 +24,12 @@ def check_state(
         what, smallest, edges = "the state", history.smallest_eigenvalue, history.edge_weights
     else:
         smallest, edges = _smallest_eigenvalue(system, root), truncation.edge_weights(L, root)
-    positivity.warn_if_negative(L, what, smallest)
+    positivity.warn_if_negative(system, what, smallest)
     truncation.warn_if_at_edge(L, what, edges)
     # Where the highest levels have been told of, there is no more to say.
     if L.levels and not truncation.is_at_the_top(edges):
         populations = history.populations if history else leaks.level_populations(L, root)
-        leaks.warn_of_leaks(L, what, populations, *(history.times if history else (0.0, math.inf)), period)
+        leaks.warn_of_leaks(system, what, populations, *(history.times if history else (0.0, math.inf)), period)
     truncation.warn_if_cut_short(system, last, rows)
     artefacts.warn_of_periodic_coupling(L, last, root)
     if history is None:

@@ -72,19 +72,21 @@ def warn_if_at_edge(L: Generator, what: str, weights: np.ndarray) -> None:
         if weight > _EDGE:
             warn(
                 f"{what} reaches the edge of the mesh in {axis}, with {weight:.2g} of its peak probability: "
-                f"N = {sizes} is too small; raise N{_other_box(grids, axis)}"
+                f"N = {sizes} is too small; raise N{_other_box(grids, axis)}",
+                "N",
             )
     if is_at_the_top(weights):
         warn(
             f"{what} reaches the highest of the {L.levels} levels kept, with the population {weights[2]:.2g}; "
-            "raise levels"
+            "raise levels",
+            "levels",
         )
 
 
 def warn_if_cut_short(system: System, what: str, rows: np.ndarray) -> None:
     hierarchy = system.L.hierarchy
     # A search measures what the missing auxiliaries do, which says more than this.
-    if not isinstance(hierarchy, ChosenHierarchy) or hierarchy.is_whole or system.L.trial:
+    if not isinstance(hierarchy, ChosenHierarchy) or hierarchy.is_whole or system.effort.is_rough:
         return
     squares = np.einsum("ij,ij->i", rows, rows)
     is_last = hierarchy.are_last[system.layout.rows // system.layout.rows_each]
@@ -93,5 +95,6 @@ def warn_if_cut_short(system: System, what: str, rows: np.ndarray) -> None:
     if last > (_LAST_OF_LARGE_AUXILIARIES if whole > _DWARFING * root else _LAST_AUXILIARIES) * whole:
         warn(
             f"{what} reaches the last of the {hierarchy.size} auxiliaries kept, "
-            f"which hold {last / whole:.2g} of its norm; raise auxiliaries"
+            f"which hold {last / whole:.2g} of its norm; raise auxiliaries",
+            "auxiliaries",
         )

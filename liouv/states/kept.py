@@ -167,7 +167,9 @@ def restricted_state(name: str, state: State, frame: Space) -> State:
     if kept < _LEAST_KEPT:
         raise InputError(f"{name} lies wholly above the {frame.size} levels kept; raise levels")
     if kept < 1 - _DROPPED:
-        warn(f"{1 - kept:.2g} of {name} lies above the {frame.size} levels kept, and is dropped; raise levels")
+        warn(
+            f"{1 - kept:.2g} of {name} lies above the {frame.size} levels kept, and is dropped; raise levels", "levels"
+        )
     return state_of(frame, core / kept)
 
 

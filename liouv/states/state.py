@@ -2,9 +2,9 @@
 
 import functools
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Protocol, TypeAlias
+from typing import Protocol, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -22,9 +22,6 @@ from liouv.support import checks
 from liouv.support.display import html_facts
 from liouv.support.errors import InputError
 from liouv.support.optional import Qobj, require_qutip
-
-if TYPE_CHECKING:
-    from liouv.generator.generator import Generator
 
 # What a density matrix that was typed with eight digits may be off by.
 _INPUT_TOLERANCE = 1e-8
@@ -64,11 +61,14 @@ class State:
         self.data = data
         self.auxiliaries: Auxiliaries | None = None
         self.diagnostics: Diagnostics | None = None
-        # With `accuracy`: the error as a trace distance, what was chosen, and how to solve for the state again.
+        # With `accuracy`: the error as a trace distance, and what was chosen.
         self.error = math.nan
         self.settings: dict[str, int] = {}
-        self.generator: Generator | None = None
-        self.origin: Callable[[Generator], State] | None = None
+
+    @property
+    def generator(self) -> object:
+        """With `accuracy`, the equation with the settings that were chosen. Otherwise None."""
+        return None
 
     @property
     def grid(self) -> Space:
@@ -219,6 +219,10 @@ class State:
             overlaps = self.data.vectors.conj().T @ vectors
             return np.einsum("im,im->m", overlaps.conj(), self.data.core @ overlaps).real
         return np.einsum("im,im->m", vectors.conj(), self.density_matrix() @ vectors).real
+
+    def core(self) -> np.ndarray:
+        """A matrix with the eigenvalues of ρ, but for zeros."""
+        return self.data.core if isinstance(self.data, Factored) else self.density_matrix()
 
     def purity(self) -> float:
         """tr(ρ²)."""

@@ -3,8 +3,9 @@
 import contextlib
 import sys
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextvars import ContextVar
+from typing import NamedTuple
 
 from liouv.support import progress
 from liouv.support.launcher import launched_rank
@@ -39,8 +40,17 @@ class DegenerateError(LiouvError):
 class LiouvWarning(UserWarning):
     """The numbers solve the equation, but the equation or the mesh may not describe the physics."""
 
+    remedies: tuple[str, ...] = ()
 
-def warn(message: str) -> None:
+
+class Finding(NamedTuple):
+    """A warning that was held back. Its `remedies` are the settings that would mend it if they were raised."""
+
+    message: str
+    remedies: tuple[str, ...] = ()
+
+
+def warn(message: str, *remedies: str) -> None:
     """Warn on rank 0, pointing at the first caller outside liouv. What is held may steer a search, on every rank."""
     if launched_rank() != 0 and not _is_holding.get():
         return
@@ -48,16 +58,24 @@ def warn(message: str) -> None:
     frame, level = sys._getframe(), 1
     while frame.f_back and frame.f_globals.get("__name__", "").startswith(("liouv.", "contextlib")):
         frame, level = frame.f_back, level + 1
-    warnings.warn(message, LiouvWarning, stacklevel=level)
+    warning = LiouvWarning(message)
+    warning.remedies = remedies
+    warnings.warn(warning, stacklevel=level)
+
+
+def release(findings: Iterable[Finding]) -> None:
+    for message, remedies in findings:
+        warn(message, *remedies)
 
 
 @contextlib.contextmanager
-def holding_warnings() -> Iterator[list[warnings.WarningMessage]]:
-    """For a step whose warnings may not speak of the result."""
-    token = _is_holding.set(True)
+def holding_warnings() -> Iterator[list[Finding]]:
+    """For a step whose warnings may not speak of the result. The list is filled when the block ends."""
+    token, findings = _is_holding.set(True), list[Finding]()
     try:
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always")
-            yield caught
+            yield findings
     finally:
         _is_holding.reset(token)
+        findings += dict.fromkeys(Finding(str(w.message), getattr(w.message, "remedies", ())) for w in caught)

@@ -7,9 +7,9 @@ import pytest
 from scipy import integrate, special
 
 import liouv as lv
-from liouv.accuracy.leads import LeadExpansions
 from liouv.bath.base import Bath
 from liouv.bath.fermions import _GivenExponentials
+from liouv.choices.leads import LeadExpansions
 from liouv.generator.model import read_model
 
 HBAR = 0.658

@@ -7,8 +7,10 @@ import pytest
 from models import PENDULUM_FILE, ROOT, finish, launch, run_python
 
 import liouv as lv
-from liouv.app import tasks
 from liouv.app.cli import main
+from liouv.questions.evolve import EvolveQuestion
+from liouv.questions.modes import ModesQuestion
+from liouv.questions.steady import SteadyQuestion
 
 
 def interrupt(*arguments, **options):
@@ -18,11 +20,11 @@ def interrupt(*arguments, **options):
 def test_each_result_is_on_disk_before_the_next_begins(run, tmp_path, monkeypatch):
     model = PENDULUM_FILE + '[evolve]\ntimes = [0, 1]\n[spectrum]\n[correlation]\nA = "x"\nB = "x"\ntimes = [0, 1]'
     with monkeypatch.context() as patch:
-        patch.setattr(tasks, "relaxation_spectrum", interrupt)
+        patch.setattr(ModesQuestion, "solve", interrupt)
         run(model, status=130)
     partial = lv.load(tmp_path / "out")
     assert partial.evolution and partial.steady and not partial.complete and (tmp_path / "out/steady.csv").exists()
-    monkeypatch.setattr(tasks, "evolve", interrupt)
+    monkeypatch.setattr(EvolveQuestion, "solve", interrupt)
     resumed = run(model, "--resume")
     assert resumed.complete and resumed.spectrum and "correlation" in resumed.tables
     (tmp_path / "out/steady.csv").unlink()
@@ -31,13 +33,13 @@ def test_each_result_is_on_disk_before_the_next_begins(run, tmp_path, monkeypatc
 
 
 def test_a_convergence_study_goes_on(run, monkeypatch):
-    model, sizes, solve = PENDULUM_FILE + '[converge]\nquantity = "energy"\nrtol = 0.03', [], tasks.steady_state
+    model, sizes, solve = PENDULUM_FILE + '[converge]\nquantity = "energy"\nrtol = 0.03', [], SteadyQuestion.solve
 
-    def counted(L, *arguments, **options):
+    def counted(question, L, trial):
         sizes.append(L.space.N)
-        return interrupt() if len(sizes) == 3 else solve(L, *arguments, **options)
+        return interrupt() if len(sizes) == 3 else solve(question, L, trial)
 
-    monkeypatch.setattr(tasks, "steady_state", counted)
+    monkeypatch.setattr(SteadyQuestion, "solve", counted)
     run(model, status=130)
     steps = run(model, "--resume").tables["convergence"]["N"].tolist()
     assert sizes == steps[:3] + steps[2:]

@@ -13,9 +13,9 @@ from liouv.generator.generator import Generator
 from liouv.methods.symmetry.conserved import conservation_law
 from liouv.operators.hamiltonians import mesh_profiles
 from liouv.operators.operator import Operator
-from liouv.solve.evolve import evolve
-from liouv.solve.modes import relaxation_spectrum
-from liouv.solve.steady import steady_state
+from liouv.questions.evolve import evolve
+from liouv.questions.modes import relaxation_spectrum
+from liouv.questions.steady import steady_state
 from liouv.space.base import Space
 from liouv.space.grid import Grid
 from liouv.space.levels import KeptLevels

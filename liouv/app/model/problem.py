@@ -30,7 +30,7 @@ from liouv.states.state import State
 from liouv.support import checks
 from liouv.support.errors import InputError
 
-_ANY = ("levels", "accuracy", "max_unknowns", "max_seconds")
+_ANY = ("levels", "accuracy", "atol", "max_unknowns", "max_seconds")
 _EQUATIONS = {"qfpe": _ANY, "qhfpe": ("depth", *_ANY), "heom": ("depth", "auxiliaries", *_ANY), "lindblad": _ANY}
 
 
@@ -41,6 +41,7 @@ class _Common(TypedDict):
     leads: list[Lead]
     levels: int | None
     accuracy: float | None
+    atol: float
     max_seconds: float | None
 
 
@@ -152,6 +153,11 @@ class Problem:
     def reservoirs(self) -> list[Reservoir]:
         return [bath for bath in self.baths if isinstance(bath, Reservoir)]
 
+    @property
+    def most_entries(self) -> int:
+        """That any one [bath] gives the equation."""
+        return max(map(len, self._entries), default=1)
+
     def by_bath(self, values: np.ndarray, kind: type = object) -> np.ndarray:
         """From one value for each entry of the equation, the sum for each [bath] of this kind."""
         counts = [len(each) for bath, each in zip(self.baths, self._entries, strict=True) if isinstance(bath, kind)]
@@ -240,6 +246,7 @@ class Problem:
             "leads": leads,
             "levels": self.levels,
             "accuracy": self.accuracy,
+            "atol": self.section.number("atol", default=0.0, check=checks.non_negative),
             "max_seconds": self.max_seconds,
         }
         with self.section.blaming():

@@ -12,9 +12,9 @@ from liouv.bath.base import Bath
 from liouv.bath.fitted import as_bath
 from liouv.generator.couplings import BathLike
 from liouv.methods.eigen.modes import SHOWS, Signals
-from liouv.solve.modes import Spectrum
+from liouv.questions.modes import Spectrum
+from liouv.questions.spectrum_2d import Spectrum2D
 from liouv.solve.record import Evolution
-from liouv.solve.spectrum_2d import Spectrum2D
 from liouv.support import checks
 from liouv.support.errors import InputError
 

@@ -15,9 +15,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from liouv.app.output.results import Results, Table, one_row
-from liouv.solve.modes import Spectrum
-from liouv.solve.periodic import Cycle
-from liouv.solve.rate import Rate
+from liouv.questions.modes import Spectrum
+from liouv.questions.periodic import Cycle
+from liouv.questions.rate import Rate
 from liouv.solve.record import Evolution
 from liouv.space.base import Space
 from liouv.space.grid import Grid

@@ -6,8 +6,8 @@ from typing import TypedDict
 
 import numpy as np
 
-from liouv.solve.modes import Spectrum
-from liouv.solve.periodic import Cycle
+from liouv.questions.modes import Spectrum
+from liouv.questions.periodic import Cycle
 from liouv.solve.record import Evolution
 from liouv.space.base import Space
 from liouv.states.state import State

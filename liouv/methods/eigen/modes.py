@@ -55,10 +55,6 @@ def groups_of(values: np.ndarray, least: float, share: float = _TOGETHER) -> lis
     return [np.flatnonzero(labels == label) for label in range(count)]
 
 
-def transposed_system(system: System) -> System:
-    return System(system.L.transposed, system.backend, system.by_tiers)
-
-
 def with_errors(
     system: System, transposed: System, cluster: Cluster, inverses: InverseAt, tol: float, others: np.ndarray
 ) -> list[Mode]:
@@ -74,7 +70,7 @@ def with_errors(
 
 def judged_modes(system: System, values: np.ndarray, vectors: np.ndarray, tol: float, others: np.ndarray) -> list[Mode]:
     """For unit eigenvectors of any origin, in their order. One that follows its conjugate gets that one's error."""
-    transposed, modes = transposed_system(system), dict[int, Mode]()
+    transposed, modes = system.transposed(), dict[int, Mode]()
     inverses = newton.standard_inverses(
         transposed, Approach.LU if prefers_direct(system.L, "auto") else sweeps(system)[0]
     )

@@ -10,6 +10,8 @@ from liouv.support import progress
 from liouv.support.checks import EPS
 from liouv.support.errors import ConvergenceError
 
+# About this many solves share one preconditioner.
+SOLVES = 5
 _MOST_STEPS = 60
 # A mode with a smaller share of the signal is not seen at all.
 _UNSEEN = 1e-9
@@ -45,8 +47,12 @@ def slow_signal(
     share: float,
     tol: float,
     guess: np.ndarray | None = None,
+    leading_only: bool = False,
 ) -> Signal:
-    """The leading mode is the slowest whose amplitude is at least `share` of the largest."""
+    """The leading mode is the slowest whose amplitude is at least `share` of the largest.
+
+    With `leading_only` it may stop a step early, and the other modes then mean little.
+    """
     backend = resolvent.system.backend
     length = backend.norm(start)
     basis = start[None] / length
@@ -65,7 +71,7 @@ def slow_signal(
                 first, first_gain, first_error = length * vector, resolvent.gain, max(error, EPS)
             elif resolvent.gain > _MISSED * first_gain * max(_SHARE_OF_A_SOLVE * tol / first_error, 1):
                 # Only now has the slow mode shown how much error the first solve hid.
-                return slow_signal(resolvent, start, readout, share, tol, first)
+                return slow_signal(resolvent, start, readout, share, tol, first, leading_only)
             if error > _MISSED * precision:
                 resolvent.require_small_residual(vector, basis[-1], _ROUND_OFF)
             whole = backend.norm(vector)
@@ -85,8 +91,7 @@ def slow_signal(
             show(f"at step {size}, residual {residual:.1e}")
             exhausted, noise = rest <= _ROUND_OFF * whole, float(np.abs(coordinates) @ errors / abs(inverses[leading]))
             is_settled = size >= 3 and max(residual, change) <= max(tol, noise)
-            # A search compares many rates with each other, so it can do without the third step as a witness.
-            if exhausted or is_settled or (resolvent.system.L.trial and size == 2 and residual <= tol):
+            if exhausted or is_settled or (leading_only and size == 2 and residual <= tol):
                 place, uncertainty = int(np.flatnonzero(seen == leading)[0]), max(noise, residual)
                 rates = -1 / inverses[seen] - resolvent.true_shift
                 uncertainty /= abs(rates[place] * inverses[leading]) or 1e-300

@@ -7,11 +7,11 @@ import numpy as np
 
 from liouv.kernel.system import System
 from liouv.methods.eigen import newton
-from liouv.methods.eigen.modes import SHOWS, Mode, Signals, groups_of, transposed_system, with_errors
+from liouv.methods.eigen.modes import SHOWS, Mode, Signals, groups_of, with_errors
 from liouv.methods.eigen.newton import InverseAt
 from liouv.methods.inverse.blocks import conjugates_of
+from liouv.methods.inverse.rational_krylov import Projection
 from liouv.methods.inverse.resolvent import Approach
-from liouv.methods.inverse.response import Projection
 from liouv.support import progress
 from liouv.support.checks import NOISE
 from liouv.support.errors import ConvergenceError
@@ -95,7 +95,7 @@ def _traceless(system: System, inverse: Callable[[np.ndarray], np.ndarray]) -> C
 
 def seen_modes(system: System, signals: Signals, count: int, tol: float, approach: Approach) -> list[Mode]:
     """There are fewer than `count` only if no more show."""
-    transposed, modes = transposed_system(system), list[Mode]()
+    transposed, modes = system.transposed(), list[Mode]()
     forward, backward = (newton.standard_inverses(each, approach) for each in (system, transposed))
     poles = _Poles(system, signals, forward)
     leading = poles.leading(count)

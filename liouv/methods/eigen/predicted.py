@@ -11,7 +11,7 @@ import numpy as np
 
 from liouv.kernel.system import System
 from liouv.methods.eigen import newton
-from liouv.methods.eigen.modes import SHOWS, Mode, Signals, groups_of, transposed_system, with_errors
+from liouv.methods.eigen.modes import SHOWS, Mode, Signals, groups_of, with_errors
 from liouv.methods.eigen.newton import Cluster
 from liouv.methods.eigen.redfield import MOST_LEVELS, RedfieldModes
 from liouv.methods.eigen.subspace import Ranking
@@ -198,7 +198,7 @@ def predicted_modes(
         _give_up("there are too few")
     if np.sort(ranking(guesses.values[shown]))[count - 1] - (target or 0).real > _BELOW_THE_BATHS * baths.min():
         _give_up("the baths' own modes are as slow")
-    transposed, modes = transposed_system(system), list[Mode]()
+    transposed, modes = system.transposed(), list[Mode]()
     inverses = functools.partial(guesses.inverse, transposed)
     for candidate in _leading(
         system, transposed, guesses, shown, count, ranking, tol * system.scale / 2, target is None

@@ -10,7 +10,7 @@ from liouv.drives.driven import DrivenOperator
 from liouv.generator.generator import Generator
 from liouv.generator.terms import Term
 from liouv.kernel.system import System
-from liouv.methods.inverse.resolvent import SINGULAR_SHIFT, Approach, Resolvent, prefers_direct, sweeps
+from liouv.methods.inverse.resolvent import SINGULAR_SHIFT, Approach, Resolvent, counted_solves, prefers_direct, sweeps
 from liouv.methods.symmetry.conserved import conservation_law
 
 # Enough to average the few harmonics of a smooth drive; and about how often the inverse is applied.
@@ -36,21 +36,25 @@ def _frozen(L: Generator, factors: np.ndarray) -> Generator:
         (factor * part for factor, part in zip(factors[1:], L.hamiltonian.parts[1:], strict=True)),
         L.hamiltonian.parts[0],
     )
-    return dataclasses.replace(L, terms=terms, hamiltonian=DrivenOperator([H], []), blocks={})
+    return dataclasses.replace(L, terms=terms, hamiltonian=DrivenOperator([H], []))
 
 
-def slow_inverse(system: System, period: float) -> SlowInverse:
+def averaged_system(system: System, period: float) -> System:
     """If the drive averages to nothing but is all that links two states, half of its strongest moment stands in."""
-    L, backend = system.L, system.backend
+    L, effort = system.L, system.effort.for_another_equation()
     samples = np.array([L.factors(time) for time in period * (np.arange(_SAMPLES) + 0.5) / _SAMPLES])
     means = samples.mean(axis=0)
     frozen = _frozen(L, np.where(np.abs(means) > _AVERAGES_OUT * np.abs(samples).max(axis=0), means, 0))
     if conservation_law(frozen):
         strongest = samples[np.abs(samples[:, 1:]).prod(axis=1).argmax()]
         frozen = _frozen(L, np.append(1, strongest[1:] / 2))
-    direct = prefers_direct(frozen, "auto", _SOLVES)
-    averaged = System(frozen, backend, not direct)
-    resolvent = Resolvent(averaged, SINGULAR_SHIFT * averaged.scale, Approach.LU if direct else sweeps(averaged)[0])
+    by_tiers = not prefers_direct(frozen, "auto", counted_solves(effort, _SOLVES))
+    return System(frozen, system.backend, by_tiers, effort=effort)
+
+
+def slow_inverse(system: System, averaged: System, period: float) -> SlowInverse:
+    backend, approach = system.backend, sweeps(averaged)[0] if averaged.by_tiers else Approach.LU
+    resolvent = Resolvent(averaged, SINGULAR_SHIFT * averaged.scale, approach)
 
     def apply(vector: np.ndarray) -> np.ndarray:
         return system.adopted(averaged, resolvent.traceless_inverse(averaged.adopted(system, vector))) / period

@@ -4,18 +4,14 @@ import numpy as np
 
 from liouv.kernel.system import System
 from liouv.methods.inverse.resolvent import Approach, Resolvent, prefers_direct, sweeps
-from liouv.operators.operator import Operator
-from liouv.states.state import state_of
 
 # It only ranks auxiliaries, so a few digits are enough, or else whatever so many steps give.
 _TOLERANCE, _STEPS, _STEPS_FROM_A_GUESS = 1e-4, 40, 12
 
 
-def left_vector(system: System, measured: Operator, shift: float, guess: np.ndarray | None = None) -> np.ndarray:
-    """Roughly (Lᵀ − shift)⁻¹ of a Hermitian operator on the root."""
-    backend, is_direct = system.backend, prefers_direct(system.L, "auto")
-    transposed = System(system.L.transposed, backend, system.by_tiers, height=system.height)
-    source = transposed.on_root(state_of(system.L.frame, measured.matrix()))
+def left_vector(system: System, source: np.ndarray, shift: float, guess: np.ndarray | None = None) -> np.ndarray:
+    """Roughly (Lᵀ − shift)⁻¹ of a real probe."""
+    backend, is_direct, transposed = system.backend, prefers_direct(system.L, "auto"), system.transposed()
     with backend.scope():
         approach = Approach.LU if is_direct or not system.by_tiers else sweeps(system)[0]
         inverse = Resolvent(transposed, shift, approach).approximate

@@ -25,14 +25,14 @@ def has_dense_blocks(system: System) -> bool:
 
 
 def starts_dense(system: System) -> bool:
-    return has_dense_blocks(system) and system.width <= _CHEAP_WHEN_DENSE and Children(system.L).strength() > _STRONG
+    return has_dense_blocks(system) and system.width <= _CHEAP_WHEN_DENSE and Children(system).strength() > _STRONG
 
 
 def tier_sweep(system: System, shift: complex, dense: bool) -> LinearMap:
     """On a few levels the root's block is exact to second order. Elsewhere it is the memoryless limit."""
     L, layout, is_first = system.L, system.layout, system.backend.rank == 0
     if has_dense_blocks(system):
-        children = Children(L)
+        children = Children(system)
         system.require_memory(
             8 * (_DENSE_MATRICES if dense else _ROOT_MATRICES) * system.width**2 * system.backend.ranks,
             "the preconditioner",

@@ -11,7 +11,7 @@ from liouv.backend.base import LinearMap
 from liouv.backend.gmres import Iterate
 from liouv.generator.advice import remedy
 from liouv.generator.generator import Generator
-from liouv.kernel.system import System
+from liouv.kernel.system import Effort, System
 from liouv.methods.inverse import direct
 from liouv.methods.inverse.preconditioner import has_dense_blocks, starts_dense, tier_sweep
 from liouv.methods.symmetry.sectors import symmetric_fold
@@ -59,9 +59,12 @@ def prefers_direct(L: Generator, method: str, solves: int = 1) -> bool:
     """`solves` is about how many right-hand sides would share one factorisation."""
     if checks.choice("method", method, METHODS) == "direct" or L.auxiliaries == 1:
         return True
-    # A trial needs few digits, which the iteration finds far sooner.
-    cheap = (1 if L.trial else solves) * _CHEAP_FILL
-    return method == "auto" and (_is_a_thin_ladder(L) or direct.fill(L.fewest_terms) < cheap)
+    return method == "auto" and (_is_a_thin_ladder(L) or direct.fill(L.fewest_terms) < solves * _CHEAP_FILL)
+
+
+def counted_solves(effort: Effort, solves: int) -> int:
+    """A search needs few digits, which the iteration finds so much sooner that all its solves count as one."""
+    return 1 if effort.is_rough else solves
 
 
 def _is_a_thin_ladder(L: Generator) -> bool:
@@ -244,7 +247,7 @@ class Resolvent:
 
 def with_fallback(system: System, method: str, attempt: Callable[[Approach], T], solves: int = 1) -> T:
     """Iterates where that is faster. If it stalls, dense blocks are tried, and then a factorisation."""
-    if prefers_direct(system.L, method, solves):
+    if prefers_direct(system.L, method, counted_solves(system.effort, solves)):
         return attempt(Approach.LU)
     for approach in sweeps(system):
         try:
@@ -254,10 +257,10 @@ def with_fallback(system: System, method: str, attempt: Callable[[Approach], T],
             failure = str(error)
     needed = direct_bytes(system)
     most = system.memory if system.layout.storage.mesh else min(system.memory, direct.BYTES_PER_ENTRY * _ENDLESS_FILL)
-    if system.L.trial:
+    if system.effort.is_rough:
         most = min(most, direct.BYTES_PER_ENTRY * _BRIEF_FILL)
     if method == "auto" and needed < most:
-        if not system.L.trial:
+        if not system.effort.is_rough:
             progress.note(f"the iteration stalled; falling back on LU, which takes about {format_bytes(needed)}")
         return attempt(Approach.LU)
     why = "method is 'iterative'" if method != "auto" else f"it would need about {format_bytes(needed)}"

@@ -10,8 +10,8 @@ import math
 import numpy as np
 from scipy import sparse
 
-from liouv.generator.generator import Generator
 from liouv.kernel.layout import Layout
+from liouv.kernel.system import System
 from liouv.methods.inverse.blocks import Basis, BlockInverse, BlockModes, DenseBasis, EnergyBasis, own_actions
 from liouv.superoperators.on_levels import stages
 from liouv.support import deadline
@@ -37,7 +37,8 @@ def _first_tiers(depth: int, spacing: float) -> list[int]:
 
 
 class Children:
-    def __init__(self, L: Generator) -> None:
+    def __init__(self, system: System) -> None:
+        L, self._effort = system.L, system.effort
         self._L, self._size = L, L.frame.size**2
         self._matrices = {term.action: stages(term.action).whole() for term in L.fewest_terms}
         self._own = own_actions(L)
@@ -79,15 +80,15 @@ class Children:
         return block
 
     def root_block(self, basis: Basis, shift: complex) -> np.ndarray:
-        """In a trial, the left vector borrows that of the solve before it, since it only ranks auxiliaries."""
+        """In a search, the left vector borrows that of the solve before it, since it only ranks auxiliaries."""
         L = self._L
-        if not L.trial or isinstance(shift, complex) or self._size_of(shift):
+        if not self._effort.is_rough or isinstance(shift, complex) or self._size_of(shift):
             return self.block(0, basis, shift)
-        if L.is_transposed and isinstance(known := L.blocks.get(_ROOT), np.ndarray):
+        if L.is_transposed and isinstance(known := self._effort.blocks.get(_ROOT), np.ndarray):
             return known.T
         block = self.block(0, basis, shift)
         if not L.is_transposed:
-            L.blocks[_ROOT] = block
+            self._effort.blocks[_ROOT] = block
         return block
 
     def _size_of(self, shift: complex) -> int:
@@ -110,10 +111,10 @@ class Children:
             tier = (first + last - 1) // 2
             # Near the end of the hierarchy, a block depends on how far that is.
             key = tier, size, min(depth - tier, tier)
-            if not isinstance(modes := L.blocks.get(key), BlockModes):
+            if not isinstance(modes := self._effort.blocks.get(key), BlockModes):
                 deeper = bases[0] if bases else EnergyBasis(L, layout)
                 modes = BlockModes.for_a_sweep(self.block(layout.tiers[tier][0], deeper, float(shift.real), share))
-                L.blocks[key] = modes.transposed() if L.is_transposed else modes
+                self._effort.blocks[key] = modes.transposed() if L.is_transposed else modes
             elif L.is_transposed:
                 modes = modes.transposed()
             bases[:0] = [DenseBasis(modes, L.auxiliaries)] * (last - first)

@@ -8,7 +8,7 @@ import numpy as np
 
 from liouv.backend.base import Backend
 from liouv.generator.generator import Generator
-from liouv.kernel.system import System
+from liouv.kernel.system import Effort, System
 from liouv.methods.inverse.direct import reach_of
 from liouv.space.storage import storage_of
 
@@ -66,6 +66,7 @@ def on_window(
     L: Generator,
     backend: Backend,
     by_tiers: bool,
+    effort: Effort,
     height: int,
     attempt: Callable[[System], tuple[T, list[np.ndarray], float]],
 ) -> tuple[System, T, float]:
@@ -74,7 +75,7 @@ def on_window(
     The leak is returned too.
     """
     while True:
-        system = System(L, backend, by_tiers, height=height)
+        system = System(L, backend, by_tiers, height=height, effort=effort)
         result, vectors, bearable = attempt(system)
         if (lost := leak(system, vectors)) <= bearable:
             return system, result, lost

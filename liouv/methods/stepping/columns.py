@@ -1,7 +1,7 @@
 """The Faber series for a small complex matrix, on many vectors at once."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 from scipy import sparse
@@ -15,6 +15,7 @@ from liouv.methods.stepping.ellipse import (
     tail_of,
     weights_of_pairs,
 )
+from liouv.methods.stepping.leaping import MOST_VECTORS, Leaps, stride_for
 from liouv.methods.stepping.ritz import outer_eigenvalues
 from liouv.support import deadline
 from liouv.support.checks import EPS
@@ -22,7 +23,7 @@ from liouv.support.checks import EPS
 
 class ColumnPropagator:
     def __init__(self, matrix: sparse.csr_array) -> None:
-        scale = float(abs(matrix).sum(axis=1).max()) or 1.0
+        self._scale = scale = float(abs(matrix).sum(axis=1).max()) or 1.0
 
         def powers() -> Iterator[np.ndarray]:
             vector = np.random.default_rng(0).standard_normal(2 * matrix.shape[0]).view(complex)
@@ -64,3 +65,18 @@ class ColumnPropagator:
             else:
                 columns, duration = found, duration - step
         return columns
+
+    def advancing(self, span: float, tol: float) -> Callable[[np.ndarray, float], np.ndarray]:
+        """From columns and a duration to the later columns, for one run of this length. A long one leaps."""
+        if not (stride := stride_for(span, self._scale)):
+            return lambda columns, duration: self.advanced(columns, duration, tol / span)
+        leaps = Leaps(ScipyBackend(), lambda vector: self.advanced(vector, stride, tol / span / 2), MOST_VECTORS)
+
+        def later(vector: np.ndarray, duration: float) -> np.ndarray:
+            strides, rest = divmod(duration, stride)
+            while strides:
+                vector, done = leaps.leap(vector, int(strides), tol / span / 2 * stride)
+                strides -= done
+            return self.advanced(vector, rest, tol / span / 2)
+
+        return lambda columns, duration: np.column_stack([later(column, duration) for column in columns.T])

@@ -48,7 +48,8 @@ class RungeKutta:
         system.require_vectors(_STAGE_VECTORS, "the Runge-Kutta method")
         self._system, self._stepping, self._integrand = system, stepping, integrand
         self._values, self._piece = np.zeros(system.size + extra), (0.0, 0.0)
-        self.name, self.error, self.is_fed = system.backend.integrator_name, 0.0, bool(system.L.model.leads)
+        self.name, self.error = system.backend.integrator_name, 0.0
+        self.is_fed = bool(system.L.model.leads) and not system.L.is_transposed
         self._step_tolerance = max(_SHARE_OF_A_STEP * stepping.tol, 10 * EPS)
         self._unit = _unit_of_time(system, stepping)
         matrices = None

@@ -1,6 +1,7 @@
 """The exponential methods of time stepping, and the choice among all."""
 
 import functools
+import math
 
 import numpy as np
 from scipy import sparse
@@ -9,6 +10,7 @@ from scipy.sparse.linalg import expm_multiply
 from liouv.kernel.matrix import chord_matrix
 from liouv.kernel.system import System
 from liouv.methods.stepping.faber import Propagator
+from liouv.methods.stepping.leaping import MOST_VECTORS, Leaps, stride_for
 from liouv.methods.stepping.narrowing import LEAST_UNKNOWNS, Narrowing, window_heights
 from liouv.methods.stepping.runge_kutta import RungeKutta
 from liouv.methods.stepping.stepping import Edge, Observer, Stepper, Stepping
@@ -19,6 +21,8 @@ from liouv.support.errors import InputError
 
 # In units of the fastest time. Between two pieces, progress is shown and a checkpoint can be written.
 _EXPM_PIECE = 1000
+# The leaps' vectors are held twice, and may take a quarter of the memory.
+_BYTES_A_LEAPING_VECTOR = 64
 
 
 class Faber(Propagator):
@@ -59,6 +63,35 @@ class Faber(Propagator):
         return self._step_toward(start, end, edge)
 
 
+class _Leaping(Faber):
+    """For a run so long that its fast modes die early in it."""
+
+    name = "Faber series and Krylov leaps"
+
+    def __init__(self, system: System, stepping: Stepping, stride: float) -> None:
+        super().__init__(system, stepping)
+        self._stride, self._stride_error, self._tolerance_per_time = stride, 0.0, self._tolerance_per_time / 2
+        most = min(MOST_VECTORS, int(system.memory / (_BYTES_A_LEAPING_VECTOR * system.unknowns)) + 1)
+        self._leaps = Leaps(system.backend, self._one_stride, most)
+
+    def _one_stride(self, vector: np.ndarray) -> np.ndarray:
+        self.rows[:], before = self.system.rows(vector), self.error
+        super().advance(0.0, self._stride, lambda time, rows: None)
+        self._stride_error, self.error = max(self._stride_error, self.error - before), before
+        return self.rows.flatten()
+
+    def advance(self, start: float, end: float, observe: Observer) -> None:
+        strides = math.floor((end - start) / self._stride)
+        rest = end - start - strides * self._stride
+        while strides > 0:
+            before = self._leaps.error
+            vector, done = self._leaps.leap(self.rows.flatten(), strides, self._tolerance_per_time * self._stride)
+            self.rows[:], strides = self.system.rows(vector), strides - done
+            self.error += self._leaps.error - before + done * self._stride_error
+            observe(end - rest - strides * self._stride, self.rows)
+        super().advance(0.0, rest, lambda time, rows: observe(end - rest + time, rows))
+
+
 class _Expm:
     name = "expm_multiply"
 
@@ -87,6 +120,8 @@ def make_stepper(system: System, stepping: Stepping) -> Stepper:
     is_constant = not (system.L.is_driven or system.L.model.leads)
     kind, name = RungeKutta, system.backend.integrator_name
     if stepping.method == "auto" and is_constant:
+        if (stride := stride_for(stepping.span, system.scale)) and not window_heights(system):
+            return _Leaping(system, stepping, stride)
         kind, name = Faber, Faber.name  # type: ignore[assignment]
     if stepping.method != "ts-implicit" and not system.L.model.leads and window_heights(system):
         return Narrowing(system, name, functools.partial(kind, stepping=stepping), stepping.tol)

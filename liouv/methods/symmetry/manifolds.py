@@ -19,6 +19,8 @@ _NO_LINK = 1e-11
 _EMPTY = 1e-9
 # A complex value and an index, in the matrix and in the sum that it is added to; and the share of memory for them.
 _BYTES_AN_ENTRY, _SHARE_OF_MEMORY = 48, 0.2
+# Up to this many levels, indexing sparse matrices costs far more than working on dense ones.
+_FEW_LEVELS = 16
 
 
 def _pattern(operator: Operator) -> sparse.csr_array:
@@ -65,6 +67,8 @@ class Block:
 
     def mapped_to(self, other: "Block", action: Superoperator) -> sparse.csr_array:
         """The action from these elements of one auxiliary to the other's."""
+        if action.space.size <= _FEW_LEVELS:
+            return sparse.csr_array(self._mapped_densely(other, action))
         (rows, columns, kept), (to_rows, to_columns, to_kept) = self._product_form(), other._product_form()
         one = sparse.eye_array(action.space.size, format="csr")
         total = sparse.csr_array((len(to_rows) * len(to_columns), len(rows) * len(columns)), dtype=complex)
@@ -72,6 +76,13 @@ class Block:
             left, right = (side.elements if side else one for side in sides)
             total += c * sparse.kron(left[to_rows][:, rows], right[columns][:, to_columns].T, "csr")
         return total[to_kept][:, kept]
+
+    def _mapped_densely(self, other: "Block", action: Superoperator) -> np.ndarray:
+        one, total = np.eye(action.space.size), np.zeros((len(other.first), len(self.first)), dtype=complex)
+        for c, *sides in action.sandwiches:
+            left, right = (side.elements.toarray() if side else one for side in sides)
+            total += c * left[np.ix_(other.first, self.first)] * right.T[np.ix_(other.second, self.second)]
+        return total
 
     @property
     def has_populations(self) -> bool:

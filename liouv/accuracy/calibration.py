@@ -1,0 +1,20 @@
+"""Every number that turns a measured change into a claimed error. `make stress` judges them against exact answers."""
+
+# A bold step removes at least half of the error, so what it leaves counts as no less than this share of its change.
+LEAST_LEFT = 0.5
+# Changes, or gauges, that shrink more slowly than this from step to step are still taken to end.
+SLOWEST_RATIO = 0.9
+# The error of each missing auxiliary has either sign, so the sum scatters about its gauge by this factor.
+SCATTER = 1.5
+# One change can be small by accident, so the first ratio of a change to its gauge counts this many times.
+DOUBT_OF_ONE_RATIO = 10
+# After one change, this share of what is missing counts too, in case that change has all but vanished.
+SHARE_OF_THE_MISSING = 0.02
+# Without any gauge, a single change counts this many times.
+DOUBT_OF_ONE_CHANGE = 30
+# This share of the expansions' misfit always counts, since a change with the terms can vanish by accident.
+SHARE_OF_THE_MISFIT = 0.1
+# An estimate goes stale by this share of what the answer has moved since it was measured.
+STALENESS = 0.2
+# Relative to the numbers of which a result is the sum, an error of this size is round-off and is always enough.
+ROUND_OFF = 1e-12

@@ -1,0 +1,135 @@
+"""What the auxiliaries just outside a hierarchy would do to an answer: a dual-weighted residual estimate.
+
+A solution y leaves the residual r = Ly on each missing child, and the left vector z of the wanted number leaves
+l = Lᵀz there. Leaving the child out changes that number by about ‖r‖‖l‖ over the child's decay. See R. Becker and
+R. Rannacher, "An optimal control approach to a posteriori error estimation in finite element methods" (2001).
+
+The children outnumber the members, so they are never formed. Their norms come from a few random projections, as in
+N. Halko, P.-G. Martinsson and J. A. Tropp, "Finding structure with randomness" (2011).
+"""
+
+import functools
+import math
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from liouv.choices.labels import Scores, with_children
+from liouv.generator.generator import Generator
+from liouv.generator.hierarchy import ChosenHierarchy
+from liouv.generator.model import Model
+from liouv.generator.term_lists import build
+from liouv.kernel.system import System
+from liouv.space.chords import complex_elements
+from liouv.superoperators.superoperator import Superoperator
+
+# With this many projections a norm is right to about a fifth, and on up to four levels it is exact.
+_PROJECTIONS = 16
+
+
+class _WaysOut(NamedTuple):
+    """The terms that lead from the members to the children.
+
+    `ladders` is [child, (member, term)]. `pulled_back` is [m, n, (term, projection)], which on an auxiliary gives the
+    projections of what each term makes of it.
+    """
+
+    ladders: sparse.csr_array
+    pulled_back: np.ndarray
+
+
+class Ranking:
+    """`paces` are the rates at which the modes decay. A solver shows it right and left vectors in pairs."""
+
+    def __init__(self, L: Generator, paces: np.ndarray) -> None:
+        assert isinstance(L.hierarchy, ChosenHierarchy)
+        self._truncation, self._paces, self._fermions = L.truncation, paces, L.baths.fermions
+        self._hierarchy = L.hierarchy
+        self._ways: dict[tuple[Model, bool], list[_WaysOut]] = {}
+        self.scores: Scores | None = None
+
+    @functools.cached_property
+    def _bordered(self) -> ChosenHierarchy:
+        """The members, and after them their children."""
+        return with_children(self._hierarchy, self._fermions)
+
+    def _ways_out(self, L: Generator, is_left: bool) -> _WaysOut:
+        if (key := (L.model, L.has_odd_root)) not in self._ways:
+            terms = build(L.model, replace(self._truncation, hierarchy=self._bordered), L.has_odd_root).fewest_terms
+            members, children = self._hierarchy.size, self._bordered.size - self._hierarchy.size
+            self._ways[key] = [
+                _leading_out([(t.ladder, t.action.adjoint) for t in terms], members, children),
+                _leading_out([(t.ladder.T, t.action) for t in terms], members, children),
+            ]
+        return self._ways[key][is_left]
+
+    def squares(self, system: System, vectors: np.ndarray, is_left: bool = False) -> np.ndarray:
+        """The squared norm of each member and then of each child's residual, summed over real or complex vectors."""
+        ladders, pulled_back = self._ways_out(system.L, is_left)
+        layout, members = system.layout, self._hierarchy.size
+        own, chords = layout.own
+        rows = (layout.blocks_of(np.zeros(1, dtype=int))[:, None] * layout.storage.height + chords).ravel()
+        first, second = layout.storage.indices(rows)
+        projections, found = pulled_back[first.ravel(), second.ravel()], np.zeros(self._bordered.size)
+        vectors = np.atleast_2d(vectors)
+        for vector in [*vectors.real, *vectors.imag] if np.iscomplexobj(vectors) else vectors:
+            projected = np.zeros((members, projections.shape[1]))
+            projected[own] = vector.reshape(len(own), len(projections)) @ projections
+            if ladders.nnz:
+                residuals = ladders @ system.backend.sum(projected).reshape(ladders.shape[1], -1)
+                found[members:] += np.einsum("ij,ij->i", residuals, residuals)
+            found[:members] += system.norms(np.ascontiguousarray(vector)) ** 2
+        return found
+
+    def add(self, right: np.ndarray, left: np.ndarray, scale: float, horizon: float = math.inf) -> None:
+        """From their `squares`. A change of `scale` in left·L·right changes the answer by all of itself."""
+        members = self._hierarchy.size
+        children = self._bordered.occupations[members:]
+        products = np.nan_to_num(np.sqrt(right * left) / (scale or 1.0), posinf=0)
+        weights, effects = products[:members], products[members:] / (children @ self._paces + 1 / horizon)
+        if self.scores:
+            weights, effects = np.maximum(weights, self.scores.weights), np.maximum(effects, self.scores.effects)
+        self.scores = Scores(children, effects, weights)
+
+    def add_pair(self, system: System, right: np.ndarray, left: np.ndarray, scale: float) -> None:
+        self.add(self.squares(system, right), self.squares(system, left, is_left=True), scale)
+
+
+def _leading_out(terms: list[tuple[sparse.coo_array, Superoperator]], members: int, children: int) -> _WaysOut:
+    """Each term is a ladder, with the transpose of the action that goes with it."""
+    masks = [(ladder.row >= members) & (ladder.col < members) for ladder, _ in terms]
+    used = [(ladder, action, mask) for (ladder, action), mask in zip(terms, masks, strict=True) if mask.any()]
+    if not used:
+        return _WaysOut(sparse.csr_array((children, 0)), np.zeros((*[terms[0][1].space.size] * 2, 0)))
+    entries = [
+        (ladder.data[mask], ladder.row[mask] - members, ladder.col[mask].astype(np.int64) * len(used) + number)
+        for number, (ladder, _, mask) in enumerate(used)
+    ]
+    values, rows, columns = map(np.concatenate, zip(*entries, strict=True))
+    ladders = sparse.csr_array((values, (rows, columns)), (children, members * len(used)))
+    return _WaysOut(ladders, np.concatenate([_on_the_projections(action) for _, action, _ in used], axis=2))
+
+
+def _on_the_projections(action: Superoperator) -> np.ndarray:
+    """[m, n, projection], in the stored form Re − Im."""
+    size = action.space.size
+    matrices = _projections(size)
+    total = np.zeros_like(matrices)
+    for factor, left, right in action.sandwiches:
+        image = (left.elements @ matrices.reshape(size, -1)).reshape(matrices.shape) if left else matrices
+        if right:
+            turned = right.elements.T @ image.swapaxes(0, 1).reshape(size, -1)
+            image = turned.reshape(matrices.shape).swapaxes(0, 1)
+        total += factor * image
+    return total.real - total.imag
+
+
+@functools.lru_cache(maxsize=4)
+def _projections(size: int) -> np.ndarray:
+    """Orthogonal Hermitian matrices [m, n, projection], scaled so that they keep a norm on average."""
+    count = min(_PROJECTIONS, size**2)
+    columns = np.linalg.qr(np.random.default_rng(0).standard_normal((size**2, count)))[0] * size / math.sqrt(count)
+    stored = columns.reshape(size, size, count)
+    return complex_elements(stored, stored.swapaxes(0, 1))

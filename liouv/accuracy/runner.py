@@ -1,0 +1,180 @@
+"""Putting a question to one truncation: building its generator, solving, and trying again if it is unstable."""
+
+import math
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Generic, NamedTuple
+
+from liouv.accuracy.question import Answer, Part, Question, Raw
+from liouv.accuracy.ranking import Ranking
+from liouv.accuracy.rules import ChosenAuxiliaries
+from liouv.accuracy.trial import FINEST_TOLERANCE, Guesses, Trial
+from liouv.choices.labels import Scores
+from liouv.choices.matching import matched_modes
+from liouv.choices.plan import GIVEN_TERMS, Plan, Ranked
+from liouv.generator.generator import Generator
+from liouv.generator.goal import Goal, Settings
+from liouv.kernel.system import Effort
+from liouv.support import progress
+from liouv.support.errors import ConvergenceError, Finding, TooLargeError, UnstableError, holding_warnings, release
+
+# Signs that a hierarchy is too small to be stable, which more auxiliaries mend.
+UNSTABLE = (ConvergenceError, UnstableError)
+# The setting that tightens the solver's tolerance tenfold a step. A user never sees it.
+DIGITS = "digits"
+# At first a solver may leave this share of the accuracy, which is too little to pass for a change.
+_SHARE_OF_THE_SOLVER = 0.003
+# With less missing than this, a trial has not failed for want of auxiliaries, and gets more terms.
+_ENOUGH = 1.0
+# After this many failures in a row, the terms are raised whatever is missing.
+_FAILURES_A_RUNG = 6
+# With less missing than this, the left vector of one trial is a fair guess at that of the next.
+_SETTLING = 20
+
+
+class Job(NamedTuple, Generic[Raw, Answer]):
+    """An equation with `accuracy`, and what is asked of it. Its plan may have been made already."""
+
+    L: Generator
+    question: Question[Raw, Answer]
+    plan: Plan | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome(Generic[Raw, Answer]):
+    """Of one trial. `settings` are those that were in fact used."""
+
+    settings: Settings
+    plan: Plan
+    generator: Generator
+    question: Question[Raw, Answer]
+    raw: Raw
+    parts: list[Part]
+    findings: list[Finding]
+    scores: Scores | None
+    guesses: Guesses
+    effort: Effort
+    seconds: float
+
+    @property
+    def shown_settings(self) -> Settings:
+        return {name: value for name, value in self.plan.shown(self.settings).items() if name != DIGITS}
+
+    def gauge(self, name: str) -> float:
+        """What is known of a setting's error without any other trial; see rules.py."""
+        if name in ("terms", GIVEN_TERMS):
+            return self.plan.misfit(self.settings, name)
+        return self.scores.missing if name == "auxiliaries" and self.scores else 0.0
+
+
+class Runner(Generic[Raw, Answer]):
+    """`job_on` gives the job for N and the order, which only a model file can change."""
+
+    def __init__(self, job_on: Callable[[Settings], Job[Raw, Answer]], most_unknowns: float = math.inf) -> None:
+        self._job_on, self._most_unknowns, self._count = job_on, most_unknowns, 0
+        self._jobs: dict[tuple[int | None, ...], tuple[Job[Raw, Answer], list[Finding]]] = {}
+        self._plans: dict[Generator, Plan] = {}
+
+    def _job(self, settings: Settings) -> tuple[Job[Raw, Answer], list[Finding]]:
+        """With what reading it has warned of."""
+        if (key := (settings.get("N"), settings.get("order"))) not in self._jobs:
+            with holding_warnings() as findings:
+                job = self._job_on({name: settings[name] for name in ("N", "order") if name in settings})
+            self._jobs[key] = job, findings
+        return self._jobs[key]
+
+    def job(self, settings: Settings) -> Job[Raw, Answer]:
+        return self._job(settings)[0]
+
+    def goal(self, settings: Settings) -> Goal:
+        goal = self.job(settings).L.goal
+        assert goal
+        return goal
+
+    def plan(self, settings: Settings) -> Plan:
+        L, question, plan = self.job(settings)
+        if L not in self._plans:
+            terms = next((other.terms for other in self._plans.values()), None)
+            with holding_warnings():
+                self._plans[L] = plan or Plan(L, question.needs(), terms)
+        return self._plans[L]
+
+    def tolerance(self, settings: Settings) -> float:
+        return max(_SHARE_OF_THE_SOLVER * self.goal(settings).accuracy / 10 ** settings[DIGITS], FINEST_TOLERANCE)
+
+    def _trial(self, settings: Settings, L: Generator, best: Outcome[Raw, Answer] | None) -> Trial:
+        goal = self.goal(settings)
+        trial = Trial(self.tolerance(settings), Effort(goal.accuracy), goal.atol / goal.accuracy, is_final=False)
+        if best is None or not L.space.matches(best.generator.space):
+            return trial
+        before, after, guesses = best.generator.baths.every, L.baths.every, best.guesses
+        if before is after and best.generator.model is L.model:
+            trial.effort = best.effort
+        if best.gauge("auxiliaries") > _SETTLING:
+            guesses = replace(guesses, lefts={})
+        if before is not after:
+            places = matched_modes(L.model, before, after).places
+            guesses = (
+                guesses.relabelled(places, L.hierarchy.modes) if (places >= 0).all() else Guesses(gain=guesses.gain)
+            )
+        trial.earlier, trial.later.gain = guesses, guesses.gain
+        return trial
+
+    def attempt(self, settings: Settings, best: Outcome[Raw, Answer] | None, retries: int) -> Outcome[Raw, Answer]:
+        """Starting from the `best` so far. An unstable hierarchy is tried again so often, each time larger."""
+        earlier = Ranked(best.generator.truncation, best.scores) if best else None
+        (job, warned), plan, failures = self._job(settings), self.plan(settings), 0
+        while True:
+            began, self._count = time.perf_counter(), self._count + 1
+            shown = ", ".join(f"{name} = {n}" for name, n in plan.shown(settings).items() if name != DIGITS)
+            with progress.task(f"step {self._count} ({shown})"), holding_warnings() as findings:
+                release(warned)
+                L = self._within_the_limit(plan.generator(settings, earlier))
+                trial = self._trial(settings, L, best)
+                trial.step = self._count
+                trial.ranking = Ranking(L, plan.ladders(L.baths.every).paces) if plan.is_grown else None
+                try:
+                    raw = job.question.solve(L, trial)
+                    break
+                except UNSTABLE:
+                    if (failures := failures + 1) > retries or not plan.is_grown:
+                        raise
+            earlier = Ranked(L.truncation, trial.ranking.scores if trial.ranking else None)
+            settings = _steadier(settings, earlier, failures)
+        used = {"levels": L.frame.size} if "levels" in settings else {}
+        used |= {"auxiliaries": L.auxiliaries} if plan.is_grown else {}
+        return Outcome(
+            settings=settings | used,
+            plan=plan,
+            generator=L,
+            question=job.question,
+            raw=raw,
+            parts=job.question.parts(raw),
+            findings=findings,
+            scores=trial.ranking.scores if trial.ranking else None,
+            guesses=trial.later,
+            effort=trial.effort,
+            seconds=time.perf_counter() - began,
+        )
+
+    def _within_the_limit(self, L: Generator) -> Generator:
+        if L.shape[0] > self._most_unknowns:
+            raise TooLargeError(f"that would take {L.shape[0]:,} unknowns, more than max_unknowns under [equation]")
+        return L
+
+    def finished(self, best: Outcome[Raw, Answer]) -> Outcome[Raw, Answer]:
+        """Without the shortcuts of a trial."""
+        trial = replace(self._trial(best.settings, best.generator, best), is_final=True)
+        with holding_warnings() as findings:
+            raw = best.question.finish(best.generator, best.raw, trial)
+        return replace(best, raw=raw, findings=list(dict.fromkeys(best.findings + findings)))
+
+
+def _steadier(settings: Settings, failed: Ranked, failures: int) -> Settings:
+    has_enough = "terms" in settings and failed.scores is not None and 0 < failed.scores.missing < _ENOUGH
+    size = failed.truncation.hierarchy.size
+    raised = {"auxiliaries": size if has_enough else ChosenAuxiliaries().raised(max(size, settings["auxiliaries"]))}
+    if has_enough or ("terms" in settings and failures % _FAILURES_A_RUNG == 0):
+        raised["terms"] = settings["terms"] + 1
+    return settings | raised

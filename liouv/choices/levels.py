@@ -1,0 +1,188 @@
+"""Which levels to keep: those that the baths, the start, a drive, a jump, a dipole or the reactant lead to."""
+
+import functools
+import math
+
+import numpy as np
+from scipy.sparse import csgraph
+
+from liouv.bath.base import Bath
+from liouv.choices.dressed import dressed_levels
+from liouv.choices.needs import Needs
+from liouv.generator.model import Model
+from liouv.operators.operator import Operator
+from liouv.space.levels import KeptLevels
+from liouv.space.waves import ROUND_OFF
+from liouv.states.kept import SAME_GROUP, eigensystem, spanned
+
+# The baths fill levels up to so many quanta and so many kT above the lowest; and for a rate, above the barrier.
+_QUANTA, _THERMAL = 2.5, 6
+_QUANTA_OVER_A_BARRIER, _THERMAL_OVER_A_BARRIER = 1, 5
+# A level is kept at first if it is reached with this share of the accuracy, or with that probability.
+_SHARE_OF_THE_ACCURACY, _LIKELY = 0.03, 1e-4
+# Of that distance, what a step by a drive or upward by a jump costs, so that no ladder is climbed for ever.
+_STEP = 0.25
+# A side of a reaction begins at the lowest level that has this share of itself there. Doublets have a half.
+_ON_A_SIDE = 0.3
+# The levels that are looked at: all of a small space, and of a large one at least so many.
+_SMALL_SPACE, _FIRST_POOL = 600, 200
+_FEWEST = 4
+# From this ratio of the counter term's spread to the quantum on, dressed levels converge faster than bare ones.
+_STRONG = 0.3
+# The same for a lead, which lifts a vibration at every other step at most.
+_STEP_OF_A_LEAD = 0.1
+
+
+def _kT(model: Model) -> float:
+    betas = [c.bath.beta for c in model.couplings] + [c.bath.beta for c in model.contacts]
+    return max((1 / beta for beta in betas if beta), default=0.0)
+
+
+def well_quantum(model: Model) -> float:
+    """ħΩ of the stiffest coordinate, or 0 without one."""
+    frequencies = [max(axis.well_frequency, axis.rotational_frequency) for axis in model.coordinates.values()]
+    return model.frame.hbar * max(frequencies, default=0.0)
+
+
+def thermal_reach(model: Model, quantum: float, is_activated: bool) -> float:
+    """How far above its lowest level the baths carry the system."""
+    barrier = max((axis.barrier for axis in model.coordinates.values()), default=0.0)
+    over = barrier + _QUANTA_OVER_A_BARRIER * quantum + _THERMAL_OVER_A_BARRIER * _kT(model)
+    return max(_QUANTA * quantum + _THERMAL * _kT(model), over if is_activated else 0.0)
+
+
+class LevelChoice:
+    """Each eigenstate of H gets a distance from where the system is. Those within 1 are the first guess."""
+
+    def __init__(self, model: Model, needs: Needs, accuracy: float) -> None:
+        self._model, self._needs = model, needs
+        self._faint = min(_SHARE_OF_THE_ACCURACY * accuracy, _LIKELY)
+        self._couplings = [V for coupling in model.couplings for V in coupling.operators]
+        size = model.frame.size
+        self._look_at(size if size <= _SMALL_SPACE else _FIRST_POOL)
+        while len(self.energies) < size and not self._holds_everything():
+            self._look_at(size if 4 * len(self.energies) > size else 2 * len(self.energies))
+
+    def _look_at(self, count: int) -> None:
+        self.energies, self._vectors = eigensystem(self._model.resting, count)
+        self.quantum = self._quantum()
+        self._distances = self._measured()
+        self._order = np.lexsort((self.energies, self._distances))
+
+    def _holds_everything(self) -> bool:
+        model, near = self._model, self._vectors[:, self._distances < 1 / 2]
+        for A in [*model.hamiltonian.parts[1:], *model.all_jumps, *self._needs.dipoles]:
+            images = A.elements @ near
+            if np.linalg.norm(self._vectors.conj().T @ images) ** 2 < (1 - self._faint) * np.linalg.norm(images) ** 2:
+                return False
+        held = [start.held_by(self._vectors).sum() >= (1 - self._faint) * start.trace() for start in self._needs.starts]
+        return all(held) and 2 * self.first_count < len(self.energies)
+
+    def _strengths(self, A: Operator) -> np.ndarray:
+        """[from, to], between different levels."""
+        squares = np.abs(self._vectors.conj().T @ (A.elements @ self._vectors)).T ** 2
+        return np.where(squares > ROUND_OFF**2 * len(squares) * A.bound**2, squares - np.diag(np.diag(squares)), 0)
+
+    def _quantum(self) -> float:
+        """The energy of the system's typical step up from its lowest level."""
+        if (quantum := well_quantum(self._model)) > 0:
+            return quantum
+        rises = self.energies - self.energies[0]
+        weights = sum((self._strengths(V)[0] for V in self._couplings), 0 * rises) * rises
+        return float(weights @ rises / weights.sum() if weights.any() else rises[-1] / len(rises)) or 1.0
+
+    @property
+    def allowance(self) -> float:
+        return thermal_reach(self._model, self.quantum, self._needs.is_activated)
+
+    @property
+    def needed_energies(self) -> np.ndarray:
+        return self.energies[self._order[: self.first_count]]
+
+    def _unlikeliness(self, shares: np.ndarray) -> np.ndarray:
+        with np.errstate(divide="ignore"):
+            return np.log(np.clip(shares, 0, 1)) / math.log(self._faint)
+
+    def _costs(self, strengths: np.ndarray) -> np.ndarray:
+        strongest = strengths.max(axis=1, keepdims=True)
+        # What a lowering operator makes of the lowest level is only the mesh's error, and no step.
+        strongest = np.maximum(strongest, self._faint * strongest[:_FEWEST].max())
+        return self._unlikeliness(strengths / np.where(strongest > 0, strongest, 1))
+
+    def _steps(self) -> np.ndarray:
+        """[from, to]: the distance of one step."""
+        model, rises = self._model, self.energies - self.energies[:, None]
+        steps = [np.full(rises.shape, np.inf)]
+        steps += [self._costs(self._strengths(D)) + _STEP for D in model.hamiltonian.parts[1:]]
+        steps += [self._costs(self._strengths(c)) + _STEP * (rises > 0) for c in model.all_jumps]
+        for contact in model.contacts:
+            for sign, A in ((1, contact.operator.dag()), (-1, contact.operator)):
+                climbs = np.maximum(rises - sign * (contact.bath.mu or 0.0), 0) / self.allowance
+                steps.append(self._costs(self._strengths(A)) + climbs + _STEP_OF_A_LEAD * (rises > 0))
+        # Tunnelling doublets are strong and slow, and would hide the climbs if strength alone were counted.
+        climbs = np.maximum(rises, 0) / self.allowance
+        return np.min(steps + [self._costs(self._strengths(V) * np.abs(rises)) + climbs for V in self._couplings], 0)
+
+    def _measured(self) -> np.ndarray:
+        needs, lowest, model_has_baths = self._needs, self.energies[0], bool(self._model.bath_operators)
+        for side in needs.sides:
+            shares = np.einsum("im,im->m", self._vectors.conj(), side.elements @ self._vectors).real
+            lowest = max(lowest, self.energies[np.argmax(shares >= min(_ON_A_SIDE, shares.max()))])
+        distances = np.maximum(self.energies - lowest, 0) / self.allowance
+        if not model_has_baths and needs.starts and not needs.is_endless:
+            distances = np.full(len(distances), np.inf)
+        for start in needs.starts:
+            distances = np.minimum(distances, self._unlikeliness(start.held_by(self._vectors) / (start.trace() or 1)))
+        steps = self._steps()
+        distances = _spread(distances, steps)
+        for dipole in needs.dipoles:
+            kicked = distances[:, None] + self._costs(self._strengths(dipole))
+            distances = _spread(np.minimum(distances, kicked.min(axis=0)), steps)
+        return distances
+
+    @property
+    def first_count(self) -> int:
+        return min(max(int(np.count_nonzero(self._distances <= 1)), _FEWEST), len(self.energies))
+
+    @functools.cached_property
+    def _reorganisations(self) -> list[float]:
+        """λ for each coupling operator, if dressed levels are to be used; otherwise empty."""
+        model, needs = self._model, self._needs
+        is_still = not (
+            model.hamiltonian.drives or model.all_jumps or model.contacts or needs.starts or needs.is_activated
+        )
+        if not (is_still and len(model.frame.factors) == 1 and all(isinstance(c.bath, Bath) for c in model.couplings)):
+            return []
+        hbar = model.frame.hbar
+        found = [c.bath.whole(hbar, self.quantum / hbar) for c in model.couplings for _ in c.operators]
+        lambdas = [max(expansion.reorganisation, 0) / hbar if len(expansion) else 0.0 for expansion in found]
+        rises = (self.energies - self.energies[0]) / self.quantum
+        spread = sum(
+            lam * self._strengths(V)[0] @ np.minimum(rises, 1) for lam, V in zip(lambdas, self._couplings, strict=True)
+        )
+        return lambdas if spread > _STRONG * self.quantum else []
+
+    def frame(self, count: int) -> KeptLevels | None:
+        """At least `count` levels, so that no near-degenerate group is cut. None stands for the whole space."""
+        model, size = self._model, self._model.frame.size
+        if count >= size:
+            return None
+        while 2 * count > len(self.energies) < size:
+            self._look_at(min(2 * len(self.energies), size))
+        energies = self.energies[self._order]
+        spacing = np.ptp(energies[: count + 1]) / count
+        ends = np.append(1 + np.flatnonzero(np.abs(np.diff(energies)) > SAME_GROUP * spacing), len(energies))
+        count = ends[ends >= count][0]
+        vectors, top = self._vectors[:, self._order[:count]], ends[ends < count].max(initial=0)
+        if self._reorganisations and not self._needs.dipoles:
+            pairs = list(zip(self._reorganisations, self._couplings, strict=True))
+            vectors = dressed_levels(self.energies, self._vectors, pairs, self.quantum, _kT(model), count)
+            top = vectors.shape[1] - 1
+        return spanned(model.frame, vectors, top, model.first_coupling)
+
+
+def _spread(distances: np.ndarray, steps: np.ndarray) -> np.ndarray:
+    """The shortest way to each level, from one that is at the given distance."""
+    graph = np.full((len(steps) + 1,) * 2, np.inf)
+    graph[0, 1:], graph[1:, 1:] = distances, steps
+    return csgraph.dijkstra(csgraph.csgraph_from_dense(graph, null_value=np.inf), indices=0)[1:]

@@ -1,0 +1,40 @@
+"""What a question asks of a truncation."""
+
+from dataclasses import dataclass, field, replace
+
+from liouv.operators.operator import Operator
+from liouv.states.state import State
+
+
+@dataclass(frozen=True)
+class Needs:
+    """All is on the user's space."""
+
+    starts: list[State] = field(default_factory=list)
+    # Operators that act on the state, and whose image must fit.
+    dipoles: list[Operator] = field(default_factory=list)
+    # The two sides of a reaction.
+    sides: list[Operator] = field(default_factory=list)
+    # The answer depends on the rare way over a barrier.
+    is_activated: bool = False
+    # How long the system is followed in time.
+    horizon: float = 0.0
+    # The answer depends on all times, as a steady state or a spectrum does.
+    is_endless: bool = False
+    # What is wanted of the baths of fermions: "occupation", "current", "heat" or "spectrum".
+    of_leads: frozenset[str] = frozenset({"occupation"})
+
+    def __or__(self, other: "Needs") -> "Needs":
+        return Needs(
+            self.starts + other.starts,
+            self.dipoles + other.dipoles,
+            self.sides + other.sides,
+            self.is_activated or other.is_activated,
+            max(self.horizon, other.horizon),
+            self.is_endless or other.is_endless,
+            self.of_leads | other.of_leads,
+        )
+
+    def then(self, later: "Needs") -> "Needs":
+        """Of a question that goes on from where this one ends."""
+        return replace(self | later, horizon=self.horizon + later.horizon)

@@ -1,0 +1,185 @@
+"""From an equation with `accuracy`, and what is asked of it, to the truncation of each trial."""
+
+import functools
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from liouv.bath.expansion import Expansion
+from liouv.bath.fermion_expansion import FermionExpansion
+from liouv.choices import labels
+from liouv.choices.labels import Scores
+from liouv.choices.levels import LevelChoice
+from liouv.choices.matching import matched_modes
+from liouv.choices.needs import Needs
+from liouv.choices.terms import Rung, Terms
+from liouv.drives.coefficients import Harmonic
+from liouv.generator.cuts import to_depth, without_expansions
+from liouv.generator.fermion_terms import whole_size
+from liouv.generator.generator import Generator
+from liouv.generator.goal import Settings
+from liouv.generator.hierarchy import ChosenHierarchy, Hierarchy
+from liouv.generator.importance import Ladders, chosen_hierarchy, ladders_of
+from liouv.generator.model import Model
+from liouv.generator.sizing import require_room
+from liouv.generator.term_lists import build
+from liouv.generator.truncation import AnyExpansion, Truncation
+
+# The setting by which the terms that baths were given are raised, for a look at their error.
+GIVEN_TERMS = "given terms"
+# With more levels than this, one whole mesh is the faster.
+_MOST_LEVELS = 50
+# A bare matrix with no more levels than this is not worth cutting.
+_FEW_LEVELS = 24
+# The first hierarchy has this many auxiliaries for each unit of Σ reach², which is the depth of the slow ladder.
+_FIRST_FOR_A_REACH = 12
+# That rule is rough, so past this many it is cheaper to grow them.
+_MOST_FIRST = 150
+# Each mode of a lead adds this many, since the first tier alone gives a level no width.
+_FIRST_FOR_A_FERMION = 8
+# A depth that gives no more auxiliaries than this is kept whole. A larger one is only a limit.
+_WHOLE_DEPTH = 2000
+# A level is broad if its width passes this share of the decay of the leads' slowest mode, which is about πkT/ħ.
+_BROAD = 0.3
+
+
+def may_cut(L: Generator) -> bool:
+    """Open ends and a force need the whole mesh. With the periodic coupling, the hot equations are cheap on it."""
+    model = L.model
+    has_force = any(isinstance(drive, Harmonic) for drive in model.hamiltonian.drives)
+    if not L.keeps_trace or has_force:
+        return False
+    if model.coordinates:
+        return L.equation in ("heom", "lindblad") or not all(coupling.periodic for coupling in model.couplings)
+    return L.equation == "heom" and L.space.size > _FEW_LEVELS
+
+
+def is_worth_cutting(model: Model, count: int) -> bool:
+    if not model.coordinates:
+        return 2 * count <= model.frame.size
+    # On a whole mesh, a coupling such as x has growing modes.
+    is_needed = len(model.coordinates) > 1 or not all(coupling.periodic for coupling in model.couplings)
+    return count < model.frame.size and (count <= _MOST_LEVELS or is_needed)
+
+
+class Ranked(NamedTuple):
+    """A truncation that was tried. It has no scores if the solver gave up before it could rank anything."""
+
+    truncation: Truncation
+    scores: Scores | None
+
+
+class Plan:
+    """`first` has the settings that are free, and `given` those that the user fixed.
+
+    Here the terms are counted in rungs of their ladder. A plan for the same model on another mesh lends its `terms`.
+    """
+
+    def __init__(self, L: Generator, needs: Needs, terms: Terms | None = None) -> None:
+        assert L.goal
+        self._L, self._needs, self._accuracy = L, needs, L.goal.accuracy
+        self.first, self.given, self.terms = Settings(), dict(L.goal.given), terms
+        self._model, self._deepest, self.is_grown = functools.cache(self._on_levels), math.inf, False
+        if "levels" not in self.given and may_cut(L) and is_worth_cutting(L.model, self._levels.first_count):
+            self.first["levels"] = self._levels.first_count
+        if L.equation == "qhfpe" and "depth" not in self.given:
+            self.first["depth"] = 2
+        if L.equation == "heom":
+            self.terms = terms or Terms(self._model((self.given | self.first).get("levels")), needs, self._accuracy)
+            self.first |= {"terms": 0} if self.terms.free else {}
+            self.given |= {GIVEN_TERMS: 0} if self.terms.given else {}
+            self._plan_auxiliaries()
+
+    @functools.cached_property
+    def _levels(self) -> LevelChoice:
+        return LevelChoice(self._L.model, self._needs, self._accuracy)
+
+    def _on_levels(self, levels: int | None) -> Model:
+        if levels is None or "levels" in self.given:
+            return self._L.model.kept(levels)
+        frame = self._levels.frame(levels)
+        return self._L.model.on(frame) if frame else self._L.model
+
+    def _plan_auxiliaries(self) -> None:
+        reaches, *_, fermions = self.ladders(self._rung(self.first).expansions)
+        depth = self.given.get("depth")
+        is_whole = depth is not None and whole_size(len(reaches) - fermions, fermions, depth) <= _WHOLE_DEPTH
+        if len(reaches) and "auxiliaries" not in self.given and not is_whole:
+            count = min(_FIRST_FOR_A_REACH * (1 + np.sum(reaches**2)) + 2 * len(reaches), _MOST_FIRST)
+            self.first["auxiliaries"] = int(count + _FIRST_FOR_A_FERMION * fermions)
+            self._deepest, self.is_grown = self.given.pop("depth", math.inf), True
+
+    def _rung(self, settings: Settings) -> Rung:
+        assert self.terms
+        return self.terms.rung(settings.get("terms", 0), settings.get(GIVEN_TERMS, 0), self.is_grown)
+
+    def misfit(self, settings: Settings, name: str) -> float:
+        """Of the baths whose terms are free, or of those whose terms were given."""
+        assert self.terms
+        return self.terms.misfit(self._rung(settings).counts, self.terms.free if name == "terms" else self.terms.given)
+
+    def shown(self, settings: Settings) -> Settings:
+        """As a user would give them: in place of each rung, the most terms that any of its baths has."""
+        shown = dict(settings)
+        for name, baths in (("terms", self.terms.free), (GIVEN_TERMS, self.terms.given)) if self.terms else ():
+            if name in settings:
+                shown[name] = int(max(self._rung(settings).counts[k] or 0 for k in baths))
+        return shown
+
+    def ladders(self, expansions: tuple[AnyExpansion, ...]) -> Ladders:
+        assert self.terms
+        bosonic = [expansion for expansion in expansions if isinstance(expansion, Expansion)]
+        fermionic = [expansion for expansion in expansions if isinstance(expansion, FermionExpansion)]
+        spreads = [view.spread for view in self.terms.views]
+        return ladders_of(bosonic, spreads, self._L.couplings, False, fermionic, self._L.frame.hbar)
+
+    def generator(self, settings: Settings, earlier: Ranked | None = None) -> Generator:
+        """Auxiliaries that are free are grown from the `earlier` ones."""
+        settings = self.given | settings
+        model = self._model(settings.get("levels"))
+        if not self.terms:
+            return build(model, without_expansions(model, settings.get("depth", 0)))
+        self.terms.warn_if_poor(rung := self._rung(settings))
+        ladders, depth = self.ladders(rung.expansions), settings.get("depth")
+        hierarchy: Hierarchy
+        if self.is_grown:
+            hierarchy = self._grown(model, rung.expansions, settings["auxiliaries"], earlier)
+            if self._has_broad_levels(ladders) and self._deepest > 1:
+                hierarchy = labels.with_all_pairs(hierarchy, ladders.fermions)
+            require_room(model.frame, hierarchy.size, hierarchy.modes, f" and {hierarchy.size:,} auxiliaries")
+        elif "auxiliaries" in settings and len(ladders.reaches):
+            hierarchy = chosen_hierarchy(model.frame, ladders, settings["auxiliaries"], depth)
+        else:
+            hierarchy = to_depth(model.frame, len(ladders.reaches) - ladders.fermions, ladders.fermions, depth or 0)
+        return build(model, Truncation(model.frame, rung.expansions, hierarchy))
+
+    def _has_broad_levels(self, ladders: Ladders) -> bool:
+        """Then a lead's mode that lacks any of its pairs does not see the whole width, and is far too strong."""
+        assert self.terms
+        width = sum(additions.width for additions in self.terms.additions) / self._L.frame.hbar
+        return bool(ladders.fermions and width > _BROAD * ladders.paces[-ladders.fermions :].min())
+
+    def _grown(
+        self, model: Model, expansions: tuple[AnyExpansion, ...], count: int, earlier: Ranked | None
+    ) -> ChosenHierarchy:
+        ladders = self.ladders(expansions)
+
+        def guessed(most_fermions: float) -> np.ndarray:
+            depth = None if self._deepest == math.inf else int(self._deepest)
+            guess = chosen_hierarchy(model.frame, ladders, count, depth).occupations
+            return guess[guess[:, guess.shape[1] - ladders.fermions :].sum(axis=1) <= most_fermions]
+
+        if earlier is None or count < earlier.truncation.hierarchy.size:
+            # The guess knows nothing of the level's width, and would follow a cold lead's slow poles far down.
+            return labels.closed(guessed(2), ladders)
+        hierarchy, before = earlier.truncation.hierarchy, earlier.truncation.expansions
+        assert isinstance(hierarchy, ChosenHierarchy)
+        wants_more = count > hierarchy.size
+        if wants_more and earlier.scores:
+            hierarchy = labels.grown(hierarchy, earlier.scores, self.ladders(before), count, self._deepest)
+        if expansions is not before:
+            hierarchy = labels.carried(hierarchy, matched_modes(model, before, expansions), ladders)
+        if wants_more and not earlier.scores:
+            hierarchy = labels.closed(np.concatenate([hierarchy.occupations, guessed(math.inf)]), ladders)
+        return hierarchy

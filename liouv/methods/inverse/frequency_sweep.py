@@ -1,0 +1,102 @@
+"""The choice of a method for (L + iω)⁻¹·source at many frequencies."""
+
+import contextlib
+import functools
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from liouv.kernel.system import System
+from liouv.methods.inverse.rational_krylov import Readout, Response, frequency_response, mixing_phases
+from liouv.methods.inverse.resolvent import with_fallback
+from liouv.methods.inverse.shifted import shifted_solutions
+from liouv.methods.inverse.window import filled_height, on_window, thermal_height
+from liouv.support.errors import ConvergenceError
+
+# The broad lines of a lead lose little by Krylov cycles this short.
+_STEPS = 20
+# More of those cycles would cost as much as the exact solves.
+_CYCLES = 40
+# With this much room for each unknown, their vectors take a third of the memory.
+_BYTES_AN_UNKNOWN = 2000
+# What leaks out of a window may take this share of the tolerance, so that it never shows.
+_SHARE_OF_THE_WINDOW = 0.01
+# Relative to ‖L‖, this frequency is far within any line, and far enough from 0 that a solve keeps its digits.
+_BESIDE_ZERO = 1e-7
+
+
+class Precision(NamedTuple):
+    """A residual is small enough at tol·‖L‖·‖solution‖, or at this `share` of the source."""
+
+    tol: float
+    share: float
+
+
+def off_zero(system: System, frequencies: np.ndarray) -> np.ndarray:
+    """Whatever is conserved makes L singular at 0."""
+    return np.where(np.abs(frequencies) < _BESIDE_ZERO * system.scale, _BESIDE_ZERO * system.scale, frequencies)
+
+
+def _summed(
+    cycles: Iterator[tuple[np.ndarray, np.ndarray]], source: np.ndarray, readout: Readout, count: int, share: float
+) -> Response:
+    """The readings settle long before the residual, which narrow lines hold up that the readout hardly sees."""
+    phases, changes = mixing_phases(count), [np.inf]
+    readings = np.zeros((count, *np.shape(readout(source))), dtype=complex)
+    mixtures = np.zeros((len(phases), len(source)), dtype=complex)
+    for weights, basis in cycles:
+        readings += (change := weights @ np.array([readout(vector) for vector in basis]))
+        mixtures += phases @ weights @ basis
+        changes.append(np.abs(change).max())
+        if sum(changes[-2:]) < share * np.abs(readings).max():
+            break
+    return Response(readings, mixtures)
+
+
+def sweep_of_a_block(
+    matrix: sparse.csr_array, source: np.ndarray, readout: Readout, detunings: np.ndarray, precision: Precision
+) -> Response:
+    """In its rotating frame a block turns slowly, so one Krylov space serves every frequency."""
+    cycles = shifted_solutions(matrix.dot, source, detunings, max(precision))
+    return _summed(cycles, source, readout, len(detunings), precision.share)
+
+
+def sweep(
+    system: System, source: np.ndarray, readout: Readout, frequencies: np.ndarray, precision: Precision
+) -> Response:
+    """On the whole equation. If L keeps the trace, the source must have none."""
+    L, (tol, share) = system.L, precision
+    if L.has_odd_root and system.memory >= _BYTES_AN_UNKNOWN * system.unknowns:
+        # Leads are broad, so one short Krylov space mostly does without a preconditioner.
+        with contextlib.suppress(ConvergenceError):
+            cycles = shifted_solutions(
+                system.apply, source, frequencies, max(precision), system.backend.sum, _STEPS, _CYCLES
+            )
+            return _summed(cycles, source, readout, len(frequencies), share)
+
+    def widened(window: System, vector: np.ndarray) -> np.ndarray:
+        return vector if window.height == system.height else _adopted(system, window, vector)
+
+    def attempt(window: System) -> tuple[Response, list[np.ndarray], float]:
+        solve = functools.partial(
+            frequency_response,
+            window,
+            source=_adopted(window, system, source),
+            readout=lambda vector: readout(widened(window, vector)),
+            frequencies=frequencies,
+            tol=tol,
+            share=share,
+        )
+        readings, mixtures = with_fallback(window, "auto", solve)
+        response = Response(readings, np.array([widened(window, mixture) for mixture in mixtures]))
+        return response, [mixtures[0].real, mixtures[0].imag], _SHARE_OF_THE_WINDOW * tol * window.scale
+
+    leak = _SHARE_OF_THE_WINDOW * tol
+    height = max(thermal_height(L, leak), filled_height(system, source, leak)) if tol else system.height
+    return on_window(L, system.backend, system.by_tiers, system.effort, height, attempt)[1]
+
+
+def _adopted(system: System, other: System, vector: np.ndarray) -> np.ndarray:
+    return system.adopted(other, vector.real) + 1j * system.adopted(other, vector.imag)

@@ -1,0 +1,1 @@
+"""One file for each verb: its arguments, its Question, and the type of its answer."""

@@ -1,0 +1,226 @@
+"""Two-dimensional spectra, transformed exactly by solving at each frequency."""
+
+import dataclasses
+import functools
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from liouv.accuracy.answer import answer
+from liouv.accuracy.question import Choice, Part, Question
+from liouv.accuracy.trial import Trial
+from liouv.backend.selection import open_backend
+from liouv.choices.needs import Needs
+from liouv.generator.generator import Generator
+from liouv.methods.symmetry.conserved import conservation_law, has_sharp_lines
+from liouv.operators.operator import Operator, OperatorLike, as_operator
+from liouv.questions.multitime import waits_of
+from liouv.questions.steady import start_of
+from liouv.solve.disturbed import correlated, require_one_particle
+from liouv.solve.kicks import Kick, check_kicks, dipoles_of
+from liouv.solve.pathways import Family, Sector, Starts, along_pathways, system_for_pathways
+from liouv.solve.results import Chosen
+from liouv.solve.starts import Start
+from liouv.solve.stretches import Stretches
+from liouv.states.kept import restricted
+from liouv.states.state import StateLike
+from liouv.support import checks, progress
+from liouv.support.errors import DegenerateError
+from liouv.support.memory import require_memory
+from liouv.support.messages import shown
+
+# The errors of the excitation, the wait and the detection add up.
+_STAGES = 3
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Spectrum2D(Chosen):
+    """The complex maps `rephasing` and `nonrephasing`, indexed [wait, excitation, detection], with their axes.
+
+    `error` is the largest of either map or of their sum, and is NaN without `accuracy`.
+    """
+
+    waits: np.ndarray
+    excitation: np.ndarray
+    detection: np.ndarray
+    rephasing: np.ndarray
+    nonrephasing: np.ndarray
+    error: float = math.nan
+
+    @property
+    def absorptive(self) -> np.ndarray:
+        """The real part of their sum. A bleach is positive."""
+        return (self.rephasing + self.nonrephasing).real
+
+    def __repr__(self) -> str:
+        size = " × ".join(map(str, self.rephasing.shape))
+        margin = "" if math.isnan(self.error) else f" ± {self.error:.2g}"
+        return f"<Spectrum2D: {size} points, peak {np.abs(self.absorptive).max():.4g}{margin}>"
+
+
+class _Maps(NamedTuple):
+    """`bleach` is the peak that the ground state's bleach would have alone, of which the signal is what is left."""
+
+    maps: Spectrum2D
+    bleach: float
+    noise: float = 0.0
+
+
+class _Pathways:
+    """After two kicks, the rephasing state is the adjoint of the other. So only one of them goes through the waits."""
+
+    def __init__(self, L: Generator, trial: Trial, raising: Operator, axes: tuple[np.ndarray, ...], tol: float) -> None:
+        self._trial = trial
+        self._up, self._down = (Kick(A, "commutator").action(L) for A in (raising, raising.dag()))
+        self._lowering, self._tol = restricted(raising.dag(), L.frame), tol
+        self._waits, self._excitation, self._detection = axes
+        self._emission = functools.cache(self._send_backward)
+        self._third_kicks = functools.cache(lambda sector: sector.kicked(self._up))
+
+    def _send_backward(self, sector: Sector) -> Family | None:
+        reading = sector.reading(self._lowering)
+        is_seen = sector.system.backend.norm(reading)
+        return sector.in_frequency(reading, self._detection, self._tol, backward=True) if is_seen else None
+
+    def _detected(self, sector: Sector, rows: np.ndarray) -> np.ndarray:
+        """[row, detection], of rows that are about to get the third kick."""
+        signal = np.zeros((len(rows), len(self._detection)), dtype=complex)
+        for other, kick in self._third_kicks(sector):
+            if emission := self._emission(other):
+                self._stretches.enter(2, other, kicked := kick(rows))
+                signal += other.products(kicked, emission)
+        return signal
+
+    def _add_waits(self, maps: np.ndarray, sector: Sector, excited: Family) -> None:
+        mirror, adjoint = sector.adjoint()
+        self._stretches.enter(1, sector, excited.basis)
+        with progress.task("waiting") as show:
+            for index, rows in sector.evolved(excited.basis, self._waits, self._tol):
+                show(f"at {shown(self._waits[index], 'time')}")
+                maps[0, index] += excited.weights.conj() @ self._detected(mirror, adjoint(rows))
+                maps[1, index] += excited.weights @ self._detected(sector, rows)
+
+    def __call__(self, starts: Starts) -> _Maps:
+        maps = np.zeros((2, len(self._waits), len(self._excitation), len(self._detection)), dtype=complex)
+        self._stretches, bleach = Stretches(self._trial), 0.0
+        for start, vector in starts:
+            for sector, kick in start.kicked(self._up):
+                source = kick(vector[None])
+                weights, basis = sector.in_frequency(source[0], self._excitation, self._tol)
+                self._stretches.enter(0, sector, source)
+                for waiting, second in sector.kicked(self._down):
+                    self._add_waits(maps, waiting, Family(weights, second(basis)))
+                if emission := self._emission(sector):
+                    absorbed = sector.products(sector.reading(self._lowering)[None], Family(weights, basis))
+                    bleach += np.abs(absorbed).max() * np.abs(sector.products(source, emission)).max()
+        self._stretches.rank_in_frequency(0, self._excitation, self._lowering)
+        self._stretches.rank_in_time(1, self._waits)
+        self._stretches.rank_in_frequency(2, self._detection, self._lowering)
+        return _Maps(Spectrum2D(self._waits, self._excitation, self._detection, maps[0], maps[1]), bleach)
+
+
+def spectrum_2d(
+    L: Generator,
+    state: StateLike | None,
+    raising: OperatorLike,
+    waits: checks.Times,
+    excitation: ArrayLike,
+    detection: ArrayLike,
+    *,
+    tol: float = 1e-8,
+    backend: str = "auto",
+) -> Spectrum2D:
+    """∫∫ dt₁ dt₃ exp(iω₃t₃ ± iω₁t₁) tr(μ₋ G(t₃) S₂ G(t₂) S₁ G(t₁) S₀ ρ), for impulsive pulses.
+
+    The S are the commutators with μ₊, μ₋, μ₊ for the non-rephasing map, which has the upper sign, and with μ₋, μ₊, μ₊
+    for the rephasing one.
+
+    Args:
+        L: the equation, from `heom`, `qfpe`, `qhfpe` or `lindblad`.
+        state: a state with its auxiliaries, such as the ground state. None stands for the steady state.
+        raising: μ₊, the part of the dipole that adds an excitation.
+        waits: the times t₂.
+        excitation: the angular frequencies ω₁.
+        detection: the angular frequencies ω₃.
+        tol: the relative error of each stage.
+        backend: "scipy", "petsc", or "auto", which takes PETSc only under MPI.
+
+    Returns:
+        A Spectrum2D, with `rephasing`, `nonrephasing` and `absorptive`.
+
+    Raises:
+        InputError: if an argument is not valid.
+        DegenerateError: if there is more than one steady state, or the lines have no width.
+        ConvergenceError: if the solver misses its tolerance.
+        UnstableError: if a growing mode has made the state unphysical.
+
+    Example:
+        >>> raising = np.array([[0, 0], [1, 0]])
+        >>> L = lv.lindblad(np.diag([0, 100]), jumps=[raising.T])
+        >>> lv.spectrum_2d(L, None, raising, [0, np.log(2)], [100], [100]).absorptive.round(5).ravel().tolist()
+        [16.0, 8.0]
+    """
+    return answer(L, maps_question(L, state, raising, waits, excitation, detection, tol, backend))
+
+
+def maps_question(
+    L: Generator,
+    state: StateLike | Start | None,
+    raising: OperatorLike,
+    waits: checks.Times,
+    excitation: ArrayLike,
+    detection: ArrayLike,
+    tol: float,
+    backend: str,
+) -> "MapsQuestion":
+    require_one_particle(L, "a spectrum")
+    up, tol = as_operator("raising", raising, L.space), checks.tolerance("tol", tol)
+    axes = (
+        waits_of("waits", waits),
+        checks.real_list("excitation", excitation),
+        checks.real_list("detection", detection),
+    )
+    require_memory(128 * math.prod(map(len, axes)), "the maps", "ask for fewer waits or frequencies at once")
+    return MapsQuestion(start_of(L, state, backend), up, axes, tol, backend)
+
+
+@dataclass(frozen=True, eq=False)
+class MapsQuestion(Question[_Maps, Spectrum2D]):
+    start: Start
+    raising: Operator
+    axes: tuple[np.ndarray, ...]
+    tol: float
+    backend: str
+
+    @property
+    def _kicks(self) -> list[Kick]:
+        """No pathway goes higher than two excitations."""
+        return [Kick(self.raising, "left")] * 2
+
+    def needs(self) -> Needs:
+        own = Needs(dipoles=dipoles_of(self._kicks), horizon=float(self.axes[0].max()), is_endless=True)
+        return self.start.needs().then(own)
+
+    def solve(self, L: Generator, trial: Trial) -> _Maps:
+        up, tol = self.raising, trial.tol(self.tol)
+        if (reason := conservation_law(L)) and L.keeps_trace and has_sharp_lines(L, restricted(up + up.dag(), L.frame)):
+            raise DegenerateError(
+                f"the lines are infinitely sharp, because {reason}; use multitime_correlation instead"
+            )
+        state, noise = correlated(L, trial, self.start)
+        check_kicks(L, self._kicks, state, ["raising", "raising twice"])
+        with progress.task("2D spectrum"), open_backend(self.backend) as engine:
+            system = system_for_pathways(L, engine, trial)
+            found = along_pathways(system, system.vector(state), _Pathways(L, trial, up, self.axes, tol))
+        return found._replace(noise=noise + _STAGES * tol)
+
+    def parts(self, raw: _Maps) -> list[Part]:
+        values = np.array([raw.maps.rephasing, raw.maps.nonrephasing, raw.maps.absorptive])
+        size = max(raw.bleach, float(np.abs(values).max()))
+        return [Part(values, raw.noise * size, size=size, relative_to=float(np.abs(raw.maps.absorptive).max()))]
+
+    def report(self, raw: _Maps, choice: Choice) -> Spectrum2D:
+        return dataclasses.replace(raw.maps, error=choice.error(), settings=choice.settings, generator=choice.generator)

@@ -1,0 +1,192 @@
+"""The steady state."""
+
+import functools
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from liouv.accuracy.answer import answer
+from liouv.accuracy.question import Choice, Part, Question
+from liouv.accuracy.trial import Trial
+from liouv.backend.selection import open_backend
+from liouv.choices.needs import Needs
+from liouv.drives.driven import DrivenOperator
+from liouv.generator.generator import Generator, require_constant
+from liouv.kernel.system import System
+from liouv.methods.inverse.resolvent import SINGULAR_SHIFT, Approach, Resolvent, prefers_direct, with_fallback
+from liouv.methods.inverse.window import on_window, thermal_height
+from liouv.methods.symmetry.conserved import conservation_law, require_unique_steady_state
+from liouv.operators.hamiltonians import momentum, position
+from liouv.solve.backward import observables_probe
+from liouv.solve.record import Observables
+from liouv.solve.results import observed_part
+from liouv.solve.starts import FoundState, Given, Prepared, Start, with_choice
+from liouv.solve.stationary import (
+    CHOOSE_ONE,
+    Solution,
+    finished_state,
+    rank_stationary,
+    residual_of,
+    state_probe,
+    time_average,
+    unique_solution,
+)
+from liouv.space.base import Space
+from liouv.space.grid import meshes
+from liouv.states.state import State, StateLike, as_state
+from liouv.states.tensor import embedded
+from liouv.support import checks, progress
+from liouv.support.errors import DegenerateError
+
+# In a search the residual only guards the measure of the error, for which this share of the tolerance is enough.
+_RESIDUAL_IN_A_TRIAL = 0.03
+# By this preconditioned residual, the iteration has met every mode that round-off leaves it.
+_SEEN_AT_FIRST = 1e-10
+
+
+def steady_state(
+    L: Generator, backend: str = "auto", *, initial: StateLike | None = None, method: str = "auto", tol: float = 1e-13
+) -> State:
+    """Solve Lρ = 0 with tr ρ = 1.
+
+    Args:
+        L: the equation, from `heom`, `qfpe`, `qhfpe` or `lindblad`.
+        backend: "scipy", "petsc", or "auto", which takes PETSc only under MPI.
+        initial: with more than one steady state, it picks the long-time average from this state. Otherwise the
+            steady state of a nearby model serves as a first guess.
+        method: "direct" (LU), "iterative" (for hierarchies), or "auto", which iterates where that is faster and
+            falls back on LU.
+        tol: the solve ends at ‖Lρ‖ ≤ tol·‖L‖·‖ρ‖.
+
+    Returns:
+        A State, with its auxiliaries and `diagnostics`.
+
+    Raises:
+        InputError: if an argument is not valid, or the equation has a drive, or loss and no lead.
+        DegenerateError: if there is more than one steady state, and no `initial`.
+        ConvergenceError: if the solver misses its tolerance.
+        TooLargeError: if the problem does not fit in memory.
+
+    Example:
+        >>> L = lv.heom(np.diag([0.0, 1.0]), (lv.DrudeBath(1e-4, 2.0, beta=1.0, terms=3), [[0, 1], [1, 0]]), depth=1)
+        >>> lv.steady_state(L).populations().round(3).tolist()
+        [0.731, 0.269]
+    """
+    return answer(L, steady_question(L, backend, initial, method, tol))
+
+
+class Steady(NamedTuple):
+    """`observed` has the value of each observable."""
+
+    state: State
+    noise: float
+    frame: Space
+    observed: np.ndarray
+
+
+@dataclass(frozen=True, eq=False)
+class SteadyQuestion(Question[Steady, State], Start):
+    """A model file's `observables` must hold still if it has any, and otherwise the state.
+
+    A question that starts from it and ranks its auxiliaries better by itself turns off `is_ranked`.
+    """
+
+    backend: str = "auto"
+    initial: Start | None = None
+    method: str = "auto"
+    tol: float = 1e-13
+    observables: Mapping[str, DrivenOperator] = field(default_factory=dict)
+    is_ranked: bool = True
+    if_several: str = CHOOSE_ONE
+    is_steady = True
+
+    def needs(self) -> Needs:
+        is_guess = self.initial is None or self.initial.is_steady
+        return Needs(is_endless=True) | (Needs() if self.initial is None or is_guess else self.initial.needs())
+
+    def prepared(self, L: Generator, trial: Trial) -> Prepared:
+        return Prepared(*self.solved_once(L, trial)[:2])
+
+    def solve(self, L: Generator, trial: Trial) -> Steady:
+        tol = max(self.tol, _RESIDUAL_IN_A_TRIAL * trial.tolerance)
+        start = self.initial.state if isinstance(self.initial, Given) else None
+        if self.initial and not start:
+            start = self.initial.prepared(L, trial).state
+        if start is None or (L.model.loss and not L.model.leads):
+            require_unique_steady_state(L, self.if_several)
+
+        def attempt(system: System) -> tuple[Solution, list[np.ndarray], float]:
+            found = with_fallback(system, self.method, functools.partial(_unique, system, trial, tol, start))
+            return found, [found.vector], tol * system.scale
+
+        with progress.task("steady state"), open_backend(self.backend) as engine:
+            by_tiers = not prefers_direct(L, self.method)
+            if start is None or not conservation_law(L):
+                try:
+                    system, found, lost = on_window(L, engine, by_tiers, trial.effort, thermal_height(L, tol), attempt)
+                    return self._finished(system, trial, found, lost, "the steady state")
+                except DegenerateError:
+                    if start is None:
+                        raise
+            system = System(L, engine, by_tiers, effort=trial.effort)
+            found = with_fallback(system, self.method, functools.partial(time_average, start, system, tol))
+            return self._finished(system, trial, found, 0.0, "the long-time state")
+
+    def _finished(self, system: System, trial: Trial, found: Solution, lost: float, what: str) -> Steady:
+        L, vector, measured = system.L, found.vector, Observables(self.observables, system.L.frame)
+        observed = measured.measure(0.0, system.member(system.rows(vector))) if self.observables else np.zeros(0)
+        trial.keep("steady", system, vector)
+        if trial.ranking and self.is_ranked:
+            probe = observables_probe(measured, np.abs(observed), trial) or state_probe(L)
+            rank_stationary(system, trial, vector, system.probe(probe).real, 1.0)
+        state = finished_state(system, vector, residual_of(system, vector) + lost, found.method, what)
+        return Steady(state, found.error, L.frame, observed)
+
+    def parts(self, raw: Steady) -> list[Part]:
+        """A small trace distance can hide a tail that carries a variance, so those of x and p must hold still too."""
+        state, noise, frame, observed = raw
+        whole = Part([state], noise, is_followed=not self.observables)
+        if self.observables:
+            pairs = zip(observed, self.observables.values(), strict=True)
+            return [*(observed_part(value, A, frame, noise) for value, A in pairs), whole]
+        variances = []
+        for place, grid in meshes(state.space).items():
+            for A in (embedded(make(grid), state.space, place) for make in (position, momentum)):
+                variance = state.expect(square := A @ A).real - state.expect(A).real ** 2 / (state.trace() or 1.0)
+                variances.append(observed_part(np.array(variance), DrivenOperator([square], []), frame, noise))
+        return [whole, *variances]
+
+    def report(self, raw: Steady, choice: Choice) -> State:
+        return with_choice(raw.state, choice, len(self.observables), self)
+
+
+def _unique(system: System, trial: Trial, tol: float, nearby: State | None, approach: Approach) -> Solution:
+    resolvent = Resolvent(system, SINGULAR_SHIFT * system.scale, approach, symmetric=True)
+    if not trial.is_in_a_search:
+        return unique_solution(resolvent, trial, tol, nearby)
+    # A loose solve can overlook a slow mode. So the first is tight enough to find its gain, which the next inherit.
+    known, resolvent.gain = trial.earlier.gain, trial.earlier.gain or 1.0
+    found = unique_solution(resolvent, trial, tol, nearby, trial.tolerance, np.inf if known else _SEEN_AT_FIRST)
+    trial.later.gain = known if resolvent.direct else resolvent.gain
+    return found
+
+
+def steady_question(L: Generator, backend: str, initial: StateLike | None, method: str, tol: float) -> SteadyQuestion:
+    require_constant(L, "a steady state")
+    start = None if initial is None else Given(as_state("initial", initial, L.space, bool(L.model.leads)))
+    return SteadyQuestion(backend, start, method, checks.tolerance("tol", tol))
+
+
+def start_of(L: Generator, state: StateLike | Start | None, backend: str, is_ranked: bool = True) -> Start:
+    """From the argument `state` of a verb, for which None stands for the steady state."""
+    if isinstance(state, Start):
+        return state
+    if state is None:
+        advice = "pass as the state the one that you mean, such as the ground state"
+        return SteadyQuestion(backend, is_ranked=is_ranked, if_several=advice)
+    given = Given(as_state("state", state, L.space, not L.keeps_trace))
+    # A search has solved for it only to its accuracy, and its generator's own solvers ask for more.
+    is_rough = given.is_steady and isinstance(given.state, FoundState) and given.state.generator is L
+    return SteadyQuestion(backend, given) if is_rough else given
