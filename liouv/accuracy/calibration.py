@@ -12,9 +12,13 @@ DOUBT_OF_ONE_RATIO = 10
 SHARE_OF_THE_MISSING = 0.02
 # Without any gauge, a single change counts this many times.
 DOUBT_OF_ONE_CHANGE = 30
+# A setting that cannot be raised gets one look at its neighbour, whose change counts this many times.
+DOUBT_OF_A_LOOK = 2
 # This share of the expansions' misfit always counts, since a change with the terms can vanish by accident.
 SHARE_OF_THE_MISFIT = 0.1
 # An estimate goes stale by this share of what the answer has moved since it was measured.
 STALENESS = 0.2
+# Where the auxiliaries were carried to other modes meanwhile, their cut alone may have moved it, and this share counts.
+STALENESS_OF_LABELS = 0.6
 # Relative to the numbers of which a result is the sum, an error of this size is round-off and is always enough.
 ROUND_OFF = 1e-12

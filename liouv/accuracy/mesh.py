@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from liouv.accuracy.rules import Bold, Order, Points, Rule
-from liouv.choices.levels import LevelChoice, thermal_reach, well_quantum
+from liouv.choices.levels import LevelChoice, thermal_range, well_quantum
 from liouv.choices.needs import Needs
 from liouv.choices.plan import is_worth_cutting, may_cut
 from liouv.generator.generator import Generator
@@ -15,11 +15,15 @@ from liouv.operators.profiles import fitting_N
 
 # Gives the equation with `accuracy` on a mesh, and what is asked of it.
 Probe = Callable[[Settings], tuple[Generator, Needs]]
-# Beyond the last, even the eigenstates take minutes; and a product of meshes does so from that N on.
-SMALLEST_N, _LARGEST_N, _LARGEST_N_OF_SEVERAL = 8, 500, 25
+# No coarser mesh than this holds even one well.
+SMALLEST_N = 8
+# Beyond this, even the eigenstates take minutes.
+_LARGEST_N = 500
+# On a product of meshes they do so from this N on.
+_LARGEST_N_OF_SEVERAL = 25
 # The levels that matter hold still to this share of the accuracy, relative to their range.
 _STILL = 0.03
-# The best for most meshes: a higher one costs more than it gains, until the search raises it.
+# This order is the best for most meshes: a higher one costs more than it gains, until the search raises it.
 _FIRST_ORDER = 4
 
 
@@ -64,7 +68,7 @@ def _thermal_N(probe: Probe) -> int:
     while N < _LARGEST_N:
         L, needs = probe({"N": N, "order": _FIRST_ORDER})
         highest = min(axis.inverse_mass * (N * axis.grid.dp) ** 2 / 2 for axis in L.model.coordinates.values())
-        if highest > 2 * thermal_reach(L.model, well_quantum(L.model), needs.is_activated):
+        if highest > 2 * thermal_range(L.model, well_quantum(L.model), needs.is_activated):
             break
         N += 1 + N // 5
     return N

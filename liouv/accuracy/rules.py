@@ -112,6 +112,20 @@ class Digits(Order, Bold):
     """Of the solver's tolerance."""
 
 
+class Given(Rule):
+    """A setting that the user has fixed gets one look, by the step of its own `rule`."""
+
+    def __init__(self, rule: Rule) -> None:
+        self._rule = rule
+
+    def raised(self, value: int) -> int:
+        return self._rule.raised(value)
+
+    def error_before(self, changes: Sequence[Change], scales: np.ndarray) -> np.ndarray:
+        error = calibration.DOUBT_OF_A_LOOK * changes[-1].sizes
+        return np.maximum(error, self._rule.error_before(changes, scales)) if isinstance(self._rule, Rungs) else error
+
+
 class Rungs(Rule):
     """Of the ladder of terms. What a step leaves is to its change as the misfit is to what was removed of that."""
 

@@ -55,6 +55,8 @@ class Outcome(Generic[Raw, Answer]):
     scores: Scores | None
     guesses: Guesses
     effort: Effort
+    # The solver's tolerance was as tight as it can be.
+    is_finest: bool
     seconds: float
 
     @property
@@ -116,7 +118,9 @@ class Runner(Generic[Raw, Answer]):
         if before is not after:
             places = matched_modes(L.model, before, after).places
             guesses = (
-                guesses.relabelled(places, L.hierarchy.modes) if (places >= 0).all() else Guesses(gain=guesses.gain)
+                guesses.relabelled(places, L.hierarchy.modes)
+                if (places >= 0).all()
+                else replace(guesses, solutions={}, lefts={})
             )
         trial.earlier, trial.later.gain = guesses, guesses.gain
         return trial
@@ -155,6 +159,7 @@ class Runner(Generic[Raw, Answer]):
             scores=trial.ranking.scores if trial.ranking else None,
             guesses=trial.later,
             effort=trial.effort,
+            is_finest=trial.tolerance <= FINEST_TOLERANCE,
             seconds=time.perf_counter() - began,
         )
 

@@ -1,19 +1,20 @@
 """`accuracy`: raising the setting with the largest error, until the errors of all are small enough together."""
 
+import contextlib
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, field
-from typing import Generic, NamedTuple
+from dataclasses import dataclass, replace
+from typing import Generic
 
 import numpy as np
 
-from liouv.accuracy import calibration
+from liouv.accuracy import steps
 from liouv.accuracy.mesh import Mesh
-from liouv.accuracy.question import Answer, Choice, Part, Raw, distances
-from liouv.accuracy.rules import Bold, Change, ChosenAuxiliaries, CountedAuxiliaries, Digits, Order, Rule, Rungs
+from liouv.accuracy.question import Answer, Choice, Raw
+from liouv.accuracy.rules import Bold, ChosenAuxiliaries, CountedAuxiliaries, Digits, Given, Order, Rule, Rungs
 from liouv.accuracy.runner import DIGITS, UNSTABLE, Outcome, Runner
-from liouv.accuracy.trial import FINEST_TOLERANCE
-from liouv.choices.plan import GIVEN_TERMS
+from liouv.accuracy.standing import Standing
+from liouv.choices.plan import GIVEN_TERMS, Plan
 from liouv.generator.goal import Settings
 from liouv.support import deadline
 from liouv.support.errors import ConvergenceError, TooLargeError, release, warn
@@ -25,36 +26,16 @@ _FAILURES = (*UNSTABLE, TooLargeError)
 _MOST_STEPS = 60
 # Without any value there is nothing to give, so the first may take this many seconds whatever the limit.
 _GRACE = 10.0
-# An unstable hierarchy is enlarged this often where there is no other way on.
-_RETRIES_IF_NEEDED = 12
-# For a look at another setting it is enlarged only this often.
-_RETRIES_OF_A_LOOK = 3
 # A warning about a setting that liouv chose raises it up to this often, and is then passed on.
 _MOST_PUSHES = 4
-# The other settings are looked at once the auxiliaries leave less than this many times the allowed error.
+# A look at another setting says little until the auxiliaries leave less than this many times the allowed error.
 _MEANINGFUL = 5
-# Auxiliaries that were carried to other modes are grown again if this many times as much is then missing.
-_SPOILT = 2
-# One or two such rounds nearly always make up for the loss, and after this many nothing will.
-_MOST_REPAIRS = 5
-# The truth against which a misfit is measured has no more digits than this.
-_LEAST_MISFIT = 1e-9
-# The solver's error is tightened once it passes this share of the allowed one, as it would pass for a change.
+# The solver is tightened once it leaves more than this share of the allowed error.
 _MOST_NOISE = 0.1
-# A value that has stayed within its small error of 0 for this many steps has no relative accuracy to reach.
-_STEPS_AT_ZERO = 8
-
-
-class Estimate(NamedTuple):
-    """The changes of one setting, the last of which may have been taken back, and the answer as they left it."""
-
-    changes: tuple[Change, ...]
-    is_taken_back: bool
-    parts: list[Part]
-
-    @property
-    def accepted(self) -> tuple[Change, ...]:
-        return self.changes[: len(self.changes) - self.is_taken_back]
+# A value below this share of its size may be 0, which no relative accuracy would ever be reached for.
+_SMALL = 0.01
+# Such a value gets this many seconds to rise above its error, and as many again as the search has taken so far.
+_PATIENCE = 2.0
 
 
 @dataclass(frozen=True)
@@ -67,267 +48,176 @@ class Found(Generic[Answer]):
     steps: list[Step]
 
 
-@dataclass
-class Search(Generic[Raw, Answer]):
-    """`report` is called with the settings and the row of each step."""
+def _rule_of(name: str, plan: Plan, mesh: Mesh) -> Rule:
+    auxiliaries = ChosenAuxiliaries() if plan.is_grown else CountedAuxiliaries()
+    rules = {"levels": Bold(), "terms": Rungs(), GIVEN_TERMS: Rungs(), "auxiliaries": auxiliaries, DIGITS: Digits()}
+    return (rules | {"depth": Order() if plan.terms else Rule()} | mesh.rules)[name]
 
-    runner: Runner[Raw, Answer]
-    mesh: Mesh = field(default_factory=Mesh)
-    report: Callable[[Settings, Step], None] = lambda settings, step: None
-    began: float = field(default_factory=lambda: deadline.clock())
+
+def _word(name: str) -> str:
+    return "terms" if name == GIVEN_TERMS else name
+
+
+class Search(Generic[Raw, Answer]):
+    """`report` is called with the free settings and the row of each step. The limit of time counts from `began`."""
+
+    def __init__(
+        self,
+        runner: Runner[Raw, Answer],
+        mesh: Mesh | None = None,
+        report: Callable[[Settings, Step], None] = lambda settings, step: None,
+        began: float | None = None,
+    ) -> None:
+        self._runner, self._mesh, self._report = runner, mesh or Mesh(), report
+        self._began, self._steps = deadline.clock() if began is None else began, list[Step]()
+        self._standing: Standing
+        self._pushes, self._end_of_patience = 0, math.inf
 
     def run(self) -> Found[Answer]:
-        mesh = self.mesh.first | self.mesh.given
-        self._goal, self._steps = self.runner.goal(mesh), list[Step]()
-        seconds = self._goal.max_seconds
+        seconds = self._runner.goal(self._mesh.first | self._mesh.given).max_seconds
         try:
-            with deadline.until(self.began + max(seconds, _GRACE)):
-                self._begin(mesh)
+            with deadline.until(self._began + max(seconds, _GRACE)):
+                self._begin()
         except deadline.OutOfTime:
             raise ConvergenceError(f"no value was found within max_seconds = {seconds:g}; raise that") from None
         try:
-            with deadline.until(self.began + seconds):
+            with deadline.until(self._began + seconds):
                 self._improve()
                 self._look_at_the_rest()
                 self._improve()
         except deadline.OutOfTime:
-            late = f"max_seconds = {seconds:g} has passed; raise that"
-            self._stuck = dict.fromkeys([*self._free, *self._given], late) | self._stuck
-            self._errors = {
-                name: self._error(name) for name in self._given if name not in self._stuck_given
-            } | self._errors
+            rules, late = (
+                {**self._standing.rules, **self._unmeasured},
+                f"max_seconds = {seconds:g} has passed; raise that",
+            )
+            self._standing = replace(
+                self._standing, rules=rules, stuck={**dict.fromkeys(rules, late), **self._standing.stuck}
+            )
         return self._finish()
 
-    def _begin(self, mesh: Settings) -> None:
-        plan = self.runner.plan(mesh)
-        self._free, self._given = [*self.mesh.first, *plan.first], self.mesh.given | plan.given
-        self._rules: dict[str, Rule] = {
-            "levels": Bold(),
-            "terms": Rungs(),
-            GIVEN_TERMS: Rungs(),
-            "depth": Order() if plan.terms else Rule(),
-            "auxiliaries": ChosenAuxiliaries() if plan.is_grown else CountedAuxiliaries(),
-            DIGITS: Digits(),
-        } | self.mesh.rules
-        self._estimates: dict[str, Estimate] = {}
-        # Why a setting cannot be raised.
-        self._stuck: dict[str, str] = {}
-        self._stuck_given: set[str] = set()
-        self._pushes = 0
-        self._best = self.runner.attempt(self._given | mesh | plan.first | {DIGITS: 0}, None, _RETRIES_IF_NEEDED)
-        self._free += [] if self._best.question.knows_its_noise else [DIGITS]
-        self._steps_at_zero = np.zeros(len(self._best.parts), dtype=int)
-        self._note(self._best)
-
-    @property
-    def _scales(self) -> np.ndarray:
-        return np.array([part.scale for part in self._best.parts])
-
-    @property
-    def _noise(self) -> np.ndarray:
-        return np.array([part.noise for part in self._best.parts])
-
-    @property
-    def _floor(self) -> np.ndarray:
-        return self._noise + [part.doubt for part in self._best.parts]
-
-    @property
-    def _total(self) -> np.ndarray:
-        return sum(self._errors.values(), self._floor)
-
-    @property
-    def _allowed(self) -> np.ndarray:
-        """The absolute error of each part. One that is zero to round-off may have any."""
-        is_finest = DIGITS in self._stuck or self.runner.tolerance(self._best.settings) <= FINEST_TOLERANCE
-        allowed = []
-        for part, steps in zip(self._best.parts, self._steps_at_zero, strict=True):
-            round_off = max(calibration.ROUND_OFF * part.size, part.noise if is_finest else 0.0)
-            is_followed = part.is_followed and part.scale > round_off and steps < _STEPS_AT_ZERO
-            enough = max(
-                self._goal.accuracy * part.scale, self._goal.atol * part.unit, calibration.ROUND_OFF * part.size
-            )
-            allowed.append(enough if is_followed else math.inf)
-        return np.array(allowed)
-
-    def _excess(self, errors: np.ndarray) -> float:
-        """The largest error over its allowed one."""
-        counts = np.isfinite(allowed := self._allowed)
-        return float((errors[counts] / allowed[counts]).max(initial=0))
-
-    def _error(self, name: str) -> np.ndarray:
-        """What this setting leaves in each part of the best outcome."""
-        best, rule, estimate = self._best, self._rules[name], self._estimates.get(name)
-        if name == "auxiliaries" and best.scores and not best.scores.missing:
-            return np.zeros(len(best.parts))
-        if estimate is None:
-            return np.full(len(best.parts), math.inf)
-        if name in self._given or estimate.changes[-1].after < estimate.changes[-1].before:
-            error = 2 * estimate.changes[-1].sizes
-            error = (
-                np.maximum(error, rule.error_before(estimate.changes, self._scales)) if name == GIVEN_TERMS else error
-            )
-        elif estimate.is_taken_back:
-            error = rule.error_before(estimate.changes, self._scales)
-        else:
-            error = rule.error_after(estimate.changes, best.gauge(name), self._scales)
-        moved = 0.0 if estimate.parts is best.parts else distances(best.parts, estimate.parts)
-        return error + calibration.STALENESS * moved
-
-    def _note(self, outcome: Outcome[Raw, Answer]) -> None:
-        """After each trial: the errors of the best outcome, and a row for the table."""
-        self._errors = {name: self._error(name) for name in dict.fromkeys([*self._free, *self._estimates])}
-        total, sizes = self._total, np.array([part.size or math.inf for part in self._best.parts])
-        is_zero = (self._scales <= total) & (total < self._goal.accuracy * sizes) & (total > self._allowed)
-        self._steps_at_zero = np.where(
-            is_zero, self._steps_at_zero + 1, np.where(self._scales <= total, self._steps_at_zero, 0)
+    def _begin(self) -> None:
+        mesh, runner = self._mesh, self._runner
+        plan = runner.plan(mesh.first | mesh.given)
+        free, given = mesh.first | plan.first, mesh.given | plan.given
+        best = runner.attempt(given | free | {DIGITS: 0}, None, steps.RETRIES_IF_NEEDED)
+        self._free = [*free, *[DIGITS] * (not best.question.knows_its_noise)]
+        # The settings that were given are looked at once, when the others are as they will be.
+        self._unmeasured = {name: Given(_rule_of(name, plan, mesh)) for name in given}
+        self._largest = np.zeros(len(best.parts))
+        self._take(
+            Standing(runner.goal(best.settings), best, {name: _rule_of(name, plan, mesh) for name in self._free}), best
         )
+
+    def _take(self, standing: Standing, outcome: Outcome) -> None:
+        self._standing, self._largest = standing, np.max([self._largest, standing.scales, standing.sizes], axis=0)
         settings = {name: value for name, value in outcome.shown_settings.items() if name in self._free}
         step: Step = {
             **settings,
             "unknowns": outcome.generator.shape[0],
             "value": next((part for part in outcome.parts if part.is_followed), outcome.parts[0]).shown,
-            "relative error": self._goal.accuracy * self._excess(total),
+            "relative error": standing.relative_error,
             "seconds": round(outcome.seconds, 2),
         }
         self._steps.append(step)
-        self.report(settings, step)
-
-    def _is_blamed(self, name: str) -> bool:
-        return any(name in finding.remedies for finding in self._best.findings)
+        self._report(settings, step)
 
     def _next(self) -> str | None:
         """The setting to raise."""
-        can_tighten = DIGITS not in self._stuck and self.runner.tolerance(self._best.settings) > FINEST_TOLERANCE
-        if can_tighten and self._excess(self._noise) > _MOST_NOISE:
+        standing, excess = self._standing, self._standing.excess
+        if standing.can_tighten and excess(standing.noise) > _MOST_NOISE:
             return DIGITS
-        free = {name: self._excess(self._errors[name]) for name in self._free if name not in self._stuck}
-        fixed = self._excess(sum((error for name, error in self._errors.items() if name not in free), self._floor))
-        if self._excess(self._total) <= 1:
+        free = {name: excess(standing.errors[name]) for name in self._free if name not in standing.stuck}
+        fixed = excess(
+            sum((e for name, e in standing.errors.items() if name not in free), standing.noise + standing.doubt)
+        )
+        if excess(standing.total) <= 1:
             free = {
-                name: excess for name, excess in free.items() if self._is_blamed(name) and self._pushes < _MOST_PUSHES
+                name: error for name, error in free.items() if standing.is_blamed(name) and self._pushes < _MOST_PUSHES
             }
             self._pushes += bool(free)
         elif fixed > 1 and sum(free.values()) < fixed / 2:
             return None
-        if free.get("auxiliaries", 0) > _MEANINGFUL:
-            return "auxiliaries"
+        if "auxiliaries" in free:
+            meaningful = _MEANINGFUL * np.maximum(standing.allowed, _SMALL**2 * standing.sizes)
+            if not (standing.errors["auxiliaries"] <= meaningful).all():
+                return "auxiliaries"
         return max(free, key=free.__getitem__, default=None)
+
+    def _at_zero(self) -> frozenset[int]:
+        """The parts that hold the search up, and lie within a small error of 0."""
+        scales, total, allowed = self._standing.scales, self._standing.total, self._standing.allowed
+        return frozenset(
+            np.flatnonzero((scales <= total) & (total < _SMALL * self._largest) & (total > allowed)).tolist()
+        )
 
     def _improve(self) -> None:
         while len(self._steps) < _MOST_STEPS and (name := self._next()):
             deadline.require_time()
+            standing, zeros, now = self._standing, self._at_zero(), deadline.clock()
+            self._end_of_patience = min(self._end_of_patience, 2 * now - self._began + _PATIENCE) if zeros else math.inf
             try:
-                self._tighten() if name not in self._free else self._raise(name)
+                with deadline.until(self._end_of_patience):
+                    if name in self._free:
+                        self._take(*steps.raised(self._runner, standing, name))
+                    else:
+                        self._take(*steps.tightened(self._runner, standing))
+            except deadline.OutOfTime:
+                if not zeros:
+                    raise
+                self._standing = replace(standing, zeros=standing.zeros | zeros)
             except _FAILURES as failure:
-                value = self._best.shown_settings.get(name)
-                self._stuck[name] = f"{name} cannot be raised past {value}: {failure}"
-
-    def _tighten(self) -> None:
-        digits = self._best.settings[DIGITS] + math.ceil(math.log10(3 * self._excess(self._noise) / _MOST_NOISE))
-        self._best = self.runner.attempt(self._best.settings | {DIGITS: digits}, self._best, 0)
-        self._note(self._best)
-
-    def _look(self, name: str, value: int) -> tuple[Outcome[Raw, Answer], Change]:
-        best, retries = self._best, _RETRIES_IF_NEEDED if name == "auxiliaries" else _RETRIES_OF_A_LOOK
-        look = self.runner.attempt(best.settings | {name: value}, best, 0 if name == DIGITS else retries)
-        repairs = 0
-        while name in ("terms", GIVEN_TERMS) and self._is_spoilt(look):
-            if (repairs := repairs + 1) > _MOST_REPAIRS:
-                raise ConvergenceError("the hierarchy of a longer expansion does not converge")
-            more = self._rules["auxiliaries"].raised(look.settings["auxiliaries"])
-            look = self.runner.attempt(look.settings | {"auxiliaries": more}, look, retries)
-        sizes = distances(look.parts, best.parts)
-        return look, Change(best.settings[name], look.settings[name], sizes, best.gauge(name), look.gauge(name))
-
-    def _is_spoilt(self, look: Outcome[Raw, Answer]) -> bool:
-        """Whether its change would be mostly that of auxiliaries which do not suit its modes."""
-        before, after = self._best.gauge("auxiliaries"), look.gauge("auxiliaries")
-        if not after > _SPOILT * before > 0:
-            return False
-        return self._excess(self._errors["auxiliaries"]) * after / before > 1 / (1 + len(self._free))
-
-    def _raise(self, name: str) -> None:
-        """A step is taken back if the error is small without it, since it would slow all later ones; or if another
-        setting has the larger error, of which this change may be only noise.
-        """
-        rule, earlier = self._rules[name], self._estimates.get(name)
-        look, change = self._look(name, rule.raised(self._best.settings[name]))
-        if look.shown_settings.get(name, math.inf) <= self._best.shown_settings.get(name, 0) and name != "terms":
-            self._exhaust(name, change)
-            return
-        changes = (*(earlier.accepted if earlier else ()), change)
-        others = [self._excess(error) for other, error in self._errors.items() if other != name]
-        bearable = max([1 / (len(self._free) + len(self._given)), *filter(math.isfinite, others)])
-        is_taken_back = self._excess(rule.error_before(changes, self._scales)) < bearable and not self._is_blamed(name)
-        self._best = self._best if is_taken_back else look
-        self._estimates[name] = Estimate(changes, is_taken_back, self._best.parts)
-        if name == "terms" and change.gauge_after >= change.gauge_before > _LEAST_MISFIT:
-            self._stuck[name] = "no longer expansion comes closer to the bath"
-        self._note(look)
-
-    def _exhaust(self, name: str, change: Change) -> None:
-        """All levels are kept, and that is exact; or a depth holds the auxiliaries back, whose estimate then stands."""
-        self._stuck[name] = "the model fixes depth; leave it out"
-        if name != "auxiliaries":
-            self._estimates[name] = Estimate((change,), False, self._best.parts)
-            self._errors[name] = self._error(name)
+                reason = f"{name} cannot be raised past {standing.best.shown_settings.get(name)}: {failure}"
+                self._standing = replace(standing, stuck={**standing.stuck, name: reason})
 
     def _look_at_the_rest(self) -> None:
-        """What cannot be raised still has an error: twice the change of a look at the next value, or at the last."""
-        settings = self._best.settings
-        looks = {name: self._rules[name].raised(settings[name]) for name in self._given}
-        for name in (name for name in self._free if name in self._stuck and not np.isfinite(self._errors[name]).all()):
-            lower = [
-                n
-                for n in range(-1 if name == "terms" else 1, settings[name])
-                if self._rules[name].raised(n) <= settings[name]
-            ]
-            looks |= {name: max(lower, default=settings[name] - 1)} if lower or settings[name] > 1 else {}
-        for name, value in looks.items():
-            fixes = f"the model fixes {_word(name)} = {self._best.shown_settings.get(name)}"
+        """What cannot be raised still has an error. A given setting is compared with its next value, and one that
+        has never been raised with the value before it.
+        """
+        standing = self._standing
+        for name in (name for name in self._free if name in standing.stuck and name not in standing.estimates):
+            value, fewest = standing.best.settings[name], -1 if name == "terms" else 1
+            lower = max((n for n in range(fewest, value) if standing.rules[name].raised(n) <= value), default=value - 1)
+            with contextlib.suppress(*_FAILURES):
+                self._standing = (
+                    steps.looked_at(self._runner, self._standing, name, lower) if lower >= fewest else self._standing
+                )
+        for name, rule in list(self._unmeasured.items()):
+            standing, fixes = self._standing, f"the model fixes {_word(name)} = {standing.best.shown_settings[name]}"
             try:
-                self._estimates[name] = Estimate((self._look(name, value)[1],), True, self._best.parts)
-                self._errors[name] = self._error(name)
+                looked = steps.looked_at(self._runner, standing, name, rule.raised(standing.best.settings[name]))
+                stuck = {**looked.stuck, name: f"{fixes}; leave it out"}
+                self._standing = replace(looked, rules={**looked.rules, name: rule}, stuck=stuck)
             except _FAILURES:
-                if name in self._given:
-                    warn(f"{fixes}, and its error, which could not be measured, is not in the estimate")
-            if name in self._given:
-                self._stuck[name] = f"{fixes}; leave it out"
-                self._stuck_given.add(name)
+                warn(f"{fixes}, and its error, which could not be measured, is not in the estimate")
+            del self._unmeasured[name]
 
     def _finish(self) -> Found[Answer]:
-        best, total = self.runner.finished(self._best), self._total
+        standing = replace(self._standing, zeros=self._standing.zeros | self._at_zero())
+        best, accuracy = self._runner.finished(standing.best), standing.goal.accuracy
         release(best.findings)
-        relative = self._goal.accuracy * self._excess(total)
-        if not relative <= self._goal.accuracy:
+        if not standing.relative_error <= accuracy:
             warn(
-                f"the accuracy {self._goal.accuracy:g} was not reached: "
-                f"the best value has an estimated relative error of {relative:.2g}, {self._cause()}"
+                f"the accuracy {accuracy:g} was not reached: "
+                f"the best value has an estimated relative error of {standing.relative_error:.2g}, {_cause(standing)}"
             )
-        if (is_zero := self._steps_at_zero >= _STEPS_AT_ZERO).any():
-            largest = max(
-                error / part.unit for error, part, zero in zip(total, best.parts, is_zero, strict=True) if zero
-            )
+        if standing.zeros:
+            error = max(standing.claims[number] / best.parts[number].unit for number in standing.zeros)
             warn(
-                f"a result cannot be told from 0 within its error of {largest:.2g}, so it has no relative accuracy; "
+                f"a result cannot be told from 0 within its error of {error:.2g}, so it has no relative accuracy; "
                 "give atol, the absolute error that is enough"
             )
-        errors = np.where([part.is_exact for part in best.parts], self._floor, total)
-        errors += [calibration.ROUND_OFF * part.size for part in best.parts]
         settings = {_word(name): value for name, value in best.shown_settings.items()}
-        choice = Choice(errors.tolist(), settings, best.generator)
-        return Found(best.question.report(best.raw, choice), choice, relative, self._steps)
-
-    def _cause(self) -> str:
-        worst = max(self._errors, key=lambda name: self._excess(self._errors[name]), default=DIGITS)
-        largest = self._excess(self._errors.get(worst, self._noise))
-        if self._excess(self._floor - self._noise) > largest:
-            return "most of it from the method itself, which no setting mends"
-        if worst == DIGITS or self._excess(self._noise) > largest:
-            return "most of it from round-off in the solver; give atol, the absolute error that is enough"
-        reason = self._stuck.get(worst) or next(iter(self._stuck.values()), f"{_MOST_STEPS} steps were not enough")
-        return f"most of it from {_word(worst)}, and {reason}"
+        choice = Choice(standing.claims.tolist(), settings, best.generator)
+        return Found(best.question.report(best.raw, choice), choice, standing.relative_error, self._steps)
 
 
-def _word(name: str) -> str:
-    return "terms" if name == GIVEN_TERMS else name
+def _cause(standing: Standing) -> str:
+    excesses = {name: standing.excess(error) for name, error in standing.errors.items()}
+    excesses[DIGITS] = excesses.get(DIGITS, 0) + standing.excess(standing.noise)
+    worst = max(excesses, key=excesses.__getitem__)
+    if standing.excess(standing.doubt) > excesses[worst]:
+        return "most of it from the method itself, which no setting mends"
+    if worst == DIGITS and not standing.can_tighten:
+        return "most of it from round-off in the solver; give atol, the absolute error that is enough"
+    reason = standing.stuck.get(worst) or next(iter(standing.stuck.values()), f"{_MOST_STEPS} steps were not enough")
+    return f"most of it from {'the solver' if worst == DIGITS else _word(worst)}, and {reason}"

@@ -22,6 +22,8 @@ class Guesses:
     lefts: dict[int, Auxiliaries] = field(default_factory=dict)
     # How much the preconditioner understates the error of a steady state, or 0 until an iteration has found that.
     gain: float = 0.0
+    # The same for the period map.
+    cycle_gain: float = 1.0
 
     def relabelled(self, places: np.ndarray, modes: int) -> "Guesses":
         """For a hierarchy of so many modes, among which the old ones have these places."""
@@ -31,7 +33,7 @@ class Guesses:
             return replace(kept, layout=replace(kept.layout, hierarchy=hierarchy))
 
         solutions = {name: moved(kept) for name, kept in self.solutions.items()}
-        return Guesses(solutions, {number: moved(kept) for number, kept in self.lefts.items()}, self.gain)
+        return replace(self, solutions=solutions, lefts={number: moved(kept) for number, kept in self.lefts.items()})
 
 
 @dataclass

@@ -4,11 +4,13 @@ import numpy as np
 
 from liouv.operators.operator import Operator
 
-# The dressing is worked out on this many times the wanted levels, and on so many of the bath's mode.
-_POOL, _QUANTA = 3, 24
+# The dressing is worked out on this many times the wanted levels, which the bath mixes into them.
+_POOL = 3
+# The bath's mode gets this many levels, which hold its shift in the strongest baths that can be solved.
+_QUANTA = 24
 # It is warmed until the last wanted level has this weight: enough to order the levels by how a state spreads.
 _LAST_WEIGHT = np.exp(-10)
-# The temperatures that are tried, in quanta.
+# These temperatures are tried, in quanta, from far colder than the system to far hotter.
 _TEMPERATURES = np.geomspace(0.03, 30, 50)
 # Weights closer than this, relatively, belong to a pair that a symmetry makes.
 _PAIR = 0.01

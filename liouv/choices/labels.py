@@ -12,6 +12,8 @@ from liouv.generator.importance import Ladders
 _SLOWEST_FALL = 0.8
 # Children that together hold less than this share of all that is missing are not worth their place.
 _NEGLIGIBLE = 1e-4
+# This share of the members has hardly earned its place, so no new one need be as weak as they are.
+_LEAST_WEIGHTS = 0.1
 
 
 class Scores(NamedTuple):
@@ -103,14 +105,19 @@ def grown(hierarchy: ChosenHierarchy, ranked: Scores, ladders: Ladders, count: i
         added = added[: len(added) // 2]
 
 
-def carried(hierarchy: ChosenHierarchy, match: Match, ladders: Ladders) -> ChosenHierarchy:
-    """Each old mode hands its labels to its successor, and each further mode is raised where its model was."""
+def carried(hierarchy: ChosenHierarchy, weights: np.ndarray | None, match: Match, ladders: Ladders) -> ChosenHierarchy:
+    """Each old mode hands its labels to its successor, and each further mode is raised where its model was.
+
+    A mode that is far weaker than its model is raised only where it would not be among the least of the `weights`.
+    """
     modes, is_kept = len(match.models), match.places >= 0
-    old = hierarchy.occupations
-    labels = np.zeros((len(old), modes), dtype=np.int32)
-    labels[:, match.places[is_kept]] = old[:, is_kept]
-    steps, found = np.eye(modes, dtype=np.int32), [labels]
+    labels = np.zeros((hierarchy.size, modes), dtype=np.int32)
+    labels[:, match.places[is_kept]] = hierarchy.occupations[:, is_kept]
+    weights = np.zeros(len(labels)) if weights is None else weights
+    steps, found, least = np.eye(modes, dtype=np.int32), [labels], np.quantile(weights, _LEAST_WEIGHTS)
     for mode in np.setdiff1d(np.arange(modes), match.places):
-        model = match.models[mode]
-        found.append((_lowered(labels, model) if model >= 0 else labels[:1]) + steps[mode])
+        found.append(steps[[mode]])
+        if (model := match.models[mode]) >= 0:
+            weaker = min(ladders.reaches[mode] / (ladders.reaches[model] or 1.0), 1) ** 2
+            found.append(_lowered(labels[weaker * weights >= least], model) + steps[mode])
     return closed(np.concatenate(found), ladders)

@@ -15,22 +15,32 @@ from liouv.space.levels import KeptLevels
 from liouv.space.waves import ROUND_OFF
 from liouv.states.kept import SAME_GROUP, eigensystem, spanned
 
-# The baths fill levels up to so many quanta and so many kT above the lowest; and for a rate, above the barrier.
-_QUANTA, _THERMAL = 2.5, 6
-_QUANTA_OVER_A_BARRIER, _THERMAL_OVER_A_BARRIER = 1, 5
-# A level is kept at first if it is reached with this share of the accuracy, or with that probability.
-_SHARE_OF_THE_ACCURACY, _LIKELY = 0.03, 1e-4
-# Of that distance, what a step by a drive or upward by a jump costs, so that no ladder is climbed for ever.
+# The baths fill levels up to this many quanta above the lowest, through their zero-point noise.
+_QUANTA = 2.5
+# They fill them up to this many kT further, where the Boltzmann factor is 0.2%.
+_THERMAL = 6
+# A rate needs the levels up to this many quanta above the barrier, over which the particle passes.
+_QUANTA_OVER_A_BARRIER = 1
+# It needs them up to this many kT further, where the flux has fallen below 1%.
+_THERMAL_OVER_A_BARRIER = 5
+# A level is kept at first if it is reached with this share of the accuracy, since several add up.
+_SHARE_OF_THE_ACCURACY = 0.03
+# Whatever the accuracy, it is kept if it is reached with this probability, from which the checks would warn.
+_LIKELY = 1e-4
+# A step by a drive, or upward by a jump, costs this distance, so that no ladder is climbed for ever.
 _STEP = 0.25
+# A lead lifts a vibration at every other step at most, so its step costs only this.
+_STEP_OF_A_LEAD = 0.1
 # A side of a reaction begins at the lowest level that has this share of itself there. Doublets have a half.
 _ON_A_SIDE = 0.3
-# The levels that are looked at: all of a small space, and of a large one at least so many.
-_SMALL_SPACE, _FIRST_POOL = 600, 200
+# A space of up to this size is diagonalised whole, which takes a fraction of a second.
+_SMALL_SPACE = 600
+# Of a larger space this many levels are looked at first, which is more than any hierarchy can keep.
+_FIRST_POOL = 200
+# With fewer levels than this, a coupling that links neighbours has no room to act twice.
 _FEWEST = 4
 # From this ratio of the counter term's spread to the quantum on, dressed levels converge faster than bare ones.
 _STRONG = 0.3
-# The same for a lead, which lifts a vibration at every other step at most.
-_STEP_OF_A_LEAD = 0.1
 
 
 def _kT(model: Model) -> float:
@@ -44,7 +54,7 @@ def well_quantum(model: Model) -> float:
     return model.frame.hbar * max(frequencies, default=0.0)
 
 
-def thermal_reach(model: Model, quantum: float, is_activated: bool) -> float:
+def thermal_range(model: Model, quantum: float, is_activated: bool) -> float:
     """How far above its lowest level the baths carry the system."""
     barrier = max((axis.barrier for axis in model.coordinates.values()), default=0.0)
     over = barrier + _QUANTA_OVER_A_BARRIER * quantum + _THERMAL_OVER_A_BARRIER * _kT(model)
@@ -93,7 +103,7 @@ class LevelChoice:
 
     @property
     def allowance(self) -> float:
-        return thermal_reach(self._model, self.quantum, self._needs.is_activated)
+        return thermal_range(self._model, self.quantum, self._needs.is_activated)
 
     @property
     def needed_energies(self) -> np.ndarray:

@@ -179,7 +179,8 @@ class Plan:
         if wants_more and earlier.scores:
             hierarchy = labels.grown(hierarchy, earlier.scores, self.ladders(before), count, self._deepest)
         if expansions is not before:
-            hierarchy = labels.carried(hierarchy, matched_modes(model, before, expansions), ladders)
+            weights = earlier.scores.weights if earlier.scores and not wants_more else None
+            hierarchy = labels.carried(hierarchy, weights, matched_modes(model, before, expansions), ladders)
         if wants_more and not earlier.scores:
             hierarchy = labels.closed(np.concatenate([hierarchy.occupations, guessed(math.inf)]), ladders)
         return hierarchy

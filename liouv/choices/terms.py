@@ -37,8 +37,6 @@ _MOST_LENGTHENINGS = 6
 _MOST_TERMS = 60
 # Each rung divides the misfit by at least this, so that one change shows the error.
 _FALL = 2.2
-# A bath whose misfit is below this share of the largest keeps its terms on the next rung.
-_NEGLIGIBLE = 0.03
 # Terms that were given are raised by this many for a look at their error.
 _MORE_THAN_GIVEN = 2
 # Widening adds this share of the modes' own variance. From 0.7 to 1.2 works, and more costs iterations.
@@ -186,12 +184,12 @@ class Terms:
         return bosonic, self._leads.misfit(self._leads.expansions(of_leads)) if of_leads else 0.0
 
     def _after(self, counts: Counts) -> Counts:
-        (bosonic, of_leads), raised = self._misfits(counts), list(counts)
-        bosons, leads = ([k for k in self.free if (k < len(self._baths)) == is_boson] for is_boson in (True, False))
-        least = _NEGLIGIBLE * max([bosonic[k] for k in bosons] + [of_leads] * bool(leads))
-        for k in (k for k in bosons if bosonic[k] >= least):
+        """Every bath is raised, since the answer may hang on one far more than its misfit says."""
+        raised, of_leads = list(counts), self._misfits(counts)[1]
+        leads = [k for k in self.free if k >= len(self._baths)]
+        for k in (k for k in self.free if k not in leads):
             raised[k] = self._baths[k].after(counts[k] or 0)
-        for _ in range(2 + max(counts[k] or 0 for k in leads) // 2 if leads and of_leads >= least else 0):
+        for _ in range(2 + max(counts[k] or 0 for k in leads) // 2 if leads else 0):
             raised = [min((count or 0) + 1, _MOST_TERMS) if k in leads else count for k, count in enumerate(raised)]
             if self._misfits(tuple(raised))[1] <= of_leads / _FALL:
                 break

@@ -37,8 +37,6 @@ from liouv.support.errors import InputError
 
 # The integrator gets this share of the tolerance, since its errors add up over the iteration.
 _SHARE_OF_STEPPING = 0.1
-# The measure of a cycle's error is rougher than that of other solvers, so a trial works to this share of the tolerance.
-_FINER_IN_A_TRIAL = 0.1
 # A drive repeats if it does so to this share of its peak, which a period given to eight digits allows.
 _REPEATS = 1e-7
 # The Krylov space with its carried corrections, and the integrator's stages, take this many vectors.
@@ -143,7 +141,7 @@ class CycleQuestion(Question[_Found, Cycle], Start):
         return Prepared(found.cycle.start, found.noise)
 
     def solve(self, L: Generator, trial: Trial) -> _Found:
-        period, tol = self.stepping.span, trial.tol(self.stepping.tol, _FINER_IN_A_TRIAL)
+        period, tol = self.stepping.span, trial.tol(self.stepping.tol)
         L, measured = (
             dataclasses.replace(L, hamiltonian=L.hamiltonian.repeating(period)),
             Observables(self.observables, L.frame),
@@ -155,7 +153,7 @@ class CycleQuestion(Question[_Found, Cycle], Start):
             system = System(L, engine, effort=trial.effort)
             system.require_vectors(_VECTORS, "the search for the cycle")
             averaged, integral = averaged_system(system, period), TimeIntegral(system, trial, stepping)
-            vector, error = fixed_point(system, averaged, stepping, tol)
+            vector, error = fixed_point(system, averaged, trial, stepping, tol)
             start = finished_state(
                 system, vector, error, f"Krylov on the period map, on {engine.name}", "the cycle", period
             )

@@ -143,8 +143,11 @@ class SpectrumQuestion(ArrayQuestion):
             source = sandwiched(system, steady, dipole, None)
             source -= sandwiched(system, steady, None, dipole) if self.is_absorption else system.trace(source) * steady
 
+            # The source has no trace, so the mean adds nothing, and would only make the left vector singular at 0.
+            measured = dipole.dag() - system.product(system.probe(dipole.dag()), steady)
+
             def transformed(starts: Starts) -> np.ndarray:
-                return read_in_frequency(seen_by(dipole.dag(), starts), trial, omegas, precision)
+                return read_in_frequency(seen_by(measured, starts), trial, omegas, precision)
 
             values = along_pathways(system, source, transformed) * (1 / L.space.hbar if self.is_absorption else 2)
-        return real_part(values, noise + max(precision))
+        return real_part(values, noise + precision.loosest)

@@ -102,4 +102,4 @@ class SpectralQuestion(ArrayQuestion):
             source = phases * sandwiched(even, steady, adding, None)
             source += phases.conj() * sandwiched(even, steady, None, adding)
             values = read_in_frequency(seen_by(removing, [(Whole(odd), source)]), trial, self.frequencies, precision)
-        return real_part(values / np.pi, noise + max(precision))
+        return real_part(values / np.pi, noise + precision.loosest)

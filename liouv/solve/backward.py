@@ -42,7 +42,9 @@ class TimeIntegral:
 
     def __init__(self, system: System, trial: Trial, stepping: Stepping) -> None:
         self._system, self._ranking, self.total = system, trial.ranking, np.zeros(0)
-        times, self._weights = sample_times(stepping.span, system.scale) if trial.ranking else (np.zeros(0),) * 2
+        times, self._weights = (
+            sample_times(stepping.span, system.scale) if trial.ranking else (np.zeros(0), np.zeros(0))
+        )
         self.times = stepping.start + times
 
     def advance(self, stepper: Stepper, start: float, end: float, observe: Observer) -> None:

@@ -16,8 +16,8 @@ from liouv.accuracy.trial import Trial
 from liouv.backend.base import Backend
 from liouv.generator.generator import Generator
 from liouv.kernel.system import System
-from liouv.methods.inverse.frequency_sweep import Precision, off_zero, sweep, sweep_of_a_block
-from liouv.methods.inverse.rational_krylov import Readout, Response
+from liouv.methods.inverse.frequency_sweep import Precision, Sweep, off_zero, sweep, sweep_of_a_block
+from liouv.methods.inverse.rational_krylov import Readout
 from liouv.methods.inverse.resolvent import prefers_direct
 from liouv.methods.stepping.columns import ColumnPropagator
 from liouv.methods.stepping.steppers import make_stepper
@@ -73,7 +73,7 @@ class Sector(ABC):
         frequencies: np.ndarray,
         precision: Precision,
         backward: bool = False,
-    ) -> Response:
+    ) -> Sweep:
         """Of (L + iω)⁻¹·source."""
 
     @abstractmethod
@@ -179,7 +179,7 @@ class _InBlock(Sector):
         frequencies: np.ndarray,
         precision: Precision,
         backward: bool = False,
-    ) -> Response:
+    ) -> Sweep:
         if not self._block.has_populations:
             with contextlib.suppress(ConvergenceError):
                 detunings = frequencies - self._block.frequency
@@ -231,7 +231,7 @@ class Whole(Sector):
         frequencies: np.ndarray,
         precision: Precision,
         backward: bool = False,
-    ) -> Response:
+    ) -> Sweep:
         return sweep(self._system(backward), source, readout, frequencies, precision)
 
     def _in_the_whole(self, vector: np.ndarray) -> np.ndarray:

@@ -4,6 +4,7 @@ import dataclasses
 
 import numpy as np
 
+from liouv.accuracy.trial import Trial
 from liouv.kernel.system import System
 from liouv.methods.inverse.averaged import slow_inverse
 from liouv.methods.stepping.runge_kutta import RungeKutta
@@ -29,7 +30,9 @@ _NOTICEABLE = 1e-4
 _UNUSABLE = 1e-3
 
 
-def fixed_point(system: System, averaged: System, stepping: Stepping, tol: float) -> tuple[np.ndarray, float]:
+def fixed_point(
+    system: System, averaged: System, trial: Trial, stepping: Stepping, tol: float
+) -> tuple[np.ndarray, float]:
     """Returns the vector and its estimated error.
 
     One period changes a slow mode by only rate·period, so a small change says little. It is multiplied by the
@@ -61,7 +64,9 @@ def fixed_point(system: System, averaged: System, stepping: Stepping, tol: float
     def watch(step: int, residual: float) -> None:
         show(f"{step}, residual {residual:.1e}")
 
-    vector, before, gain = system.maximally_mixed(), np.inf, 1.0
+    vector, before, gain = system.maximally_mixed(), np.inf, trial.earlier.cycle_gain
+    if (guess := trial.guess("cycle", system)) is not None:
+        vector = guess / system.trace(guess) if system.L.keeps_trace else guess
     with progress.task("iteration") as show:
         while True:
             correction = change(vector, bool(system.L.model.leads))
@@ -77,4 +82,6 @@ def fixed_point(system: System, averaged: System, stepping: Stepping, tol: float
         )
     if error > max(tol, _NOTICEABLE):
         warn(f"the system relaxes so slowly that round-off leaves the cycle uncertain by {error:.1g}")
+    trial.keep("cycle", system, vector)
+    trial.later.cycle_gain = gain
     return vector, error

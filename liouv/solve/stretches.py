@@ -99,10 +99,10 @@ def read_in_frequency(
     signals, order = [response.readings for response in responses], np.argsort(frequencies)
     for number in _strong(signals) if trial.ranking else ():
         assert trial.ranking
-        (sector, source, reading), (signal, rights) = stretches[number], responses[number]
+        (sector, source, reading), (signal, rights, cycles) = stretches[number], responses[number]
         shares = np.cumsum(np.abs(signal[order])) / np.abs(signal).sum()
         picked = order[np.unique(np.searchsorted(shares, (np.arange(_LEFT_FREQUENCIES) + 0.5) / _LEFT_FREQUENCIES))]
-        omegas, rough = off_zero(sector.system, frequencies[picked]), Precision(0.0, trial.tol(0.0, ROUGHER))
+        omegas, rough = off_zero(sector.system, frequencies[picked]), Precision(0.0, trial.tol(0.0, ROUGHER), cycles)
         lefts = sector.response(
             reading, functools.partial(sector.system.product, source), omegas, rough, backward=True
         ).mixtures

@@ -2,21 +2,22 @@
 
 import contextlib
 import functools
-from collections.abc import Iterator
+import itertools
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
 from liouv.kernel.system import System
-from liouv.methods.inverse.rational_krylov import Readout, Response, frequency_response, mixing_phases
+from liouv.methods.inverse.rational_krylov import Readout, frequency_response, mixing_phases
 from liouv.methods.inverse.resolvent import with_fallback
 from liouv.methods.inverse.shifted import shifted_solutions
 from liouv.methods.inverse.window import filled_height, on_window, thermal_height
 from liouv.support.errors import ConvergenceError
 
-# The broad lines of a lead lose little by Krylov cycles this short.
-_STEPS = 20
+# Broad lines lose little by Krylov cycles this short.
+_STEPS = 40
 # More of those cycles would cost as much as the exact solves.
 _CYCLES = 40
 # With this much room for each unknown, their vectors take a third of the memory.
@@ -28,10 +29,26 @@ _BESIDE_ZERO = 1e-7
 
 
 class Precision(NamedTuple):
-    """A residual is small enough at tol·‖L‖·‖solution‖, or at this `share` of the source."""
+    """A residual is small enough at tol·‖L‖·‖solution‖, or at this `share` of the source.
+
+    A rough solution may stop after a given number of Krylov `cycles`, whatever its residual. 0 asks for exact solves.
+    """
 
     tol: float
     share: float
+    cycles: int | None = None
+
+    @property
+    def loosest(self) -> float:
+        return max(self.tol, self.share)
+
+
+class Sweep(NamedTuple):
+    """A Response, with the Krylov cycles that it took, or 0 if it comes from exact solves."""
+
+    readings: np.ndarray
+    mixtures: np.ndarray
+    cycles: int = 0
 
 
 def off_zero(system: System, frequencies: np.ndarray) -> np.ndarray:
@@ -40,46 +57,50 @@ def off_zero(system: System, frequencies: np.ndarray) -> np.ndarray:
 
 
 def _summed(
-    cycles: Iterator[tuple[np.ndarray, np.ndarray]], source: np.ndarray, readout: Readout, count: int, share: float
-) -> Response:
+    cycles: Iterator[tuple[np.ndarray, np.ndarray]],
+    source: np.ndarray,
+    readout: Readout,
+    count: int,
+    precision: Precision,
+    largest: Callable[[float], float] = float,
+) -> Sweep:
     """The readings settle long before the residual, which narrow lines hold up that the readout hardly sees."""
     phases, changes = mixing_phases(count), [np.inf]
     readings = np.zeros((count, *np.shape(readout(source))), dtype=complex)
     mixtures = np.zeros((len(phases), len(source)), dtype=complex)
-    for weights, basis in cycles:
+    for weights, basis in itertools.islice(cycles, precision.cycles):
         readings += (change := weights @ np.array([readout(vector) for vector in basis]))
         mixtures += phases @ weights @ basis
-        changes.append(np.abs(change).max())
-        if sum(changes[-2:]) < share * np.abs(readings).max():
+        changes.append(largest(np.abs(change).max()))
+        if sum(changes[-2:]) < precision.share * largest(np.abs(readings).max()):
             break
-    return Response(readings, mixtures)
+    return Sweep(readings, mixtures, len(changes) - 1)
 
 
 def sweep_of_a_block(
     matrix: sparse.csr_array, source: np.ndarray, readout: Readout, detunings: np.ndarray, precision: Precision
-) -> Response:
+) -> Sweep:
     """In its rotating frame a block turns slowly, so one Krylov space serves every frequency."""
-    cycles = shifted_solutions(matrix.dot, source, detunings, max(precision))
-    return _summed(cycles, source, readout, len(detunings), precision.share)
+    cycles = shifted_solutions(matrix.dot, source, detunings, precision.loosest)
+    return _summed(cycles, source, readout, len(detunings), precision)
 
 
-def sweep(
-    system: System, source: np.ndarray, readout: Readout, frequencies: np.ndarray, precision: Precision
-) -> Response:
+def sweep(system: System, source: np.ndarray, readout: Readout, frequencies: np.ndarray, precision: Precision) -> Sweep:
     """On the whole equation. If L keeps the trace, the source must have none."""
-    L, (tol, share) = system.L, precision
-    if L.has_odd_root and system.memory >= _BYTES_AN_UNKNOWN * system.unknowns:
-        # Leads are broad, so one short Krylov space mostly does without a preconditioner.
+    L, backend, (tol, share, _) = system.L, system.backend, precision
+    # Where lines are broad, as a lead makes them, or few digits are wanted, one Krylov space needs no preconditioner.
+    may_do = L.has_odd_root or (system.effort.is_rough and L.auxiliaries > 1 and not system.layout.storage.mesh)
+    if may_do and precision.cycles != 0 and system.memory >= _BYTES_AN_UNKNOWN * system.unknowns:
         with contextlib.suppress(ConvergenceError):
             cycles = shifted_solutions(
-                system.apply, source, frequencies, max(precision), system.backend.sum, _STEPS, _CYCLES
+                system.apply, source, frequencies, precision.loosest, backend.sum, _STEPS, _CYCLES
             )
-            return _summed(cycles, source, readout, len(frequencies), share)
+            return _summed(cycles, source, readout, len(frequencies), precision, backend.largest)
 
     def widened(window: System, vector: np.ndarray) -> np.ndarray:
         return vector if window.height == system.height else _adopted(system, window, vector)
 
-    def attempt(window: System) -> tuple[Response, list[np.ndarray], float]:
+    def attempt(window: System) -> tuple[Sweep, list[np.ndarray], float]:
         solve = functools.partial(
             frequency_response,
             window,
@@ -90,7 +111,7 @@ def sweep(
             share=share,
         )
         readings, mixtures = with_fallback(window, "auto", solve)
-        response = Response(readings, np.array([widened(window, mixture) for mixture in mixtures]))
+        response = Sweep(readings, np.array([widened(window, mixture) for mixture in mixtures]))
         return response, [mixtures[0].real, mixtures[0].imag], _SHARE_OF_THE_WINDOW * tol * window.scale
 
     leak = _SHARE_OF_THE_WINDOW * tol

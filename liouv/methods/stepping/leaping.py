@@ -85,7 +85,7 @@ class Leaps:
         powers, leaks = [self._projected[:-1]], [self._projected[-1:]]
         with np.errstate(all="ignore"):
             while 2 ** len(powers) <= strides and np.abs(powers[-1]).max() < 1 / EPS:
-                leaks.append(np.linalg.qr(np.vstack([leaks[-1], leaks[-1] @ powers[-1]]), "r"))
+                leaks.append(np.asarray(np.linalg.qr(np.vstack([leaks[-1], leaks[-1] @ powers[-1]]), "r")))
                 powers.append(powers[-1] @ powers[-1])
         done, error = 0, 0.0
         for exponent in reversed(range(len(powers))):
