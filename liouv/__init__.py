@@ -8,8 +8,8 @@ from liouv.app.output.resultfile import load, save
 from liouv.app.output.results import Results
 from liouv.bath.analytic import BrownianBath, DrudeBath, OhmicBath
 from liouv.bath.exponential import ExponentialBath
-from liouv.bath.fermions import FermionBath, LorentzianBath
 from liouv.bath.fitted import FittedBath
+from liouv.bath.leads.baths import FermionBath, LorentzianBath
 from liouv.drives.force import RingForce, ring_force
 from liouv.generator.equations import heom, lindblad, qfpe, qhfpe
 from liouv.generator.generator import Generator

@@ -3,7 +3,7 @@
 import math
 
 from liouv.app.model.problem import Problem
-from liouv.bath.fermions import Reservoir
+from liouv.bath.leads.baths import Reservoir
 from liouv.operators.profiles import coordinates
 from liouv.states.kept import eigensystem
 from liouv.support.messages import shown

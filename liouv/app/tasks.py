@@ -17,7 +17,7 @@ from liouv.app.model.source import TASKS
 from liouv.app.output.results import CURVES, Results, one_row, with_unit
 from liouv.app.responses import Responses
 from liouv.app.task import Task
-from liouv.bath.fermions import Reservoir
+from liouv.bath.leads.baths import Reservoir
 from liouv.choices.needs import Needs
 from liouv.generator.generator import Generator, require_constant
 from liouv.methods.inverse import resolvent

@@ -9,11 +9,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from liouv.bath.base import Bath, LeftOut
+from liouv.bath.density.correlation import power_spectrum_of
+from liouv.bath.density.grid import Panels, resolving_panels
 from liouv.bath.expansion import Expansion, joined, single_rate
 from liouv.bath.fitted import FittedBath
 from liouv.bath.lines import Lines
-from liouv.bath.panels import Panels, resolving_panels
-from liouv.bath.quadrature import power_spectrum_of
 from liouv.bath.thermal import is_repaired, thermal_expansion
 from liouv.support import checks
 from liouv.support.errors import warn

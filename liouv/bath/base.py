@@ -6,11 +6,11 @@ from collections.abc import Callable
 
 import numpy as np
 
+from liouv.bath.density.correlation import correlation_by_quadrature
+from liouv.bath.density.grid import Panels, resolving_panels
+from liouv.bath.density.line_shape import LineShape
 from liouv.bath.expansion import Expansion
-from liouv.bath.line_shape import LineShape
 from liouv.bath.lines import Lines
-from liouv.bath.panels import Panels, resolving_panels
-from liouv.bath.quadrature import correlation_by_quadrature
 from liouv.support import checks
 
 

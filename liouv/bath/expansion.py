@@ -21,7 +21,8 @@ class Expansion:
     """C(t) = wᵀ exp(−Γt) (s + ia) + 2·δ·δ(t): real `weights` w and `rates` Γ, complex `amplitudes`.
 
     An imaginary part of δ is the `shift`, which adds shift·V²/ħ to H. The `widening` m and the `closure`
-    change only how the hierarchy is truncated: see truncation.py. `is_chosen` if a search chose its terms.
+    change only how the hierarchy is truncated: see widening.py and closure.py.
+    It `is_chosen` if a search chose its terms.
     """
 
     weights: np.ndarray

@@ -10,15 +10,15 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from liouv.bath import fitting, former
 from liouv.bath.base import Bath, LeftOut
+from liouv.bath.density.correlation import power_spectrum_of
+from liouv.bath.density.grid import Panels, resolving_panels
+from liouv.bath.density.peaks import Peaks
+from liouv.bath.density.sources import Table, as_density, band_around_the_peak, default_band, environment_spectrum
 from liouv.bath.expansion import Expansion
 from liouv.bath.exponential import ExponentialBath, exponentials_of
+from liouv.bath.fits import by_hand, former
 from liouv.bath.lines import Lines
-from liouv.bath.panels import Panels, resolving_panels
-from liouv.bath.peaks import Peaks
-from liouv.bath.quadrature import power_spectrum_of
-from liouv.bath.sources import Table, as_density, band_around_the_peak, default_band, environment_spectrum
 from liouv.support import checks
 from liouv.support.errors import ConvergenceError, InputError, warn
 from liouv.support.messages import shown
@@ -128,8 +128,8 @@ class FittedBath(Bath):
         half = self.panels.frequencies(min(low, slowest / _WHOLE_MARGIN), _WHOLE_MARGIN * high, _POINTS_OF_A_WHOLE)
         frequencies = np.r_[-half[::-1], half]
         spectrum = self.exact_spectrum(frequencies, hbar)
-        rates = fitting.all_rates(frequencies, spectrum)
-        return fitting.with_coefficients(rates, frequencies, spectrum, np.hypot(frequencies, slowest)).expand(hbar)
+        rates = by_hand.all_rates(frequencies, spectrum)
+        return by_hand.with_coefficients(rates, frequencies, spectrum, np.hypot(frequencies, slowest)).expand(hbar)
 
     def formerly(self) -> "FittedBath | None":
         if self._is_former or not former.is_available():
@@ -171,14 +171,14 @@ class FittedBath(Bath):
         return plain if self._is_former else np.union1d(plain, np.append(-near, near))
 
     def _guessed_rates(self, frequencies: np.ndarray, hbar: float, method: str) -> np.ndarray:
-        guess = former.guessed_rates if self._is_former else fitting.guessed_rates
+        guess = former.guessed_rates if self._is_former else by_hand.guessed_rates
         return guess(frequencies, self.exact_spectrum(frequencies, hbar), self.terms, method)
 
     def _broad_fit(self, hbar: float) -> ExponentialBath:
         frequencies = self._resolving(*self.band)
         exact = self.exact_spectrum(frequencies, hbar)
         rates, peak = self._guessed_rates(frequencies, hbar, self.method), np.abs(exact).max() or 1.0
-        fit = fitting.with_coefficients(rates, frequencies, exact, np.full(len(exact), peak))
+        fit = by_hand.with_coefficients(rates, frequencies, exact, np.full(len(exact), peak))
         # A tail that is low beside the peak can still be so wide that it spoils C(t).
         wide = self._resolving(self.band[0], 4 * self.band[1], stride=3)
         exact, widths = self.exact_spectrum(wide, hbar), np.gradient(wide)
@@ -188,7 +188,7 @@ class FittedBath(Bath):
 
         if len(rates) and area(fit) > _POOR_AREA * np.abs(exact) @ widths:
             return min(
-                fit, fitting.refined(rates, wide, exact, peak * np.sqrt(widths.max() / widths).clip(1, 3)), key=area
+                fit, by_hand.refined(rates, wide, exact, peak * np.sqrt(widths.max() / widths).clip(1, 3)), key=area
             )
         return fit
 
@@ -214,7 +214,7 @@ class FittedBath(Bath):
             math.sqrt(self.band[1] * lines.frequencies.max()),
         )
         guesses = broad.rates, self._guessed_rates(closer, hbar, "aaa")
-        fits = [fitting.refined(rates, frequencies, exact(frequencies), scales) for rates in guesses if len(rates)]
+        fits = [by_hand.refined(rates, frequencies, exact(frequencies), scales) for rates in guesses if len(rates)]
         better = copy.copy(self)
         better._fits = {hbar: min([broad, *fits], key=error)}
         return better

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from liouv.bath.focus import Focus
+from liouv.bath.fits.focus import Focus
 from liouv.choices.needs import Needs
 from liouv.generator.model import Model
 from liouv.generator.transitions import Transitions

@@ -7,12 +7,12 @@ from collections.abc import Sequence
 import numpy as np
 
 from liouv.bath.base import Bath, LeftOut
-from liouv.bath.fermion_expansion import FermionExpansion, merged_exponentials
-from liouv.bath.fermions import LorentzianBath
-from liouv.bath.lead_additions import stand_in_for
-from liouv.bath.lead_focus import FocusedLeads, are_alike
-from liouv.bath.lead_judge import Judge
-from liouv.bath.lead_spectrum import LeadSpectrum
+from liouv.bath.leads.additions import stand_in_for
+from liouv.bath.leads.baths import LorentzianBath
+from liouv.bath.leads.expansion import FermionExpansion, merged_exponentials
+from liouv.bath.leads.focus import FocusedLeads, are_alike
+from liouv.bath.leads.judge import Judge
+from liouv.bath.leads.spectrum import LeadSpectrum
 from liouv.generator.model import Model
 
 # Padé poles hold for any system, so they are taken if so many do. Beyond that a fit is much shorter.

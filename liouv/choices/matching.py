@@ -12,7 +12,7 @@ import scipy
 from scipy import linalg
 
 from liouv.bath.expansion import Expansion
-from liouv.bath.fermion_expansion import FermionExpansion
+from liouv.bath.leads.expansion import FermionExpansion
 from liouv.generator.hierarchy import ChosenHierarchy, Hierarchy
 from liouv.generator.model import Model
 from liouv.generator.truncation import AnyExpansion

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from liouv.bath.expansion import Expansion
-from liouv.bath.fermion_expansion import FermionExpansion
+from liouv.bath.leads.expansion import FermionExpansion
 from liouv.choices import labels
 from liouv.choices.labels import Scores
 from liouv.choices.levels import LevelChoice

@@ -8,11 +8,12 @@ from typing import NamedTuple
 from liouv.bath.analytic import RationalBath
 from liouv.bath.balance import apart_from_oscillations, balanced, balanced_if_it_pays
 from liouv.bath.base import Bath, LeftOut
+from liouv.bath.closure import closed
 from liouv.bath.expansion import Expansion
+from liouv.bath.fits.focus import Target
+from liouv.bath.fits.short import ShortFits
 from liouv.bath.fitted import FittedBath
-from liouv.bath.focus import Target
-from liouv.bath.short_fits import ShortFits
-from liouv.bath.truncation import closed, own_variance, widened
+from liouv.bath.widening import own_variance, widened
 from liouv.choices.focus import focus_of
 from liouv.choices.leads import LeadExpansions
 from liouv.choices.needs import Needs

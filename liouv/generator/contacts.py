@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from liouv.bath.fermion_expansion import FermionExpansion
-from liouv.bath.fermions import Reservoir, as_reservoir
+from liouv.bath.leads.baths import Reservoir, as_reservoir
+from liouv.bath.leads.expansion import FermionExpansion
 from liouv.generator.couplings import own_coupling
 from liouv.operators.operator import Operator, as_operator
 from liouv.operators.orbitals import parity_operator

@@ -8,8 +8,8 @@ import numpy as np
 
 from liouv.bath.analytic import OhmicBath
 from liouv.bath.base import Bath
-from liouv.bath.fermions import Reservoir
 from liouv.bath.fitted import as_bath
+from liouv.bath.leads.baths import Reservoir
 from liouv.operators.hamiltonians import periodic_coupling
 from liouv.operators.operator import Operator, OperatorLike, as_operator, require_hermitian
 from liouv.space.base import Space

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import sparse
 
-from liouv.bath.fermion_expansion import FermionExpansion
+from liouv.bath.leads.expansion import FermionExpansion
 from liouv.generator.contacts import Additions, Contact
 from liouv.generator.generator import Mode
 from liouv.generator.hierarchy import ChosenHierarchy, Hierarchy, key_steps

@@ -13,7 +13,7 @@ from scipy.sparse import csgraph
 from liouv.bath.analytic import OhmicBath
 from liouv.bath.base import Bath
 from liouv.bath.expansion import Expansion
-from liouv.bath.fermion_expansion import FermionExpansion
+from liouv.bath.leads.expansion import FermionExpansion
 from liouv.drives.driven import DrivenOperator
 from liouv.generator.couplings import Coupling
 from liouv.generator.goal import Goal

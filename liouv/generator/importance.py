@@ -10,7 +10,7 @@ import numpy as np
 from liouv.bath.analytic import OhmicBath
 from liouv.bath.base import Bath
 from liouv.bath.expansion import Expansion
-from liouv.bath.fermion_expansion import FermionExpansion
+from liouv.bath.leads.expansion import FermionExpansion
 from liouv.generator.couplings import Coupling
 from liouv.generator.hierarchy import ChosenHierarchy, key_steps, keys_of
 from liouv.generator.sizing import require_room

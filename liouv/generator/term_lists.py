@@ -10,7 +10,7 @@ from scipy import sparse
 from liouv.bath.analytic import DrudeBath, OhmicBath
 from liouv.bath.base import Bath
 from liouv.bath.expansion import Expansion
-from liouv.bath.fermion_expansion import FermionExpansion
+from liouv.bath.leads.expansion import FermionExpansion
 from liouv.drives.driven import DrivenOperator
 from liouv.generator.fermion_terms import contact_terms, markov_leads
 from liouv.generator.generator import BathModes, Generator, Mode

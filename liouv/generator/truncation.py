@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from liouv.bath.expansion import Expansion
-from liouv.bath.fermion_expansion import FermionExpansion
+from liouv.bath.leads.expansion import FermionExpansion
 from liouv.generator.hierarchy import Hierarchy
 from liouv.space.base import Space
 

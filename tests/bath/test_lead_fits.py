@@ -8,7 +8,7 @@ import pytest
 from scipy import special
 
 import liouv as lv
-from liouv.bath.lead_spectrum import LeadSpectrum
+from liouv.bath.leads.spectrum import LeadSpectrum
 
 HBAR = 0.658
 

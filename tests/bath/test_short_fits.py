@@ -8,9 +8,9 @@ import numpy as np
 import pytest
 
 import liouv as lv
-from liouv.bath.focus import Focus, Target
+from liouv.bath.fits.focus import Focus, Target
+from liouv.bath.fits.short import ShortFits
 from liouv.bath.lines import Lines
-from liouv.bath.short_fits import ShortFits
 
 HBAR = 0.7
 

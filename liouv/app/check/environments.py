@@ -9,9 +9,9 @@ import numpy as np
 from liouv.bath.analytic import BrownianBath, DrudeBath
 from liouv.bath.base import Bath
 from liouv.bath.exponential import ExponentialBath
-from liouv.bath.fermion_expansion import FermionExpansion
-from liouv.bath.fermions import LorentzianBath, Reservoir
 from liouv.bath.fitted import FittedBath
+from liouv.bath.leads.baths import LorentzianBath, Reservoir
+from liouv.bath.leads.expansion import FermionExpansion
 from liouv.generator.generator import AnyExpansion
 from liouv.support.errors import InputError
 from liouv.support.optional import require_qutip

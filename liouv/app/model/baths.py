@@ -9,8 +9,8 @@ from liouv.app.model.source import Source
 from liouv.bath.analytic import BrownianBath, DrudeBath, OhmicBath
 from liouv.bath.base import Bath, LeftOut
 from liouv.bath.exponential import ExponentialBath
-from liouv.bath.fermions import FermionBath, LorentzianBath, Reservoir
 from liouv.bath.fitted import FittedBath, SpectralDensity
+from liouv.bath.leads.baths import FermionBath, LorentzianBath, Reservoir
 from liouv.support import checks
 from liouv.support.errors import InputError
 

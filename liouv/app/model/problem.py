@@ -16,7 +16,7 @@ from liouv.app.model.section import REQUIRED, Section
 from liouv.app.model.source import Source
 from liouv.app.model.starts import read_start
 from liouv.bath.base import Bath
-from liouv.bath.fermions import Reservoir
+from liouv.bath.leads.baths import Reservoir
 from liouv.drives.coefficients import Drive, Samples
 from liouv.drives.driven import Parts, as_driven
 from liouv.generator import equations

@@ -8,7 +8,7 @@ from scipy import integrate, special
 
 import liouv as lv
 from liouv.bath.base import Bath
-from liouv.bath.fermions import _GivenExponentials
+from liouv.bath.leads.baths import _GivenExponentials
 from liouv.choices.leads import LeadExpansions
 from liouv.generator.model import read_model
 

@@ -1,4 +1,4 @@
-"""Two exact changes to an expansion that let a far smaller hierarchy do: wider modes, and a closure.
+"""Wider modes: an exact change of variables that lets a far smaller hierarchy do.
 
 A strongly coupled system pushes the modes far beyond their own width.
 The auxiliaries expand each mode in Hermite functions. Past twice the mode's own variance that diverges, so
@@ -38,11 +38,3 @@ def widened(expansion: Expansion, variance: float, hbar: float) -> Expansion:
         return expansion
     shifts = np.linalg.solve(expansion.rates, 2 * expansion.amplitudes.imag / hbar)
     return replace(expansion, widening=np.sqrt(variance) * shifts)
-
-
-def closed(expansion: Expansion) -> Expansion:
-    """A thermal pole acts as white noise of the strength w·s/ν on each auxiliary that lacks its child."""
-    links, decays = expansion.rates != 0, np.diag(expansion.rates)
-    is_pole = (links.sum(axis=0) == 1) & (links.sum(axis=1) == 1) & (expansion.amplitudes.imag == 0)
-    noises = np.maximum(expansion.weights * expansion.amplitudes.real / decays, 0) * is_pole
-    return replace(expansion, closure=noises) if noises.any() else expansion

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from liouv.bath.panels import Panels, Profile
+from liouv.bath.density.grid import Panels, Profile
 
 # A peak counts if it holds this share of λ; a fit of a few terms would spend none on a weaker one.
 _WEAKEST = 0.01

@@ -10,7 +10,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 import scipy
 
-from liouv.bath.fermion_expansion import FermionExpansion
+from liouv.bath.leads.expansion import FermionExpansion
 from liouv.support.errors import InputError
 
 # The band is looked for within so many decades of μ: first near 1, where formulas are safe, and then in any units.

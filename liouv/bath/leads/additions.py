@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from liouv.bath.lead_spectrum import LeadSpectrum
-from liouv.bath.stand_in import StandIn
+from liouv.bath.leads.spectrum import LeadSpectrum
+from liouv.bath.leads.stand_in import StandIn
 
 # Addition energies that agree to this share of the largest differ only by the eigensolver's round-off.
 _SAME = 1e-11

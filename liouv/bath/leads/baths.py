@@ -12,11 +12,11 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from liouv.bath.base import LeftOut
-from liouv.bath.fermion_band import panels_around, resolved_band
-from liouv.bath.fermion_expansion import FermionExpansion, merged_exponentials
-from liouv.bath.fermion_fitting import fitted_expansion, sampled_energies
-from liouv.bath.lead_panels import Panels
-from liouv.bath.sources import Table
+from liouv.bath.density.sources import Table
+from liouv.bath.leads.band import panels_around, resolved_band
+from liouv.bath.leads.by_hand import fitted_expansion, sampled_energies
+from liouv.bath.leads.expansion import FermionExpansion, merged_exponentials
+from liouv.bath.leads.grid import Panels
 from liouv.bath.thermal import pade_poles
 from liouv.support import checks
 from liouv.support.errors import InputError, warn

@@ -3,7 +3,7 @@
 import numpy as np
 import scipy
 
-from liouv.bath.lead_panels import Function, Panels
+from liouv.bath.leads.grid import Function, Panels
 
 # A band is followed to so many of its widths, where a Lorentzian has fallen to 1e-10 of its peak.
 _REACH = 1e5

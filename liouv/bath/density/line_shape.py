@@ -13,8 +13,8 @@ import math
 
 import numpy as np
 
+from liouv.bath.density.grid import NODES, Panels, legendre_series
 from liouv.bath.lines import Spectrum
-from liouv.bath.panels import NODES, Panels, legendre_series
 
 # Up to this phase across half a panel Gauss's rule is exact, and from it on the recurrence of j_k is stable enough.
 _SLOW_TURN = 4

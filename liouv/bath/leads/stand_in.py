@@ -11,7 +11,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from liouv.bath.fermion_expansion import FermionExpansion
+from liouv.bath.leads.expansion import FermionExpansion
 
 
 @dataclass(frozen=True)

@@ -7,8 +7,8 @@ import numpy as np
 import scipy
 from numpy.typing import ArrayLike
 
-from liouv.bath.peaks import Peaks
-from liouv.bath.quadrature import power_spectrum_of
+from liouv.bath.density.correlation import power_spectrum_of
+from liouv.bath.density.peaks import Peaks
 from liouv.support import checks
 from liouv.support.errors import InputError
 from liouv.support.optional import Environment

@@ -7,9 +7,9 @@ import numpy as np
 
 from liouv.bath.base import Bath
 from liouv.bath.expansion import Expansion
-from liouv.bath.focus import Focus
+from liouv.bath.fits.focus import Focus
+from liouv.bath.fits.projection import Samples
 from liouv.bath.lines import Lines
-from liouv.bath.projection import Samples
 
 # This many even steps hold some sixty rates, and their Hankel matrix is still decomposed in milliseconds.
 _MOST_STEPS = 300

@@ -12,11 +12,11 @@ import numpy as np
 
 from liouv.bath.balance import apart_from_oscillations, balanced, shortened
 from liouv.bath.base import Bath
-from liouv.bath.esprit import Esprit
 from liouv.bath.expansion import Expansion, joined
-from liouv.bath.focus import Focus, Target
-from liouv.bath.projection import Fit
-from liouv.bath.sampling import Sampling
+from liouv.bath.fits.focus import Focus, Target
+from liouv.bath.fits.projection import Fit
+from liouv.bath.fits.sampling import Sampling
+from liouv.bath.numerics.esprit import Esprit
 
 # A mode that decays by less than this within the horizon is as good as static, and would only deepen the hierarchy.
 _LEAST_DECAY = 0.3

@@ -6,12 +6,12 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from liouv.bath.fermion_expansion import FermionExpansion
-from liouv.bath.fermions import FermionBath
-from liouv.bath.lead_answers import Answers
-from liouv.bath.lead_focus import line_distances
-from liouv.bath.lead_spectrum import LeadSpectrum
-from liouv.bath.stand_in import StandIn
+from liouv.bath.leads.answers import Answers
+from liouv.bath.leads.baths import FermionBath
+from liouv.bath.leads.expansion import FermionExpansion
+from liouv.bath.leads.focus import line_distances
+from liouv.bath.leads.spectrum import LeadSpectrum
+from liouv.bath.leads.stand_in import StandIn
 
 # In focusing, Γ(E) is kept above this share of its peak, since a fit gives even a bound state about such a width.
 _FLOOR = 1e-3

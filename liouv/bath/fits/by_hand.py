@@ -8,8 +8,8 @@ import warnings
 import numpy as np
 import scipy
 
-from liouv.bath.esprit import Esprit
 from liouv.bath.exponential import ExponentialBath
+from liouv.bath.numerics.esprit import Esprit
 
 # ESPRIT's cost grows as the cube of its samples, so it gets no more than this many.
 _MOST_SAMPLES = 600

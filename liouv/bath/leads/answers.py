@@ -6,10 +6,10 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from liouv.bath.fermion_expansion import FermionExpansion
-from liouv.bath.lead_panels import Panels
-from liouv.bath.lead_spectrum import LeadSpectrum
-from liouv.bath.stand_in import StandIn
+from liouv.bath.leads.expansion import FermionExpansion
+from liouv.bath.leads.grid import Panels
+from liouv.bath.leads.spectrum import LeadSpectrum
+from liouv.bath.leads.stand_in import StandIn
 
 # Integrals end so many times further out than any feature. The slowest integrand falls as 1/E⁴, so little is lost.
 _FAR = 1e3

@@ -9,7 +9,7 @@ import numpy as np
 import scipy
 
 from liouv.bath.exponential import exponentials_of
-from liouv.bath.fitting import real_if_nearly
+from liouv.bath.fits.by_hand import real_if_nearly
 from liouv.support.optional import require_qutip
 
 # Stored checkpoints were fitted to at most this many samples of C(t).

@@ -5,8 +5,8 @@ import math
 
 import numpy as np
 
-from liouv.bath.fermions import LorentzianBath, Reservoir, ThermalReservoir
-from liouv.bath.lead_panels import Panels
+from liouv.bath.leads.baths import LorentzianBath, Reservoir, ThermalReservoir
+from liouv.bath.leads.grid import Panels
 
 # Of the band's width. Fermi's step is resolved this finely at zero temperature, far below any level's width.
 _SHARPEST_STEP = 1e-9

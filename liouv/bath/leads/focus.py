@@ -12,10 +12,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from liouv.bath.fermion_expansion import FermionExpansion
-from liouv.bath.focused_fit import FocusedFit, Target
-from liouv.bath.lead_answers import Answers
-from liouv.bath.lead_spectrum import LeadSpectrum
+from liouv.bath.leads.answers import Answers
+from liouv.bath.leads.expansion import FermionExpansion
+from liouv.bath.leads.projection import FocusedFit, Target
+from liouv.bath.leads.spectrum import LeadSpectrum
 
 # The widths are smoothed over this share of the distance to the nearest line, which leaves the answers as they are.
 _SMOOTHING = 0.5

@@ -1,0 +1,1 @@
+"""A bosonic spectral density as the user gave it, and its exact integrals."""

@@ -1,0 +1,1 @@
+"""Exponentials fitted to a bosonic bath, and the measure of their misfit."""

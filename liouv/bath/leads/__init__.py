@@ -1,0 +1,1 @@
+"""Baths of fermions, their fits, and the measure of their misfit."""

@@ -1,0 +1,1 @@
+"""Numerical methods that know no physics, for the baths of bosons and of fermions alike."""
