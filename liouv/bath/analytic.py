@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from liouv.bath.base import Bath, LeftOut
-from liouv.bath.density.correlation import power_spectrum_of
-from liouv.bath.density.grid import Panels, resolving_panels
+from liouv.bath.density.grid import FrequencyGrid, resolving_panels
+from liouv.bath.density.power_spectrum import power_spectrum_of
 from liouv.bath.expansion import Expansion, joined, single_rate
 from liouv.bath.fitted import FittedBath
 from liouv.bath.lines import Lines
@@ -84,7 +84,7 @@ class RationalBath(Bath):
         return poles.min() / _BAND_BELOW, _BAND_ABOVE * poles.max()
 
     @functools.cached_property
-    def panels(self) -> Panels:
+    def panels(self) -> FrequencyGrid:
         centres = np.abs(np.linalg.eigvals(self._friction().rates).imag)
         return resolving_panels(lambda omega: self.spectral_density(omega) / omega, *self._band, centres)
 

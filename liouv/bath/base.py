@@ -7,7 +7,7 @@ from collections.abc import Callable
 import numpy as np
 
 from liouv.bath.density.correlation import correlation_by_quadrature
-from liouv.bath.density.grid import Panels, resolving_panels
+from liouv.bath.density.grid import FrequencyGrid, resolving_panels
 from liouv.bath.density.line_shape import LineShape
 from liouv.bath.expansion import Expansion
 from liouv.bath.lines import Lines
@@ -36,7 +36,7 @@ class Bath(ABC):
         return LineShape(self.panels, functools.partial(self.exact_spectrum, hbar=hbar))
 
     @functools.cached_property
-    def panels(self) -> Panels:
+    def panels(self) -> FrequencyGrid:
         """The grid of frequencies that resolves the bath."""
         poles = self._poles(1.0)
         return resolving_panels(

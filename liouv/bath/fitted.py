@@ -11,14 +11,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from liouv.bath.base import Bath, LeftOut
-from liouv.bath.density.correlation import power_spectrum_of
-from liouv.bath.density.grid import Panels, resolving_panels
+from liouv.bath.density.grid import FrequencyGrid, resolving_panels
 from liouv.bath.density.peaks import Peaks
-from liouv.bath.density.sources import Table, as_density, band_around_the_peak, default_band, environment_spectrum
+from liouv.bath.density.power_spectrum import power_spectrum_of
+from liouv.bath.density.sources import as_density, band_around_the_peak, default_band, environment_spectrum
 from liouv.bath.expansion import Expansion
 from liouv.bath.exponential import ExponentialBath, exponentials_of
 from liouv.bath.fits import by_hand, former
 from liouv.bath.lines import Lines
+from liouv.bath.numerics.table import Table
 from liouv.support import checks
 from liouv.support.errors import ConvergenceError, InputError, warn
 from liouv.support.messages import shown
@@ -107,7 +108,7 @@ class FittedBath(Bath):
         return self.exponentials(hbar).expand(hbar)
 
     @functools.cached_property
-    def panels(self) -> Panels:
+    def panels(self) -> FrequencyGrid:
         def profile(frequencies: np.ndarray) -> np.ndarray:
             if self._is_environment:
                 return self._source(frequencies) + self._source(-frequencies)

@@ -48,12 +48,3 @@ def correlation_by_quadrature(
 
     factor = unit * height / (2 * np.pi)
     return np.array([complex(factor * transform(t, "cos", 1), -factor * transform(t, "sin", -1)) for t in times])
-
-
-def power_spectrum_of(
-    spectral_density: Callable[[np.ndarray], np.ndarray], frequencies: np.ndarray, beta: float, hbar: float
-) -> np.ndarray:
-    """S(ω) = 2ħJ(ω)/(1 − exp(−βħω)) for ω ≠ 0, with J odd."""
-    quantum = beta * hbar * np.abs(frequencies)
-    emission = 2 * hbar * spectral_density(np.abs(frequencies)) / -np.expm1(-quantum)
-    return np.where(frequencies > 0, emission, emission * np.exp(-quantum))

@@ -6,14 +6,16 @@ the values of a much finer scan.
 """
 
 import math
-from collections.abc import Callable
-from dataclasses import dataclass
 
 import numpy as np
 from numpy.polynomial import legendre
 
+from liouv.bath.numerics.panels import Function, GaussRule, Panels
+
 # With this many nodes, a polynomial follows a power of ω over an octave to about 1e-11.
 NODES = 16
+# A panel may be this many times as long as its middle is far from a pole, as an octave is from zero.
+_LONGEST = 0.7
 # The grid starts at this share of the band's lower end, where even the longest run sees only a constant force.
 _BELOW = 1e-9
 # The grid ends this many times above the band, where what remains of a spectral density is a plain power of ω.
@@ -29,92 +31,73 @@ _MOST_PANELS = 400
 # Only panels whose error has this share of the largest are halved, so that the limit is spent where it helps.
 _AMONG_THE_WORST = 0.03
 
-_POINTS = legendre.leggauss(NODES)[0]
-_WEIGHTS = legendre.leggauss(NODES)[1]
-_TO_LEGENDRE = _WEIGHTS[:, None] * legendre.legvander(_POINTS, NODES - 1) * (np.arange(NODES) + 0.5)
 
-Profile = Callable[[np.ndarray], np.ndarray]
+class FrequencyGrid(Panels):
+    """Panels of positive frequencies, of an order so high that Filon's method keeps nine digits on them."""
 
+    rule = GaussRule(NODES)
+    longest = _LONGEST
 
-@dataclass(frozen=True)
-class Panels:
-    """Intervals of positive frequencies, in ascending order. Arrays of values have the shape [panel, node]."""
-
-    lows: np.ndarray
-    highs: np.ndarray
-
-    @property
-    def centres(self) -> np.ndarray:
-        return (self.highs + self.lows) / 2
-
-    @property
-    def radii(self) -> np.ndarray:
-        return (self.highs - self.lows) / 2
-
-    @property
-    def nodes(self) -> np.ndarray:
-        return self.centres[:, None] + self.radii[:, None] * _POINTS
-
-    @property
-    def weights(self) -> np.ndarray:
-        return self.radii[:, None] * _WEIGHTS
-
-    def sample(self, function: Profile) -> np.ndarray:
-        # A formula may overflow on its way to a zero far from the peak.
-        with np.errstate(all="ignore"):
-            return function(self.nodes.ravel()).reshape(-1, NODES)
-
-    def subdivided(self, parts: int) -> np.ndarray:
-        """The edges, with each panel cut into so many equal parts."""
-        return np.append(np.linspace(self.lows, self.highs, parts, endpoint=False).T, self.highs[-1])
+    def sample(self, function: Function) -> np.ndarray:
+        """As [panel, node]."""
+        return self.by_panel(_quietly(function, self.nodes))
 
     def frequencies(self, low: float, high: float, most: int) -> np.ndarray:
         """No more than `most` of the nodes in that range, which are as much denser at a line as the panels are."""
-        nodes = self.nodes.ravel()
+        nodes = self.nodes
         nodes = nodes[(low <= nodes) & (nodes <= high)]
         return nodes[:: max(math.ceil(len(nodes) / most), 1)]
 
 
-def legendre_series(values: np.ndarray) -> np.ndarray:
-    """The coefficients of the polynomial through the values on each panel."""
-    return values @ _TO_LEGENDRE
+def octaves_around(low: float, high: float) -> FrequencyGrid:
+    """From far below a band to far above it."""
+    return _octaves(_BELOW * low, _ABOVE * high)
 
 
-def resolving_panels(profile: Profile, low: float, high: float, hints: np.ndarray, is_confined: bool = False) -> Panels:
+def resolving_panels(
+    profile: Function, low: float, high: float, hints: np.ndarray, is_confined: bool = False
+) -> FrequencyGrid:
     """For a bath with the band from `low` to `high`. The scan includes the `hints`, such as the entries of a table.
 
     A grid that `is_confined` starts with the band, and ends within two octaves above it.
     """
-    start, end = (low, max(2 * high, 4 * low)) if is_confined else (_BELOW * low, _ABOVE * high)
-    edges = start * 2.0 ** np.arange(math.ceil(math.log2(end / start)) + 1)
+    grid = _octaves(low, max(2 * high, 4 * low)) if is_confined else octaves_around(low, high)
     scan = np.union1d(low / _SCANNED * np.exp(np.arange(0, math.log(_SCANNED**2 * high / low), _SPACING)), hints)
-    scan = scan[(edges[0] < scan) & (scan < edges[-1])]
-    with np.errstate(all="ignore"):
-        scanned = profile(scan)
-    lows, highs = edges[:-1], edges[1:]
-    areas, errors = _measured(Panels(lows, highs), profile, scan, scanned)
-    while len(lows) < _MOST_PANELS:
+    scan = scan[(grid.edges[0] < scan) & (scan < grid.edges[-1])]
+    scanned = _quietly(profile, scan)
+    areas, errors = _measured(grid, np.arange(len(grid.middles)), profile, scan, scanned)
+    while len(errors) < _MOST_PANELS:
         is_poor = errors > max(_TOLERANCE * areas.sum(), _AMONG_THE_WORST * errors.max())
         if not is_poor.any():
             break
-        middles = (lows + highs)[is_poor] / 2
-        halves = Panels(np.sort(np.append(lows[is_poor], middles)), np.sort(np.append(middles, highs[is_poor])))
-        added = halves.lows, halves.highs, *_measured(halves, profile, scan, scanned)
-        lows, highs, areas, errors = (
-            np.append(old[~is_poor], new) for old, new in zip((lows, highs, areas, errors), added, strict=True)
-        )
-    return Panels(np.sort(lows), np.sort(highs))
+        grid = FrequencyGrid(np.sort(np.append(grid.edges, grid.middles[is_poor])))
+        areas, errors, is_new = (np.repeat(each, 1 + is_poor) for each in (areas, errors, is_poor))
+        areas[is_new], errors[is_new] = _measured(grid, np.flatnonzero(is_new), profile, scan, scanned)
+    return grid
 
 
-def _measured(panels: Panels, profile: Profile, scan: np.ndarray, scanned: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The area under each panel, and a bound on its error from the last coefficients and from the scan."""
-    values = panels.sample(profile)
-    series = legendre_series(values)
+def _octaves(start: float, end: float) -> FrequencyGrid:
+    return FrequencyGrid(start * 2.0 ** np.arange(math.ceil(math.log2(end / start)) + 1))
+
+
+def _quietly(function: Function, frequencies: np.ndarray) -> np.ndarray:
+    """A formula may overflow on its way to a zero far from the peak."""
+    with np.errstate(all="ignore"):
+        return function(frequencies)
+
+
+def _measured(
+    grid: FrequencyGrid, chosen: np.ndarray, profile: Function, scan: np.ndarray, scanned: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The area under each chosen panel, and a bound on its error from the last coefficients and from the scan."""
+    middles, halves = grid.middles[chosen], grid.halves[chosen]
+    values = grid.by_panel(_quietly(profile, grid.by_panel(grid.nodes)[chosen].ravel()))
+    series = values @ grid.rule.to_series
     errors = np.abs(series[:, -2:]).max(axis=1)
-    owners = np.searchsorted(panels.lows, scan, side="right") - 1
-    is_inside = (owners >= 0) & (scan < panels.highs[owners])
+    owners = np.searchsorted(grid.edges[chosen], scan, side="right") - 1
+    is_inside = (owners >= 0) & (scan < grid.edges[chosen + 1][owners])
     owners = owners[is_inside]
-    places = (scan[is_inside] - panels.centres[owners]) / panels.radii[owners]
+    places = (scan[is_inside] - middles[owners]) / halves[owners]
     misses = np.abs(legendre.legval(places, series.T[:, owners], tensor=False) - scanned[is_inside])
     np.maximum.at(errors, owners, misses)
-    return (np.abs(values) * panels.weights).sum(axis=1), errors * panels.radii
+    return np.abs(values) @ grid.rule.weights * halves, errors * halves

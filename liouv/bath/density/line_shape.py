@@ -13,7 +13,7 @@ import math
 
 import numpy as np
 
-from liouv.bath.density.grid import NODES, Panels, legendre_series
+from liouv.bath.density.grid import NODES, FrequencyGrid
 from liouv.bath.lines import Spectrum
 
 # Up to this phase across half a panel Gauss's rule is exact, and from it on the recurrence of j_k is stable enough.
@@ -30,55 +30,57 @@ class LineShape:
     The first is S/2 at the lowest frequency of the grid. The second is ħλ, which is infinite if its integral diverges.
     """
 
-    def __init__(self, panels: Panels, spectrum: Spectrum) -> None:
-        self._panels, nodes = panels, panels.nodes
+    def __init__(self, panels: FrequencyGrid, spectrum: Spectrum) -> None:
+        nodes, weights = panels.by_panel(panels.nodes), panels.by_panel(panels.weights)
+        self._panels, self._nodes = panels, nodes
         down, up = panels.sample(spectrum), panels.sample(lambda frequencies: spectrum(-frequencies))
         noise, friction = (down + up) / (2 * np.pi), (down - up) / (2 * np.pi)
         self._integrands = np.array([noise, friction]) / nodes**2
-        self._shares = friction / nodes * panels.weights
+        self._weighted, self._series = self._integrands * weights, self._integrands @ panels.rule.to_series
+        self._shares = friction / nodes * weights
         # The grid's ends are continued as powers of ω. Below it the noise is static, and above it all is averaged.
-        self._fast_noise = _finite(self._beyond(self._integrands[0] * panels.weights, is_below=False))
-        self._static_variance = _finite(self._beyond(noise * panels.weights, is_below=True))
+        self._fast_noise = _finite(self._beyond(self._weighted[0], is_below=False))
+        self._static_variance = _finite(self._beyond(noise * weights, is_below=True))
         fast = self._beyond(self._shares, is_below=False)
         self._fast_reorganisation = _finite(fast)
         self.reorganisation = float(self._shares.sum() + fast + self._beyond(self._shares, is_below=True))
         self.dephasing = float(np.pi / 2 * noise[0, 0])
-        self._spread = np.cumsum(np.abs(self._shares if self._shares.any() else noise * panels.weights))
+        self._spread = np.cumsum(np.abs(self._shares if self._shares.any() else noise * weights))
 
     def __call__(self, times: np.ndarray) -> np.ndarray:
         """For times that are not negative."""
-        parts = np.zeros((len(times), len(self._panels.lows)), dtype=complex)
-        is_slow = np.outer(times, self._panels.radii) < _SLOW_TURN
+        parts = np.zeros((len(times), len(self._nodes)), dtype=complex)
+        is_slow = np.outer(times, self._panels.halves) < _SLOW_TURN
         for chosen, rule in ((is_slow, self._by_gauss), (~is_slow, self._by_filon)):
             moments, panels = np.nonzero(chosen & self._integrands.any(axis=(0, 2)))
             parts[moments, panels] = rule(times[moments], panels)
-        fast = self._fast_noise * np.minimum(times * self._panels.highs[-1], 1) - 1j * self._fast_reorganisation * times
+        fast = self._fast_noise * np.minimum(times * self._panels.edges[-1], 1) - 1j * self._fast_reorganisation * times
         return parts.sum(axis=1) + self._static_variance * times**2 / 2 + fast
 
     def quantile(self, share: float) -> float:
         """The frequency below which that share of λ lies, or of the noise if there is no friction."""
-        return float(self._panels.nodes.ravel()[np.searchsorted(self._spread, share * self._spread[-1])])
+        return float(self._panels.nodes[np.searchsorted(self._spread, share * self._spread[-1])])
 
     def _by_gauss(self, times: np.ndarray, panels: np.ndarray) -> np.ndarray:
-        phases = times[:, None] * self._panels.nodes[panels]
-        noise, friction = (self._integrands * self._panels.weights)[:, panels]
+        phases = times[:, None] * self._nodes[panels]
+        noise, friction = self._weighted[:, panels]
         real = 2 * np.einsum("pn,pn->p", noise, np.sin(phases / 2) ** 2)
         return real + 1j * np.einsum("pn,pn->p", friction, np.sin(phases) - phases)
 
     def _by_filon(self, times: np.ndarray, panels: np.ndarray) -> np.ndarray:
         """∫ P_k(u)·exp(ixu) du over [−1, 1] is 2·iᵏ·j_k(x)."""
-        radii, series = self._panels.radii[panels], legendre_series(self._integrands)[:, panels]
-        terms = series * _spherical_bessel(times * radii).T
+        halves, series = self._panels.halves[panels], self._series[:, panels]
+        terms = series * _spherical_bessel(times * halves).T
         powers = 1j ** np.arange(NODES)
         sums = terms @ powers.real + 1j * (terms @ powers.imag)
-        noise, friction = 2 * radii * np.exp(1j * times * self._panels.centres[panels]) * sums
-        real = 2 * radii * series[0, :, 0] - noise.real
+        noise, friction = 2 * halves * np.exp(1j * times * self._panels.middles[panels]) * sums
+        real = 2 * halves * series[0, :, 0] - noise.real
         return real + 1j * (friction.imag - times * self._shares.sum(axis=1)[panels])
 
     def _beyond(self, terms: np.ndarray, is_below: bool) -> float:
         """What a sum over the nodes lacks past one end of the grid, where its octaves form a geometric series."""
-        centres, panels = self._panels.centres, self._panels
-        octaves = np.log2(centres / panels.lows[0] if is_below else panels.highs[-1] / centres).astype(int)
+        middles, panels = self._panels.middles, self._panels
+        octaves = np.log2(middles / panels.edges[0] if is_below else panels.edges[-1] / middles).astype(int)
         last, before = terms[octaves == 0].sum(), terms[octaves == 1].sum()
         if last * before <= 0:
             return 0.0

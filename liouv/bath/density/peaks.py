@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from liouv.bath.density.grid import Panels, Profile
+from liouv.bath.density.grid import FrequencyGrid
+from liouv.bath.numerics.panels import Function
 
 # A peak counts if it holds this share of λ; a fit of a few terms would spend none on a weaker one.
 _WEAKEST = 0.01
@@ -17,8 +18,8 @@ _SAMPLES = 31
 class Peaks:
     """Each reaches from one minimum of J to the next. The `widths` are those at half the height."""
 
-    def __init__(self, panels: Panels, density: Profile) -> None:
-        nodes, weights, values = panels.nodes.ravel(), panels.weights.ravel(), panels.sample(density).ravel()
+    def __init__(self, panels: FrequencyGrid, density: Function) -> None:
+        nodes, weights, values = panels.nodes, panels.weights, panels.sample(density).ravel()
         rises = np.diff(values) > 0
         hills = np.split(np.arange(len(nodes)), 1 + np.flatnonzero(~rises[:-1] & rises[1:]))
         shares = values * weights / nodes

@@ -7,8 +7,9 @@ import numpy as np
 import scipy
 from numpy.typing import ArrayLike
 
-from liouv.bath.density.correlation import power_spectrum_of
 from liouv.bath.density.peaks import Peaks
+from liouv.bath.density.power_spectrum import power_spectrum_of
+from liouv.bath.numerics.table import Table
 from liouv.support import checks
 from liouv.support.errors import InputError
 from liouv.support.optional import Environment
@@ -46,23 +47,6 @@ class _Formula:
 
     def __call__(self, frequencies: np.ndarray) -> np.ndarray:
         return checks.real_array("the spectral density", checks.sample(self.function, frequencies), frequencies.shape)
-
-
-class Table:
-    """Interpolated without overshoot, and zero beyond its ends."""
-
-    def __init__(self, frequencies: np.ndarray, values: np.ndarray) -> None:
-        self._units = np.abs(frequencies).max(), np.abs(values).max() or 1.0
-        with np.errstate(all="ignore"):
-            scaled = frequencies / self._units[0], values / self._units[1]
-            self._spline = scipy.interpolate.PchipInterpolator(*scaled, extrapolate=False)
-
-    @property
-    def frequencies(self) -> np.ndarray:
-        return self._units[0] * self._spline.x
-
-    def __call__(self, frequencies: np.ndarray) -> np.ndarray:
-        return self._units[1] * np.nan_to_num(self._spline(frequencies / self._units[0]))
 
 
 def as_density(density: object) -> Density:

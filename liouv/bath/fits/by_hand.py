@@ -1,14 +1,14 @@
 """Exponentials for a power spectrum: a first guess by AAA or ESPRIT, then least squares.
 
-AAA is from Y. Nakatsukasa, O. Sète and L. N. Trefethen, "The AAA algorithm for rational approximation" (2018).
+This is the fit for a number of terms that is given by hand. Checkpoints hold its results to 1e-11, so its least squares
+must keep their arithmetic.
 """
-
-import warnings
 
 import numpy as np
 import scipy
 
 from liouv.bath.exponential import ExponentialBath
+from liouv.bath.numerics.aaa import aaa_poles
 from liouv.bath.numerics.esprit import Esprit
 
 # ESPRIT's cost grows as the cube of its samples, so it gets no more than this many.
@@ -50,11 +50,7 @@ def guessed_rates(frequencies: np.ndarray, spectrum: np.ndarray, terms: int, met
 def _rates_by_aaa(frequencies: np.ndarray, spectrum: np.ndarray, most_points: int) -> np.ndarray:
     """Of all the poles, so that half of them grow."""
     unit, height = frequencies[-1], np.abs(spectrum).max() or 1.0
-    with warnings.catch_warnings():
-        # It is often cut short on purpose. The fit is judged by its users.
-        warnings.simplefilter("ignore", RuntimeWarning)
-        fit = scipy.interpolate.AAA(frequencies / unit, spectrum / height, rtol=_WHOLE, max_terms=most_points)
-        return 1j * unit * fit.poles()
+    return 1j * unit * aaa_poles(frequencies / unit, spectrum / height, _WHOLE, most_points)
 
 
 def _rates_by_esprit(frequencies: np.ndarray, spectrum: np.ndarray, terms: int) -> np.ndarray:

@@ -3,9 +3,8 @@
     g(t) = bt + Σ A·(exp(−γt) − 1),    F(ω) = b + Σ A·iωγ/(γ − iω).
 
 The slope b is S(0)/2 − iħλ. What the modes do not give of it is white noise and a shift. For given rates γ, the sizes A
-and b follow from linear least squares. The rates are moved by variable projection: G. H. Golub and V. Pereyra, "The
-differentiation of pseudo-inverses and nonlinear least squares problems whose variables separate" (1973), with the
-Jacobian of L. Kaufman, "A variable projection method for solving separable nonlinear least squares problems" (1975).
+and b follow from linear least squares. The rates are moved by variable projection. Lawson's iteration then evens
+out the errors: C. L. Lawson, "Contributions to the theory of linear least maximum approximation" (1961).
 """
 
 import functools
@@ -15,6 +14,7 @@ import numpy as np
 import scipy
 
 from liouv.bath.expansion import Expansion, from_exponentials
+from liouv.bath.numerics.projection import Projection
 
 # A term as large as the whole fit costs this share of the error, which keeps out large terms that cancel.
 _COST_OF_SIZE = 3e-3
@@ -73,12 +73,9 @@ class Fit:
         columns = np.hstack([samples.rows(*terms), samples.rows(1j * terms[0], 1j * terms[1]), samples.slope_columns])
         norms = np.linalg.norm(columns, axis=0)
         norms[norms == 0] = 1
-        matrix = np.vstack([columns / norms, cost / np.linalg.norm(samples.wanted) * np.eye(len(norms))])
-        wanted = np.append(samples.wanted, np.zeros(len(norms)))
-        self._range, triangle = scipy.linalg.qr(matrix, mode="economic", check_finite=False)
-        solution = scipy.linalg.solve_triangular(triangle, self._range.T @ wanted, check_finite=False)
-        self.residuals = matrix @ solution - wanted
-        real, imaginary, slopes = np.split(solution / norms, [len(self._all_rates), 2 * len(self._all_rates)])
+        self._linear = Projection(columns / norms, samples.wanted, float(cost / np.linalg.norm(samples.wanted)))
+        self.residuals, count = self._linear.residuals, len(self._all_rates)
+        real, imaginary, slopes = np.split(self._linear.solution / norms, [count, 2 * count])
         self._sizes, self._slope = real + 1j * imaginary, samples.slope + slopes @ samples.free_slopes
 
     @property
@@ -149,9 +146,7 @@ class Fit:
 
         in_time = -self.samples.times[:, None] * (self._changes + 1) * self._sizes
         in_frequency = -((self._turns / (self._all_rates - self._turns)) ** 2) * self._sizes
-        rows = self.samples.rows(by_steps(in_time), by_steps(in_frequency))
-        rows = np.vstack([rows, np.zeros((len(self.residuals) - len(rows), rows.shape[1]))])
-        return rows - self._range @ (self._range.T @ rows)
+        return self._linear.outside(self.samples.rows(by_steps(in_time), by_steps(in_frequency)))
 
     def levelled(self) -> list["Fit"]:
         """Fits that weigh the largest errors more and more, by Lawson's iteration."""

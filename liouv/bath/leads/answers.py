@@ -7,7 +7,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from liouv.bath.leads.expansion import FermionExpansion
-from liouv.bath.leads.grid import Panels
+from liouv.bath.leads.grid import EnergyGrid
 from liouv.bath.leads.spectrum import LeadSpectrum
 from liouv.bath.leads.stand_in import StandIn
 
@@ -31,10 +31,10 @@ _LEAST_OCCUPATION = 1e-6
 _TIMES = np.r_[np.geomspace(1e-4, 0.1, 13)[:-1], np.linspace(0.1, 1, 10)]
 
 
-def _beyond_all_features(stand_in: StandIn, leads: Sequence[LeadSpectrum]) -> Panels:
+def _beyond_all_features(stand_in: StandIn, leads: Sequence[LeadSpectrum]) -> EnergyGrid:
     features = np.concatenate([stand_in.energies.real, *([lead.step.real, lead.centre] for lead in leads)])
     reach = _FAR * (np.ptp(features) + stand_in.blur + max(lead.breadth + lead.peak for lead in leads))
-    return Panels(np.array([features.min() - reach, features.max() + reach]))
+    return EnergyGrid(np.array([features.min() - reach, features.max() + reach]))
 
 
 def _size(quantity: str, components: np.ndarray) -> float:
@@ -75,7 +75,7 @@ class Answers:
             transforms += missing * lead.fillings(energies)
         return np.array([seen[lead] for lead in self._leads])
 
-    def _resolving_panels(self) -> Panels:
+    def _resolving_panels(self) -> EnergyGrid:
         stand_in, leads = self.stand_in, self._leads
         # A level is first given its width by the golden rule. Halving then finds where its line really is.
         widths = self._seen(stand_in.energies.real).real.sum(axis=1)
@@ -137,7 +137,7 @@ class Answers:
             transforms[lead] = expansion.transforms(self.energies + 1j * self.stand_in.blur, hbar)
         return max(self._errors(list(self.scales), self.panels, transforms))
 
-    def _errors(self, quantities: list[str], panels: Panels, transforms: np.ndarray) -> list[float]:
+    def _errors(self, quantities: list[str], panels: EnergyGrid, transforms: np.ndarray) -> list[float]:
         energies, errors = panels.nodes, []
         waves = self.stand_in.waves(energies, transforms)
         for quantity in quantities:

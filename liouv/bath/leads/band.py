@@ -3,7 +3,8 @@
 import numpy as np
 import scipy
 
-from liouv.bath.leads.grid import Function, Panels
+from liouv.bath.leads.grid import EnergyGrid
+from liouv.bath.numerics.panels import Function
 
 # A band is followed to so many of its widths, where a Lorentzian has fallen to 1e-10 of its peak.
 _REACH = 1e5
@@ -19,13 +20,13 @@ _RESOLVED = 1e-4
 _MISSED = 1e-7
 
 
-def panels_around(poles: np.ndarray) -> Panels:
+def panels_around(poles: np.ndarray) -> EnergyGrid:
     """For a level width that is a rational function with these poles."""
     reach = _REACH * (np.ptp(poles.real) + np.abs(poles.imag).max())
-    return Panels(np.array([poles.real.min() - reach, poles.real.max() + reach])).graded(poles)
+    return EnergyGrid(np.array([poles.real.min() - reach, poles.real.max() + reach])).graded(poles)
 
 
-def resolved_band(width: Function, samples: np.ndarray) -> Panels:
+def resolved_band(width: Function, samples: np.ndarray) -> EnergyGrid:
     """From `samples` of the energy, of which some lie in the band."""
     values = width(samples)
     body = samples[values > _BODY * values.max()]
@@ -40,6 +41,6 @@ def resolved_band(width: Function, samples: np.ndarray) -> Panels:
             return width(energies)
 
     # A panel is tested at its ends, so one that ends on a peak cannot overlook it.
-    return Panels(np.union1d(smooth.edges, scan[np.concatenate(turns)])).adapted(
+    return EnergyGrid(np.union1d(smooth.edges, scan[np.concatenate(turns)])).adapted(
         far_and_near, _RESOLVED, _MISSED * area
     )

@@ -12,11 +12,12 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from liouv.bath.base import LeftOut
-from liouv.bath.density.sources import Table
 from liouv.bath.leads.band import panels_around, resolved_band
-from liouv.bath.leads.by_hand import fitted_expansion, sampled_energies
+from liouv.bath.leads.by_hand import fitted_expansion
 from liouv.bath.leads.expansion import FermionExpansion, merged_exponentials
-from liouv.bath.leads.grid import Panels
+from liouv.bath.leads.grid import EnergyGrid
+from liouv.bath.leads.sampling import sampled_energies
+from liouv.bath.numerics.table import Table
 from liouv.bath.thermal import pade_poles
 from liouv.support import checks
 from liouv.support.errors import InputError, warn
@@ -51,7 +52,7 @@ class Reservoir(ABC):
         """Γ·f and Γ·(1 − f), which the expansion stands for."""
 
     @abstractmethod
-    def band_panels(self, hbar: float) -> Panels:
+    def band_panels(self, hbar: float) -> EnergyGrid:
         """Panels that resolve Γ(E)."""
 
     def with_terms(self, terms: int) -> "Reservoir":
@@ -122,10 +123,10 @@ class FermionBath(ThermalReservoir):
         return self._fits[self.terms].in_time(hbar)
 
     @functools.cached_property
-    def _band(self) -> Panels:
+    def _band(self) -> EnergyGrid:
         return resolved_band(self.level_width, np.union1d(self._energies, self._knots))
 
-    def band_panels(self, hbar: float) -> Panels:
+    def band_panels(self, hbar: float) -> EnergyGrid:
         return self._band
 
     def __getstate__(self) -> dict[str, object]:
@@ -187,7 +188,7 @@ class LorentzianBath(ThermalReservoir):
     def level_width(self, energies: ArrayLike) -> np.ndarray:
         return self.width / (1 + ((np.asarray(energies) - self.centre) / self.band) ** 2)
 
-    def band_panels(self, hbar: float) -> Panels:
+    def band_panels(self, hbar: float) -> EnergyGrid:
         return panels_around(np.array([complex(self.centre, self.band)]))
 
     @functools.cached_property
@@ -232,7 +233,7 @@ class _GivenExponentials(Reservoir):
     def exact_widths(self, energies: np.ndarray, hbar: float) -> np.ndarray:
         return self.expansion.widths(energies, hbar)
 
-    def band_panels(self, hbar: float) -> Panels:
+    def band_panels(self, hbar: float) -> EnergyGrid:
         return panels_around(-1j * hbar * self.expansion.rates if len(self.expansion) else np.array([1j]))
 
     def __repr__(self) -> str:

@@ -1,8 +1,6 @@
 """Weighted least squares by sums of exponentials that share their rates, one exponential more at a time.
 
-The sizes are linear and are eliminated: G. H. Golub and V. Pereyra, The differentiation of pseudo-inverses and
-nonlinear least squares problems whose variables separate, 1973. The Jacobian is that of L. Kaufman, A variable
-projection method for solving separable nonlinear least squares problems, 1975.
+A new rate is the candidate that gains most. All rates are then moved by variable projection.
 """
 
 from collections.abc import Sequence
@@ -10,6 +8,8 @@ from dataclasses import dataclass
 
 import numpy as np
 import scipy
+
+from liouv.bath.numerics.projection import Projection
 
 # A term as high as its whole target costs this share of the last fit's residual, so that large terms do not cancel.
 _COST_OF_SIZE = 0.03
@@ -42,26 +42,19 @@ class Target:
         return rates.real / (rates - 1j * self.points[:, None])
 
 
-class _Projection:
+class _Sizes:
     """The best sizes for one target at given rates."""
 
     def __init__(self, target: Target, rates: np.ndarray, cost: float) -> None:
         self._target, self._rates, self._shapes = target, rates, target.shapes(rates)
         self._penalty, count = cost / target.height, len(rates)
-        matrix = np.vstack(
-            [target.rows(np.hstack([self._shapes, 1j * self._shapes])), self._penalty * np.eye(2 * count)]
-        )
-        wanted = np.append(target.rows(target.values[:, None]), np.zeros(2 * count))
-        self._basis, triangle = np.linalg.qr(matrix)
-        inside = wanted @ self._basis
-        sizes = np.linalg.solve(triangle, inside)
-        self.sizes = sizes[:count] + 1j * sizes[count:]
-        self.residual = self._basis @ inside - wanted
+        columns = target.rows(np.hstack([self._shapes, 1j * self._shapes]))
+        self._linear = Projection(columns, target.rows(target.values[:, None])[:, 0], self._penalty)
+        self.sizes = self._linear.solution[:count] + 1j * self._linear.solution[count:]
+        self.residual = self._linear.residuals
 
     def _outside(self, columns: np.ndarray) -> np.ndarray:
-        """The part of these that no change of the sizes can give."""
-        rows = np.vstack([self._target.rows(columns), np.zeros((2 * len(self._rates), columns.shape[1]))])
-        return rows - self._basis @ (self._basis.T @ rows)
+        return self._linear.outside(self._target.rows(columns))
 
     def jacobian(self) -> np.ndarray:
         """By each rate's real part and then its imaginary part, both in units of the real part."""
@@ -92,8 +85,8 @@ class FocusedFit:
             self._add_term()
         return self._fits[terms]
 
-    def _projections(self, rates: np.ndarray) -> list[_Projection]:
-        return [_Projection(target, rates, _COST_OF_SIZE * self._residual) for target in self._targets]
+    def _projections(self, rates: np.ndarray) -> list[_Sizes]:
+        return [_Sizes(target, rates, _COST_OF_SIZE * self._residual) for target in self._targets]
 
     def _add_term(self) -> None:
         rates = self._fits[-1][0]
@@ -105,13 +98,13 @@ class FocusedFit:
 
     def _moved(self, first: np.ndarray) -> np.ndarray:
         count = len(first)
-        last: dict[bytes, list[_Projection]] = {}
+        last: dict[bytes, list[_Sizes]] = {}
 
         def rates_at(steps: np.ndarray) -> np.ndarray:
             bounded = _FURTHEST_MOVE * np.tanh(steps / _FURTHEST_MOVE)
             return first.real * np.exp(bounded[:count]) + 1j * (first.imag + first.real * bounded[count:])
 
-        def projections(steps: np.ndarray) -> list[_Projection]:
+        def projections(steps: np.ndarray) -> list[_Sizes]:
             if steps.tobytes() not in last:
                 last.clear()
                 last[steps.tobytes()] = self._projections(rates_at(steps))

@@ -6,7 +6,7 @@ import math
 import numpy as np
 
 from liouv.bath.leads.baths import LorentzianBath, Reservoir, ThermalReservoir
-from liouv.bath.leads.grid import Panels
+from liouv.bath.leads.grid import EnergyGrid
 
 # Of the band's width. Fermi's step is resolved this finely at zero temperature, far below any level's width.
 _SHARPEST_STEP = 1e-9
@@ -45,12 +45,12 @@ class LeadSpectrum:
         return np.full((2, len(energies)), 0.5)
 
     @functools.cached_property
-    def _finely(self) -> tuple[Panels, np.ndarray]:
+    def _finely(self) -> tuple[EnergyGrid, np.ndarray]:
         """Shorter panels and the widths on them, since a transform interpolates where an integral only sums."""
         edges = self.panels.subdivided(2)
         if isinstance(self.bath, ThermalReservoir):
             edges = np.union1d(edges, self.bath.mu + _THERMAL_TAIL / self.bath.beta)
-        return Panels(edges), self.widths(Panels(edges).nodes)
+        return EnergyGrid(edges), self.widths(EnergyGrid(edges).nodes)
 
     def transforms(self, points: np.ndarray) -> np.ndarray:
         """As `FermionExpansion.transforms`, at points above the real axis."""
