@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from liouv.bath.base import Bath, LeftOut
-from liouv.bath.density.grid import FrequencyGrid, resolving_panels
+from liouv.bath.density.grid import FrequencyGrid, octaves_around
 from liouv.bath.density.power_spectrum import power_spectrum_of
 from liouv.bath.expansion import Expansion, joined, single_rate
 from liouv.bath.fitted import FittedBath
@@ -78,15 +78,20 @@ class RationalBath(Bath):
         """At zero temperature the thermal poles close up into a cut, so exponentials are fitted in their place."""
         return FittedBath(self.spectral_density, self.beta, self.terms + _EXTRA_TERMS, band=self._band)
 
+    @functools.cached_property
+    def _friction_rates(self) -> np.ndarray:
+        """The poles of J are ±i times these."""
+        return np.linalg.eigvals(self._friction().rates)
+
     @property
     def _band(self) -> tuple[float, float]:
-        poles = np.abs(np.linalg.eigvals(self._friction().rates))
+        poles = np.abs(self._friction_rates)
         return poles.min() / _BAND_BELOW, _BAND_ABOVE * poles.max()
 
     @functools.cached_property
     def panels(self) -> FrequencyGrid:
-        centres = np.abs(np.linalg.eigvals(self._friction().rates).imag)
-        return resolving_panels(lambda omega: self.spectral_density(omega) / omega, *self._band, centres)
+        """J is rational, so nothing but its poles needs to be resolved. Those of Bose's function are imaginary."""
+        return octaves_around(*self._band).graded(1j * self._friction_rates)
 
     def formerly(self) -> Bath | None:
         return self._fit.formerly() if self.beta == math.inf and self.eta else None
@@ -111,7 +116,7 @@ class RationalBath(Bath):
     def whole(self, hbar: float, slowest: float) -> Expansion:
         if not self.eta:
             return joined([])
-        fastest = np.abs(np.linalg.eigvals(self._friction().rates)).max()
+        fastest = np.abs(self._friction_rates).max()
         # N Padé poles hold up to about βħω = N².
         terms = math.sqrt(_WHOLE_BAND * self.beta * hbar * fastest)
         if terms > _MOST_POLES:
@@ -119,7 +124,7 @@ class RationalBath(Bath):
         return thermal_expansion(self._friction(), self.beta, hbar, "pade", max(math.ceil(terms), _FEWEST_POLES))
 
     def memory_scale(self, hbar: float) -> float:
-        return float(1 / np.abs(np.linalg.eigvals(self._friction().rates)).min())
+        return float(1 / np.abs(self._friction_rates).min())
 
     def is_repaired(self, hbar: float) -> bool:
         return is_repaired(self._friction(), self.beta, hbar, self.expansion, self.terms)

@@ -33,7 +33,13 @@ class Bath(ABC):
 
     def quadrature(self, hbar: float) -> LineShape:
         """The integrals of S(ω), on a grid that resolves it."""
-        return LineShape(self.panels, functools.partial(self.exact_spectrum, hbar=hbar))
+        if hbar not in self._quadratures:
+            self._quadratures[hbar] = LineShape(self.panels, functools.partial(self.exact_spectrum, hbar=hbar))
+        return self._quadratures[hbar]
+
+    @functools.cached_property
+    def _quadratures(self) -> dict[float, LineShape]:
+        return {}
 
     @functools.cached_property
     def panels(self) -> FrequencyGrid:

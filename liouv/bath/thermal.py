@@ -36,6 +36,7 @@ def bose_poles(kind: str, count: int) -> tuple[np.ndarray, np.ndarray]:
     return poles / (2 * np.pi), weights
 
 
+@functools.cache
 def pade_poles(count: int, first: int) -> tuple[np.ndarray, np.ndarray]:
     """The [N−1/N] poles in units of kT, and their weights: the nodes and weights of a Jacobi matrix.
 

@@ -4,6 +4,7 @@ With the noise N and the friction A, which are (S(ω) ± S(−ω))/2π,
 
     g(t) = ∫₀^∞ [N·(1 − cos ωt) + iA·(sin ωt − ωt)] dω/ω².
 
+The panels on which ωt is small are summed all at once, by the Taylor series in t, whose coefficients are moments of S.
 Where exp(iωt) turns quickly across a panel, it is integrated exactly against the panel's Legendre series. That is
 Filon's method, so a long time costs no more than a short one. See N. S. Bakhvalov and L. G. Vasil'eva, "Evaluation of
 the integrals of oscillating functions by interpolation at nodes of Gaussian quadratures" (1968).
@@ -12,16 +13,21 @@ the integrals of oscillating functions by interpolation at nodes of Gaussian qua
 import math
 
 import numpy as np
+from scipy import special
 
 from liouv.bath.density.grid import NODES, FrequencyGrid
 from liouv.bath.lines import Spectrum
 
+# Up to ωt = 1, the Taylor series of exp(iωt) reaches round-off with this power.
+_HIGHEST_POWER = 18
 # Up to this phase across half a panel Gauss's rule is exact, and from it on the recurrence of j_k is stable enough.
 _SLOW_TURN = 4
 # An integral whose octaves shrink by less than this factor toward an end is taken to diverge there.
 _SHRINKING = 0.99
 # Octaves that hold less than this share of an integral are round-off, and no sign that it diverges.
 _ROUND_OFF = 1e-13
+
+_POWERS = np.arange(2, _HIGHEST_POWER + 1)
 
 
 class LineShape:
@@ -35,8 +41,10 @@ class LineShape:
         self._panels, self._nodes = panels, nodes
         down, up = panels.sample(spectrum), panels.sample(lambda frequencies: spectrum(-frequencies))
         noise, friction = (down + up) / (2 * np.pi), (down - up) / (2 * np.pi)
-        self._integrands = np.array([noise, friction]) / nodes**2
-        self._weighted, self._series = self._integrands * weights, self._integrands @ panels.rule.to_series
+        integrands = np.array([noise, friction]) / nodes**2
+        self._weighted, self._series = integrands * weights, integrands @ panels.rule.to_series
+        self._is_used = integrands.any(axis=(0, 2))
+        self._taylor = self._taylor_coefficients()
         self._shares = friction / nodes * weights
         # The grid's ends are continued as powers of ω. Below it the noise is static, and above it all is averaged.
         self._fast_noise = _finite(self._beyond(self._weighted[0], is_below=False))
@@ -49,17 +57,31 @@ class LineShape:
 
     def __call__(self, times: np.ndarray) -> np.ndarray:
         """For times that are not negative."""
-        parts = np.zeros((len(times), len(self._nodes)), dtype=complex)
+        edges = self._panels.edges
+        is_past = np.outer(times, edges[1:]) > 1
+        early = np.count_nonzero(~is_past, axis=1)
+        series = (self._taylor[early] * np.minimum(times * edges[early], 1)[:, None] ** _POWERS).sum(axis=1)
+        parts = np.zeros(is_past.shape, dtype=complex)
         is_slow = np.outer(times, self._panels.halves) < _SLOW_TURN
         for chosen, rule in ((is_slow, self._by_gauss), (~is_slow, self._by_filon)):
-            moments, panels = np.nonzero(chosen & self._integrands.any(axis=(0, 2)))
+            moments, panels = np.nonzero(chosen & is_past & self._is_used)
             parts[moments, panels] = rule(times[moments], panels)
         fast = self._fast_noise * np.minimum(times * self._panels.edges[-1], 1) - 1j * self._fast_reorganisation * times
-        return parts.sum(axis=1) + self._static_variance * times**2 / 2 + fast
+        return series + parts.sum(axis=1) + self._static_variance * times**2 / 2 + fast
 
     def quantile(self, share: float) -> float:
         """The frequency below which that share of λ lies, or of the noise if there is no friction."""
         return float(self._panels.nodes[np.searchsorted(self._spread, share * self._spread[-1])])
+
+    def _taylor_coefficients(self) -> np.ndarray:
+        """[edge, power]: of what the panels below an edge add to g, in powers of edge·t, which cannot overflow."""
+        edges = self._panels.edges
+        shapes = (self._nodes / edges[1:, None])[..., None] ** _POWERS
+        noise, friction = np.einsum("fpn,pnk->fpk", self._weighted, shapes)
+        moments = np.vstack([np.zeros(len(_POWERS)), np.where(_POWERS % 2, friction, -noise)])
+        for edge, shrinking in enumerate((edges[:-1] / edges[1:])[:, None] ** _POWERS):
+            moments[edge + 1] += shrinking * moments[edge]
+        return moments * 1j**_POWERS / special.factorial(_POWERS)
 
     def _by_gauss(self, times: np.ndarray, panels: np.ndarray) -> np.ndarray:
         phases = times[:, None] * self._nodes[panels]
