@@ -8,13 +8,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from liouv.bath.base import Bath, LeftOut
+from liouv.bath.base import Bath, LeftOut, at_any_times
 from liouv.bath.density.grid import FrequencyGrid, octaves_around
+from liouv.bath.density.matsubara import Residues, residues
 from liouv.bath.density.power_spectrum import power_spectrum_of
 from liouv.bath.expansion import Expansion, joined, single_rate
 from liouv.bath.fitted import FittedBath
 from liouv.bath.lines import Lines
-from liouv.bath.thermal import is_repaired, thermal_expansion
+from liouv.bath.thermal import consistent_expansion, is_repaired, thermal_expansion
 from liouv.support import checks
 from liouv.support.errors import warn
 
@@ -30,6 +31,7 @@ _WHOLE_BAND = 100
 _FEWEST_POLES = 24
 # With more poles than this, a fit is shorter.
 _MOST_POLES = 120
+# One thermal pole is enough for a warm bath, and keeps the hierarchy small.
 _ONE_TERM = LeftOut(1)
 
 
@@ -93,6 +95,17 @@ class RationalBath(Bath):
         """J is rational, so nothing but its poles needs to be resolved. Those of Bose's function are imaginary."""
         return octaves_around(*self._band).graded(1j * self._friction_rates)
 
+    def exact_line_shape(self, times: checks.Times, hbar: float = 1.0) -> np.ndarray:
+        hbar = checks.positive("hbar", hbar)
+        if hbar not in self._residues:
+            self._residues[hbar] = residues(self._friction(), self.beta, hbar) if self.beta < math.inf else None
+        found = self._residues[hbar]
+        return at_any_times(found.line_shape if found else self.quadrature(hbar), times)
+
+    @functools.cached_property
+    def _residues(self) -> dict[float, Residues | None]:
+        return {}
+
     def formerly(self) -> Bath | None:
         return self._fit.formerly() if self.beta == math.inf and self.eta else None
 
@@ -108,8 +121,14 @@ class RationalBath(Bath):
             warn(f"the thermal poles that {self} leaves out weigh {share:.2g} times its whole noise; raise terms")
         return expansion if self.terminator else replace(expansion, white_noise=0.0)
 
-    def with_poles(self, terms: int, hbar: float) -> Expansion:
-        """With so many thermal poles, at a finite temperature."""
+    def with_poles(self, terms: int, hbar: float, is_consistent: bool = False) -> Expansion:
+        """With so many thermal poles, at a finite temperature.
+
+        One that `is_consistent` has Padé poles whatever the bath's `expansion` is. It is the better one as a rule,
+        but not for a Brownian bath without any poles.
+        """
+        if is_consistent:
+            return consistent_expansion(self._friction(), self.beta, hbar, terms, self.terminator)
         expansion = thermal_expansion(self._friction(), self.beta, hbar, self.expansion, terms)
         return expansion if self.terminator else replace(expansion, white_noise=0.0)
 

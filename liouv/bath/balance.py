@@ -1,4 +1,8 @@
-"""The basis of bath modes in which nothing large cancels."""
+"""The basis of bath modes in which nothing large cancels, and the best few modes in it.
+
+The method is balanced truncation: B. C. Moore, "Principal component analysis in linear systems: controllability,
+observability, and model reduction" (1981).
+"""
 
 from collections.abc import Callable
 from dataclasses import replace

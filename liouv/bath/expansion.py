@@ -52,10 +52,7 @@ class Expansion:
         if np.linalg.cond(vectors) > _NEARLY_DEFECTIVE:
             return memoryless + self._integrated_twice(times)
         coefficients = (self.weights @ vectors) * np.linalg.solve(vectors, self.amplitudes)
-        decays = np.outer(times, rates)
-        series = decays**2 * (1 / 2 - decays / 6 + decays**2 / 24)
-        shapes = np.where(np.abs(decays) < _HARDLY_DECAYED, series, np.expm1(-decays) + decays)
-        return memoryless + shapes @ (coefficients / rates**2)
+        return memoryless + line_shape_of(coefficients, rates, times)
 
     def relaxed_line_shape(self, times: np.ndarray) -> np.ndarray:
         """g(t) without the linear phase that only lowers the energy by λ."""
@@ -123,6 +120,15 @@ class Expansion:
     def moment(self, power: int) -> complex:
         """wᵀ Γ^(−power) (s + ia)."""
         return complex(self.weights @ np.linalg.matrix_power(self.rates, -power) @ self.amplitudes)
+
+
+def line_shape_of(coefficients: np.ndarray, rates: np.ndarray, times: np.ndarray) -> np.ndarray:
+    """g(t) = ∫∫C of C(t) = Σ c·exp(−rate·t)."""
+    decays = np.outer(times, rates)
+    shapes, is_early = np.expm1(-decays) + decays, np.abs(decays) < _HARDLY_DECAYED
+    early = decays[is_early]
+    shapes[is_early] = early**2 * (1 / 2 - early / 6 + early**2 / 24)
+    return shapes @ (coefficients / rates**2)
 
 
 def joined(blocks: list[Expansion], white_noise: float = 0.0) -> Expansion:

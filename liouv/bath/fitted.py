@@ -32,24 +32,27 @@ _POOR_FIT = 0.02
 _MISSED = 0.5
 # A fit whose errors add up to this share of the area of S(ω) is refined.
 _POOR_AREA = 0.05
-# Beside the system's lines, the rest of the band counts this many times less.
+# Beside the system's lines the rest of the band counts this many times less, which is enough to keep it tame.
 _BAND_DISCOUNT = 10
 # The fit at the lines reaches no further below the highest than this; slower ones see only S(0).
 _LOWEST_LINE = 0.01
 # Lines are merged in bins of this relative width, within which a smooth S(ω) hardly changes.
 _BIN = 0.05
-# A bath may shift a line by this share of its frequency.
+# A bath may shift a line by this share of its frequency, so the fit must hold that far around it.
 _SHIFT = 0.15
 # This many points of each spacing, even and logarithmic, resolve a peak a hundredth as wide as the band.
 _POINTS = 400
 # A whole expansion is fitted at this many frequencies of each sign, a dozen for each of its poles.
 _POINTS_OF_A_WHOLE = 400
+# The tail of a fit is judged up to this many times the band's upper end, where it can still spoil C(t).
+_TAIL = 4
 # The table that stands for a formula has this many entries on each panel, which keeps about seven digits.
 _ENTRIES_A_PANEL = 256
 # Entries that are closer than this share of their frequency would give the table slopes of round-off.
 _DISTINCT = 1e-9
-# A whole expansion is fitted this many times below the slowest frequency that matters, and above the band.
+# A whole expansion reaches this many times beyond what matters on both sides, since a fit is poorest at its ends.
 _WHOLE_MARGIN = 10
+# This many exponentials hold a smooth bath with one peak to about a percent.
 _FOUR_TERMS = LeftOut(4)
 
 
@@ -181,7 +184,7 @@ class FittedBath(Bath):
         rates, peak = self._guessed_rates(frequencies, hbar, self.method), np.abs(exact).max() or 1.0
         fit = by_hand.with_coefficients(rates, frequencies, exact, np.full(len(exact), peak))
         # A tail that is low beside the peak can still be so wide that it spoils C(t).
-        wide = self._resolving(self.band[0], 4 * self.band[1], stride=3)
+        wide = self._resolving(self.band[0], _TAIL * self.band[1], stride=3)
         exact, widths = self.exact_spectrum(wide, hbar), np.gradient(wide)
 
         def area(fit: ExponentialBath) -> float:
@@ -237,7 +240,7 @@ class FittedBath(Bath):
         """A lambda cannot be sent to another process, so a fine table goes in its place. The fits stay as they are."""
         if isinstance(self._source, Table):
             return vars(self)
-        fitted = np.append(self._resolving(*self.band), self._resolving(self.band[0], 4 * self.band[1]))
+        fitted = np.append(self._resolving(*self.band), self._resolving(self.band[0], _TAIL * self.band[1]))
         half = np.union1d(self.panels.subdivided(_ENTRIES_A_PANEL), fitted[fitted > 0])
         half = half[np.append(True, np.diff(half) > _DISTINCT * half[1:])]
         frequencies = np.r_[-half[::-1], half] if self._is_environment else half

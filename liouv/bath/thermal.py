@@ -8,6 +8,16 @@ where g(ν) = 2Γ²/(ν² − Γ²), and E = Σ_Matsubara g(ν) − Σ κ g(ν) 
 gives the terminator, δ = wᵀ Γ⁻¹ E u/β. Each g diverges where ν meets an eigenvalue of Γ, though C(t) does
 not. In the two sums that is removed exactly, by a triangular block. In E it is the expansion's own fault,
 so near a pole E passes smoothly into its low-frequency value.
+
+That E is the textbook's, and is only as good as the poles are at ω = iγ. If γ lies among Padé poles that have left
+their Matsubara frequencies, E is of order 1 even far from any pole, and spoils S(ω) at all frequencies. A consistent
+expansion takes one approximant for the cotangent throughout, and so is right wherever that approximant is.
+
+The Padé poles are those of J. Hu, R.-X. Xu and Y. Yan, "Padé spectrum decomposition of Fermi function and Bose
+function" (2010), and of J. Hu, M. Luo, F. Jiang, R.-X. Xu and Y. Yan, "Padé spectrum decompositions of quantum
+distribution functions and optimal hierarchical equations of motion construction for quantum open systems" (2011). The
+terminator is that of A. Ishizaki and Y. Tanimura, "Quantum dynamics of system strongly coupled to low-temperature
+colored noise bath: reduced hierarchy equations approach" (2005).
 """
 
 import functools
@@ -18,8 +28,9 @@ from scipy import linalg, special
 from liouv.bath.expansion import Expansion, joined, single_rate
 from liouv.support.errors import InputError
 
-# How close, in units of the Matsubara spacing, a pole counts as near.
+# Within this share of the Matsubara spacing a pole is near, and its term and that of Γ begin to cancel.
 _NEAR = 0.15
+# A sum over more Matsubara poles than this takes too long, and a fit is far shorter there.
 _MOST_MATSUBARA_TERMS = 10**6
 # Each term of the series in Γ² is at least 16 times smaller than the last, so these reach round-off.
 _SERIES_TERMS = 14
@@ -37,16 +48,16 @@ def bose_poles(kind: str, count: int) -> tuple[np.ndarray, np.ndarray]:
 
 
 @functools.cache
-def pade_poles(count: int, first: int) -> tuple[np.ndarray, np.ndarray]:
-    """The [N−1/N] poles in units of kT, and their weights: the nodes and weights of a Jacobi matrix.
+def pade_poles(count: int, first: int, is_diagonal: bool = False) -> tuple[np.ndarray, np.ndarray]:
+    """The [N−1/N] poles, or the diagonal [N/N], in units of kT, and their weights, from a Jacobi matrix.
 
     Its odd numbers begin with `first`, which is 3 for Bose's function and 1 for Fermi's.
     """
     if count == 0:
         return np.zeros(0), np.zeros(0)
-    odd = 2.0 * np.arange(2 * count) + first
-    nodes, vectors = linalg.eigh_tridiagonal(np.zeros(2 * count), 1 / np.sqrt(odd[:-1] * odd[1:]))
-    nodes, first_components = nodes[count:][::-1], vectors[0, count:][::-1]
+    odd = 2.0 * np.arange(2 * count + is_diagonal) + first
+    nodes, vectors = linalg.eigh_tridiagonal(np.zeros(len(odd)), 1 / np.sqrt(odd[:-1] * odd[1:]))
+    nodes, first_components = nodes[-count:][::-1], vectors[0, -count:][::-1]
     return 2 / nodes, first_components**2 / (first * nodes**2)
 
 
@@ -104,9 +115,30 @@ def is_repaired(friction: Expansion, beta: float, hbar: float, kind: str, terms:
 
 
 def thermal_expansion(friction: Expansion, beta: float, hbar: float, kind: str, terms: int) -> Expansion:
-    spacing = 2 * np.pi / (beta * hbar)
+    """The textbook's, with the exact cotangent in the coefficients of J's own poles."""
+    excess = _excess(friction.rates / _spacing(beta, hbar), kind, terms)
+    return _from_poles(friction, beta, hbar, *bose_poles(kind, terms), excess)
+
+
+def consistent_expansion(friction: Expansion, beta: float, hbar: float, terms: int, has_terminator: bool) -> Expansion:
+    """By Padé's [N/N] approximant, whose term in ω² is the terminator, or else by [N−1/N], which has none."""
+    poles, strengths = pade_poles(terms, 3, has_terminator)
+    rates = friction.rates / _spacing(beta, hbar)
+    excess = has_terminator * np.pi**2 / ((terms + 1) * (2 * terms + 3)) * rates @ rates
+    return _from_poles(friction, beta, hbar, poles / (2 * np.pi), strengths, excess)
+
+
+def _spacing(beta: float, hbar: float) -> float:
+    return 2 * np.pi / (beta * hbar)
+
+
+def _from_poles(
+    friction: Expansion, beta: float, hbar: float, poles: np.ndarray, strengths: np.ndarray, excess: np.ndarray
+) -> Expansion:
+    """From ν, κ and the matrix E."""
+    spacing = _spacing(beta, hbar)
     weights, rates, noise = friction.weights, friction.rates / spacing, friction.amplitudes / beta
-    (poles, strengths), excess = bose_poles(kind, terms), _excess(rates, kind, terms) @ noise
+    excess = excess @ noise
     white_noise = float(weights @ np.linalg.solve(friction.rates, excess))
 
     size, near = len(rates), _distances(rates, poles, poles) < _NEAR

@@ -48,6 +48,16 @@ def test_quadrature_agrees_with_the_poles(bath):
     found, exact = bath.exact_line_shape(TIMES, HBAR), bath.expand(HBAR).line_shape(TIMES)
     # The poles lack the furthest tail of J, which adds a constant of about 1e-12.
     assert found == pytest.approx(exact, rel=1e-8, abs=2e-12)
+    assert bath.quadrature(HBAR)(TIMES) == pytest.approx(exact, rel=1e-8, abs=2e-12)
+
+
+@pytest.mark.parametrize("beta", [0.01, 1.0, 2 * np.pi / HBAR, 2.004 * np.pi / HBAR, 150.0, 1e4])
+@pytest.mark.parametrize("zeta", [None, 1e-3, 0.5, 1.98, 2.0, 30.0])
+def test_residues_agree_with_quadrature(zeta, beta):
+    """Poles of J meet each other at ζ = 2, and meet Matsubara's at βħ = 2π."""
+    bath = lv.BrownianBath(0.2, 1.0, zeta, beta) if zeta else lv.DrudeBath(0.2, 1.0, beta)
+    assert bath.exact_line_shape(TIMES, HBAR) == pytest.approx(bath.quadrature(HBAR)(TIMES), rel=1e-8, abs=0)
+    assert bath.exact_line_shape([0.0], HBAR) == 0 == bath.quadrature(HBAR)(np.zeros(1))
 
 
 def gaussian_lines(w):

@@ -10,6 +10,8 @@ import scipy
 _TAIL = 10
 # At this many times the highest feature, the tail shows its power law.
 _FAR = 1e5
+# A tail that holds less than this share of C(0) in an e-fold is round-off, and no sign that C(0) diverges.
+_ROUND_OFF = 1e-9
 # The power is read off between there and this many times the highest feature.
 _FURTHER = 1e7
 
@@ -37,7 +39,7 @@ def correlation_by_quadrature(
         if time == 0 and sign < 0:
             return 0.0
         # A tail that falls only as 1/ω has no finite area.
-        if time == 0 and _FURTHER * abs(folded(_FURTHER)) > max(_FAR * abs(folded(_FAR)) / 2, 1e-9):
+        if time == 0 and _FURTHER * abs(folded(_FURTHER)) > max(_FAR * abs(folded(_FAR)) / 2, _ROUND_OFF):
             return np.inf
         options = {"weight": weight, "wvar": time * unit} if time else {}
         pieces = zip(edges, [*edges[1:], np.inf], strict=True)

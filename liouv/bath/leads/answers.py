@@ -15,11 +15,11 @@ from liouv.bath.leads.stand_in import StandIn
 _FAR = 1e3
 # |G|² is followed to this share on each panel. Gauss's rule then has about twice the digits.
 _RESOLVED = 1e-3
-# Or a panel misses this share of the whole integral of |G|², which ends the halving at a band's edge.
+# A panel may also miss this share of the whole integral of |G|², which ends the halving at a band's edge.
 _MISSED = 1e-7
-# Of a band's width. So close to its edge a spectrum is not compared, since no sum of exponentials has the edge itself.
+# A spectrum is not compared within this share of a band's width from its edge, which no exponentials can follow.
 _BESIDE_AN_EDGE = 0.02
-# Of the peak width. No line is resolved more finely, since a bound state has no width at all.
+# No line is resolved more finely than this share of the peak width, since a bound state has no width at all.
 _NARROWEST = 1e-10
 # A net current below this share of the gross flow is round-off.
 _ROUND_OFF = 1e-13

@@ -16,7 +16,7 @@ _BODY = 0.01
 _PROMINENT = 1e-4
 # Each panel follows Γ(E) to this share, and its integrals have about twice the digits.
 _RESOLVED = 1e-4
-# Or it misses this share of the band's area, which ends the halving at a sharp edge.
+# A panel may also miss this share of the band's area, which ends the halving at a sharp edge.
 _MISSED = 1e-7
 
 

@@ -15,11 +15,11 @@ from liouv.bath.leads.stand_in import StandIn
 
 # In focusing, Γ(E) is kept above this share of its peak, since a fit gives even a bound state about such a width.
 _FLOOR = 1e-3
-# Of the level width. A system that the stand-in only resembles need not have its bound states, so they are damped.
+# Bound states are damped by this share of the level width, since the true system need not have those of the stand-in.
 _DAMPING = 0.25
 # A level may be bound if the bands end within so many level widths of it, which is as far as they push it.
 _NEAR_AN_EDGE = 2
-# Of the level width. Lines at μ are taken to be this wide, since a much narrower Kondo peak needs too deep a hierarchy.
+# Lines at μ get this share of the level width, since a much narrower Kondo peak needs too deep a hierarchy.
 _KONDO_WIDTH = 0.25
 # A lead's error at μ counts by this share, which gives the order of the true error for Anderson dots.
 _SHARE_AT_MU = 0.25

@@ -8,10 +8,12 @@ import numpy as np
 from liouv.bath.leads.baths import LorentzianBath, Reservoir, ThermalReservoir
 from liouv.bath.leads.grid import EnergyGrid
 
-# Of the band's width. Fermi's step is resolved this finely at zero temperature, far below any level's width.
+# At zero temperature Fermi's step is resolved to this share of the band's width, far below any level's width.
 _SHARPEST_STEP = 1e-9
-# In kT from μ. Panels end here, since a current far off resonance is carried by the tail of Fermi's function.
-_THERMAL_TAIL = np.arange(-36, 37, 3)
+# The tail of Fermi's function carries a current far off resonance, so it is followed to round-off, this many kT away.
+_TAIL = 36
+# Its panels are this many kT long, over which a polynomial still follows an exponential.
+_TAIL_PANEL = 3
 
 
 class LeadSpectrum:
@@ -49,7 +51,7 @@ class LeadSpectrum:
         """Shorter panels and the widths on them, since a transform interpolates where an integral only sums."""
         edges = self.panels.subdivided(2)
         if isinstance(self.bath, ThermalReservoir):
-            edges = np.union1d(edges, self.bath.mu + _THERMAL_TAIL / self.bath.beta)
+            edges = np.union1d(edges, self.bath.mu + np.arange(-_TAIL, _TAIL + 1, _TAIL_PANEL) / self.bath.beta)
         return EnergyGrid(edges), self.widths(EnergyGrid(edges).nodes)
 
     def transforms(self, points: np.ndarray) -> np.ndarray:

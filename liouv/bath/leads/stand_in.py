@@ -2,8 +2,8 @@
 
 The isolated system's Green function g has a pole at each addition energy, by Lehmann's representation, and the leads
 enter by Dyson's equation G = g + gΣG. That is exact for a quadratic Hamiltonian, and otherwise the approximation
-"Hubbard I": J. Hubbard, Electron correlations in narrow energy bands, 1963. The currents are those of Y. Meir and
-N. S. Wingreen, Landauer formula for the current through an interacting electron region, 1992.
+"Hubbard I": J. Hubbard, "Electron correlations in narrow energy bands" (1963). The currents are those of Y. Meir and
+N. S. Wingreen, "Landauer formula for the current through an interacting electron region" (1992).
 """
 
 from collections.abc import Sequence
