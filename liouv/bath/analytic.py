@@ -8,13 +8,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from liouv.bath.base import Bath, LeftOut
+from liouv.bath.base import Bath, LeftOut, at_any_times
+from liouv.bath.density.grid import FrequencyGrid, octaves_around
+from liouv.bath.density.matsubara import Residues, residues
+from liouv.bath.density.power_spectrum import power_spectrum_of
 from liouv.bath.expansion import Expansion, joined, single_rate
 from liouv.bath.fitted import FittedBath
 from liouv.bath.lines import Lines
-from liouv.bath.panels import Panels, resolving_panels
-from liouv.bath.quadrature import power_spectrum_of
-from liouv.bath.thermal import is_repaired, thermal_expansion
+from liouv.bath.thermal import consistent_expansion, is_repaired, thermal_expansion
 from liouv.support import checks
 from liouv.support.errors import warn
 
@@ -30,6 +31,7 @@ _WHOLE_BAND = 100
 _FEWEST_POLES = 24
 # With more poles than this, a fit is shorter.
 _MOST_POLES = 120
+# One thermal pole is enough for a warm bath, and keeps the hierarchy small.
 _ONE_TERM = LeftOut(1)
 
 
@@ -78,15 +80,31 @@ class RationalBath(Bath):
         """At zero temperature the thermal poles close up into a cut, so exponentials are fitted in their place."""
         return FittedBath(self.spectral_density, self.beta, self.terms + _EXTRA_TERMS, band=self._band)
 
+    @functools.cached_property
+    def _friction_rates(self) -> np.ndarray:
+        """The poles of J are ±i times these."""
+        return np.linalg.eigvals(self._friction().rates)
+
     @property
     def _band(self) -> tuple[float, float]:
-        poles = np.abs(np.linalg.eigvals(self._friction().rates))
+        poles = np.abs(self._friction_rates)
         return poles.min() / _BAND_BELOW, _BAND_ABOVE * poles.max()
 
     @functools.cached_property
-    def panels(self) -> Panels:
-        centres = np.abs(np.linalg.eigvals(self._friction().rates).imag)
-        return resolving_panels(lambda omega: self.spectral_density(omega) / omega, *self._band, centres)
+    def panels(self) -> FrequencyGrid:
+        """J is rational, so nothing but its poles needs to be resolved. Those of Bose's function are imaginary."""
+        return octaves_around(*self._band).graded(1j * self._friction_rates)
+
+    def exact_line_shape(self, times: checks.Times, hbar: float = 1.0) -> np.ndarray:
+        hbar = checks.positive("hbar", hbar)
+        if hbar not in self._residues:
+            self._residues[hbar] = residues(self._friction(), self.beta, hbar) if self.beta < math.inf else None
+        found = self._residues[hbar]
+        return at_any_times(found.line_shape if found else self.quadrature(hbar), times)
+
+    @functools.cached_property
+    def _residues(self) -> dict[float, Residues | None]:
+        return {}
 
     def formerly(self) -> Bath | None:
         return self._fit.formerly() if self.beta == math.inf and self.eta else None
@@ -103,15 +121,21 @@ class RationalBath(Bath):
             warn(f"the thermal poles that {self} leaves out weigh {share:.2g} times its whole noise; raise terms")
         return expansion if self.terminator else replace(expansion, white_noise=0.0)
 
-    def with_poles(self, terms: int, hbar: float) -> Expansion:
-        """With so many thermal poles, at a finite temperature."""
+    def with_poles(self, terms: int, hbar: float, is_consistent: bool = False) -> Expansion:
+        """With so many thermal poles, at a finite temperature.
+
+        One that `is_consistent` has Padé poles whatever the bath's `expansion` is. It is the better one as a rule,
+        but not for a Brownian bath without any poles.
+        """
+        if is_consistent:
+            return consistent_expansion(self._friction(), self.beta, hbar, terms, self.terminator)
         expansion = thermal_expansion(self._friction(), self.beta, hbar, self.expansion, terms)
         return expansion if self.terminator else replace(expansion, white_noise=0.0)
 
     def whole(self, hbar: float, slowest: float) -> Expansion:
         if not self.eta:
             return joined([])
-        fastest = np.abs(np.linalg.eigvals(self._friction().rates)).max()
+        fastest = np.abs(self._friction_rates).max()
         # N Padé poles hold up to about βħω = N².
         terms = math.sqrt(_WHOLE_BAND * self.beta * hbar * fastest)
         if terms > _MOST_POLES:
@@ -119,7 +143,7 @@ class RationalBath(Bath):
         return thermal_expansion(self._friction(), self.beta, hbar, "pade", max(math.ceil(terms), _FEWEST_POLES))
 
     def memory_scale(self, hbar: float) -> float:
-        return float(1 / np.abs(np.linalg.eigvals(self._friction().rates)).min())
+        return float(1 / np.abs(self._friction_rates).min())
 
     def is_repaired(self, hbar: float) -> bool:
         return is_repaired(self._friction(), self.beta, hbar, self.expansion, self.terms)

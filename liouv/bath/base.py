@@ -6,11 +6,11 @@ from collections.abc import Callable
 
 import numpy as np
 
+from liouv.bath.density.correlation import correlation_by_quadrature
+from liouv.bath.density.grid import FrequencyGrid, resolving_panels
+from liouv.bath.density.line_shape import LineShape
 from liouv.bath.expansion import Expansion
-from liouv.bath.line_shape import LineShape
 from liouv.bath.lines import Lines
-from liouv.bath.panels import Panels, resolving_panels
-from liouv.bath.quadrature import correlation_by_quadrature
 from liouv.support import checks
 
 
@@ -33,10 +33,16 @@ class Bath(ABC):
 
     def quadrature(self, hbar: float) -> LineShape:
         """The integrals of S(ω), on a grid that resolves it."""
-        return LineShape(self.panels, functools.partial(self.exact_spectrum, hbar=hbar))
+        if hbar not in self._quadratures:
+            self._quadratures[hbar] = LineShape(self.panels, functools.partial(self.exact_spectrum, hbar=hbar))
+        return self._quadratures[hbar]
 
     @functools.cached_property
-    def panels(self) -> Panels:
+    def _quadratures(self) -> dict[float, LineShape]:
+        return {}
+
+    @functools.cached_property
+    def panels(self) -> FrequencyGrid:
         """The grid of frequencies that resolves the bath."""
         poles = self._poles(1.0)
         return resolving_panels(

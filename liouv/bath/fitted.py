@@ -10,15 +10,16 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from liouv.bath import fitting, former
 from liouv.bath.base import Bath, LeftOut
+from liouv.bath.density.grid import FrequencyGrid, resolving_panels
+from liouv.bath.density.peaks import Peaks
+from liouv.bath.density.power_spectrum import power_spectrum_of
+from liouv.bath.density.sources import as_density, band_around_the_peak, default_band, environment_spectrum
 from liouv.bath.expansion import Expansion
 from liouv.bath.exponential import ExponentialBath, exponentials_of
+from liouv.bath.fits import by_hand, former
 from liouv.bath.lines import Lines
-from liouv.bath.panels import Panels, resolving_panels
-from liouv.bath.peaks import Peaks
-from liouv.bath.quadrature import power_spectrum_of
-from liouv.bath.sources import Table, as_density, band_around_the_peak, default_band, environment_spectrum
+from liouv.bath.numerics.table import Table
 from liouv.support import checks
 from liouv.support.errors import ConvergenceError, InputError, warn
 from liouv.support.messages import shown
@@ -31,24 +32,27 @@ _POOR_FIT = 0.02
 _MISSED = 0.5
 # A fit whose errors add up to this share of the area of S(ω) is refined.
 _POOR_AREA = 0.05
-# Beside the system's lines, the rest of the band counts this many times less.
+# Beside the system's lines the rest of the band counts this many times less, which is enough to keep it tame.
 _BAND_DISCOUNT = 10
 # The fit at the lines reaches no further below the highest than this; slower ones see only S(0).
 _LOWEST_LINE = 0.01
 # Lines are merged in bins of this relative width, within which a smooth S(ω) hardly changes.
 _BIN = 0.05
-# A bath may shift a line by this share of its frequency.
+# A bath may shift a line by this share of its frequency, so the fit must hold that far around it.
 _SHIFT = 0.15
 # This many points of each spacing, even and logarithmic, resolve a peak a hundredth as wide as the band.
 _POINTS = 400
 # A whole expansion is fitted at this many frequencies of each sign, a dozen for each of its poles.
 _POINTS_OF_A_WHOLE = 400
+# The tail of a fit is judged up to this many times the band's upper end, where it can still spoil C(t).
+_TAIL = 4
 # The table that stands for a formula has this many entries on each panel, which keeps about seven digits.
 _ENTRIES_A_PANEL = 256
 # Entries that are closer than this share of their frequency would give the table slopes of round-off.
 _DISTINCT = 1e-9
-# A whole expansion is fitted this many times below the slowest frequency that matters, and above the band.
+# A whole expansion reaches this many times beyond what matters on both sides, since a fit is poorest at its ends.
 _WHOLE_MARGIN = 10
+# This many exponentials hold a smooth bath with one peak to about a percent.
 _FOUR_TERMS = LeftOut(4)
 
 
@@ -107,7 +111,7 @@ class FittedBath(Bath):
         return self.exponentials(hbar).expand(hbar)
 
     @functools.cached_property
-    def panels(self) -> Panels:
+    def panels(self) -> FrequencyGrid:
         def profile(frequencies: np.ndarray) -> np.ndarray:
             if self._is_environment:
                 return self._source(frequencies) + self._source(-frequencies)
@@ -128,8 +132,8 @@ class FittedBath(Bath):
         half = self.panels.frequencies(min(low, slowest / _WHOLE_MARGIN), _WHOLE_MARGIN * high, _POINTS_OF_A_WHOLE)
         frequencies = np.r_[-half[::-1], half]
         spectrum = self.exact_spectrum(frequencies, hbar)
-        rates = fitting.all_rates(frequencies, spectrum)
-        return fitting.with_coefficients(rates, frequencies, spectrum, np.hypot(frequencies, slowest)).expand(hbar)
+        rates = by_hand.all_rates(frequencies, spectrum)
+        return by_hand.with_coefficients(rates, frequencies, spectrum, np.hypot(frequencies, slowest)).expand(hbar)
 
     def formerly(self) -> "FittedBath | None":
         if self._is_former or not former.is_available():
@@ -171,16 +175,16 @@ class FittedBath(Bath):
         return plain if self._is_former else np.union1d(plain, np.append(-near, near))
 
     def _guessed_rates(self, frequencies: np.ndarray, hbar: float, method: str) -> np.ndarray:
-        guess = former.guessed_rates if self._is_former else fitting.guessed_rates
+        guess = former.guessed_rates if self._is_former else by_hand.guessed_rates
         return guess(frequencies, self.exact_spectrum(frequencies, hbar), self.terms, method)
 
     def _broad_fit(self, hbar: float) -> ExponentialBath:
         frequencies = self._resolving(*self.band)
         exact = self.exact_spectrum(frequencies, hbar)
         rates, peak = self._guessed_rates(frequencies, hbar, self.method), np.abs(exact).max() or 1.0
-        fit = fitting.with_coefficients(rates, frequencies, exact, np.full(len(exact), peak))
+        fit = by_hand.with_coefficients(rates, frequencies, exact, np.full(len(exact), peak))
         # A tail that is low beside the peak can still be so wide that it spoils C(t).
-        wide = self._resolving(self.band[0], 4 * self.band[1], stride=3)
+        wide = self._resolving(self.band[0], _TAIL * self.band[1], stride=3)
         exact, widths = self.exact_spectrum(wide, hbar), np.gradient(wide)
 
         def area(fit: ExponentialBath) -> float:
@@ -188,7 +192,7 @@ class FittedBath(Bath):
 
         if len(rates) and area(fit) > _POOR_AREA * np.abs(exact) @ widths:
             return min(
-                fit, fitting.refined(rates, wide, exact, peak * np.sqrt(widths.max() / widths).clip(1, 3)), key=area
+                fit, by_hand.refined(rates, wide, exact, peak * np.sqrt(widths.max() / widths).clip(1, 3)), key=area
             )
         return fit
 
@@ -214,7 +218,7 @@ class FittedBath(Bath):
             math.sqrt(self.band[1] * lines.frequencies.max()),
         )
         guesses = broad.rates, self._guessed_rates(closer, hbar, "aaa")
-        fits = [fitting.refined(rates, frequencies, exact(frequencies), scales) for rates in guesses if len(rates)]
+        fits = [by_hand.refined(rates, frequencies, exact(frequencies), scales) for rates in guesses if len(rates)]
         better = copy.copy(self)
         better._fits = {hbar: min([broad, *fits], key=error)}
         return better
@@ -236,7 +240,7 @@ class FittedBath(Bath):
         """A lambda cannot be sent to another process, so a fine table goes in its place. The fits stay as they are."""
         if isinstance(self._source, Table):
             return vars(self)
-        fitted = np.append(self._resolving(*self.band), self._resolving(self.band[0], 4 * self.band[1]))
+        fitted = np.append(self._resolving(*self.band), self._resolving(self.band[0], _TAIL * self.band[1]))
         half = np.union1d(self.panels.subdivided(_ENTRIES_A_PANEL), fitted[fitted > 0])
         half = half[np.append(True, np.diff(half) > _DISTINCT * half[1:])]
         frequencies = np.r_[-half[::-1], half] if self._is_environment else half
