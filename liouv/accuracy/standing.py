@@ -17,7 +17,7 @@ from liouv.generator.truncation import AnyExpansion
 
 
 class Estimate(NamedTuple):
-    """The changes of one setting, the last of which may have been taken back, and the answer and the modes that they left."""
+    """One setting's changes, of which the last may have been taken back, and the answer and modes that they left."""
 
     changes: tuple[Change, ...]
     is_taken_back: bool

@@ -16,12 +16,14 @@ class Lines:
 
     frequencies: np.ndarray
     floors: np.ndarray
+    # An S(ω) below this drives nothing that would be seen, so errors are measured against it instead.
+    least: float = 0.0
 
     def scales(self, exact: Spectrum) -> np.ndarray:
         """What the errors at −ω, and then at ω, are measured against."""
         up, down = (np.abs(exact(sign * self.frequencies)) for sign in (-1, 1))
         down = down + _HARDLY_DRIVEN * down.max(initial=0) + np.finfo(float).tiny
-        return np.append(up + self.floors * down, down)
+        return np.maximum(np.append(up + self.floors * down, down), self.least)
 
     @property
     def both_ways(self) -> np.ndarray:
@@ -34,7 +36,7 @@ class Lines:
         order = np.argsort(self.floors, kind="stable")
         bins = np.digitize(self.frequencies, np.geomspace(self.frequencies.min(), self.frequencies.max(), most))
         kept = order[np.unique(bins[order], return_index=True)[1]]
-        return Lines(self.frequencies[kept], self.floors[kept])
+        return Lines(self.frequencies[kept], self.floors[kept], self.least)
 
     def errors(self, approximate: Spectrum, exact: Spectrum) -> np.ndarray:
         """At `both_ways`. Those of the two directions together bound the error of detailed balance."""

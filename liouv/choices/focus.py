@@ -1,7 +1,10 @@
 """What a question sees of a bosonic bath: the times and the transitions at which its expansion must be right."""
 
+from dataclasses import replace
+
 import numpy as np
 
+from liouv.bath.base import Bath
 from liouv.bath.fits.focus import Focus
 from liouv.choices.needs import Needs
 from liouv.generator.model import Model
@@ -23,37 +26,44 @@ _IN_A_COHERENCE = 3
 _IN_A_RATE = 10
 # Where H keeps turning V, a relative error of g(t) counts by this share.
 _WHILE_TURNING = 0.1
+# A rate below this share of the fastest hardly shows in a steady state, even where its bath is the only one there.
+_OUTRUN = 1e-4
 
 
-def focus_of(model: Model, number: int, view: Transitions, needs: Needs) -> Focus:
-    """Of the coupling with this number, which `view` looks at."""
-    bath, hbar, lines = model.couplings[number].bath, model.frame.hbar, view.lines()
-    memory = bath.memory_scale(hbar)
-    span = needs.horizon
+def focus_of(model: Model, number: int, views: list[Transitions], needs: Needs) -> Focus:
+    """Of the coupling with this number. There is a view for each."""
+    coupling, view, lines = model.couplings[number], views[number], views[number].lines()
+    memory, span, has_lines = coupling.bath.memory_scale(model.frame.hbar), needs.horizon, len(lines.frequencies) > 0
     if needs.is_endless or not span:
-        span = max(span, _PERIODS * (1 / lines.frequencies.min() if len(lines.frequencies) else memory))
-    longest = _LONGEST * span if needs.is_endless and not len(lines.frequencies) else span
+        span = max(span, _PERIODS * (1 / lines.frequencies.min() if has_lines else memory))
     shortest = _EARLIEST * min(span, memory, 1 / lines.frequencies.max(initial=1 / span))
-    times = np.geomspace(shortest, longest, _TIMES)
-    weights = _weights(model, number, view, times)
-    last = np.flatnonzero(weights >= _FADED * weights.max())[-1]
-    alive = span if len(lines.frequencies) else times[min(last + 1, _TIMES - 1)]
-    times = np.union1d(np.geomspace(shortest, alive, _TIMES), np.linspace(0, alive, _TIMES + 1)[1:-1])
+    operator = coupling.operators[0]
+    together = [c.bath for c in model.couplings if c.operators[0] is operator or not (c.operators[0] - operator).bound]
+    if not has_lines:
+        times = np.geomspace(shortest, _LONGEST * span if needs.is_endless else span, _TIMES)
+        weights = _weights(together, model.frame.hbar, view, times)
+        span = times[min(np.flatnonzero(weights >= _FADED * weights.max())[-1] + 1, _TIMES - 1)]
+    times = np.union1d(np.geomspace(shortest, span, _TIMES), np.linspace(0, span, _TIMES + 1)[1:-1])
     factor = _IN_A_RATE if needs.sides and not view.has_coordinate else _IN_A_COHERENCE
-    coupling = model.couplings[number]
     has_counter_term = bool(model.whole) if coupling.periodic else model.counter_terms[number]
-    return Focus(times, factor * _weights(model, number, view, times), lines, has_counter_term)
+    lines = replace(lines, least=_least_rate(model, views, needs) / (view.strongest_line or np.inf))
+    return Focus(times, factor * _weights(together, model.frame.hbar, view, times), lines, has_counter_term)
 
 
-def _weights(model: Model, number: int, view: Transitions, times: np.ndarray) -> np.ndarray:
+def _least_rate(model: Model, views: list[Transitions], needs: Needs) -> float:
+    """A rate need not be known better than its effect within the run, or beside the faster ones, can show."""
+    fastest = max([view.fastest_rate for view in views] + [jump.bound**2 for jump in model.jumps])
+    if needs.is_endless or not needs.horizon:
+        return 0.0 if needs.is_activated else _OUTRUN * fastest
+    return 1 / (_IN_A_COHERENCE * needs.horizon)
+
+
+def _weights(baths: list[Bath], hbar: float, view: Transitions, times: np.ndarray) -> np.ndarray:
     """Two levels whose V/ħ differ by d have the coherence exp(−d²g), which δg moves by d²·δg of itself."""
-    operator, hbar = model.couplings[number].operators[0], model.frame.hbar
-    together = [c.bath for c in model.couplings if not (c.operators[0] - operator).bound]
-    line_shape = np.sum([bath.exact_line_shape(times, hbar) for bath in together], axis=0)
-    weights = []
-    for time, g in zip(times, line_shape, strict=True):
-        squares = view.static_differences(time) ** 2
-        dephasing = (squares * np.exp(-squares * max(g.real, 0))).max(initial=0)
-        turning = view.spread**2 * view.turning_share(time)
-        weights.append(dephasing + _WHILE_TURNING * turning / (1 + view.spread**2 * abs(g)))
-    return np.array(weights)
+    g, squares = (
+        np.sum([bath.exact_line_shape(times, hbar) for bath in baths], axis=0),
+        view.static_differences(times) ** 2,
+    )
+    dephasing = (squares * np.exp(-squares * np.maximum(g.real, 0)[:, None])).max(axis=1)
+    turning = view.spread**2 * view.turning_shares(times) / (1 + view.spread**2 * np.abs(g))
+    return dephasing + _WHILE_TURNING * turning

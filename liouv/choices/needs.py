@@ -21,6 +21,8 @@ class Needs:
     horizon: float = 0.0
     # The answer depends on all times, as a steady state or a spectrum does.
     is_endless: bool = False
+    # The answer shows the frequencies of the transitions, and so the baths' Lamb shifts.
+    has_phases: bool = False
     # What is wanted of the baths of fermions: "occupation", "current", "heat" or "spectrum".
     of_leads: frozenset[str] = frozenset({"occupation"})
 
@@ -32,6 +34,7 @@ class Needs:
             self.is_activated or other.is_activated,
             max(self.horizon, other.horizon),
             self.is_endless or other.is_endless,
+            self.has_phases or other.has_phases,
             self.of_leads | other.of_leads,
         )
 

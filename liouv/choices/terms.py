@@ -5,6 +5,8 @@ import functools
 import math
 from typing import NamedTuple
 
+import numpy as np
+
 from liouv.bath.analytic import RationalBath
 from liouv.bath.balance import apart_from_oscillations, balanced, balanced_if_it_pays
 from liouv.bath.base import Bath, LeftOut
@@ -36,8 +38,10 @@ _MOST_POLES_OF_A_RATE = 30
 _MOST_LENGTHENINGS = 6
 # No hierarchy with more terms than this for one bath can be solved.
 _MOST_TERMS = 60
-# Each rung divides the misfit by at least this, so that one change shows the error.
+# Each rung divides the misfit by at least this, so that its change is most of the error.
 _FALL = 2.2
+# A long expansion stands for the true Lamb shifts, which it misses by up to this many times its error in the rates.
+_DOUBT_OF_THE_WHOLE = 3
 # Terms that were given are raised by this many for a look at their error.
 _MORE_THAN_GIVEN = 2
 # Widening adds this share of the modes' own variance. From 0.7 to 1.2 works, and more costs iterations.
@@ -53,12 +57,14 @@ Counts = tuple[int | None, ...]
 class BathExpansions:
     """Of one bosonic bath, by the number of terms. That is None if the bath has none to choose."""
 
-    def __init__(self, model: Model[Bath], number: int, needs: Needs, allowed: float) -> None:
-        self.bath, self.view = model.couplings[number].bath, Transitions(model, model.couplings[number])
-        self._hbar, self._focus = model.frame.hbar, functools.partial(focus_of, model, number, self.view, needs)
+    def __init__(self, model: Model[Bath], number: int, views: list[Transitions], needs: Needs, allowed: float) -> None:
+        self.bath, self.view = model.couplings[number].bath, views[number]
+        self._hbar, self._focus = model.frame.hbar, functools.partial(focus_of, model, number, views, needs)
+        self._has_phases = needs.has_phases
         terms = getattr(self.bath, "terms", None) if getattr(self.bath, "eta", None) != 0 else None
         self.is_free, self.has_poles = isinstance(terms, LeftOut), False
         self.plain, self.misfit = functools.cache(self._plain), functools.cache(self._misfit)
+        self._poles = functools.cache(self._with_poles)
         self.first: int | None = terms
         if self.is_free:
             self.first = self._first_poles(allowed, _MOST_POLES_OF_A_RATE if needs.is_activated else _MOST_POLES)
@@ -77,9 +83,32 @@ class BathExpansions:
         bath = self.bath
         if not isinstance(bath, RationalBath) or bath.beta == math.inf:
             return None
-        return next(
-            (n for n in range(most + 1) if self._target.misfit(bath.with_poles(n, self._hbar)) <= allowed), None
+        return next((count for count in range(most + 1) if self._measure(self._poles(count)) <= allowed), None)
+
+    def _with_poles(self, terms: int) -> Expansion:
+        """The textbook's, or one Padé approximant throughout, whichever is closer."""
+        assert isinstance(self.bath, RationalBath)
+        return min(
+            (self.bath.with_poles(terms, self._hbar, is_consistent) for is_consistent in (False, True)),
+            key=self._measure,
         )
+
+    @functools.cached_property
+    def _whole(self) -> tuple[Expansion, float]:
+        """A long expansion, and its own error at the lines."""
+        lines = self._target.focus.lines
+        whole = self.bath.whole(self._hbar, min(1 / self._target.focus.horizon, lines.frequencies.min()))
+        return whole, float(lines.errors(whole.spectrum, self.view.exact).max())
+
+    def _measure(self, expansion: Expansion) -> float:
+        """The misfit, with the error of each line's Lamb shift against its width where that shows."""
+        lines, misfit = self._target.focus.lines, self._target.misfit(expansion)
+        if not (self._has_phases and len(lines.frequencies)):
+            return misfit
+        whole, doubt = self._whole
+        up, down = np.split((expansion.transform(lines.both_ways) - whole.transform(lines.both_ways)).imag, 2)
+        widths = np.sum(np.split(lines.scales(self.view.exact), 2), axis=0) / 2
+        return max(misfit, float((np.abs(down - up) / widths).max()) - _DOUBT_OF_THE_WHOLE * doubt)
 
     def _first_modes(self, allowed: float) -> int:
         count = 1
@@ -93,10 +122,10 @@ class BathExpansions:
             return bath.expand(hbar)
         if not self.is_free:
             return _with_terms(bath, terms).fitted_at(self.view.lines(), hbar).expand(hbar)
-        return bath.with_poles(terms, hbar) if self.has_poles and isinstance(bath, RationalBath) else self._fits(terms)
+        return self._poles(terms) if self.has_poles else self._fits(terms)
 
     def _misfit(self, terms: int | None) -> float:
-        return 0.0 if terms is None else self._target.misfit(self.plain(terms))
+        return 0.0 if terms is None else self._measure(self.plain(terms))
 
     def after(self, terms: int) -> int:
         """The next count that is clearly better, or else the best within half as many again."""
@@ -150,8 +179,10 @@ class Terms:
 
     def __init__(self, model: Model[Bath], needs: Needs, accuracy: float) -> None:
         allowed = min(accuracy, _LARGEST_FIRST_MISFIT)
-        self._baths = [BathExpansions(model, number, needs, allowed) for number in range(len(model.couplings))]
-        self.views = [bath.view for bath in self._baths]
+        self.views = [Transitions(model, coupling) for coupling in model.couplings]
+        self._baths = [
+            BathExpansions(model, number, self.views, needs, allowed) for number in range(len(model.couplings))
+        ]
         self.additions = [Additions(contact, *model.low_levels) for contact in model.contacts]
         self._leads = LeadExpansions(model, needs.of_leads, math.inf if needs.is_endless else needs.horizon or math.inf)
         first = [bath.first for bath in self._baths]

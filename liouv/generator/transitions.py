@@ -17,29 +17,20 @@ from liouv.support.messages import shown
 
 # A transition counts if it has this share of the strength of the strongest, weighted by the occupation.
 _WEAKEST_LINE = 0.01
-# A relative error of S(ω) from which results are visibly off.
+# From this relative error of S(ω) on, results are visibly off.
 _POOR = 0.25
-# The power of the whole spread, beside that within a well, which chose the best auxiliaries for double wells.
+# The whole spread enters with this power beside that within a well, which chose the best auxiliaries for double wells.
 _POWER_OF_THE_WHOLE = 0.65
-# Of the downward rate. A barrier is crossed by rare climbs, so a coordinate needs its upward rates further down.
-_FLOOR_OF_A_COORDINATE, _FLOOR_OF_LEVELS = 4e-3, 5e-2
-# Of the highest frequency. A slower transition is one between equal levels, and sees S(0).
+# An upward rate of levels need only be right to this share of the downward one, below which it fills nothing.
+_FLOOR_OF_LEVELS = 5e-2
+# A barrier is crossed by rare climbs, so a coordinate needs its upward rates down to this share.
+_FLOOR_OF_A_COORDINATE = 4e-3
+# A transition below this share of the highest frequency is one between equal levels, and sees S(0).
 _STATIC = 1e-7
-# g(t) is summed this far beyond the slowest and the fastest frequency, finely enough for a line 0.5% wide.
-_BEYOND, _FREQUENCIES, _TIMES = 300, 4000, 40
-
-
-@functools.lru_cache(maxsize=4)
-def _double_integral(fastest: float, horizon: float) -> tuple[np.ndarray, np.ndarray]:
-    """Frequencies, and the weights[time, frequency] of S(ω) + S(−ω) in Re g(t). Baths that are alike share them."""
-    slowest = min(1 / horizon, fastest) / _BEYOND
-    frequencies = np.geomspace(slowest, _BEYOND * max(fastest, 1 / horizon), _FREQUENCIES)
-    times = np.geomspace(min(1 / fastest, horizon) / _BEYOND, horizon, _TIMES)[:, None]
-    # Where the cosine turns faster than the frequencies follow it, its mean is 0.
-    phases = frequencies * times
-    turning = np.cos(phases) * np.exp(-((phases * np.log(frequencies[1] / frequencies[0])) ** 4))
-    kernel = (1 - turning) / frequencies**2 * np.gradient(frequencies) / (2 * np.pi)
-    return frequencies, kernel
+# A coherence is compared from this share of the run on, since it may fade long before the end.
+_EARLIEST = 1e-5
+# It is compared at this many times, which are some eight a decade.
+_TIMES = 40
 
 
 class Transitions:
@@ -56,7 +47,7 @@ class Transitions:
             # Levels alone are started in any of them.
             self.occupations = np.full(len(energies), 1 / len(energies))
 
-    @property
+    @functools.cached_property
     def spread(self) -> float:
         """The typical size of V^×/ħ. Of several wells it lies between that of one and that of all, as measured best."""
         means = np.array([self.occupations @ np.diag(V).real for V in self._elements])
@@ -124,34 +115,48 @@ class Transitions:
             "terms",
         )
 
-    def _static_values(self, horizon: float) -> np.ndarray:
-        """[operator, level]: the eigenvalues of the part of V/ħ that stands still for so long, and only dephases."""
-        occupied = self.occupations >= _WEAKEST_LINE * self.occupations.max()
-        is_slow = np.abs(self.frequencies) * horizon < 1
-        return np.linalg.eigvalsh([(V * is_slow)[np.ix_(occupied, occupied)] for V in self._elements]) / self._hbar
+    def _static_values(self, times: np.ndarray) -> np.ndarray:
+        """[time, operator, level]: the eigenvalues of the part of V/ħ that stands still for so long."""
+        occupied = np.ix_(*[self.occupations >= _WEAKEST_LINE * self.occupations.max()] * 2)
+        is_slow = np.abs(self.frequencies[occupied]) * times[:, None, None] < 1
+        _, first, again = np.unique(is_slow.sum(axis=(1, 2)), return_index=True, return_inverse=True)
+        parts = is_slow[first, None] * np.array([V[occupied] for V in self._elements])
+        return np.linalg.eigvalsh(parts)[again] / self._hbar
 
     def static_range(self, horizon: float) -> float:
-        return float(np.linalg.norm(np.ptp(self._static_values(horizon), axis=1)))
+        """Of the part that only dephases within the horizon."""
+        return float(np.linalg.norm(np.ptp(self._static_values(np.array([horizon]))[0], axis=1)))
 
-    def static_differences(self, horizon: float) -> np.ndarray:
-        """Between any two of those eigenvalues."""
-        values = self._static_values(horizon)
-        return np.linalg.norm(values[:, :, None] - values[:, None], axis=0).ravel()
+    def static_differences(self, times: np.ndarray) -> np.ndarray:
+        """[time, pair]: between any two of those eigenvalues."""
+        values = self._static_values(times)
+        return np.linalg.norm(values[..., None] - values[..., None, :], axis=1).reshape(len(times), -1)
 
-    def turning_share(self, time: float) -> float:
-        """The share of V's strength that H has turned by this time."""
+    def turning_shares(self, times: np.ndarray) -> np.ndarray:
+        """The share of V's strength that H has turned by each time."""
         weights = self.occupations[:, None] * self.strengths
-        return float(weights[np.abs(self.frequencies) * time >= 1].sum() / (weights.sum() or 1.0))
+        return (np.abs(self.frequencies).ravel() * times[:, None] >= 1) @ weights.ravel() / (weights.sum() or 1.0)
+
+    @functools.cached_property
+    def strongest_line(self) -> float:
+        """|V/ħ|² of the strongest transition that counts, which times S(ω) is its rate."""
+        return float(self.strengths[self._shares > _WEAKEST_LINE].max(initial=0)) / self._hbar**2
+
+    @functools.cached_property
+    def fastest_rate(self) -> float:
+        counted = self._shares > _WEAKEST_LINE
+        if not counted.any():
+            return 0.0
+        return float((self.strengths[counted] * self.exact(self.frequencies[counted])).max()) / self._hbar**2
 
     def dephasing_error(self, expansion: Expansion, horizon: float, difference: float) -> float:
         """The most that the expansion moves a coherence exp(−difference²·Re g(t)) up to that time, with g = ∫∫C."""
         if not len(expansion) or not difference or not horizon:
             return 0.0
-        fastest = np.abs(np.linalg.eigvals(expansion.rates)).max()
-        frequencies, kernel = _double_integral(float(fastest), horizon)
+        times = np.geomspace(_EARLIEST * horizon, horizon, _TIMES)
         exact, expanded = (
-            np.exp(-np.maximum(difference**2 * kernel @ (spectrum(frequencies) + spectrum(-frequencies)), -1))
-            for spectrum in (self.exact, expansion.spectrum)
+            np.exp(-np.maximum(difference**2 * g.real, -1))
+            for g in (self._bath.exact_line_shape(times, self._hbar), expansion.line_shape(times))
         )
         return float(np.abs(exact - expanded).max())
 

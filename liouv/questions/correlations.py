@@ -96,7 +96,7 @@ class CorrelationQuestion(ArrayQuestion):
 
     def needs(self) -> Needs:
         dipoles = [self.B, self.A.dag()] if (self.times < 0).any() else [self.B]
-        return self.start.needs().then(Needs(dipoles=dipoles, horizon=float(np.abs(self.times).max())))
+        return self.start.needs().then(Needs(dipoles=dipoles, horizon=float(np.abs(self.times).max()), has_phases=True))
 
     def solve(self, L: Generator, trial: Trial) -> Part:
         (state, noise), tol, later = correlated(L, trial, self.start), trial.tol(self.tol), self.times >= 0

@@ -119,7 +119,9 @@ class EvolveQuestion(Question[Run, Evolution], Start):
     interval: float = 60.0
 
     def needs(self) -> Needs:
-        return Given(self.start).needs().then(Needs([self.start.reduced()], horizon=self.stepping.span))
+        return (
+            Given(self.start).needs().then(Needs([self.start.reduced()], horizon=self.stepping.span, has_phases=True))
+        )
 
     def prepared(self, L: Generator, trial: Trial) -> Prepared:
         run = self.solved_once(L, trial)

@@ -184,7 +184,7 @@ class ModesQuestion(Question[Spectrum, Spectrum]):
     tol: float
 
     def needs(self) -> Needs:
-        return Needs(dipoles=self.operators, is_activated=True, is_endless=True)
+        return Needs(dipoles=self.operators, is_activated=True, is_endless=True, has_phases=True)
 
     def solve(self, L: Generator, trial: Trial) -> Spectrum:
         k = checks.integer("k", min(self.k, L.shape[0]) if self.k == _USUAL_COUNT else self.k, 1, L.shape[0])

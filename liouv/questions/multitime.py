@@ -158,7 +158,7 @@ class MultitimeQuestion(ArrayQuestion):
     backend: str
 
     def needs(self) -> Needs:
-        return self.start.needs().then(Needs(dipoles=dipoles_of(self.kicks), horizon=self._span))
+        return self.start.needs().then(Needs(dipoles=dipoles_of(self.kicks), horizon=self._span, has_phases=True))
 
     @property
     def _span(self) -> float:

@@ -134,7 +134,7 @@ class CycleQuestion(Question[_Found, Cycle], Start):
     backend: str
 
     def needs(self) -> Needs:
-        return Needs(is_endless=True)
+        return Needs(is_endless=True, has_phases=True)
 
     def prepared(self, L: Generator, trial: Trial) -> Prepared:
         found = self.solved_once(L, trial)

@@ -128,7 +128,7 @@ class SpectrumQuestion(ArrayQuestion):
     is_absorption: bool
 
     def needs(self) -> Needs:
-        return self.start.needs() | Needs(dipoles=[self.A], is_endless=True)
+        return self.start.needs() | Needs(dipoles=[self.A], is_endless=True, has_phases=True)
 
     def solve(self, L: Generator, trial: Trial) -> Part:
         if (reason := conservation_law(L)) and L.keeps_trace and has_sharp_lines(L, restricted(self.A, L.frame)):

@@ -201,7 +201,9 @@ class MapsQuestion(Question[_Maps, Spectrum2D]):
         return [Kick(self.raising, "left")] * 2
 
     def needs(self) -> Needs:
-        own = Needs(dipoles=dipoles_of(self._kicks), horizon=float(self.axes[0].max()), is_endless=True)
+        own = Needs(
+            dipoles=dipoles_of(self._kicks), horizon=float(self.axes[0].max()), is_endless=True, has_phases=True
+        )
         return self.start.needs().then(own)
 
     def solve(self, L: Generator, trial: Trial) -> _Maps:

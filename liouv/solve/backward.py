@@ -42,10 +42,8 @@ class TimeIntegral:
 
     def __init__(self, system: System, trial: Trial, stepping: Stepping) -> None:
         self._system, self._ranking, self.total = system, trial.ranking, np.zeros(0)
-        times, self._weights = (
-            sample_times(stepping.span, system.scale) if trial.ranking else (np.zeros(0), np.zeros(0))
-        )
-        self.times = stepping.start + times
+        times, weights = sample_times(stepping.span, system.scale if trial.ranking else 0.0)
+        self.times, self._weights = stepping.start + times[: None if trial.ranking else 0], weights
 
     def advance(self, stepper: Stepper, start: float, end: float, observe: Observer) -> None:
         for number in np.flatnonzero((self.times > start) & (self.times <= end)):

@@ -22,9 +22,11 @@ from liouv.support.errors import InputError
 from liouv.support.files import reading_hdf5, writing_hdf5
 
 KIND, FORMAT = "liouv checkpoint", 1
-# Fingerprints may differ by the round-off of another machine: of each number, and of the largest.
-_RELATIVE_NOISE, _COMMON_NOISE = 1e-11, 1e-14
-# Times at which the drives are compared.
+# Each number of a fingerprint may differ by this share, through the round-off of another machine.
+_RELATIVE_NOISE = 1e-11
+# A small one may differ by this share of the largest, of which it is a difference.
+_COMMON_NOISE = 1e-14
+# The drives are compared at this many times, a prime that is in step with no period.
 _PROBES = 257
 
 

@@ -95,7 +95,9 @@ class Sampling:
         if not len(lines.frequencies):
             return np.zeros(0), np.zeros(0, dtype=complex), np.zeros(0, dtype=complex)
         lines = lines.strongest(_MOST_LINES)
-        near = Lines(np.outer([1 - _MOVED, 1 + _MOVED], lines.frequencies).ravel(), np.tile(lines.floors, 2))
+        near = Lines(
+            np.outer([1 - _MOVED, 1 + _MOVED], lines.frequencies).ravel(), np.tile(lines.floors, 2), lines.least
+        )
         # S is twice the real part of F, and a weight of −i picks the imaginary part.
         own, beside = 2 / lines.scales(self._spectrum), 2 / near.scales(self._spectrum)
         downward = np.tile(own[len(lines.frequencies) :], 2)
