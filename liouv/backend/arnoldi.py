@@ -11,6 +11,7 @@ import numpy as np
 from scipy import linalg
 
 from liouv.backend.base import Backend, Found, LinearMap
+from liouv.backend.krylov import orthogonalized
 from liouv.support.checks import EPS
 from liouv.support.errors import ConvergenceError
 
@@ -21,8 +22,6 @@ _CHANCE_OF_A_MISS = 1e-5
 _OVERLAP, _MARGIN = 1e-6, 1e-3
 # Moduli this close, relatively, could change places by round-off.
 _TIE = 1e-6
-# A vector that has shrunk below 1/√2 of what was taken from it is orthogonalised again, by the usual rule.
-_SHRUNK = 0.7
 # Enough for the polynomial of the widest search to be smooth between them.
 _POINTS_ON_THE_CIRCLE = 200
 # Spare eigenvectors may fill this share of the space, and the Ritz values are looked at after it has grown by that.
@@ -59,22 +58,11 @@ class _KrylovSchur:
         # The newest vector is Π(A − root)·start/exp(log_norm), over the Ritz values and the discarded ones.
         self._discarded, self._log_norm = np.zeros(0, dtype=complex), math.log(backend.norm(start))
 
-    def _orthogonalize(self, vector: np.ndarray) -> np.ndarray:
-        """In place. Returns the overlaps that were removed."""
-        basis, overlaps = self._basis[: self._size], np.zeros(self._size)
-        for _ in range(2):
-            part = self._backend.sum(basis @ vector)
-            vector -= part @ basis
-            overlaps += part
-            if self._backend.norm(vector) > _SHRUNK * np.linalg.norm(part):
-                break
-        return overlaps
-
     def _step(self) -> bool:
         """Whether the space has become invariant."""
         vector = np.array(self._apply(self._basis[self._size]))
         self._size += 1
-        overlaps, norm = self._orthogonalize(vector), self._backend.norm(vector)
+        overlaps, norm = orthogonalized(vector, self._basis[: self._size], self._backend.sum)
         if not math.isfinite(norm):
             raise ConvergenceError("the search for eigenvalues overflowed")
         noise = max(EPS * float(np.linalg.norm(overlaps)), 1e-300)
@@ -82,7 +70,7 @@ class _KrylovSchur:
         self._log_norm += math.log(max(norm, noise))
         if norm <= noise:
             vector = np.random.default_rng([self._size, self._backend.rank]).standard_normal(len(vector))
-            self._orthogonalize(vector)
+            orthogonalized(vector, self._basis[: self._size], self._backend.sum)
         self._basis[self._size] = vector / self._backend.norm(vector)
         return norm <= noise
 

@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import linalg
 
+from liouv.backend.krylov import orthogonalized
 from liouv.support.checks import EPS
 
 Watch = Callable[[int, float], None]
@@ -39,7 +40,7 @@ def gmres(
         own = restart - len(carried)
         for k in range(restart):
             vector = np.array(apply(basis[k]) if k < own else carried[k - own][1])
-            column, length = _orthogonalized(vector, basis[: k + 1])
+            column, length = orthogonalized(vector, basis[: k + 1], None, _CANCELLED)
             turned = rotations[: k + 1, : k + 1] @ column
             pivot = math.hypot(turned[k], length)
             if not 0 < pivot < math.inf:
@@ -61,14 +62,3 @@ def gmres(
         left = size * rotations[k + 1, 0] * rotations[k + 1] @ basis
         carried, residual = [(correction, residual - left), *carried[: _CARRIED - 1]], left
     return Iterate(solution, gain)
-
-
-def _orthogonalized(vector: np.ndarray, basis: np.ndarray) -> tuple[np.ndarray, float]:
-    """In place, and a second time if much of it cancelled. Gives the overlaps, and the length that is left."""
-    overlaps = basis @ vector
-    vector -= overlaps @ basis
-    if (length := math.sqrt(vector @ vector)) < _CANCELLED * math.sqrt(overlaps @ overlaps):
-        again = basis @ vector
-        vector -= again @ basis
-        return overlaps + again, math.sqrt(vector @ vector)
-    return overlaps, length

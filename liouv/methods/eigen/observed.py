@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from liouv.backend.krylov import orthogonalized
 from liouv.methods.inverse.resolvent import Resolvent
 from liouv.support import progress
 from liouv.support.checks import EPS
@@ -76,10 +77,11 @@ def slow_signal(
                 resolvent.require_small_residual(vector, basis[-1], _ROUND_OFF)
             whole = backend.norm(vector)
             errors.append(error * whole)
+            # The trace is taken out before each of two single passes, or its round-off would grow from step to step.
             for _ in range(2):
-                overlaps = backend.sum(basis @ resolvent.traceless(vector))
-                vector, projected[:size, size - 1] = vector - overlaps @ basis, projected[:size, size - 1] + overlaps
-            projected[size, size - 1] = rest = backend.norm(vector)
+                overlaps, rest = orthogonalized(resolvent.traceless(vector), basis, backend.sum, shrunk=0.0)
+                projected[:size, size - 1] += overlaps
+            projected[size, size - 1] = rest
 
             inverses, vectors = np.linalg.eig(projected[:size, :size])
             weights = np.linalg.solve(vectors, np.eye(size)[0]) * length

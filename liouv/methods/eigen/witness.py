@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from liouv.backend.krylov import arnoldi_basis
 from liouv.kernel.system import System
 from liouv.methods.eigen import newton
 from liouv.methods.eigen.modes import SHOWS, Mode, Signals
-from liouv.methods.inverse.shifted import arnoldi_basis
 from liouv.methods.stepping.faber import Propagator
 from liouv.states.state import state_of
 

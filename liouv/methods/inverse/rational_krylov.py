@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from liouv.backend.krylov import orthogonalized
 from liouv.kernel.system import System
 from liouv.methods.inverse.resolvent import SINGULAR_SHIFT, Approach, Resolvent
 from liouv.support import progress
@@ -59,10 +60,9 @@ class Projection:
     def add(self, vector: np.ndarray) -> None:
         backend = self._system.backend
         size = backend.norm(vector)
-        for part in (vector.real, vector.imag):
-            for _ in range(2):
-                part = part - backend.sum(self.basis @ part) @ self.basis
-            if (remaining := backend.norm(part)) > _NOTHING_NEW * size:
+        for part in (vector.real.copy(), vector.imag.copy()):
+            _, remaining = orthogonalized(part, self.basis, backend.sum)
+            if remaining > _NOTHING_NEW * size:
                 self.basis = np.vstack([self.basis, part / remaining])
                 self._images = np.vstack([self._images, self._system.apply(self.basis[-1])])
                 self._readings.append(self._readout(self.basis[-1]))

@@ -5,8 +5,8 @@ from collections.abc import Callable, Iterator
 import numpy as np
 from scipy import linalg
 
+from liouv.backend.krylov import Total, arnoldi_basis
 from liouv.support import deadline
-from liouv.support.checks import NOISE
 from liouv.support.errors import ConvergenceError
 
 # A longer cycle costs more in orthogonalising than it saves in products. So many cycles mean a line without width.
@@ -17,33 +17,12 @@ _DIVERGED = 1e6
 _CANCELLED = 0.1
 
 
-def arnoldi_basis(
-    apply: Callable[[np.ndarray], np.ndarray], start: np.ndarray, total: Callable[[np.ndarray], np.ndarray], steps: int
-) -> tuple[np.ndarray, np.ndarray]:
-    """Orthonormal rows, and the Hessenberg matrix, which has one row more than it has columns."""
-    basis = np.zeros((steps + 1, len(start)), dtype=start.dtype)
-    projected = np.zeros((steps + 1, steps), dtype=start.dtype)
-    basis[0] = start
-    for k in range(steps):
-        vector = apply(basis[k])
-        for _ in range(2):
-            overlaps = total((basis[: k + 1] @ vector.conj()).conj())
-            vector, projected[: k + 1, k] = vector - overlaps @ basis[: k + 1], projected[: k + 1, k] + overlaps
-            length = np.sqrt(total(np.array([np.vdot(vector, vector).real]))[0])
-            if length > _CANCELLED * np.linalg.norm(overlaps):
-                break
-        if length <= NOISE * np.abs(projected).max():
-            return basis[: k + 2], projected[: k + 2, : k + 1]
-        basis[k + 1], projected[k + 1, k] = vector / length, length
-    return basis, projected
-
-
 def shifted_solutions(
     apply: Callable[[np.ndarray], np.ndarray],
     source: np.ndarray,
     frequencies: np.ndarray,
     tol: float,
-    total: Callable[[np.ndarray], np.ndarray] = np.asarray,
+    total: Total = np.asarray,
     steps: int = _CYCLE,
     cycles: int = _MOST_CYCLES,
 ) -> Iterator[tuple[np.ndarray, np.ndarray]]:
@@ -58,7 +37,7 @@ def shifted_solutions(
     direction, residuals = source / size + 0j, np.full(len(frequencies), size + 0j)
     for _ in range(cycles):
         deadline.require_time()
-        basis, projected = arnoldi_basis(apply, direction, total, steps)
+        basis, projected = arnoldi_basis(apply, direction, total, steps, _CANCELLED)
         form, vectors = linalg.schur(projected[:-1], "complex")
         turned = np.outer(vectors[0].conj(), residuals)
         with np.errstate(all="ignore"):
