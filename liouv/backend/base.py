@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from liouv.backend.gmres import Iterate, Watch
+from liouv.backend.lgmres import Iterate, Report
 
 LinearMap = Callable[[np.ndarray], np.ndarray]
 # Gives a fill-reducing order, and where its groups start.
@@ -98,11 +98,11 @@ class Backend(ABC):
 
     @abstractmethod
     def iterate(
-        self, apply: LinearMap, rhs: np.ndarray, target: float, restart: int, budget: int, watch: Watch
+        self, apply: LinearMap, rhs: np.ndarray, target: float, restart: int, budget: int, report: Report
     ) -> Iterate:
         """Krylov steps on apply(x) = rhs until the residual is `target` or the budget is spent.
 
-        `watch` gets the count of steps and the residual. The caller judges the result by its true residual.
+        `report` gets the count of steps and the residual. The caller judges the result by its true residual.
         """
 
     @abstractmethod

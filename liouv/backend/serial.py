@@ -12,7 +12,7 @@ from scipy.sparse import linalg
 
 from liouv.backend import arnoldi, multifrontal
 from liouv.backend.base import FIRST_STEP, Backend, Found, Integrator, LinearMap, Ode, OnStep, Ordering
-from liouv.backend.gmres import Iterate, Watch, gmres
+from liouv.backend.lgmres import Iterate, Report, lgmres
 from liouv.support.checks import NOISE
 from liouv.support.errors import ConvergenceError, TooLargeError
 
@@ -118,9 +118,9 @@ class ScipyBackend(Backend):
         return lambda rhs: solve(rhs[order])[place]
 
     def iterate(
-        self, apply: LinearMap, rhs: np.ndarray, target: float, restart: int, budget: int, watch: Watch
+        self, apply: LinearMap, rhs: np.ndarray, target: float, restart: int, budget: int, report: Report
     ) -> Iterate:
-        return gmres(apply, rhs, target, restart, budget, watch)
+        return lgmres(apply, rhs, target, restart, budget, report)
 
     def dominant(
         self, apply: LinearMap, start: np.ndarray, count: int, widest: int, tolerance: float, budget: int

@@ -23,7 +23,9 @@ _COST_UNIT = 1e-6
 
 
 class Ladders(NamedTuple):
-    """For each mode of the hierarchy: how far a step up reaches, how fast it moves, and two labels.
+    """For each mode of the hierarchy: the strength of its link, how fast it moves, and two labels.
+
+    The `reaches` are couplings over rates: about how large an auxiliary with one quantum is beside the root.
 
     The modes of one of the `families` turn into each other, by an oscillation or along a ring, so only their sum
     counts. A cut keeps all or none of the labels that differ only within one of the `oscillations`.
@@ -88,13 +90,13 @@ def _has_all_partners(labels: np.ndarray, ladders: Ladders) -> np.ndarray:
 
 
 def most_important(
-    reaches: np.ndarray, families: np.ndarray, count: int, depth: int | None, fermions: int = 0
+    strengths: np.ndarray, families: np.ndarray, count: int, depth: int | None, fermions: int = 0
 ) -> ChosenHierarchy:
-    """The `count` labels n with the largest Π reach^n/√(n!), and no deeper than `depth`.
+    """The `count` labels n with the largest Π strength^n/√(n!), and no deeper than `depth`.
 
     The modes of one family are copies that a symmetry mixes, so n! is that of their sum.
     """
-    logs, family_of, modes = np.log(reaches + 1e-12).tolist(), families.tolist(), len(reaches)
+    logs, family_of, modes = np.log(strengths + 1e-12).tolist(), families.tolist(), len(strengths)
     members = [np.flatnonzero(families == family).tolist() for family in family_of]
     # Each label is reached once, by raising its modes in order. Whole numbers keep round-off from settling ties.
     heap: list[tuple[int, tuple[int, ...], int]] = [(0, (0,) * modes, 0)]

@@ -79,7 +79,7 @@ class Kernel(ABC):
         self.width, self.stride = width, round_up(round_up(width) + 2 * self.ghosts)
         self.geometry = (width, self.ghosts, self.stride, len(self.layout.own[1]))
 
-    def _watch_drives(self, weights: np.ndarray, channels: np.ndarray) -> None:
+    def _keep_driven_weights(self, weights: np.ndarray, channels: np.ndarray) -> None:
         self._weights, self._driven = weights, np.flatnonzero(channels)
         self._driven_weights, self._channels = weights[self._driven], channels[self._driven]
 

@@ -23,7 +23,7 @@ class RowKernel(Kernel, ABC):
         self.halo, places = local_numbers(own, links.sources, layout.hierarchy.size)
         self.links = links._replace(sources=places[links.sources])
         self._channels_of_kinds = np.array([term.channel for term in terms], dtype=int)
-        self._watch_drives(links.weights, self._channels_of_kinds[links.kinds])
+        self._keep_driven_weights(links.weights, self._channels_of_kinds[links.kinds])
         is_foreign = self.links.sources >= len(own)
         readers, groups = links.targets[is_foreign], self.links.sources[is_foreign] - len(own)
         outer_rows = np.bincount(readers, minlength=len(own)) > 0

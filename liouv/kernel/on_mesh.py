@@ -35,7 +35,7 @@ class MeshKernel(Kernel):
         read = np.concatenate([_NO_PART.sources, *(entry.part.sources for entry in found)])
         far_chords, chord_places = local_numbers(own_chords, read, layout.height)
         # The chords of other ranks lie apart from this rank's, so the arms that read them make parts of their own.
-        found, is_far = _split_by_reach(found, chord_places >= height)
+        found, is_far = _split_near_from_far(found, chord_places >= height)
         links = sorted_links([entry.links for entry in found])
         arms = Part(*map(np.concatenate, zip(_NO_PART, *(entry.part for entry in found), strict=True)))
         outer_chords = np.bincount(arms.rows, chord_places[arms.sources] >= height, height) > 0
@@ -61,9 +61,9 @@ class MeshKernel(Kernel):
         self._channels_of_kinds = np.array([entry.channel for entry in found], dtype=int)
         if len(own_blocks) > 1 and np.bincount(kinds, minlength=len(found))[links.kinds].sum() <= _MOST_FLAT_ENTRIES:
             self._table, origins = _flattened(self._table, links.targets, height)
-            self._watch_drives(self._table.arm_weights, self._channels_of_kinds[links.kinds[origins]])
+            self._keep_driven_weights(self._table.arm_weights, self._channels_of_kinds[links.kinds[origins]])
         else:
-            self._watch_drives(links.weights, self._channels_of_kinds[links.kinds])
+            self._keep_driven_weights(links.weights, self._channels_of_kinds[links.kinds])
         self._link_sums = np.bincount(
             links.targets * len(found) + links.kinds, np.abs(links.weights), len(own_blocks) * len(found)
         ).reshape(len(own_blocks), len(found))
@@ -136,7 +136,7 @@ def _without_diagonal(found: list[Linked], blocks: np.ndarray, chords: np.ndarra
     return rest, diagonal
 
 
-def _split_by_reach(found: list[Linked], is_foreign: np.ndarray) -> tuple[list[Linked], np.ndarray]:
+def _split_near_from_far(found: list[Linked], is_foreign: np.ndarray) -> tuple[list[Linked], np.ndarray]:
     if not is_foreign.any():
         return found, np.zeros(len(found), dtype=bool)
     halves = [

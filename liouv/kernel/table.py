@@ -61,16 +61,16 @@ def _factor_rows(weights: np.ndarray, profiles: list[np.ndarray]) -> tuple[np.nd
     heights = np.abs(weights).max(axis=1)
     pending, noise = np.flatnonzero(heights), 8 * EPS * heights.max()
     # The tallest row is tried on all rows, every later one only on the row that follows it.
-    leader, reach = int(heights.argmax()), len(pending)
+    leader, count = int(heights.argmax()), len(pending)
     while len(pending):
-        tried, profile = pending[:reach], weights[leader] / heights[leader]
+        tried, profile = pending[:count], weights[leader] / heights[leader]
         peak = np.abs(profile).argmax()
         multiples = weights[tried, peak] / profile[peak]
         fits = np.abs(weights[tried] - multiples[:, None] * profile).max(axis=1) <= noise
         scales[tried[fits]], numbers[tried[fits]] = multiples[fits], len(profiles)
         profiles.append(profile)
-        pending = np.concatenate([tried[~fits], pending[reach:]])
-        leader, reach = (pending[0] if len(pending) else 0), 2
+        pending = np.concatenate([tried[~fits], pending[count:]])
+        leader, count = (pending[0] if len(pending) else 0), 2
     return scales, numbers
 
 

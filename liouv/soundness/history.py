@@ -23,7 +23,7 @@ class History:
         self._system, self.start = system, start
         # The trace error, minus the smallest eigenvalue, and the weights at the edges in p, in x and in energy.
         self.worst = np.array([0, -np.inf, 0, 0, 0])
-        # With kept levels: the most that each has held, and the start and the span of the time that was watched.
+        # With kept levels: the most that each has held, and the start and the span of the time that was recorded.
         self.populations, self.times = np.zeros(system.L.levels or 0), (np.nan, 0.0)
         self._outputs, self._checked_at, self._trace = 0, -np.inf, np.inf
 
@@ -40,19 +40,21 @@ class History:
         return self.worst[2:]
 
     def watch_step(self, time: float, rows: np.ndarray) -> None:
+        """The cheap checks, after each step of the integrator."""
         system = self._system
         positivity.require_bounded_purity(system, time, rows)
         if system.L.levels and (system.L.is_driven or system.L.model.jumps):
             # A pulse can lift a state to the highest levels and be over between two outputs.
             self.worst[4] = max(self.worst[4], truncation.top_population(state := system.member(rows)))
-            self._watch_levels(time, state)
+            self._record_populations(time, state)
 
-    def _watch_levels(self, time: float, state: State) -> None:
+    def _record_populations(self, time: float, state: State) -> None:
         self.populations = np.maximum(self.populations, leaks.level_populations(self._system.L, state))
         first = time if np.isnan(self.times[0]) else self.times[0]
         self.times = first, time - first
 
     def watch_output(self, time: float, state: State, is_last: bool) -> None:
+        """Records the trace, the smallest eigenvalue and the weights at the edges, at a time that was asked for."""
         L, smallest = self._system.L, self._smallest(state, is_last)
         if smallest < positivity.BROKEN:
             raise positivity.unstable(L, time, f"its density matrix has the eigenvalue {smallest:.3g}")
@@ -64,7 +66,7 @@ class History:
         self.worst = np.maximum(self.worst, [self._drift(state.trace()), -smallest, *edges])
         self._outputs += 1
         if L.levels:
-            self._watch_levels(time, state)
+            self._record_populations(time, state)
 
     def _smallest(self, state: State, is_last: bool) -> float:
         """The smallest eigenvalue when it is due, and otherwise the smallest probability, which bounds it."""

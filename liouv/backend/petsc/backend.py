@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from liouv.backend.base import Backend, Fetch, Found, Integrator, LinearMap, Ode, Ordering, Wait
-from liouv.backend.gmres import Iterate, Watch
+from liouv.backend.lgmres import Iterate, Report
 from liouv.backend.petsc import mumps, stepping
 from liouv.backend.petsc.objects import Objects, reason_name
 from liouv.support.errors import ConvergenceError
@@ -90,13 +90,13 @@ class PetscBackend(Backend):
         return mumps.factorize(self._objects, rows, shift)
 
     def iterate(
-        self, apply: LinearMap, rhs: np.ndarray, target: float, restart: int, budget: int, watch: Watch
+        self, apply: LinearMap, rhs: np.ndarray, target: float, restart: int, budget: int, report: Report
     ) -> Iterate:
         objects, solution, gain = self._objects, np.zeros(len(rhs)), 1.0
 
         def monitor(solver: "KSP", step: int, residual: float) -> None:
             nonlocal gain
-            watch(step, residual)
+            report(step, residual)
             # A restart forgets the singular values, and not every method that the user may choose has them.
             if (
                 step % _STEPS_BETWEEN_GAINS == 0

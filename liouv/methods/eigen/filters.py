@@ -20,7 +20,7 @@ _BEST_FILTER, _LONGEST_FILTER = 200, 3e5
 # The first duration, in units of 1/radius. Irrational, so that no round frequency is aliased onto another.
 _FIRST_DURATION = 5 * math.pi
 # A short power sequence shows no more Ritz values than this. One that shows fewer has damped the rest to about that.
-_MOST_WATCHED, _UNSEEN_CONTRAST = 12, 0.1
+_MOST_COMPARED, _UNSEEN_CONTRAST = 12, 0.1
 # Passes of the sharp filter that gain the five digits from the tolerance to round-off.
 _POLISHING_PASSES = 12
 # The share of noise in a first guess: enough to converge from, and too little to undo the probing.
@@ -66,18 +66,18 @@ class DecayFilter(FixedPropagator):
         self.sectors: Sequence[Parity | None] = [*parities(system.L, system.layout)] or [None]
         self.parity = self.sectors[0]
         self._start: np.ndarray | None = self.random()
-        duration, watched = _FIRST_DURATION / self.ellipse.radius, min(count + 2, _MOST_WATCHED)
+        duration, compared = _FIRST_DURATION / self.ellipse.radius, min(count + 2, _MOST_COMPARED)
         while True:
             self.set_duration(duration)
-            moduli = np.abs(outer_eigenvalues(system.backend, self._powers(watched + 8)))
-            contrast = moduli[watched - 1] / moduli[0] if len(moduli) >= watched else _UNSEEN_CONTRAST
+            moduli = np.abs(outer_eigenvalues(system.backend, self._powers(compared + 8)))
+            contrast = moduli[compared - 1] / moduli[0] if len(moduli) >= compared else _UNSEEN_CONTRAST
             stretch = math.log(_CONTRAST) / math.log(np.clip(contrast, 0.01, 1 - 1e-9))
             duration *= min(stretch, 4)
             if stretch < 4:
                 break
             if duration * self.ellipse.radius > _LONGEST_FILTER:
                 raise ConvergenceError("the slowest modes are too many and too weakly damped to tell apart")
-        self._sharp = duration * min(1, math.sqrt(watched / count))
+        self._sharp = duration * min(1, math.sqrt(compared / count))
         self.set_duration(min(3 * self._sharp, _BEST_FILTER / self.ellipse.radius))
 
     @property

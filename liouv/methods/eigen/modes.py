@@ -6,8 +6,8 @@ import numpy as np
 from scipy.sparse import csgraph
 
 from liouv.kernel.system import System
-from liouv.methods.eigen import newton
-from liouv.methods.eigen.newton import Cluster, InverseAt
+from liouv.methods.eigen import jacobi_davidson
+from liouv.methods.eigen.jacobi_davidson import Cluster, InverseAt, image, products, shift_for, standard_inverses
 from liouv.methods.inverse.resolvent import Approach, prefers_direct, sweeps
 from liouv.support.checks import NOISE
 
@@ -38,7 +38,7 @@ class Signals(NamedTuple):
     def amplitudes(self, system: System, modes: list[Mode]) -> np.ndarray:
         """[signal, mode]."""
         rights, lefts = np.array([mode.vector for mode in modes]), np.array([mode.left for mode in modes])
-        return newton.products(system, self.probes, rights) * newton.products(system, self.sources, lefts)
+        return products(system, self.probes, rights) * products(system, self.sources, lefts)
 
     @staticmethod
     def shares(amplitudes: np.ndarray, conjugates: np.ndarray | slice = slice(None)) -> np.ndarray:
@@ -50,8 +50,8 @@ class Signals(NamedTuple):
 
 def groups_of(values: np.ndarray, least: float, share: float = _TOGETHER) -> list[np.ndarray]:
     """The indices of those that are within this `share` of a rate of each other, or within `least`."""
-    reach = np.maximum(share * np.maximum.outer(*[np.abs(values.real)] * 2), least)
-    count, labels = csgraph.connected_components(np.abs(values[:, None] - values) <= reach, directed=False)
+    radius = np.maximum(share * np.maximum.outer(*[np.abs(values.real)] * 2), least)
+    count, labels = csgraph.connected_components(np.abs(values[:, None] - values) <= radius, directed=False)
     return [np.flatnonzero(labels == label) for label in range(count)]
 
 
@@ -59,29 +59,25 @@ def with_errors(
     system: System, transposed: System, cluster: Cluster, inverses: InverseAt, tol: float, others: np.ndarray
 ) -> list[Mode]:
     """`inverses` are those of the transposed system, and `others` any further eigenvalues that are known."""
-    images = np.array([newton.image(system, vector) for vector in cluster.vectors])
+    images = np.array([image(system, vector) for vector in cluster.vectors])
     distances = np.abs(others[:, None] - cluster.values).min(axis=1)
     gap = distances[distances > NOISE * system.scale].min(initial=np.inf)
     with system.backend.scope():
-        inverse = inverses(newton.shift_for(system, cluster.values))
-        values, errors, lefts = newton.judged(transposed, cluster, images, inverse, tol * system.scale, gap)
+        inverse = inverses(shift_for(system, cluster.values))
+        values, errors, lefts = jacobi_davidson.judged(transposed, cluster, images, inverse, tol * system.scale, gap)
     return list(map(Mode, values, errors, cluster.vectors, lefts))
 
 
 def judged_modes(system: System, values: np.ndarray, vectors: np.ndarray, tol: float, others: np.ndarray) -> list[Mode]:
     """For unit eigenvectors of any origin, in their order. One that follows its conjugate gets that one's error."""
     transposed, modes = system.transposed(), dict[int, Mode]()
-    inverses = newton.standard_inverses(
-        transposed, Approach.LU if prefers_direct(system.L, "auto") else sweeps(system)[0]
-    )
+    inverses = standard_inverses(transposed, Approach.LU if prefers_direct(system.L, "auto") else sweeps(system)[0])
     is_second = np.append(False, (values[1:] == values[:-1].conj()) & (values[1:].imag < 0))
     for group in groups_of(values, NOISE * system.scale):
         if not is_second[group].all():
             own = vectors[group]
-            residuals = [
-                system.backend.norm(newton.image(system, v) - z * v) for z, v in zip(values[group], own, strict=True)
-            ]
-            duals = np.linalg.pinv(newton.products(system, own.conj(), own)) @ own.conj()
+            residuals = [system.backend.norm(image(system, v) - z * v) for z, v in zip(values[group], own, strict=True)]
+            duals = np.linalg.pinv(products(system, own.conj(), own)) @ own.conj()
             cluster = Cluster(values[group], own, duals, np.array(residuals))
             found = with_errors(system, transposed, cluster, inverses, tol, others)
             modes |= dict(zip(group.tolist(), found, strict=True))

@@ -6,9 +6,9 @@ from collections.abc import Callable
 import numpy as np
 
 from liouv.kernel.system import System
-from liouv.methods.eigen import newton
+from liouv.methods.eigen import jacobi_davidson
+from liouv.methods.eigen.jacobi_davidson import Cluster, InverseAt, image, products, shift_for, standard_inverses
 from liouv.methods.eigen.modes import SHOWS, Mode, Signals, groups_of, with_errors
-from liouv.methods.eigen.newton import InverseAt
 from liouv.methods.inverse.blocks import conjugates_of
 from liouv.methods.inverse.rational_krylov import Projection
 from liouv.methods.inverse.resolvent import Approach
@@ -18,7 +18,7 @@ from liouv.support.errors import ConvergenceError
 
 # A pole with this much less than it needs to show may still turn out to.
 _DOUBT = 0.3
-# A pole is placed once its residual is this share of its rate, and is then left to Newton's method.
+# A pole is placed once its residual is this share of its rate, and is then left to Jacobi-Davidson.
 _PLACED = 2e-3
 # A solve that only has to point the way gains this much, within so many products.
 _ROUGH, _BUDGET = 1e-2, 20
@@ -28,7 +28,7 @@ _MOST_SOLVES = 200
 class _Poles:
     def __init__(self, system: System, signals: Signals, inverses: InverseAt) -> None:
         self._system, self._signals, self._inverses = system, signals, inverses
-        self._projection = Projection(system, functools.partial(newton.products, system, signals.probes))
+        self._projection = Projection(system, functools.partial(products, system, signals.probes))
         for source in signals.sources:
             self._projection.add(source)
         self.update()
@@ -39,16 +39,16 @@ class _Poles:
         self.values, self._mixing = (part + 0j for part in np.linalg.eig(projected))
         self._duals = np.linalg.inv(self._mixing)
         self._duals.imag[self.values.imag == 0] = 0
-        weights = self._duals @ newton.products(system, projection.basis, self._signals.sources)
+        weights = self._duals @ products(system, projection.basis, self._signals.sources)
         self.shares = Signals.shares((weights * (self._mixing.T @ projection.readings)).T, conjugates_of(self.values))
         self.residuals = np.linalg.norm(projection.leak(projected) @ self._mixing, axis=0)
 
-    def cluster(self, indices: np.ndarray) -> newton.Cluster:
+    def cluster(self, indices: np.ndarray) -> Cluster:
         basis = self._projection.basis
         vectors, duals = (
             m.real @ basis + 1j * (m.imag @ basis) for m in (self._mixing[:, indices].T, self._duals[indices])
         )
-        return newton.Cluster(self.values[indices], vectors, duals, self.residuals[indices])
+        return Cluster(self.values[indices], vectors, duals, self.residuals[indices])
 
     def grow_at(self, index: int) -> None:
         """By an inexact step of inverse iteration."""
@@ -56,14 +56,14 @@ class _Poles:
         # Until a pole is placed, the nearest point of the imaginary axis is as good, and never singular.
         rate = max(-values[0].real - self.residuals[index], 0)
         with system.backend.scope():
-            inverse = self._inverses(newton.shift_for(system, np.array([complex(-rate, values[0].imag)])))
+            inverse = self._inverses(shift_for(system, np.array([complex(-rate, values[0].imag)])))
             if system.L.keeps_trace:
                 inverse = _traceless(system, inverse)
-            shift, residual = complex(-rate, values[0].imag), newton.image(system, vector) - values[0] * vector
+            shift, residual = complex(-rate, values[0].imag), image(system, vector) - values[0] * vector
 
             def apply(real: np.ndarray) -> np.ndarray:
                 step = inverse(np.array(real).view(complex))
-                return (newton.image(system, step) - shift * step).view(float)
+                return (image(system, step) - shift * step).view(float)
 
             unit = (residual / system.backend.norm(residual)).view(float)
             step = system.backend.iterate(apply, unit, _ROUGH, _BUDGET, _BUDGET, lambda *_: None).solution
@@ -96,7 +96,7 @@ def _traceless(system: System, inverse: Callable[[np.ndarray], np.ndarray]) -> C
 def seen_modes(system: System, signals: Signals, count: int, tol: float, approach: Approach) -> list[Mode]:
     """There are fewer than `count` only if no more show."""
     transposed, modes = system.transposed(), list[Mode]()
-    forward, backward = (newton.standard_inverses(each, approach) for each in (system, transposed))
+    forward, backward = (standard_inverses(each, approach) for each in (system, transposed))
     poles = _Poles(system, signals, forward)
     leading = poles.leading(count)
     for group in groups_of(poles.values[leading], NOISE * system.scale):
@@ -104,8 +104,8 @@ def seen_modes(system: System, signals: Signals, count: int, tol: float, approac
             continue
         cluster = poles.cluster(members)
         with system.backend.scope():
-            cluster = newton.refined(
-                system, cluster, forward(newton.shift_for(system, cluster.values)), tol * system.scale / 2
+            cluster = jacobi_davidson.refined(
+                system, cluster, forward(shift_for(system, cluster.values)), tol * system.scale / 2
             )
         if not cluster.residuals.max() <= max(tol, NOISE) * system.scale:
             raise ConvergenceError(

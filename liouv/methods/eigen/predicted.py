@@ -1,7 +1,7 @@
 """The leading modes of a hierarchy, by refining those that Redfield's equation predicts.
 
 It vouches for them only if every prediction that was tried held, if no other could come near, if the baths' own modes
-are far faster, and if a random disturbance shows nothing slower. Otherwise it raises ConvergenceError.
+are far faster, and if a random perturbation shows nothing slower. Otherwise it raises ConvergenceError.
 """
 
 import functools
@@ -10,12 +10,12 @@ from typing import NoReturn
 import numpy as np
 
 from liouv.kernel.system import System
-from liouv.methods.eigen import newton
+from liouv.methods.eigen import jacobi_davidson
+from liouv.methods.eigen.jacobi_davidson import Cluster, cluster_of, products, shift_for
+from liouv.methods.eigen.missed_modes import may_hide_a_slower_mode
 from liouv.methods.eigen.modes import SHOWS, Mode, Signals, groups_of, with_errors
-from liouv.methods.eigen.newton import Cluster
 from liouv.methods.eigen.redfield import MOST_LEVELS, RedfieldModes
 from liouv.methods.eigen.subspace import Ranking
-from liouv.methods.eigen.witness import may_hide_a_slower_mode
 from liouv.support import progress
 from liouv.support.checks import NOISE
 from liouv.support.errors import ConvergenceError
@@ -33,7 +33,7 @@ _TWINS = 1e-5
 # A first look takes so many products, and is asked to gain this much.
 _LOOK_BUDGET, _LOOK_GAIN = 4, 0.05
 _MOST_LOOKS = 8
-# Of the rate. An eigenvalue that moves by less is near enough for Newton's method.
+# Of the rate. An eigenvalue that moves by less is near enough for Jacobi-Davidson.
 _ANCHORED = 3e-4
 # Of the rate. A first estimate that is further from its prediction than this is looked at again at once.
 _ROUGH = 0.04
@@ -59,13 +59,13 @@ class _Candidate:
 
     def __init__(self, system: System, transposed: System, guesses: RedfieldModes, members: np.ndarray) -> None:
         self._system, self._guesses, self.predicted = system, guesses, guesses.values[members]
-        shift = newton.shift_for(system, self.predicted)
+        shift = shift_for(system, self.predicted)
         self.inverse, self._backward = guesses.inverse(system, shift), guesses.inverse(transposed, shift)
         self.has_mirror, rate = bool(self.predicted.imag.min() > 0), max(abs(shift.real), NOISE * system.scale)
         # Only a symmetry makes predictions equal, so one stands for its twins until it is among the leading.
         are_twins = self.has_mirror and np.abs(self.predicted - self.predicted[0]).max() < _TWINS * rate
         members, self._twins = np.split(members, [1 if are_twins else len(members)])
-        self.cluster = newton.cluster_of(system, *self._lifted(members))
+        self.cluster = cluster_of(system, *self._lifted(members))
         self.doubt, self.looks = max(_FIRST_DOUBT * self.miss, _LEAST_DOUBT * rate), 0
         # Populations cascade down many levels in modes so ill-conditioned that only the prediction itself is of use.
         self.is_touchy = self.miss > _ROUGH * rate and abs(shift.imag) < rate
@@ -85,19 +85,19 @@ class _Candidate:
         ]
 
     def _anchor(self, transposed: System, shift: complex, settled: float) -> None:
-        """Newton's method would stray, so both vectors first take steps of inverse iteration at the prediction."""
+        """Jacobi-Davidson would stray, so both vectors first take steps of inverse iteration at the prediction."""
         gains, fixed = (np.full(len(self.cluster.values), value) for value in (_ANCHORED_GAIN, shift))
         self.is_touchy = False
         for step in range(_MOST_ANCHORS):
             _, rights, lefts, residuals = self.cluster
             rights, lefts = (
-                newton.stepped(system, Cluster(fixed, own, duals, residuals), sweep, gains).vectors
+                jacobi_davidson.stepped(system, Cluster(fixed, own, duals, residuals), sweep, gains).vectors
                 for system, own, duals, sweep in (
                     (self._system, rights, lefts, self.inverse),
                     (transposed, lefts, rights, self._backward),
                 )
             )
-            self._move_to(newton.cluster_of(self._system, rights, lefts))
+            self._move_to(cluster_of(self._system, rights, lefts))
             if step and self.doubt <= settled:
                 return
             fixed = self.cluster.values if step else fixed
@@ -123,15 +123,17 @@ class _Candidate:
 
     def look(self) -> None:
         gains, self.looks = np.full(len(self.cluster.values), _LOOK_GAIN), self.looks + 1
-        self._move_to(newton.stepped(self._system, self.cluster, self.inverse, gains, _LOOK_BUDGET * self.looks))
+        self._move_to(
+            jacobi_davidson.stepped(self._system, self.cluster, self.inverse, gains, _LOOK_BUDGET * self.looks)
+        )
 
     def finish(self, residual: float) -> None:
         if len(self._twins):
             whole = zip(self.cluster[1:3], self._lifted(self._twins), strict=True)
-            self.cluster = newton.cluster_of(self._system, *map(np.vstack, whole))
+            self.cluster = cluster_of(self._system, *map(np.vstack, whole))
         if self.is_touchy:
             self._anchor(*self._anchoring)
-        self.cluster, self.doubt = newton.refined(self._system, self.cluster, self.inverse, residual), 0.0
+        self.cluster, self.doubt = jacobi_davidson.refined(self._system, self.cluster, self.inverse, residual), 0.0
         if not self.cluster.residuals.max() <= residual:
             _give_up("one of them does not converge")
 
@@ -205,9 +207,7 @@ def predicted_modes(
     ):
         found = with_errors(system, transposed, candidate.cluster, inverses, tol, np.zeros(0))
         modes += found + [mode.conjugate() for mode in found] * candidate.has_mirror
-    overlaps = newton.products(
-        system, np.array([mode.left for mode in modes]), np.array([mode.vector for mode in modes])
-    )
+    overlaps = products(system, np.array([mode.left for mode in modes]), np.array([mode.vector for mode in modes]))
     if np.linalg.svd(overlaps, compute_uv=False)[-1] < _DISTINCT:
         _give_up("two of them led to one eigenvalue")
     if len(modes) < count:

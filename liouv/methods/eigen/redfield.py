@@ -9,7 +9,7 @@ from liouv.backend.base import LinearMap
 from liouv.bath.expansion import Expansion
 from liouv.generator.generator import Generator
 from liouv.kernel.system import System
-from liouv.methods.eigen.newton import on_complex
+from liouv.methods.eigen.jacobi_davidson import on_complex
 from liouv.methods.inverse.blocks import Basis, BlockModes, EnergyBasis, own_actions
 from liouv.methods.inverse.dephasing import Dephasing
 from liouv.methods.inverse.tiers import TierSweep

@@ -22,6 +22,7 @@ _FEW_LEVELS = 20
 
 
 def reach_of(terms: list[Term]) -> int:
+    """The most points of the mesh by which any of their stencils shifts."""
     return max(chord_reach(term.action) for term in terms)
 
 

@@ -8,7 +8,7 @@ from typing import TypeVar
 import numpy as np
 
 from liouv.backend.base import LinearMap
-from liouv.backend.gmres import Iterate
+from liouv.backend.lgmres import Iterate
 from liouv.generator.advice import remedy
 from liouv.generator.generator import Generator
 from liouv.kernel.system import Effort, System
@@ -178,10 +178,10 @@ class Resolvent:
     def _iterate(self, apply: LinearMap, unit: np.ndarray, target: float, budget: int, start: float) -> Iterate:
         with progress.task("iteration") as show:
 
-            def watch(step: int, residual: float) -> None:
+            def report(step: int, residual: float) -> None:
                 show(f"{step}, residual {start * residual:.1e}")
 
-            return self.system.backend.iterate(apply, unit, target, self._restart, budget, watch)
+            return self.system.backend.iterate(apply, unit, target, self._restart, budget, report)
 
     @property
     def true_shift(self) -> float:

@@ -45,7 +45,7 @@ class Children:
         self._ladders = [(t.ladder.tocsr(), self._matrices[t.action]) for t in L.fewest_terms if not t.action.is_unit]
 
     def strength(self) -> float:
-        """How far the root's self-energy reaches beside the decay of its children, at most."""
+        """The size of the root's self-energy relative to the decay of its children, at most."""
         children, ups, downs = self._links(0)
         norms = [
             [np.abs(weights) * abs(matrix).sum(axis=1).mean() for weights, matrix in side] for side in (ups, downs)

@@ -27,12 +27,12 @@ _SPARE_TERMS = 30
 _FLAT, _MOST_LENGTHENING = 1.5, 10
 
 
-def _coefficients(reach: float, flattening: float) -> np.ndarray:
+def _coefficients(argument: float, flattening: float) -> np.ndarray:
     """Bessel functions, by Miller's backward recurrence, scaled so that the series is exact at 0."""
-    count = 2 * int(2 * reach + _SPARE_TERMS)
+    count = 2 * int(2 * argument + _SPARE_TERMS)
     backward = [0.0, 1e-300]
     for k in range(count, 0, -1):
-        backward.append(k / reach * backward[-1] + flattening * backward[-2])
+        backward.append(k / argument * backward[-1] + flattening * backward[-2])
         if abs(backward[-1]) > 1e100:
             backward = [value / backward[-1] for value in backward]
     c = np.array(backward[:1:-1])

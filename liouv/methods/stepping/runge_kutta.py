@@ -116,9 +116,9 @@ class RungeKutta:
         norm, length = self._system.backend.norm, _STRETCH * self._unit
         stop, size = end if end - start < 2 * length else start + length, norm(self.rows) or 1.0
 
-        def watch(time: float, rows: np.ndarray) -> None:
+        def check_edge(time: float, rows: np.ndarray) -> None:
             if edge:
                 edge.spills(norm(rows[edge.rows]) / size)
 
-        self.advance(start, stop, watch)
+        self.advance(start, stop, check_edge)
         return stop

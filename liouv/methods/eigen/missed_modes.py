@@ -4,7 +4,7 @@ import numpy as np
 
 from liouv.backend.krylov import arnoldi_basis
 from liouv.kernel.system import System
-from liouv.methods.eigen import newton
+from liouv.methods.eigen.jacobi_davidson import products
 from liouv.methods.eigen.modes import SHOWS, Mode, Signals
 from liouv.methods.stepping.faber import Propagator
 from liouv.states.state import state_of
@@ -12,14 +12,14 @@ from liouv.states.state import state_of
 # A step is this share of the last mode's lifetime, within so many products, to this tolerance.
 _STEP, _MOST_PRODUCTS, _TOLERANCE = 1 / 3, 800, 1e-10
 # So many steps first let the fastest modes die. Then come those of a short look, and if need be of a long one.
-_SETTLING, _LOOKS = 2, (24, 90)
+_SETTLING, _KRYLOV_SIZES = 2, (24, 90)
 # A Ritz value with up to this many times the last rate must be shown to be faster, by its whole residual.
 _NEAR = 1.5
 # A known mode with a larger condition number cannot be taken out cleanly. It comes back within this share of its value.
 _UNCLEAN, _NEARBY = 1e6, 0.05
 
 
-def _disturbed(system: System, slowest: Mode) -> np.ndarray:
+def _random_perturbation(system: System, slowest: Mode) -> np.ndarray:
     """√ρ·noise·√ρ. On empty levels, noise would start a cascade that looks like a slow mode for a long time."""
     weights, vectors = np.linalg.eigh(system.member(system.rows(slowest.vector.real.copy())).density_matrix())
     half = vectors * np.sqrt(np.abs(weights))
@@ -40,7 +40,7 @@ class _Decay:
         while time > 0:
             time -= self._propagator.step(time, _TOLERANCE / self._step)
         vector = self._propagator.rows.flatten()
-        return vector - (newton.products(self._system, self._lefts, vector) @ self._rights).real
+        return vector - (products(self._system, self._lefts, vector) @ self._rights).real
 
     def _are_new_and_near(self, factors: np.ndarray) -> np.ndarray:
         counts = np.abs(factors) > np.exp(-_NEAR * self._rate * self._step)
@@ -56,13 +56,13 @@ class _Decay:
         for _ in range(_SETTLING):
             start = self._later(start)
         size = backend.norm(start)
-        for steps in _LOOKS if size else ():
+        for steps in _KRYLOV_SIZES if size else ():
             basis, projected = arnoldi_basis(self._later, start / size, backend.sum, steps)
             factors, vectors = np.linalg.eig(projected[:-1])
             sizes, residuals = np.abs(factors), np.abs(projected[-1, -1] * vectors[-1])
             counts = self._are_new_and_near(factors)
             if probe is not None:
-                amplitudes = newton.products(self._system, basis[:-1], probe) @ vectors * np.linalg.inv(vectors)[:, 0]
+                amplitudes = products(self._system, basis[:-1], probe) @ vectors * np.linalg.inv(vectors)[:, 0]
                 counts &= size * np.abs(amplitudes) > least * sizes**_SETTLING
             if (sizes + residuals)[counts].max(initial=0) <= bar:
                 return False
@@ -75,11 +75,9 @@ def may_hide_a_slower_mode(system: System, known: list[Mode], rate: float, signa
     """Whether any but the `known` modes could decay more slowly than at this `rate`, and show in the `signals`."""
     decay = _Decay(system, known, rate)
     if signals is None:
-        return decay.may_be_slower(_disturbed(system, max(known, key=lambda mode: mode.value.real)))
+        return decay.may_be_slower(_random_perturbation(system, max(known, key=lambda mode: mode.value.real)))
     # No amplitude is much above the signal's value at the start.
     return any(
-        decay.may_be_slower(
-            source.real + source.imag, probe, SHOWS * abs(newton.products(system, probe[None], source)[0])
-        )
+        decay.may_be_slower(source.real + source.imag, probe, SHOWS * abs(products(system, probe[None], source)[0]))
         for source, probe in zip(*signals, strict=True)
     )

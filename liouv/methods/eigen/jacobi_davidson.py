@@ -98,7 +98,7 @@ def standard_inverses(system: System, approach: Approach) -> InverseAt:
 
 
 def shift_for(system: System, values: np.ndarray) -> complex:
-    """Beside their middle; real for a cluster that reaches the real axis."""
+    """Beside their middle; real for a cluster that touches or straddles the real axis."""
     middle = complex(values.mean())
     offset = max(_OFFSET * abs(middle.real), 1e3 * SINGULAR_SHIFT * system.scale)
     return complex(middle.real + offset, middle.imag * (values.imag.min() * values.imag.max() > 0))
@@ -111,7 +111,7 @@ def stepped(
     gains: np.ndarray,
     budget: int = _STEP_BUDGET,
 ) -> Cluster:
-    """One step, which solves (L − λ)t = −r outside the cluster's span, to these shares of each r."""
+    """One step, which solves the correction equation (L − λ)t = −r outside the cluster's span, to these shares of each r."""
     # A real mode costs half as much in real numbers.
     parts = [*cluster[:3], np.array([inverse(vector) for vector in cluster.vectors])]
     kind = complex if any(part.imag.any() for part in parts) else float
@@ -156,12 +156,12 @@ def refined(system: System, cluster: Cluster, inverse: LinearMap, residual: floa
     for _ in range(_MOST_STEPS):
         if (worst := cluster.residuals.max()) <= residual or stalls > 1:
             break
-        # Newton's method squares the relative error, so a step need not be solved any better than that.
-        reachable = np.clip(
+        # A step at best squares the relative error, so it need not be solved any better than that.
+        attainable = np.clip(
             cluster.residuals / (np.abs(cluster.values.real) + EPS * system.scale), _BEST_STEP, _WORST_STEP
         )
         needed = np.where(cluster.residuals > residual, residual / (3 * cluster.residuals + 1e-300), 1)
-        after = stepped(system, cluster, inverse, np.maximum(reachable, needed))
+        after = stepped(system, cluster, inverse, np.maximum(attainable, needed))
         stalls += not after.residuals.max() < worst / _LEAST_PROGRESS
         cluster = after if after.residuals.max() < worst or stalls < 2 else cluster
     return cluster

@@ -14,7 +14,8 @@ from scipy import linalg
 from liouv.backend.krylov import orthogonalized
 from liouv.support.checks import EPS
 
-Watch = Callable[[int, float], None]
+# Gets the count of steps and the residual.
+Report = Callable[[int, float], None]
 # More corrections than this, carried over a restart, no longer shorten the iteration.
 _CARRIED = 3
 # With less than this share left, a vector has lost enough digits to be orthogonalised again.
@@ -28,8 +29,8 @@ class Iterate(NamedTuple):
     gain: float
 
 
-def gmres(
-    apply: Callable[[np.ndarray], np.ndarray], rhs: np.ndarray, target: float, restart: int, budget: int, watch: Watch
+def lgmres(
+    apply: Callable[[np.ndarray], np.ndarray], rhs: np.ndarray, target: float, restart: int, budget: int, report: Report
 ) -> Iterate:
     solution, residual, steps, gain = np.zeros(len(rhs)), rhs, 0, 1.0
     basis = np.empty((restart + 1, len(rhs)))
@@ -48,7 +49,7 @@ def gmres(
             triangle[:k, k], triangle[k, k] = turned[:k], pivot
             rotations[k : k + 2] = np.array([[turned[k], length], [-length, turned[k]]]) / pivot @ rotations[k : k + 2]
             basis[k + 1], steps = vector / (length or 1.0), steps + 1
-            watch(steps, remaining := size * abs(rotations[k + 1, 0]))
+            report(steps, remaining := size * abs(rotations[k + 1, 0]))
             if finished := remaining <= target or steps >= budget or length <= EPS * pivot:
                 break
         weights = linalg.solve_triangular(triangle[: k + 1, : k + 1], size * rotations[: k + 1, 0], check_finite=False)
