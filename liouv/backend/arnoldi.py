@@ -2,6 +2,8 @@
 
 ARPACK looks at its results only when its space is full and then throws nearly all of it away, which takes
 twice the applications when many modes crowd together. Neither it nor SLEPc can show that it missed nothing.
+
+See G. W. Stewart, "A Krylov-Schur algorithm for large eigenproblems" (2001).
 """
 
 import math

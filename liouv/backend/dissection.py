@@ -1,4 +1,7 @@
-"""A fill-reducing order of the unknowns, from the geometry of the chord basis."""
+"""Nested dissection: a fill-reducing order of the unknowns, from the geometry of the chord basis.
+
+See A. George, "Nested dissection of a regular finite element mesh" (1973).
+"""
 
 import math
 from collections.abc import Iterator

@@ -1,7 +1,10 @@
-"""Restarted GMRES that carries its last corrections into the next cycle.
+"""LGMRES: restarted GMRES that carries its last corrections into the next cycle.
 
 SciPy's solvers spend longer in Python than a small hierarchy's whole product takes, and report no residual
 within a cycle.
+
+See A. H. Baker, E. R. Jessup and T. Manteuffel, "A technique for accelerating the convergence of restarted GMRES"
+(2005).
 """
 
 import math

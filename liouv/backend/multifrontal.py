@@ -1,7 +1,9 @@
-"""Sparse LU on dense fronts, for large matrices in a nested-dissection order.
+"""Multifrontal LU: sparse LU on dense fronts, for large matrices in a nested-dissection order.
 
 SuperLU runs such matrices at a tenth of the speed of BLAS, and MUMPS is not in SciPy. Pivots are chosen
 only within a front, so the caller checks the result.
+
+See I. S. Duff and J. K. Reid, "The multifrontal solution of indefinite sparse symmetric linear equations" (1983).
 """
 
 import numpy as np

@@ -1,4 +1,8 @@
-"""The back end on SciPy."""
+"""The back end on SciPy.
+
+Its integrator is DOP853, from E. Hairer, S. P. Nørsett and G. Wanner, "Solving ordinary differential equations I:
+nonstiff problems" (1993).
+"""
 
 import functools
 import itertools

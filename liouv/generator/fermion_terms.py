@@ -1,4 +1,8 @@
-"""The terms of baths of fermions, whose ladders anticommute. An auxiliary is even or odd with its fermionic tier."""
+"""The terms of baths of fermions, whose ladders anticommute. An auxiliary is even or odd with its fermionic tier.
+
+This is the fermionic HEOM, in a real form. See J. Jin, X. Zheng and Y. Yan, "Exact dynamics of dissipative electronic
+systems and quantum transport: hierarchical equations of motion approach" (2008).
+"""
 
 import itertools
 import math

@@ -1,4 +1,17 @@
-"""The physics: each equation as a list of terms. A^× is a commutator and A° an anticommutator."""
+"""The physics: each equation as a list of terms. A^× is a commutator and A° an anticommutator.
+
+The hierarchical equations of motion (HEOM) are from Y. Tanimura and R. Kubo, "Time evolution of a quantum system in
+contact with a nearly Gaussian-Markoffian noise bath" (1989). Their real form, on basis functions that a matrix of rates
+mixes, follows T. Ikeda and G. D. Scholes, "Generalization of the hierarchical equations of motion theory for efficient
+calculations with arbitrary correlation functions" (2020).
+
+The quantum Fokker-Planck equation (QFPE) is from A. O. Caldeira and A. J. Leggett, "Path integral approach to quantum
+Brownian motion" (1983), and its hierarchy (QHFPE) from Y. Tanimura and P. G. Wolynes, "Quantum and classical
+Fokker-Planck equations for a Gaussian-Markovian noise bath" (1991). Their periodic coupling on a mesh is from
+Y. Iwamoto and Y. Tanimura, "Open quantum dynamics theory on the basis of periodical system-bath model for discrete
+Wigner function" (2021). The jumps have the form of G. Lindblad, "On the generators of quantum dynamical semigroups"
+(1976).
+"""
 
 import functools
 import math
@@ -50,7 +63,7 @@ def build(model: AnyModel, truncation: Truncation, odd_root: bool = False) -> Ge
 
 
 def _kick(H: Operator, V: Operator, noise: float, friction: float, paper_form: bool = False) -> Superoperator:
-    """−(i/ħ) (noise·V^× − (friction/2)·[H,V]°), or the paper's form with H^× V° for [H,V]°."""
+    """−(i/ħ) (noise·V^× − (friction/2)·[H,V]°), or Iwamoto and Tanimura's form with H^× V° for [H,V]°."""
     drag = commutator(H) @ anticommutator(V) if paper_form else anticommutator(H @ V - V @ H)
     return phi_of(V) * noise + drag * (0.5j * friction / V.space.hbar)
 

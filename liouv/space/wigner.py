@@ -1,4 +1,8 @@
-"""The discrete Wigner transform, by FFT, and the products of symbols."""
+"""The discrete Wigner transform, by FFT, and the products of symbols.
+
+The discrete Wigner function is that of Y. Iwamoto and Y. Tanimura, "Open quantum dynamics theory on the basis of
+periodical system-bath model for discrete Wigner function" (2021).
+"""
 
 import numpy as np
 from numpy.typing import ArrayLike

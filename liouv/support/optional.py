@@ -1,4 +1,7 @@
-"""QuTiP, which only conversions, fits and cross-checks need, and the shapes by which its objects are known."""
+"""QuTiP, and the shapes by which its objects are known.
+
+Only conversions, cross-checks and some older checkpoints need it.
+"""
 
 import importlib
 from collections.abc import Sequence

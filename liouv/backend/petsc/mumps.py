@@ -1,4 +1,8 @@
-"""Distributed LU by MUMPS."""
+"""Distributed LU by MUMPS.
+
+See P. R. Amestoy, I. S. Duff, J.-Y. L'Excellent and J. Koster, "A fully asynchronous multifrontal solver using
+distributed dynamic scheduling" (2001).
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,7 @@
-"""Maps whose largest eigenvalues belong to the modes that are wanted."""
+"""Maps whose largest eigenvalues belong to the modes that are wanted.
+
+These are the exponential and the shift-and-invert spectral transformations.
+"""
 
 import math
 from collections.abc import Iterator, Sequence

@@ -1,6 +1,9 @@
-"""Newton's method for a few close eigenvalues, and their errors from left and right vectors.
+"""Jacobi-Davidson for a few close eigenvalues, and their errors from left and right vectors.
 
 Vectors are complex rows. A left one z meets a right one x as Σ z·x, without a conjugate.
+
+This is the form that keeps no search space, which is Newton's method for an eigenpair. See G. L. G. Sleijpen and
+H. A. van der Vorst, "A Jacobi-Davidson iteration method for linear eigenvalue problems" (1996).
 """
 
 from collections.abc import Callable

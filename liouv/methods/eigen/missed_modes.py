@@ -1,4 +1,4 @@
-"""A look for modes that a search has missed, by Arnoldi's method on the decay of a disturbance."""
+"""Whether a search may have missed a slow mode, by Arnoldi's method on the decay of a random perturbation."""
 
 import numpy as np
 

@@ -1,4 +1,7 @@
-"""The slow modes that one measurement sees of one start: Arnoldi's method on (L − shift)⁻¹."""
+"""The slow modes that one measurement sees of one start: Arnoldi's method on (L − shift)⁻¹.
+
+This is shift-and-invert Arnoldi; see Y. Saad, "Numerical methods for large eigenvalue problems" (2011).
+"""
 
 from collections.abc import Callable
 from typing import NamedTuple

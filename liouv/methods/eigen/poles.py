@@ -1,4 +1,8 @@
-"""The slowest modes that a measurement sees of a start, as the poles of a growing projection."""
+"""The slowest modes that a measurement sees of a start, as the poles of a growing projection.
+
+This is a rational Krylov method whose shifts follow its own Ritz values; see A. Ruhe, "Rational Krylov sequence methods
+for eigenvalue computation" (1984).
+"""
 
 import functools
 from collections.abc import Callable

@@ -1,4 +1,7 @@
-"""The modes of Redfield's equation, from the same expansions: a dense guess at those of the hierarchy."""
+"""The modes of Redfield's equation, from the same expansions: a dense guess at those of the hierarchy.
+
+See A. G. Redfield, "On the theory of relaxation processes" (1957). No secular approximation is made.
+"""
 
 import functools
 

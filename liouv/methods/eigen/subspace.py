@@ -1,4 +1,8 @@
-"""Invariant subspaces of L, and the eigenvalues in them."""
+"""Invariant subspaces of L, and the eigenvalues in them.
+
+The eigenvalues are those of the Rayleigh-Ritz method, and what was found is deflated from each further search. See
+Y. Saad, "Numerical methods for large eigenvalue problems" (2011).
+"""
 
 import math
 from collections.abc import Callable

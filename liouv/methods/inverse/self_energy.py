@@ -2,6 +2,9 @@
 
 Eliminating the children of an auxiliary adds a self-energy to its block. That of the first auxiliary of a
 tier, whose slowest mode is the deepest, stands for the whole tier, and deep tiers share theirs.
+
+The block with its self-energy is a Schur complement, and the recursion over the tiers is a matrix continued fraction.
+See H. Risken, "The Fokker-Planck equation" (1989).
 """
 
 import itertools

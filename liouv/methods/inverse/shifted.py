@@ -1,4 +1,8 @@
-"""(A + iω)⁻¹ b at all frequencies from one Krylov space, which they share. For an A that turns slowly."""
+"""(A + iω)⁻¹ b at all frequencies from one Krylov space, which they share. For an A that turns slowly.
+
+This is the restarted shifted FOM of V. Simoncini, "Restarted full orthogonalization method for shifted linear systems"
+(2003).
+"""
 
 from collections.abc import Callable, Iterator
 
@@ -29,7 +33,7 @@ def shifted_solutions(
     """Pairs (weights[frequency, k], basis[k]), whose products add up to the solutions, to the residual tol·‖source‖.
 
     This is the full orthogonalisation method. All its residuals point along the next Arnoldi vector, so one restart
-    serves every frequency. `total` sums over the ranks. It gives up after so many `cycles` of so many `steps`.
+    serves every frequency. `total` sums over the ranks. It gives up after `cycles` restarts of `steps` steps each.
     """
     size = np.sqrt(total(np.array([np.vdot(source, source).real]))[0])
     if not size:

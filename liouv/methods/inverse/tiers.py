@@ -1,4 +1,7 @@
-"""The hierarchy's preconditioner: one symmetric block Gauss-Seidel sweep over the tiers."""
+"""The hierarchy's preconditioner: one symmetric block Gauss-Seidel sweep over the tiers.
+
+See Y. Saad, "Iterative methods for sparse linear systems" (2003).
+"""
 
 import numpy as np
 

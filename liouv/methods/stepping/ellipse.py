@@ -1,4 +1,8 @@
-"""An ellipse around a spectrum, and the series of the exponential in its Faber polynomials."""
+"""An ellipse around a spectrum, and the series of the exponential in its Faber polynomials.
+
+These are scaled Chebyshev polynomials, so the coefficients are Bessel functions. For Miller's recurrence see
+W. Gautschi, "Computational aspects of three-term recurrence relations" (1967).
+"""
 
 import math
 from dataclasses import dataclass

@@ -2,6 +2,9 @@
 
 The series converges for any ellipse, so a poor one costs only time and round-off. Both show in the sizes
 of the terms, which the kernel reports: they end the series and choose the length of the step.
+
+See W. Huisinga, L. Pesce, R. Kosloff and P. Saalfrank, "Faber and Newton polynomial integrators for open-system density
+matrix propagation" (1999).
 """
 
 import functools

@@ -1,4 +1,8 @@
-"""Rough eigenvalues from a power sequence, without storing its vectors."""
+"""Rough eigenvalues from a power sequence, without storing its vectors.
+
+This is dynamic mode decomposition on a sketch of the vectors; see P. J. Schmid, "Dynamic mode decomposition of
+numerical and experimental data" (2010).
+"""
 
 from collections.abc import Iterable
 

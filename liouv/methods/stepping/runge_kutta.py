@@ -1,4 +1,8 @@
-"""Adaptive steps, for an equation with drives or sources."""
+"""Adaptive Runge-Kutta steps, for an equation with drives or sources.
+
+On SciPy the method is DOP853, the Dormand-Prince pair of order 8, and on PETSc it is one of TS. See E. Hairer,
+S. P. Nørsett and G. Wanner, "Solving ordinary differential equations I: nonstiff problems" (1993).
+"""
 
 from collections.abc import Callable
 

@@ -1,4 +1,8 @@
-"""The exponential methods of time stepping, and the choice among all."""
+"""The exponential methods of time stepping, and the choice among all.
+
+SciPy's `expm_multiply` is from A. H. Al-Mohy and N. J. Higham, "Computing the action of the matrix exponential, with an
+application to exponential integrators" (2011).
+"""
 
 import functools
 import math
