@@ -17,17 +17,20 @@ from liouv.backend.krylov import orthogonalized
 from liouv.support.checks import EPS
 from liouv.support.errors import ConvergenceError
 
-# The chance that the random start has so little of some eigenvector that it goes unseen.
+# This chance is accepted that the random start has so little of some eigenvector that it goes unseen.
 _CHANCE_OF_A_MISS = 1e-5
-# Directions that hold less than this of any missed mode are left out of the search for one. That moves its
-# eigenvalue, by far less than the margin.
-_OVERLAP, _MARGIN = 1e-6, 1e-3
+# Directions that hold less than this of any missed mode are left out of the search for one, which shortens it.
+_OVERLAP = 1e-6
+# Leaving them out moves the missed eigenvalue, so its bar is lowered by this share, which is far more.
+_MARGIN = 1e-3
 # Moduli this close, relatively, could change places by round-off.
 _TIE = 1e-6
-# Enough for the polynomial of the widest search to be smooth between them.
+# The polynomial of the widest search is smooth between this many points.
 _POINTS_ON_THE_CIRCLE = 200
-# Spare eigenvectors may fill this share of the space, and the Ritz values are looked at after it has grown by that.
-_SPARE_SHARE, _GROWTH_BETWEEN_LOOKS = 1 / 6, 0.1
+# Converged eigenvectors that were not asked for speed up the next search, and may fill this share of the space.
+_SPARE_SHARE = 1 / 6
+# Ritz values cost a dense eigenproblem, so they are computed only after the space has grown by this share.
+_GROWTH_BETWEEN_LOOKS = 0.1
 # A Ritz value of a non-normal map may be this many residuals from its eigenvalue.
 _CONDITION = 100
 # The bar for missed modes lies this far below the last that is wanted, which is well beyond that one's error.

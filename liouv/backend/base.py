@@ -20,7 +20,7 @@ Fetch = Callable[[np.ndarray, np.ndarray], Wait]
 OnStep = Callable[[float, np.ndarray], None]
 # Takes y(0), a duration and a function to call after each step; returns y(duration).
 Integrator = Callable[[np.ndarray, float, OnStep], np.ndarray]
-# In the unit of time of an Ode. It is stable, and the integrator soon lengthens it.
+# A step of this many of an Ode's units of time is stable, and the integrator soon lengthens it.
 FIRST_STEP = 0.1
 
 

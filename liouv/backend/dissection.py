@@ -13,7 +13,7 @@ from liouv.space.waves import run_starts
 
 # Pieces of this length are no longer worth cutting.
 _LEAF = 6
-# Entries of the factors for each unknown, link and level of the dissection, as measured.
+# The factors were measured to have this many entries for each unknown, link and level of the dissection.
 _FILL = 13
 # A piece is also cut lengthwise once it is less than this many times as long as it is wide.
 _ELONGATION = 1.5

@@ -20,20 +20,26 @@ from liouv.backend.lgmres import Iterate, Report, lgmres
 from liouv.support.checks import NOISE
 from liouv.support.errors import ConvergenceError, TooLargeError
 
-# Unknowns times the largest separator, from which dense fronts beat SuperLU.
+# Dense fronts beat SuperLU once the unknowns times the largest separator pass this.
 _FRONTS_PAY = 2e5
-# Relative residuals: of a solve as it is handed out, and of one whose refinement has converged.
-_ROUGH, _SETTLED = 1e-8, 3e-11
+# A solve is handed out at this relative residual, since its callers refine it further.
+_ROUGH = 1e-8
+# Refinement that gets to this relative residual has converged, which shows that the factors are sound.
+_SETTLED = 3e-11
 # Without a mesh the factors fill up, and up to this size LAPACK is faster than SuperLU.
 LARGEST_DENSE = 4096
-# From a first residual above this, or after this many steps, refinement costs more than the next method.
-_HOPELESS, _MOST_REFINEMENTS = 0.01, 7
+# From a first relative residual above this, refinement costs more than the next method.
+_HOPELESS = 0.01
+# More steps of refinement than this cost more than the next method.
+_MOST_REFINEMENTS = 7
 # SuperLU leaves the diagonal only for a pivot this much larger, which keeps the ordering.
 _DIAGONAL_PIVOT = 1e-4
 # A matrix with less than this share of its entries is a hierarchy of small blocks, whose factors stay sparse.
 _THIN = 0.02
-# With more entries in a row than this, as kept levels have, SuperLU fills up too, and is ten times slower at it.
-_FULL_ROW, _LARGEST_FULL = 40, 15_000
+# With more entries in a row than this, as kept levels have, SuperLU fills up, and is ten times slower than LAPACK.
+_FULL_ROW = 40
+# Such a matrix is made dense only up to this size, where it takes nearly 2 GB.
+_LARGEST_FULL = 15_000
 
 
 def dense_inverse(matrix: np.ndarray) -> LinearMap:

@@ -14,8 +14,10 @@ from liouv.support import checks
 from liouv.support.errors import InputError, warn
 
 Drive = Callable[[float], complex]
-# Of a period: two times that are one. And of a drive's peak: a jump that shows a wrong period, unless it is a sawtooth.
-_SAME_TIME, _LARGEST_JUMP = 1e-7, 0.01
+# Two times within this share of a period differ only by rounding.
+_SAME_TIME = 1e-7
+# A jump by more than this share of a drive's peak shows a wrong period, unless the drive is a sawtooth.
+_LARGEST_JUMP = 0.01
 _COMPOSED = ("SumCoefficient", "MulCoefficient", "ConjCoefficient", "NormCoefficient")
 
 

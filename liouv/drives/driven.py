@@ -19,8 +19,10 @@ from liouv.support.optional import Qobj, QobjEvo
 DriveLike: TypeAlias = Drive | tuple[ArrayLike, ArrayLike]
 Parts: TypeAlias = list[Operator | tuple[Operator, Drive]]
 Hamiltonian: TypeAlias = OperatorLike | QobjEvo | Sequence[OperatorLike | QobjEvo | tuple[OperatorLike, DriveLike]]
-# H is Hermitian if the rest is below this share of its driven parts, or of that share of its fixed part.
-_SKEW, _SHARE_OF_THE_FIXED = 1e-7, 1e-6
+# H counts as Hermitian if its skew part is below this share of its driven parts, which allows for rounded values.
+_SKEW = 1e-7
+# This share of the fixed part counts among them, so that round-off passes where all drives are near 0.
+_SHARE_OF_THE_FIXED = 1e-6
 
 
 @dataclass(frozen=True)

@@ -17,7 +17,7 @@ from liouv.superoperators.superoperator import Superoperator, phi_of, psi_of
 from liouv.support.errors import InputError, warn
 from liouv.support.messages import shown
 
-# Of the peak width, at a transition of full strength. A larger error changes a population visibly.
+# An error above this share of the peak width, at a transition of full strength, changes a population visibly.
 _POOR = 0.1
 # A transition is blurred by the lead over about this many of its widths.
 _BLUR = np.array([-2, 0, 2])

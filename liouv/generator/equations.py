@@ -18,7 +18,7 @@ from liouv.operators.operator import OperatorLike
 from liouv.support import checks
 from liouv.support.errors import InputError
 
-# Only so that a slip cannot ask for a binomial with millions of digits.
+# The depth is limited only so that a slip cannot ask for a binomial with millions of digits.
 MOST_DEPTH = 10**6
 
 

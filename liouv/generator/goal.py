@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 Settings = dict[str, int]
-# Long enough for the hardest model of the manual, and short enough to wait for.
+# This is long enough for the hardest model of the manual, and short enough to wait for.
 MOST_SECONDS = 300.0
 
 

@@ -18,7 +18,7 @@ from liouv.space.base import Space
 
 # Every step up costs at least this, so that the set holds all parents of its members.
 _LEAST_COST = 0.05
-# Costs are counted in whole multiples of this.
+# Costs are counted in whole multiples of this, so that round-off settles no ties.
 _COST_UNIT = 1e-6
 
 

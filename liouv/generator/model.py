@@ -26,8 +26,10 @@ from liouv.support.optional import Qobj, QobjEvo
 
 Jumps = OperatorLike | QobjEvo | Sequence[Hamiltonian] | None
 Leads = Lead | Sequence[Lead] | None
-# Of a larger space, this many of the lowest levels stand for all when a bath is judged.
-_LEVELS_JUDGED, _MOST_JUDGED_WHOLE = 40, 400
+# In a large space a bath is judged on this many of the lowest levels, which are the ones that are occupied.
+_LEVELS_JUDGED = 40
+# A space up to this size is cheap to diagonalise, so a bath is judged on all its levels.
+_MOST_JUDGED_WHOLE = 400
 
 
 class Inflow(NamedTuple):

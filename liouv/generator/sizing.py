@@ -7,8 +7,10 @@ from liouv.space.storage import storage_of
 from liouv.support.launcher import launched_size
 from liouv.support.memory import require_memory
 
-# Measured: a link in the ladders, their copies and the kernel's table. And five vectors of doubles.
-_BYTES_A_LINK, _BYTES_AN_UNKNOWN = 400, 40
+# A link was measured to take this much in the ladders, their copies and the kernel's table.
+_BYTES_A_LINK = 400
+# A solver holds at least five vectors of doubles.
+_BYTES_AN_UNKNOWN = 40
 
 
 def evolution_bytes(space: Space, auxiliaries: int, links: int) -> int:

@@ -12,7 +12,7 @@ from liouv.superoperators.stencil import Arms, count_entries, real_matrix
 from liouv.superoperators.superoperator import Superoperator
 from liouv.support.memory import require_memory
 
-# A value and an index, in the matrix and in the sum that it is added to.
+# An entry is a value and an index, both in the matrix and in the sum that it is added to.
 _BYTES_AN_ENTRY = 32
 
 

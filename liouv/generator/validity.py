@@ -9,9 +9,9 @@ from liouv.operators.hamiltonians import mesh_profiles
 from liouv.operators.profiles import along_meshes, jump_at_seam, lowest_point
 from liouv.support.errors import warn
 
-# βħΩ = 1, and a little more so that a model at exactly 1 is not told by round-off.
+# A bath is cold from βħΩ = 1 on. The excess keeps round-off from raising a warning at exactly 1.
 _COLD = 1.001
-# Of its peak. A lead that is weaker at the edge of the mesh does not reach it.
+# A lead with less than this share of its peak at the edge of the mesh does not touch that edge.
 _TOUCHING = 1e-3
 
 

@@ -12,11 +12,14 @@ from liouv.kernel import simd
 from liouv.kernel.layout import Layout
 from liouv.support.launcher import kernel_threads
 
+# This step of the recurrence applies L and adds nothing.
 PLAIN_PRODUCT = np.array([[1.0, 0.0, 0.0, 0.0, 0.0]])
-# With fewer, waking a thread costs what it gains.
+# With fewer unknowns than this, waking a thread costs what it gains.
 _UNKNOWNS_PER_THREAD = 50_000
-# With fewer, one more exchange costs what its overlap gains.
-_UNKNOWNS_PER_STAGE, _MOST_STAGES = 200_000, 8
+# With fewer unknowns than this in a stage, one more exchange costs what its overlap gains.
+_UNKNOWNS_PER_STAGE = 200_000
+# This many stages leave only a small part of the exchange unhidden, and each further one adds messages.
+_MOST_STAGES = 8
 Buffers = tuple[np.ndarray, np.ndarray, np.ndarray]
 
 

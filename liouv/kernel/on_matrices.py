@@ -15,11 +15,14 @@ from liouv.superoperators.superoperator import Superoperator
 
 # A diagonal one is its diagonal alone, and None stands for 1.
 Factor: TypeAlias = np.ndarray | sparse.csr_array | None
+# Auxiliaries are multiplied in batches of about this many numbers, which keeps the temporaries in the cache.
 _NUMBERS_AT_ONCE = 2**15
-# Sparse entries for each element, with the idle lanes counted, past which this kernel is the faster.
+# This kernel is the faster once a sparse one has this many entries for each element, with its idle lanes counted.
 _TOO_MANY_ENTRIES = 200
-# Up to this many levels BLAS never wins, and a factor is kept sparse if fewer than this share of it is filled.
-_FEW_LEVELS, _SPARSE = 24, 1 / 30
+# Up to this many levels BLAS never wins.
+_FEW_LEVELS = 24
+# A factor with less than this share of its entries is cheaper to apply as a sparse matrix.
+_SPARSE = 1 / 30
 
 
 class _Sandwich(NamedTuple):

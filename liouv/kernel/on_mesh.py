@@ -19,8 +19,9 @@ from liouv.kernel.kernel import (
 from liouv.kernel.layout import Layout
 from liouv.kernel.table import Linked, Part, Table
 
-# While the table stays in the cache, one list of arms for each row runs faster than links.
+# A table of up to this many entries stays in the cache, and then one list of arms for each row runs faster than links.
 _MOST_FLAT_ENTRIES = 150_000
+# A vector of more numbers than this does not stay in the cache, so its rows are prefetched.
 _MOST_CACHED = 500_000
 _NO_PART = Part(*np.zeros((4, 0), dtype=np.int64), np.zeros(0))  # type: ignore[call-arg]
 

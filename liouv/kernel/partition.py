@@ -9,7 +9,7 @@ from liouv.generator.hierarchy import Hierarchy
 
 # A slab of chords with fewer rows than this would be mostly halo.
 _THINNEST_SLAB = 8
-# The loads stop improving after this many.
+# The loads stop improving after this many rounds.
 _ROUNDS = 5
 # A largest load this near the mean is not worth another round.
 _EVEN = 1.1

@@ -10,10 +10,16 @@ from liouv.kernel.simd import TILE
 from liouv.superoperators.on_levels import stages, transposition
 from liouv.superoperators.superoperator import Superoperator
 
-# Measured costs, in cycles. For each link: an element of a diagonal, the start of a diagonal, and a single entry.
-_ON_A_DIAGONAL, _A_DIAGONAL, _AN_ENTRY = 0.4, 10, 4
-# For each auxiliary, of a whole action: an entry, and an element on its way into the slots.
-_IN_A_TILE, _INTO_A_TILE = 0.26, 2.0
+# An element of a diagonal was measured to cost this many cycles for each link.
+_ON_A_DIAGONAL = 0.4
+# Starting a diagonal was measured to cost this many cycles for each link.
+_A_DIAGONAL = 10
+# A single entry was measured to cost this many cycles for each link.
+_AN_ENTRY = 4
+# An entry of a whole action was measured to cost this many cycles for each auxiliary.
+_IN_A_TILE = 0.26
+# Moving an element into a tile's slots was measured to cost this many cycles for each auxiliary.
+_INTO_A_TILE = 2.0
 
 
 class Way(enum.IntEnum):

@@ -20,12 +20,14 @@ from numba.extending import intrinsic
 
 from liouv.support.compiling import compiled
 
+# A register of AVX2 holds this many doubles.
 LANES = 4
-# So many auxiliaries of a system of levels are worked on side by side.
+# On levels, this many auxiliaries are worked on side by side, so that they share each entry that is loaded.
 TILE = 16
-# Leaves three of AVX2's sixteen registers for the operands, and holds all of ρ for seven levels.
+# A stretch of this many of AVX2's sixteen registers leaves three for the operands, and holds all of ρ for seven levels.
 _MOST_VECTORS = 13
-_VECTOR, _INDEX = ir.VectorType(ir.DoubleType(), LANES), ir.IntType(64)
+_VECTOR = ir.VectorType(ir.DoubleType(), LANES)
+_INDEX = ir.IntType(64)
 Emitter = Callable[[BaseContext, ir.IRBuilder, Signature, list[ir.Value]], ir.Value]
 
 

@@ -26,11 +26,12 @@ from liouv.support import deadline
 from liouv.support.errors import InputError
 from liouv.support.memory import available_bytes, require_memory
 
+# The root is worked on in batches of about this many numbers, which keeps the temporaries small.
 _NUMBERS_AT_ONCE = 2**17
 SMALLER = "lower N, levels, depth or auxiliaries"
 # A root below this share of the whole vector is itself mostly error.
 _EMPTY_ROOT = 1e-6
-# Under MPI a look at the clock is one more exchange.
+# Under MPI a look at the clock is one more exchange, so it is taken only once in this many products.
 _PRODUCTS_BETWEEN_CLOCKS = 16
 
 

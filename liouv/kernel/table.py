@@ -11,7 +11,7 @@ from liouv.superoperators.on_products import pieces
 from liouv.superoperators.stencil import Arm, chord_arms, count_arms
 from liouv.support.checks import EPS
 
-# The columns of an entry, with the copies made while they are sorted.
+# An entry takes this much for its columns, with the copies made while they are sorted.
 _BYTES_AN_ENTRY = 100
 
 

@@ -11,9 +11,9 @@ from liouv.operators.operator import MatrixOperator, Operator
 from liouv.space.levels import ImpliedLevels, Levels
 from liouv.support import checks
 
-# Beyond this, not even one density matrix fits in memory.
+# With more orbitals than this, not even one density matrix fits in memory.
 _MOST_ORBITALS = 16
-# Of an operator's norm. A smaller element is round-off.
+# An element below this share of an operator's largest is round-off.
 _NO_LINK = 1e-9
 
 

@@ -10,11 +10,11 @@ from liouv.operators.operator import MeshOperator, Operator
 from liouv.space.grid import Grid, meshes
 from liouv.support.errors import warn
 
-# Of its peak: a rise of the potential that is only round-off.
+# A rise of the potential by less than this share of its peak is only round-off.
 _FLAT = 1e-9
 # Behind a barrier the potential falls by at least this share of it.
 _LEAST_DROP = 0.02
-# Of the strongest Fourier component. The noise of a scan makes weaker ones.
+# A Fourier component below this share of the strongest may be only the noise of a scan.
 _FAINT_WAVE = 3e-3
 # Between walls the link across the edge is weaker than this share of the others.
 _NO_LINK = 0.05

@@ -10,11 +10,11 @@ from liouv.states.state import State
 from liouv.support.errors import warn
 from liouv.support.messages import shown
 
-# Interference makes an error of about twice the reflected amplitude.
+# More reflection than this shows in results, since interference makes an error of about twice its amplitude.
 _LARGEST_REFLECTION = 2e-3
-# Between two points of the mesh, so that the difference equation itself reflects far less.
+# The wave takes this many steps between two points of the mesh, so that the difference equation itself reflects little.
 _SUBSTEPS = 16
-# Of its peak. Where an absorber is weaker than this, it has ended.
+# An absorber has ended where it is weaker than this share of its peak.
 _ENDED = 1e-4
 
 

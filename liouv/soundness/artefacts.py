@@ -11,12 +11,16 @@ from liouv.space.grid import Grid
 from liouv.states.state import State
 from liouv.support.errors import warn
 
-# Past these, a rate or a population is visibly off.
-_LARGEST_COUPLING_ERROR, _LARGEST_ASYMMETRY = 0.05, 1e-3
+# Where the periodic coupling differs from V = x by more than this share, a rate is visibly off.
+_LARGEST_COUPLING_ERROR = 0.05
+# Where equal wells are filled more unevenly than this, their populations are visibly off.
+_LARGEST_ASYMMETRY = 1e-3
 # With a smaller trace, nothing is left to judge.
 _EMPTY = 1e-6
-# A smaller split does no harm, and a larger one is no pair.
-_LEAST_SPLIT, _MOST_SPLIT = 0.01, 0.5
+# Two rates that should be equal may differ by this share without harm.
+_LEAST_SPLIT = 0.01
+# Two rates that differ by more than this share are no pair.
+_MOST_SPLIT = 0.5
 
 
 def _memory_time(L: Generator, number: int) -> float:

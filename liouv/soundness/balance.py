@@ -14,19 +14,25 @@ from liouv.states.preparations import boltzmann_weights
 from liouv.states.state import State, state_of
 from liouv.support.errors import warn
 
-# A side that holds less than this is rare. No hierarchy resolves less than that.
-RARE, _UNRESOLVED = 0.01, 1e-5
-# A level with this share of itself on a side counts as reaching it, and one with less than that elsewhere as its own.
-_ON_A_SIDE, _TAIL = 0.3, 0.1
+# A side with less than this population is rare, so a small error of the steady state is a large share of it.
+RARE = 0.01
+# No hierarchy resolves a smaller population than this.
+_UNRESOLVED = 1e-5
+# If no kept level has this share of itself on a side, the levels cannot describe that side.
+_ON_A_SIDE = 0.3
+# A level with less than this share of itself on the other side belongs to its own, and the rest is its tail.
+_TAIL = 0.1
 # The ratio of the two populations may be this far outside its range without a word.
 _SLACK = 1.1
 # Detailed balance gives the population if its two limits agree this well.
 _NARROW = 1.02
 # A population is a measure of a rate only if it is this many times the tails of the other side's levels.
 _ABOVE_THE_TAILS = 300
-# The golden rule is integrated over so many decay times of the coherence, in so many steps.
-_DECAY_TIMES, _STEPS = 40, 4000
-# An error of the population that leaves the sum of the rates within a few percent.
+# The golden rule is integrated over this many decay times of the coherence, by when that has died.
+_DECAY_TIMES = 40
+# The integral takes this many steps, which is a hundred for each decay time.
+_STEPS = 4000
+# This error of the population leaves the sum of the rates within a few percent.
 _HARMLESS = 1e-3
 
 

@@ -7,7 +7,7 @@ from liouv.generator.transitions import Transitions
 from liouv.kernel.system import Effort
 from liouv.support.errors import warn
 
-# Of a coherence of 1. A larger error shows in a plot.
+# A larger error than this, in a coherence of 1, shows in a plot.
 _VISIBLE = 0.02
 
 

@@ -7,9 +7,10 @@ from liouv.soundness import leaks, positivity, truncation
 from liouv.space.grid import Grid
 from liouv.states.state import State
 
-# Up to the first size every output is diagonalised. Past the second, one diagonalisation costs more than many
-# whole runs, and waits until it is asked for.
-_ALWAYS_CHECKED, _LARGEST_CHECKED = 64, 600
+# Up to this size a diagonalisation is cheap, so every output gets one.
+_ALWAYS_CHECKED = 64
+# Past this size one diagonalisation costs more than many whole runs, and waits until it is asked for.
+_LARGEST_CHECKED = 600
 # A diagonalisation costs about as much as one product for each level, and may take a tenth of the time.
 _PRODUCTS_BETWEEN_CHECKS = 10
 # Carrying many levels back to their meshes is as costly, so only one output in this many is carried.

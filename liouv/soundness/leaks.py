@@ -17,14 +17,20 @@ from liouv.states.kept import eigensystem
 from liouv.states.state import State
 from liouv.support.errors import warn
 
-# Of the population. From this on, results move.
+# Results move once this share of the population leaks.
 _NOTICEABLE = 2e-3
-# Levels outside are known exactly in a space up to this size, and in a larger one for so many times the kept ones.
-_SMALL_SPACE, _POOL = 600, 3
+# A space up to this size is cheap to diagonalise, so all levels outside are known exactly.
+_SMALL_SPACE = 600
+# In a larger space, this many times the kept levels are found, since the nearest ones take most of a leak.
+_POOL = 3
 # A cycle or a steady state is given this many periods to leak, which only a resonance needs.
 _PERIODS = 30
-# Of a drive: at least and at most so many samples, at that many for a period of the fastest transition.
-_FEWEST_SAMPLES, _MOST_SAMPLES, _SAMPLES_A_PERIOD = 256, 2**15, 4
+# A drive is sampled at least this many times, so that its shape is resolved where all transitions are slow.
+_FEWEST_SAMPLES = 256
+# It is sampled at most this many times, since each sample calls the user's function.
+_MOST_SAMPLES = 2**15
+# A period of the fastest transition gets this many samples, which is twice Nyquist's limit.
+_SAMPLES_A_PERIOD = 4
 # The transform is padded so that no resonance falls between two of its frequencies.
 _PADDING = 4
 # A new direction that is shorter than this share of the operator is round-off.

@@ -12,8 +12,10 @@ from liouv.support.messages import shown
 
 # With a smaller weight, a mode lives where the steady state does not.
 _IDLE = 1e-4
-# In units of round-off: a rate beyond the first is surely not 0, and one within the second has hardly a digit.
-_CLEAR, _BLURRED = 100, 10
+# A rate beyond this many times its round-off is surely not 0.
+_CLEAR = 100
+# A rate within this many times its round-off has hardly a digit.
+_BLURRED = 10
 
 
 def warn_of_idle_modes(L: Generator, eigenvalues: np.ndarray, weights: np.ndarray, stationary: int) -> None:

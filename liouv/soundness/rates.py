@@ -24,14 +24,20 @@ from liouv.states.state import State, state_of
 from liouv.support.errors import ConvergenceError, UnstableError, warn
 from liouv.support.messages import shown
 
-# The share by which an expansion may move a rate without a word.
+# An expansion may move a rate by this share without a warning.
 _POOR = 0.05
 # Rates closer than this are one, as those of equal wells are.
 _SAME_RATE = 0.02
-# The solver's relative error of a rate is told from the first on, and refused from the second.
-_NOTICEABLE, _UNUSABLE = 1e-3, 0.3
-# One exponential may leave this share of the decay to others, and only that to those within this factor of its rate.
-_OTHERS, _NEAR_OTHERS, _NEAR = 0.1, 0.02, 10
+# A relative error of the solver above this shows in a rate's leading digits, so it gets a warning.
+_NOTICEABLE = 1e-3
+# A rate with a larger relative error than this has no digit left, and is refused.
+_UNUSABLE = 0.3
+# A decay still counts as one exponential if other modes carry this share of it, as a fast transient does.
+_OTHERS = 0.1
+# Modes of a similar rate bend the whole curve, so they may carry only this share.
+_NEAR_OTHERS = 0.02
+# A mode less than this many times as fast as the leading one counts as similar.
+_NEAR = 10
 # A mode with a smaller share of the largest amplitude says nothing of a symmetry.
 _FAINT = 1e-3
 # From this βħΩ on, tunnelling carries much of a rate.

@@ -11,11 +11,14 @@ from liouv.states.kept import lifted
 from liouv.states.state import State
 from liouv.support.errors import warn
 
-# Of the peak probability at the edge of a mesh, or of the population in the highest levels, from which results move.
+# Results move once the edge of a mesh has this share of the peak probability, or the highest levels this population.
 _EDGE = 1e-3
-# From these shares of the norm in the last auxiliaries on, rates measure several percent off. The second holds
-# once the auxiliaries dwarf the root, which is then a small difference of theirs.
-_LAST_AUXILIARIES, _LAST_OF_LARGE_AUXILIARIES, _DWARFING = 0.25, 0.075, 20
+# With this share of the norm in the last auxiliaries, rates measure several percent off.
+_LAST_AUXILIARIES = 0.25
+# This share does the same where the auxiliaries dwarf the root, which is then a small difference of theirs.
+_LAST_OF_LARGE_AUXILIARIES = 0.075
+# The auxiliaries dwarf the root once the whole norm is this many times the root's.
+_DWARFING = 20
 
 
 def on_meshes(state: State) -> dict[int, State]:

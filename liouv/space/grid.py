@@ -9,7 +9,7 @@ from liouv.space.base import Space
 from liouv.support import checks
 from liouv.support.memory import require_memory
 
-# The dozen complex arrays through which a function on the mesh passes.
+# A function on the mesh passes through a dozen complex arrays.
 _BYTES_A_POINT = 200
 
 

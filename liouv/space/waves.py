@@ -5,6 +5,7 @@ from scipy import fft
 
 from liouv.support.checks import EPS
 
+# A sum below this share of the largest value has cancelled, and is only round-off.
 ROUND_OFF = 16 * EPS
 
 

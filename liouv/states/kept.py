@@ -19,16 +19,22 @@ from liouv.support.errors import ConvergenceError, InputError, warn
 _LARGEST_DENSE = 1200
 # Levels closer than this share of the mean spacing are one group.
 SAME_GROUP = 0.1
-# So many further levels nearly always show where a group ends.
+# This many further levels nearly always show where a group ends.
 _LOOK_AHEAD = 8
-# Relative to the largest: two energies, and two eigenvalues of the coupling, that are equal but for round-off.
-_SAME_ENERGY, _SAME_VALUE = 1e-12, 1e-9
-# A state may lose the first share to the cut without a word, and must keep the second.
-_DROPPED, _LEAST_KEPT = 1e-4, 1e-6
-# Of the splitting. A pair that is further apart is visibly broken.
+# Two energies that differ by less than this share of the largest are equal but for round-off.
+_SAME_ENERGY = 1e-12
+# The same holds for two eigenvalues of the coupling, which also carry the error of the levels' vectors.
+_SAME_VALUE = 1e-9
+# A state may lose this share to the cut without a warning, since that hardly moves a result.
+_DROPPED = 1e-4
+# A state that keeps less than this share lies outside the levels, and is refused.
+_LEAST_KEPT = 1e-6
+# A pair that is further apart than this share of the splitting is visibly broken.
 _BROKEN_PAIR = 0.01
-# Lanczos pays for less than this share of the levels, and needs that many spare vectors.
-_FEW, _SPARE_VECTORS = 0.1, 30
+# Lanczos beats a dense diagonalisation only for less than this share of the levels.
+_FEW = 0.1
+# Lanczos needs this many vectors beyond twice the wanted ones to converge steadily.
+_SPARE_VECTORS = 30
 
 
 def eigensystem(H: Operator, count: int | None = None) -> tuple[np.ndarray, np.ndarray]:

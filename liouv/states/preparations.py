@@ -13,7 +13,7 @@ from liouv.support import checks
 
 # This many widths away, a packet has fallen below round-off.
 _WIDTHS = 13
-# In lengths of the mesh. A wider packet is flat on it.
+# A packet wider than this many lengths of the mesh is flat on it.
 _WIDEST = 100
 
 

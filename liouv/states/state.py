@@ -23,7 +23,7 @@ from liouv.support.display import html_facts
 from liouv.support.errors import InputError
 from liouv.support.optional import Qobj, require_qutip
 
-# What a density matrix that was typed with eight digits may be off by.
+# A density matrix that was typed with eight digits may be off by this much.
 _INPUT_TOLERANCE = 1e-8
 # A partial trace gathers about this many numbers at a time, which stay in the cache.
 _NUMBERS_AT_ONCE = 2**18

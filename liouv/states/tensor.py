@@ -15,7 +15,7 @@ from liouv.support import checks
 from liouv.support.errors import InputError
 from liouv.support.memory import require_memory
 
-# A complex value with its indices, and the copy that a Kronecker product makes.
+# An entry is a complex value with its indices, and a Kronecker product makes a copy of it.
 _BYTES_AN_ENTRY = 64
 
 

@@ -60,6 +60,7 @@ def _kronecker_sum(operator: Operator | None, storage: Storage) -> Iterator[Fact
 
 
 _known: weakref.WeakKeyDictionary[Superoperator, list[Piece]] = weakref.WeakKeyDictionary()
+# The pieces are merged for each pair of blocks only up to this many blocks, since the pairs grow as the square.
 _FEW = 3
 _WHOLE = sparse.csr_array(np.ones((1, 1)))
 

@@ -17,7 +17,7 @@ from liouv.support.optional import Qobj
 T = TypeVar("T")
 Times = ArrayLike
 EPS = float(np.finfo(float).eps)
-# The round-off that a product with a generator, or a small eigenvalue problem, leaves.
+# A product with a generator, or a small eigenvalue problem, leaves about this much round-off.
 NOISE = 100 * EPS
 # Two values of a function that differ by less, relatively, differ only in how they were summed.
 _SAME_VALUE = 1e-6

@@ -6,6 +6,7 @@ from collections.abc import Collection, Mapping, Sequence
 import numpy as np
 
 Columns = Sequence[tuple[str, Collection[object]]]
+# A longer table shows only its two ends, so that it fits on a screen.
 _MOST_ROWS = 12
 
 

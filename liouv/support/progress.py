@@ -11,8 +11,12 @@ from dataclasses import dataclass
 
 from liouv.support.launcher import launched_rank
 
+# Nothing is shown for this many seconds, so that a quick solve stays silent.
 DELAY = 2.0
-_TERMINAL_INTERVAL, _LOG_INTERVAL = 0.2, 30.0
+# A terminal's line is redrawn after this many seconds, which looks live and costs nothing.
+_TERMINAL_INTERVAL = 0.2
+# A log keeps every line, so it gets one only after this many seconds.
+_LOG_INTERVAL = 30.0
 
 
 @dataclass(eq=False)

@@ -27,16 +27,25 @@ from liouv.support.errors import InputError, TooLargeError
 from liouv.support.launcher import launched_rank
 
 T = TypeVar("T")
-# What QuTiP does in about a minute: unknowns × radians for an evolution, unknowns for the rest.
-_MOST_WORK, _MOST_UNKNOWNS = 1.5e9, 1e6
-_MOST_FOR_STEADY, _MOST_FOR_STEADY_HIERARCHY, _MOST_FOR_MODES = 3e5, 1.2e4, 1e4
-# The default run covers this many of the fastest times, and the drives are looked at so often for those.
-_FASTEST_TIMES, _DRIVE_SAMPLES = 200, 33
+# In about a minute, QuTiP evolves this many unknowns times radians of the fastest motion.
+_MOST_WORK = 1.5e9
+# With more unknowns than this, even a short evolution takes QuTiP over a minute.
+_MOST_UNKNOWNS = 1e6
+# In about a minute, the peer finds the steady state of this many unknowns on a mesh without a hierarchy.
+_MOST_FOR_STEADY = 3e5
+# Any other factorisation fills up, so in that time it manages only this many.
+_MOST_FOR_STEADY_HIERARCHY = 1.2e4
+# In about a minute, the peer finds the eigenvalues of this many unknowns.
+_MOST_FOR_MODES = 1e4
+# The default run covers this many of the fastest times, which is cheap and lets every term act.
+_FASTEST_TIMES = 200
+# The drives are sampled this many times, since the fastest rate needs only their rough size.
+_DRIVE_SAMPLES = 33
 # QuTiP's tolerances are absolute, so it gets a unit of time in which the fastest rate is this.
 _FASTEST_FOR_QUTIP = 20
 # The default start falls off this fast, so that it lies in the low levels and has no symmetry.
 _START_DECAY = 0.3
-# Relative to the fastest rate: two rates this close may come in either order.
+# Two rates within this share of the fastest may come in either order.
 _TIE = 1e-6
 
 

@@ -17,7 +17,7 @@ _COMMENT = re.compile(r"(^|\s)(#(?!N/A|[A-Z/0]+[!?])|%|!|//).*")
 Row = tuple[int, list[str]]
 # No row of numbers is longer, and the search for a comment in a longer one would be slow.
 _LONGEST_LINE = 100_000
-# So many lines at each end are enough to tell the delimiter.
+# This many lines at each end are enough to tell the delimiter.
 _LINES_SAMPLED = 100
 
 

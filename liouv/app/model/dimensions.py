@@ -22,9 +22,13 @@ def dimension(*powers: float) -> Dimension:
     return tuple(Fraction(power).limit_denominator(12) for power in (*powers, 0, 0, 0, 0)[:4])
 
 
-PURE, _ENERGY, _ACTION, _KELVIN = dimension(), dimension(0, 1), dimension(0, 1, 1), dimension(0, 0, 0, 1)
+PURE = dimension()
+_ENERGY = dimension(0, 1)
+_ACTION = dimension(0, 1, 1)
+_KELVIN = dimension(0, 0, 0, 1)
 # The kinds whose bare numbers have a unit of their own. That of a drive's amplitude is an energy, if it can be.
-_OWN_UNITS, AMPLITUDE = ("mass", "rate", "friction"), "amplitude"
+_OWN_UNITS = ("mass", "rate", "friction")
+AMPLITUDE = "amplitude"
 _VARIABLES = {"p": "momentum", "t": "time", "H": "energy", "E": "energy"}
 # A larger divisor, as in T/300, is more likely a quantity without its unit than a plain factor.
 _PLAIN_DIVISOR = 12

@@ -16,12 +16,14 @@ from liouv.app.model.text import FORTRAN_EXPONENT
 from liouv.support.errors import InputError
 
 Numbers = np.ndarray | complex
+# No formula of a model has more characters than this, and the limit bounds the parser's work.
 LONGEST = 10_000
+# A formula is evaluated by recursion, so its depth must stay well within Python's limit.
 DEEPEST = 150
 _UNARY = "sin cos tan sinh cosh tanh arcsin arccos arctan exp log log10 sqrt abs sign floor"
-# Beyond this a whole number is no float.
+# A whole number with more bits than this is at the end of a float's range.
 _MOST_BITS = 1000
-# Relative to the mesh: this near the edge of a step, a point is on it.
+# A point within this share of the mesh's size from the edge of a step is on it but for round-off.
 _ON_THE_EDGE = 1e-13
 
 

@@ -21,10 +21,11 @@ from liouv.states.tensor import adiabatic_projectors, embedded
 from liouv.support.errors import InputError
 from liouv.support.memory import require_memory
 
+# A power of a mixed operator is multiplied out, so a slip must not ask for a huge one.
 _HIGHEST_POWER = 16
 # H and the velocities, which are built only if they are named.
 Named = Mapping[str, Callable[[], Parts]]
-# A few sparse operators, which even the smallest model on a space needs.
+# Even the smallest model on a space needs a few sparse operators.
 _BYTES_A_STATE = 400
 
 

@@ -13,9 +13,9 @@ _OVERHANG = 1.05
 _MOST_RADIANS = 20
 # Steps that were rounded in the table may differ by this factor.
 _ROUNDED_STEP = 1.01
-# Of the range. The two ends of a relaxed scan differ by less.
+# The two ends of a relaxed scan differ by less than this share of its range.
 _LARGEST_MISFIT = 0.02
-# Of a step. A point this near the end of the period is that end.
+# A point within this share of a step from the end of the period is that end, rounded.
 _SAME_POINT = 0.1
 
 

@@ -15,6 +15,7 @@ from liouv.support.errors import InputError
 
 T = TypeVar("T")
 D = TypeVar("D")
+# A range is limited to this many points so that a slip cannot exhaust the memory.
 MOST_POINTS = 10**7
 
 

@@ -9,7 +9,9 @@ from pathlib import Path
 
 from liouv.support.errors import InputError
 
+# A model is typed by hand, so a larger file than this is something else.
 LARGEST_MODEL = 10**6
+# A table is read whole, and this size holds far more points than any mesh can use.
 LARGEST_TABLE = 2 * 10**7
 FORTRAN_EXPONENT = re.compile(r"(?<![\w.])(\d+\.?\d*|\.\d+)[dD]([+-]?\d+)(?![\w.])")
 _MARKS = (

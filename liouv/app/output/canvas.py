@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-# The palest shade of a weight or a population.
+# A smaller weight or population than this gets the palest shade, so that the scale is not spent on noise.
 FAINTEST = 1e-6
 # More labels of five digits than this run into each other in one column of a journal.
 MOST_TICKS = 4

@@ -22,9 +22,9 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.contour import QuadContourSet
 
-# Of the largest eigenvalue, the smallest error that gets a bar.
+# An error below this share of the largest eigenvalue would be too short to see, and gets no bar.
 _VISIBLE_ERROR = 3e-3
-# Of a map's peak: bands of a tenth, of which the middle one is white.
+# Each band of a map is a tenth of its peak wide, and the middle one is white, so that noise around 0 does not show.
 _CONTOURS = np.linspace(-1.05, 1.05, 22)
 
 

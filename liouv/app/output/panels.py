@@ -8,6 +8,7 @@ from matplotlib.figure import Figure
 from liouv.app.output.canvas import literal
 from liouv.app.output.results import Results
 
+# One column of a journal is this many inches wide.
 _COLUMN = 3.4
 
 

@@ -16,8 +16,10 @@ from liouv.solve.record import Evolution
 from liouv.space.grid import meshes
 from liouv.states.state import State
 
-# Of the peak, what a colour scale cannot show; and the margin that is left round the rest.
-_INVISIBLE, _MARGIN = 0.01, 0.12
+# A colour scale cannot show less than this share of the peak, so such regions are cropped.
+_INVISIBLE = 0.01
+# This share of what shows is left around it, so that it does not touch the frame.
+_MARGIN = 0.12
 
 
 class _View(NamedTuple):

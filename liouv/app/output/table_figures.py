@@ -11,6 +11,7 @@ from liouv.app.output.panels import labelled, new_panels, typeset
 from liouv.app.output.results import Results, Table
 
 Columns = list[tuple[str, np.ndarray]]
+# More panels than this would not fit on a page.
 _MOST_PANELS = 8
 # What a column of liouv's own is called on an axis; and its unit.
 _NAMES = {"forward": "forward rate", "escape": "rate of escape", "gap": "slowest rate", "current_1": "current"}

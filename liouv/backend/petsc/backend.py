@@ -18,8 +18,10 @@ if TYPE_CHECKING:
 
 # The singular values cost a dense decomposition, so they are asked for only every few steps.
 _STEPS_BETWEEN_GAINS = 5
-# Spare vectors of the first, narrow search; and the width past which SLEPc's orthogonalising outweighs its gain.
-_SPARE_VECTORS, _WIDEST = 24, 300
+# The first, narrow search has this many vectors beyond twice the wanted ones, so that it converges steadily.
+_SPARE_VECTORS = 24
+# Past this many vectors, SLEPc's orthogonalising costs more than the wider space gains.
+_WIDEST = 300
 
 
 class PetscBackend(Backend):

@@ -19,11 +19,14 @@ from liouv.support.errors import ConvergenceError, InputError, TooLargeError
 if TYPE_CHECKING:
     from petsc4py.PETSc import KSP, Mat
 
+# These are MUMPS's own codes: two sets of errors in INFOG(1), and an ordering in ICNTL(7).
 _WORKSPACE_TOO_SMALL = (-8, -9, -14, -15, -17, -20)
 _OUT_OF_MEMORY = (-5, -7, -13, -19)
 _APPROXIMATE_MINIMUM_FILL = 2
-# Each try has four times the spare workspace, starting from at least this many percent.
-_TRIES, _LEAST_SPARE = 6, 10
+# Each try has four times the spare workspace of the last, so this many span a factor of a thousand.
+_TRIES = 6
+# The spare workspace counts as at least this many percent, or multiplying it would add next to nothing.
+_LEAST_SPARE = 10
 
 
 def factorize(objects: Objects, rows: sparse.csr_array, shift: complex) -> LinearMap:

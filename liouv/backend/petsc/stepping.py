@@ -13,6 +13,7 @@ from liouv.support.errors import ConvergenceError
 if TYPE_CHECKING:
     from petsc4py.PETSc import TS, Mat, Vec
 
+# This is the largest integer that every build of PETSc holds.
 _NO_LIMIT = 2**31 - 1
 # A drive that jumps needs dozens of rejections before the step is short enough.
 _MOST_REJECTIONS = 100

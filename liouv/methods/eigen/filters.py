@@ -18,17 +18,21 @@ from liouv.support.errors import ConvergenceError
 
 # The last wanted mode should fall by about this much in one application, relative to the first.
 _CONTRAST = 0.4
-# In products. A shorter filter needs fewer in all, but more vectors; at this length the two cost alike.
-_BEST_FILTER, _LONGEST_FILTER = 200, 3e5
-# The first duration, in units of 1/radius. Irrational, so that no round frequency is aliased onto another.
+# A shorter filter needs fewer products in all, but more vectors; at this many products the two cost alike.
+_BEST_FILTER = 200
+# Modes that a filter of this many products cannot set apart are given up, since the search applies it many times.
+_LONGEST_FILTER = 3e5
+# The first duration, in units of 1/radius, is irrational so that no round frequency is aliased onto another.
 _FIRST_DURATION = 5 * math.pi
-# A short power sequence shows no more Ritz values than this. One that shows fewer has damped the rest to about that.
-_MOST_COMPARED, _UNSEEN_CONTRAST = 12, 0.1
-# Passes of the sharp filter that gain the five digits from the tolerance to round-off.
+# A short power sequence shows no more Ritz values than this.
+_MOST_COMPARED = 12
+# A sequence that shows too few Ritz values has damped the rest to about this share of the first.
+_UNSEEN_CONTRAST = 0.1
+# This many passes of the sharp filter gain the five digits from the tolerance to round-off.
 _POLISHING_PASSES = 12
-# The share of noise in a first guess: enough to converge from, and too little to undo the probing.
+# This share of noise in a first guess is enough to converge from, and too little to undo the probing.
 _NOISE = 1e-4
-# Relative to ‖L‖: how far the shift stays from the target, so that the factors keep ten digits.
+# The shift stays this share of ‖L‖ away from the target, so that the factors keep ten digits.
 _OFFSET = 1e-6
 
 

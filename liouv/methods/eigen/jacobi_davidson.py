@@ -18,18 +18,25 @@ from liouv.support.checks import EPS
 
 # Gives about (L − shift)⁻¹, on complex vectors.
 InverseAt = Callable[[complex], LinearMap]
-# Each step's equation is solved to this share at best and that at worst, within so many products.
-_BEST_STEP, _WORST_STEP, _STEP_BUDGET = 1e-7, 0.03, 80
+# The correction equation is never solved beyond this share of its residual, since a second step gains the rest.
+_BEST_STEP = 1e-7
+# It is solved to this share at least, or the step would gain too little to tell from a stall.
+_WORST_STEP = 0.03
+# A step may take this many products. Its iteration is not restarted, so it holds as many vectors.
+_STEP_BUDGET = 80
+# Each step gains more than a digit, so a cluster that needs more steps than this is not converging.
 _MOST_STEPS = 10
-# In gaps: about the residual of a first guess at a left vector.
+# A first guess at a left vector is taken to have a residual of this many gaps, which sets the aim of its first step.
 _FIRST_LEFT_RESIDUAL = 1e4
 # A step that does not lower the residual by this factor has met round-off, or is lost.
 _LEAST_PROGRESS = 2
-# Of the rate: how far the preconditioner's shift stays from the eigenvalue, and how near an unseen one may lie.
-_OFFSET, _NEAREST_UNSEEN = 1e-3, 1e-3
-# Of ‖L‖, in each element. The errors of many elements add up like noise, and not all in the worst direction.
+# The preconditioner's shift stays this share of the rate away from the eigenvalue, where it would be singular.
+_OFFSET = 1e-3
+# An eigenvalue that was not found may lie as near as this share of the rate, so no wider gap is relied on.
+_NEAREST_UNSEEN = 1e-3
+# Each element of a product is off by this share of ‖L‖. These errors add up like noise, not all in the worst direction.
 _ROUND_OFF = 2 * EPS
-# Of the rate. A pair with a smaller frequency is one double eigenvalue.
+# A pair whose frequency is below this share of its rate is one double eigenvalue that round-off has split.
 _SPLIT = 1e-7
 
 
@@ -114,7 +121,7 @@ def stepped(
     gains: np.ndarray,
     budget: int = _STEP_BUDGET,
 ) -> Cluster:
-    """One step, which solves the correction equation (L − λ)t = −r outside the cluster's span, to these shares of each r."""
+    """Solves the correction equation (L − λ)t = −r outside the cluster's span, to these shares of each r."""
     # A real mode costs half as much in real numbers.
     parts = [*cluster[:3], np.array([inverse(vector) for vector in cluster.vectors])]
     kind = complex if any(part.imag.any() for part in parts) else float

@@ -9,14 +9,24 @@ from liouv.methods.eigen.modes import SHOWS, Mode, Signals
 from liouv.methods.stepping.faber import Propagator
 from liouv.states.state import state_of
 
-# A step is this share of the last mode's lifetime, within so many products, to this tolerance.
-_STEP, _MOST_PRODUCTS, _TOLERANCE = 1 / 3, 800, 1e-10
-# So many steps first let the fastest modes die. Then come those of a short look, and if need be of a long one.
-_SETTLING, _KRYLOV_SIZES = 2, (24, 90)
+# A step is this share of the last mode's lifetime, which sets that mode apart from the faster ones.
+_STEP = 1 / 3
+# A step is cut short at about this many products, or the check would cost more than the search.
+_MOST_PRODUCTS = 800
+# A step is accurate to this, so that its error does not pass for a slow mode.
+_TOLERANCE = 1e-10
+# This many steps come first, and let the fastest modes die.
+_SETTLING = 2
+# A Krylov space of this many vectors is cheap, and is tried first.
+_SMALL_SPACE = 24
+# If its residuals leave the answer open, a space of this many vectors decides.
+_LARGE_SPACE = 90
 # A Ritz value with up to this many times the last rate must be shown to be faster, by its whole residual.
 _NEAR = 1.5
-# A known mode with a larger condition number cannot be taken out cleanly. It comes back within this share of its value.
-_UNCLEAN, _NEARBY = 1e6, 0.05
+# A known mode with a larger condition number cannot be taken out cleanly, and comes back as a Ritz value.
+_UNCLEAN = 1e6
+# A Ritz value within this share of such a mode's eigenvalue is that mode, and not a new one.
+_NEARBY = 0.05
 
 
 def _random_perturbation(system: System, slowest: Mode) -> np.ndarray:
@@ -56,7 +66,7 @@ class _Decay:
         for _ in range(_SETTLING):
             start = self._later(start)
         size = backend.norm(start)
-        for steps in _KRYLOV_SIZES if size else ():
+        for steps in (_SMALL_SPACE, _LARGE_SPACE) if size else ():
             basis, projected = arnoldi_basis(self._later, start / size, backend.sum, steps)
             factors, vectors = np.linalg.eig(projected[:-1])
             sizes, residuals = np.abs(factors), np.abs(projected[-1, -1] * vectors[-1])

@@ -11,7 +11,7 @@ from liouv.methods.eigen.jacobi_davidson import Cluster, InverseAt, image, produ
 from liouv.methods.inverse.resolvent import Approach, prefers_direct, sweeps
 from liouv.support.checks import NOISE
 
-# Of the rate. Eigenvalues this close are refined together.
+# Eigenvalues within this share of a rate are refined together, since apart they might converge to the same mode.
 _TOGETHER = 0.02
 # A mode shows in a signal if it has this share of the largest amplitude.
 SHOWS = 1e-3

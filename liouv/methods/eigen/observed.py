@@ -16,14 +16,17 @@ from liouv.support.errors import ConvergenceError
 
 # About this many solves share one preconditioner.
 SOLVES = 5
+# A mode that this many steps do not set apart lies among many of nearly its rate.
 _MOST_STEPS = 60
 # A mode with a smaller share of the signal is not seen at all.
 _UNSEEN = 1e-9
-# The errors of the solves add up over the steps, so each gets this share of the tolerance, and never more than that.
-_SHARE_OF_A_SOLVE, _ROUGHEST_SOLVE = 1 / 30, 1e-3
+# The errors of the solves add up over the steps, so each gets only this share of the tolerance.
+_SHARE_OF_A_SOLVE = 1 / 30
+# Later solves need fewer digits, but none may be rougher than this, or it would spoil the Ritz values.
+_ROUGHEST_SOLVE = 1e-3
 # A solve that misses its precision this many times over has either stalled or met round-off.
 _MISSED = 10
-# Relative: a residual, or a new direction, that is only round-off.
+# A residual, or a new direction, of this relative size is only round-off.
 _ROUND_OFF = 1e-13
 
 

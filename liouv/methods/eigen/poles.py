@@ -20,12 +20,15 @@ from liouv.support import progress
 from liouv.support.checks import NOISE
 from liouv.support.errors import ConvergenceError
 
-# A pole with this much less than it needs to show may still turn out to.
+# A pole with only this share of the amplitude that it needs to show is still refined, since that amplitude is rough.
 _DOUBT = 0.3
 # A pole is placed once its residual is this share of its rate, and is then left to Jacobi-Davidson.
 _PLACED = 2e-3
-# A solve that only has to point the way gains this much, within so many products.
-_ROUGH, _BUDGET = 1e-2, 20
+# A solve only has to point the way, so it stops at this share of its residual.
+_ROUGH = 1e-2
+# For the same reason it takes at most this many products.
+_BUDGET = 20
+# Poles that this many solves do not place are too crowded to tell apart.
 _MOST_SOLVES = 200
 
 

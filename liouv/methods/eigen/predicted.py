@@ -22,26 +22,39 @@ from liouv.support.errors import ConvergenceError
 
 # The last mode may be this share of the way to the baths' own, which a coupling moves toward the system's.
 _BELOW_THE_BATHS = 0.4
-# Of the last rate. Predictions are tried this far beyond it at least, and so many times the worst miss.
-_LEAST_MARGIN, _MARGIN_PER_MISS = 0.02, 1.5
-# A prediction that misses by more, or more than so many that are in doubt, is left to the filter.
-_WORST_MISS, _MOST_TRIED = 0.25, 150
+# Predictions are tried at least this share of the last rate beyond it, since their modes may be slower than predicted.
+_LEAST_MARGIN = 0.02
+# They are also tried this many times the worst miss beyond it, since an untried one may miss by more.
+_MARGIN_PER_MISS = 1.5
+# A miss by more than this share of the last rate shows that Redfield's equation is no guide, so the filter takes over.
+_WORST_MISS = 0.25
+# Refining more predictions than this costs more than the filter.
+_MOST_TRIED = 150
 # Predictions within this share of a rate are refined together, since they may have changed places.
 _MIXED = 0.005
-# Of the rate. Predictions this close are taken to be equal.
+# Predictions within this share of a rate are taken to be equal by symmetry.
 _TWINS = 1e-5
-# A first look takes so many products, and is asked to gain this much.
-_LOOK_BUDGET, _LOOK_GAIN = 4, 0.05
+# A look is a cheap step that only places an eigenvalue. The nth may take n times this many products.
+_LOOK_BUDGET = 4
+# A look needs few digits, so it stops at this share of its residual.
+_LOOK_GAIN = 0.05
+# A candidate that is still in doubt after this many looks is refined in full.
 _MOST_LOOKS = 8
-# Of the rate. An eigenvalue that moves by less is near enough for Jacobi-Davidson.
+# An eigenvalue that moves by less than this share of its rate is near enough for Jacobi-Davidson.
 _ANCHORED = 3e-4
-# Of the rate. A first estimate that is further from its prediction than this is looked at again at once.
+# A first estimate that misses its prediction by more than this share of the rate is too rough to rank by.
 _ROUGH = 0.04
-# Inverse iteration takes at most so many steps, each solved this well. Before it, a mode is in doubt by that much.
-_MOST_ANCHORS, _ANCHORED_GAIN, _DOUBT_IF_TOUCHY = 6, 1e-6, 0.005
-# Before any look, a value may move so many times as far as it has from its prediction, and by that share of its rate.
-_FIRST_DOUBT, _LEAST_DOUBT = 2, 0.01
-# Left and right vectors of different modes meet as the unit matrix does, and those of one mode twice as a singular one.
+# A mode that this many steps of inverse iteration do not settle is too ill-conditioned to trust.
+_MOST_ANCHORS = 6
+# Each of those steps is solved to this share of its residual, since an ill-conditioned mode magnifies what is left.
+_ANCHORED_GAIN = 1e-6
+# Until then only its prediction is known, which is taken to hold within this share of the rate.
+_DOUBT_IF_TOUCHY = 0.005
+# Before any look, a value may still move this many times as far as it lies from its prediction.
+_FIRST_DOUBT = 2
+# It may also move by this share of its rate, since it can agree with its prediction by chance.
+_LEAST_DOUBT = 0.01
+# The overlaps of left and right vectors form the unit matrix. A singular value below this shows a mode found twice.
 _DISTINCT = 0.1
 
 

@@ -21,11 +21,11 @@ from liouv.superoperators.on_levels import transposition
 
 # With more levels, the dense eigenproblem takes longer than the filter.
 MOST_LEVELS = 52
-# Of the range of H: enough to part the even level of a pair from the odd one, and too little to move them.
+# This share of the range of H is enough to part the even level of a pair from the odd one, and too little to move them.
 _PARTING = 1e-8
-# Of the typical rate. A weaker link hardly moves a guess, and without it the sectors of a symmetry fall apart.
+# A link below this share of the typical rate hardly moves a guess, and without it the sectors of a symmetry fall apart.
 _WEAK_LINK = 1e-5
-# A mode keeps to its sector. What little a vector has in another is not worth the dense product.
+# A mode keeps to its sector, so less than this share of a vector in another is not worth the dense product.
 _EMPTY = 1e-7
 
 

@@ -19,22 +19,26 @@ from liouv.methods.symmetry.sectors import Parity, turns
 from liouv.support import progress
 from liouv.support.errors import ConvergenceError
 
-# Past the first the projected matrix costs more than the filter. The second, in size³, is a fraction of a second.
-_WIDEST_SEARCH, _MOST_DENSE_WORK = 600, 3e7
+# With more vectors than this, the projected matrix costs more than the filter.
+_WIDEST_SEARCH = 600
+# Diagonalising sectors whose cubed sizes add up to this takes a fraction of a second.
+_MOST_DENSE_WORK = 3e7
 Ranking = Callable[[np.ndarray], np.ndarray]
 # A unit vector with a smaller norm, or trace, than this has none.
 _NOTHING = 1e-6
-# Relative to ‖L‖. The usual tolerance leaves a smaller rate fewer than three digits.
+# The usual tolerance leaves fewer than three digits to a rate below this share of ‖L‖.
 _TINY = 1e-7
 # A Krylov space needs this many vectors beyond twice the wanted ones to converge steadily.
 _SPARE_VECTORS = 24
-# The most that a rank's search may hold, since orthogonalising against more costs more than it gains.
+# A rank's search may hold this much, since orthogonalising against more costs more than it gains.
 _MOST_BYTES = 1e9
-# Gains this close, relatively, belong to one repeated eigenvalue. A bound may miss its bar by the second.
-_TWINS, _SLACK = 2e-8, 1e-9
-# Further steps that a search may take for each wanted mode.
+# Gains this close, relatively, belong to one repeated eigenvalue.
+_TWINS = 2e-8
+# A bound may pass its bar by this share, so that round-off does not start another search.
+_SLACK = 1e-9
+# More modes take longer to converge, so a search gets this many further steps for each.
 _STEPS_A_MODE = 10
-# LAPACK's work space and the complex eigenvectors, for each element of the matrix.
+# Each element of the matrix takes this much, with LAPACK's work space and the complex eigenvectors.
 _BYTES_AN_ELEMENT = 80.0
 
 

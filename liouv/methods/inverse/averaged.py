@@ -13,8 +13,10 @@ from liouv.kernel.system import System
 from liouv.methods.inverse.resolvent import SINGULAR_SHIFT, Approach, Resolvent, counted_solves, prefers_direct, sweeps
 from liouv.methods.symmetry.conserved import conservation_law
 
-# Enough to average the few harmonics of a smooth drive; and about how often the inverse is applied.
-_SAMPLES, _SOLVES = 64, 20
+# This many samples are enough to average the few harmonics of a smooth drive.
+_SAMPLES = 64
+# The inverse is applied about this many times, which decides whether an LU pays.
+_SOLVES = 20
 # A mean below this share of a drive's peak is round-off.
 _AVERAGES_OUT = 1e-9
 

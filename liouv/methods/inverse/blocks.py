@@ -15,13 +15,13 @@ from liouv.superoperators.on_levels import transposition
 from liouv.superoperators.superoperator import Superoperator
 from liouv.support.compiling import compiled
 
-# Auxiliaries that exchange with each other are diagonalised in groups of at most this size.
+# Auxiliaries that exchange with each other are diagonalised in groups of at most this size, since that costs its cube.
 _LARGEST_GROUP = 400
 # Eigenvectors with a larger condition number would leave the sweep fewer than nine digits.
 _ILL_CONDITIONED = 1e7
-# Those of a whole block are worth more, so they are given up only where they span nothing but round-off.
+# The eigenvectors of a whole block are worth more, and are kept up to this one, where they span only round-off.
 _DEFECTIVE = 1e13
-# So many elements are rotated at once, which keeps the work within the second-level cache.
+# This many elements are rotated at once, which keeps the work within the second-level cache.
 _BATCH = 10_000
 
 

@@ -14,8 +14,9 @@ from liouv.methods.symmetry.sectors import Fold
 from liouv.space.storage import storage_of
 from liouv.superoperators.stencil import chord_reach
 
+# An entry of the factors takes this much, with its share of the indices.
 BYTES_PER_ENTRY = 16
-# On levels: entries of the factors for each unknown, squared link and level of the ordering, as measured.
+# On levels, the factors were measured to have this many entries for each unknown, squared link and level of the order.
 _FILL = 30
 # Up to this many levels, a general LU takes no time either.
 _FEW_LEVELS = 20

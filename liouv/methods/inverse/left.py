@@ -5,8 +5,12 @@ import numpy as np
 from liouv.kernel.system import System
 from liouv.methods.inverse.resolvent import Approach, Resolvent, prefers_direct, sweeps
 
-# It only ranks auxiliaries, so a few digits are enough, or else whatever so many steps give.
-_TOLERANCE, _STEPS, _STEPS_FROM_A_GUESS = 1e-4, 40, 12
+# The left vector only ranks auxiliaries, so a few digits are enough.
+_TOLERANCE = 1e-4
+# A rough vector still ranks them, so the iteration ends after this many steps, converged or not.
+_STEPS = 40
+# A guess is already near, so it gets only this many steps.
+_STEPS_FROM_A_GUESS = 12
 
 
 def left_vector(system: System, source: np.ndarray, shift: float, guess: np.ndarray | None = None) -> np.ndarray:

@@ -14,10 +14,14 @@ from liouv.methods.inverse.dephasing import Dephasing
 from liouv.methods.inverse.self_energy import Children
 from liouv.methods.inverse.tiers import TierSweep
 
-# Past this strength the children change their parents' blocks so much that dense blocks pay, if they are this small.
-_STRONG, _CHEAP_WHEN_DENSE = 0.9, 700
-# Dense matrices that the sweep holds at once: with a block for each group of tiers, and with the root's alone.
-_DENSE_MATRICES, _ROOT_MATRICES = 30, 4
+# Past this strength the children change their parents' blocks so much that dense blocks pay.
+_STRONG = 0.9
+# Dense blocks cost the cube of their size, so they are tried first only up to this many rows.
+_CHEAP_WHEN_DENSE = 700
+# With a block for each group of tiers, the sweep holds about this many dense matrices at once.
+_DENSE_MATRICES = 30
+# With the root's block alone, it holds this many.
+_ROOT_MATRICES = 4
 
 
 def has_dense_blocks(system: System) -> bool:

@@ -15,13 +15,13 @@ from liouv.kernel.system import System
 from liouv.methods.inverse.resolvent import SINGULAR_SHIFT, Approach, Resolvent
 from liouv.support import progress
 
-# Past this, diagonalising the projection costs more than starting a new one.
+# Past this many vectors, diagonalising the projection costs more than starting a new one.
 _LARGEST_BASIS = 160
 # A basis of K vectors takes about 5K of memory, in doubles, and may have half of it.
 _BYTES_AN_UNKNOWN = 80
 # The exact solves get this share of the tolerance, since every other frequency is made of them.
 _SHARE_OF_A_SOLVE = 0.01
-# A vector of which less is left is round-off.
+# If less than this share of a vector lies outside the basis, that is round-off.
 _NOTHING_NEW = 1e-13
 
 

@@ -20,33 +20,45 @@ from liouv.support.errors import ConvergenceError
 from liouv.support.memory import format_bytes
 
 T = TypeVar("T")
-# Relative to ‖L‖. It only keeps the factors from being exactly singular.
+# A shift by this share of ‖L‖ only keeps the factors from being exactly singular.
 SINGULAR_SHIFT = 16 * checks.EPS
 METHODS = ("auto", "direct", "iterative")
-# Factors with fewer entries than this cost less than the iteration, and with more than that take many minutes.
-_CHEAP_FILL, _ENDLESS_FILL = 3e5, 1e8
-# After this many steps the true residual is looked at. With fewer unknowns than that, folding saves nothing.
-_PRODUCTS_PER_CYCLE, _LEAST_FOLDED = 300, 1000
+# Factors with fewer entries than this cost less than the iteration.
+_CHEAP_FILL = 3e5
+# On levels, factors with more entries than this take many minutes, so a stalled iteration does not fall back on them.
+_ENDLESS_FILL = 1e8
+# The iteration's own residual drifts from the true one, so that is computed after this many steps.
+_PRODUCTS_PER_CYCLE = 300
+# With fewer unknowns than this, folding by a symmetry saves nothing.
+_LEAST_FOLDED = 1000
 # With balanced modes a shorter cycle nearly stalls, so this one may take a quarter of the memory.
 _COLD_RESTART = 50
-# The Krylov space may hold this many numbers, within these bounds on its length.
-_KRYLOV_NUMBERS, _SHORTEST_RESTART, _LONGEST_RESTART = 6 * 10**7, 20, 150
-# The sweep's buffers, the solution and the residuals.
+# The Krylov space may hold this many numbers, which is about half a gigabyte.
+_KRYLOV_NUMBERS = 6 * 10**7
+# A shorter restart than this tends to stall, so even the largest problem gets this many vectors.
+_SHORTEST_RESTART = 20
+# A longer restart than this costs more in orthogonalising than it saves in products.
+_LONGEST_RESTART = 150
+# The sweep's buffers, the solution and the residuals take this many vectors.
 _OTHER_VECTORS = 12
 # A cycle that does not lower the residual by this factor has stalled.
 _LEAST_PROGRESS = 3
 # A cycle aims at this share of the error that is allowed, so that one is nearly always enough.
 _AIM = 0.3
-# The most that one cycle is asked to gain, for a residual and for an error.
-_BEST_RESIDUAL, _BEST_ERROR = 1e-14, 1e-11
+# One cycle is not asked to lower a residual below this share, which is near round-off.
+_BEST_RESIDUAL = 1e-14
+# One cycle is not asked to lower an error below this share, since the preconditioner magnifies round-off.
+_BEST_ERROR = 1e-11
 # An LU that is already this close needs only plain steps of refinement.
 _PLAIN_STEPS_SUFFICE = 1e-3
-# However large the gain, a cycle is asked to gain at least this.
+# Round-off grows with the gain, but a cycle may always aim at this share of its residual, or it would hardly advance.
 _LEAST_GAIN_OF_A_CYCLE = 1e-6
 # A factorisation cannot be interrupted, so a search with its limit on time starts only those of a few seconds.
 _BRIEF_FILL = 1e7
-# From this many tiers, of at most this many unknowns each, an LU was measured to be faster than the iteration.
-_MANY_TIERS, _THIN_TIER = 20, 300
+# From this many tiers on, if they are thin, an LU was measured to be faster than the iteration.
+_MANY_TIERS = 20
+# Tiers of at most this many unknowns are thin, and leave the factors a narrow band.
+_THIN_TIER = 300
 
 
 class Approach(enum.Enum):

@@ -20,16 +20,21 @@ from liouv.superoperators.on_levels import stages
 from liouv.support import deadline
 
 Link = tuple[np.ndarray, sparse.csr_array]
+# A block's columns go through the children in batches of about this many numbers, which bounds the memory.
 _NUMBERS_AT_ONCE = 2**22
-# Each tier with a block of its own is this much deeper than the last, for small blocks and for large ones.
-_SPACINGS = 1.25, 1.8
-# Balanced modes pass their occupation on, so the first auxiliary overstates its tier. These shares measure best.
-_SHARE_IF_MIXED, _SHARE_IF_WIDENED = 0.85, 0.65
-# Blocks with more rows than this count as large.
+# Each tier with a block of its own is this many times as deep as the last, since a block changes slowly with depth.
+_SPACING = 1.25
+# Large blocks cost more, and lie this far apart.
+_SPACING_IF_LARGE = 1.8
+# Balanced modes pass their occupation on, so the first auxiliary overstates its tier. This share of it measures best.
+_SHARE_IF_MIXED = 0.85
+# This share measures best where the modes are widened too.
+_SHARE_IF_WIDENED = 0.65
+# A block with more rows than this is costly to diagonalise, so more tiers share it.
 _SMALL_BLOCK = 200
-# In units of the slowest decay.
+# Shifts within this share of the slowest decay give nearly the same blocks, which are then reused.
 _SAME_SHIFT = 0.1
-# Among the keys of the tiers' blocks.
+# This is the key of the root's block among those of the tiers.
 _ROOT = 0, 0, 0
 
 
@@ -103,7 +108,7 @@ class Children:
         L, depth = self._L, len(layout.tiers) - 1
         if not dense:
             return [EnergyBasis(L, layout)] * depth
-        spacing, share = _SPACINGS[self._size > _SMALL_BLOCK], 1.0
+        spacing, share = _SPACING_IF_LARGE if self._size > _SMALL_BLOCK else _SPACING, 1.0
         if L.mixes_modes:
             share = _SHARE_IF_WIDENED if L.is_widened else _SHARE_IF_MIXED
         starts = _first_tiers(depth, spacing)

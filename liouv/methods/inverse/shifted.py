@@ -13,8 +13,10 @@ from liouv.backend.krylov import Total, arnoldi_basis
 from liouv.support import deadline
 from liouv.support.errors import ConvergenceError
 
-# A longer cycle costs more in orthogonalising than it saves in products. So many cycles mean a line without width.
-_CYCLE, _MOST_CYCLES = 80, 60
+# A cycle of more steps than this costs more in orthogonalising than it saves in products.
+_CYCLE = 80
+# A line that needs more cycles than this has next to no width.
+_MOST_CYCLES = 60
 # A residual that has grown by this factor will not come back.
 _DIVERGED = 1e6
 # With less than this share left, a vector is orthogonalised again. The residuals are right either way.

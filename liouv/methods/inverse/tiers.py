@@ -11,7 +11,7 @@ from liouv.kernel.system import System
 from liouv.methods.inverse.blocks import Basis, BlockInverse
 from liouv.methods.inverse.dephasing import Dephasing
 
-# Relative to ‖L‖. A smaller shift changes nothing that the iteration would notice.
+# A shift below this share of ‖L‖ changes nothing that the iteration would notice.
 _NEGLIGIBLE_SHIFT = 1e-9
 
 

@@ -15,8 +15,10 @@ from liouv.space.storage import storage_of
 T = TypeVar("T")
 # A window that holds more of the chords than this saves less than its check costs.
 _WIDEST = 0.7
-# What reaches the edge of a box leaves a slow tail of about this share, which is this much longer a decade. Measured.
-_TAIL, _TAIL_PER_DECADE = 1e-5, 0.33
+# A state at the edge of a box was measured to leave about this share of its weight there as a tail on the long chords.
+_TAIL = 1e-5
+# To follow that tail down by one more decade, the window was measured to need this share more of its length.
+_TAIL_PER_DECADE = 0.33
 # A window that leaks is widened by this factor, so that two tries nearly always do.
 _WIDER = 1.6
 

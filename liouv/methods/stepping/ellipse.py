@@ -12,23 +12,35 @@ import numpy as np
 from liouv.support.checks import EPS
 from liouv.support.errors import ConvergenceError
 
-# Products that are enough to outline the spectrum.
+# This many products are enough to outline the spectrum.
 PROBES = 20
-# In units of 1/radius. Longer steps gain little, and would delay progress reports and checkpoints.
-FIRST_STEP, _LONGEST_STEP = 100.0, 600.0
-# Likewise. No finite vector needs a shorter step.
+# The first step, in units of 1/radius, is short because the growth of the terms is not yet known.
+FIRST_STEP = 100.0
+# Steps longer than this, in units of 1/radius, gain little and would delay progress reports and checkpoints.
+_LONGEST_STEP = 600.0
+# No finite vector needs a step shorter than this, in units of 1/radius.
 _SHORTEST_STEP = 1e-6
-# A step may always let its terms grow by the first factor, and never by more than the second.
-_GROWTH_RANGE = 10, 1e5
-# The shape of the ellipse, in measured optima. A series is as long as the ellipse is high, so undamped corners of
-# the spectrum are better left outside, where they only shorten the step.
-_DECAY_MARGIN, _SLIMMEST, _HEIGHT_MARGIN, _TALLEST = 0.68, 0.08, 1.05, 1.28
-# Keeps the ellipse of a real spectrum from closing up into a line.
+# However tight the tolerance, the terms may grow by this factor, or the steps would shrink to nothing.
+_LEAST_GROWTH = 10
+# However loose it is, they may not grow by more than this, which already costs five digits.
+_MOST_GROWTH = 1e5
+# The real half axis is this share of the fastest decay. More than half covers it, and this was measured to be best.
+_DECAY_MARGIN = 0.68
+# The real half axis is at least this share of the highest frequency, as was measured to be best for weak damping.
+_SLIMMEST = 0.08
+# The ellipse is this many times as high as the Ritz values need, since they lie inside the spectrum. It was measured.
+_HEIGHT_MARGIN = 1.05
+# It is at most this many times the highest frequency, as measured. A series is as long as the ellipse is high, so
+# undamped corners of the spectrum are better left outside, where they only shorten the step.
+_TALLEST = 1.28
+# This least ratio of the axes keeps the ellipse of a real spectrum from closing up into a line.
 _FLATTEST = 1e-3
 # Miller's recurrence has forgotten its start after this many pairs of terms.
 _SPARE_TERMS = 30
-# An ellipse is flat if its radius is so many times its height. Its steps are then up to that many times longer.
-_FLAT, _MOST_LENGTHENING = 1.5, 10
+# An ellipse whose radius is more than this many times its height is flat, and gains by longer steps.
+_FLAT = 1.5
+# Those steps are at most this many times the usual longest, so that progress is still reported.
+_MOST_LENGTHENING = 10
 
 
 def _coefficients(argument: float, flattening: float) -> np.ndarray:
@@ -101,4 +113,4 @@ def weights_of_pairs(steps: np.ndarray, tolerance: float) -> tuple[np.ndarray, i
 
 def bearable_growth(tolerance: float) -> float:
     """Of the terms, whose round-off must stay within the tolerance."""
-    return float(np.clip(tolerance / (16 * EPS), *_GROWTH_RANGE))
+    return float(np.clip(tolerance / (16 * EPS), _LEAST_GROWTH, _MOST_GROWTH))

@@ -31,12 +31,20 @@ from liouv.support.checks import EPS
 
 # Round-off grows with the terms, and must stay below what an eigenvector is sought to.
 _MOST_FIXED_GROWTH = 100.0
-# A filter need not be an accurate exponential, and is shortened by this factor until its growth is bearable.
-_FIXED_TOLERANCE, _SHORTER = 1e-9, 0.8
-# Pairs of terms between two looks at them. A window is looked at sooner, since a spill wastes them.
-_PAIRS, _PAIRS_IN_A_WINDOW = 32, 8
-# Steps grow fast, up to a ceiling that only creeps back toward a length that has failed.
-_STEP_RISE, _CEILING_RISE, _CEILING_AFTER_FAILURE = 1.5, 1.01, 0.75
+# A filter need not be an accurate exponential, so its series is cut off at this tolerance.
+_FIXED_TOLERANCE = 1e-9
+# A filter's step is shortened by this factor until its growth is bearable, which leaves it nearly as long as it can be.
+_SHORTER = 0.8
+# The sizes of the terms are checked after this many pairs, since each check leaves the compiled loop.
+_PAIRS = 32
+# In a window they are checked sooner, since a spill wastes the terms.
+_PAIRS_IN_A_WINDOW = 8
+# A step whose terms stayed small is followed by one this many times as long, so that the ceiling is soon met.
+_STEP_RISE = 1.5
+# The ceiling rises only by this factor a step, since it creeps back toward a length that has failed.
+_CEILING_RISE = 1.01
+# The ceiling falls to this share of a step that has failed, so that the failure is not soon repeated.
+_CEILING_AFTER_FAILURE = 0.75
 
 
 def fit_ellipse(system: System) -> Ellipse:

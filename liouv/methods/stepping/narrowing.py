@@ -10,16 +10,17 @@ from liouv.methods.inverse.window import chord_tails
 from liouv.methods.stepping.stepping import Edge, Observer, WindowStepper
 from liouv.space.waves import ROUND_OFF
 
-# The windows are a ladder with this ratio, so that each is set up only once. The first rung below the whole saves
-# less than its checks cost, and is left out.
-_RUNG, _RUNGS = 1.22, range(2, 40)
+# The heights of the windows form a ladder with this ratio, so that each is set up only once.
+_RUNG = 1.22
+# The first rung below the whole saves less than its checks cost, and is left out.
+_RUNGS = range(2, 40)
 # With fewer unknowns than this, looking costs more than it saves.
 LEAST_UNKNOWNS = 4000
 # A window is cut where this share of the bearable loss lies beyond, which leaves the rest for the stretch.
 _SHARE_CUT_OFF = 0.1
 # A window that has spilled is not tried again for this many stretches.
 _PAUSE = 3
-# Of the tolerance: what the first stretch may lose, before any stepper knows how long its stretches are.
+# The first stretch may lose only this share of the tolerance, since no stepper knows yet how long its stretches are.
 _SHARE_OF_THE_FIRST = 0.01
 
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from liouv.backend.base import Backend
 
-# A prime, so that it is in step with no row of any mesh.
+# The length of a sketch is a prime, so that it is in step with no row of any mesh.
 _SKETCH = 1021
 # Directions of a power sequence that are this much weaker give only spurious Ritz values.
 _WEAKEST = 1e-9

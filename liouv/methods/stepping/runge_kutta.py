@@ -15,13 +15,13 @@ from liouv.kernel.system import System
 from liouv.methods.stepping.stepping import Edge, Observer, Stepping
 from liouv.support.checks import EPS
 
-# In units of the fastest time: some twenty steps.
+# A stretch lasts this many of the fastest times. That is some twenty steps, so a spill wastes little.
 _STRETCH = 100
-# The stages of DOP853, and its spare vectors.
+# DOP853 holds this many vectors, with its stages and its spare ones.
 _STAGE_VECTORS = 24
-# Of tol. A step's error estimate is that of the lower order, so it overstates the error by far.
+# A step may have this large a share of tol, since its estimate is that of the lower order and overstates the error.
 _SHARE_OF_A_STEP = 0.1
-# In units of the fastest time. An explicit method is held near this step by stability anyway, once anything moves.
+# A step lasts at most this many of the fastest times, near which stability holds an explicit method anyway.
 _STABLE_STEP = 10
 # A run has at least this many units of time, so that a drive that is mostly off is still looked at.
 _UNITS_IN_A_SPAN = 100

@@ -23,7 +23,7 @@ from liouv.space.waves import ROUND_OFF
 from liouv.support.checks import EPS
 from liouv.support.errors import InputError
 
-# In units of the fastest time. Between two pieces, progress is shown and a checkpoint can be written.
+# A piece lasts this many of the fastest times. Between two, progress is shown and a checkpoint can be written.
 _EXPM_PIECE = 1000
 # The leaps' vectors are held twice, and may take a quarter of the memory.
 _BYTES_A_LEAPING_VECTOR = 64

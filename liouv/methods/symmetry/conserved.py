@@ -14,11 +14,13 @@ from liouv.methods.symmetry.dark import has_dark_orbitals, has_several_traps
 from liouv.operators.operator import MeshOperator, Operator
 from liouv.support.errors import DegenerateError, InputError
 
-# Beside the strongest, a weaker hop than this is a cut in the chain.
+# A hop below this share of the strongest is a cut in the chain.
 _WEAKEST_HOP = 1e-10
-# For operators of norm 1: a difference that is round-off, and the error of an eigenvector times its distance.
-_EQUAL, _MIXING = 1e-13, 1e-14
-# Relative: two frequencies, or two eigenvalues of a sum of unit operators, that count as one.
+# Between operators of norm 1, a smaller difference than this is round-off.
+_EQUAL = 1e-13
+# Round-off mixes two eigenvectors of such an operator by about this over the distance of their eigenvalues.
+_MIXING = 1e-14
+# Two frequencies, or two eigenvalues of a sum of unit operators, count as one if they are this close, relatively.
 _SAME_LINE = 1e-11
 
 

@@ -6,10 +6,14 @@ from scipy.sparse import csgraph
 from liouv.generator.generator import Generator
 from liouv.operators.operator import Operator
 
-# Both searches are dense, and past these sizes would cost more than the solve.
-_MOST_FOR_TRAPS, _MOST_FOR_ORBITALS = 150, 1000
-# For operators of norm 1: a weaker link is round-off. Eigenvectors with a larger condition number show nothing.
-_NO_LINK, _ILL_CONDITIONED = 1e-11, 1e6
+# The search for traps is dense, and on more levels than this would cost more than the solve.
+_MOST_FOR_TRAPS = 150
+# The search for dark orbitals is dense too, and past this size would cost more than the solve.
+_MOST_FOR_ORBITALS = 1000
+# In an operator of norm 1, a weaker link than this is round-off.
+_NO_LINK = 1e-11
+# Eigenvectors with a larger condition number magnify round-off so much that they show no missing link.
+_ILL_CONDITIONED = 1e6
 
 
 def _unit(matrix: np.ndarray) -> np.ndarray:

@@ -13,12 +13,14 @@ from liouv.kernel.system import System
 from liouv.operators.operator import Operator
 from liouv.superoperators.superoperator import Superoperator
 
-# Of an operator's norm. Kept levels of different manifolds mix by about this much, through round-off alone.
+# Round-off alone mixes kept levels of different manifolds by about this share of an operator's norm.
 _NO_LINK = 1e-11
-# Of the largest element. A block with less holds only what a solver's tolerance has left there.
+# A block with less than this share of the largest element holds only what a solver's tolerance has left there.
 _EMPTY = 1e-9
-# A complex value and an index, in the matrix and in the sum that it is added to; and the share of memory for them.
-_BYTES_AN_ENTRY, _SHARE_OF_MEMORY = 48, 0.2
+# An entry is a complex value and an index, both in the matrix and in the sum that it is added to.
+_BYTES_AN_ENTRY = 48
+# A block's matrix may take this share of the memory, which leaves the rest for the vectors.
+_SHARE_OF_MEMORY = 0.2
 # Up to this many levels, indexing sparse matrices costs far more than working on dense ones.
 _FEW_LEVELS = 16
 
