@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from liouv.backend.gmres import Iterate, Watch
+from liouv.backend.lgmres import Iterate, Report
 
 LinearMap = Callable[[np.ndarray], np.ndarray]
 # Gives a fill-reducing order, and where its groups start.
@@ -20,7 +20,7 @@ Fetch = Callable[[np.ndarray, np.ndarray], Wait]
 OnStep = Callable[[float, np.ndarray], None]
 # Takes y(0), a duration and a function to call after each step; returns y(duration).
 Integrator = Callable[[np.ndarray, float, OnStep], np.ndarray]
-# In the unit of time of an Ode. It is stable, and the integrator soon lengthens it.
+# A step of this many of an Ode's units of time is stable, and the integrator soon lengthens it.
 FIRST_STEP = 0.1
 
 
@@ -98,11 +98,11 @@ class Backend(ABC):
 
     @abstractmethod
     def iterate(
-        self, apply: LinearMap, rhs: np.ndarray, target: float, restart: int, budget: int, watch: Watch
+        self, apply: LinearMap, rhs: np.ndarray, target: float, restart: int, budget: int, report: Report
     ) -> Iterate:
         """Krylov steps on apply(x) = rhs until the residual is `target` or the budget is spent.
 
-        `watch` gets the count of steps and the residual. The caller judges the result by its true residual.
+        `report` gets the count of steps and the residual. The caller judges the result by its true residual.
         """
 
     @abstractmethod

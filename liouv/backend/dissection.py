@@ -1,4 +1,7 @@
-"""A fill-reducing order of the unknowns, from the geometry of the chord basis."""
+"""Nested dissection: a fill-reducing order of the unknowns, from the geometry of the chord basis.
+
+See A. George, "Nested dissection of a regular finite element mesh" (1973).
+"""
 
 import math
 from collections.abc import Iterator
@@ -10,7 +13,7 @@ from liouv.space.waves import run_starts
 
 # Pieces of this length are no longer worth cutting.
 _LEAF = 6
-# Entries of the factors for each unknown, link and level of the dissection, as measured.
+# The factors were measured to have this many entries for each unknown, link and level of the dissection.
 _FILL = 13
 # A piece is also cut lengthwise once it is less than this many times as long as it is wide.
 _ELONGATION = 1.5

@@ -12,11 +12,14 @@ from liouv.kernel import simd
 from liouv.kernel.layout import Layout
 from liouv.support.launcher import kernel_threads
 
+# This step of the recurrence applies L and adds nothing.
 PLAIN_PRODUCT = np.array([[1.0, 0.0, 0.0, 0.0, 0.0]])
-# With fewer, waking a thread costs what it gains.
+# With fewer unknowns than this, waking a thread costs what it gains.
 _UNKNOWNS_PER_THREAD = 50_000
-# With fewer, one more exchange costs what its overlap gains.
-_UNKNOWNS_PER_STAGE, _MOST_STAGES = 200_000, 8
+# With fewer unknowns than this in a stage, one more exchange costs what its overlap gains.
+_UNKNOWNS_PER_STAGE = 200_000
+# This many stages leave only a small part of the exchange unhidden, and each further one adds messages.
+_MOST_STAGES = 8
 Buffers = tuple[np.ndarray, np.ndarray, np.ndarray]
 
 
@@ -79,7 +82,7 @@ class Kernel(ABC):
         self.width, self.stride = width, round_up(round_up(width) + 2 * self.ghosts)
         self.geometry = (width, self.ghosts, self.stride, len(self.layout.own[1]))
 
-    def _watch_drives(self, weights: np.ndarray, channels: np.ndarray) -> None:
+    def _keep_driven_weights(self, weights: np.ndarray, channels: np.ndarray) -> None:
         self._weights, self._driven = weights, np.flatnonzero(channels)
         self._driven_weights, self._channels = weights[self._driven], channels[self._driven]
 

@@ -19,8 +19,9 @@ from liouv.kernel.kernel import (
 from liouv.kernel.layout import Layout
 from liouv.kernel.table import Linked, Part, Table
 
-# While the table stays in the cache, one list of arms for each row runs faster than links.
+# A table of up to this many entries stays in the cache, and then one list of arms for each row runs faster than links.
 _MOST_FLAT_ENTRIES = 150_000
+# A vector of more numbers than this does not stay in the cache, so its rows are prefetched.
 _MOST_CACHED = 500_000
 _NO_PART = Part(*np.zeros((4, 0), dtype=np.int64), np.zeros(0))  # type: ignore[call-arg]
 
@@ -35,7 +36,7 @@ class MeshKernel(Kernel):
         read = np.concatenate([_NO_PART.sources, *(entry.part.sources for entry in found)])
         far_chords, chord_places = local_numbers(own_chords, read, layout.height)
         # The chords of other ranks lie apart from this rank's, so the arms that read them make parts of their own.
-        found, is_far = _split_by_reach(found, chord_places >= height)
+        found, is_far = _split_near_from_far(found, chord_places >= height)
         links = sorted_links([entry.links for entry in found])
         arms = Part(*map(np.concatenate, zip(_NO_PART, *(entry.part for entry in found), strict=True)))
         outer_chords = np.bincount(arms.rows, chord_places[arms.sources] >= height, height) > 0
@@ -61,9 +62,9 @@ class MeshKernel(Kernel):
         self._channels_of_kinds = np.array([entry.channel for entry in found], dtype=int)
         if len(own_blocks) > 1 and np.bincount(kinds, minlength=len(found))[links.kinds].sum() <= _MOST_FLAT_ENTRIES:
             self._table, origins = _flattened(self._table, links.targets, height)
-            self._watch_drives(self._table.arm_weights, self._channels_of_kinds[links.kinds[origins]])
+            self._keep_driven_weights(self._table.arm_weights, self._channels_of_kinds[links.kinds[origins]])
         else:
-            self._watch_drives(links.weights, self._channels_of_kinds[links.kinds])
+            self._keep_driven_weights(links.weights, self._channels_of_kinds[links.kinds])
         self._link_sums = np.bincount(
             links.targets * len(found) + links.kinds, np.abs(links.weights), len(own_blocks) * len(found)
         ).reshape(len(own_blocks), len(found))
@@ -136,7 +137,7 @@ def _without_diagonal(found: list[Linked], blocks: np.ndarray, chords: np.ndarra
     return rest, diagonal
 
 
-def _split_by_reach(found: list[Linked], is_foreign: np.ndarray) -> tuple[list[Linked], np.ndarray]:
+def _split_near_from_far(found: list[Linked], is_foreign: np.ndarray) -> tuple[list[Linked], np.ndarray]:
     if not is_foreign.any():
         return found, np.zeros(len(found), dtype=bool)
     halves = [

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from liouv.backend.base import Backend, Fetch, Found, Integrator, LinearMap, Ode, Ordering, Wait
-from liouv.backend.gmres import Iterate, Watch
+from liouv.backend.lgmres import Iterate, Report
 from liouv.backend.petsc import mumps, stepping
 from liouv.backend.petsc.objects import Objects, reason_name
 from liouv.support.errors import ConvergenceError
@@ -18,8 +18,10 @@ if TYPE_CHECKING:
 
 # The singular values cost a dense decomposition, so they are asked for only every few steps.
 _STEPS_BETWEEN_GAINS = 5
-# Spare vectors of the first, narrow search; and the width past which SLEPc's orthogonalising outweighs its gain.
-_SPARE_VECTORS, _WIDEST = 24, 300
+# The first, narrow search has this many vectors beyond twice the wanted ones, so that it converges steadily.
+_SPARE_VECTORS = 24
+# Past this many vectors, SLEPc's orthogonalising costs more than the wider space gains.
+_WIDEST = 300
 
 
 class PetscBackend(Backend):
@@ -90,13 +92,13 @@ class PetscBackend(Backend):
         return mumps.factorize(self._objects, rows, shift)
 
     def iterate(
-        self, apply: LinearMap, rhs: np.ndarray, target: float, restart: int, budget: int, watch: Watch
+        self, apply: LinearMap, rhs: np.ndarray, target: float, restart: int, budget: int, report: Report
     ) -> Iterate:
         objects, solution, gain = self._objects, np.zeros(len(rhs)), 1.0
 
         def monitor(solver: "KSP", step: int, residual: float) -> None:
             nonlocal gain
-            watch(step, residual)
+            report(step, residual)
             # A restart forgets the singular values, and not every method that the user may choose has them.
             if (
                 step % _STEPS_BETWEEN_GAINS == 0

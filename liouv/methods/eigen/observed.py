@@ -1,10 +1,14 @@
-"""The slow modes that one measurement sees of one start: Arnoldi's method on (L − shift)⁻¹."""
+"""The slow modes that one measurement sees of one start: Arnoldi's method on (L − shift)⁻¹.
+
+This is shift-and-invert Arnoldi; see Y. Saad, "Numerical methods for large eigenvalue problems" (2011).
+"""
 
 from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
+from liouv.backend.krylov import orthogonalized
 from liouv.methods.inverse.resolvent import Resolvent
 from liouv.support import progress
 from liouv.support.checks import EPS
@@ -12,14 +16,17 @@ from liouv.support.errors import ConvergenceError
 
 # About this many solves share one preconditioner.
 SOLVES = 5
+# A mode that this many steps do not set apart lies among many of nearly its rate.
 _MOST_STEPS = 60
 # A mode with a smaller share of the signal is not seen at all.
 _UNSEEN = 1e-9
-# The errors of the solves add up over the steps, so each gets this share of the tolerance, and never more than that.
-_SHARE_OF_A_SOLVE, _ROUGHEST_SOLVE = 1 / 30, 1e-3
+# The errors of the solves add up over the steps, so each gets only this share of the tolerance.
+_SHARE_OF_A_SOLVE = 1 / 30
+# Later solves need fewer digits, but none may be rougher than this, or it would spoil the Ritz values.
+_ROUGHEST_SOLVE = 1e-3
 # A solve that misses its precision this many times over has either stalled or met round-off.
 _MISSED = 10
-# Relative: a residual, or a new direction, that is only round-off.
+# A residual, or a new direction, of this relative size is only round-off.
 _ROUND_OFF = 1e-13
 
 
@@ -76,10 +83,11 @@ def slow_signal(
                 resolvent.require_small_residual(vector, basis[-1], _ROUND_OFF)
             whole = backend.norm(vector)
             errors.append(error * whole)
+            # The trace is taken out before each of two single passes, or its round-off would grow from step to step.
             for _ in range(2):
-                overlaps = backend.sum(basis @ resolvent.traceless(vector))
-                vector, projected[:size, size - 1] = vector - overlaps @ basis, projected[:size, size - 1] + overlaps
-            projected[size, size - 1] = rest = backend.norm(vector)
+                overlaps, rest = orthogonalized(resolvent.traceless(vector), basis, backend.sum, shrunk=0.0)
+                projected[:size, size - 1] += overlaps
+            projected[size, size - 1] = rest
 
             inverses, vectors = np.linalg.eig(projected[:size, :size])
             weights = np.linalg.solve(vectors, np.eye(size)[0]) * length

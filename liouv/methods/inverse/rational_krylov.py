@@ -10,17 +10,18 @@ from typing import NamedTuple
 
 import numpy as np
 
+from liouv.backend.krylov import orthogonalized
 from liouv.kernel.system import System
 from liouv.methods.inverse.resolvent import SINGULAR_SHIFT, Approach, Resolvent
 from liouv.support import progress
 
-# Past this, diagonalising the projection costs more than starting a new one.
+# Past this many vectors, diagonalising the projection costs more than starting a new one.
 _LARGEST_BASIS = 160
 # A basis of K vectors takes about 5K of memory, in doubles, and may have half of it.
 _BYTES_AN_UNKNOWN = 80
 # The exact solves get this share of the tolerance, since every other frequency is made of them.
 _SHARE_OF_A_SOLVE = 0.01
-# A vector of which less is left is round-off.
+# If less than this share of a vector lies outside the basis, that is round-off.
 _NOTHING_NEW = 1e-13
 
 
@@ -59,10 +60,9 @@ class Projection:
     def add(self, vector: np.ndarray) -> None:
         backend = self._system.backend
         size = backend.norm(vector)
-        for part in (vector.real, vector.imag):
-            for _ in range(2):
-                part = part - backend.sum(self.basis @ part) @ self.basis
-            if (remaining := backend.norm(part)) > _NOTHING_NEW * size:
+        for part in (vector.real.copy(), vector.imag.copy()):
+            _, remaining = orthogonalized(part, self.basis, backend.sum)
+            if remaining > _NOTHING_NEW * size:
                 self.basis = np.vstack([self.basis, part / remaining])
                 self._images = np.vstack([self._images, self._system.apply(self.basis[-1])])
                 self._readings.append(self._readout(self.basis[-1]))

@@ -1,4 +1,8 @@
-"""Rough eigenvalues from a power sequence, without storing its vectors."""
+"""Rough eigenvalues from a power sequence, without storing its vectors.
+
+This is dynamic mode decomposition on a sketch of the vectors; see P. J. Schmid, "Dynamic mode decomposition of
+numerical and experimental data" (2010).
+"""
 
 from collections.abc import Iterable
 
@@ -6,7 +10,7 @@ import numpy as np
 
 from liouv.backend.base import Backend
 
-# A prime, so that it is in step with no row of any mesh.
+# The length of a sketch is a prime, so that it is in step with no row of any mesh.
 _SKETCH = 1021
 # Directions of a power sequence that are this much weaker give only spurious Ritz values.
 _WEAKEST = 1e-9

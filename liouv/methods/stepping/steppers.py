@@ -1,4 +1,8 @@
-"""The exponential methods of time stepping, and the choice among all."""
+"""The exponential methods of time stepping, and the choice among all.
+
+SciPy's `expm_multiply` is from A. H. Al-Mohy and N. J. Higham, "Computing the action of the matrix exponential, with an
+application to exponential integrators" (2011).
+"""
 
 import functools
 import math
@@ -19,7 +23,7 @@ from liouv.space.waves import ROUND_OFF
 from liouv.support.checks import EPS
 from liouv.support.errors import InputError
 
-# In units of the fastest time. Between two pieces, progress is shown and a checkpoint can be written.
+# A piece lasts this many of the fastest times. Between two, progress is shown and a checkpoint can be written.
 _EXPM_PIECE = 1000
 # The leaps' vectors are held twice, and may take a quarter of the memory.
 _BYTES_A_LEAPING_VECTOR = 64

@@ -1,6 +1,9 @@
-"""Newton's method for a few close eigenvalues, and their errors from left and right vectors.
+"""Jacobi-Davidson for a few close eigenvalues, and their errors from left and right vectors.
 
 Vectors are complex rows. A left one z meets a right one x as Σ z·x, without a conjugate.
+
+This is the form that keeps no search space, which is Newton's method for an eigenpair. See G. L. G. Sleijpen and
+H. A. van der Vorst, "A Jacobi-Davidson iteration method for linear eigenvalue problems" (1996).
 """
 
 from collections.abc import Callable
@@ -15,18 +18,25 @@ from liouv.support.checks import EPS
 
 # Gives about (L − shift)⁻¹, on complex vectors.
 InverseAt = Callable[[complex], LinearMap]
-# Each step's equation is solved to this share at best and that at worst, within so many products.
-_BEST_STEP, _WORST_STEP, _STEP_BUDGET = 1e-7, 0.03, 80
+# The correction equation is never solved beyond this share of its residual, since a second step gains the rest.
+_BEST_STEP = 1e-7
+# It is solved to this share at least, or the step would gain too little to tell from a stall.
+_WORST_STEP = 0.03
+# A step may take this many products. Its iteration is not restarted, so it holds as many vectors.
+_STEP_BUDGET = 80
+# Each step gains more than a digit, so a cluster that needs more steps than this is not converging.
 _MOST_STEPS = 10
-# In gaps: about the residual of a first guess at a left vector.
+# A first guess at a left vector is taken to have a residual of this many gaps, which sets the aim of its first step.
 _FIRST_LEFT_RESIDUAL = 1e4
 # A step that does not lower the residual by this factor has met round-off, or is lost.
 _LEAST_PROGRESS = 2
-# Of the rate: how far the preconditioner's shift stays from the eigenvalue, and how near an unseen one may lie.
-_OFFSET, _NEAREST_UNSEEN = 1e-3, 1e-3
-# Of ‖L‖, in each element. The errors of many elements add up like noise, and not all in the worst direction.
+# The preconditioner's shift stays this share of the rate away from the eigenvalue, where it would be singular.
+_OFFSET = 1e-3
+# An eigenvalue that was not found may lie as near as this share of the rate, so no wider gap is relied on.
+_NEAREST_UNSEEN = 1e-3
+# Each element of a product is off by this share of ‖L‖. These errors add up like noise, not all in the worst direction.
 _ROUND_OFF = 2 * EPS
-# Of the rate. A pair with a smaller frequency is one double eigenvalue.
+# A pair whose frequency is below this share of its rate is one double eigenvalue that round-off has split.
 _SPLIT = 1e-7
 
 
@@ -98,7 +108,7 @@ def standard_inverses(system: System, approach: Approach) -> InverseAt:
 
 
 def shift_for(system: System, values: np.ndarray) -> complex:
-    """Beside their middle; real for a cluster that reaches the real axis."""
+    """Beside their middle; real for a cluster that touches or straddles the real axis."""
     middle = complex(values.mean())
     offset = max(_OFFSET * abs(middle.real), 1e3 * SINGULAR_SHIFT * system.scale)
     return complex(middle.real + offset, middle.imag * (values.imag.min() * values.imag.max() > 0))
@@ -111,7 +121,7 @@ def stepped(
     gains: np.ndarray,
     budget: int = _STEP_BUDGET,
 ) -> Cluster:
-    """One step, which solves (L − λ)t = −r outside the cluster's span, to these shares of each r."""
+    """Solves the correction equation (L − λ)t = −r outside the cluster's span, to these shares of each r."""
     # A real mode costs half as much in real numbers.
     parts = [*cluster[:3], np.array([inverse(vector) for vector in cluster.vectors])]
     kind = complex if any(part.imag.any() for part in parts) else float
@@ -156,12 +166,12 @@ def refined(system: System, cluster: Cluster, inverse: LinearMap, residual: floa
     for _ in range(_MOST_STEPS):
         if (worst := cluster.residuals.max()) <= residual or stalls > 1:
             break
-        # Newton's method squares the relative error, so a step need not be solved any better than that.
-        reachable = np.clip(
+        # A step at best squares the relative error, so it need not be solved any better than that.
+        attainable = np.clip(
             cluster.residuals / (np.abs(cluster.values.real) + EPS * system.scale), _BEST_STEP, _WORST_STEP
         )
         needed = np.where(cluster.residuals > residual, residual / (3 * cluster.residuals + 1e-300), 1)
-        after = stepped(system, cluster, inverse, np.maximum(reachable, needed))
+        after = stepped(system, cluster, inverse, np.maximum(attainable, needed))
         stalls += not after.residuals.max() < worst / _LEAST_PROGRESS
         cluster = after if after.residuals.max() < worst or stalls < 2 else cluster
     return cluster

@@ -1,25 +1,35 @@
-"""A look for modes that a search has missed, by Arnoldi's method on the decay of a disturbance."""
+"""Whether a search may have missed a slow mode, by Arnoldi's method on the decay of a random perturbation."""
 
 import numpy as np
 
+from liouv.backend.krylov import arnoldi_basis
 from liouv.kernel.system import System
-from liouv.methods.eigen import newton
+from liouv.methods.eigen.jacobi_davidson import products
 from liouv.methods.eigen.modes import SHOWS, Mode, Signals
-from liouv.methods.inverse.shifted import arnoldi_basis
 from liouv.methods.stepping.faber import Propagator
 from liouv.states.state import state_of
 
-# A step is this share of the last mode's lifetime, within so many products, to this tolerance.
-_STEP, _MOST_PRODUCTS, _TOLERANCE = 1 / 3, 800, 1e-10
-# So many steps first let the fastest modes die. Then come those of a short look, and if need be of a long one.
-_SETTLING, _LOOKS = 2, (24, 90)
+# A step is this share of the last mode's lifetime, which sets that mode apart from the faster ones.
+_STEP = 1 / 3
+# A step is cut short at about this many products, or the check would cost more than the search.
+_MOST_PRODUCTS = 800
+# A step is accurate to this, so that its error does not pass for a slow mode.
+_TOLERANCE = 1e-10
+# This many steps come first, and let the fastest modes die.
+_SETTLING = 2
+# A Krylov space of this many vectors is cheap, and is tried first.
+_SMALL_SPACE = 24
+# If its residuals leave the answer open, a space of this many vectors decides.
+_LARGE_SPACE = 90
 # A Ritz value with up to this many times the last rate must be shown to be faster, by its whole residual.
 _NEAR = 1.5
-# A known mode with a larger condition number cannot be taken out cleanly. It comes back within this share of its value.
-_UNCLEAN, _NEARBY = 1e6, 0.05
+# A known mode with a larger condition number cannot be taken out cleanly, and comes back as a Ritz value.
+_UNCLEAN = 1e6
+# A Ritz value within this share of such a mode's eigenvalue is that mode, and not a new one.
+_NEARBY = 0.05
 
 
-def _disturbed(system: System, slowest: Mode) -> np.ndarray:
+def _random_perturbation(system: System, slowest: Mode) -> np.ndarray:
     """√ρ·noise·√ρ. On empty levels, noise would start a cascade that looks like a slow mode for a long time."""
     weights, vectors = np.linalg.eigh(system.member(system.rows(slowest.vector.real.copy())).density_matrix())
     half = vectors * np.sqrt(np.abs(weights))
@@ -40,7 +50,7 @@ class _Decay:
         while time > 0:
             time -= self._propagator.step(time, _TOLERANCE / self._step)
         vector = self._propagator.rows.flatten()
-        return vector - (newton.products(self._system, self._lefts, vector) @ self._rights).real
+        return vector - (products(self._system, self._lefts, vector) @ self._rights).real
 
     def _are_new_and_near(self, factors: np.ndarray) -> np.ndarray:
         counts = np.abs(factors) > np.exp(-_NEAR * self._rate * self._step)
@@ -56,13 +66,13 @@ class _Decay:
         for _ in range(_SETTLING):
             start = self._later(start)
         size = backend.norm(start)
-        for steps in _LOOKS if size else ():
+        for steps in (_SMALL_SPACE, _LARGE_SPACE) if size else ():
             basis, projected = arnoldi_basis(self._later, start / size, backend.sum, steps)
             factors, vectors = np.linalg.eig(projected[:-1])
             sizes, residuals = np.abs(factors), np.abs(projected[-1, -1] * vectors[-1])
             counts = self._are_new_and_near(factors)
             if probe is not None:
-                amplitudes = newton.products(self._system, basis[:-1], probe) @ vectors * np.linalg.inv(vectors)[:, 0]
+                amplitudes = products(self._system, basis[:-1], probe) @ vectors * np.linalg.inv(vectors)[:, 0]
                 counts &= size * np.abs(amplitudes) > least * sizes**_SETTLING
             if (sizes + residuals)[counts].max(initial=0) <= bar:
                 return False
@@ -75,11 +85,9 @@ def may_hide_a_slower_mode(system: System, known: list[Mode], rate: float, signa
     """Whether any but the `known` modes could decay more slowly than at this `rate`, and show in the `signals`."""
     decay = _Decay(system, known, rate)
     if signals is None:
-        return decay.may_be_slower(_disturbed(system, max(known, key=lambda mode: mode.value.real)))
+        return decay.may_be_slower(_random_perturbation(system, max(known, key=lambda mode: mode.value.real)))
     # No amplitude is much above the signal's value at the start.
     return any(
-        decay.may_be_slower(
-            source.real + source.imag, probe, SHOWS * abs(newton.products(system, probe[None], source)[0])
-        )
+        decay.may_be_slower(source.real + source.imag, probe, SHOWS * abs(products(system, probe[None], source)[0]))
         for source, probe in zip(*signals, strict=True)
     )

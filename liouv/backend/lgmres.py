@@ -1,7 +1,10 @@
-"""Restarted GMRES that carries its last corrections into the next cycle.
+"""LGMRES: restarted GMRES that carries its last corrections into the next cycle.
 
 SciPy's solvers spend longer in Python than a small hierarchy's whole product takes, and report no residual
 within a cycle.
+
+See A. H. Baker, E. R. Jessup and T. Manteuffel, "A technique for accelerating the convergence of restarted GMRES"
+(2005).
 """
 
 import math
@@ -11,9 +14,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy import linalg
 
+from liouv.backend.krylov import orthogonalized
 from liouv.support.checks import EPS
 
-Watch = Callable[[int, float], None]
+# Gets the count of steps and the residual.
+Report = Callable[[int, float], None]
 # More corrections than this, carried over a restart, no longer shorten the iteration.
 _CARRIED = 3
 # With less than this share left, a vector has lost enough digits to be orthogonalised again.
@@ -27,8 +32,8 @@ class Iterate(NamedTuple):
     gain: float
 
 
-def gmres(
-    apply: Callable[[np.ndarray], np.ndarray], rhs: np.ndarray, target: float, restart: int, budget: int, watch: Watch
+def lgmres(
+    apply: Callable[[np.ndarray], np.ndarray], rhs: np.ndarray, target: float, restart: int, budget: int, report: Report
 ) -> Iterate:
     solution, residual, steps, gain = np.zeros(len(rhs)), rhs, 0, 1.0
     basis = np.empty((restart + 1, len(rhs)))
@@ -39,7 +44,7 @@ def gmres(
         own = restart - len(carried)
         for k in range(restart):
             vector = np.array(apply(basis[k]) if k < own else carried[k - own][1])
-            column, length = _orthogonalized(vector, basis[: k + 1])
+            column, length = orthogonalized(vector, basis[: k + 1], None, _CANCELLED)
             turned = rotations[: k + 1, : k + 1] @ column
             pivot = math.hypot(turned[k], length)
             if not 0 < pivot < math.inf:
@@ -47,7 +52,7 @@ def gmres(
             triangle[:k, k], triangle[k, k] = turned[:k], pivot
             rotations[k : k + 2] = np.array([[turned[k], length], [-length, turned[k]]]) / pivot @ rotations[k : k + 2]
             basis[k + 1], steps = vector / (length or 1.0), steps + 1
-            watch(steps, remaining := size * abs(rotations[k + 1, 0]))
+            report(steps, remaining := size * abs(rotations[k + 1, 0]))
             if finished := remaining <= target or steps >= budget or length <= EPS * pivot:
                 break
         weights = linalg.solve_triangular(triangle[: k + 1, : k + 1], size * rotations[: k + 1, 0], check_finite=False)
@@ -61,14 +66,3 @@ def gmres(
         left = size * rotations[k + 1, 0] * rotations[k + 1] @ basis
         carried, residual = [(correction, residual - left), *carried[: _CARRIED - 1]], left
     return Iterate(solution, gain)
-
-
-def _orthogonalized(vector: np.ndarray, basis: np.ndarray) -> tuple[np.ndarray, float]:
-    """In place, and a second time if much of it cancelled. Gives the overlaps, and the length that is left."""
-    overlaps = basis @ vector
-    vector -= overlaps @ basis
-    if (length := math.sqrt(vector @ vector)) < _CANCELLED * math.sqrt(overlaps @ overlaps):
-        again = basis @ vector
-        vector -= again @ basis
-        return overlaps + again, math.sqrt(vector @ vector)
-    return overlaps, length
