@@ -18,6 +18,8 @@ DOUBT_OF_A_LOOK = 2
 SHARE_OF_THE_MISFIT = 0.1
 # An estimate goes stale by this share of what the answer has moved since it was measured.
 STALENESS = 0.2
+# That no more than doubles it, but for this share, which has any estimate measured again after a large move.
+LEAST_STALENESS = 0.03
 # Where the auxiliaries were carried to other modes meanwhile, their cut alone may have moved it, and this share counts.
 STALENESS_OF_LABELS = 0.6
 # Relative to the numbers of which a result is the sum, an error of this size is round-off and is always enough.

@@ -29,7 +29,9 @@ _GRACE = 10.0
 # A warning about a setting that liouv chose raises it up to this often, and is then passed on.
 _MOST_PUSHES = 4
 # A look at another setting says little until the auxiliaries leave less than this many times the allowed error.
-_MEANINGFUL = 5
+_MEANINGFUL = 20
+# Other terms change the auxiliaries too, whose error then no longer cancels, so their look waits for this many.
+_MEANINGFUL_FOR_TERMS = 5
 # The solver is tightened once it leaves more than this share of the allowed error.
 _MOST_NOISE = 0.1
 # A value below this share of its size may be 0, which no relative accuracy would ever be reached for.
@@ -137,11 +139,12 @@ class Search(Generic[Raw, Answer]):
             self._pushes += bool(free)
         elif fixed > 1 and sum(free.values()) < fixed / 2:
             return None
+        worst = max(free, key=free.__getitem__, default=None)
         if "auxiliaries" in free:
-            meaningful = _MEANINGFUL * np.maximum(standing.allowed, _SMALL**2 * standing.sizes)
-            if not (standing.errors["auxiliaries"] <= meaningful).all():
-                return "auxiliaries"
-        return max(free, key=free.__getitem__, default=None)
+            meaningful = _MEANINGFUL_FOR_TERMS if worst == "terms" else _MEANINGFUL
+            allowed = np.maximum(standing.allowed, _SMALL**2 * standing.sizes)
+            return worst if (standing.errors["auxiliaries"] <= meaningful * allowed).all() else "auxiliaries"
+        return worst
 
     def _at_zero(self) -> frozenset[int]:
         """The parts that hold the search up, and lie within a small error of 0."""
@@ -167,7 +170,7 @@ class Search(Generic[Raw, Answer]):
                 self._standing = replace(standing, zeros=standing.zeros | zeros)
             except _FAILURES as failure:
                 reason = f"{name} cannot be raised past {standing.best.shown_settings.get(name)}: {failure}"
-                self._standing = replace(standing, stuck={**standing.stuck, name: reason})
+                self._standing = standing.with_stuck(name, reason)
 
     def _look_at_the_rest(self) -> None:
         """What cannot be raised still has an error. A given setting is compared with its next value, and one that
@@ -185,8 +188,9 @@ class Search(Generic[Raw, Answer]):
             standing, fixes = self._standing, f"the model fixes {_word(name)} = {standing.best.shown_settings[name]}"
             try:
                 looked = steps.looked_at(self._runner, standing, name, rule.raised(standing.best.settings[name]))
-                stuck = {**looked.stuck, name: f"{fixes}; leave it out"}
-                self._standing = replace(looked, rules={**looked.rules, name: rule}, stuck=stuck)
+                self._standing = replace(looked, rules={**looked.rules, name: rule}).with_stuck(
+                    name, f"{fixes}; leave it out"
+                )
             except _FAILURES:
                 warn(f"{fixes}, and its error, which could not be measured, is not in the estimate")
             del self._unmeasured[name]

@@ -3,7 +3,7 @@
 import functools
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -95,9 +95,10 @@ class Standing:
         """What is added to that because the answer has moved since."""
         if (estimate := self.estimates.get(name)) is None or estimate.parts is self.best.parts:
             return np.zeros(len(self.best.parts))
-        is_relabelled = name == "auxiliaries" and estimate.expansions is not self.best.generator.baths.every
-        share = calibration.STALENESS_OF_LABELS if is_relabelled else calibration.STALENESS
-        return share * distances(self.best.parts, estimate.parts)
+        moved = distances(self.best.parts, estimate.parts)
+        if name == "auxiliaries" and estimate.expansions is not self.best.generator.baths.every:
+            return calibration.STALENESS_OF_LABELS * moved
+        return np.minimum(calibration.STALENESS * moved, self.measured(name) + calibration.LEAST_STALENESS * moved)
 
     @functools.cached_property
     def errors(self) -> dict[str, np.ndarray]:
@@ -114,6 +115,9 @@ class Standing:
     @property
     def claims(self) -> np.ndarray:
         return np.where(self._of_parts("is_exact"), self.doubt, self.total) + calibration.ROUND_OFF * self.sizes
+
+    def with_stuck(self, name: str, reason: str) -> "Standing":
+        return replace(self, stuck={**self.stuck, name: reason})
 
     def is_blamed(self, name: str) -> bool:
         """Whether a warning of the best outcome asks for more of this setting."""

@@ -187,7 +187,7 @@ class EvolveQuestion(Question[Run, Evolution], Start):
                     stack.enter_context(saver.catching_signals())
 
             def observe(time: float, rows: np.ndarray) -> None:
-                record.history.watch_step(time, rows)
+                record.history.check_step(time, rows)
                 show(f"{min((time - times[0]) / stepping.span, 1):.0%}, t = {shown(time, 'time')}")
                 if saver:
                     saver.save_if_due(min(time, times[record.count]), rows, earlier_error + stepper.error)

@@ -63,6 +63,7 @@ _WINDOW_TOLERANCE = 1e-14
 _LEFT_SHIFT = 3
 # The solver knows its own error well, so a trial may have this many times the usual tolerance.
 _LOOSER_IN_A_TRIAL = 10
+_SOLVES_KEPT = "first solve of a rate", "second solve of a rate"
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -276,9 +277,8 @@ def _react(
         )
     if not resolvent.direct:
         resolvent.gain = max(resolvent.gain, trial.earlier.gain)
-    signal = slow_signal(
-        resolvent, start, population, _LEAST_SHARE, tol, trial.guess("mode", system), not trial.is_final
-    )
+    guesses = [guess for name in _SOLVES_KEPT if (guess := trial.guess(name, system)) is not None]
+    signal = slow_signal(resolvent, start, population, _LEAST_SHARE, tol, guesses, not trial.is_final)
     if not resolvent.direct:
         trial.later.gain = resolvent.gain
     # Only now is it known how much error the slow mode can hide.
@@ -289,7 +289,8 @@ def _rank(system: System, trial: Trial, P: Operator, found: _Reaction) -> None:
     """With z·y = 1, a child changes the rate by l·r/decay for the mode y, and ⟨P⟩ by that over the rate for ρ."""
     signal, share = found.signal, _population(system, P, found.steady)
     trial.keep("steady", system, found.steady)
-    trial.keep("mode", system, signal.first)
+    for name, solved in zip(_SOLVES_KEPT, signal.solves, strict=False):
+        trial.keep(name, system, solved)
     if ranking := trial.ranking:
         left = trial.left_vector(system, system.probe(P - share).real, _LEFT_SHIFT * abs(signal.rate))
         squares, overlap = (

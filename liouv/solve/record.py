@@ -98,7 +98,7 @@ class Record:
         self.count += 1
         if self.keep_states:
             self.states.append(state)
-        self.history.watch_output(time, state, self.count == len(self.times))
+        self.history.check_output(time, state, self.count == len(self.times))
 
     def result(self, rows: np.ndarray, last: State | None, method: str, error: float) -> Evolution:
         system, history = self.system, self.history

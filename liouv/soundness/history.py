@@ -40,7 +40,7 @@ class History:
     def edge_weights(self) -> np.ndarray:
         return self.worst[2:]
 
-    def watch_step(self, time: float, rows: np.ndarray) -> None:
+    def check_step(self, time: float, rows: np.ndarray) -> None:
         """The cheap checks, after each step of the integrator."""
         system = self._system
         positivity.require_bounded_purity(system, time, rows)
@@ -54,7 +54,7 @@ class History:
         first = time if np.isnan(self.times[0]) else self.times[0]
         self.times = first, time - first
 
-    def watch_output(self, time: float, state: State, is_last: bool) -> None:
+    def check_output(self, time: float, state: State, is_last: bool) -> None:
         """Records the trace, the smallest eigenvalue and the weights at the edges, at a time that was asked for."""
         L, smallest = self._system.L, self._smallest(state, is_last)
         if smallest < positivity.BROKEN:

@@ -3,7 +3,7 @@
 This is shift-and-invert Arnoldi; see Y. Saad, "Numerical methods for large eigenvalue problems" (2011).
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -39,8 +39,8 @@ class Signal(NamedTuple):
     vector: np.ndarray
     # Relative, of the leading rate.
     error: float
-    # The inverse of the start, from which the same search on a nearby equation can begin.
-    first: np.ndarray
+    # The first two solves, from which the same search on a nearby equation can begin.
+    solves: list[np.ndarray]
 
     @property
     def rate(self) -> complex:
@@ -53,7 +53,7 @@ def slow_signal(
     readout: Callable[[np.ndarray], float],
     share: float,
     tol: float,
-    guess: np.ndarray | None = None,
+    guesses: Sequence[np.ndarray] = (),
     leading_only: bool = False,
 ) -> Signal:
     """The leading mode is the slowest whose amplitude is at least `share` of the largest.
@@ -65,20 +65,22 @@ def slow_signal(
     basis = start[None] / length
     readings = [readout(start / length)]
     projected = np.zeros((_MOST_STEPS + 1, _MOST_STEPS))
+    solves: list[np.ndarray] = []
     errors, earlier, precision = [], 0j, _SHARE_OF_A_SOLVE * tol
     with progress.task("slowest mode") as show:
         for size in range(1, _MOST_STEPS + 1):
             vector = resolvent.traceless_inverse(basis[-1])
-            if size == 1 and guess is not None and not resolvent.direct:
+            if size <= len(guesses) and not resolvent.direct:
                 # From a good guess the iteration would never find out how much the sweep understates the slow mode.
-                resolvent.gain = max(resolvent.gain, backend.norm(guess) / (length * backend.norm(vector)))
-                vector = resolvent.traceless(guess / length)
+                guess = resolvent.traceless(guesses[size - 1].copy())
+                resolvent.gain, vector = max(resolvent.gain, backend.norm(guess) / backend.norm(vector)), guess
             vector, error = resolvent.settle(vector, basis[-1], precision)
+            solves += [vector.copy()] if size <= 2 else []
             if size == 1:
-                first, first_gain, first_error = length * vector, resolvent.gain, max(error, EPS)
+                first_gain, first_error = resolvent.gain, max(error, EPS)
             elif resolvent.gain > _MISSED * first_gain * max(_SHARE_OF_A_SOLVE * tol / first_error, 1):
                 # Only now has the slow mode shown how much error the first solve hid.
-                return slow_signal(resolvent, start, readout, share, tol, first, leading_only)
+                return slow_signal(resolvent, start, readout, share, tol, solves[:1], leading_only)
             if error > _MISSED * precision:
                 resolvent.require_small_residual(vector, basis[-1], _ROUND_OFF)
             whole = backend.norm(vector)
@@ -103,7 +105,7 @@ def slow_signal(
                 place, uncertainty = int(np.flatnonzero(seen == leading)[0]), max(noise, residual)
                 rates = -1 / inverses[seen] - resolvent.true_shift
                 uncertainty /= abs(rates[place] * inverses[leading]) or 1e-300
-                return Signal(rates, amplitudes[seen], place, coordinates.real @ basis, uncertainty, first)
+                return Signal(rates, amplitudes[seen], place, coordinates.real @ basis, uncertainty, solves)
             earlier = inverses[leading]
             # The later vectors only correct the first, so they need fewer digits.
             precision = min(_SHARE_OF_A_SOLVE * tol / (residual + 1e-300), _ROUGHEST_SOLVE)
