@@ -10,6 +10,9 @@ SCATTER = 1.5
 DOUBT_OF_ONE_RATIO = 10
 # After one change, this share of what is missing counts too, in case that change has all but vanished.
 SHARE_OF_THE_MISSING = 0.02
+# Several quanta of a vibration can be in resonance with the system, which no change shows until the hierarchy gets
+# there. So with a mode that rings, this share of what is missing always counts.
+SHARE_OF_THE_MISSING_IF_RINGING = 0.4
 # Without any gauge, a single change counts this many times.
 DOUBT_OF_ONE_CHANGE = 30
 # A setting that cannot be raised gets one look at its neighbour, whose change counts this many times.

@@ -145,6 +145,9 @@ class Rungs(Rule):
 class ChosenAuxiliaries(Rule):
     """The error is in proportion to what is missing. The last two changes give the factor."""
 
+    def __init__(self, rings: bool = False) -> None:
+        self._least_share = calibration.SHARE_OF_THE_MISSING_IF_RINGING * rings
+
     def raised(self, value: int) -> int:
         return math.ceil(_GROWTH * value) + _LEAST_GROWTH
 
@@ -155,8 +158,9 @@ class ChosenAuxiliaries(Rule):
             removed = max(removed, (1 - calibration.SLOWEST_RATIO) * change.gauge_after)
             errors.append(change.sizes * (gauge / max(removed, _LEAST_MEASURABLE) if removed else 1.0))
         if len(changes) > 1:
-            return calibration.SCATTER * np.max(errors, axis=0)
-        return np.maximum(calibration.DOUBT_OF_ONE_RATIO * errors[0], calibration.SHARE_OF_THE_MISSING * gauge * scales)
+            return np.maximum(calibration.SCATTER * np.max(errors, axis=0), self._least_share * gauge * scales)
+        least_share = max(self._least_share, calibration.SHARE_OF_THE_MISSING)
+        return np.maximum(calibration.DOUBT_OF_ONE_RATIO * errors[0], least_share * gauge * scales)
 
     def error_before(self, changes: Sequence[Change], scales: np.ndarray) -> np.ndarray:
         """They are never taken back, since the next ones are chosen from them."""

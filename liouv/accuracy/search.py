@@ -37,7 +37,7 @@ _MOST_NOISE = 0.1
 # A value below this share of its size may be 0, which no relative accuracy would ever be reached for.
 _SMALL = 0.01
 # Such a value gets this many seconds to rise above its error, and as many again as the search has taken so far.
-_PATIENCE = 2.0
+_PATIENCE = 10.0
 
 
 @dataclass(frozen=True)
@@ -50,8 +50,9 @@ class Found(Generic[Answer]):
     steps: list[Step]
 
 
-def _rule_of(name: str, plan: Plan, mesh: Mesh) -> Rule:
-    auxiliaries = ChosenAuxiliaries() if plan.is_grown else CountedAuxiliaries()
+def _rule_of(name: str, first: Outcome, mesh: Mesh) -> Rule:
+    plan, rings = first.plan, any(len(expansion.oscillations) for expansion in first.generator.expansions)
+    auxiliaries = ChosenAuxiliaries(rings) if plan.is_grown else CountedAuxiliaries()
     rules = {"levels": Bold(), "terms": Rungs(), GIVEN_TERMS: Rungs(), "auxiliaries": auxiliaries, DIGITS: Digits()}
     return (rules | {"depth": Order() if plan.terms else Rule()} | mesh.rules)[name]
 
@@ -104,10 +105,10 @@ class Search(Generic[Raw, Answer]):
         best = runner.attempt(given | free | {DIGITS: 0}, None, steps.RETRIES_IF_NEEDED)
         self._free = [*free, *[DIGITS] * (not best.question.knows_its_noise)]
         # The settings that were given are looked at once, when the others are as they will be.
-        self._unmeasured = {name: Given(_rule_of(name, plan, mesh)) for name in given}
+        self._unmeasured = {name: Given(_rule_of(name, best, mesh)) for name in given}
         self._largest = np.zeros(len(best.parts))
         self._take(
-            Standing(runner.goal(best.settings), best, {name: _rule_of(name, plan, mesh) for name in self._free}), best
+            Standing(runner.goal(best.settings), best, {name: _rule_of(name, best, mesh) for name in self._free}), best
         )
 
     def _take(self, standing: Standing, outcome: Outcome) -> None:

@@ -7,7 +7,6 @@ from liouv.accuracy.question import distances
 from liouv.accuracy.rules import Change
 from liouv.accuracy.runner import DIGITS, Outcome, Runner
 from liouv.accuracy.standing import Estimate, Standing
-from liouv.choices.plan import GIVEN_TERMS
 from liouv.support.errors import ConvergenceError
 
 # An unstable hierarchy is enlarged this often where there is no other way on.
@@ -16,7 +15,7 @@ RETRIES_IF_NEEDED = 12
 _RETRIES_OF_A_LOOK = 3
 # The solver is tightened until it leaves this share of the allowed error, which cannot pass for a change.
 _AIM_OF_THE_NOISE = 0.03
-# Auxiliaries that were carried to other modes do not suit them if this many times as much is then missing.
+# The auxiliaries do not suit other modes or levels if this many times as much is then missing.
 _SPOILT = 2
 # One or two rounds of growth nearly always mend that, and after this many nothing will.
 _MOST_REPAIRS = 5
@@ -41,13 +40,13 @@ def _change(best: Outcome, look: Outcome, name: str) -> Change:
 
 
 def _look(runner: Runner, standing: Standing, name: str, value: int) -> Outcome:
-    """Auxiliaries that were carried to other modes are grown until they suit them as well as they did the old."""
+    """The auxiliaries are grown until they suit the new modes or levels as well as they did the old."""
     look, repairs = _attempt(runner, standing.best, name, value), 0
-    while name in ("terms", GIVEN_TERMS) and _is_spoilt(standing, look):
+    while name not in ("auxiliaries", DIGITS) and _is_spoilt(standing, look):
         if name in standing.rules and _is_needless(standing, name, _change(standing.best, look, name)):
             break
         if (repairs := repairs + 1) > _MOST_REPAIRS:
-            raise ConvergenceError("the hierarchy of a longer expansion does not converge")
+            raise ConvergenceError("the hierarchy then does not converge")
         look = _attempt(runner, look, "auxiliaries", standing.rules["auxiliaries"].raised(look.settings["auxiliaries"]))
     return look
 

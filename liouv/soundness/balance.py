@@ -32,6 +32,8 @@ _ABOVE_THE_TAILS = 300
 _DECAY_TIMES = 40
 # The integral takes this many steps, which is a hundred for each decay time.
 _STEPS = 4000
+# The terms are to blame if they explain this share of a population's error.
+_EXPLAINED = 0.3
 # This error of the population leaves the sum of the rates within a few percent.
 _HARMLESS = 1e-3
 
@@ -131,7 +133,7 @@ class Sides:
             for share, factor in ((known.low, 1 / _SLACK), (known.high, _SLACK))
         )
         if not low - noise <= rarer <= high + noise:
-            expected, culprits = known.low if rarer < low else known.high, self._culprits()
+            expected, culprits = known.low if rarer < low else known.high, self._culprits(rarer)
             warn(
                 f"the rates break detailed balance: the {'product' if known.is_product else 'reactant'} has the "
                 f"population {rarer:.3g}, where the temperature gives about {expected:.3g}; "
@@ -143,8 +145,8 @@ class Sides:
         middle = (known.low + known.high) / 2
         return (middle if known.is_product else 1 - middle), known.high - middle
 
-    def _culprits(self) -> tuple[str, ...]:
-        """The terms, if they break detailed balance even in the golden rule between the sides, which has no cut."""
+    def _culprits(self, rarer: float) -> tuple[str, ...]:
+        """The terms, if the population is as far off in the golden rule between the sides, which has no cut."""
         L, (reactant, product) = self._L, (self.prepared(False), self.prepared(True))
         cut = "auxiliaries" if L.hierarchy.is_chosen else "depth"
         if reactant is None or product is None or L.model.coordinates or self._beta == math.inf:
@@ -161,5 +163,6 @@ class Sides:
         times = np.linspace(0, _DECAY_TIMES / math.sqrt(variance), _STEPS)
         coherence = np.exp(-sum(square * e.relaxed_line_shape(times) for square, e in baths))
         down, up = (scipy.integrate.simpson((coherence * np.exp(sign * 1j * drop * times)).real) for sign in (1, -1))
-        ratio = up / down * math.exp(min((self._beta or 0) * hbar * drop, 700))
-        return (cut if 1 / _SLACK < ratio < _SLACK else "terms",)
+        thermal = scipy.special.expit(-abs((self._beta or 0) * hbar * drop))
+        by_the_terms = min(up, down) / (up + down) - thermal
+        return ("terms" if abs(by_the_terms) > _EXPLAINED * abs(rarer - thermal) else cut,)

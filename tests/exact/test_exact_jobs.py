@@ -14,7 +14,7 @@ SEEDS = {
     "vibronic_line": [2],
     "photon_echo": [0],
     "spectral_diffusion": [0, 1],
-    "vibronic_transfer": [0, 1],
+    "vibronic_transfer": [0, 5],
     "marcus_transfer": [0, 1],
     "trapped_transfer": [0, 1],
     "oscillator_heat": [1],

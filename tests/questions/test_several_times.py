@@ -103,11 +103,15 @@ def test_a_harmonic_mode_has_no_signal_and_an_anharmonic_one_has():
     grid, bath = lv.Grid.interval(20, -6.0, 6.0, hbar=0.8), lv.DrudeBath(0.3, 2.0, 4.0)
     x, p, w = lv.position(grid), lv.momentum(grid), np.linspace(0.6, 1.6, 6)
     H, raising = lv.kinetic(grid, 1.5, "exact") + 0.75 * x @ x, np.sqrt(1.5 / 1.6) * (x - 1j * p / 1.5)
-    with quiet():
-        flat, bent = (
-            lv.spectrum_2d(lv.heom(H + c * x**4, (bath, x), counter_term=True, accuracy=0.03), None, raising, [1], w, w)
-            for c in (0, 0.1)
+
+    def maps(H, atol):
+        return lv.spectrum_2d(
+            lv.heom(H, (bath, x), counter_term=True, accuracy=0.03, atol=atol), None, raising, [1], w, w
         )
+
+    with quiet():
+        bent = maps(H + 0.1 * x**4, 0)
+        flat = maps(H, 0.01 * np.abs(bent.absorptive).max())
     assert np.abs(flat.absorptive).max() < 0.01 * np.abs(bent.absorptive).max()
     assert bent.absorptive.min() < 0 < bent.absorptive.max()
 
