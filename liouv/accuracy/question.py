@@ -8,6 +8,7 @@ from typing import Generic, TypeVar
 
 import numpy as np
 
+from liouv.accuracy.calibration import ROUND_OFF
 from liouv.accuracy.trial import Trial
 from liouv.choices.needs import Needs
 from liouv.generator.generator import Generator
@@ -50,7 +51,10 @@ class Part:
     @property
     def shown(self) -> np.ndarray | float:
         """For the table of steps."""
-        return self.value[-1].purity() if isinstance(self.value, list) else (self.value / self.unit)[()]
+        if isinstance(self.value, list):
+            return self.value[-1].purity()
+        is_real = np.abs(self.value.imag).max(initial=0) <= ROUND_OFF * max(self.scale, self.size)
+        return ((self.value.real if is_real else self.value) / self.unit)[()]
 
     def distance(self, other: "Part") -> float:
         if isinstance(self.value, list):

@@ -23,6 +23,8 @@ _LEAST_GROWTH = 8
 _LEAST_MEASURABLE = 1e-8
 # A misfit that keeps this share of itself on a longer expansion has stalled, and no change shows its effect.
 _STALLED = 0.7
+# Only a growing mode leaves this many times as much missing on a larger hierarchy.
+_UNSETTLED = 100
 
 
 class Change(NamedTuple):
@@ -163,8 +165,11 @@ class ChosenAuxiliaries(Rule):
         return np.maximum(calibration.DOUBT_OF_ONE_RATIO * errors[0], least_share * gauge * scales)
 
     def error_before(self, changes: Sequence[Change], scales: np.ndarray) -> np.ndarray:
-        """They are never taken back, since the next ones are chosen from them."""
-        return np.full(len(scales), math.inf)
+        """They are taken back only if a growing mode has set in, as it does deep in the hierarchy of a mode that rings."""
+        last = changes[-1]
+        if not (self._least_share and last.gauge_after > _UNSETTLED * last.gauge_before):
+            return np.full(len(scales), math.inf)
+        return np.maximum(calibration.DOUBT_OF_ONE_RATIO * last.sizes, self._least_share * last.gauge_before * scales)
 
 
 def plain_rule(name: str) -> Rule:

@@ -204,6 +204,7 @@ class Search(Generic[Raw, Answer]):
             warn(
                 f"the accuracy {accuracy:g} was not reached: "
                 f"the best value has an estimated relative error of {standing.relative_error:.2g}, {_cause(standing)}"
+                f"{best.plan.advice}"
             )
         if standing.zeros:
             error = max(standing.claims[number] / best.parts[number].unit for number in standing.zeros)
@@ -219,7 +220,8 @@ class Search(Generic[Raw, Answer]):
 def _cause(standing: Standing) -> str:
     excesses = {name: standing.excess(error) for name, error in standing.errors.items()}
     excesses[DIGITS] = excesses.get(DIGITS, 0) + standing.excess(standing.noise)
-    worst = max(excesses, key=excesses.__getitem__)
+    # The others have not been looked at as long as the auxiliaries' error is unknown.
+    worst = max(excesses, key=lambda name: (excesses[name], name == "auxiliaries"))
     if standing.excess(standing.doubt) > excesses[worst]:
         return "most of it from the method itself, which no setting mends"
     if worst == DIGITS and not standing.can_tighten:

@@ -13,6 +13,8 @@ from liouv.support.errors import ConvergenceError
 RETRIES_IF_NEEDED = 12
 # For a look at another setting it is enlarged only this often.
 _RETRIES_OF_A_LOOK = 3
+# If a hierarchy lacks less than this and a larger one is unstable, it is the depth that does the harm.
+_NEARLY_WHOLE = 0.03
 # The solver is tightened until it leaves this share of the allowed error, which cannot pass for a change.
 _AIM_OF_THE_NOISE = 0.03
 # The auxiliaries do not suit other modes or levels if this many times as much is then missing.
@@ -30,7 +32,8 @@ def tightened(runner: Runner, standing: Standing) -> tuple[Standing, Outcome]:
 
 
 def _attempt(runner: Runner, base: Outcome, name: str, value: int) -> Outcome:
-    retries = {"auxiliaries": RETRIES_IF_NEEDED, DIGITS: 0}.get(name, _RETRIES_OF_A_LOOK)
+    is_nearly_whole = 0 < base.gauge("auxiliaries") < _NEARLY_WHOLE
+    retries = {"auxiliaries": 1 if is_nearly_whole else RETRIES_IF_NEEDED, DIGITS: 0}.get(name, _RETRIES_OF_A_LOOK)
     return runner.attempt(base.settings | {name: value}, base, retries)
 
 

@@ -37,4 +37,6 @@ def widened(expansion: Expansion, variance: float, hbar: float) -> Expansion:
     if not variance or not len(expansion):
         return expansion
     shifts = np.linalg.solve(expansion.rates, 2 * expansion.amplitudes.imag / hbar)
+    # The widened hierarchy of a mode that rings has growing modes at any depth.
+    shifts[expansion.oscillations] = shifts[expansion.oscillations + 1] = 0
     return replace(expansion, widening=np.sqrt(variance) * shifts)

@@ -6,6 +6,7 @@ import numpy as np
 
 from liouv.bath.base import Bath
 from liouv.bath.fits.focus import Focus
+from liouv.bath.lines import Lines
 from liouv.choices.needs import Needs
 from liouv.generator.model import Model
 from liouv.generator.transitions import Transitions
@@ -28,11 +29,15 @@ _IN_A_RATE = 10
 _WHILE_TURNING = 0.1
 # A rate below this share of the fastest hardly shows in a steady state, even where its bath is the only one there.
 _OUTRUN = 1e-4
+# Below this share of the lowest line's frequency, that line says nothing of S(ω).
+_FAR_BELOW = 0.5
+# S(ω) is held at this many frequencies there, between which a fit stays smooth.
+_POINTS_OF_A_WING = 5
 
 
 def focus_of(model: Model, number: int, views: list[Transitions], needs: Needs) -> Focus:
     """Of the coupling with this number. There is a view for each."""
-    coupling, view, lines = model.couplings[number], views[number], views[number].lines()
+    coupling, view, lines = model.couplings[number], views[number], _with_the_wing(views[number].lines(), needs)
     memory, span, has_lines = coupling.bath.memory_scale(model.frame.hbar), needs.horizon, len(lines.frequencies) > 0
     if needs.is_endless or not span:
         span = max(span, _PERIODS * (1 / lines.frequencies.min() if has_lines else memory))
@@ -48,6 +53,15 @@ def focus_of(model: Model, number: int, views: list[Transitions], needs: Needs) 
     has_counter_term = bool(model.whole) if coupling.periodic else model.counter_terms[number]
     lines = replace(lines, least=_least_rate(model, views, needs) / (view.strongest_line or np.inf))
     return Focus(times, factor * _weights(together, model.frame.hbar, view, times), lines, has_counter_term)
+
+
+def _with_the_wing(lines: Lines, needs: Needs) -> Lines:
+    """Far below every line, a spectrum shows the bath's own S(ω) at the frequencies that are asked for."""
+    asked = np.abs([frequency for frequency in needs.frequencies if frequency])
+    if not (len(asked) and len(lines.frequencies)) or asked.max() > _FAR_BELOW * lines.frequencies.min():
+        return lines
+    wing = np.unique(np.geomspace(asked.min(), asked.max(), _POINTS_OF_A_WING))
+    return Lines(np.append(lines.frequencies, wing), np.append(lines.floors, np.full(len(wing), lines.floors.min())))
 
 
 def _least_rate(model: Model, views: list[Transitions], needs: Needs) -> float:

@@ -25,6 +25,8 @@ class Needs:
     has_phases: bool = False
     # What is wanted of the baths of fermions: "occupation", "current", "heat" or "spectrum".
     of_leads: frozenset[str] = frozenset({"occupation"})
+    # Those of a spectrum.
+    frequencies: tuple[float, ...] = ()
 
     def __or__(self, other: "Needs") -> "Needs":
         return Needs(
@@ -36,6 +38,7 @@ class Needs:
             self.is_endless or other.is_endless,
             self.has_phases or other.has_phases,
             self.of_leads | other.of_leads,
+            self.frequencies + other.frequencies,
         )
 
     def then(self, later: "Needs") -> "Needs":

@@ -13,6 +13,7 @@ from liouv.choices.labels import Scores
 from liouv.choices.levels import LevelChoice
 from liouv.choices.matching import matched_modes
 from liouv.choices.needs import Needs
+from liouv.choices.resonances import sideband_labels
 from liouv.choices.terms import Rung, Terms
 from liouv.drives.coefficients import Harmonic
 from liouv.generator.cuts import to_depth, without_expansions
@@ -42,6 +43,8 @@ _FIRST_FOR_A_FERMION = 8
 _WHOLE_DEPTH = 2000
 # A level is broad if its width passes this share of the decay of the leads' slowest mode, which is about πkT/ħ.
 _BROAD = 0.3
+# A coupling whose mean is this many times its spread needs several times the auxiliaries.
+_OFF_CENTRE = 3
 
 
 def may_cut(L: Generator) -> bool:
@@ -160,6 +163,25 @@ class Plan:
         width = sum(additions.width for additions in self.terms.additions) / self._L.frame.hbar
         return bool(ladders.fermions and width > _BROAD * ladders.paces[-ladders.fermions :].min())
 
+    def _sidebands(self, expansions: tuple[AnyExpansion, ...], ladders: Ladders) -> np.ndarray:
+        assert self.terms
+        owners = [k for k, coupling in enumerate(self._L.couplings) for _ in coupling.operators]
+        bosonic = [expansion for expansion in expansions if isinstance(expansion, Expansion)]
+        transitions = [self.terms.views[k].lines().frequencies for k in owners]
+        found = sideband_labels([bosonic[k] for k in owners], transitions, ladders, self._accuracy)
+        return np.minimum(found, self._deepest).astype(np.int32)
+
+    @property
+    def advice(self) -> str:
+        """On the model itself, for a search that has failed."""
+        views = zip(self.terms.views, self._L.model.counter_terms, strict=True) if self.terms else ()
+        if not any(has_counter_term and view.offset > _OFF_CENTRE for view, has_counter_term in views):
+            return ""
+        return (
+            ". A coupling's mean is far from 0, which makes the hierarchy deep; subtract it, as in x - x0. "
+            "With the counter term that changes no steady state, rate or spectrum"
+        )
+
     def _grown(
         self, model: Model, expansions: tuple[AnyExpansion, ...], count: int, earlier: Ranked | None
     ) -> ChosenHierarchy:
@@ -172,7 +194,8 @@ class Plan:
 
         if earlier is None or count < earlier.truncation.hierarchy.size:
             # The guess knows nothing of the level's width, and would follow a cold lead's slow poles far down.
-            return labels.closed(guessed(2), ladders)
+            sidebands = [] if earlier else [self._sidebands(expansions, ladders)]
+            return labels.closed(np.concatenate([guessed(2), *sidebands]), ladders)
         hierarchy, before = earlier.truncation.hierarchy, earlier.truncation.expansions
         assert isinstance(hierarchy, ChosenHierarchy)
         wants_more = count > hierarchy.size

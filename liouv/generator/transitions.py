@@ -61,6 +61,11 @@ class Transitions:
         return math.sqrt(2 * variance / math.ceil(len(means) / 2)) / self._hbar
 
     @property
+    def offset(self) -> float:
+        """The mean of V over its spread."""
+        return abs(self.occupations @ np.diag(self._elements[0]).real) / (self._hbar * self.spread or math.inf)
+
+    @property
     def motion(self) -> float:
         """The typical frequency at which H changes V: ‖[H, V]‖/ħ over the spread of V."""
         speeds = np.sum(self.occupations[:, None] * self.strengths * self.frequencies**2)

@@ -128,7 +128,8 @@ class SpectrumQuestion(ArrayQuestion):
     is_absorption: bool
 
     def needs(self) -> Needs:
-        return self.start.needs() | Needs(dipoles=[self.A], is_endless=True, has_phases=True)
+        own = Needs(dipoles=[self.A], is_endless=True, has_phases=True, frequencies=tuple(self.frequencies))
+        return self.start.needs() | own
 
     def solve(self, L: Generator, trial: Trial) -> Part:
         if (reason := conservation_law(L)) and L.keeps_trace and has_sharp_lines(L, restricted(self.A, L.frame)):

@@ -157,3 +157,31 @@ def test_a_slow_mode_does_not_hide_behind_the_last_solution():
     state, k = lv.steady_state(L), lv.rate(L, product)
     assert state.expect(product) == pytest.approx(lv.steady_state(state.generator, tol=1e-11).expect(product), abs=2e-4)
     assert k.forward == pytest.approx(lv.rate(k.generator, product).forward, rel=1e-3)
+
+
+def test_a_mode_that_rings_for_long():
+    H, times = 0.05 * SIGMA_X - 6.5 * UPPER, [0, 50, 150]
+    run = lv.evolve(
+        lv.heom(H, (lv.ExponentialBath([0.49], [0.01 + 1j]), UPPER), accuracy=0.01), [1, 0], times, {"u": UPPER}
+    )
+    a, (H, upper) = qutip.qeye(2) & qutip.destroy(20), (qutip.Qobj(A) & qutip.qeye(20) for A in (H, UPPER))
+    H, options = H + a.dag() * a + 0.7 * upper * (a + a.dag()), {"nsteps": 10**6, "atol": 1e-11, "rtol": 1e-9}
+    right = qutip.mesolve(H, qutip.basis([2, 20], [0, 0]), times, [0.02**0.5 * a], e_ops=[upper], options=options)
+    assert_close(run.expect["u"], right.expect[0], run.errors["u"])
+
+
+def test_a_mode_is_seen_by_its_own_amplitude_and_not_its_neighbour_s():
+    L, x = oscillator(0.4, 1.5, 2, accuracy=0.005)
+    modes = lv.relaxation_spectrum(L, 3, of=x)
+    assert_close(np.sort_complex(modes.eigenvalues), np.sort_complex(np.roots([1, 1.5, 1.6, 1.5])), modes.errors.max())
+
+
+@pytest.mark.parametrize("centre", [0, 20])
+def test_a_search_that_fails_names_a_coupling_that_is_off_centre(centre):
+    grid = lv.Grid.interval(20, -6.0, 6.0)
+    H, x = lv.kinetic(grid, order="exact") + lv.harmonic(grid, order="exact"), lv.position(grid)
+    with pytest.warns(lv.LiouvWarning) as caught:
+        lv.steady_state(
+            lv.heom(H, (lv.DrudeBath(0.003, 1, 2), x + centre), counter_term=True, accuracy=1e-9, max_seconds=0.01)
+        )
+    assert ("subtract it" in str(caught[-1].message)) == bool(centre)

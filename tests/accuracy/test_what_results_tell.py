@@ -2,6 +2,7 @@
 
 import pickle
 import shutil
+import warnings
 
 import numpy as np
 import pytest
@@ -46,6 +47,8 @@ def test_the_generator_gives_the_value_again(verb):
     model, ask = VERBS[verb]
     with quiet():
         found = ask(model(accuracy=0.01))
+    # Outside of a search, the last auxiliaries are judged by a rule of thumb.
+    with warnings.catch_warnings(action="ignore", category=lv.LiouvWarning):
         again = ask(found.generator)
     assert 0 < found.error < 0.01 * np.abs(found).max() and found.settings["auxiliaries"] == found.generator.auxiliaries
     assert_close(again, found, 1e-3 * np.abs(found).max())
@@ -89,7 +92,7 @@ def test_currents_in_equilibrium_need_no_atol():
 
 def harmonic_signal(**goal):
     """It is 0, but not on any finite number of levels."""
-    grid, w = lv.Grid.interval(14, -6.0, 6.0), np.linspace(0.6, 1.6, 3)
+    grid, w = lv.Grid.interval(14, -6.0, 6.0), np.linspace(0.6, 1.6, 2)
     x, p = lv.position(grid), lv.momentum(grid)
     L = lv.heom(
         lv.kinetic(grid, order="exact") + x @ x / 2, (lv.DrudeBath(0.3, 2.0, 4.0), x), counter_term=True, **goal

@@ -18,6 +18,7 @@ from job import (
     log_uniform,
     rate_answer,
 )
+from scipy.special import factorial
 
 import liouv as lv
 
@@ -121,4 +122,26 @@ def trapped_transfer(rng, goal):
     return Job([exact_array(rate)], solve, adiabaticity(baths[0], coupling) + rate / loss + 2e-5)
 
 
+def high_sideband(rng, goal):
+    """A weak coupling fills a level that lies several quanta of a sharp vibration lower, and a jump empties it."""
+    huang_rhys, damping, coupling = rng.uniform(0.2, 1), log_uniform(rng, 0.003, 0.05), 1e-4
+    drop, decay, rate = (
+        rng.integers(2, 9) - huang_rhys + rng.normal(0, 0.03),
+        log_uniform(rng, 1e-3, 0.03),
+        damping + 1j,
+    )
+    quanta, weight = np.arange(60), huang_rhys / rate**2
+    lines = np.exp(weight) * (-weight) ** quanta / factorial(quanta)
+    filling = 2 * coupling**2 * np.sum(lines / (decay / 2 - 1j * drop + huang_rhys / rate + quanta * rate)).real
+
+    def solve():
+        H, bath = coupling * SIGMA_X - drop * UPPER, lv.ExponentialBath([huang_rhys], [rate])
+        L = lv.heom(H, (bath, UPPER), jumps=[np.sqrt(decay) * RAISE.T], **goal)
+        found = lv.converge(L, lambda L: lv.steady_state(L).expect(UPPER))
+        return Answer([found.value], [found.error], found.settings)
+
+    return Job([exact_array(filling / decay)], solve, 1e-5 + 10 * filling / min(decay, damping))
+
+
 FAMILIES = [vibronic_line, photon_echo, spectral_diffusion, vibronic_transfer, marcus_transfer, trapped_transfer]
+FAMILIES += [high_sideband]

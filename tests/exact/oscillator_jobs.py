@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
-from closed_baths import Brownian, Drude
+from closed_baths import Brownian, Drude, density
 from closed_oscillators import (
     drude_poles,
     gaussian_state,
@@ -100,6 +100,21 @@ def oscillator_line(rng, goal):
     return Job([exact_array(susceptibility(baths, w).imag)], solve)
 
 
+def oscillator_wing(rng, goal):
+    """Far below the line, the absorption shows a slow part of the bath, which is given as one formula."""
+    baths = [
+        Drude(log_uniform(rng, 0.03, 0.3), gamma) for gamma in (rng.uniform(0.5, 2), log_uniform(rng, 0.003, 0.03))
+    ]
+    w, bath = baths[1].gamma * np.array([0.2, 0.6, 2]), lv.FittedBath(density(baths), rng.uniform(2, 5))
+
+    def solve():
+        oscillator = Oscillator()
+        L = lv.heom(oscillator.H, (bath, oscillator.x), counter_term=True, **goal)
+        return array_answer(lv.absorption_spectrum(L, None, oscillator.x, w))
+
+    return Job([exact_array(susceptibility(baths, w).imag)], solve)
+
+
 def oscillator_state(rng, goal):
     """The state that a strong bath squeezes, cold or at T = 0."""
     oscillator, baths = vibration(rng), [Drude(log_uniform(rng, 0.1, 3), log_uniform(rng, 0.3, 3))]
@@ -187,6 +202,7 @@ def hot_line(rng, goal):
 FAMILIES = [
     oscillator_heat,
     oscillator_line,
+    oscillator_wing,
     oscillator_state,
     oscillator_variance,
     oscillator_noise,

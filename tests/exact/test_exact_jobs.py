@@ -17,6 +17,8 @@ SEEDS = {
     "vibronic_transfer": [0, 5],
     "marcus_transfer": [0, 1],
     "trapped_transfer": [0, 1],
+    "high_sideband": [0, 1],
+    "oscillator_wing": [0],
     "oscillator_heat": [1],
     "oscillator_line": [0],
     "oscillator_state": [0, 2],

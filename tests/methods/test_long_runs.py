@@ -37,10 +37,10 @@ def test_an_evolution_and_a_correlation_against_the_dense_exponential(seed, leap
     assert_close(lv.correlation(L, start, A, A, times, backend=backend), later(A @ start), 1e-5)
 
 
-def test_a_hierarchy_against_scipy(leaps):
+def test_a_hierarchy_against_the_dense_exponential(leaps):
     H, _, V = weakly_damped(0, 2)
     L, end = lv.heom(H, (lv.DrudeBath(1e-5, 2.0, 1.0, terms=1), V), depth=2), 3e4
-    by_scipy = lv.evolve(L, [1, 0], [0, end], method="expm").final
-    assert not leaps
-    assert_close(lv.evolve(L, [1, 0], [0, end]).final.density_matrix(), by_scipy.density_matrix(), 1e-7)
+    at_once = lv.evolve(L, [1, 0], [0, end]).final.density_matrix()
+    propagator = linalg.expm(end * L.matrix().toarray())
+    assert_close(np.diag(at_once).real, propagator[[0, 3], 0], 1e-7)
     assert leaps

@@ -102,10 +102,30 @@ def _traceless(system: System, inverse: Callable[[np.ndarray], np.ndarray]) -> C
 
 def seen_modes(system: System, signals: Signals, count: int, tol: float, approach: Approach) -> list[Mode]:
     """There are fewer than `count` only if no more show."""
-    transposed, modes = system.transposed(), list[Mode]()
+    transposed, wanted = system.transposed(), count
     forward, backward = (standard_inverses(each, approach) for each in (system, transposed))
     poles = _Poles(system, signals, forward)
-    leading = poles.leading(count)
+    while modes := _refined(system, transposed, poles, poles.leading(wanted), forward, backward, tol):
+        # A pole's amplitude is rough, and beside a strong neighbour can be far larger than its mode's.
+        values = np.array([mode.value for mode in modes])
+        shares = Signals.shares(signals.amplitudes(system, modes), conjugates_of(values))
+        seen = [mode for mode, share in zip(modes, shares, strict=True) if share >= SHOWS]
+        if len(seen) >= count or len(modes) < wanted:
+            return seen
+        wanted = len(modes) + count - len(seen)
+    return []
+
+
+def _refined(
+    system: System,
+    transposed: System,
+    poles: _Poles,
+    leading: np.ndarray,
+    forward: InverseAt,
+    backward: InverseAt,
+    tol: float,
+) -> list[Mode]:
+    modes = list[Mode]()
     for group in groups_of(poles.values[leading], NOISE * system.scale):
         if poles.values[members := leading[group]].imag.max() < 0:
             continue
