@@ -165,7 +165,7 @@ class ChosenAuxiliaries(Rule):
         return np.maximum(calibration.DOUBT_OF_ONE_RATIO * errors[0], least_share * gauge * scales)
 
     def error_before(self, changes: Sequence[Change], scales: np.ndarray) -> np.ndarray:
-        """They are taken back only if a growing mode has set in, as it does deep in the hierarchy of a mode that rings."""
+        """They are taken back only if a growing mode has set in, as it does far down a vibration's ladder."""
         last = changes[-1]
         if not (self._least_share and last.gauge_after > _UNSETTLED * last.gauge_before):
             return np.full(len(scales), math.inf)

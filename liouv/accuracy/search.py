@@ -14,7 +14,7 @@ from liouv.accuracy.question import Answer, Choice, Raw
 from liouv.accuracy.rules import Bold, ChosenAuxiliaries, CountedAuxiliaries, Digits, Given, Order, Rule, Rungs
 from liouv.accuracy.runner import DIGITS, UNSTABLE, Outcome, Runner
 from liouv.accuracy.standing import Standing
-from liouv.choices.plan import GIVEN_TERMS, Plan
+from liouv.choices.plan import GIVEN_TERMS
 from liouv.generator.goal import Settings
 from liouv.support import deadline
 from liouv.support.errors import ConvergenceError, TooLargeError, release, warn

@@ -21,6 +21,8 @@ _AIM_OF_THE_NOISE = 0.03
 _SPOILT = 2
 # One or two rounds of growth nearly always mend that, and after this many nothing will.
 _MOST_REPAIRS = 5
+# Terms that would leave more than this share of the allowed error are needed in the end, and cheaper to keep now.
+_MOST_LEFT_TO_THE_TERMS = 0.85
 # The truth against which a misfit is measured has no more digits than this.
 _LEAST_MISFIT = 1e-9
 
@@ -83,7 +85,8 @@ def _is_needless(standing: Standing, name: str, change: Change) -> bool:
     if earlier and earlier.is_taken_back and excess(standing.measured(name)) > excess(standing.stale(name)):
         return False
     noise = excess(standing.errors["auxiliaries"]) if "auxiliaries" in standing.errors else 0.0
-    return excess(without.errors[name]) < max(1 / len(standing.rules), noise if noise < math.inf else 0.0)
+    noise = min(noise, _MOST_LEFT_TO_THE_TERMS if name == "terms" else math.inf) if noise < math.inf else 0.0
+    return excess(without.errors[name]) < max(1 / len(standing.rules), noise)
 
 
 def raised(runner: Runner, standing: Standing, name: str) -> tuple[Standing, Outcome]:
@@ -91,7 +94,10 @@ def raised(runner: Runner, standing: Standing, name: str) -> tuple[Standing, Out
     change = _change(standing.best, look, name)
     if change.after <= change.before and name == "auxiliaries":
         return standing.with_stuck(name, "the model fixes depth; leave it out"), look
-    standing = _with_estimate(standing, name, change, None if _is_needless(standing, name, change) else look)
+    # A look that had to grow the auxiliaries has done the next step's work too.
+    has_grown = look.gauge("auxiliaries") < standing.best.gauge("auxiliaries") / _SPOILT and name == "terms"
+    is_kept = (has_grown and standing.excess(standing.errors["auxiliaries"]) > 1) or not _is_needless(standing, name, change)
+    standing = _with_estimate(standing, name, change, look if is_kept else None)
     if change.after <= change.before:
         return standing.with_stuck(name, "there are no more"), look
     if name == "terms" and change.gauge_after >= change.gauge_before > _LEAST_MISFIT:

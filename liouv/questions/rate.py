@@ -62,7 +62,7 @@ _WINDOW_TOLERANCE = 1e-14
 # Shifted by this many rates, the left vector is still the slow mode's, and far better conditioned.
 _LEFT_SHIFT = 3
 # The solver knows its own error well, so a trial may have this many times the usual tolerance.
-_LOOSER_IN_A_TRIAL = 10
+_LOOSER_IN_A_TRIAL = 30
 _SOLVES_KEPT = "first solve of a rate", "second solve of a rate"
 
 

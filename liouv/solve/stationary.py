@@ -126,7 +126,7 @@ def unique_solution(
         np.inf if resolvent.direct else seen if trial.is_in_a_search else _SEEN_PER_RESIDUAL * tol,
     )
     vector = resolvent.refine(vector, rhs, 0.0, tol, resolvent.traceless_inverse)
-    uncertain = max(_UNCERTAIN, _MISSED * trial.tolerance)
+    uncertain = max(_UNCERTAIN, _MISSED * trial.tolerance, precision or 0.0)
     if error > uncertain:
         vector, error = resolvent.settle(vector, rhs, uncertain / 10)
     if error > uncertain and trial.is_in_a_search and not resolvent.direct:

@@ -55,14 +55,18 @@ def test_the_generator_gives_the_value_again(verb):
     assert np.isnan(again.error) and not again.settings
 
 
+def sent(value):
+    return pickle.loads(pickle.dumps(value))  # noqa: S301
+
+
 def test_an_error_stays_only_with_the_numbers_that_it_belongs_to():
     line = lv.power_spectrum(spin(accuracy=0.01), None, SIGMA_Z, FREQUENCIES)
-    assert line[1:].error == line.copy().error == pickle.loads(pickle.dumps(line)).error == line.error
+    assert line[1:].error == line.copy().error == sent(line).error == line.error
     assert {type(each) for each in (2 * line, np.cumsum(line), np.concatenate([line, line]))} == {np.ndarray}
     line *= 2
     assert np.isnan(line.error)
     k = lv.escape_rate(spin(loss=0.1 * UPPER, accuracy=0.01), [1, 0])
-    assert isinstance(k, float) and type(2 * k) is float and pickle.loads(pickle.dumps(k)).error == k.error
+    assert isinstance(k, float) and type(2 * k) is float and sent(k).error == k.error
 
 
 def test_a_rate_keeps_no_shortcut_of_a_trial():
@@ -92,12 +96,10 @@ def test_currents_in_equilibrium_need_no_atol():
 
 def harmonic_signal(**goal):
     """It is 0, but not on any finite number of levels."""
-    grid, w = lv.Grid.interval(14, -6.0, 6.0), np.linspace(0.6, 1.6, 2)
+    grid, w = lv.Grid.interval(20, -7.0, 7.0), np.linspace(0.6, 1.6, 2)
     x, p = lv.position(grid), lv.momentum(grid)
-    L = lv.heom(
-        lv.kinetic(grid, order="exact") + x @ x / 2, (lv.DrudeBath(0.3, 2.0, 4.0), x), counter_term=True, **goal
-    )
-    return lv.spectrum_2d(L, None, (x - 1j * p) / np.sqrt(2), [1], w, w)
+    H, raising = lv.kinetic(grid, order="exact") + x @ x / 2, (x - 1j * p) / np.sqrt(2)
+    return lv.spectrum_2d(lv.lindblad(H, [0.5 * raising.dag(), 0.2 * raising], **goal), None, raising, [1], w, w)
 
 
 def test_a_value_of_zero_says_so_and_atol_is_enough(monkeypatch):
