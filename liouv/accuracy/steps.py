@@ -94,10 +94,7 @@ def raised(runner: Runner, standing: Standing, name: str) -> tuple[Standing, Out
     change = _change(standing.best, look, name)
     if change.after <= change.before and name == "auxiliaries":
         return standing.with_stuck(name, "the model fixes depth; leave it out"), look
-    # A look that had to grow the auxiliaries has done the next step's work too.
-    has_grown = look.gauge("auxiliaries") < standing.best.gauge("auxiliaries") / _SPOILT and name == "terms"
-    is_kept = (has_grown and standing.excess(standing.errors["auxiliaries"]) > 1) or not _is_needless(standing, name, change)
-    standing = _with_estimate(standing, name, change, look if is_kept else None)
+    standing = _with_estimate(standing, name, change, None if _is_needless(standing, name, change) else look)
     if change.after <= change.before:
         return standing.with_stuck(name, "there are no more"), look
     if name == "terms" and change.gauge_after >= change.gauge_before > _LEAST_MISFIT:

@@ -28,6 +28,8 @@ from liouv.states.kept import restricted
 
 # The first expansions may have a misfit as large as the accuracy, but past this one a hierarchy is often unstable.
 _LARGEST_FIRST_MISFIT = 0.03
+# A rate's trials are dear, so its first expansions get this share of the accuracy, which spares it a step.
+_SHARE_OF_A_RATE = 0.5
 # The misfit of the leads is nearly the error itself, so at first it gets this share of the accuracy.
 _SHARE_OF_THE_LEADS = 0.3
 # With more thermal poles than this, the best few modes of a fit are fewer.
@@ -178,6 +180,7 @@ class Terms:
     """The expansions of all baths of a model, as a ladder. Rung 0 is the first guess, and −1 has a term less."""
 
     def __init__(self, model: Model[Bath], needs: Needs, accuracy: float) -> None:
+        accuracy *= _SHARE_OF_A_RATE if needs.sides else 1
         allowed = min(accuracy, _LARGEST_FIRST_MISFIT)
         self.views = [Transitions(model, coupling) for coupling in model.couplings]
         self._baths = [
