@@ -19,6 +19,8 @@ DOUBT_OF_ONE_CHANGE = 30
 DOUBT_OF_A_LOOK = 2
 # This share of the expansions' misfit always counts, since a change with the terms can vanish by accident.
 SHARE_OF_THE_MISFIT = 0.1
+# For the same reason the change before the last counts by this share, scaled down as the misfit has fallen since.
+SHARE_OF_THE_CHANGE_BEFORE = 0.5
 # An estimate goes stale by this share of what the answer has moved since it was measured.
 STALENESS = 0.2
 # That no more than doubles it, but for this share, which has any estimate measured again after a large move.

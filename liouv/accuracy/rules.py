@@ -135,13 +135,19 @@ class Rungs(Rule):
         last = changes[-1]
         ratio = min(last.gauge_after / (last.gauge_before or 1.0), calibration.SLOWEST_RATIO)
         unseen = 1.0 if ratio > _STALLED else calibration.SHARE_OF_THE_MISFIT
-        return np.maximum(
-            last.sizes * max(calibration.SCATTER * ratio / (1 - ratio), calibration.LEAST_LEFT), unseen * gauge * scales
-        )
+        left = last.sizes * max(calibration.SCATTER * ratio / (1 - ratio), calibration.LEAST_LEFT)
+        return np.max([left, unseen * gauge * scales, self._by_the_change_before(changes, gauge)], axis=0)
+
+    @staticmethod
+    def _by_the_change_before(changes: Sequence[Change], gauge: float) -> np.ndarray:
+        if len(changes) == 1:
+            return 0 * changes[0].sizes
+        return calibration.SHARE_OF_THE_CHANGE_BEFORE * changes[-2].sizes * gauge / (changes[-2].gauge_before or 1.0)
 
     def error_before(self, changes: Sequence[Change], scales: np.ndarray) -> np.ndarray:
         least = calibration.SHARE_OF_THE_MISFIT * changes[-1].gauge_before * scales
-        return np.maximum(super().error_before(changes, scales), least)
+        earlier = self._by_the_change_before(changes, changes[-1].gauge_before)
+        return np.max([super().error_before(changes, scales), least, earlier], axis=0)
 
 
 class ChosenAuxiliaries(Rule):

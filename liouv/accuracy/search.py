@@ -143,8 +143,10 @@ class Search(Generic[Raw, Answer]):
         worst = max(free, key=free.__getitem__, default=None)
         if "auxiliaries" in free:
             meaningful = _MEANINGFUL_FOR_TERMS if worst == "terms" else _MEANINGFUL
-            allowed = np.maximum(standing.allowed, _SMALL**2 * standing.sizes)
-            return worst if (standing.errors["auxiliaries"] <= meaningful * allowed).all() else "auxiliaries"
+            error = standing.errors["auxiliaries"]
+            # A value that may be 0 would wait for ever.
+            allowed = np.maximum(standing.allowed, _SMALL**2 * standing.sizes * (standing.scales <= error))
+            return worst if (error <= meaningful * allowed).all() else "auxiliaries"
         return worst
 
     def _at_zero(self) -> frozenset[int]:

@@ -82,7 +82,8 @@ def _is_needless(standing: Standing, name: str, change: Change) -> bool:
     )
     if standing.is_blamed(name) or excess(without.total) <= 1:
         return not standing.is_blamed(name)
-    if earlier and earlier.is_taken_back and excess(standing.measured(name)) > excess(standing.stale(name)):
+    is_confirmed = 2 * excess(without.errors[name]) > excess(standing.measured(name)) > excess(standing.stale(name))
+    if earlier and earlier.is_taken_back and is_confirmed:
         return False
     noise = excess(standing.errors["auxiliaries"]) if "auxiliaries" in standing.errors else 0.0
     noise = min(noise, _MOST_LEFT_TO_THE_TERMS if name == "terms" else math.inf) if noise < math.inf else 0.0

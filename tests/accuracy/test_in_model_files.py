@@ -1,7 +1,7 @@
 import numpy as np
 import outside
 import pytest
-from models import assert_close, double_well
+from models import ROOT, assert_close, double_well
 from outside import PER_NANOSECOND
 
 import liouv as lv
@@ -100,3 +100,13 @@ def test_accuracy_gets_past_first_settings_that_are_unstable(run):
     # With 18 levels, 6 terms and 6400 auxiliaries.
     assert table["forward"][0] == pytest.approx(6.68e-7, rel=0.05)
     assert abs(table["forward"][0] - 6.68e-7) < table["error"][0]
+
+
+@pytest.mark.filterwarnings("always::liouv.LiouvWarning")
+def test_atol_is_in_the_units_of_the_results(run):
+    text = (ROOT / "examples/proton_transfer.toml").read_text(encoding="utf-8")
+    results = run(text.replace("accuracy = 0.01", "accuracy = 1e-4\natol = 5e7"))
+    assert (
+        1e3 < results.tables["rate"][next(name for name in results.tables["rate"] if "error" in name)][0] < 5e7
+        and not results.warnings
+    )
