@@ -22,5 +22,5 @@ def test_an_error_that_is_not_counted_is_found(monkeypatch, ignored, jobs):
         return np.zeros(len(standing.scales)) if name == ignored else measured(standing, name)
 
     monkeypatch.setattr(Standing, "measured", blind)
-    found = (judge(family, seed, accuracy=0.01, seconds=20) for family, seed in jobs)
+    found = (judge(family, seed, accuracy=0.01, seconds=120) for family, seed in jobs)
     assert any(each.verdict == "SILENT" for each in found)

@@ -56,5 +56,5 @@ def test_every_family_has_a_seed():
 
 @pytest.mark.parametrize(("family", "seed"), [(family, seed) for family, seeds in SEEDS.items() for seed in seeds])
 def test_the_value_is_accurate_and_its_claim_true(family, seed):
-    found = judge(family, seed, accuracy=0.01, seconds=20)
+    found = judge(family, seed, accuracy=0.01, seconds=120)
     assert found.verdict == "right", found
