@@ -23,6 +23,8 @@ _LARGEST_N = 500
 _LARGEST_N_OF_SEVERAL = 25
 # The levels that matter hold still to this share of the accuracy, relative to their range.
 _STILL = 0.03
+# However much they leak out of their box, they hold still as they would for this accuracy.
+_MOST_LEAK = 0.3
 # This order is the best for most meshes: a higher one costs more than it gains, until the search raises it.
 _FIRST_ORDER = 4
 
@@ -54,7 +56,9 @@ def _resolving_N(probe: Probe) -> int:
         assert L.goal
         needed = levels.needed_energies
         moved = np.abs(needed[:, None] - before).min(axis=1).max()
-        if len(needed) < len(before) and moved < _STILL * L.goal.accuracy * max(np.ptp(needed), levels.quantum):
+        # The joint of a box moves with N, so levels that leak through it never hold still.
+        enough = _STILL * max(L.goal.accuracy, min(levels.leak, _MOST_LEAK))
+        if len(needed) < len(before) and moved < enough * max(np.ptp(needed), levels.quantum):
             break
         if len(L.model.coordinates) > 1 and N > _LARGEST_N_OF_SEVERAL:
             break

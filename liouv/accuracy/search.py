@@ -14,8 +14,9 @@ from liouv.accuracy.question import Answer, Choice, Raw
 from liouv.accuracy.rules import Bold, ChosenAuxiliaries, CountedAuxiliaries, Digits, Given, Order, Rule, Rungs
 from liouv.accuracy.runner import DIGITS, UNSTABLE, Outcome, Runner
 from liouv.accuracy.standing import Standing
-from liouv.choices.plan import GIVEN_TERMS
+from liouv.choices.plan import GIVEN_TERMS, WALLS
 from liouv.generator.goal import Settings
+from liouv.generator.validity import WIDEN_THE_BOX
 from liouv.support import deadline
 from liouv.support.errors import ConvergenceError, TooLargeError, release, warn
 
@@ -54,11 +55,18 @@ def _rule_of(name: str, first: Outcome, mesh: Mesh) -> Rule:
     plan, rings = first.plan, any(len(expansion.oscillations) for expansion in first.generator.expansions)
     auxiliaries = ChosenAuxiliaries(rings) if plan.is_grown else CountedAuxiliaries()
     rules = {"levels": Bold(), "terms": Rungs(), GIVEN_TERMS: Rungs(), "auxiliaries": auxiliaries, DIGITS: Digits()}
-    return (rules | {"depth": Order() if plan.terms else Rule()} | mesh.rules)[name]
+    return (rules | {"depth": Order() if plan.terms else Rule(), WALLS: Rule()} | mesh.rules)[name]
 
 
 def _word(name: str) -> str:
-    return "terms" if name == GIVEN_TERMS else name
+    return {GIVEN_TERMS: "terms", WALLS: "the ends of the box"}.get(name, name)
+
+
+def _why_fixed(name: str, best: Outcome) -> tuple[str, str]:
+    """What the model says of a setting, and what to do about that."""
+    if name == WALLS:
+        return "the particle passes from one end of the box to the other", WIDEN_THE_BOX
+    return f"the model fixes {_word(name)} = {best.shown_settings[name]}", "leave it out"
 
 
 class Search(Generic[Raw, Answer]):
@@ -85,6 +93,10 @@ class Search(Generic[Raw, Answer]):
             raise ConvergenceError(f"no value was found within max_seconds = {seconds:g}; raise that") from None
         try:
             with deadline.until(self._began + seconds):
+                if WALLS in self._unmeasured and "N" in self._free:
+                    # What the ends do changes with N, which would be raised in vain if they spoil the answer anyway.
+                    self._improve(only_until_known=True)
+                    self._look_at_given(WALLS)
                 self._improve()
                 self._look_at_the_rest()
                 self._improve()
@@ -156,8 +168,10 @@ class Search(Generic[Raw, Answer]):
             np.flatnonzero((scales <= total) & (total < _SMALL * self._largest) & (total > allowed)).tolist()
         )
 
-    def _improve(self) -> None:
+    def _improve(self, only_until_known: bool = False) -> None:
         while len(self._steps) < _MOST_STEPS and (name := self._next()):
+            if only_until_known and self._standing.relative_error < math.inf:
+                return
             deadline.require_time()
             standing, zeros, now = self._standing, self._at_zero(), deadline.clock()
             self._end_of_patience = min(self._end_of_patience, 2 * now - self._began + _PATIENCE) if zeros else math.inf
@@ -187,16 +201,19 @@ class Search(Generic[Raw, Answer]):
                 self._standing = (
                     steps.looked_at(self._runner, self._standing, name, lower) if lower >= fewest else self._standing
                 )
-        for name, rule in list(self._unmeasured.items()):
-            standing, fixes = self._standing, f"the model fixes {_word(name)} = {standing.best.shown_settings[name]}"
-            try:
-                looked = steps.looked_at(self._runner, standing, name, rule.raised(standing.best.settings[name]))
-                self._standing = replace(looked, rules={**looked.rules, name: rule}).with_stuck(
-                    name, f"{fixes}; leave it out"
-                )
-            except _FAILURES:
-                warn(f"{fixes}, and its error, which could not be measured, is not in the estimate")
+        for name in list(self._unmeasured):
+            self._look_at_given(name)
             del self._unmeasured[name]
+
+    def _look_at_given(self, name: str) -> None:
+        standing, rule, (fixes, advice) = self._standing, self._unmeasured[name], _why_fixed(name, self._standing.best)
+        if name in standing.estimates and standing.estimates[name].parts is standing.best.parts:
+            return
+        try:
+            looked = steps.looked_at(self._runner, standing, name, rule.raised(standing.best.settings[name]))
+            self._standing = replace(looked, rules={**looked.rules, name: rule}).with_stuck(name, f"{fixes}; {advice}")
+        except _FAILURES:
+            warn(f"{fixes}, and its error, which could not be measured, is not in the estimate")
 
     def _finish(self) -> Found[Answer]:
         standing = replace(self._standing, zeros=self._standing.zeros | self._at_zero())

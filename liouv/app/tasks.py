@@ -22,8 +22,8 @@ from liouv.choices.needs import Needs
 from liouv.generator.generator import Generator, require_constant
 from liouv.methods.inverse import resolvent
 from liouv.methods.stepping.stepping import METHODS, Stepping
-from liouv.operators.hamiltonians import potential_of
 from liouv.operators.operator import Operator
+from liouv.operators.profiles import potential_of
 from liouv.questions.currents import HeatQuestion, particle_question
 from liouv.questions.escape import escape_question
 from liouv.questions.evolve import EvolveQuestion

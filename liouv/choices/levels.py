@@ -10,6 +10,7 @@ from liouv.bath.base import Bath
 from liouv.choices.dressed import dressed_levels
 from liouv.choices.needs import Needs
 from liouv.generator.model import Model
+from liouv.operators.ends import leaks
 from liouv.operators.operator import Operator
 from liouv.space.levels import KeptLevels
 from liouv.space.waves import ROUND_OFF
@@ -108,6 +109,12 @@ class LevelChoice:
     @property
     def needed_energies(self) -> np.ndarray:
         return self.energies[self._order[: self.first_count]]
+
+    @property
+    def leak(self) -> float:
+        """About the most by which the joined ends of a box can change what these levels give."""
+        highest, H = self.needed_energies.max() - self.energies[0], self._model.resting
+        return max((leaks(H, *box, highest).largest for box in self._model.open_boxes.items()), default=0.0)
 
     def _unlikeliness(self, shares: np.ndarray) -> np.ndarray:
         with np.errstate(divide="ignore"):

@@ -29,6 +29,10 @@ from liouv.generator.truncation import AnyExpansion, Truncation
 
 # The setting by which the terms that baths were given are raised, for a look at their error.
 GIVEN_TERMS = "given terms"
+# The setting that closes each box, for a look at what its ends do.
+WALLS = "walls"
+# That look is spared where the ends can change the answer by less than this share of the accuracy.
+_NO_LEAK = 0.01
 # With more levels than this, one whole mesh is the faster.
 _MOST_LEVELS = 50
 # A bare matrix with no more levels than this is not worth cutting.
@@ -84,25 +88,26 @@ class Plan:
         self._L, self._needs, self._accuracy = L, needs, L.goal.accuracy
         self.first, self.given, self.terms = Settings(), dict(L.goal.given), terms
         self._model, self._deepest, self.is_grown = functools.cache(self._on_levels), math.inf, False
-        if "levels" not in self.given and may_cut(L) and is_worth_cutting(L.model, self._levels.first_count):
-            self.first["levels"] = self._levels.first_count
+        self._whole = functools.cache(lambda walls: L.model.with_walls() if walls else L.model)
+        self._levels = functools.cache(lambda walls: LevelChoice(self._whole(walls), needs, self._accuracy))
+        if "levels" not in self.given and may_cut(L) and is_worth_cutting(L.model, self._levels(0).first_count):
+            self.first["levels"] = self._levels(0).first_count
         if L.equation == "qhfpe" and "depth" not in self.given:
             self.first["depth"] = 2
         if L.equation == "heom":
-            self.terms = terms or Terms(self._model((self.given | self.first).get("levels")), needs, self._accuracy)
+            model = self._model((self.given | self.first).get("levels"), 0)
+            self.terms = terms or Terms(model, needs, self._accuracy)
             self.first |= {"terms": 0} if self.terms.free else {}
             self.given |= {GIVEN_TERMS: 0} if self.terms.given else {}
             self._plan_auxiliaries()
+        if L.model.open_boxes and self._levels(0).leak > _NO_LEAK * self._accuracy:
+            self.given[WALLS] = 0
 
-    @functools.cached_property
-    def _levels(self) -> LevelChoice:
-        return LevelChoice(self._L.model, self._needs, self._accuracy)
-
-    def _on_levels(self, levels: int | None) -> Model:
+    def _on_levels(self, levels: int | None, walls: int) -> Model:
         if levels is None or "levels" in self.given:
-            return self._L.model.kept(levels)
-        frame = self._levels.frame(levels)
-        return self._L.model.on(frame) if frame else self._L.model
+            return self._whole(walls).kept(levels)
+        frame = self._levels(walls).frame(levels)
+        return self._whole(walls).on(frame) if frame else self._whole(walls)
 
     def _plan_auxiliaries(self) -> None:
         reaches, *_, fermions = self.ladders(self._rung(self.first).expansions)
@@ -124,7 +129,7 @@ class Plan:
 
     def shown(self, settings: Settings) -> Settings:
         """As a user would give them: in place of each rung, the most terms that any of its baths has."""
-        shown = dict(settings)
+        shown = {name: value for name, value in settings.items() if name != WALLS}
         for name, baths in (("terms", self.terms.free), (GIVEN_TERMS, self.terms.given)) if self.terms else ():
             if name in settings:
                 shown[name] = int(max(self._rung(settings).counts[k] or 0 for k in baths))
@@ -140,7 +145,7 @@ class Plan:
     def generator(self, settings: Settings, earlier: Ranked | None = None) -> Generator:
         """Auxiliaries that are free are grown from the `earlier` ones."""
         settings = self.given | settings
-        model = self._model(settings.get("levels"))
+        model = self._model(settings.get("levels"), settings.get(WALLS, 0))
         if not self.terms:
             return build(model, without_expansions(model, settings.get("depth", 0)))
         self.terms.warn_if_poor(rung := self._rung(settings))

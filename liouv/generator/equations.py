@@ -13,7 +13,7 @@ from liouv.generator.goal import MOST_SECONDS, Goal, Settings
 from liouv.generator.model import Jumps, Leads, Model, read_model
 from liouv.generator.sizing import sized_hierarchy
 from liouv.generator.term_lists import unsettled
-from liouv.generator.validity import warn_of_seams, warn_unless_hot
+from liouv.generator.validity import warn_of_seams, warn_of_the_way_round_the_back, warn_unless_hot
 from liouv.operators.operator import OperatorLike
 from liouv.support import checks
 from liouv.support.errors import InputError
@@ -257,4 +257,5 @@ def _generator(
         raise InputError("max_seconds limits the search for an accuracy, so it needs accuracy")
     if atol:
         raise InputError("atol is an error that the search for an accuracy accepts, so it needs accuracy")
+    warn_of_the_way_round_the_back(model)
     return with_settings(model, settings)

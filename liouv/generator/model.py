@@ -15,11 +15,13 @@ from liouv.drives.driven import DrivenOperator, Hamiltonian, as_driven, as_hamil
 from liouv.generator.contacts import Contact, require_even, split_baths
 from liouv.generator.couplings import B, Coupling, read_couplings
 from liouv.generator.leads import Lead, as_rate
+from liouv.operators import ends
 from liouv.operators.operator import Operator, OperatorLike, as_operator
 from liouv.operators.profiles import Coordinate, coordinates
 from liouv.space.base import Space
 from liouv.space.levels import KeptLevels
 from liouv.states.kept import eigensystem, lowest_levels, restricted
+from liouv.states.tensor import embedded
 from liouv.support import checks
 from liouv.support.errors import InputError
 from liouv.support.optional import Qobj, QobjEvo
@@ -135,6 +137,17 @@ class Model(Generic[B]):
         # What was worked out for the Hamiltonian still holds.
         vars(changed).update(vars(self) | {"couplings": couplings})
         return changed
+
+    @property
+    def open_boxes(self) -> dict[int, Coordinate]:
+        """The coordinates whose joined ends are not meant to be reached, as they are with an absorber."""
+        return {} if self.loss or self.leads else ends.open_boxes(self.coordinates)
+
+    def with_walls(self) -> "Model[B]":
+        H = self.hamiltonian
+        for place, axis in self.open_boxes.items():
+            H = H.plus(embedded(ends.closing(self.resting, place, axis), self.frame, place))
+        return dataclasses.replace(self, hamiltonian=H)
 
     def kept(self, levels: int | None) -> "Model[B]":
         if levels is None:

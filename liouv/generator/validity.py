@@ -1,10 +1,13 @@
 """Warnings that a model is not the one that was meant, or lies outside the range of its equation."""
 
+import math
+
 import numpy as np
 
 from liouv.bath.analytic import DrudeBath, OhmicBath
 from liouv.bath.base import Bath
 from liouv.generator.model import Model
+from liouv.operators.ends import leaks
 from liouv.operators.hamiltonians import mesh_profiles
 from liouv.operators.profiles import along_meshes, jump_at_seam, lowest_point
 from liouv.support.errors import warn
@@ -13,6 +16,9 @@ from liouv.support.errors import warn
 _COLD = 1.001
 # A lead with less than this share of its peak at the edge of the mesh does not touch that edge.
 _TOUCHING = 1e-3
+# The way round the back of a box was measured to change a rate by up to four times its estimate, so this is about 1%.
+_ROUND_THE_BACK = 0.003
+WIDEN_THE_BOX = "widen the box, or give it walls with kinetic(grid, walls=True)"
 
 
 def own_frequencies(model: Model[Bath | OhmicBath]) -> dict[str, float]:
@@ -65,3 +71,15 @@ def warn_of_seams(model: Model[Bath | OhmicBath]) -> None:
                     "have the ring's period; check the length and the unit of x, use ring_force for a tilt, "
                     "or use a box"
                 )
+
+
+def warn_of_the_way_round_the_back(model: Model[Bath | OhmicBath]) -> None:
+    """For settings by hand. A search measures what walls would do to its own answer."""
+    beta = min((coupling.bath.beta or math.inf for coupling in model.couplings), default=math.inf)
+    for place, axis in model.open_boxes.items():
+        share = leaks(model.resting, place, axis, axis.barrier).share_of_the_back(beta) if axis.barrier else 0.0
+        if share > _ROUND_THE_BACK:
+            warn(
+                "the two ends of a box are neighbours, so the particle also tunnels round the back, which changes "
+                f"the rate between its wells by {min(share, 1):.1%} or more; {WIDEN_THE_BOX}"
+            )

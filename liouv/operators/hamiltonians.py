@@ -203,9 +203,3 @@ def periodic_coupling(grid: Grid) -> tuple[Operator, Operator]:
     """V_x = (ħ/dp) cos(x dp/ħ) and V_y = (ħ/dp) sin(x dp/ħ)."""
     waves, half = np.array([1, -1]), grid.hbar / (2 * grid.dp)
     return position_waves(grid, waves, np.array([half, half])), position_waves(grid, waves, -1j * half * waves)
-
-
-def potential_of(H: Operator) -> np.ndarray:
-    """U on the mesh. Each diagonal of H holds the mean of the other energy too, and the kinetic energy starts at 0."""
-    in_x, in_p = mesh_profiles(H)
-    return in_x - (in_p.mean() - in_p.min())

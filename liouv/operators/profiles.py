@@ -52,7 +52,7 @@ class Coordinate:
     @property
     def well_frequency(self) -> float:
         """Of the deepest well. A plateau, or the edge of a box, may lie lower but is none."""
-        U, margin = self.potential, (1 + 3 * self.has_walls) * (self.grid.kind == "box")
+        U, margin = self.potential, int(self.grid.kind == "box")
         rises = np.array([np.roll(U, 1), np.roll(U, -1)]) - U
         wells = np.flatnonzero((rises.min(axis=0) >= 0) & (rises.sum(axis=0) > _FLAT * U.max()))
         wells = wells[(wells >= margin) & (wells < len(U) - margin)]
@@ -83,27 +83,49 @@ class Coordinate:
         return 1 if self.grid.kind != "ring" or is_flat else int(np.gcd.reduce(strong))
 
 
+def _has_walls(block: MeshOperator) -> bool:
+    lengths, elements = block.diagonals
+    hops = np.abs(elements[lengths == 1]).ravel()
+    # The link from the last point to the first has its centre at 0.
+    return bool(hops.size and hops[0] < _NO_LINK * hops.max())
+
+
+def potential_of(H: Operator) -> np.ndarray:
+    """U on the mesh. Each diagonal of H holds the mean of the other energy too, and the kinetic energy starts at 0."""
+    assert isinstance(H, MeshOperator)
+    in_x, in_p = mesh_profiles(H)
+    if not _has_walls(H):
+        return in_x - (in_p.mean() - in_p.min())
+    # A wall adds the links to a point's mirror image, which are the same for the two points beside it.
+    matrix = H.matrix().real
+    in_x = in_x - np.pad(np.diag(matrix, 2), 1)
+    links = np.delete(matrix[H.space.N], H.space.N) @ np.delete(_taper(H.space), H.space.N)
+    return in_x - in_x[H.space.N] + matrix[H.space.N, H.space.N] + links
+
+
 def coordinates(H: Operator) -> dict[int, Coordinate]:
     found = {}
     for place, block in along_meshes(H, lowest_point(H)).items():
-        (in_x, in_p), grid, (lengths, elements) = mesh_profiles(block), block.space, block.diagonals
-        hops, inverse_mass = np.abs(elements[lengths == 1]).ravel(), _curvature_at_minimum(in_p, grid.dp)
-        # The link from the last point to the first has its centre at 0.
-        has_walls = bool(hops.size and hops[0] < _NO_LINK * hops.max())
+        (in_x, in_p), grid, has_walls = mesh_profiles(block), block.space, _has_walls(block)
+        inverse_mass, size = _curvature_at_minimum(in_p, grid.dp), np.abs(in_x).max()
         if has_walls:
             # A wave on the ring of the mesh has a kink at the walls, so the mass is read off a row in the middle.
-            inverse_mass = _inverse_mass_between_walls(block.matrix()[grid.N].real, grid)
+            in_x, inverse_mass = potential_of(block), _inverse_mass_between_walls(block.matrix()[grid.N].real, grid)
         # Round-off in a flat potential must not pass for wells.
-        in_x = in_x if np.ptp(in_x) > 1e-12 * np.abs(in_x).max() else 0 * in_x
+        in_x = in_x if np.ptp(in_x) > 1e-12 * size else 0 * in_x
         found[place] = Coordinate(grid, in_x - in_x.min(), inverse_mass, has_walls)
     return found
 
 
-def _inverse_mass_between_walls(row: np.ndarray, grid: Grid) -> float:
-    """From the energy of a slow wave, tapered so that it does not touch the walls."""
+def _taper(grid: Grid) -> np.ndarray:
+    """A wave that is flat in the middle, and does not touch the walls."""
     angles = np.arange(-grid.N, grid.N + 1) * np.pi / (grid.N + 1)
-    curvature = -(row * np.cos(angles / 2) ** 4) @ (angles * (grid.N + 1) / np.pi) ** 2
-    return float(curvature) * (grid.dx / grid.hbar) ** 2
+    return np.cos(angles / 2) ** 4 * (1 + 2 * np.sin(angles / 2) ** 2)
+
+
+def _inverse_mass_between_walls(row: np.ndarray, grid: Grid) -> float:
+    """From the energy of a slow wave."""
+    return -float((row * _taper(grid)) @ np.arange(-grid.N, grid.N + 1) ** 2) * (grid.dx / grid.hbar) ** 2
 
 
 def jump_at_seam(values: np.ndarray) -> float:

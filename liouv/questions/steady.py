@@ -20,6 +20,7 @@ from liouv.methods.inverse.window import on_window, thermal_height
 from liouv.methods.symmetry.conserved import conservation_law, require_unique_steady_state
 from liouv.operators.hamiltonians import momentum, position
 from liouv.solve.backward import observables_probe
+from liouv.solve.long_time import long_time_state, rank_long_time
 from liouv.solve.record import Observables
 from liouv.solve.results import observed_part
 from liouv.solve.starts import FoundState, Given, Prepared, Start, with_choice
@@ -30,7 +31,6 @@ from liouv.solve.stationary import (
     rank_stationary,
     residual_of,
     state_probe,
-    time_average,
     unique_solution,
 )
 from liouv.space.base import Space
@@ -126,23 +126,35 @@ class SteadyQuestion(Question[Steady, State], Start):
             if start is None or not conservation_law(L):
                 try:
                     system, found, lost = on_window(L, engine, by_tiers, trial.effort, thermal_height(L, tol), attempt)
+                    if trial.ranking and self.is_ranked:
+                        rank_stationary(system, trial, found.vector, self._probe(system, trial, found), 1.0)
                     return self._finished(system, trial, found, lost, "the steady state")
                 except DegenerateError:
                     if start is None:
                         raise
             system = System(L, engine, by_tiers, effort=trial.effort)
-            found = with_fallback(system, self.method, functools.partial(time_average, start, system, tol))
+            found = with_fallback(system, self.method, functools.partial(self._long_time, system, trial, start))
             return self._finished(system, trial, found, 0.0, "the long-time state")
 
-    def _finished(self, system: System, trial: Trial, found: Solution, lost: float, what: str) -> Steady:
-        L, vector, measured = system.L, found.vector, Observables(self.observables, system.L.frame)
-        observed = measured.measure(0.0, system.member(system.rows(vector))) if self.observables else np.zeros(0)
-        trial.keep("steady", system, vector)
+    def _long_time(self, system: System, trial: Trial, start: State, approach: Approach) -> Solution:
+        found = long_time_state(start, system, self.tol, approach)
         if trial.ranking and self.is_ranked:
-            probe = observables_probe(measured, np.abs(observed), trial) or state_probe(L)
-            rank_stationary(system, trial, vector, system.probe(probe).real, 1.0)
-        state = finished_state(system, vector, residual_of(system, vector) + lost, found.method, what)
-        return Steady(state, found.error, L.frame, observed)
+            rank_long_time(system, trial, start, found.vector, self._probe(system, trial, found), approach)
+        return found
+
+    def _observed(self, system: System, found: Solution) -> np.ndarray:
+        if not self.observables:
+            return np.zeros(0)
+        return Observables(self.observables, system.L.frame).measure(0.0, system.member(system.rows(found.vector)))
+
+    def _probe(self, system: System, trial: Trial, found: Solution) -> np.ndarray:
+        measured, sizes = Observables(self.observables, system.L.frame), np.abs(self._observed(system, found))
+        return system.probe(observables_probe(measured, sizes, trial) or state_probe(system.L)).real
+
+    def _finished(self, system: System, trial: Trial, found: Solution, lost: float, what: str) -> Steady:
+        trial.keep("steady", system, found.vector)
+        state = finished_state(system, found.vector, residual_of(system, found.vector) + lost, found.method, what)
+        return Steady(state, found.error, system.L.frame, self._observed(system, found))
 
     def parts(self, raw: Steady) -> list[Part]:
         """A small trace distance can hide a tail that carries a variance, so those of x and p must hold still too."""

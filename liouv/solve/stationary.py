@@ -1,6 +1,5 @@
-"""Solving Lρ = 0: for the one steady state, or for the long-time average among several."""
+"""Solving Lρ = 0 for the one steady state."""
 
-import functools
 from typing import NamedTuple
 
 import numpy as np
@@ -8,32 +7,23 @@ import numpy as np
 from liouv.accuracy.trial import Trial
 from liouv.generator.generator import Generator
 from liouv.kernel.system import System
-from liouv.methods.inverse.resolvent import Approach, Resolvent
+from liouv.methods.inverse.resolvent import Resolvent
 from liouv.operators.operator import Operator, identity
 from liouv.soundness.state import check_state
 from liouv.states.diagnostics import Diagnostics
 from liouv.states.state import State
-from liouv.support.checks import EPS
 from liouv.support.errors import ConvergenceError, DegenerateError, holding_warnings, warn
 from liouv.support.messages import shown
 
 CHOOSE_ONE = "pass initial=state for the long-time average from that state"
-# Relative to ‖L‖, this shift is large enough that round-off does not move a state among its steady companions.
-_PROJECTING_SHIFT = 1e-5
 # The error may be this many times the residual, as in a well-conditioned solve.
 _ERROR_PER_RESIDUAL = 1e5
 # The preconditioned residual may likewise be this many times the plain one.
 _SEEN_PER_RESIDUAL = 100
 # A state that is less certain than this is worked on further, and then told of.
-_UNCERTAIN = 1e-6
+UNCERTAIN = 1e-6
 # In a search a state is uncertain only if it has missed the tolerance this many times over.
 _MISSED = 10
-# The long-time state is solved again to this share of the residual, to see whether it still moves.
-_TIGHTER = 0.01
-# It may then move by this many residuals without a word.
-_MOVE_PER_RESIDUAL = 1e4
-# A move with this share of itself in the trace is round-off that has grown among the steady states.
-_SHARE_IN_THE_TRACE = 1e-4
 # This share of the slowest decay of an auxiliary keeps the left vector finite, and hardly changes its shape.
 _LEFT_SHIFT = 0.01
 # Inverse iteration next to the shift converges in a step or two.
@@ -64,32 +54,6 @@ def finished_state(
     return state
 
 
-def time_average(initial: State, system: System, tol: float, approach: Approach) -> Solution:
-    """Every correction lies in the range of L, so each conserved quantity keeps its initial value."""
-    resolvent = Resolvent(system, _PROJECTING_SHIFT * system.scale, approach)
-    # An error in the factors would count as a change of the conserved quantities, so it is refined away.
-    inverse = functools.partial(resolvent.solve, tol=4 * EPS) if resolvent.direct else None
-    rhs = -system.inflow if system.L.model.leads else 0.0
-    vector = system.vector(initial, "initial")
-    # The tolerance is relative to the vector, which with leads may start empty.
-    vector = (
-        vector if system.backend.norm(vector) or not system.L.model.leads else resolvent.solve(-system.inflow, 4 * EPS)
-    )
-    vector = resolvent.refine(vector, rhs, 0.0, tol, inverse)
-    # A mode too slow to show in the residual moves on when that is tightened.
-    try:
-        closer = resolvent.refine(vector, rhs, 0.0, max(_TIGHTER * tol, 4 * EPS), inverse)
-    except ConvergenceError:
-        return Solution(vector, _MOVE_PER_RESIDUAL * tol, resolvent.name)
-    if (moved := system.backend.norm(closer - vector) / system.backend.norm(closer)) > max(
-        _UNCERTAIN, _MOVE_PER_RESIDUAL * tol
-    ):
-        if system.L.keeps_trace and abs(system.trace(closer - vector)) > _SHARE_IN_THE_TRACE * moved:
-            return Solution(vector, moved, resolvent.name)
-        warn(f"the slowest rate is so small that the long-time state is uncertain by {moved:.1g}; lower tol")
-    return Solution(closer, moved, resolvent.name)
-
-
 def unique_solution(
     resolvent: Resolvent,
     trial: Trial,
@@ -115,18 +79,18 @@ def unique_solution(
     else:
         guess = resolvent.most_amplified
     if resolvent.direct and backend.name == "petsc" and L.keeps_trace:
-        guess = backend.dominant(resolvent.approximate, guess, tolerance=_UNCERTAIN, **_INVERSE_ITERATION).vectors[0]
+        guess = backend.dominant(resolvent.approximate, guess, tolerance=UNCERTAIN, **_INVERSE_ITERATION).vectors[0]
         guess /= system.trace(guess)
     if L.keeps_trace and (resolvent.direct or L.model.jumps):
         _require_resolved_gap(resolvent)
     vector, error = resolvent.settle(
         guess,
         rhs,
-        precision or min(_ERROR_PER_RESIDUAL * tol, _UNCERTAIN),
+        precision or min(_ERROR_PER_RESIDUAL * tol, UNCERTAIN),
         np.inf if resolvent.direct else seen if trial.is_in_a_search else _SEEN_PER_RESIDUAL * tol,
     )
     vector = resolvent.refine(vector, rhs, 0.0, tol, resolvent.traceless_inverse)
-    uncertain = max(_UNCERTAIN, _MISSED * trial.tolerance, precision or 0.0)
+    uncertain = max(UNCERTAIN, _MISSED * trial.tolerance, precision or 0.0)
     if error > uncertain:
         vector, error = resolvent.settle(vector, rhs, uncertain / 10)
     if error > uncertain and trial.is_in_a_search and not resolvent.direct:
@@ -166,10 +130,10 @@ def rank_stationary(system: System, trial: Trial, vector: np.ndarray, probe: np.
 
 
 def state_probe(L: Generator) -> Operator:
-    """What stands for a whole state: a mixture of the energy, of each coupling and of its square."""
+    """What stands for a whole state: a mixture of the energy, each coupling, its square, and where each jump ends."""
     couplings = [V for coupling in L.couplings for V in coupling.operators]
     couplings += [d.dag() @ d for d in dict.fromkeys(contact.operator for contact in L.model.contacts)]
-    operators = [L.model.resting, *couplings, *(V @ V for V in couplings)]
+    operators = [L.model.resting, *couplings, *(V @ V for V in couplings), *(c @ c.dag() for c in L.model.jumps)]
     weights = unequal_weights(len(operators))
     return sum((A * (w / (A.bound or 1.0)) for w, A in zip(weights, operators, strict=True)), 0 * operators[0])
 

@@ -3,9 +3,9 @@
 import numpy as np
 
 from liouv.generator.generator import Generator
-from liouv.operators.hamiltonians import mesh_profiles, potential_of
+from liouv.operators.hamiltonians import mesh_profiles
 from liouv.operators.operator import Operator, as_operator
-from liouv.operators.profiles import Coordinate, along_meshes, lowest_point
+from liouv.operators.profiles import Coordinate, along_meshes, lowest_point, potential_of
 from liouv.states.state import State
 from liouv.support.errors import warn
 from liouv.support.messages import shown

@@ -58,26 +58,21 @@ def is_at_the_top(weights: np.ndarray) -> bool:
     return bool(weights[2] > _EDGE)
 
 
-def _other_box(grids: list[Grid], axis: str) -> str:
-    """A box can give more of its area to the axis whose edge was reached."""
+def _more_room(grids: list[Grid], axis: str) -> tuple[str, ...]:
+    """The advice, and the setting that it raises. A box can give more of its area to one axis."""
     box = next((grid for grid in grids if grid.kind == "box"), None)
-    if box is None:
-        return ""
-    if box.from_ends:
-        return ", or widen the range" if axis == "x" else ", or narrow the range"
-    return ", or raise x0" if axis == "x" else ", or lower x0"
+    if box and box.from_ends and axis == "x":
+        return ("the box is too short; widen the range",)
+    other = "" if box is None or box.from_ends else ", or raise x0" if axis == "x" else ", or lower x0"
+    return f"N = {' or '.join(dict.fromkeys(str(grid.N) for grid in grids))} is too small; raise N{other}", "N"
 
 
 def warn_if_at_edge(L: Generator, what: str, weights: np.ndarray) -> None:
-    grids = list(meshes(L.space).values())
-    sizes = " or ".join(dict.fromkeys(str(grid.N) for grid in grids))
     for axis, weight in zip("px", weights, strict=False):
         if weight > _EDGE:
-            warn(
-                f"{what} reaches the edge of the mesh in {axis}, with {weight:.2g} of its peak probability: "
-                f"N = {sizes} is too small; raise N{_other_box(grids, axis)}",
-                "N",
-            )
+            advice, *remedies = _more_room(list(meshes(L.space).values()), axis)
+            reached = f"{what} reaches the edge of the mesh in {axis}, with {weight:.2g} of its peak probability"
+            warn(f"{reached}: {advice}", *remedies)
     if is_at_the_top(weights):
         warn(
             f"{what} reaches the highest of the {L.levels} levels kept, with the population {weights[2]:.2g}; "

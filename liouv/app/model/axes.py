@@ -4,6 +4,8 @@ import functools
 import math
 from collections.abc import Mapping
 
+import numpy as np
+
 from liouv.app.model.section import Section
 from liouv.drives.driven import Parts
 from liouv.drives.force import RingForce, ring_force
@@ -55,6 +57,9 @@ class Axis:
         with section.blaming("range"):
             if len(ends := section.numbers("range", "length")) != 2 or ends[0] >= ends[1]:
                 raise InputError("it must be the two ends, the lower first, such as [-1, 1]")
+        if "N" not in section and self.particle.typed("walls", bool, False):
+            # A wall stands one step beyond the last point, and must not move while N is raised.
+            ends += np.array([1, -1]) * np.ptp(ends) / (2 * N + 2)
         return Grid.interval(N, ends[0], ends[1], hbar)
 
     @functools.cached_property

@@ -41,7 +41,7 @@ def on_mesh(grid: Grid, points: np.ndarray, values: np.ndarray, repeat: int, nam
         advice = (
             "extend the table, or give repeat if it is one of several periods"
             if grid.kind == "ring"
-            else "extend the table or shrink the mesh"
+            else "extend the table, or let the range end where it does and set walls = true"
         )
         raise InputError(
             f"the table covers x from {points[0]:g} to {shown(points[-1], 'length', 6)}, but the mesh runs from "

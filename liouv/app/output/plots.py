@@ -10,8 +10,8 @@ import numpy as np
 import scipy
 
 from liouv.app.output.canvas import FAINTEST, given_or_new
-from liouv.operators.hamiltonians import potential_of
 from liouv.operators.operator import Operator
+from liouv.operators.profiles import potential_of
 from liouv.solve.record import Evolution
 from liouv.space.grid import Grid, meshes
 from liouv.states.kept import eigensystem
