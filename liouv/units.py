@@ -22,23 +22,34 @@ _ENERGIES = {
     "cm^-1": _WAVE_NUMBER,
     "eV": constants.e,
     "meV": constants.e / 1000,
+    "μeV": constants.e / 10**6,
     "kJ/mol": 1000 / constants.N_A,
     "kcal/mol": 1000 * constants.calorie / constants.N_A,
     "hartree": constants.value("Hartree energy"),
+    "THz": 1e12 * constants.h,
+    "GHz": 1e9 * constants.h,
+    "MHz": 1e6 * constants.h,
+    "K": constants.k,
 }
-_TIMES = {"fs": 1e-15, "ps": 1e-12, "ns": 1e-9, "s": 1.0}
+_TIMES = {"fs": 1e-15, "ps": 1e-12, "ns": 1e-9, "μs": 1e-6, "ms": 1e-3, "s": 1.0}
 # In SI, the default first. With an angle as the coordinate, the mass is a moment of inertia in mass·Å².
 CHOICES = {
     "length": {"angstrom": 1e-10, "nm": 1e-9, "pm": 1e-12, "bohr": constants.value("Bohr radius"), "rad": 1e-10},
     "mass": {"amu": constants.atomic_mass, "me": constants.m_e},
     "energy": _ENERGIES,
     "time": _TIMES,
-    "rate": {f"{name}^-1": 1 / _TIMES[name] for name in ("ps", "fs", "ns", "s")},
+    "rate": {f"{name}^-1": 1 / _TIMES[name] for name in ("ps", *_TIMES)},
     "frequency": {name: energy / constants.hbar for name, energy in _ENERGIES.items()}
-    | {"THz": 2e12 * math.pi, "rad/ps": 1e12, "rad/fs": 1e15},
+    | {"rad/ps": 1e12, "rad/fs": 1e15, "rad/ns": 1e9},
 }
 SPELLINGS = {"Å": "angstrom", "\u212b": "angstrom", "Angstrom": "angstrom", "u": "amu", "Da": "amu"} | {
     spelling: f"{name}^-1" for name in ("cm", *_TIMES) for spelling in (f"{name}-1", f"{name}⁻¹", f"1/{name}")
+}
+# A u, or the micro sign, stands for the Greek letter.
+SPELLINGS |= {
+    spelling.replace("μ", micro): name
+    for spelling, name in (SPELLINGS | {name: name for name in ("μeV", "μs", "μs^-1")}).items()
+    for micro in "u\u00b5" * ("μ" in name)
 }
 # The powers of length, energy and time.
 POWERS = {
@@ -110,6 +121,9 @@ def _base(name: str) -> tuple[float, float, dict[str, int]]:
         for prefix, unit, _ in registry.parse_unit_name(_ALIASES.get(name, name))
         if _is_meant(prefix, unit)
     ]
+    if not meant and re.fullmatch("[mμuk]?V|volts?", name):
+        energy = name.replace("volts", "V").replace("volt", "V").replace("V", "eV")
+        raise InputError(f"{name!r} is a voltage; write {energy}, the energy that an electron gains across it")
     if not meant:
         raise InputError(f"{name!r} is not a known unit of length, mass, time, energy, temperature or angle")
     zero, one = (registry.Quantity(value, meant[0]).to_base_units() for value in (0.0, 1.0))
@@ -209,6 +223,8 @@ class Units:
         if (unit.kelvins, powers) == (1, (0, 0, 0)) and kind in ("temperature", "beta"):
             with np.errstate(divide="ignore"):
                 return in_si if kind == "temperature" else np.divide(1, self.kB * in_si)
+        if (unit.kelvins, powers, unit.offset) == (1, (0, 0, 0), 0) and kind in ("energy", "frequency"):
+            return self.convert(constants.k * in_si, Unit(unit.text, powers=POWERS["energy"]), kind)
         if kind in ("frequency", "rate") and powers == POWERS["energy"]:
             in_si, powers = in_si / constants.hbar, POWERS["rate"]
         in_si = in_si * (2 * math.pi if unit.is_hertz else 1)
@@ -222,9 +238,9 @@ class Units:
         ):
             # An angle is no length, so what is per length is per radian, and a mass is a moment of inertia.
             wanted = (0, *wanted[1:])
-        fits = (
-            powers == wanted and not unit.kelvins and kind != "temperature" and not (unit.is_hertz and kind == "rate")
-        )
+        if unit.is_hertz and kind == "rate":
+            raise InputError(f"a rate in {unit.text} could count cycles or radians; give it per time, as in ns^-1")
+        fits = powers == wanted and not unit.kelvins and kind != "temperature"
         if not fits or (kind == "length" and is_angular and not unit.radians):
             needed = (
                 {"length": "an angle", "mass": "a moment of inertia, such as amu*angstrom^2"}.get(kind or "")
@@ -240,8 +256,9 @@ class Units:
     def __call__(self, quantity: "str | pint.Quantity", kind: str | None = None) -> np.ndarray | float:
         """From text such as "12.1 kJ/mol", or a Pint quantity. With a `kind`, any other dimension is an error.
 
-        The kinds are "length", "energy" (from Hz too), "time", "mass", "momentum", "force", "friction", "stiffness",
-        "rate", "frequency" (angular; from Hz or an energy too), "temperature" (to kelvin) and "beta" (from one too).
+        The kinds are "length", "energy" (from Hz or K too), "time", "mass", "momentum", "force", "friction",
+        "stiffness", "rate", "frequency" (angular; from any energy too), "temperature" (to kelvin) and "beta" (from a
+        temperature too).
         """
         kind = None if kind is None else checks.choice("kind", kind, [*POWERS, "temperature"])
         if hasattr(quantity, "magnitude"):

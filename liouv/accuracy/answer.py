@@ -11,6 +11,7 @@ from liouv.accuracy.question import Answer, Choice, Part, Question, Raw
 from liouv.accuracy.runner import DIGITS, UNSTABLE, Job, Runner
 from liouv.accuracy.search import Found, Search
 from liouv.accuracy.trial import Trial
+from liouv.backend.selection import within_common_limits
 from liouv.choices.needs import Needs
 from liouv.choices.plan import Plan
 from liouv.generator.generator import Generator
@@ -49,6 +50,7 @@ class _Opaque(Question[np.ndarray, np.ndarray]):
 
     quantity: Callable[[Generator], np.ndarray]
     known_needs: Needs
+    backend: str
     knows_its_noise = False
 
     def needs(self) -> Needs:
@@ -72,15 +74,20 @@ def search_for(L: Generator, quantity: Callable[[Generator], np.ndarray]) -> Fou
     assert L.goal
     began, asked, plans, effort = deadline.clock(), list[Needs](), list[Plan](), Effort(L.goal.accuracy)
 
+    backends: set[str] = set()
+
     def rehearse(question: Question) -> object:
+        backends.add(question.backend)
         asked.append(asked[-1] | question.needs() if asked else question.needs())
-        plans.append(Plan(L, asked[-1]))
         trial = Trial(Runner(lambda mesh: Job(L, question)).tolerance({DIGITS: 0}), effort.for_another_equation())
-        return answer_within(plans[-1].generator(plans[-1].first), question, trial)
+        with within_common_limits(question.backend):
+            plans.append(Plan(L, asked[-1]))
+            return answer_within(plans[-1].generator(plans[-1].first), question, trial)
 
     # A first truncation may well be unstable, which is for the search to mend.
     is_early = contextlib.suppress(*UNSTABLE, deadline.OutOfTime)
     with is_early, deadline.until(began + L.goal.max_seconds), holding_warnings(), _answering(L, rehearse):
         quantity(L)
-    job = Job(L, _Opaque(quantity, asked[-1] if asked else Needs(is_endless=True)), plans[-1] if plans else None)
+    needs, backend = asked[-1] if asked else Needs(is_endless=True), next(iter(backends - {"scipy"}), "scipy")
+    job = Job(L, _Opaque(quantity, needs, backend), plans[-1] if len(plans) == len(asked) > 0 else None)
     return Search(Runner(lambda mesh: job), began=began).run()

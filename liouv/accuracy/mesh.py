@@ -12,6 +12,7 @@ from liouv.choices.plan import is_worth_cutting, may_cut
 from liouv.generator.generator import Generator
 from liouv.generator.goal import Settings
 from liouv.operators.profiles import fitting_N
+from liouv.support import deadline
 
 # Gives the equation with `accuracy` on a mesh, and what is asked of it.
 Probe = Callable[[Settings], tuple[Generator, Needs]]
@@ -43,6 +44,7 @@ class _ExactPoints(Points, Bold):
 
 
 def _levels(probe: Probe, settings: Settings) -> tuple[Generator, LevelChoice]:
+    deadline.require_time_to_plan()
     L, needs = probe(settings)
     assert L.goal
     return L, LevelChoice(L.model, needs, L.goal.accuracy)

@@ -94,6 +94,7 @@ class Question(ABC, Generic[Raw, Answer]):
 
     # Whether its parts know what the solver has left in them. Otherwise a search measures that.
     knows_its_noise = True
+    backend: str
 
     @abstractmethod
     def needs(self) -> Needs: ...

@@ -24,9 +24,15 @@ from liouv.generator.term_lists import build
 from liouv.kernel.system import System
 from liouv.space.chords import complex_elements
 from liouv.superoperators.superoperator import Superoperator
+from liouv.support import deadline
+from liouv.support.memory import require_memory
 
 # With this many projections a norm is right to about a fifth, and on up to four levels it is exact.
 _PROJECTIONS = 16
+# A child takes this much in the ladders that lead to it and in its projections.
+_BYTES_A_CHILD = 300
+# Its label has an integer for each mode, of which several copies are held at once.
+_BYTES_A_LABEL = 24
 
 
 class _WaysOut(NamedTuple):
@@ -53,6 +59,9 @@ class Ranking:
     @functools.cached_property
     def _bordered(self) -> ChosenHierarchy:
         """The members, and after them their children."""
+        members, modes = self._hierarchy.size, self._hierarchy.modes
+        needed = members * modes * (_BYTES_A_CHILD + _BYTES_A_LABEL * modes)
+        require_memory(needed, f"ranking the children of {members:,} auxiliaries", "lower the accuracy")
         return with_children(self._hierarchy, self._fermions)
 
     def _ways_out(self, L: Generator, is_left: bool) -> _WaysOut:
@@ -103,6 +112,8 @@ def _leading_out(terms: list[tuple[sparse.coo_array, Superoperator]], members: i
     used = [(ladder, action, mask) for (ladder, action), mask in zip(terms, masks, strict=True) if mask.any()]
     if not used:
         return _WaysOut(sparse.csr_array((children, 0)), np.zeros((*[terms[0][1].space.size] * 2, 0)))
+    needed = 16 * _PROJECTIONS * len(used) * terms[0][1].space.size ** 2
+    require_memory(needed, "ranking the auxiliaries", "keep fewer levels")
     entries = [
         (ladder.data[mask], ladder.row[mask] - members, ladder.col[mask].astype(np.int64) * len(used) + number)
         for number, (ladder, _, mask) in enumerate(used)
@@ -114,6 +125,7 @@ def _leading_out(terms: list[tuple[sparse.coo_array, Superoperator]], members: i
 
 def _on_the_projections(action: Superoperator) -> np.ndarray:
     """[m, n, projection], in the stored form Re − Im."""
+    deadline.require_time_to_plan()
     size = action.space.size
     matrices = _projections(size)
     total = np.zeros_like(matrices)

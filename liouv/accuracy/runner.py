@@ -10,13 +10,14 @@ from liouv.accuracy.question import Answer, Part, Question, Raw
 from liouv.accuracy.ranking import Ranking
 from liouv.accuracy.rules import ChosenAuxiliaries
 from liouv.accuracy.trial import FINEST_TOLERANCE, Guesses, Trial
+from liouv.backend.selection import within_common_limits
 from liouv.choices.labels import Scores
 from liouv.choices.matching import matched_modes
 from liouv.choices.plan import GIVEN_TERMS, Plan, Ranked
 from liouv.generator.generator import Generator
 from liouv.generator.goal import Goal, Settings
 from liouv.kernel.system import Effort
-from liouv.support import progress
+from liouv.support import deadline, progress
 from liouv.support.errors import ConvergenceError, Finding, TooLargeError, UnstableError, holding_warnings, release
 
 # Signs that a hierarchy is too small to be stable, which more auxiliaries mend.
@@ -98,7 +99,7 @@ class Runner(Generic[Raw, Answer]):
         L, question, plan = self.job(settings)
         if L not in self._plans:
             terms = next((other.terms for other in self._plans.values()), None)
-            with holding_warnings():
+            with holding_warnings(), within_common_limits(question.backend):
                 self._plans[L] = plan or Plan(L, question.needs(), terms)
         return self._plans[L]
 
@@ -127,9 +128,14 @@ class Runner(Generic[Raw, Answer]):
 
     def attempt(self, settings: Settings, best: Outcome[Raw, Answer] | None, retries: int) -> Outcome[Raw, Answer]:
         """Starting from the `best` so far. An unstable hierarchy is tried again so often, each time larger."""
+        with within_common_limits(self.job(settings).question.backend):
+            return self._attempt(settings, best, retries)
+
+    def _attempt(self, settings: Settings, best: Outcome[Raw, Answer] | None, retries: int) -> Outcome[Raw, Answer]:
         earlier = Ranked(best.generator.truncation, best.scores) if best else None
         (job, warned), plan, failures = self._job(settings), self.plan(settings), 0
         while True:
+            deadline.require_time_to_plan()
             began, self._count = time.perf_counter(), self._count + 1
             shown = ", ".join(f"{name} = {n}" for name, n in plan.shown(settings).items() if name != DIGITS)
             with progress.task(f"step {self._count} ({shown})"), holding_warnings() as findings:

@@ -2,7 +2,7 @@
 
 import contextlib
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from typing import Generic
 
@@ -51,6 +51,15 @@ class Found(Generic[Answer]):
     steps: list[Step]
 
 
+@contextlib.contextmanager
+def before_any_value(began: float, seconds: float) -> Iterator[None]:
+    try:
+        with deadline.until(began + max(seconds, _GRACE)):
+            yield
+    except deadline.OutOfTime:
+        raise ConvergenceError(f"no value was found within max_seconds = {seconds:g}; raise that") from None
+
+
 def _rule_of(name: str, first: Outcome, mesh: Mesh) -> Rule:
     plan, rings = first.plan, any(len(expansion.oscillations) for expansion in first.generator.expansions)
     auxiliaries = ChosenAuxiliaries(rings) if plan.is_grown else CountedAuxiliaries()
@@ -86,11 +95,8 @@ class Search(Generic[Raw, Answer]):
 
     def run(self) -> Found[Answer]:
         seconds = self._runner.goal(self._mesh.first | self._mesh.given).max_seconds
-        try:
-            with deadline.until(self._began + max(seconds, _GRACE)):
-                self._begin()
-        except deadline.OutOfTime:
-            raise ConvergenceError(f"no value was found within max_seconds = {seconds:g}; raise that") from None
+        with before_any_value(self._began, seconds):
+            self._begin()
         try:
             with deadline.until(self._began + seconds):
                 if WALLS in self._unmeasured and "N" in self._free:
@@ -172,7 +178,6 @@ class Search(Generic[Raw, Answer]):
         while len(self._steps) < _MOST_STEPS and (name := self._next()):
             if only_until_known and self._standing.relative_error < math.inf:
                 return
-            deadline.require_time()
             standing, zeros, now = self._standing, self._at_zero(), deadline.clock()
             self._end_of_patience = min(self._end_of_patience, 2 * now - self._began + _PATIENCE) if zeros else math.inf
             try:

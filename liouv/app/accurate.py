@@ -7,14 +7,15 @@ from pathlib import Path
 from liouv.accuracy.mesh import SMALLEST_N, first_mesh
 from liouv.accuracy.question import Choice
 from liouv.accuracy.runner import Job, Runner
-from liouv.accuracy.search import Found, Search, Step
+from liouv.accuracy.search import Found, Search, Step, before_any_value
 from liouv.app.model.problem import Problem
 from liouv.app.model.source import Source
 from liouv.app.task import Together
 from liouv.app.tasks import Tasks
+from liouv.backend.selection import within_common_limits
 from liouv.choices.needs import Needs
 from liouv.generator.generator import Generator
-from liouv.generator.goal import Settings
+from liouv.generator.goal import MOST_SECONDS, Settings
 from liouv.support import deadline
 from liouv.support.errors import holding_warnings
 from liouv.support.launcher import launched_size
@@ -56,7 +57,8 @@ class FileSearch:
         given = self._own | {name: self._replaced[name] for name in self._replaced.keys() & own.keys()}
         most = coarse.section.positive("max_unknowns", default=_MOST_UNKNOWNS * launched_size())
         self._tasks_with, self._runner = functools.cache(self._read), Runner(self._job, most)
-        with holding_warnings():
+        seconds = coarse.max_seconds or MOST_SECONDS
+        with holding_warnings(), before_any_value(self._began, seconds), within_common_limits(backend):
             self.mesh = first_mesh(self._probe, given, has_order="order" in fixed)
 
     def _read(self, N: int | None, order: int | None) -> Tasks:
@@ -69,7 +71,7 @@ class FileSearch:
 
     def _job(self, settings: Settings) -> Job:
         tasks = self.tasks(settings)
-        return Job(tasks.L, Together({name: tasks.each[name] for name in in_order(tasks)}))
+        return Job(tasks.L, Together({name: tasks.each[name] for name in in_order(tasks)}, self._backend))
 
     def _probe(self, settings: Settings) -> tuple[Generator, Needs]:
         job = self._runner.job(settings)

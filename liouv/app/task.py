@@ -48,6 +48,7 @@ class Together(Question[dict[str, object], dict[str, tuple[object, Choice]]]):
     """All tasks on the same settings. Each answer comes with the errors of its own parts."""
 
     tasks: Mapping[str, Task]
+    backend: str
 
     def needs(self) -> Needs:
         needs = Needs()

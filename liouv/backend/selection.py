@@ -11,7 +11,7 @@ from liouv.backend.base import Backend
 from liouv.backend.petsc import session
 from liouv.backend.petsc.backend import PetscBackend
 from liouv.backend.serial import ScipyBackend
-from liouv.support import checks
+from liouv.support import checks, deadline, memory
 from liouv.support.launcher import THREAD_SETTINGS, launched_size
 
 
@@ -21,22 +21,37 @@ def _thread_pools(backend: str) -> ThreadpoolController:
     return ThreadpoolController()
 
 
+def _one_thread(backend: str) -> contextlib.AbstractContextManager[object]:
+    """BLAS gets one thread unless the user set otherwise: more only slow down its small products here."""
+    is_set = any(os.environ.get(setting, "").strip() for setting in THREAD_SETTINGS)
+    return contextlib.nullcontext() if is_set else _thread_pools(backend).limit(limits=1)
+
+
+def _is_shared(name: str) -> bool:
+    return checks.choice("backend", name, ("auto", "scipy", "petsc")) != "scipy" and launched_size() > 1
+
+
 @contextlib.contextmanager
 def open_backend(name: str) -> Iterator[Backend]:
-    """On one process SciPy measures faster for every task, so "auto" takes PETSc only under MPI.
-
-    BLAS gets one thread unless the user set otherwise: more only slow down its small products here.
-    """
-    if checks.choice("backend", name, ("auto", "scipy", "petsc")) == "auto":
-        name = "petsc" if launched_size() > 1 else "scipy"
-    with contextlib.ExitStack() as stack:
-        backend = PetscBackend() if name == "petsc" else ScipyBackend()
-        if not any(os.environ.get(setting, "").strip() for setting in THREAD_SETTINGS):
-            stack.enter_context(_thread_pools(name).limit(limits=1))
-        stack.enter_context(backend.scope())
+    """On one process SciPy measures faster for every task, so "auto" takes PETSc only under MPI."""
+    backend = PetscBackend() if _is_shared(name) or name == "petsc" else ScipyBackend()
+    with _one_thread(backend.name), backend.scope():
         yield backend
 
 
+@contextlib.contextmanager
+def within_common_limits(name: str) -> Iterator[None]:
+    """For work between the solves on this back end: its ranks then run out of time or memory together."""
+    with contextlib.ExitStack() as stack:
+        stack.enter_context(_one_thread("scipy"))
+        if _is_shared(name):
+            MPI = session.join().MPI
+            largest = functools.partial(MPI.COMM_WORLD.allreduce, op=MPI.MAX)
+            stack.enter_context(deadline.planning_together(largest))
+            stack.enter_context(memory.as_on_the_poorest_rank(largest))
+        yield
+
+
 def wait_for_all_ranks(name: str) -> None:
-    if launched_size() > 1 and name != "scipy":
+    if _is_shared(name):
         session.join()

@@ -50,6 +50,17 @@ class OhmicBath:
         checks.non_negative("eta", self.eta)
         checks.positive("beta", self.beta)
 
+    def __add__(self, other: "OhmicBath | int") -> "OhmicBath":
+        """The frictions add up, and so do the noises η/β."""
+        if isinstance(other, int) and other == 0:
+            return self
+        if not isinstance(other, OhmicBath):
+            checks.reject("what is added to an OhmicBath", "another OhmicBath", other)
+        eta, noise = self.eta + other.eta, self.eta / self.beta + other.eta / other.beta
+        return OhmicBath(eta, self.beta if self.beta == other.beta or not eta else eta / noise)
+
+    __radd__ = __add__
+
 
 class RationalBath(Bath):
     """A bath whose friction kernel is a finite sum of exponentials."""

@@ -1,15 +1,17 @@
 """What every bath with memory can do."""
 
+import dataclasses
 import functools
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from liouv.bath.density.correlation import correlation_by_quadrature
 from liouv.bath.density.grid import FrequencyGrid, resolving_panels
 from liouv.bath.density.line_shape import LineShape
-from liouv.bath.expansion import Expansion
+from liouv.bath.expansion import Expansion, joined
 from liouv.bath.lines import Lines
 from liouv.support import checks
 
@@ -30,6 +32,19 @@ class Bath(ABC):
     @abstractmethod
     def exact_spectrum(self, frequencies: np.ndarray, hbar: float) -> np.ndarray:
         """The S(ω) that the expansion stands for."""
+
+    def __add__(self, other: "Bath | int") -> "Bath":
+        """Both on the same coupling, so that their J(ω) add up."""
+        if isinstance(other, int) and other == 0:
+            return self
+        if not isinstance(other, Bath):
+            checks.reject("what is added to a bath", "another of liouv's bosonic baths with memory", other)
+        return BathSum((*getattr(self, "parts", [self]), *getattr(other, "parts", [other])))
+
+    __radd__ = __add__
+
+    def with_terms(self, terms: int) -> "Bath":
+        return dataclasses.replace(self, terms=terms)  # type: ignore[type-var]
 
     def quadrature(self, hbar: float) -> LineShape:
         """The integrals of S(ω), on a grid that resolves it."""
@@ -101,6 +116,33 @@ class Bath(ABC):
     def _poles(self, hbar: float) -> np.ndarray:
         expansion = self.expand(hbar)
         return np.linalg.eigvals(expansion.rates) if len(expansion) else np.ones(1)
+
+
+class BathSum(Bath):
+    """An equation takes its `parts` one by one."""
+
+    def __init__(self, parts: tuple[Bath, ...]) -> None:
+        self.parts, self.beta = parts, parts[0].beta if len({part.beta for part in parts}) == 1 else None
+
+    def spectral_density(self, frequencies: ArrayLike) -> np.ndarray:
+        """J(ω), if every part has one."""
+        return np.sum([part.spectral_density(frequencies) for part in self.parts], axis=0)  # type: ignore[attr-defined]
+
+    def expand(self, hbar: float) -> Expansion:
+        expansions = [part.expand(hbar) for part in self.parts]
+        return joined(expansions, sum(expansion.white_noise for expansion in expansions))
+
+    def exact_spectrum(self, frequencies: np.ndarray, hbar: float) -> np.ndarray:
+        return np.sum([part.exact_spectrum(frequencies, hbar) for part in self.parts], axis=0)
+
+    def exact_correlation(self, times: checks.Times, hbar: float = 1.0) -> np.ndarray:
+        return np.sum([part.exact_correlation(times, hbar) for part in self.parts], axis=0)
+
+    def exact_line_shape(self, times: checks.Times, hbar: float = 1.0) -> np.ndarray:
+        return np.sum([part.exact_line_shape(times, hbar) for part in self.parts], axis=0)
+
+    def __repr__(self) -> str:
+        return " + ".join(map(repr, self.parts))
 
 
 def at_any_times(function: Callable[[np.ndarray], np.ndarray], times: checks.Times) -> np.ndarray:

@@ -85,6 +85,7 @@ class FittedBath(Bath):
             raise InputError("beta must be left out for a QuTiP environment, which has its own temperature")
         else:
             self._source, self.beta = environment_spectrum(spectral_density), _beta_of(spectral_density)
+            self._thermal_time = self.beta or 0.0
         first = band_around_the_peak(self.spectral_density) if band is None else checks.increasing("band", band)
         if len(first) != 2 or first[0] <= 0:
             checks.reject("band", "two positive frequencies (low, high)", band)
@@ -100,7 +101,7 @@ class FittedBath(Bath):
             return self._source(omega)
         # Far below kT, the difference of the two directions is only round-off.
         down = self._source(omega)
-        return down * -np.expm1(-self.beta * omega) / 2 if self.beta else (down - self._source(-omega)) / 2
+        return down * -np.expm1(-self._thermal_time * omega) / 2 if self.beta else (down - self._source(-omega)) / 2
 
     def exact_spectrum(self, frequencies: np.ndarray, hbar: float) -> np.ndarray:
         if self._is_environment:
@@ -161,7 +162,7 @@ class FittedBath(Bath):
         peaks = self._peaks.frequencies[(low <= self._peaks.frequencies) & (self._peaks.frequencies <= high)]
         missed = peaks[errors(peaks) > _MISSED * self.exact_spectrum(peaks, hbar)] if len(peaks) else peaks
         fault = f"the {self.method} fit misses the power spectrum"
-        advice = f"with terms = {self.terms}; raise terms, try the other method, or narrow the band"
+        advice = f"with {self.terms} exponentials; raise terms, try the other method, or narrow the band"
         if not overall < _MISSED:
             raise ConvergenceError(f"{fault} by {overall:.0%} {advice}")
         if worst > _POOR_FIT:
@@ -272,10 +273,14 @@ def _beta_of(environment: object) -> float | None:
     return None if temperature is None else 1 / temperature if temperature else math.inf
 
 
-def as_bath(value: object) -> object:
-    """A liouv bath from a QuTiP environment; anything else is returned as it is."""
+def as_bath(value: object, hbar: float = 1.0) -> object:
+    """A liouv bath from a QuTiP environment, whose temperature is the frequency kT/ħ. Anything else stays as it is."""
     if isinstance(value, ExponentialEnvironment):
-        bath = ExponentialBath(*exponentials_of(value))
-        bath.beta = _beta_of(value)
+        bath, thermal_time = ExponentialBath(*exponentials_of(value)), _beta_of(value)
+        bath.beta = thermal_time and thermal_time / hbar
         return bath
-    return FittedBath(value) if isinstance(value, Environment) else value
+    fitted = FittedBath(value) if isinstance(value, Environment) else value
+    if isinstance(fitted, FittedBath) and fitted._is_environment and fitted.beta and hbar != 1:
+        fitted = copy.copy(fitted)
+        fitted.beta = fitted._thermal_time / hbar
+    return fitted

@@ -10,6 +10,7 @@ from liouv.bath.lines import Lines
 from liouv.choices.needs import Needs
 from liouv.generator.model import Model
 from liouv.generator.transitions import Transitions
+from liouv.operators.operator import Operator
 
 # Without an end in time, the bath matters for this many times the period of the system's slowest line.
 _PERIODS = 10
@@ -42,8 +43,7 @@ def focus_of(model: Model, number: int, views: list[Transitions], needs: Needs) 
     if needs.is_endless or not span:
         span = max(span, _PERIODS * (1 / lines.frequencies.min() if has_lines else memory))
     shortest = _EARLIEST * min(span, memory, 1 / lines.frequencies.max(initial=1 / span))
-    operator = coupling.operators[0]
-    together = [c.bath for c in model.couplings if c.operators[0] is operator or not (c.operators[0] - operator).bound]
+    together = [other.bath for other in model.couplings if _are_equal(other.operators[0], coupling.operators[0])]
     if not has_lines:
         times = np.geomspace(shortest, _LONGEST * span if needs.is_endless else span, _TIMES)
         weights = _weights(together, model.frame.hbar, view, times)
@@ -53,6 +53,15 @@ def focus_of(model: Model, number: int, views: list[Transitions], needs: Needs) 
     has_counter_term = bool(model.whole) if coupling.periodic else model.counter_terms[number]
     lines = replace(lines, least=_least_rate(model, views, needs) / (view.strongest_line or np.inf))
     return Focus(times, factor * _weights(together, model.frame.hbar, view, times), lines, has_counter_term)
+
+
+def _are_equal(first: Operator, second: Operator) -> bool:
+    """The diagonals tell most apart, which for a bath on each of many sites saves most of the time."""
+    if first is second:
+        return True
+    return np.allclose(first.elements.diagonal(), second.elements.diagonal(), 1e-9, 1e-9 * first.bound) and not (
+        (first - second).bound
+    )
 
 
 def _with_the_wing(lines: Lines, needs: Needs) -> Lines:

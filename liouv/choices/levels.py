@@ -15,6 +15,7 @@ from liouv.operators.operator import Operator
 from liouv.space.levels import KeptLevels
 from liouv.space.waves import ROUND_OFF
 from liouv.states.kept import SAME_GROUP, eigensystem, spanned
+from liouv.support import deadline
 
 # The baths fill levels up to this many quanta above the lowest, through their zero-point noise.
 _QUANTA = 2.5
@@ -91,6 +92,7 @@ class LevelChoice:
 
     def _strengths(self, A: Operator) -> np.ndarray:
         """[from, to], between different levels."""
+        deadline.require_time_to_plan()
         squares = np.abs(self._vectors.conj().T @ (A.elements @ self._vectors)).T ** 2
         return np.where(squares > ROUND_OFF**2 * len(squares) * A.bound**2, squares - np.diag(np.diag(squares)), 0)
 

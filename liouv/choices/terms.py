@@ -14,7 +14,6 @@ from liouv.bath.closure import closed
 from liouv.bath.expansion import Expansion
 from liouv.bath.fits.focus import Target
 from liouv.bath.fits.short import ShortFits
-from liouv.bath.fitted import FittedBath
 from liouv.bath.widening import own_variance, widened
 from liouv.choices.focus import focus_of
 from liouv.choices.leads import LeadExpansions
@@ -25,6 +24,7 @@ from liouv.generator.transitions import Transitions
 from liouv.generator.truncation import AnyExpansion
 from liouv.soundness.rates import expansion_error
 from liouv.states.kept import restricted
+from liouv.support import deadline
 
 # The first expansions may have a misfit as large as the accuracy, but past this one a hierarchy is often unstable.
 _LARGEST_FIRST_MISFIT = 0.03
@@ -104,6 +104,7 @@ class BathExpansions:
 
     def _measure(self, expansion: Expansion) -> float:
         """The misfit, with the error of each line's Lamb shift against its width where that shows."""
+        deadline.require_time_to_plan()
         lines, misfit = self._target.focus.lines, self._target.misfit(expansion)
         if not (self._has_phases and len(lines.frequencies)):
             return misfit
@@ -123,7 +124,8 @@ class BathExpansions:
         if terms is None:
             return bath.expand(hbar)
         if not self.is_free:
-            return _with_terms(bath, terms).fitted_at(self.view.lines(), hbar).expand(hbar)
+            bath = bath if terms == self.first else bath.with_terms(terms)
+            return bath.fitted_at(self.view.lines(), hbar).expand(hbar)
         return self._poles(terms) if self.has_poles else self._fits(terms)
 
     def _misfit(self, terms: int | None) -> float:
@@ -161,12 +163,6 @@ class BathExpansions:
             return 0.0
         own, pushed = own_variance(expansion, self._hbar), (view.spread * self._hbar) ** 2 / 2
         return min(_WIDENING * own, pushed) if pushed > _HARDLY_PUSHED * own else 0.0
-
-
-def _with_terms(bath: Bath, terms: int) -> Bath:
-    if isinstance(bath, FittedBath):
-        return bath if terms == bath.terms else bath.with_terms(terms)
-    return dataclasses.replace(bath, terms=terms)  # type: ignore[type-var]
 
 
 class Rung(NamedTuple):
@@ -245,5 +241,6 @@ class Terms:
         return sum(bosonic[k] for k in among if k < len(bosonic)) + of_leads * any(k >= len(bosonic) for k in among)
 
     def warn_if_poor(self, rung: Rung) -> None:
-        for view, expansion in zip([*self.views, *self.additions], rung.expansions, strict=True):
-            view.warn_if_poor(expansion)  # type: ignore[attr-defined]
+        for view, expansion, terms in zip([*self.views, *self.additions], rung.expansions, rung.counts, strict=True):
+            deadline.require_time_to_plan()
+            view.warn_if_poor(expansion, terms)  # type: ignore[attr-defined]

@@ -47,7 +47,7 @@ def split_baths(baths: object, space: Space) -> tuple[object, list[Contact]]:
     """The bosonic ones, as they were given or as a list, and the contacts."""
 
     def bath_of(entry: object) -> Reservoir | None:
-        return as_reservoir(entry[0] if isinstance(entry, tuple | list) and len(entry) == 2 else entry)
+        return as_reservoir(entry[0] if isinstance(entry, tuple | list) and len(entry) == 2 else entry, space.hbar)
 
     is_pair = isinstance(baths, tuple | list) and len(baths) == 2 and as_reservoir(baths[0]) is not None
     is_pair = is_pair and not isinstance(baths[1], tuple) and not hasattr(baths[1], "exponents")  # type: ignore[index]
@@ -67,10 +67,9 @@ def split_baths(baths: object, space: Space) -> tuple[object, list[Contact]]:
     return others if contacts else baths, contacts
 
 
-def require_even(contacts: Sequence[Contact], named: Sequence[tuple[str, Operator]]) -> None:
-    """Each of the `named` operators, in turn, must keep the parity that the contacts change."""
-    odd = [contact.operator for contact in contacts]
-    if not contacts or parity_operator(odd, [A for _, A in named]):
+def require_even(odd: Sequence[Operator], named: Sequence[tuple[str, Operator]]) -> None:
+    """Each of the `named` operators, in turn, must keep the parity that the `odd` ones change."""
+    if not odd or parity_operator(odd, [A for _, A in named]):
         return
     if not parity_operator(odd, []):
         raise InputError(
@@ -84,6 +83,20 @@ def require_even(contacts: Sequence[Contact], named: Sequence[tuple[str, Operato
         f"{name} mixes states with even and odd numbers of fermions, "
         "but beside a bath of fermions it must keep that parity"
     )
+
+
+def is_odd_jump(parts: Sequence[Operator], odd: Sequence[Operator], even: Sequence[Operator]) -> bool:
+    """Whether it adds or removes a fermion. Where H leaves that open, it does if it anticommutes with the `odd`."""
+    may_be_odd, may_be_even = parity_operator([*odd, *parts], even), parity_operator(odd, [*even, *parts])
+    if not (may_be_odd or may_be_even):
+        raise InputError(
+            "a jump both keeps and changes the parity of the number of fermions, but beside a bath of fermions it "
+            "must do only one; give its two parts as two jumps"
+        )
+    if not (may_be_odd and may_be_even):
+        return bool(may_be_odd)
+    pairs = [(c, other) for c in parts for d in odd for other in (d, d.dag())]
+    return sum((c @ d + d @ c).bound - (c @ d - d @ c).bound for c, d in pairs) < 0
 
 
 class Additions:
@@ -109,11 +122,13 @@ class Additions:
         errors = np.abs(expansion.widths(points, self._hbar) - self._bath.exact_widths(points, self._hbar)) * is_clear
         return errors.max(axis=(0, 2), initial=0) * self.strengths / (self.width or 1.0)
 
-    def warn_if_poor(self, expansion: FermionExpansion) -> None:
+    def warn_if_poor(self, expansion: FermionExpansion, terms: int | None = None) -> None:
+        """`terms` are those of the expansion, if they are not the lead's own."""
         if (errors := self.errors(expansion)).max(initial=0) > _POOR:
             energy = shown(self.energies[errors.argmax()], "energy")
+            bath = self._bath if terms is None else self._bath.with_terms(terms)
             warn(
-                f"the expansion of {self._bath} is poor near the energy {energy} "
+                f"the expansion of {bath} is poor near the energy {energy} "
                 f"of a transition, where it is off by {errors.max():.0%} of the level width; raise terms",
                 "terms",
             )

@@ -66,7 +66,7 @@ def read_couplings(baths: object, space: Space, kind: type[B], wanted: str) -> l
         given, V = entry if isinstance(entry, tuple | list) and _is_coupled_bath(entry) else (entry, None)
         if not _is_coupled_bath(entry) and getattr(given, "exponents", None):
             V = own_coupling(given.exponents)
-        bath = as_bath(given)
+        bath = as_bath(given, space.hbar)
         if not isinstance(bath, kind):
             raise InputError(f"bath must be {wanted}, but is a {type(given).__name__}")
         if V is None and not _is_coupled_bath(entry):

@@ -221,11 +221,12 @@ def heom(
 
 
 def _counter_terms(model: Model[Bath], wanted: bool | Sequence[bool]) -> list[bool]:
-    count, places = len(model.couplings) + len(model.contacts), [contact.place for contact in model.contacts]
+    entries, places = model.entry_of_each_bath, [contact.place for contact in model.contacts]
+    count = len(set(entries))
     flags = list(wanted) if isinstance(wanted, list | tuple) else [wanted] * count
     if len(flags) != count:
         checks.reject("counter_term", f"True, False, or one of them for each of the {count} baths", wanted)
-    return [checks.flag("counter_term", flag) for place, flag in enumerate(flags) if place not in places]
+    return [checks.flag("counter_term", flags[entry]) for place, entry in enumerate(entries) if place not in places]
 
 
 def _settings(levels: int | None, depth: int | None = None, auxiliaries: int | None = None) -> Settings:

@@ -12,9 +12,10 @@ import numpy as np
 from liouv.bath.base import Bath
 from liouv.drives.coefficients import Drive, ProductOfDrives
 from liouv.drives.driven import DrivenOperator, Hamiltonian, as_driven, as_hamiltonian
-from liouv.generator.contacts import Contact, require_even, split_baths
+from liouv.generator.contacts import Contact, is_odd_jump, require_even, split_baths
 from liouv.generator.couplings import B, Coupling, read_couplings
 from liouv.generator.leads import Lead, as_rate
+from liouv.generator.sums import without_sums
 from liouv.operators import ends
 from liouv.operators.operator import Operator, OperatorLike, as_operator
 from liouv.operators.profiles import Coordinate, coordinates
@@ -48,6 +49,8 @@ class JumpTerm(NamedTuple):
     weight: complex
     first: Operator
     second: Operator
+    # Tells its jump from all others. The constant ones count from 0, and these down from −1.
+    jump: int
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,6 +69,10 @@ class Model(Generic[B]):
     equation: str = "heom"
     # For each coupling of `heom`, whether λV² is added to H.
     counter_terms: tuple[bool, ...] = ()
+    # Beside baths of fermions, the numbers of the jumps that add or remove one.
+    odd_jumps: frozenset[int] = frozenset()
+    # If the baths were given with sums, the entry that each came from.
+    entries: tuple[int, ...] = ()
 
     @property
     def bath_operators(self) -> list[Operator]:
@@ -76,18 +83,45 @@ class Model(Generic[B]):
     @property
     def even_operators(self) -> list[tuple[str, Operator]]:
         """All that must keep the parity of the fermions, by name."""
-        named = [("H", part) for part in self.hamiltonian.parts] + [("a jump", c) for c in self.all_jumps]
+        named = [("H", part) for part in self.hamiltonian.parts]
         named += [("the coupling V of a bosonic bath", V) for coupling in self.couplings for V in coupling.operators]
-        return [*named, ("loss", self.loss)] if self.loss else named
+        named += [("loss", self.loss)] if self.loss else []
+        return named + [("a jump", c) for number, c in self._jump_parts if number not in self.odd_jumps]
+
+    @property
+    def odd_operators(self) -> list[Operator]:
+        jumps = [c for number, c in self._jump_parts if number in self.odd_jumps]
+        return [contact.operator for contact in self.contacts] + jumps
 
     def require_even(self, name: str, operator: Operator) -> None:
         """For an operator on the user's space."""
-        require_even(self.given.contacts, [*self.given.even_operators, (name, operator)])
+        require_even(self.given.odd_operators, [*self.given.even_operators, (name, operator)])
+
+    def with_odd_jumps(self) -> "Model[B]":
+        """Each jump is judged beside the rest of the model and the jumps before it."""
+        bare = dataclasses.replace(self, jumps=[], jump_terms=())
+        require_even(odd := bare.odd_operators, bare.even_operators)
+        even, numbers = [A for _, A in bare.even_operators], set()
+        for number, group in itertools.groupby(self._jump_parts if odd else (), lambda pair: pair[0]):
+            if is_odd := is_odd_jump(parts := [c for _, c in group], odd, even):
+                numbers.add(number)
+            (odd if is_odd else even).extend(parts)
+        return dataclasses.replace(self, odd_jumps=frozenset(numbers))
+
+    @property
+    def _jump_parts(self) -> list[tuple[int, Operator]]:
+        driven = [(term.jump, term.first) for term in self.jump_terms if term.first is term.second]
+        return [*enumerate(self.jumps), *driven]
+
+    @property
+    def entry_of_each_bath(self) -> np.ndarray:
+        """In the order in which the baths were given."""
+        return np.array(self.entries or range(len(self.couplings) + len(self.contacts)), dtype=int)
 
     @property
     def all_jumps(self) -> list[Operator]:
         """With the parts of those that depend on time."""
-        return self.jumps + [term.first for term in self.jump_terms if term.first is term.second]
+        return [c for _, c in self._jump_parts]
 
     @property
     def frame(self) -> Space:
@@ -184,6 +218,7 @@ def read_model(
     """An empty `wanted` stands for an equation without baths."""
     given = as_driven("H", H)
     space = given.space
+    baths, entries = without_sums(baths)
     baths, contacts = split_baths(baths, space)
     if contacts and (kind is not Bath or leads):
         raise InputError("a bath of fermions needs heom, and does not go with the one-particle leads of leads=")
@@ -199,8 +234,7 @@ def read_model(
     hamiltonian = as_hamiltonian(given, drives)
     sink = sink if sink and sink.bound else None
     model = Model(hamiltonian, couplings, constant, sink, reservoirs, None, tuple(terms), tuple(contacts))
-    require_even(contacts, model.even_operators)
-    return model
+    return dataclasses.replace(model, entries=entries).with_odd_jumps()
 
 
 def _read_jumps(jumps: Jumps, space: Space, channel: int) -> tuple[list[Operator], list[JumpTerm], list[Drive]]:
@@ -218,6 +252,6 @@ def _read_jumps(jumps: Jumps, space: Space, channel: int) -> tuple[list[Operator
         parts = [(A, f) for A, f in zip(jump.parts, [None, *jump.drives], strict=True) if A.bound]
         for (A, f), (other, g) in itertools.combinations_with_replacement(parts, 2):
             for weight in (0.5,) if A is other and f is g else (1, 1j):
-                terms.append(JumpTerm(channel + len(drives), weight, A, other))
+                terms.append(JumpTerm(channel + len(drives), weight, A, other, -1 - number))
                 drives.append(ProductOfDrives(f, g, np.conj(weight) / abs(weight)))
     return constant, terms, drives

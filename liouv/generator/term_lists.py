@@ -25,8 +25,8 @@ from liouv.bath.base import Bath
 from liouv.bath.expansion import Expansion
 from liouv.bath.leads.expansion import FermionExpansion
 from liouv.drives.driven import DrivenOperator
-from liouv.generator.fermion_terms import contact_terms, markov_leads
-from liouv.generator.generator import BathModes, Generator, Mode
+from liouv.generator.fermion_terms import contact_terms, markov_leads, odd_auxiliaries
+from liouv.generator.generator import BathModes, Generator, Mode, fermionic_modes
 from liouv.generator.goal import Goal
 from liouv.generator.hierarchy import Hierarchy
 from liouv.generator.model import JumpTerm, Model
@@ -82,16 +82,34 @@ def _jumps_and_sinks(model: AnyModel) -> list[Superoperator]:
     return list(map(dissipator, model.jumps)) + [anticommutator(rate) * -0.5 for rate in model.sinks]
 
 
-def _jump_between(term: JumpTerm) -> Superoperator:
-    _, weight, A, B = term
+def _jump_between(term: JumpTerm) -> list[Superoperator]:
+    """The jump itself, and the decay that makes up for it."""
+    _, weight, A, B, _ = term
     across = Superoperator(A.space, [(weight, A, B.dag()), (np.conj(weight), B, A.dag())])
-    return across - anticommutator(weight * B.dag() @ A + np.conj(weight) * A.dag() @ B) * 0.5
+    return [across, anticommutator(weight * B.dag() @ A + np.conj(weight) * A.dag() @ B) * -0.5]
 
 
 def _free_motion(model: AnyModel, hamiltonian: DrivenOperator, hierarchy: Hierarchy) -> list[Term]:
     terms = [Term(hierarchy.identity(), phi_of(H), channel) for channel, H in enumerate(hamiltonian.parts)]
     terms += [Term(hierarchy.identity(), action) for action in _jumps_and_sinks(model)]
-    return terms + [Term(hierarchy.identity(), _jump_between(term), term.channel) for term in model.jump_terms]
+    return terms + [
+        Term(hierarchy.identity(), total(model.frame, _jump_between(term)), term.channel) for term in model.jump_terms
+    ]
+
+
+def _signs_of_odd_jumps(model: AnyModel, is_odd: np.ndarray) -> list[Term]:
+    """A jump that adds or removes a fermion passes those of an auxiliary, so on an odd one cρc† changes its sign.
+
+    See F. Schwarz, M. Goldstein, A. Dorda, E. Arrigoni, A. Weichselbaum and J. von Delft, "Lindblad-driven discretized
+    leads for nonequilibrium steady-state transport in quantum impurity models" (2016).
+    """
+    ladder = sparse.diags_array(-2.0 * is_odd, format="csr").tocoo()
+    constant = [JumpTerm(0, 0.5, c, c, number) for number, c in enumerate(model.jumps)]
+    return [
+        Term(ladder, _jump_between(term)[0], term.channel)
+        for term in (*constant, *model.jump_terms)
+        if term.jump in model.odd_jumps
+    ]
 
 
 def _ohmic_limit(model: Model[OhmicBath | DrudeBath]) -> Superoperator:
@@ -180,6 +198,7 @@ def _exact_hierarchy(model: AnyModel, truncation: Truncation, odd_root: bool) ->
             modes += [Mode(V, weight, noise) for weight, noise in zip(w, w * s, strict=True)]
     if fermionic := [expansion for expansion in every if isinstance(expansion, FermionExpansion)]:
         more_terms, more_modes = contact_terms(model.contacts, fermionic, hierarchy, one, len(expansions), odd_root)
+        more_terms += _signs_of_odd_jumps(model, odd_auxiliaries(hierarchy, fermionic_modes(every)) != odd_root)
         terms, modes = terms + more_terms, modes + more_modes
         signature += [number for e in fermionic for number in (*e.strengths, *e.rates.real, *e.rates.imag)]
     return Generator(

@@ -92,13 +92,14 @@ class Transitions:
         given = self._bath.expand(self._hbar).spectrum
         if self._bath.beta is None:
             return np.maximum(given(frequencies), 0)
-        factors = np.where(frequencies > 0, 1, np.exp(-self._bath.beta * np.abs(frequencies)))
+        factors = np.where(frequencies > 0, 1, np.exp(-self._bath.beta * self._hbar * np.abs(frequencies)))
         return np.maximum(given(np.abs(frequencies)), 0) * factors
 
     def error(self, expansion: Expansion) -> float:
         return float(self.lines(expansion).errors(expansion.spectrum, self.exact).max(initial=0))
 
-    def warn_if_poor(self, expansion: Expansion) -> None:
+    def warn_if_poor(self, expansion: Expansion, terms: int | None = None) -> None:
+        """`terms` are those of the expansion, if they are not the bath's own."""
         if not len(expansion) or self.error(expansion) <= _POOR:
             return
         lines = self.lines(expansion)
@@ -114,8 +115,9 @@ class Transitions:
         effect = (
             "detailed balance fails, so the bath has the wrong temperature" if frequency < 0 else "its rate is wrong"
         )
+        bath = self._bath if terms is None else self._bath.with_terms(terms)
         warn(
-            f"the expansion of {self._bath} is poor at a transition of the system: its S(ω) at ω = "
+            f"the expansion of {bath} is poor at a transition of the system: its S(ω) at ω = "
             f"{shown(frequency[0], 'frequency')} is {fault}, and {effect}; raise terms",
             "terms",
         )

@@ -148,7 +148,7 @@ class System:
         return -self.backend.largest(-available_bytes()) * self.backend.ranks
 
     def require_memory(self, needed: float, purpose: str, advice: str = SMALLER) -> None:
-        require_memory(needed, purpose, advice, lambda: self.memory)
+        require_memory(needed, purpose, advice, self.memory if self.backend.ranks > 1 else None)
 
     def require_vectors(self, count: float, purpose: str, advice: str = SMALLER) -> None:
         self.require_memory(8 * count * self.unknowns, purpose, advice)

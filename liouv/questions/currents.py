@@ -121,6 +121,11 @@ def _is_in_equilibrium(model: Model) -> bool:
     return is_even or len(betas) == 1
 
 
+def _by_entry(probes: list[np.ndarray], entries: np.ndarray) -> list[np.ndarray]:
+    """A sum of baths has one current."""
+    return [np.sum([probes[k] for k in np.flatnonzero(entries == entry)], axis=0) for entry in np.unique(entries)]
+
+
 def _first_tier(L: Generator) -> np.ndarray:
     """The auxiliary of each mode, or −1."""
     return L.hierarchy.numbers_of(np.eye(len(L.modes), dtype=int)) if L.modes else np.zeros(0, dtype=int)
@@ -147,7 +152,7 @@ class HeatQuestion(_CurrentQuestion):
             )
             backward.kernel.set_factors(factors)
             probes.append(backward.apply(energy))
-        return probes
+        return _by_entry(probes, L.model.entry_of_each_bath)
 
 
 class ParticleQuestion(_CurrentQuestion):
@@ -177,4 +182,4 @@ class ParticleQuestion(_CurrentQuestion):
                     sign * partner.weight / L.frame.hbar * system.probe(partner.operator, first_tier[first + k]).real
                 )
             first += len(expansion)
-        return probes
+        return _by_entry(probes, L.model.entry_of_each_bath[[contact.place for contact in L.model.contacts]])

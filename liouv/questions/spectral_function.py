@@ -71,7 +71,7 @@ def spectral_question(
     if not model.contacts:
         raise InputError("spectral_function needs an equation with baths of fermions; otherwise use power_spectrum")
     operator, omegas = as_operator("d", d, L.space), checks.real_list("frequencies", frequencies)
-    if not parity_operator([operator, *(c.operator for c in model.contacts)], [A for _, A in model.even_operators]):
+    if not parity_operator([operator, *model.odd_operators], [A for _, A in model.even_operators]):
         raise InputError("d must be odd, as an operator from annihilators is; for an even one use power_spectrum")
     return SpectralQuestion(start_of(L, state, backend), operator, omegas, checks.tolerance("tol", tol), backend)
 

@@ -44,7 +44,7 @@ _MOST_LENGTHENINGS = 3
 
 def without_wrong_parity(L: Generator) -> Generator:
     """Half of each auxiliary of fermions is always zero. Its modes mean nothing, and are damped out of the way."""
-    odd, even = [contact.operator for contact in L.model.contacts], [A for _, A in L.model.even_operators]
+    odd, even = L.model.odd_operators, [A for _, A in L.model.even_operators]
     if not L.baths.fermions or L.auxiliaries == 1 or not (P := parity_operator(odd, even)):
         return L
     rate, signs = np.abs(L.decay_rates).max(), 1.0 - 2 * odd_auxiliaries(L.hierarchy, L.baths.fermions)

@@ -1,8 +1,10 @@
 """Refusing a problem before it exhausts the machine."""
 
+import contextlib
 import functools
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextvars import ContextVar
 from decimal import Decimal
 from pathlib import Path
 
@@ -13,6 +15,7 @@ from liouv.support.launcher import ranks_on_this_node
 
 # Asking the system costs more than allocating this much.
 _ALWAYS_FITS = 2**24
+_agreed: ContextVar[float | None] = ContextVar("agreed", default=None)
 
 
 @functools.cache
@@ -58,10 +61,21 @@ def format_bytes(count: float) -> str:
     return f"{exact / 10**9:.3g} GB" if exact >= 10**9 else f"{float(exact) / 1e6:.3g} MB"
 
 
-def require_memory(needed: float, purpose: str, advice: str, measure: Callable[[], float] = available_bytes) -> None:
-    if needed < _ALWAYS_FITS and "LIOUV_MEMORY_GB" not in os.environ:
+@contextlib.contextmanager
+def as_on_the_poorest_rank(largest: Callable[[float], float]) -> Iterator[None]:
+    """So that all ranks refuse the same step, and can go on together without it."""
+    token = _agreed.set(-largest(-available_bytes()))
+    try:
+        yield
+    finally:
+        _agreed.reset(token)
+
+
+def require_memory(needed: float, purpose: str, advice: str, available: float | None = None) -> None:
+    available = _agreed.get() if available is None else available
+    if available is None and needed < _ALWAYS_FITS and "LIOUV_MEMORY_GB" not in os.environ:
         return
-    if needed > (available := measure()):
+    if needed > (available := available_bytes() if available is None else available):
         raise TooLargeError(
             f"{purpose} needs about {format_bytes(needed)} of memory, but {format_bytes(available)} "
             f"is available; {advice}"

@@ -56,7 +56,7 @@ class Rebuilt:
             first = self._heom()
             one = sparse.identity(first.shape[0] // L.frame.size**2)
             self.matrices = [first, *(sparse.kron(one, -1j * self._bracket(H), "csr") for H in self._parts[1:])]
-        for channel, weight, *parts in model.jump_terms:
+        for channel, weight, *parts, _ in model.jump_terms:
             A, B = (self.qobj(part, np.sqrt(rate * self.sizes[channel])) for part in parts)
             # QuTiP's own dissipator of two operators has A†B in the place of B†A.
             kept = weight * B.dag() * A + np.conj(weight) * A.dag() * B
@@ -114,6 +114,8 @@ class Rebuilt:
                 raise InputError(
                     "QuTiP cuts a hierarchy of fermions only by depth; give depth, and terms for bosonic baths"
                 )
+            if L.model.odd_jumps:
+                raise InputError("QuTiP's hierarchy lacks the sign of a jump that adds or removes a fermion")
             pairs = zip(L.model.given.contacts, L.baths.every[len(L.couplings) :], strict=True)
             baths += [
                 (lead_of(c.bath, e, self._hbar, self._rate), self.qobj(c.operator, 1.0)) for c, e in pairs if len(e)

@@ -126,8 +126,30 @@ def _require_clear_decimals(rows: list[Row], delimiter: str, name: str, decimal:
             )
 
 
-def read_columns(text: str, name: str, columns: list[int] | None = None, decimal: str | None = None) -> np.ndarray:
-    """[x, y] with x increasing. `columns` counts from 1, and is needed if there are more than two."""
+def _out_of_order(x: np.ndarray) -> int | None:
+    """The first row that neither goes on from the one before, nor belongs to a second run beside the first."""
+    steps = np.sign(np.diff(x))
+    turns = np.flatnonzero(steps != (np.sign(steps.sum()) or 1))
+    if not len(turns):
+        return None
+    for split in {1 + int(np.argmax(steps != steps[0])), 1 + int(turns[0])} - {1, len(x) - 1}:
+        lower, upper = sorted((x[:split], x[split:]), key=lambda run: run.mean())
+        if _is_one_way(lower) and _is_one_way(upper) and lower.max() <= upper.min():
+            return None
+    return int(turns[0]) + 1
+
+
+def _is_one_way(x: np.ndarray) -> bool:
+    return bool(abs(np.sign(np.diff(x)).sum()) == len(x) - 1)
+
+
+def read_columns(
+    text: str, name: str, columns: list[int] | None = None, decimal: str | None = None, period: float | None = None
+) -> np.ndarray:
+    """[x, y] with x increasing. `columns` counts from 1, and is needed if there are more than two.
+
+    An x with a `period` may wrap. Any may come in two runs, as from a scan that goes both ways from a minimum.
+    """
     rows, numeric, delimiter = _data_rows(text, name, columns)
     if (len(numeric) != 2 and columns is None) or not set(columns or ()) <= set(numeric):
         raise InputError(
@@ -140,12 +162,15 @@ def read_columns(text: str, name: str, columns: list[int] | None = None, decimal
     table = np.array([[float(field.translate(plain)) for field in fields] for _, fields in rows]).T
     if len(rows) < 4 or not np.isfinite(table).all():
         raise InputError(f"{name} must have at least 4 rows, all of finite numbers")
-    steps = np.sign(np.diff(table[0]))
-    direction = np.sign(steps.sum()) or 1
-    if (steps != direction).any():
-        number, fields = rows[int(np.argmax(steps != direction)) + 1]
+    if period and not _is_one_way(table[0]):
+        # A turn that was converted from other units has its round-off, which must not part two equal points.
+        unwrapped = np.unwrap(table[0], period=float(f"{period:.12g}"))
+        table[0] = unwrapped if _out_of_order(unwrapped) is None else table[0]
+    if (row := _out_of_order(table[0])) is not None:
+        number, fields = rows[row]
         raise InputError(
             f"{name}, line {number}: the first column must keep rising or falling, but has {fields[0]}; "
             "if x is the second column, say columns = [2, 1]"
         )
-    return table[:, :: int(direction)]
+    # The point at which two runs meet may stand twice.
+    return table[:, np.unique(table[0], return_index=True)[1]]

@@ -1,8 +1,9 @@
 """The constants of a model file's formulas, among them the parameters, which may carry units."""
 
 import ast
-import dataclasses
 from collections.abc import Iterable, Iterator, Mapping
+
+import numpy as np
 
 from liouv.app.model import formula
 from liouv.app.model.dimensions import AMPLITUDE, Dimensions
@@ -20,6 +21,10 @@ class Constants(Mapping[str, float]):
         self.units, self._values = units, dict(values)
         self._dimensions = Dimensions(units.system) if units.system else None
         self._quantities: dict[str, Quantity] = {}
+        # The same with every value in Celsius or Fahrenheit a kelvin higher, and the parameters that this moves.
+        self._warmer, self._on_a_shifted_scale = Dimensions(units.system) if units.system else None, set[str]()
+        # The names that formulas have used, and those that each parameter is made of.
+        self._used, self._sources = set[str](), dict[str, set[str]]()
 
     def __getitem__(self, name: str) -> float:
         return self._values[name]
@@ -40,12 +45,33 @@ class Constants(Mapping[str, float]):
     def parsed(self, text: str, kind: str | None, variables: Iterable[str] = ()) -> ast.expr:
         """A formula that gives a bare number of this kind."""
         tree = formula.parse(text, [*self, *variables])
-        return self._dimensions.rewritten(tree, self, kind) if self._dimensions else tree
+        self._used |= formula.names_in(tree)
+        if not self._dimensions:
+            return tree
+        rewritten = self._dimensions.rewritten(tree, self, kind)
+        if kind in ("temperature", "beta") and formula.names_in(tree) & self._on_a_shifted_scale:
+            self._require_one_reading(tree, rewritten, kind)
+        return rewritten
+
+    def _require_one_reading(self, tree: ast.expr, rewritten: ast.expr, kind: str) -> None:
+        """A temperature means the same in °C as in kelvin only if it moves in step with the zero of the scale."""
+        assert self._warmer
+        both = np.array([formula.evaluate(t, self) for t in (rewritten, self._warmer.rewritten(tree, self, kind))])
+        if not np.isclose(np.diff(1 / (self.units.boltzmann * both) if kind == "beta" else both), 1):
+            raise InputError(
+                "it adds or scales temperatures in Celsius or Fahrenheit, which could be read two ways; "
+                'give a difference in K, such as "10 K"'
+            )
+
+    def is_used(self, name: str) -> bool:
+        """By any formula that has been read so far, other than those of parameters that are not used themselves."""
+        return name in self._used or any(self.is_used(user) for user, names in self._sources.items() if name in names)
 
     def _quantity(self, value: object, kind: str | None) -> Quantity:
         if not isinstance(value, str):
             return value, None  # type: ignore[return-value]
         if (name := formula.identifier(value.strip())) in self._quantities:
+            self._used.add(name)
             return self._quantities[name]
         try:
             formula.parse(value, self)
@@ -78,24 +104,37 @@ class Constants(Mapping[str, float]):
         return number if unit is None else self.units.bare(number, unit, kind)  # type: ignore[arg-type, return-value]
 
     def define(self, name: str, value: object, replacement: float | None) -> complex:
-        """A `replacement` is a bare number in the file's units."""
-        (number, unit), own, dimensions = self._quantity(value, None), self.value(value), self._dimensions
-        is_formula = not unit and isinstance(value, str)
-        if unit and replacement is not None:
-            zero, one = (self.units.bare(x, unit, None) for x in (0.0, 1.0))
-            number = (replacement - zero) / (one - zero)  # type: ignore[assignment]
+        """A `replacement` is in the parameter's own unit, or without one in the file's."""
+        used, self._used = self._used, set()
+        (number, unit), own = self._quantity(value, None), self.value(value)
+        self._used, self._sources[name] = used, self._used - {name}
+        bare = own if replacement is None else self.units.bare(replacement, unit, None) if unit else replacement
         if unit:
+            number = number if replacement is None else replacement
             self._quantities[name] = number, unit
-        if dimensions and unit and (any(unit.powers) or unit.kelvins):
-            dimensions.sized[name] = dimensions.parameter(number.real, unit)
-        elif dimensions and is_formula and (part := dimensions.derived(formula.parse(str(value), self), self)):
-            if replacement is not None:
-                part = dataclasses.replace(part, node=ast.Constant(replacement * dimensions.bare_unit(part)))
-            dimensions.sized[name] = part
-        if dimensions:
+        if (unit and unit.offset) or (replacement is None and self._sources[name] & self._on_a_shifted_scale):
+            self._on_a_shifted_scale.add(name)
+        for dimensions, kelvins in ((self._dimensions, 0), (self._warmer, 1)):
+            if dimensions is None:
+                continue
+            if unit and (any(unit.powers) or unit.kelvins):
+                raised = kelvins / unit.size if unit.offset else 0
+                dimensions.sized[name] = dimensions.parameter(number.real + raised, unit)
+            elif not unit and isinstance(value, str | float):
+                dimensions.derive(name, formula.parse(str(value), self), self, replacement)
             dimensions.natural.pop(name, None)
-        self._values[name] = own if replacement is None else replacement  # type: ignore[assignment]
+        self._values[name] = bare  # type: ignore[assignment]
         return own
 
     def unit_of(self, name: str) -> Unit | None:
         return self._quantities.get(name, (0, None))[1]
+
+    def in_unit(self, value: object, unit: Unit) -> complex:
+        """A value without any unit is in this one already."""
+        number, own = self._quantity(value, None)
+        names = formula.names_in(formula.parse(value, self)) if isinstance(value, str) and not own else set()
+        if own == unit or not (own or (self._dimensions and names & self._dimensions.sized.keys())):
+            return number
+        kind = self.units.kind_of(unit)
+        zero, one = (self.units.bare(x, unit, kind) for x in (0.0, 1.0))
+        return (self.value(value, kind) - zero) / (one - zero)  # type: ignore[return-value]

@@ -69,8 +69,9 @@ class Operators:
             if not self._axes:
                 raise InputError("a table needs a [grid]")
             axis = axis or self._axes[0]
+            period = axis.grid.size * axis.grid.dx if axis.grid.kind == "ring" else None
             points, values = self._source.columns(
-                section, key, ("length", None if kind == AMPLITUDE else kind), ("repeat",)
+                section, key, ("length", None if kind == AMPLITUDE else kind), ("repeat",), period
             )
             repeat = section.table(key, None).integer("repeat", 1, 1, 1000)
             # A scan in hartree can lie a million wave numbers below zero, which would cost the solvers their digits.

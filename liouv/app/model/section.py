@@ -12,6 +12,7 @@ from liouv.app.model import formula
 from liouv.app.model.constants import Constants
 from liouv.support import checks
 from liouv.support.errors import InputError
+from liouv.units import Unit
 
 T = TypeVar("T")
 D = TypeVar("D")
@@ -151,8 +152,12 @@ class Section:
             values = checks.array("it", [self.constants.value(item, kind) for item in self.typed(key, list, REQUIRED)])
         return values * self.constants.units.factor(kind)
 
-    def bare_numbers(self, key: str, kind: str | None, default: object = REQUIRED) -> np.ndarray:
-        """A list, or a range {start, stop, count, spacing}, in the file's units."""
+    def bare_numbers(self, key: str, kind: str | Unit | None, default: object = REQUIRED) -> np.ndarray:
+        """A list, or a range {start, stop, count, spacing}, in the file's unit for this kind, or in this unit."""
+
+        def read(item: object) -> complex:
+            return self.constants.in_unit(item, kind) if isinstance(kind, Unit) else self.constants.value(item, kind)
+
         value = self.raw(key, default)
         if isinstance(value, dict):
             span = self.table(key, ("start", "stop", "count", "spacing"))
@@ -161,9 +166,7 @@ class Section:
 
             def end(name: str, default: object) -> float:
                 with span.blaming(name):
-                    return (checks.positive if is_log else checks.real)(
-                        "it", self.constants.value(span.raw(name, default), kind)
-                    )
+                    return (checks.positive if is_log else checks.real)("it", read(span.raw(name, default)))
 
             return (np.geomspace if is_log else np.linspace)(
                 end("start", REQUIRED if is_log else 0.0), end("stop", REQUIRED), count
@@ -171,7 +174,7 @@ class Section:
         with self.blaming(key):
             if not isinstance(value, list) or (not value and default is REQUIRED):
                 raise InputError("it must be a list such as [0, 1, 5], or a range such as {stop = 5, count = 51}")
-            return np.array([checks.real("each entry", self.constants.value(item, kind)) for item in value])
+            return np.array([checks.real("each entry", read(item)) for item in value])
 
     def numbers(self, key: str, kind: str, default: object = REQUIRED) -> np.ndarray:
         return self.bare_numbers(key, kind, default) * self.constants.units.factor(kind)

@@ -73,10 +73,15 @@ class Source:
         return self.path.parent / table.replace("\\", "/")
 
     def columns(
-        self, section: Section, key: str, kinds: tuple[str, str | None], more_keys: tuple[str, ...] = ()
+        self,
+        section: Section,
+        key: str,
+        kinds: tuple[str, str | None],
+        more_keys: tuple[str, ...] = (),
+        period: float | None = None,
     ) -> np.ndarray:
         """From key = {table = "file", columns = [1, 2], decimal = ",", units = ["deg", "eV"]}, in the solvers'
-        units.
+        units. The first column may wrap with the `period`.
         """
         spec = section.table(key, ("table", "columns", "decimal", "units", *more_keys))
         name, columns = spec.typed("table", str), spec.typed("columns", list, None)
@@ -84,19 +89,18 @@ class Source:
             if columns is not None and len([checks.integer("each", column, 1) for column in columns]) != 2:
                 raise InputError("it must be two column numbers, such as [1, 3]")
         decimal = spec.choice("decimal", (".", ",")) if "decimal" in spec else None
+        with spec.blaming("units"):
+            written = spec.typed("units", list, ["", ""])
+            if len(written) != 2 or not all(isinstance(unit, str) for unit in written):
+                raise InputError('it must be the units of the two columns, such as ["deg", "hartree"]')
+            pairs = zip(map(parse_unit, written), kinds, strict=True)
+            sizes = np.array([self.units.bare(1.0, unit, kind) * self.units.factor(kind) for unit, kind in pairs])
         with spec.blaming():
             if name not in self.tables:
                 self.tables[name] = read_text(self.path_of(name), LARGEST_TABLE)
             with blaming_encoding(self.tables[name], name):
-                table = read_columns(self.tables[name], name, columns, decimal)
-        with spec.blaming("units"):
-            units = spec.typed("units", list, ["", ""])
-            if len(units) != 2 or not all(isinstance(unit, str) for unit in units):
-                raise InputError('it must be the units of the two columns, such as ["deg", "hartree"]')
-            parts = zip(table, map(parse_unit, units), kinds, strict=True)
-            return np.array(
-                [self.units.bare(values, unit, kind) * self.units.factor(kind) for values, unit, kind in parts]
-            )
+                table = read_columns(self.tables[name], name, columns, decimal, period and period / sizes[0])
+        return table * sizes[:, None]
 
 
 def _read_units(section: Section) -> Units:

@@ -45,6 +45,10 @@ class FileUnits:
         names = self.names and self.names | {"temperature": "K", "beta": f"1/({self.names['energy']})"}
         return names.get(kind, "") if names else ""
 
+    def kind_of(self, unit: Unit) -> str | None:
+        basic: dict[tuple[int, ...], str] = {(1, 0, 0): "length", (0, 1, 0): "energy", (0, 0, 1): "time"}
+        return (self.system.kind_of(unit) or basic.get(unit.powers)) if self.system else None
+
     def bare(self, value: np.ndarray | float, unit: Unit, kind: str | None) -> np.ndarray | float:
         """The bare number that means the same."""
         is_pure = not any(unit.powers) and not unit.kelvins

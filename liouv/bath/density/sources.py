@@ -11,7 +11,8 @@ from liouv.bath.density.peaks import Peaks
 from liouv.bath.density.power_spectrum import power_spectrum_of
 from liouv.bath.numerics.table import Table
 from liouv.support import checks
-from liouv.support.errors import InputError
+from liouv.support.errors import InputError, warn
+from liouv.support.messages import shown
 from liouv.support.optional import Environment
 
 Density = Callable[[np.ndarray], np.ndarray]
@@ -21,7 +22,7 @@ _DECADES = 30
 _NEAR_DECADES = 6
 # Each of those decades adds this many points to the scan, which places a smooth peak to about a percent.
 _POINTS_A_DECADE = 400
-# A table of J must have fallen to this share of its peak, or its cut-off would ring.
+# A table that ends above this share of its peak has a sharp edge there, which its author may not have meant.
 _END_OF_A_TABLE = 0.05
 # A table of C(t) must have fallen to this share of its peak, or its spectrum would ring.
 _END_OF_A_CORRELATION = 0.02
@@ -59,9 +60,9 @@ def as_density(density: object) -> Density:
     checks.non_negative("the table's first frequency", frequencies[0])
     checks.non_negative("every value of the spectral density", values.min())
     if values[-1] > _END_OF_A_TABLE * values.max():
-        raise InputError(
-            f"the table of J(ω) must cover the bath, but ends at ω = {frequencies[-1]:g} with "
-            f"{values[-1] / values.max():.0%} of its peak; extend it until it has fallen below {_END_OF_A_TABLE:.0%}"
+        warn(
+            f"the table of J(ω) ends at ω = {shown(frequencies[-1], 'frequency')} with {values[-1] / values.max():.0%} "
+            "of its peak, and the bath is cut off there; extend the table if the bath goes on"
         )
     return Table(np.r_[0, frequencies], np.r_[0, values]) if frequencies[0] > 0 else Table(frequencies, values)
 

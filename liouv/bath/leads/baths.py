@@ -60,6 +60,23 @@ class Reservoir(ABC):
         other.terms = terms
         return other
 
+    def __add__(self, other: "Reservoir | LeadSum | int") -> "Reservoir | LeadSum":
+        return self if other == 0 else LeadSum((self,)) + other  # type: ignore[operator]
+
+    __radd__ = __add__
+
+
+@dataclass(frozen=True)
+class LeadSum:
+    """Leads on one orbital, whose level widths and currents add up."""
+
+    parts: tuple[Reservoir, ...]
+
+    def __add__(self, other: "Reservoir | LeadSum") -> "LeadSum":
+        if not isinstance(other, Reservoir | LeadSum):
+            checks.reject("what is added to a lead", "another of liouv's leads", other)
+        return LeadSum((*self.parts, *getattr(other, "parts", [other])))
+
 
 class ThermalReservoir(Reservoir):
     beta: float
@@ -250,8 +267,11 @@ def _from_exponents(exponents: Sequence[Exponent]) -> Reservoir:
     return _GivenExponentials(merged_exponentials(np.where(fills, rates.conj(), rates), sizes * fills, sizes * ~fills))
 
 
-def as_reservoir(value: object) -> Reservoir | None:
-    """From one of liouv's, or a fermionic bath or environment of QuTiP's. None for anything else."""
+def as_reservoir(value: object, hbar: float = 1.0) -> Reservoir | None:
+    """From one of liouv's, or a fermionic bath or environment of QuTiP's. None for anything else.
+
+    QuTiP's C(t) is taken as it stands, so its energies are frequencies, and its level width is ħΓ.
+    """
     if isinstance(value, Reservoir):
         return value
     if any(exponent.fermionic for exponent in getattr(value, "exponents", ())):
@@ -261,7 +281,7 @@ def as_reservoir(value: object) -> Reservoir | None:
     facts = vars(value)
     if facts.get("T") is None or facts.get("mu") is None:
         raise InputError("a fermionic QuTiP environment needs its temperature and its chemical potential")
-    beta = 1 / facts["T"] if facts["T"] else math.inf
+    beta, mu = 1 / (hbar * facts["T"]) if facts["T"] else math.inf, hbar * facts["mu"]
     if type(value).__name__ == "LorentzianEnvironment":
-        return LorentzianBath(facts["gamma"], facts["W"], beta, facts["mu"], centre=facts["omega0"])
-    return FermionBath(value.spectral_density, beta, facts["mu"])  # type: ignore[attr-defined]
+        return LorentzianBath(facts["gamma"] / hbar, hbar * facts["W"], beta, mu, centre=hbar * facts["omega0"])
+    return FermionBath(lambda E: value.spectral_density(E / hbar) / hbar, beta, mu)  # type: ignore[attr-defined]

@@ -18,6 +18,7 @@ from liouv.methods.inverse.dephasing import Dephasing
 from liouv.methods.inverse.tiers import TierSweep
 from liouv.methods.symmetry.sectors import auxiliary_signs
 from liouv.superoperators.on_levels import transposition
+from liouv.support import deadline
 
 # With more levels, the dense eigenproblem takes longer than the filter.
 MOST_LEVELS = 52
@@ -68,12 +69,15 @@ class RedfieldModes:
         # By whether they belong to the transposed equation.
         self._tier_bases: dict[bool, Basis] = {L.is_transposed: self._basis}
         values, conjugates = np.zeros(len(H) ** 2, dtype=complex), np.zeros(len(H) ** 2)
-        if system.backend.rank == 0:
-            matrix = _matrix(L, energies, self._vectors)
-            count, labels = csgraph.connected_components(np.abs(matrix) > _WEAK_LINK * np.abs(np.diag(matrix)).mean())
-            for members in (np.flatnonzero(labels == label) for label in range(count)):
-                self._sectors.append((members, modes := BlockModes.of(matrix[np.ix_(members, members)])))
-                values[members], conjugates[members] = modes.values, members[modes.partners]
+        with deadline.each_rank_alone(system.backend.largest):
+            if system.backend.rank == 0:
+                matrix = _matrix(L, energies, self._vectors)
+                count, labels = csgraph.connected_components(
+                    np.abs(matrix) > _WEAK_LINK * np.abs(np.diag(matrix)).mean()
+                )
+                for members in (np.flatnonzero(labels == label) for label in range(count)):
+                    self._sectors.append((members, modes := BlockModes.of(matrix[np.ix_(members, members)])))
+                    values[members], conjugates[members] = modes.values, members[modes.partners]
         self.values, self.conjugates = system.backend.sum(values), system.backend.sum(conjugates).astype(int)
 
     @functools.cached_property

@@ -13,6 +13,7 @@ from liouv.kernel.layout import Layout
 from liouv.states.kept import eigensystem
 from liouv.superoperators.on_levels import transposition
 from liouv.superoperators.superoperator import Superoperator
+from liouv.support import deadline
 from liouv.support.compiling import compiled
 
 # Auxiliaries that exchange with each other are diagonalised in groups of at most this size, since that costs its cube.
@@ -23,6 +24,8 @@ _ILL_CONDITIONED = 1e7
 _DEFECTIVE = 1e13
 # This many elements are rotated at once, which keeps the work within the second-level cache.
 _BATCH = 10_000
+# Times the cube of its size, this is the least that a fast core takes for all modes of a block.
+_SECONDS_TO_DIAGONALISE = 2e-10
 
 
 @compiled
@@ -159,11 +162,13 @@ class BlockModes(NamedTuple):
 
     @staticmethod
     def of(block: np.ndarray) -> "BlockModes":
+        deadline.require_time_for(_SECONDS_TO_DIAGONALISE * len(block) ** 3)
         return BlockModes._with_inverse(*_real_modes(block))
 
     @staticmethod
     def for_a_sweep(block: np.ndarray) -> "BlockModes":
         """Near a Jordan block these are no true modes, but still span the space."""
+        deadline.require_time_for(_SECONDS_TO_DIAGONALISE * len(block) ** 3)
         modes = _real_modes(block)
         return BlockModes._with_inverse(*(modes if np.linalg.cond(modes[1], 1) < _DEFECTIVE else _turning_modes(block)))
 

@@ -10,11 +10,12 @@ import numpy as np
 from scipy import sparse
 
 from liouv.kernel.system import System
-from liouv.methods.inverse.rational_krylov import Readout, frequency_response, mixing_phases
+from liouv.methods.inverse.rational_krylov import LARGEST_BASIS, Readout, frequency_response, mixing_phases
 from liouv.methods.inverse.resolvent import with_fallback
 from liouv.methods.inverse.shifted import shifted_solutions
 from liouv.methods.inverse.window import filled_height, on_window, thermal_height
 from liouv.support.errors import ConvergenceError
+from liouv.support.memory import require_memory
 
 # Broad lines lose little by Krylov cycles this short.
 _STEPS = 40
@@ -26,6 +27,8 @@ _BYTES_AN_UNKNOWN = 2000
 _SHARE_OF_THE_WINDOW = 0.01
 # Relative to ‖L‖, this frequency is far within any line, and far enough from 0 that a solve keeps its digits.
 _BESIDE_ZERO = 1e-7
+# For each frequency, a projection holds about five complex arrays as long as its basis.
+_BYTES_A_COORDINATE = 80
 
 
 class Precision(NamedTuple):
@@ -56,6 +59,11 @@ def off_zero(system: System, frequencies: np.ndarray) -> np.ndarray:
     return np.where(np.abs(frequencies) < _BESIDE_ZERO * system.scale, _BESIDE_ZERO * system.scale, frequencies)
 
 
+def _require_room(frequencies: np.ndarray, unknowns: int, readout: np.ndarray | complex) -> None:
+    each = _BYTES_A_COORDINATE * (min(unknowns, LARGEST_BASIS) + np.size(readout))
+    require_memory(each * len(frequencies), f"a spectrum at {len(frequencies):,} frequencies", "ask for fewer at once")
+
+
 def _summed(
     cycles: Iterator[tuple[np.ndarray, np.ndarray]],
     source: np.ndarray,
@@ -81,6 +89,7 @@ def sweep_of_a_block(
     matrix: sparse.csr_array, source: np.ndarray, readout: Readout, detunings: np.ndarray, precision: Precision
 ) -> Sweep:
     """In its rotating frame a block turns slowly, so one Krylov space serves every frequency."""
+    _require_room(detunings, len(source), readout(source))
     cycles = shifted_solutions(matrix.dot, source, detunings, precision.loosest)
     return _summed(cycles, source, readout, len(detunings), precision)
 
@@ -88,6 +97,7 @@ def sweep_of_a_block(
 def sweep(system: System, source: np.ndarray, readout: Readout, frequencies: np.ndarray, precision: Precision) -> Sweep:
     """On the whole equation. If L keeps the trace, the source must have none."""
     L, backend, (tol, share, _) = system.L, system.backend, precision
+    _require_room(frequencies, system.unknowns, readout(source.real))
     # Where lines are broad, as a lead makes them, or few digits are wanted, one Krylov space needs no preconditioner.
     may_do = L.has_odd_root or (system.effort.is_rough and L.auxiliaries > 1 and not system.layout.storage.mesh)
     if may_do and precision.cycles != 0 and system.memory >= _BYTES_AN_UNKNOWN * system.unknowns:

@@ -13,6 +13,7 @@ from liouv.methods.inverse.blocks import Basis, EnergyBasis
 from liouv.methods.inverse.dephasing import Dephasing
 from liouv.methods.inverse.self_energy import Children
 from liouv.methods.inverse.tiers import TierSweep
+from liouv.support import deadline
 
 # Past this strength the children change their parents' blocks so much that dense blocks pay.
 _STRONG = 0.9
@@ -41,10 +42,10 @@ def tier_sweep(system: System, shift: complex, dense: bool) -> LinearMap:
             8 * (_DENSE_MATRICES if dense else _ROOT_MATRICES) * system.width**2 * system.backend.ranks,
             "the preconditioner",
         )
-        bases = children.bases(layout, shift, dense)
-        solve_root = (
-            dense_inverse(children.root_block(bases[0], shift) - shift * np.eye(system.width)) if is_first else np.copy
-        )
+        with deadline.each_rank_alone(system.backend.largest):
+            bases = children.bases(layout, shift, dense)
+            block = children.root_block(bases[0], shift) if is_first else np.zeros(0)
+        solve_root = dense_inverse(block - shift * np.eye(system.width)) if is_first else np.copy
         return TierSweep(system, shift, solve_root, bases, None if dense else Dephasing(L, layout))
     root = Layout(Hierarchy(0, 0), layout.storage, system.height)
     limit = [Term(root.hierarchy.identity(), L.markov_limit())]

@@ -16,7 +16,7 @@ from liouv.methods.inverse.resolvent import SINGULAR_SHIFT, Approach, Resolvent
 from liouv.support import progress
 
 # Past this many vectors, diagonalising the projection costs more than starting a new one.
-_LARGEST_BASIS = 160
+LARGEST_BASIS = 160
 # A basis of K vectors takes about 5K of memory, in doubles, and may have half of it.
 _BYTES_AN_UNKNOWN = 80
 # The exact solves get this share of the tolerance, since every other frequency is made of them.
@@ -124,7 +124,7 @@ def frequency_response(
     mixtures = np.zeros((len(phases), system.size), dtype=complex)
     if not (size := system.backend.norm(source)):
         return Response(readings, mixtures)
-    largest = min(_LARGEST_BASIS, system.memory / (_BYTES_AN_UNKNOWN * system.unknowns))
+    largest = min(LARGEST_BASIS, system.memory / (_BYTES_AN_UNKNOWN * system.unknowns))
     model, chosen = _ReducedModel(system, source, readout), len(pending) // 2
     with progress.task("spectrum") as show:
         while len(pending):

@@ -15,7 +15,14 @@ from scipy import sparse
 
 from liouv.kernel.layout import Layout
 from liouv.kernel.system import System
-from liouv.methods.inverse.blocks import Basis, BlockInverse, BlockModes, DenseBasis, EnergyBasis, own_actions
+from liouv.methods.inverse.blocks import (
+    Basis,
+    BlockInverse,
+    BlockModes,
+    DenseBasis,
+    EnergyBasis,
+    own_actions,
+)
 from liouv.superoperators.on_levels import stages
 from liouv.support import deadline
 
@@ -80,7 +87,11 @@ class Children:
         inverse = BlockInverse(self._L, basis, children, shift)
         step = 1 + _NUMBERS_AT_ONCE // (len(children) * self._size)
         weights, columns = np.array([w for w, _ in downs]).T, [matrix.T.tocsr() for _, matrix in downs]
+        began = deadline.clock()
         for batch in (slice(first, first + step) for first in range(0, self._size, step)):
+            # Half of what the batches so far suggest, since the first may have been slow.
+            to_go = (self._size - batch.start) / (batch.start or math.inf)
+            deadline.require_time_for((deadline.clock() - began) * to_go / 2)
             fed = np.tensordot(weights, np.array([matrix[batch].toarray() for matrix in columns]), 1)
             answers = inverse(fed.astype(block.dtype, copy=False))
             for reading, matrix in ups:
@@ -115,7 +126,6 @@ class Children:
         bases: list[Basis] = []
         size = self._size_of(shift) if depth else 0
         for first, last in reversed(list(itertools.pairwise([*starts, depth + 1]))):
-            deadline.require_time()
             tier = (first + last - 1) // 2
             # Near the end of the hierarchy, a block depends on how far that is.
             key = tier, size, min(depth - tier, tier)
