@@ -2,7 +2,8 @@
 
 from liouv.accuracy.converge import Convergence, converge
 from liouv.app.check.crosscheck import Comparison, crosscheck
-from liouv.app.output.curves import plot_bath, plot_eigenvalues, plot_observables, plot_spectrum_2d, plot_sweep
+from liouv.app.output.bath_picture import plot_bath
+from liouv.app.output.curves import plot_eigenvalues, plot_observables, plot_spectrum_2d, plot_sweep
 from liouv.app.output.plots import animate, plot_levels, plot_marginals, plot_wigner
 from liouv.app.output.resultfile import load, save
 from liouv.app.output.results import Results

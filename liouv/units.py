@@ -1,5 +1,7 @@
 """Physical units. The solvers work in one unit each of length, energy and time."""
 
+from __future__ import annotations
+
 import functools
 import math
 import re
@@ -92,7 +94,7 @@ NUMBER_FIRST = re.compile(r"\s*([+-]?(?:\d+\.?\d*|\.\d+)(?:[eEdD][+-]?\d+)?)\s*(
 
 
 @functools.cache
-def _registry() -> "pint.UnitRegistry":
+def _registry() -> pint.UnitRegistry:
     import pint
 
     return pint.UnitRegistry()
@@ -253,7 +255,7 @@ class Units:
             raise InputError(f"it must be {needed}, but {unit.text} has another dimension")
         return in_si / self._size(powers)
 
-    def __call__(self, quantity: "str | pint.Quantity", kind: str | None = None) -> np.ndarray | float:
+    def __call__(self, quantity: str | pint.Quantity, kind: str | None = None) -> np.ndarray | float:
         """From text such as "12.1 kJ/mol", or a Pint quantity. With a `kind`, any other dimension is an error.
 
         The kinds are "length", "energy" (from Hz or K too), "time", "mass", "momentum", "force", "friction",

@@ -1,5 +1,7 @@
 """Raising the settings of a calculation until its result stops moving."""
 
+from __future__ import annotations
+
 import math
 import time
 from collections.abc import Callable, Mapping

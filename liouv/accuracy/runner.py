@@ -6,6 +6,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Generic, NamedTuple
 
+from liouv.accuracy.journal import Entry, Journal, stored_parts
 from liouv.accuracy.question import Answer, Part, Question, Raw
 from liouv.accuracy.ranking import Ranking
 from liouv.accuracy.rules import ChosenAuxiliaries
@@ -44,13 +45,13 @@ class Job(NamedTuple, Generic[Raw, Answer]):
 
 @dataclass(frozen=True, eq=False)
 class Outcome(Generic[Raw, Answer]):
-    """Of one trial. `settings` are those that were in fact used."""
+    """Of one trial. `settings` are those that were in fact used. One from a journal has no `raw`."""
 
     settings: Settings
     plan: Plan
     generator: Generator
     question: Question[Raw, Answer]
-    raw: Raw
+    raw: Raw | None
     parts: list[Part]
     findings: list[Finding]
     scores: Scores | None
@@ -59,6 +60,8 @@ class Outcome(Generic[Raw, Answer]):
     # The solver's tolerance was as tight as it can be.
     is_finest: bool
     seconds: float
+    # How many the search had made by then.
+    trials: int
 
     @property
     def shown_settings(self) -> Settings:
@@ -74,7 +77,13 @@ class Outcome(Generic[Raw, Answer]):
 class Runner(Generic[Raw, Answer]):
     """`job_on` gives the job for N and the order, which only a model file can change."""
 
-    def __init__(self, job_on: Callable[[Settings], Job[Raw, Answer]], most_unknowns: float = math.inf) -> None:
+    def __init__(
+        self,
+        job_on: Callable[[Settings], Job[Raw, Answer]],
+        most_unknowns: float = math.inf,
+        journal: Journal | None = None,
+    ) -> None:
+        self._journal, self._steps = journal, 0
         self._job_on, self._most_unknowns, self._count = job_on, most_unknowns, 0
         self._jobs: dict[tuple[int | None, ...], tuple[Job[Raw, Answer], list[Finding]]] = {}
         self._plans: dict[Generator, Plan] = {}
@@ -128,8 +137,39 @@ class Runner(Generic[Raw, Answer]):
 
     def attempt(self, settings: Settings, best: Outcome[Raw, Answer] | None, retries: int) -> Outcome[Raw, Answer]:
         """Starting from the `best` so far. An unstable hierarchy is tried again so often, each time larger."""
+        self._steps += 1
         with within_common_limits(self.job(settings).question.backend):
-            return self._attempt(settings, best, retries)
+            if known := self._recalled(settings):
+                return known
+            outcome = self._attempt(settings, best, retries)
+        if self._journal:
+            self._journal.add(self._steps, _entry_of(settings, outcome))
+        return outcome
+
+    def _recalled(self, settings: Settings) -> Outcome[Raw, Answer] | None:
+        if not (entry := self._journal and self._journal.entry(self._steps, settings)):
+            return None
+        plan = self.plan(settings)
+        with holding_warnings():
+            L = plan.generator_with(entry.used, entry.labels)
+        if L is None:
+            return None
+        self._count = entry.trials
+        return Outcome(
+            settings=entry.used,
+            plan=plan,
+            generator=L,
+            question=self.job(settings).question,
+            raw=None,
+            parts=entry.parts_on(L.space),
+            findings=entry.findings,
+            scores=entry.scores,
+            guesses=Guesses(),
+            effort=Effort(self.goal(settings).accuracy),
+            is_finest=entry.is_finest,
+            seconds=entry.seconds,
+            trials=entry.trials,
+        )
 
     def _attempt(self, settings: Settings, best: Outcome[Raw, Answer] | None, retries: int) -> Outcome[Raw, Answer]:
         earlier = Ranked(best.generator.truncation, best.scores) if best else None
@@ -167,6 +207,7 @@ class Runner(Generic[Raw, Answer]):
             effort=trial.effort,
             is_finest=trial.tolerance <= FINEST_TOLERANCE,
             seconds=time.perf_counter() - began,
+            trials=self._count,
         )
 
     def _within_the_limit(self, L: Generator) -> Generator:
@@ -174,12 +215,28 @@ class Runner(Generic[Raw, Answer]):
             raise TooLargeError(f"that would take {L.shape[0]:,} unknowns, more than max_unknowns under [equation]")
         return L
 
-    def finished(self, best: Outcome[Raw, Answer]) -> Outcome[Raw, Answer]:
+    def finished(self, best: Outcome[Raw, Answer]) -> tuple[Raw, list[Finding]]:
         """Without the shortcuts of a trial."""
-        trial = replace(self._trial(best.settings, best.generator, best), is_final=True)
+        L, question, raw = best.generator, best.question, best.raw
         with holding_warnings() as findings:
-            raw = best.question.finish(best.generator, best.raw, trial)
-        return replace(best, raw=raw, findings=list(dict.fromkeys(best.findings + findings)))
+            if raw is None:
+                raw = question.solve(L, replace(self._trial(best.settings, L, best), step=best.trials))
+            raw = question.finish(L, raw, replace(self._trial(best.settings, L, best), is_final=True))
+        return raw, list(dict.fromkeys(best.findings + findings))
+
+
+def _entry_of(asked: Settings, outcome: Outcome) -> Entry:
+    return Entry(
+        asked=asked,
+        used=outcome.settings,
+        trials=outcome.trials,
+        labels=outcome.generator.hierarchy.occupations if outcome.plan.is_grown else None,
+        scores=outcome.scores,
+        parts=stored_parts(outcome.parts),
+        findings=outcome.findings,
+        is_finest=outcome.is_finest,
+        seconds=outcome.seconds,
+    )
 
 
 def _steadier(settings: Settings, failed: Ranked, failures: int) -> Settings:

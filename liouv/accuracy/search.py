@@ -140,7 +140,8 @@ class Search(Generic[Raw, Answer]):
             "seconds": round(outcome.seconds, 2),
         }
         self._steps.append(step)
-        self._report(settings, step)
+        if outcome.raw is not None:
+            self._report(settings, step)
 
     def _next(self) -> str | None:
         """The setting to raise."""
@@ -222,8 +223,9 @@ class Search(Generic[Raw, Answer]):
 
     def _finish(self) -> Found[Answer]:
         standing = replace(self._standing, zeros=self._standing.zeros | self._at_zero())
-        best, accuracy = self._runner.finished(standing.best), standing.goal.accuracy
-        release(best.findings)
+        best, accuracy = standing.best, standing.goal.accuracy
+        raw, findings = self._runner.finished(best)
+        release(findings)
         if not standing.relative_error <= accuracy:
             warn(
                 f"the accuracy {accuracy:g} was not reached: "
@@ -238,7 +240,7 @@ class Search(Generic[Raw, Answer]):
             )
         settings = {_word(name): value for name, value in best.shown_settings.items()}
         choice = Choice(standing.claims.tolist(), settings, best.generator)
-        return Found(best.question.report(best.raw, choice), choice, standing.relative_error, self._steps)
+        return Found(best.question.report(raw, choice), choice, standing.relative_error, self._steps)
 
 
 def _cause(standing: Standing) -> str:

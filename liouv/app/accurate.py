@@ -4,6 +4,7 @@ import functools
 from collections.abc import Callable, Mapping
 from pathlib import Path
 
+from liouv.accuracy.journal import Journal
 from liouv.accuracy.mesh import SMALLEST_N, first_mesh
 from liouv.accuracy.question import Choice
 from liouv.accuracy.runner import Job, Runner
@@ -47,6 +48,7 @@ class FileSearch:
         backend: str,
         checkpoint: Path | None = None,
         replaced: Settings | None = None,
+        journal: Journal | None = None,
     ) -> None:
         self._source, self._parameters, self._backend, self._checkpoint = source, parameters, backend, checkpoint
         self._replaced, self._began, coarse = replaced or {}, deadline.clock(), coarsest_problem(source, parameters)
@@ -55,8 +57,8 @@ class FileSearch:
         fixed = {name for name, sections in keys.items() if any(name in section for section in sections)}
         self._own = {name: value for name, value in own.items() if name in fixed}
         given = self._own | {name: self._replaced[name] for name in self._replaced.keys() & own.keys()}
-        most = coarse.section.positive("max_unknowns", default=_MOST_UNKNOWNS * launched_size())
-        self._tasks_with, self._runner = functools.cache(self._read), Runner(self._job, most)
+        most = coarse.max_unknowns or _MOST_UNKNOWNS * launched_size()
+        self._tasks_with, self._runner = functools.cache(self._read), Runner(self._job, most, journal)
         seconds = coarse.max_seconds or MOST_SECONDS
         with holding_warnings(), before_any_value(self._began, seconds), within_common_limits(backend):
             self.mesh = first_mesh(self._probe, given, has_order="order" in fixed)

@@ -12,10 +12,11 @@ from pathlib import Path
 
 from liouv.app.accurate import FileSearch, coarsest_problem
 from liouv.app.check.crosscheck import crosscheck
+from liouv.app.folder import FORMATS
 from liouv.app.model.problem import Problem
 from liouv.app.model.source import Source
 from liouv.app.output.resultfile import load, package_versions
-from liouv.app.run import FORMATS, run_model, say
+from liouv.app.run import run_model, say
 from liouv.app.warm_up import compile_kernels
 from liouv.app.wording import SPELLED, for_model_files
 from liouv.backend.dissection import estimate_fill

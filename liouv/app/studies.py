@@ -2,32 +2,40 @@
 
 import contextlib
 import functools
+import hashlib
+import json
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from pathlib import Path
 
 import numpy as np
 
 from liouv.accuracy.converge import converged
+from liouv.accuracy.journal import Journal
 from liouv.accuracy.search import Step
 from liouv.app.accurate import FileSearch, coarsest_problem, in_order
 from liouv.app.model.problem import Problem
 from liouv.app.model.source import Source
-from liouv.app.output.results import CURVES, Results, Table, one_row, with_unit
+from liouv.app.output.results import CURVES, Results, Table, all_tables, one_row, with_unit
 from liouv.app.point import Point
 from liouv.app.quantities import Quantity, quantities_of
-from liouv.app.sweep import Sweep, append_row, kind_of
+from liouv.app.sweep import Sweep, appended, beside, kind_of, unit_of
 from liouv.app.tasks import Tasks
+from liouv.app.unused import check_every_key, unused_parameters
 from liouv.generator.goal import Settings
 from liouv.support import checks
 from liouv.support.errors import InputError, holding_warnings
 from liouv.support.progress import task
+from liouv.units import parse_unit
+
+# A point of a sweep that takes less than this many seconds is not worth saving step by step.
+_QUICK_POINT = 1.0
 
 
 class Study:
     """Reads and checks the whole model. `run` fills `results` as it goes, so that a failure loses nothing."""
 
-    def __init__(self, source: Source, backend: str, say: Callable[[str], None]) -> None:
+    def __init__(self, source: Source, backend: str, say: Callable[[str], None], folder: Path) -> None:
         self._source, self._backend, self._say = source, backend, say
         self.problem, self._first = coarsest_problem(source), Settings()
         if self.problem.accuracy:
@@ -47,11 +55,37 @@ class Study:
             self.problem.space, source.title, source.text, source.tables, source.units.names, complete=False
         )
         self._read_plots()
+        check_every_key(self.problem, self._tasks.asked)
+        model = hashlib.sha256(json.dumps([source.text, source.tables]).encode()).hexdigest()
+        self.journal = Journal(folder, model, _QUICK_POINT if self._sweep else 0.0)
+
+    def resume(self, earlier: Results | None) -> None:
+        """From what an earlier run of the same model has left."""
+        if self._sweep and earlier and not earlier.complete:
+            self._require_same_points(earlier.tables.get("sweep", {}), earlier.labels)
+        self.results = earlier or self.results
+        self.journal.load()
+
+    def _require_same_points(self, table: Table, labels: dict[str, str]) -> None:
+        assert self._sweep
+        for name in self._sweep.axes.keys() & table.keys():
+            if (unit := self.results.labels[name]) == labels.get(name, unit):
+                continue
+            old, new = parse_unit(labels[name]), parse_unit(unit)
+            if not (math.isclose(old.size, new.size) and old.offset == new.offset):
+                raise InputError(
+                    f"the sweep was begun with {name} in {old.text}, but a swept parameter now keeps its own unit, "
+                    f"{new.text}; check sweep.values, and pass --overwrite"
+                )
 
     @property
     def headline(self) -> str:
         L = self._tasks.L
-        return L.summary if self._accuracy is None else f"{L.equation}, to a relative accuracy of {self._accuracy:g}"
+        line = L.summary if self._accuracy is None else f"{L.equation}, to a relative accuracy of {self._accuracy:g}"
+        for name, values in self._sweep.axes.items() if self._sweep else ():
+            line += f"\n  sweep: {name} from {values[0]:g} to {values[-1]:g} {self.results.labels[name]}".rstrip()
+        unused = unused_parameters(self.problem)
+        return line + f"\n  parameters that nothing uses: {', '.join(unused)}" * bool(unused)
 
     def _read_plots(self) -> None:
         top, units = self.problem.top, self._source.units
@@ -77,7 +111,7 @@ class Study:
             is_thermal = next(iter(kinds.values())) == "temperature" and any(
                 q.task in ("rate", "escape") for q in self._quantities.values()
             )
-            labels |= {name: units.name(kind) for name, kind in kinds.items()}
+            labels |= {name: unit_of(self.problem, name) for name in kinds}
             self.results.swept = len(kinds)
             self.results.sweep_axis = plots.choice(
                 "sweep", ("auto", "linear", "log", "arrhenius"), "arrhenius" if is_thermal else "auto"
@@ -108,8 +142,16 @@ class Study:
         )
         return self._quantities[section.choice("quantity", self._quantities)]
 
+    @property
+    def _tables_of_a_point(self) -> list[str]:
+        """Those with several rows, which a sweep keeps for every point."""
+        top, names = self.problem.top, {name: name for name in (*CURVES, "levels")} | {"spectrum": "eigenvalues"}
+        names |= {"evolve": "observables"} if self.problem.observables else {}
+        return [table for name, table in names.items() if name in top]
+
     def _read_sweep(self) -> Sweep:
-        self._require_quantities("[sweep]")
+        if not self._tables_of_a_point:
+            self._require_quantities("[sweep]")
         has_bare_error = "rate" in self.problem.top and not self._source.units.names
         return Sweep(self.problem, self._first, [*self._quantities, *["error"] * has_bare_error])
 
@@ -135,12 +177,16 @@ class Study:
             if "rate" in results.tables:
                 heading = with_unit("error", results.units, "rate")
                 values.insert(3, (heading, results.tables["rate"][heading][0]))
-            append_row(tables, "sweep", {**parameters, **dict(values), **errors})
+            rows: dict[str, Mapping[str, np.ndarray | complex]] = {"sweep": {**parameters, **dict(values), **errors}}
             if settings := results.tables.get("settings"):
                 chosen = {
                     f"{key} (chosen)" if key in parameters else key: column[0] for key, column in settings.items()
                 }
-                append_row(tables, "settings", parameters | chosen)
+                rows["settings"] = parameters | chosen
+            own = all_tables(results)
+            rows |= {name: beside(parameters, own[name]) for name in self._tables_of_a_point}
+            # All at once, so that an interruption leaves whole points.
+            tables.update({name: appended(tables.get(name, {}), each) for name, each in rows.items()})
             nearby, progress["steps"] = point.nearby, {}
             on_progress()
         tables["sweep"] |= sweep.conductance(tables["sweep"])
@@ -184,7 +230,10 @@ class Study:
         )
 
     def _reach(self, point: Point, checkpoint: Path | None) -> dict[str, float]:
-        search, results = FileSearch(self._source, point.parameters, self._backend, checkpoint), point.results
+        results = point.results
+        if known := self.journal.begin(json.dumps(point.parameters)):
+            self._say(f"  going on from step {known} of the search")
+        search = FileSearch(self._source, point.parameters, self._backend, checkpoint, journal=self.journal)
         found = search.run((lambda settings, step: None) if self._sweep else self._report)
         settings, tasks = found.choice.settings, search.tasks(found.choice.settings)
         exact = ', order = "exact"' * bool(self.problem.axes and "order" not in settings)
@@ -205,7 +254,7 @@ class Study:
         if of_all := named | {f"error of {name}": error(name) for name in CURVES if name in tasks.each}:
             results.tables["errors"] = one_row(of_all)
         point.on_progress()
-        return named
+        return of_all
 
 
 def _table_of(steps: list[Step]) -> Table:

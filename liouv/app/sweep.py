@@ -13,24 +13,34 @@ from liouv.app.output.results import Table
 from liouv.generator.goal import Settings
 from liouv.support.errors import InputError
 
-# The results are written anew after each point, so a longer sweep would spend its time on that.
+# Each point is read before any is solved, so a slip must not ask for millions.
 _MOST_POINTS = 10_000
 
 
 def kind_of(problem: Problem, name: str) -> str | None:
-    """Of a parameter's bare value: by its own unit, or else by what it was used as."""
+    """Of a parameter: by its own unit, or else by what it was used as."""
     units, unit = problem.source.units, problem.top.constants.unit_of(formula.identifier(name))
-    if unit and units.system:
-        basic: dict[tuple[int, ...], str] = {(1, 0, 0): "length", (0, 1, 0): "energy", (0, 0, 1): "time"}
-        return units.system.kind_of(unit) or basic.get(unit.powers)
-    return units.uses.get(formula.identifier(name))
+    return units.kind_of(unit) if unit and units.system else units.uses.get(formula.identifier(name))
 
 
-def append_row(tables: dict[str, Table], name: str, row: Mapping[str, complex]) -> None:
+def unit_of(problem: Problem, name: str) -> str:
+    """In which a parameter is swept: its own, or else the file's for what it was used as."""
+    own = problem.top.constants.unit_of(formula.identifier(name))
+    return own.text.strip() if own else problem.source.units.name(kind_of(problem, name) or "")
+
+
+def appended(table: Table, rows: Mapping[str, np.ndarray | complex]) -> Table:
     """A sweep that an earlier release began may lack a column."""
-    table = tables.get(name, {})
     missing = np.full(len(next(iter(table.values()), ())), math.nan)
-    tables[name] = {key: np.append(table.get(key, missing), value) for key, value in row.items()}
+    return {key: np.append(table.get(key, missing), values) for key, values in rows.items()}
+
+
+def beside(parameters: Mapping[str, float], columns: list[tuple[str, np.ndarray]]) -> Table:
+    """One point's table, after a column for each parameter."""
+    rows = {name: np.full(len(columns[0][1]), value) for name, value in parameters.items()}
+    for name, values in columns:
+        rows[f"{name} (result)" if name in rows else name] = values
+    return rows
 
 
 class Sweep:
@@ -61,7 +71,10 @@ class Sweep:
                 raise InputError("it is swept already")
             if name in taken:
                 raise InputError("a result has the same name; rename one of them")
-        self.axes[name] = section.bare_numbers("values", kind_of(self._problem, name))
+            if not (constants := self._problem.top.constants).is_used(formula.identifier(name)):
+                raise InputError("nothing uses it, so all points would be alike; write its name where the number goes")
+        own = constants.unit_of(formula.identifier(name))
+        self.axes[name] = section.bare_numbers("values", own or kind_of(self._problem, name))
 
     def conductance(self, table: Table) -> Table:
         """dI/dV of the first of two leads, by differences along the axis, if that moves V = (μ₁ − μ₂)/e one way."""

@@ -1,5 +1,7 @@
 """Baths whose spectral density is a formula."""
 
+from __future__ import annotations
+
 import functools
 import math
 from abc import abstractmethod
@@ -50,7 +52,7 @@ class OhmicBath:
         checks.non_negative("eta", self.eta)
         checks.positive("beta", self.beta)
 
-    def __add__(self, other: "OhmicBath | int") -> "OhmicBath":
+    def __add__(self, other: OhmicBath | int) -> OhmicBath:
         """The frictions add up, and so do the noises η/β."""
         if isinstance(other, int) and other == 0:
             return self

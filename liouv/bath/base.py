@@ -1,5 +1,7 @@
 """What every bath with memory can do."""
 
+from __future__ import annotations
+
 import dataclasses
 import functools
 from abc import ABC, abstractmethod
@@ -33,7 +35,7 @@ class Bath(ABC):
     def exact_spectrum(self, frequencies: np.ndarray, hbar: float) -> np.ndarray:
         """The S(ω) that the expansion stands for."""
 
-    def __add__(self, other: "Bath | int") -> "Bath":
+    def __add__(self, other: Bath | int) -> Bath:
         """Both on the same coupling, so that their J(ω) add up."""
         if isinstance(other, int) and other == 0:
             return self
@@ -43,7 +45,7 @@ class Bath(ABC):
 
     __radd__ = __add__
 
-    def with_terms(self, terms: int) -> "Bath":
+    def with_terms(self, terms: int) -> Bath:
         return dataclasses.replace(self, terms=terms)  # type: ignore[type-var]
 
     def quadrature(self, hbar: float) -> LineShape:
@@ -71,11 +73,11 @@ class Bath(ABC):
         """g(t) = ∫∫C of the bath itself, and not of its expansion. Its phase tends to −iħλt."""
         return at_any_times(self.quadrature(checks.positive("hbar", hbar)), times)
 
-    def fitted_at(self, lines: Lines, hbar: float) -> "Bath":
+    def fitted_at(self, lines: Lines, hbar: float) -> Bath:
         """The same bath, with an expansion that is better at these transitions if it has that freedom."""
         return self
 
-    def formerly(self) -> "Bath | None":
+    def formerly(self) -> Bath | None:
         """The same bath with the fit by QuTiP that an older checkpoint holds, if it is fitted and QuTiP is there."""
         return None
 

@@ -1,5 +1,7 @@
 """A bath given by its correlation function."""
 
+from __future__ import annotations
+
 import numpy as np
 from numpy.typing import ArrayLike
 

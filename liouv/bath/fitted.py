@@ -1,5 +1,7 @@
 """Any spectral density, at any temperature, as fitted exponentials."""
 
+from __future__ import annotations
+
 import contextlib
 import copy
 import functools
@@ -136,7 +138,7 @@ class FittedBath(Bath):
         rates = by_hand.all_rates(frequencies, spectrum)
         return by_hand.with_coefficients(rates, frequencies, spectrum, np.hypot(frequencies, slowest)).expand(hbar)
 
-    def formerly(self) -> "FittedBath | None":
+    def formerly(self) -> FittedBath | None:
         if self._is_former or not former.is_available():
             return None
         other = self.with_terms(self.terms)
@@ -197,7 +199,7 @@ class FittedBath(Bath):
             )
         return fit
 
-    def fitted_at(self, lines: Lines, hbar: float) -> "FittedBath":
+    def fitted_at(self, lines: Lines, hbar: float) -> FittedBath:
         exact = functools.partial(self.exact_spectrum, hbar=hbar)
 
         def error(fit: ExponentialBath) -> float:
@@ -224,7 +226,7 @@ class FittedBath(Bath):
         better._fits = {hbar: min([broad, *fits], key=error)}
         return better
 
-    def with_terms(self, terms: int) -> "FittedBath":
+    def with_terms(self, terms: int) -> FittedBath:
         other = copy.copy(self)
         other.terms, other._fits = terms, {}
         return other
@@ -232,7 +234,7 @@ class FittedBath(Bath):
     def memory_scale(self, hbar: float) -> float:
         return 1 / math.sqrt(self.band[0] * self.band[1])
 
-    def __copy__(self) -> "FittedBath":
+    def __copy__(self) -> FittedBath:
         twin = object.__new__(type(self))
         vars(twin).update(vars(self))
         return twin

@@ -162,6 +162,15 @@ class Plan:
             hierarchy = to_depth(model.frame, len(ladders.reaches) - ladders.fermions, ladders.fermions, depth or 0)
         return build(model, Truncation(model.frame, rung.expansions, hierarchy))
 
+    def generator_with(self, settings: Settings, chosen: np.ndarray | None) -> Generator | None:
+        """With the auxiliaries that an earlier run has `chosen`; None if they are not of these modes."""
+        if chosen is None or not self.is_grown:
+            return self.generator(settings) if chosen is None and not self.is_grown else None
+        expansions = self._rung(self.given | settings).expansions
+        if chosen.shape[1] != len(self.ladders(expansions).reaches):
+            return None
+        return self.generator(settings, Ranked(Truncation(self._L.frame, expansions, ChosenHierarchy.of(chosen)), None))
+
     def _has_broad_levels(self, ladders: Ladders) -> bool:
         """Then a lead's mode that lacks any of its pairs does not see the whole width, and is far too strong."""
         assert self.terms

@@ -1,5 +1,7 @@
 """A force on a ring, as a kinetic energy that depends on time."""
 
+from __future__ import annotations
+
 import functools
 import math
 import operator

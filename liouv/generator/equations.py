@@ -1,5 +1,7 @@
 """The equations, as a user asks for them. A^× is a commutator and A° an anticommutator."""
 
+from __future__ import annotations
+
 import dataclasses
 from collections.abc import Sequence
 

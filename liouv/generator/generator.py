@@ -1,5 +1,7 @@
 """The object that the equations return and the solvers take."""
 
+from __future__ import annotations
+
 import dataclasses
 import functools
 from collections.abc import Callable, Sequence
@@ -49,7 +51,7 @@ class Mode(NamedTuple):
 class FormerChoice(NamedTuple):
     """Builds what an earlier release made of the same settings. `difference` says what its checkpoints hold."""
 
-    build: Callable[[], "Generator"]
+    build: Callable[[], Generator]
     difference: str
 
 
@@ -183,7 +185,7 @@ class Generator:
         return csgraph.connected_components(self.exchange, directed=False)[1]
 
     @functools.cached_property
-    def transposed(self) -> "Generator":
+    def transposed(self) -> Generator:
         """Lᵀ, which carries an observable backward. Only its terms have a meaning."""
         terms = [Term(t.ladder.T, t.action.adjoint, t.channel) for t in self.fewest_terms]
         limit = functools.partial(_adjoint_of, self.markov_limit)

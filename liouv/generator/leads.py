@@ -1,5 +1,7 @@
 """Reservoirs of particles, and the rates at which they and absorbers act."""
 
+from __future__ import annotations
+
 import functools
 import math
 

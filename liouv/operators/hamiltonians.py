@@ -1,5 +1,7 @@
 """Kinetic energy, potentials, position and momentum."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
 
 import numpy as np

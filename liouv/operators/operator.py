@@ -1,5 +1,7 @@
 """Operators: sums of displacements on a mesh, and sparse matrices on any other space."""
 
+from __future__ import annotations
+
 import functools
 import numbers
 from abc import ABC, abstractmethod
@@ -44,12 +46,12 @@ class Operator(ABC):
         return self.space
 
     @staticmethod
-    def from_matrix(grid: Space, a: MatrixLike) -> "Operator":
+    def from_matrix(grid: Space, a: MatrixLike) -> Operator:
         """From an array, a sparse matrix or a Qobj. On a mesh it is in the position basis, in natural order."""
         return as_operator("the matrix", a, checks.instance("grid", grid, Space))  # type: ignore[type-abstract]
 
     @staticmethod
-    def from_symbol(grid: Grid, symbol: ArrayLike) -> "Operator":
+    def from_symbol(grid: Grid, symbol: ArrayLike) -> Operator:
         """From its Wigner symbol, a [p, q] array."""
         size = checks.instance("grid", grid, Grid).size
         return MeshOperator.of(grid, matrix_of(checks.array("symbol", symbol, (size, size))))
@@ -65,17 +67,17 @@ class Operator(ABC):
         """No smaller than the operator's norm."""
 
     @abstractmethod
-    def dag(self) -> "Operator":
+    def dag(self) -> Operator:
         """The adjoint."""
 
     @abstractmethod
-    def _plus(self, other: "Operator") -> "Operator": ...
+    def _plus(self, other: Operator) -> Operator: ...
 
     @abstractmethod
-    def _times(self, other: "Operator") -> "Operator": ...
+    def _times(self, other: Operator) -> Operator: ...
 
     @abstractmethod
-    def _scaled(self, factor: complex) -> "Operator": ...
+    def _scaled(self, factor: complex) -> Operator: ...
 
     def matrix(self) -> np.ndarray:
         """The complex matrix; on a mesh in the position basis, in natural order."""
@@ -98,48 +100,48 @@ class Operator(ABC):
     def is_hermitian(self) -> bool:
         return (self - self.dag()).bound <= 1e-12 * self.bound
 
-    def _partner(self, other: object) -> "Operator | None":
+    def _partner(self, other: object) -> Operator | None:
         if not isinstance(other, Operator | Qobj):
             return None
         return as_operator("the second operator", other, self.space)
 
-    def __add__(self, other: "Operator | Qobj | complex") -> "Operator":
+    def __add__(self, other: Operator | Qobj | complex) -> Operator:
         partner = other * identity(self.space) if isinstance(other, numbers.Number) else self._partner(other)  # type: ignore[operator]
         return self._plus(partner) if partner else NotImplemented
 
     __radd__ = __add__
 
-    def __neg__(self) -> "Operator":
+    def __neg__(self) -> Operator:
         return self * -1
 
-    def __sub__(self, other: "Operator | complex") -> "Operator":
+    def __sub__(self, other: Operator | complex) -> Operator:
         return self + -other
 
-    def __rsub__(self, other: complex) -> "Operator":
+    def __rsub__(self, other: complex) -> Operator:
         return -self + other
 
-    def __mul__(self, other: "Operator | Qobj | complex") -> "Operator":
+    def __mul__(self, other: Operator | Qobj | complex) -> Operator:
         return self @ other if isinstance(other, Operator | Qobj) else self.__rmul__(other)
 
-    def __rmatmul__(self, other: Qobj) -> "Operator":
+    def __rmatmul__(self, other: Qobj) -> Operator:
         partner = self._partner(other)
         return partner._times(self) if partner else NotImplemented
 
-    def __rmul__(self, other: Qobj | complex) -> "Operator":
+    def __rmul__(self, other: Qobj | complex) -> Operator:
         if isinstance(other, Qobj):
             return self.__rmatmul__(other)
         if not isinstance(other, numbers.Number):
             return NotImplemented
         return self._scaled(complex(checks.array("the factor", other)))
 
-    def __truediv__(self, other: complex) -> "Operator":
+    def __truediv__(self, other: complex) -> Operator:
         return self * (1 / other)
 
-    def __matmul__(self, other: "Operator | Qobj") -> "Operator":
+    def __matmul__(self, other: Operator | Qobj) -> Operator:
         partner = self._partner(other)
         return self._times(partner) if partner else NotImplemented
 
-    def __pow__(self, exponent: int) -> "Operator":
+    def __pow__(self, exponent: int) -> Operator:
         factors = [self] * checks.integer("the power of an operator", exponent)
         return functools.reduce(Operator.__matmul__, factors, identity(self.space))
 
@@ -166,7 +168,7 @@ class MeshOperator(Operator):
         self.steps, self.coefficients = merge(steps, coefficients.astype(complex), grid.size)
 
     @staticmethod
-    def of(grid: Grid, matrix: np.ndarray) -> "MeshOperator":
+    def of(grid: Grid, matrix: np.ndarray) -> MeshOperator:
         size = grid.size
         coefficients = fft.fft(matrix[matrix_indices(np.arange(size), size)], norm="forward")
         lengths, waves = np.nonzero(np.abs(coefficients) > ROUND_OFF * np.abs(matrix).max() / np.sqrt(size))
@@ -199,7 +201,7 @@ class MeshOperator(Operator):
     def bound(self) -> float:
         return float(np.abs(self.coefficients).sum())
 
-    def dag(self) -> "MeshOperator":
+    def dag(self) -> MeshOperator:
         return MeshOperator(self.space, -self.steps, self.coefficients.conj())
 
     def _plus(self, other: Operator) -> Operator:
@@ -234,7 +236,7 @@ class MatrixOperator(Operator):
         sizes = abs(self.elements)
         return float(np.sqrt(sizes.sum(axis=0).max()) * np.sqrt(sizes.sum(axis=1).max()))
 
-    def dag(self) -> "MatrixOperator":
+    def dag(self) -> MatrixOperator:
         return MatrixOperator(self.space, self.elements.conj().T.tocsr())
 
     def _plus(self, other: Operator) -> Operator:

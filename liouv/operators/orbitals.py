@@ -1,5 +1,7 @@
 """Fermions on a few orbitals, and the parity of their number."""
 
+from __future__ import annotations
+
 import functools
 from collections.abc import Sequence
 

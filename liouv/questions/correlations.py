@@ -1,5 +1,7 @@
 """Two-time correlations."""
 
+from __future__ import annotations
+
 import functools
 from dataclasses import dataclass
 
@@ -73,7 +75,7 @@ def correlation_question(
     times: checks.Times,
     tol: float,
     backend: str,
-) -> "CorrelationQuestion":
+) -> CorrelationQuestion:
     require_one_particle(L, "a correlation function")
     moments, first, second = (
         checks.real_list("times", times),

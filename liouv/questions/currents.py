@@ -1,5 +1,7 @@
 """Currents of heat and of particles."""
 
+from __future__ import annotations
+
 from abc import abstractmethod
 from dataclasses import dataclass
 
@@ -80,7 +82,7 @@ def lead_currents(L: Generator, state: StateLike | None = None, *, backend: str 
     return answer(L, particle_question(L, state, backend))
 
 
-def particle_question(L: Generator, state: StateLike | Start | None, backend: str) -> "ParticleQuestion":
+def particle_question(L: Generator, state: StateLike | Start | None, backend: str) -> ParticleQuestion:
     if not (checks.instance("L", L, Generator).model.leads or L.model.contacts):
         raise InputError("lead_currents needs an equation with leads, or with baths of fermions")
     return ParticleQuestion(start_of(L, state, backend, is_ranked=False), backend)

@@ -1,5 +1,7 @@
 """The rate at which a state escapes into an absorber."""
 
+from __future__ import annotations
+
 import functools
 from dataclasses import dataclass
 
@@ -69,7 +71,7 @@ def escape_rate(
     return answer(L, escape_question(L, start, backend, method, tol))
 
 
-def escape_question(L: Generator, start: StateLike, backend: str, method: str, tol: float) -> "EscapeQuestion":
+def escape_question(L: Generator, start: StateLike, backend: str, method: str, tol: float) -> EscapeQuestion:
     if not require_constant(L, "an escape rate").model.loss or L.model.leads:
         raise InputError("escape_rate needs an equation with loss, and without leads; between wells use rate")
     return EscapeQuestion(as_state("start", start, L.space), backend, method, checks.tolerance("tol", tol))

@@ -1,5 +1,7 @@
 """Time evolution."""
 
+from __future__ import annotations
+
 import contextlib
 import dataclasses
 import os

@@ -1,5 +1,7 @@
 """The relaxation spectrum."""
 
+from __future__ import annotations
+
 import contextlib
 import dataclasses
 import math
@@ -163,7 +165,7 @@ def modes_question(
     of: OperatorLike | Sequence[OperatorLike] | None,
     method: str,
     tol: float,
-) -> "ModesQuestion":
+) -> ModesQuestion:
     operators = _operators(of, require_constant(L, "a spectrum"), target)
     point = None if target is None else complex(checks.array("target", target, ()))
     checks.choice("method", method, ("auto", "krylov", "dense"))

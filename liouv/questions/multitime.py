@@ -1,5 +1,7 @@
 """Correlations in several times."""
 
+from __future__ import annotations
+
 import functools
 import math
 from collections.abc import Sequence
@@ -131,7 +133,7 @@ def multitime_question(
     times: Sequence[checks.Times],
     tol: float,
     backend: str,
-) -> "MultitimeQuestion":
+) -> MultitimeQuestion:
     require_one_particle(L, "a correlation function")
     steps, measured, tol = read_kicks(L, kicks), as_operator("B", B, L.space), checks.tolerance("tol", tol)
     if isinstance(times, str) or not hasattr(times, "__len__") or len(times) != len(steps):

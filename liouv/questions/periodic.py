@@ -1,5 +1,7 @@
 """The limit cycle of a periodic drive."""
 
+from __future__ import annotations
+
 import dataclasses
 import math
 from collections.abc import Mapping
@@ -113,7 +115,7 @@ def cycle_question(
     max_step: float | None,
     breakpoints: checks.Times,
     backend: str,
-) -> "CycleQuestion":
+) -> CycleQuestion:
     stepping = Stepping("auto", tol, checks.positive("period", period), max_step, breakpoints)
     named = Observables(observables, checks.instance("L", L, Generator).space).operators
     return CycleQuestion(stepping, {name: A.repeating(stepping.span) for name, A in named.items()}, backend)

@@ -1,5 +1,7 @@
 """The rate of a reaction between two regions."""
 
+from __future__ import annotations
+
 import dataclasses
 import functools
 import math
@@ -139,7 +141,7 @@ def rate(
 
 def rate_question(
     L: Generator, product: OperatorLike, backend: str, initial: State | None, method: str, tol: float
-) -> "RateQuestion":
+) -> RateQuestion:
     if not require_constant(L, "a rate").keeps_trace:
         raise InputError(
             "rate needs an equation that keeps the trace; with loss use escape_rate, with leads lead_currents"

@@ -1,5 +1,7 @@
 """Power and absorption spectra."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 
 import numpy as np
@@ -107,7 +109,7 @@ def spectrum_question(
     tol: float,
     backend: str,
     is_absorption: bool = False,
-) -> "SpectrumQuestion":
+) -> SpectrumQuestion:
     require_one_particle(L, "a spectrum")
     operator, omegas = as_operator("A", A, L.space), checks.real_list("frequencies", frequencies)
     if is_absorption:

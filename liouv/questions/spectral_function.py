@@ -1,5 +1,7 @@
 """The density of states of an orbital between leads."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 
 import numpy as np
@@ -66,7 +68,7 @@ def spectral_function(
 
 def spectral_question(
     L: Generator, state: StateLike | Start | None, d: OperatorLike, frequencies: ArrayLike, tol: float, backend: str
-) -> "SpectralQuestion":
+) -> SpectralQuestion:
     model = require_constant(L, "a spectral function").model.given
     if not model.contacts:
         raise InputError("spectral_function needs an equation with baths of fermions; otherwise use power_spectrum")

@@ -1,5 +1,7 @@
 """Two-dimensional spectra, transformed exactly by solving at each frequency."""
 
+from __future__ import annotations
+
 import dataclasses
 import functools
 import math
@@ -175,7 +177,7 @@ def maps_question(
     detection: ArrayLike,
     tol: float,
     backend: str,
-) -> "MapsQuestion":
+) -> MapsQuestion:
     require_one_particle(L, "a spectrum")
     up, tol = as_operator("raising", raising, L.space), checks.tolerance("tol", tol)
     axes = (

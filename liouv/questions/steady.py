@@ -1,5 +1,7 @@
 """The steady state."""
 
+from __future__ import annotations
+
 import functools
 from collections.abc import Mapping
 from dataclasses import dataclass, field

@@ -1,5 +1,7 @@
 """What an evolution measures as it goes, and what it returns."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field

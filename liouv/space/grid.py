@@ -1,5 +1,7 @@
 """The periodic mesh of phase space."""
 
+from __future__ import annotations
+
 import math
 from dataclasses import dataclass, field
 
@@ -26,20 +28,20 @@ class Grid(Space):
     from_ends: bool = field(default=False, compare=False)
 
     @classmethod
-    def ring(cls, N: int, length: float = 2 * math.pi, hbar: float = 1.0) -> "Grid":
+    def ring(cls, N: int, length: float = 2 * math.pi, hbar: float = 1.0) -> Grid:
         """A periodic coordinate: dx = length/M and dp = 2πħ/length."""
         N = checks.integer("N", N, 1)
         return cls(N, checks.positive("length", length) / (2 * N + 1), checks.positive("hbar", hbar), "ring")
 
     @classmethod
-    def box(cls, N: int, x0: float = 1.0, hbar: float = 1.0) -> "Grid":
+    def box(cls, N: int, x0: float = 1.0, hbar: float = 1.0) -> Grid:
         """A confined coordinate: dx = x0·√(2π/M) and dp = (ħ/x0)·√(2π/M)."""
         N = checks.integer("N", N, 1)
         dx = checks.positive("x0", x0) * math.sqrt(2 * math.pi / (2 * N + 1))
         return cls(N, dx, checks.positive("hbar", hbar), "box")
 
     @classmethod
-    def interval(cls, N: int, a: float, b: float, hbar: float = 1.0) -> "Grid":
+    def interval(cls, N: int, a: float, b: float, hbar: float = 1.0) -> Grid:
         """A box whose first point is at a and whose last is at b: dx = (b − a)/2N.
 
         >>> lv.Grid.interval(2, 1.0, 3.0).x.tolist()

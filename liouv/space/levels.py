@@ -1,5 +1,7 @@
 """Spaces without a coordinate of their own: levels, the lowest levels of another space, and products."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass

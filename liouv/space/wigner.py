@@ -4,6 +4,8 @@ The discrete Wigner function is that of Y. Iwamoto and Y. Tanimura, "Open quantu
 periodical system-bath model for discrete Wigner function" (2021).
 """
 
+from __future__ import annotations
+
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import fft

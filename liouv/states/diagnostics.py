@@ -1,5 +1,7 @@
 """The record of how far a result can be trusted."""
 
+from __future__ import annotations
+
 import functools
 from collections.abc import Sequence
 from dataclasses import dataclass

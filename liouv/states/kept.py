@@ -1,5 +1,7 @@
 """The lowest levels of a Hamiltonian, and the way of operators and states into them and out again."""
 
+from __future__ import annotations
+
 import numpy as np
 from scipy import linalg, sparse
 from scipy.sparse.linalg import ArpackNoConvergence, eigsh

@@ -1,5 +1,7 @@
 """States to start from."""
 
+from __future__ import annotations
+
 import math
 
 import numpy as np

@@ -1,5 +1,7 @@
 """The state of the system, with the auxiliaries that a solver left on it."""
 
+from __future__ import annotations
+
 import functools
 import math
 from collections.abc import Sequence
@@ -76,7 +78,7 @@ class State:
         return self.space
 
     @classmethod
-    def from_wavefunction(cls, grid: Space, psi: MatrixLike) -> "State":
+    def from_wavefunction(cls, grid: Space, psi: MatrixLike) -> State:
         """From amplitudes (an array or a ket; on a mesh, at `grid.x`), which are normalised here."""
         require_fitting_dims("psi", psi, _space(grid))
         values = checks.array("psi", psi, (grid.size,))
@@ -86,13 +88,13 @@ class State:
         return cls(grid, Factored(values[:, None] / np.linalg.norm(values), np.ones((1, 1))))
 
     @classmethod
-    def from_density_matrix(cls, grid: Space, rho: MatrixLike) -> "State":
+    def from_density_matrix(cls, grid: Space, rho: MatrixLike) -> State:
         """From a Hermitian, positive array or Qobj of trace 1; on a mesh, in the position basis."""
         require_fitting_dims("rho", rho, _space(grid))
         return checked_state("rho", grid, checks.array("rho", rho, (grid.size,) * 2))
 
     @classmethod
-    def from_wigner(cls, grid: Grid, w: ArrayLike) -> "State":
+    def from_wigner(cls, grid: Grid, w: ArrayLike) -> State:
         """From a real [p, q] array that sums to 1."""
         size = checks.instance("grid", grid, Grid).size
         return checked_state("w", grid, matrix_of(size * checks.real_array("w", w, (size, size))))
@@ -172,7 +174,7 @@ class State:
         transform = fft.fftshift(fft.fft(sums, norm="forward"))
         return transform.real - transform.imag
 
-    def ptrace(self, keep: int | Sequence[int]) -> "State":
+    def ptrace(self, keep: int | Sequence[int]) -> State:
         """The state of the factors `keep`, counted from 0 and left in their order, as in QuTiP."""
         last = len(self.space.factors) - 1
         kept = [checks.integer("a factor", place, 0, last) for place in np.atleast_1d(np.array(keep, object))]
@@ -180,7 +182,7 @@ class State:
             checks.reject("keep", "one or more different factors", keep)
         return self._summed(sorted(kept), self._numbers())
 
-    def on_level(self, level: int, factor: int = 0) -> "State":
+    def on_level(self, level: int, factor: int = 0) -> State:
         """The other factors while this one is in `level`. The trace is that level's population."""
         others = list(range(len(self.space.factors)))
         del others[checks.integer("factor", factor, 0, len(others) - 1)]
@@ -192,7 +194,7 @@ class State:
     def _numbers(self) -> np.ndarray:
         return np.arange(self.space.size).reshape(self.space.dims)
 
-    def _summed(self, kept: list[int], numbers: np.ndarray) -> "State":
+    def _summed(self, kept: list[int], numbers: np.ndarray) -> State:
         """The partial trace over the basis states `numbers`, which have an axis for each factor."""
         space = product_of([self.space.factors[place] for place in kept])
         table = np.moveaxis(numbers, kept, range(len(kept))).reshape(space.size, -1)
@@ -239,7 +241,7 @@ class State:
             return min(float(np.linalg.eigvalsh(self.data.core)[0]), rest)
         return float(linalg.eigvalsh(self.density_matrix(), overwrite_a=True, subset_by_index=(0, 0))[0])
 
-    def reduced(self) -> "State":
+    def reduced(self) -> State:
         """The same density matrix without auxiliaries: uncorrelated with the bath."""
         return State(self.space, self.data)
 

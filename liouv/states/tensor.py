@@ -1,5 +1,7 @@
 """Kronecker products of operators and of states, and the adiabatic surfaces of such a product."""
 
+from __future__ import annotations
+
 import functools
 import math
 

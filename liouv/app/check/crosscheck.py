@@ -1,5 +1,7 @@
 """liouv beside QuTiP, on the same model."""
 
+from __future__ import annotations
+
 import time
 from collections.abc import Callable
 from dataclasses import dataclass

@@ -25,6 +25,8 @@ class Constants(Mapping[str, float]):
         self._warmer, self._on_a_shifted_scale = Dimensions(units.system) if units.system else None, set[str]()
         # The names that formulas have used, and those that each parameter is made of.
         self._used, self._sources = set[str](), dict[str, set[str]]()
+        # The paths of the file's keys that have been read with these constants.
+        self.keys_read: set[str] = set()
 
     def __getitem__(self, name: str) -> float:
         return self._values[name]

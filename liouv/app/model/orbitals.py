@@ -17,10 +17,10 @@ def read_orbitals(system: Section, hbar: float) -> dict[str, Operator]:
         names = system.typed("orbitals", list, REQUIRED)
         if not names or not all(isinstance(name, str) and name.isidentifier() for name in names):
             raise InputError('it must be a list of words, such as ["up", "down"]')
-        return dict(zip(map(formula.identifier, _distinct(names)), annihilators(len(names), hbar), strict=True))
+        return dict(zip(distinct(list(map(formula.identifier, names))), annihilators(len(names), hbar), strict=True))
 
 
-def _distinct(names: list[str]) -> list[str]:
+def distinct(names: list[str]) -> list[str]:
     for name in (name for name in names if names.count(name) > 1):
         raise InputError(f"the name {name} stands twice")
     return names

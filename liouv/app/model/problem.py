@@ -1,6 +1,7 @@
 """The physics of a model file: its space, Hamiltonian, baths, open ends, starting state and observables."""
 
 import functools
+import itertools
 import math
 from collections.abc import Mapping, Sequence
 from typing import TypedDict
@@ -60,7 +61,11 @@ class Problem:
         )
         self.equation = equation.of_kind(_EQUATIONS)
         self.accuracy = equation.number("accuracy", default=None, check=checks.tolerance)
-        self.max_seconds = equation.positive("max_seconds", default=None) if self.accuracy else None
+        for key in ("max_seconds", "max_unknowns") if self.accuracy is None else ():
+            if key in equation:
+                raise InputError(f"{equation.path(key)} limits the search for an accuracy, so it needs accuracy")
+        self.max_seconds = equation.positive("max_seconds", default=None)
+        self.max_unknowns = equation.positive("max_unknowns", default=None)
         self.depth = chosen.get("depth", equation.integer("depth", None, most=10**6))
         self.levels = chosen.get("levels", equation.integer("levels", None, 2))
         self.auxiliaries = chosen.get("auxiliaries", equation.integer("auxiliaries", None, 1))
@@ -144,7 +149,10 @@ class Problem:
         found: list[Sequence[BathEntry]] = []
         for bath, section in zip(self.baths, self.bath_sections, strict=True):
             if isinstance(bath, Reservoir):
-                found.append([(bath, d) for d in self.operators.read_each(section, "coupling")])
+                orbitals = self.operators.read_each(section, "coupling")
+                if any(not (first - second).bound for first, second in itertools.combinations(orbitals, 2)):
+                    raise InputError(f"{section.path('coupling')} has one orbital twice, which would double its width")
+                found.append([(bath, d) for d in orbitals])
             else:
                 found.append([(bath, self.operators.read(section, "coupling")) if "coupling" in section else bath])
         return found
@@ -272,6 +280,5 @@ class Problem:
 
     @functools.cached_property
     def start(self) -> State:
-        return read_start(
-            self.top.table("start", None, {}), self.resting, self.operators.levels, self.axes, list(self._orbitals)
-        )
+        section, levels = self.top.table("start", None, {}), self.operators.levels
+        return read_start(section, self.resting, levels, self.axes, list(self._orbitals), "lead" in self.top)

@@ -68,7 +68,11 @@ class Section:
         return default
 
     def raw(self, key: str, default: object = REQUIRED) -> object:
+        self.constants.keys_read.add(self.path(key))
         return self.data[key] if key in self.data else self._default(key, default)
+
+    def unread(self) -> list[str]:
+        return [key for key in self.data if self.path(key) not in self.constants.keys_read]
 
     def table(self, key: str, keys: Collection[str] | None, default: object = REQUIRED) -> "Section":
         return Section(self.path(key), self.raw(key, default), keys, self.constants)
@@ -106,7 +110,7 @@ class Section:
         if key not in self.data:
             return self._default(key, default)
         with self.blaming(key):
-            if not isinstance(value := self.data[key], kind):
+            if not isinstance(value := self.raw(key), kind):
                 raise InputError(
                     "it must be " + {"bool": "true or false", "str": "text in quotes", "list": "a list"}[kind.__name__]
                 )
@@ -118,7 +122,7 @@ class Section:
         """As a bare number in the file's units."""
         with self.blaming(key):
             return (
-                check("it", self.constants.value(self.data[key], kind)) if key in self else self._default(key, default)
+                check("it", self.constants.value(self.raw(key), kind)) if key in self else self._default(key, default)
             )
 
     def number(

@@ -5,6 +5,7 @@ import numpy as np
 from liouv.app.model import formula
 from liouv.app.model.axes import Axis
 from liouv.app.model.baths import read_beta
+from liouv.app.model.orbitals import distinct
 from liouv.app.model.section import Section
 from liouv.operators.operator import Operator
 from liouv.space.levels import Levels
@@ -24,7 +25,9 @@ _KINDS = {
 }
 
 
-def read_start(section: Section, H: Operator, levels: Levels | None, axes: list[Axis], orbitals: list[str]) -> State:
+def read_start(
+    section: Section, H: Operator, levels: Levels | None, axes: list[Axis], orbitals: list[str], has_leads: bool
+) -> State:
     kind = section.of_kind(_KINDS, "momentum")
     with section.blaming():
         if kind == "eigenstate":
@@ -32,7 +35,7 @@ def read_start(section: Section, H: Operator, levels: Levels | None, axes: list[
         if kind == "thermal":
             return preparations.thermal(H, read_beta(section))
         if kind == "empty":
-            return state_of(H.space, np.zeros((H.space.size, H.space.size)))
+            return _empty(H, levels, orbitals, has_leads)
         if not levels and any(key in section for key in _ON_LEVELS):
             raise InputError("level and amplitudes need levels; give their H under [system]")
         factors = [_on_levels(section, levels, orbitals)] if levels else []
@@ -40,6 +43,17 @@ def read_start(section: Section, H: Operator, levels: Levels | None, axes: list[
         whole = tensor(*factors) if len(factors) > 1 else factors[0]
         assert isinstance(whole, State)
         return whole
+
+
+def _empty(H: Operator, levels: Levels | None, orbitals: list[str], has_leads: bool) -> State:
+    """With [[lead]], the trace counts the particles. With orbitals, any coordinates are in their ground state."""
+    if has_leads:
+        return state_of(H.space, np.zeros((H.space.size, H.space.size)))
+    if not (orbitals and levels):
+        raise InputError('kind = "empty" needs orbitals under [system], or a [[lead]] to fill it')
+    size = H.space.size // levels.size
+    ground = np.linalg.eigh(H.elements[:size, :size].toarray())[1][:, 0]
+    return State.from_wavefunction(H.space, np.pad(ground, (0, H.space.size - size)))
 
 
 def _share(section: Section, number: int, count: int) -> Section:
@@ -67,9 +81,8 @@ def _on_levels(section: Section, levels: Levels, orbitals: list[str]) -> State:
         with section.blaming("occupied"):
             if not orbitals:
                 raise InputError("it needs orbitals under [system]")
-            names = {
-                checks.choice("each", formula.identifier(str(n)), orbitals) for n in section.typed("occupied", list)
-            }
+            given = [formula.identifier(str(name)) for name in section.typed("occupied", list)]
+            names = [checks.choice("each", name, orbitals) for name in distinct(given)]
         return State.from_wavefunction(
             levels, np.eye(1, levels.size, sum(2 ** orbitals[::-1].index(n) for n in names))[0]
         )

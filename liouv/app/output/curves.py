@@ -2,15 +2,13 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from liouv.app.output.canvas import FAINTEST, MOST_TICKS, given_or_new, literal, thin_ticks
-from liouv.bath.base import Bath
-from liouv.bath.fitted import as_bath
-from liouv.generator.couplings import BathLike
 from liouv.methods.eigen.modes import SHOWS, Signals
 from liouv.questions.modes import Spectrum
 from liouv.questions.spectrum_2d import Spectrum2D
@@ -24,24 +22,34 @@ if TYPE_CHECKING:
 
 # An error below this share of the largest eigenvalue would be too short to see, and gets no bar.
 _VISIBLE_ERROR = 3e-3
-# Each band of a map is a tenth of its peak wide, and the middle one is white, so that noise around 0 does not show.
-_CONTOURS = np.linspace(-1.05, 1.05, 22)
+# The bands of a map crowd toward 0, so that a cross peak of a few per cent shows. Within 1% it is white.
+_BANDS = np.array([0.01, 0.02, 0.05, 0.1, 0.2, 0.4, 0.6, 0.8, 1.001])
+MAP_TICKS = [-1, -0.2, -0.05, 0, 0.05, 0.2, 1]
+_UNKNOWN = "error unknown"
 
 
-def draw_columns(ax: Axes, axis: np.ndarray, columns: list[tuple[str, np.ndarray]]) -> None:
+def draw_columns(
+    ax: Axes, axis: np.ndarray, columns: list[tuple[str, np.ndarray]], errors: Mapping[str, float] | None = None
+) -> None:
+    """A curve lies in a band as wide as its error, and is dashed if that is infinite."""
+    is_any_unknown = False
     for name, values in columns:
-        is_complex = np.iscomplexobj(values)
+        error, is_complex = (errors or {}).get(name, np.nan), np.iscomplexobj(values)
+        style, note = ("--", f" ({_UNKNOWN})") if error == np.inf else ("-", "")
+        is_any_unknown |= bool(note)
         for prefix, part in (("Re ", values.real), ("Im ", values.imag)) if is_complex else (("", values),):
-            ax.plot(axis, part, ".-" if len(axis) <= 40 else "-", label=literal(prefix + name))
-    if len(ax.lines) > 1:
+            (line,) = ax.plot(axis, part, "." * (len(axis) <= 40) + style, label=literal(prefix + name + note))
+            if np.isfinite(error):
+                ax.fill_between(axis, part - error, part + error, color=line.get_color(), alpha=0.25, linewidth=0)
+    if len(ax.lines) > 1 or is_any_unknown:
         ax.legend()
-    elif columns:
+    if len(ax.lines) == 1:
         ax.set_ylabel(literal(columns[0][0]))
     thin_ticks(ax)
 
 
 def plot_observables(run: Evolution, ax: Axes | None = None) -> Axes:
-    """Each observable ⟨A⟩ against time.
+    """Each observable ⟨A⟩ against time, in a band as wide as its error if that is known.
 
     Args:
         run: an Evolution with observables.
@@ -59,7 +67,7 @@ def plot_observables(run: Evolution, ax: Axes | None = None) -> Axes:
         'one'
     """
     checks.instance("run", run, Evolution)
-    draw_columns(ax := given_or_new(ax), run.times, list(run.expect.items()))
+    draw_columns(ax := given_or_new(ax), run.times, list(run.expect.items()), run.errors)
     ax.set_xlabel("t")
     return ax
 
@@ -92,7 +100,10 @@ def plot_eigenvalues(modes: Spectrum, ax: Axes | None = None) -> Axes:
         colours = np.clip(shades, faintest, 1)
         dots = ax.scatter(values.real, values.imag, c=colours, cmap="Blues", norm="log", vmin=faintest, vmax=1)
         ax.figure.colorbar(dots, ax=ax, label=label)
-    if (is_seen := modes.errors > _VISIBLE_ERROR * np.abs(values).max()).any():
+    if (is_unknown := np.isinf(modes.errors)).any():
+        ax.plot(values.real[is_unknown], values.imag[is_unknown], "x", color="C3", markersize=9, label=_UNKNOWN)
+        ax.legend()
+    if (is_seen := ~is_unknown & (modes.errors > _VISIBLE_ERROR * np.abs(values).max())).any():
         bars = modes.errors[is_seen]
         ax.errorbar(values.real[is_seen], values.imag[is_seen], bars, bars, "none", ecolor="0.4")
     ax.set(xlabel="Re λ", ylabel="Im λ")
@@ -114,7 +125,8 @@ def plot_sweep(
     Args:
         values: those of the parameter.
         results: one for each value.
-        errors: one for each result.
+        errors: one for each result. A point whose error is infinite, or NaN among others that are known, is hollow and
+            has a dotted bar without ends.
         ax: the Matplotlib axes to draw on; by default those of a new figure.
         axis: "linear", "log", "auto" or "arrhenius". With the last the values are temperatures in kelvin, and the
             results lie on a log axis against 1000/T, under a scale in kelvin.
@@ -133,14 +145,20 @@ def plot_sweep(
     checks.choice("axis", axis, ("auto", "linear", "log", "arrhenius"))
     x = checks.real_list("values", values)
     y, ax = checks.real_array("results", results, x.shape), given_or_new(ax)
-    bars = None if errors is None else np.where(np.isfinite(errors), np.abs(errors), 0)
+    sizes = np.broadcast_to(np.abs(np.asarray(np.nan if errors is None else errors, dtype=float)), x.shape)
+    is_unknown = ~np.isfinite(sizes) & ~np.isnan(sizes).all()
+    bars = None if np.isnan(sizes).all() else np.where(is_unknown, np.nan, sizes)
     if axis == "arrhenius":
         x = 1000 / np.where(x > 0, x, np.nan)
         ax.set_xlabel("1000/T (1/K)")
         if not ax.child_axes:
             _kelvin_scale(ax)
-    ax.errorbar(x, y, bars, fmt="o-", markersize=3, capsize=2, label=label)
-    if label:
+    colour = ax.errorbar(x, y, bars, fmt="o-", markersize=3, capsize=2, label=label).lines[0].get_color()
+    if is_unknown.any():
+        named = None if _UNKNOWN in ax.get_legend_handles_labels()[1] else _UNKNOWN
+        ax.vlines(x[is_unknown], 0, 1, colour, "dotted", transform=ax.get_xaxis_transform(), linewidth=1)
+        ax.plot(x[is_unknown], y[is_unknown], "o", color=colour, markerfacecolor="white", zorder=3, label=named)
+    if label or is_unknown.any():
         ax.legend()
     for numbers, set_scale, is_forced in (
         (x, ax.set_xscale, axis == "log"),
@@ -148,35 +166,6 @@ def plot_sweep(
     ):
         if numbers.min() > 0 and (is_forced or (axis == "auto" and 20 * numbers.min() < numbers.max())):
             set_scale("log")
-    return ax
-
-
-def plot_bath(bath: BathLike, ax: Axes | None = None, *, times: checks.Times | None = None, hbar: float = 1.0) -> Axes:
-    """|C(t)| by quadrature, and the error of the bath's expansion.
-
-    Args:
-        bath: a bath with memory, or a QuTiP environment.
-        ax: the Matplotlib axes to draw on; by default those of a new figure.
-        times: by default a few of the bath's decay times.
-        hbar: that of the system.
-
-    Returns:
-        The axes.
-
-    Raises:
-        InputError: if an argument is not valid.
-
-    Example:
-        >>> len(lv.plot_bath(lv.DrudeBath(0.1, 1.0, 1.0), times=[1, 2]).lines)
-        2
-    """
-    bath = checks.instance("bath", as_bath(bath), Bath)  # type: ignore[type-abstract]
-    times = bath.memory_times(hbar) if times is None else times
-    exact, ax = bath.exact_correlation(times, hbar), given_or_new(ax)
-    ax.semilogy(times, np.abs(exact), label="|C(t)|")
-    ax.semilogy(times, np.abs(bath.correlation(times, hbar) - exact), label="error of the expansion")
-    ax.set_xlabel("t")
-    ax.legend()
     return ax
 
 
@@ -207,8 +196,11 @@ def draw_map(
     """values[excitation, detection], over the `peak`."""
     across, up = np.argsort(excitation), np.argsort(detection)
     grid = excitation[across], detection[up], values[np.ix_(across, up)].T / (peak or 1.0)
-    bands = ax.contourf(*grid, _CONTOURS, cmap="RdBu_r")
-    ax.contour(*grid, _CONTOURS, colors="0.25", linewidths=0.25, linestyles="solid")
+    from matplotlib import colors
+
+    levels = np.append(-_BANDS[::-1], _BANDS)
+    bands = ax.contourf(*grid, levels, cmap="RdBu_r", norm=colors.BoundaryNorm(levels, 256))
+    ax.contour(*grid, levels, colors="0.25", linewidths=0.25, linestyles="solid")
     limits = {"xlim": ax.get_xlim(), "ylim": ax.get_ylim()}
     ax.axline((grid[0][0], grid[0][0]), slope=1, color="0.4", linewidth=0.5)
     ax.set(box_aspect=1, **limits)
@@ -247,5 +239,5 @@ def plot_spectrum_2d(
     bands = draw_map(ax := given_or_new(ax), maps.excitation, maps.detection, values[index], np.abs(values).max())
     ax.set(xlabel="excitation ω₁", ylabel="detection ω₃", title=f"t₂ = {maps.waits[index]:g}")
     if colorbar:
-        ax.figure.colorbar(bands, ax=ax, label=f"{part} signal / peak", ticks=[-1, -0.5, 0, 0.5, 1])
+        ax.figure.colorbar(bands, ax=ax, label=f"{part} signal / peak", ticks=MAP_TICKS, format="%g")
     return ax

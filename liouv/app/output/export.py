@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from liouv.app.output.results import CURVES, Results, all_tables, with_unit
+from liouv.app.output.results import CURVES, OF_EACH_POINT, Results, all_tables, with_unit
 from liouv.states.diagnostics import Diagnostics
 from liouv.support.display import format_columns
 from liouv.support.files import replacing
@@ -17,8 +17,19 @@ def _as_text(name: str) -> str:
     return name if name[:1].isalpha() or name[:1] == "_" else "'" + name
 
 
+def _headed_tables(results: Results) -> dict[str, list[tuple[str, np.ndarray]]]:
+    """A swept parameter's heading names its unit, unless that is one of the file's."""
+    usual = {"", "K", f"1/({results.units.get('energy')})", *results.units.values()}
+    swept = list(results.tables.get("sweep", ()))[: results.swept]
+    headings = {name: f"{name} ({unit})" for name in swept if (unit := results.labels.get(name, "")) not in usual}
+    return {
+        table: [(headings.get(name, name), values) for name, values in columns]
+        for table, columns in all_tables(results).items()
+    }
+
+
 def write_csv(results: Results, folder: Path) -> None:
-    for name, table in all_tables(results).items():
+    for name, table in _headed_tables(results).items():
         columns: list[tuple[str, np.ndarray]] = []
         for label, values in table:
             parts = [(f"{label} (real)", values.real), (f"{label} (imag)", values.imag)]
@@ -48,7 +59,9 @@ def _headline(results: Results) -> list[str]:
 
 
 def summary(results: Results) -> str:
-    tables, lines = all_tables(results), []
+    tables, lines = _headed_tables(results), []
+    # Those of a sweep have the rows of all its points, and are only counted.
+    long = {name: tables.pop(name) for name in (OF_EACH_POINT if "sweep" in tables else CURVES) if name in tables}
 
     def add(heading: str, table: str, diagnostics: Diagnostics | None = None) -> None:
         columns = tables.get(table, [])
@@ -77,6 +90,5 @@ def summary(results: Results) -> str:
     }
     for table, heading in (headings | {"converged": "converged value", "sweep": "sweep"}).items():
         add(heading, table)
-    for name in CURVES:
-        lines += [f"{name}: {len(tables[name][0][1])} points"] if name in tables else []
+    lines += [f"{name}: {len(columns[0][1])} points" for name, columns in long.items()]
     return "\n".join(lines + _headline(results))

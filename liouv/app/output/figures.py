@@ -10,8 +10,9 @@ from matplotlib.figure import Figure
 from liouv.app.output import plots
 from liouv.app.output.curves import plot_eigenvalues
 from liouv.app.output.panels import new_panels, typeset
-from liouv.app.output.results import CURVES, Results, all_tables, with_unit
+from liouv.app.output.results import CURVES, OF_EACH_POINT, Results, all_tables, with_unit
 from liouv.app.output.state_figures import film_strip, marginals, portrait
+from liouv.app.output.swept_figures import swept_figure
 from liouv.app.output.table_figures import curves_figure, maps_figure, multitime_figure, sweep_figure
 from liouv.space.grid import meshes
 from liouv.support.errors import InputError
@@ -75,10 +76,19 @@ def _figures(results: Results, style: str) -> Iterator[tuple[str, Figure]]:
         ax.xaxis.get_major_locator().set_params(integer=True)  # type: ignore[call-arg]
         yield "convergence", figure
     if tables.get("sweep"):
-        yield "sweep", sweep_figure(results, tables["sweep"])
+        yield from _of_a_sweep(results)
+        return
     for name, columns in all_tables(results).items():
         draw = {"spectrum_2d": maps_figure, "multitime": multitime_figure}.get(name, curves_figure)
         if name in ("observables", *CURVES) and (drawn := draw(results, columns)):
+            yield name, drawn
+
+
+def _of_a_sweep(results: Results) -> Iterator[tuple[str, Figure]]:
+    if drawn := sweep_figure(results, results.tables["sweep"]):
+        yield "sweep", drawn
+    for name, columns in all_tables(results).items():
+        if name in OF_EACH_POINT and (drawn := swept_figure(results, name, columns)):
             yield name, drawn
 
 

@@ -1,5 +1,7 @@
 """Everything that one run produced."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import TypedDict
@@ -16,6 +18,8 @@ from liouv.support.display import html_table
 Table = dict[str, np.ndarray]
 # The tables that hold a function of times or frequencies. Its axes come first.
 CURVES = ("correlation", "power_spectrum", "absorption", "spectral_function", "multitime", "spectrum_2d")
+# The tables that a sweep keeps for each of its points, with the parameters in front.
+OF_EACH_POINT = (*CURVES, "observables", "eigenvalues", "levels")
 
 
 class Step(TypedDict):

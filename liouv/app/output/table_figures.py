@@ -1,18 +1,22 @@
 """The figures of a run's tables: curves, sweeps and maps."""
 
+import contextlib
 import re
+from dataclasses import replace
 
 import numpy as np
 from matplotlib.figure import Figure
 
 from liouv.app.output.canvas import thin_ticks
-from liouv.app.output.curves import draw_columns, draw_map, plot_sweep
+from liouv.app.output.curves import MAP_TICKS, draw_columns, draw_map, plot_sweep
 from liouv.app.output.panels import labelled, new_panels, typeset
 from liouv.app.output.results import Results, Table
+from liouv.support.errors import InputError
+from liouv.units import Unit, parse_unit
 
 Columns = list[tuple[str, np.ndarray]]
 # More panels than this would not fit on a page.
-_MOST_PANELS = 8
+MOST_PANELS = 8
 # What a column of liouv's own is called on an axis; and its unit.
 _NAMES = {"forward": "forward rate", "escape": "rate of escape", "gap": "slowest rate", "current_1": "current"}
 _NAMES |= {
@@ -32,12 +36,21 @@ def _bare(heading: str) -> str:
     return re.sub(r" \(.*\)$", "", heading)
 
 
-def _axis_name(results: Results, heading: str) -> str:
+def axis_name(results: Results, heading: str) -> str:
     name = _bare(heading)
     if name not in _NAMES or heading in results.labels or heading.endswith("(observable)"):
         return labelled(results, heading)
     unit = f" ({_UNITS[name].format(**results.units)})" if results.units and name in _UNITS else heading[len(name) :]
     return typeset(_NAMES[name] + unit)
+
+
+def _errors(results: Results) -> dict[str, float]:
+    found = {name.removeprefix("error of "): column[0] for name, column in results.tables.get("errors", {}).items()}
+    return found | (results.evolution.errors if results.evolution else {})
+
+
+def _is_error(heading: str) -> bool:
+    return heading.startswith("error of ") and not heading.endswith(" (observable)")
 
 
 def curves_figure(results: Results, columns: Columns) -> Figure:
@@ -47,37 +60,49 @@ def curves_figure(results: Results, columns: Columns) -> Figure:
     is_alike = all(np.isrealobj(values) and -1e-3 <= values.min() <= values.max() <= 1.001 for _, values in curves)
     groups = (
         [curves]
-        if (is_alike and min(sizes) > 0.02 * max(sizes)) or len(curves) > _MOST_PANELS
+        if (is_alike and min(sizes) > 0.02 * max(sizes)) or len(curves) > MOST_PANELS
         else [[curve] for curve in curves]
     )
     figure, panels = new_panels(len(groups), 2.0 if len(groups) == 1 else 1.3, shared=True)
     for ax, group in zip(panels, groups, strict=True):
-        draw_columns(ax, axis, group)
-        ax.set_ylabel(_axis_name(results, group[0][0]) if len(group) == 1 else "expectation value")
+        draw_columns(ax, axis, group, _errors(results))
+        ax.set_ylabel(axis_name(results, group[0][0]) if len(group) == 1 else "expectation value")
     panels[-1].set_xlabel(labelled(results, label))
     return figure
 
 
 def _drawn_columns(columns: Columns) -> tuple[Columns, Table]:
     """Each real curve of a sweep that is worth a panel, and the errors by the names of the curves."""
-    errors = {name.removeprefix("error of "): values for name, values in columns if name.startswith("error of ")}
+    errors = {name.removeprefix("error of "): values for name, values in columns if _is_error(name)}
     names = [_bare(name) for name, _ in columns]
     if names[:4] == ["forward", "backward", "population", "error"]:
         # Of a reaction, the forward rate is the figure. The rest is in the table.
-        errors["forward"], columns = columns[3][1], columns[:1]
+        errors["forward"], columns = columns[3][1], columns[:1] + columns[4:]
     hidden = {"current_2"} if "conductance" in names else set()
     parts: Columns = []
     for name, values in columns:
-        if not name.startswith("error of ") and _bare(name) not in hidden:
+        if not _is_error(name) and _bare(name) not in hidden:
             is_complex = np.iscomplexobj(values)
+            errors |= {f"{part} {name}": errors[name] for part in ("Re", "Im") if is_complex and name in errors}
             parts += [(f"Re {name}", values.real), (f"Im {name}", values.imag)] if is_complex else [(name, values)]
-    return parts[:_MOST_PANELS], errors
+    return parts[:MOST_PANELS], errors
 
 
-def sweep_figure(results: Results, table: Table) -> Figure:
+def _temperature_unit(results: Results, name: str) -> Unit | None:
+    with contextlib.suppress(InputError):
+        if (unit := parse_unit(results.labels.get(name, ""))).kelvins:
+            return unit
+    return None
+
+
+def sweep_figure(results: Results, table: Table) -> Figure | None:
     """A second parameter gives one curve for each of its values."""
     columns = list(table.items())
     (label, axis), (parts, errors) = columns[0], _drawn_columns(columns[results.swept :])
+    if not parts:
+        return None
+    if results.sweep_axis == "arrhenius" and results.units and (unit := _temperature_unit(results, label)):
+        axis, results = axis * unit.size + unit.offset, replace(results, labels=results.labels | {label: "K"})
     curves: dict[str | None, np.ndarray] = {None: np.ones(len(axis), dtype=bool)}
     if results.swept > 1:
         name, values = columns[1]
@@ -90,7 +115,7 @@ def sweep_figure(results: Results, table: Table) -> Figure:
                 own = None if bars is None else bars[known]
                 named = legend if ax is panels[0] else None
                 plot_sweep(axis[known], values[known], own, ax, axis=results.sweep_axis, label=named)
-        ax.set(ylabel=_axis_name(results, name), xlabel="")
+        ax.set(ylabel=axis_name(results, name), xlabel="")
         if _bare(name).startswith(("current_", "conductance")) and results.sweep_axis == "auto":
             ax.set_yscale("linear")
         for scale in ax.child_axes:
@@ -101,7 +126,7 @@ def sweep_figure(results: Results, table: Table) -> Figure:
     return figure
 
 
-def _on_grid(columns: Columns, count: int) -> tuple[list[np.ndarray], np.ndarray]:
+def on_grid(columns: Columns, count: int) -> tuple[list[np.ndarray], np.ndarray]:
     """The first `count` columns as axes, and the next one as an array over them."""
     order = np.lexsort([values for _, values in columns[:count]][::-1])
     points = np.column_stack([values for _, values in columns[:count]])[order]
@@ -113,25 +138,34 @@ def _on_grid(columns: Columns, count: int) -> tuple[list[np.ndarray], np.ndarray
 
 def maps_figure(results: Results, columns: Columns) -> Figure | None:
     """The absorptive map at the first waits."""
-    (waits, excitation, detection), values = _on_grid(columns, 3)
+    (waits, excitation, detection), values = on_grid(columns, 3)
     if min(values.shape[1:]) < 2:
         return None
-    count, across = min(len(waits), _MOST_PANELS), min(len(waits), 2)
+    titles = [f"t₂ = {wait:g} {results.units.get('time', '')}" for wait in waits]
+    return titled_maps(titles, (columns[1][0], excitation), (columns[2][0], detection), values)
+
+
+def titled_maps(
+    titles: list[str], excitation: tuple[str, np.ndarray], detection: tuple[str, np.ndarray], values: np.ndarray
+) -> Figure:
+    count, across = min(len(titles), MOST_PANELS), min(len(titles), 2)
     figure, panels = new_panels(count, 2.9 / across, across, shared=True)
     figure.set_figheight(figure.get_figheight() + 0.6)
-    for ax, wait, shown in zip(panels, waits, values, strict=False):
-        bands = draw_map(ax, excitation, detection, shown, np.abs(values).max())
-        ax.set_title(f"t₂ = {wait:g} {results.units.get('time', '')}", fontsize=7)
+    for ax, title, shown in zip(panels, titles, values, strict=False):
+        bands = draw_map(ax, excitation[1], detection[1], shown, np.abs(values).max())
+        ax.set_title(title, fontsize=7)
         ax.locator_params(nbins=6 // across)
-    figure.supxlabel(typeset(columns[1][0]), fontsize=8)
-    figure.supylabel(typeset(columns[2][0]), fontsize=8)
-    figure.colorbar(bands, ax=panels, location="top", label="absorptive signal / peak", ticks=[-1, 0, 1], aspect=40)
+    figure.supxlabel(typeset(excitation[0]), fontsize=8)
+    figure.supylabel(typeset(detection[0]), fontsize=8)
+    figure.colorbar(
+        bands, ax=panels, location="top", label="absorptive signal / peak", ticks=MAP_TICKS, format="%g", aspect=40
+    )
     return figure
 
 
 def multitime_figure(results: Results, columns: Columns) -> Figure:
     """Along each wait, with the others at their shortest."""
-    axes, values = _on_grid(columns, len(columns) - 1)
+    axes, values = on_grid(columns, len(columns) - 1)
     figure, panels = new_panels(len(axes), 1.6)
     for number, (ax, axis) in enumerate(zip(panels, axes, strict=True)):
         draw_columns(ax, axis, [("", np.moveaxis(values, number, 0).reshape(len(axis), -1)[:, 0])])

@@ -1,5 +1,7 @@
 """Leads: baths of fermions, which couple by Σ g c†d + h.c. Their level width is Γ(E) = 2π Σ|g|² δ(E − ε)."""
 
+from __future__ import annotations
+
 import copy
 import functools
 import math
@@ -55,12 +57,12 @@ class Reservoir(ABC):
     def band_panels(self, hbar: float) -> EnergyGrid:
         """Panels that resolve Γ(E)."""
 
-    def with_terms(self, terms: int) -> "Reservoir":
+    def with_terms(self, terms: int) -> Reservoir:
         other = copy.copy(self)
         other.terms = terms
         return other
 
-    def __add__(self, other: "Reservoir | LeadSum | int") -> "Reservoir | LeadSum":
+    def __add__(self, other: Reservoir | LeadSum | int) -> Reservoir | LeadSum:
         return self if other == 0 else LeadSum((self,)) + other  # type: ignore[operator]
 
     __radd__ = __add__
@@ -72,7 +74,7 @@ class LeadSum:
 
     parts: tuple[Reservoir, ...]
 
-    def __add__(self, other: "Reservoir | LeadSum") -> "LeadSum":
+    def __add__(self, other: Reservoir | LeadSum) -> LeadSum:
         if not isinstance(other, Reservoir | LeadSum):
             checks.reject("what is added to a lead", "another of liouv's leads", other)
         return LeadSum((*self.parts, *getattr(other, "parts", [other])))
@@ -157,7 +159,7 @@ class FermionBath(ThermalReservoir):
         with np.errstate(all="ignore"):
             return vars(self) | {"_source": Table(energies, self.level_width(energies))}
 
-    def __copy__(self) -> "FermionBath":
+    def __copy__(self) -> FermionBath:
         twin = object.__new__(type(self))
         vars(twin).update(vars(self))
         return twin

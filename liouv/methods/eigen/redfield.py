@@ -72,9 +72,8 @@ class RedfieldModes:
         with deadline.each_rank_alone(system.backend.largest):
             if system.backend.rank == 0:
                 matrix = _matrix(L, energies, self._vectors)
-                count, labels = csgraph.connected_components(
-                    np.abs(matrix) > _WEAK_LINK * np.abs(np.diag(matrix)).mean()
-                )
+                is_linked = np.abs(matrix) > _WEAK_LINK * np.abs(np.diag(matrix)).mean()
+                count, labels = csgraph.connected_components(is_linked)
                 for members in (np.flatnonzero(labels == label) for label in range(count)):
                     self._sectors.append((members, modes := BlockModes.of(matrix[np.ix_(members, members)])))
                     values[members], conjugates[members] = modes.values, members[modes.partners]
