@@ -274,6 +274,21 @@ def callbacks_outlived_by_their_frames():
         lv.steady_state(L, "petsc", method="iterative")
 
 
+def unequal_memory():
+    """The poorer rank's limit holds for both, which then give the best value together."""
+    L = lv.heom(np.array([[0.25, 0.5], [0.5, -0.25]]), (lv.DrudeBath(0.4, 0.5, 2), SIGMA_Z), accuracy=1e-6)
+    with mock.patch.dict("os.environ", LIOUV_MEMORY_GB=str(2e-4 * (1 + 9 * launched_rank()))):
+        run = lv.evolve(L, [1, 0], [0, 1, 2], {"z": SIGMA_Z})
+    assert 1e-6 < run.errors["z"] < 0.01
+
+
+def several_steady_states():
+    jumps = [np.outer(np.eye(4)[2 + n], np.eye(4)[n]) * 0.1 for n in range(2)]
+    L = lv.heom(np.kron(np.diag([1, 0]), [[0, 1], [1, 1]]), (DRUDE, np.diag([1, 0, 0, 0])), 4, jumps=jumps)
+    expected = lv.steady_state(L, "scipy", initial=np.eye(4)[0], method="direct")
+    assert_same_state(lv.steady_state(L, initial=np.eye(4)[0], method="iterative"), expected, 1e-8)
+
+
 if __name__ == "__main__":
     for case in sys.argv[1:]:
         globals()[case]()

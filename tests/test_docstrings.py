@@ -28,3 +28,8 @@ def test_a_docstring_explains_every_argument(name):
     assert re.findall(r"^(\w+):$", text, re.MULTILINE) == ["Args", "Returns", "Raises", "Example"]
     listed = re.findall(r"^    (\w+): ", text[: text.index("Returns:")], re.MULTILINE)
     assert listed == list(inspect.signature(function).parameters)
+
+
+def test_signatures_can_be_read():
+    lengths = {name: len(str(inspect.signature(getattr(lv, name)))) for name in FUNCTIONS}
+    assert max(lengths.values()) < 600, lengths

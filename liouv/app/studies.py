@@ -254,7 +254,8 @@ class Study:
         if of_all := named | {f"error of {name}": error(name) for name in CURVES if name in tasks.each}:
             results.tables["errors"] = one_row(of_all)
         point.on_progress()
-        return of_all
+        in_time = results.evolution.errors if results.evolution else {}
+        return of_all | {f"error of {name} in time": each for name, each in in_time.items()}
 
 
 def _table_of(steps: list[Step]) -> Table:

@@ -20,6 +20,11 @@ f = "3 THz"
 T = "150 K"
 w0 = "100 cm^-1"
 k = "1/T1"
+C = "16.85 degC"
+twice = "C + C"
+turn = "2*pi"
+omega = "2*pi*f"
+J = "143.97718 K"
 """
 PLAIN = {
     "GAP": 12.407003,
@@ -63,6 +68,34 @@ def test_hertz_count_cycles_in_a_phase_and_in_a_period(run):
 
 
 @pytest.mark.parametrize(
+    ("key", "plain", "formulas"),
+    [
+        ("GAMMA", 3, ["f", "2*pi*f", "f*2*pi", "6.2831853*f", "turn*f", "omega", "2*pi*(2*f - f)", "J", "f/3 + 2"]),
+        ("GAP", 12.407003, ["2*pi*hbar*f", "hbar*omega", "2*f - f", "f - g + g", "1*J", "kB*J", "(J + f)/2"]),
+        ("RATE", 18.849556, ["2*pi*f", "omega", "4*pi^2*f^2/omega"]),
+        ("DRIVE", '"-sin(0.018849556*t)"', ["cos(2*pi*f*t + pi/2)", "cos(1.5707963 + omega*t)", "-sin(t*f*turn)"]),
+        ("BETA", "temperature = 300", ["C + T/15", "(C + C)/2 + 10", "(twice - C) + 10"]),
+    ],
+)
+def test_hertz_kelvin_and_celsius_have_one_reading(run, key, plain, formulas):
+    expected = run(text(**{key: plain})).evolution.expect["up"]
+    for formula in formulas:
+        value = "temperature = " * (key == "BETA") + f'"{formula}"'
+        found = run(text(**{key: value}), "--overwrite").evolution.expect["up"]
+        assert found == pytest.approx(expected, abs=1e-6), formula
+
+
+@pytest.mark.parametrize("density", ["(2/pi)*3*w*f/(w^2 + f^2)", "pi*0.60792710*w*f/(f^2 + w^2)"])
+def test_a_pi_that_only_normalises_a_spectral_density(run, density):
+    def with_density(formula):
+        old = 'kind = "drude", reorganization = 2, gamma = "25 meV"'
+        return run(text().replace(old, f'kind = "fitted", spectral_density = "{formula}"'), "--overwrite")
+
+    expected = with_density("1.9098593*w*3/(w^2 + 9)").evolution.expect["up"]
+    assert_close(with_density(density).evolution.expect["up"], expected, 1e-4)
+
+
+@pytest.mark.parametrize(
     ("changed", "words"),
     [
         ({"RATE": '"2*T1"'}, ["jump.rate", "time"]),
@@ -70,7 +103,18 @@ def test_hertz_count_cycles_in_a_phase_and_in_a_period(run):
         ({"GAP": '"1/T1"'}, ["system.H", "hbar"]),
         ({"DRIVE": '"cos(f*t)"'}, ["drive.function", "cycles or radians"]),
         ({"DRIVE": '"cos(f*t + pi/2)"'}, ["drive.function", "cycles or radians"]),
-        ({"DRIVE": '"cos(2*pi*f*t + 1)"'}, ["drive.function", "cycles or radians"]),
+        ({"DRIVE": '"cos(2*pi*(f*t + 0.25))"'}, ["drive.function", "cycles or radians"]),
+        ({"GAP": '"2*pi*f"'}, ["system.H", "cycles or radians"]),
+        ({"GAMMA": '"f/(2*pi)"'}, ["bath.gamma", "cycles or radians"]),
+        ({"GAMMA": '"2*pi*f + f"'}, ["bath.gamma", "cycles or radians"]),
+        ({"GAP": '"f + 1"'}, ["system.H", "in meV or in THz"]),
+        ({"GAMMA": '"g + 1"'}, ["bath.gamma", "in meV or in THz"]),
+        ({"RATE": '"f"'}, ["jump.rate", "cycles or radians"]),
+        ({"RATE": '"f/6"'}, ["jump.rate", "cycles or radians"]),
+        ({"BETA": 'temperature = "C + C"'}, ["bath.temperature", "two ways"]),
+        ({"BETA": 'temperature = "2*C"'}, ["bath.temperature", "two ways"]),
+        ({"BETA": 'temperature = "twice"'}, ["bath.temperature", "two ways"]),
+        ({"BETA": 'beta = "1/(kB*(C - C/2))"'}, ["bath.beta", "two ways"]),
     ],
 )
 def test_a_formula_of_the_wrong_dimension_is_refused_by_name(run, changed, words):

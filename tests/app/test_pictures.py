@@ -48,3 +48,42 @@ def test_pictures_for_a_paper(run, tmp_path):
     for ending, start in (("pdf", b"%PDF"), ("svg", b"<?xml")):
         assert main(["plot", str(tmp_path / "out"), "--format", ending]) == 0
         assert (tmp_path / f"out/steady.{ending}").read_bytes().startswith(start)
+
+
+def test_an_unknown_error_does_not_look_exact():
+    ax = lv.plot_sweep([1, 2, 3], [1, 2, 3], [0.1, np.inf, 0.1])
+    assert [text.get_text() for text in ax.get_legend().texts] == ["error unknown"]
+    assert ax.lines[-1].get_xydata().tolist() == [[2, 2]] and ax.lines[-1].get_markerfacecolor() == "white"
+    assert lv.plot_sweep([1, 2], [1, 2], [np.nan] * 2).get_legend() is None
+    plt.close("all")
+
+
+def test_observables_lie_in_the_band_of_their_error():
+    L = lv.heom([[0, 1], [1, 0]], (DRUDE, np.diag([0, 1])), accuracy=0.01)
+    run = lv.evolve(L, [1, 0], [0, 1, 2], {"up": np.diag([0, 1])})
+    heights = lv.plot_observables(run).collections[0].get_paths()[0].vertices[:, 1]
+    assert_close([heights.min(), heights.max()], [-run.errors["up"], run.expect["up"].max() + run.errors["up"]])
+    plt.close("all")
+
+
+def test_a_bath_shows_its_tail_and_its_fitted_density():
+    bath = lv.FittedBath(lambda w: w * np.exp(-w), beta=np.inf, terms=5)
+    memory, density = lv.plot_bath(bath, hbar=0.7).figure.axes
+    (w, given), (_, fitted) = (line.get_data() for line in density.lines)
+    assert memory.lines[0].get_ydata()[-1] < 1e-3 * memory.lines[0].get_ydata()[0]
+    assert_close(given, w * np.exp(-w))
+    assert 1e-5 < np.abs(fitted - given).max() < 0.02
+    plt.close("all")
+
+
+def test_a_weak_cross_peak_has_a_colour():
+    L, w = lv.lindblad(np.diag([0, 9]), jumps=[[[0, 1], [0, 0]]]), np.linspace(7, 11, 21)
+    bands = lv.plot_spectrum_2d(lv.spectrum_2d(L, None, [[0, 0], [1, 0]], [0], w, w)).collections[0]
+    assert len({bands.to_rgba(share) for share in (-0.03, 0, 0.03, 0.08)}) == 4
+    plt.close("all")
+
+
+def test_an_observable_may_be_called_an_error(run, tmp_path):
+    model = PENDULUM_FILE.replace("energy =", '"error of the gate" =') + '[sweep]\nparameter = "V0"\nvalues = [1, 2]'
+    assert "error of the gate (observable)" in run(model, pictures=True).tables["sweep"]
+    assert (tmp_path / "out/sweep.png").exists()

@@ -132,3 +132,57 @@ def test_a_table_and_a_sweep_with_units(run, tmp_path):
 def test_units_that_no_chemist_means_are_refused(unit):
     with pytest.raises(lv.InputError):
         UNITS(f"1 {unit}")
+
+
+@pytest.mark.parametrize(
+    ("unit", "kB"), [("GHz", 20.836619), ("MHz", 20836.619), ("K", 1), *((u + "eV", 86.173333) for u in "uμ\u00b5")]
+)
+def test_the_energies_of_qubits(run, unit, kB):
+    assert lv.Units(energy=unit, time="ns").kB == pytest.approx(kB)
+    assert UNITS.express(UNITS("1 K", "energy"), unit, "energy") == pytest.approx(kB)
+    model = f'units = {{energy = "{unit}", time = "us"}}\nsystem = {{H = [[0, 0], [0, "2 K"]]}}\nlevels = {{count = 2}}'
+    assert list(run(model).tables["levels"].values())[1][1] == pytest.approx(2 * kB)
+
+
+@pytest.mark.parametrize(
+    ("own", "values", "expected", "in_eV"),
+    [
+        ("5 meV", '[10, "0.02 eV"]', [10, 20], [0.01, 0.02]),
+        ("5 GHz", '{start = 1, stop = "0.1 THz", count = 2, spacing = "log"}', [1, 100], [4.135668e-6, 4.135668e-4]),
+        ("5 K", '[1, "2 mK"]', [1, 0.002], [8.617333e-5, 1.7234666e-7]),
+    ],
+)
+def test_a_swept_parameter_keeps_its_own_unit(run, tmp_path, own, values, expected, in_eV):
+    model = f"""
+    units = {{energy = "eV"}}
+    parameters = {{gap = "{own}"}}
+    system = {{H = [[0, 0], [0, "2*gap"]]}}
+    levels = {{count = 2}}
+    sweep = {{parameter = "gap", values = {values}}}
+    """
+    results, unit = run(model), own.split()[1]
+    assert results.tables["sweep"]["gap"] == pytest.approx(expected) and results.labels["gap"] == unit
+    assert results.tables["sweep"]["level_1 (eV)"] / 2 == pytest.approx(in_eV)
+    assert (tmp_path / "out/sweep.csv").read_text().startswith("gap," if unit == "K" else f"gap ({unit}),")
+
+
+@pytest.mark.parametrize(
+    "degrees",
+    [
+        (np.arange(60, 420, 10) + 180) % 360 - 180,
+        np.arange(170, -190, -10) % 360,
+        np.r_[60:181:10, -180:61:10],
+        np.r_[0:181:10, 0:-180:-10],
+    ],
+    ids=["wraps", "falls and wraps", "with both ends twice", "both ways from 0"],
+)
+def test_a_scan_may_wrap(run, tmp_path, degrees):
+    angles = np.radians(degrees)
+    np.savetxt(tmp_path / "scan.csv", np.c_[degrees, 300 * (1 - np.cos(angles)) + 100 * np.sin(angles) ** 3])
+    model = 'units = {length = "rad"}\ngrid = {kind = "ring", N = 25}\nlevels = {count = 3}\n'
+    model += 'particle = {mass = 1, order = "exact", potential = %s}'
+    found, expected = (
+        np.diff(run(model % potential, "--overwrite").tables["levels"]["energy (cm^-1)"])
+        for potential in ('{table = "scan.csv", units = ["deg", ""]}', '"300*(1 - cos(x)) + 100*sin(x)^3"')
+    )
+    assert_close(found, expected, 0.05)

@@ -13,9 +13,11 @@ from job import (
     Job,
     array_answer,
     exact_array,
+    exact_state,
     log_uniform,
     observed_answer,
     rate_answer,
+    state_answer,
 )
 
 import liouv as lv
@@ -80,4 +82,35 @@ def double_well(rng, goal, levels=14, terms=7, auxiliaries=600):
     return Job([exact_array(reference)], lambda: rate_answer(rate({}, **goal)), 1e-4)
 
 
-FAMILIES = [spin_boson, trimer, interacting_dot, double_well]
+def quantum_yield(rng, goal, terms=4, auxiliaries=500):
+    """An electron passes from a donor to an acceptor in a polar solvent, and is lost from either. In cm⁻¹."""
+    H, unit, gamma = np.zeros((4, 4)), np.eye(4), rng.uniform(100, 300)
+    H[:2, :2] = log_uniform(rng, 3, 30) * SIGMA_X + np.diag([0, -rng.uniform(0, 400)])
+    jumps = [np.sqrt(log_uniform(rng, 0.05, 5)) * np.outer(unit[2 + n], unit[n]) for n in range(2)]
+    bath = 2 * rng.uniform(100, 400) / gamma, gamma, 1 / (BOLTZMANN * 300)
+
+    def state(expansion, method, **settings):
+        L = lv.heom(H, (lv.DrudeBath(*bath, **expansion), np.diag(unit[1] + unit[3])), jumps=jumps, **settings)
+        return lv.steady_state(L, initial=unit[0], method=method)
+
+    reference = state({"terms": terms}, "direct", auxiliaries=auxiliaries).density_matrix()
+    return Job([exact_state(reference)], lambda: state_answer(state({}, "iterative", **goal)), 1e-4)
+
+
+def short_box(rng, goal):
+    """The rate between two wells, in a box that ends from four to sixteen barriers up. The reference has a wide one."""
+    barrier, tilt, bath = rng.uniform(2, 3), rng.uniform(-0.02, 0.02), (log_uniform(rng, 0.02, 0.2), 0.3, 4.0)
+    end = np.sqrt(4 * barrier * (1 + np.sqrt(log_uniform(rng, 4, 16))))
+
+    def rate(grid, expansion, **settings):
+        well = lv.potential(grid, lambda x: x**4 / (16 * barrier) - x**2 / 2 + tilt * x)
+        coupled = lv.DrudeBath(*bath, **expansion), lv.position(grid)
+        L = lv.heom(lv.kinetic(grid, 1, "exact") + well, coupled, counter_term=True, **settings)
+        return lv.rate(L, lv.potential(grid, lambda x: np.heaviside(x, 0.5)))
+
+    reference = rate(lv.Grid.interval(45, -1.5 * end, 1.5 * end), {"terms": 7}, levels=16, auxiliaries=300)
+    short = lv.Grid.interval(30, -end, end)
+    return Job([exact_array(reference.forward)], lambda: rate_answer(rate(short, {}, **goal)), 1e-3)
+
+
+FAMILIES = [spin_boson, trimer, interacting_dot, double_well, quantum_yield, short_box]

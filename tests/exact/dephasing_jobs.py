@@ -1,6 +1,7 @@
 """Coherences under pure dephasing, for which the second cumulant is exact."""
 
 import numpy as np
+import pytest
 from closed_baths import Brownian, Drude, density, line_shape, line_shape_by_quadrature, line_shape_of_exponentials
 from closed_echoes import pathways
 from job import (
@@ -140,4 +141,20 @@ def spin_echo(rng, goal):
     return Job([exact_array(echo[:, None, :])], solve)
 
 
-FAMILIES = [phonons, power_law, cold_drude, flux_noise, tabulated_peaks, sharp_lines, spin_echo]
+def summed_baths(rng, goal):
+    """A solvent, plus a table that is cut off near its peak, each at a temperature of its own."""
+    solvent, betas = Drude(log_uniform(rng, 0.02, 0.3), log_uniform(rng, 0.3, 3)), rng.uniform(0.3, 4, 2)
+    size, end, times = log_uniform(rng, 0.05, 0.5), rng.uniform(0.8, 3), np.linspace(0, rng.uniform(3, 20), 21)
+
+    def J(w):
+        return size * w * np.exp(-w)
+
+    g = line_shape([solvent], betas[0], times) + line_shape_by_quadrature(
+        J, betas[1], np.linspace(1e-7, end, 9999), times
+    )
+    with pytest.warns(lv.LiouvWarning, match="cut off"):
+        table = lv.FittedBath((w := np.linspace(0, end, 400), J(w)), betas[1])
+    return free_decay(lv.DrudeBath(*solvent, betas[0]) + table, g, 1, times, goal)
+
+
+FAMILIES = [phonons, power_law, cold_drude, flux_noise, tabulated_peaks, sharp_lines, spin_echo, summed_baths]

@@ -134,4 +134,19 @@ def surface_state(rng, goal):
     return Job([exact_array(-hbar / np.pi * green(np.array([[energy]]), [lead], E)[:, 0, 0].imag)], solve)
 
 
-FAMILIES = [junction_current, junction_heat, flux_ring, side_dot, band_edge, flat_band, surface_state]
+def drained_junction(rng, goal):
+    """The second lead is a jump, which stands for a flat band that is empty or full."""
+    h, (lead, other) = junction(rng, rng.integers(1, 3), rng.uniform(-10, 10), 1)
+    is_full = rng.random() < 0.5
+    flat = other._replace(band=1e9, mu=1e12 if is_full else -1e12)
+    current, _ = landauer(h, [lead, flat], junction_bins(h, [lead, other]))
+
+    def solve():
+        d = lv.annihilators(len(h))[other.orbital]
+        L = junction_equation(h, [lead], goal | {"jumps": [np.sqrt(other.width) * (d.dag() if is_full else d)]})
+        return array_answer(lv.lead_currents(L))
+
+    return Job([exact_array([current])], solve, 1e-5)
+
+
+FAMILIES = [junction_current, junction_heat, flux_ring, side_dot, band_edge, flat_band, surface_state, drained_junction]

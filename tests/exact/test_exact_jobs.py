@@ -47,6 +47,12 @@ SEEDS = {
     "trimer": [1],
     "interacting_dot": [1],
     "double_well": [1],
+    "branching_yield": [0, 1],
+    "quantum_yield": [0],
+    "short_box": [1, 3],
+    "drained_junction": [0, 1],
+    "summed_baths": [0],
+    "qubit_in_any_units": [0, 1, 2],
 }
 
 

@@ -8,10 +8,12 @@ from job import (
     array_answer,
     exact_array,
     exact_eigenvalues,
+    exact_state,
     liouv_bath,
     log_uniform,
     modes_answer,
     observed_answer,
+    state_answer,
 )
 from scipy.linalg import expm
 
@@ -80,4 +82,21 @@ def qubit_lifetimes(rng, goal):
     return Job([exact_eigenvalues(qubit_eigenvalues(1.0, baths[0][2], bath, beta))], solve, next_order(energies, baths))
 
 
-FAMILIES = [slow_relaxation, weak_heat, qubit_lifetimes]
+def branching_yield(rng, goal):
+    """Two to four levels relax, while each leaks into a sink of its own. The start decides which sink gets how much."""
+    count = rng.integers(2, 5)
+    energies, baths = weak_levels(rng, count, log_uniform(rng, 1e-6, 1e-4))
+    rates, unit = total_rates(energies, baths), np.eye(2 * count)
+    leaks = abs(rates[-1, -1]) * 10 ** rng.uniform(-1.5, 0.5, count)
+    yields = leaks * np.linalg.solve(np.diag(leaks) - rates, np.eye(count)[-1])
+
+    def solve():
+        jumps = [np.sqrt(leak) * np.outer(unit[count + n], unit[n]) for n, leak in enumerate(leaks)]
+        padded = [(bath, beta, np.pad(V, (0, count))) for bath, beta, V in baths]
+        L = weak_equation(np.r_[energies, np.zeros(count)], padded, goal | {"jumps": jumps})
+        return state_answer(lv.steady_state(L, initial=unit[count - 1], method=rng.choice(["auto", "iterative"])))
+
+    return Job([exact_state(np.diag(np.r_[np.zeros(count), yields]))], solve, next_order(energies, baths))
+
+
+FAMILIES = [slow_relaxation, weak_heat, qubit_lifetimes, branching_yield]

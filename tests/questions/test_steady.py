@@ -96,3 +96,24 @@ def test_a_tiny_friction_is_not_degeneracy():
 def test_a_rate_below_round_off_raises():
     with pytest.raises(lv.ConvergenceError, match="round-off"):
         lv.steady_state(lv.qfpe(pendulum(5), lv.OhmicBath(1e-17, 0.1)))
+
+
+def _branching(sinks, rate):
+    """Two sites that leak into sinks, a pair of which has a bath of its own, and a level that nothing touches."""
+    random, unit = np.random.default_rng(sinks), np.eye(sinks + 4)
+    H = linalg.block_diag(dense.random_hermitian(random, 2), dense.random_hermitian(random, 2), np.eye(sinks))
+    jumps = [np.sqrt(rate * (1 + n)) * np.outer(unit[3 + n], unit[n % 2]) for n in range(sinks)]
+    V = np.diag(unit[0] + 0.7 * unit[2])
+    return lv.heom(lv.Operator.from_matrix(lv.Levels(len(H), 0.8), H), (DRUDE, V), 3, jumps=jumps)
+
+
+@pytest.mark.parametrize(("sinks", "rate"), [(2, 0.3), (2, 1e-5), (3, 0.01)])
+@pytest.mark.parametrize("method", ["direct", "iterative"])
+def test_the_start_decides_the_share_of_each_sink(sinks, rate, method, backend):
+    L = _branching(sinks, rate)
+    psi = np.r_[2, 1j, np.zeros(sinks + 1), 1] / np.sqrt(6)
+    rho, matrix = np.outer(psi, psi.conj()), L.matrix().toarray()
+    right, left = linalg.null_space(matrix, 1e-12), linalg.null_space(matrix.T, 1e-12)
+    expected = right @ np.linalg.solve(left.T @ right, left[: rho.size].T @ (rho.real - rho.imag).ravel())
+    found = lv.steady_state(L, backend, initial=psi, method=method).density_matrix()
+    assert_close((found.real - found.imag).ravel(), expected[: rho.size], 1e-7)

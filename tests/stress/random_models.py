@@ -60,8 +60,10 @@ def random_model(random):
     size = {"levels": random.integers(2, 5), "ladder": 6, "ring": 5, "surfaces": 6}[shape]
     equation = random.choice(["lindblad", "qfpe", "qhfpe", "heom", "heom", "heom"])
     symmetry = random.choice(["", "", "", "parity", "dark"]) if size > 2 else ""
-    even = np.add.outer(np.arange(size), np.arange(size)) % 2 == 0
-    mask = {"": 1, "parity": even, "dark": np.equal.outer(*[np.arange(size) == 1] * 2)}[symmetry]
+    symmetry = "sinks" if size > 3 and shape != "ladder" and random.random() < 0.15 else symmetry
+    even, is_live = np.add.outer(np.arange(size), np.arange(size)) % 2 == 0, np.arange(size) < size - 2
+    dark, sinks = np.equal.outer(*[np.arange(size) == 1] * 2), np.outer(is_live, is_live) | np.eye(size, dtype=bool)
+    mask = {"": 1, "parity": even, "dark": dark, "sinks": sinks}[symmetry]
     # A ladder is climbed one or two rungs at a time, so that its top stays empty unless something drives it.
     mask = mask * (np.abs(np.subtract.outer(np.arange(size), np.arange(size))) <= (2 if shape == "ladder" else size))
 
@@ -87,6 +89,8 @@ def random_model(random):
     ):
         jump = 0.3 * dense.random_matrix(random, size) * mask
         model.jumps.append(np.triu(jump, 1) if shape == "ladder" or random.random() < 0.4 else jump)
+    if symmetry == "sinks":
+        model.jumps = [random.uniform(0.03, 0.5) * np.outer(np.eye(size)[-1 - n], np.eye(size)[n]) for n in range(2)]
     if random.random() < 0.25:
         model.drive = 0.6 * hermitian()
     if random.random() < 0.1:
@@ -112,6 +116,8 @@ class Disguise:
         ring = lv.Grid.ring(2 if model.shape == "ring" else 1, self.length, self.hbar)
         spaces = {"ring": ring, "surfaces": lv.tensor(np.eye(2), lv.identity(ring)).space}
         self.space = spaces.get(model.shape, lv.Levels(size, self.hbar))
+        # Cut at a depth, two halves of a bath are the whole one, but for modes of their own that never show.
+        self.is_summed = not model.cut and size < 4 and random.random() < 0.2
 
     def operator(self, matrix, unit=1.0):
         return lv.Operator.from_matrix(self.space, unit * self.basis @ matrix @ self.basis.conj().T)
@@ -122,8 +128,11 @@ class Disguise:
     def plain(self, state):
         return self.basis.conj().T @ state.density_matrix() @ self.basis
 
-    def _bath(self, kind, numbers):
+    def _bath(self, kind, numbers, is_part=False):
         E, T, friction = self.energy, self.time, self.hbar / self.length**2
+        if self.is_summed and kind != "exponential" and not is_part:
+            half = self._bath(kind, (numbers[0] / 2, *numbers[1:]), is_part=True)
+            return half + half
         if kind == "ohmic":
             return lv.OhmicBath(numbers[0] * friction, numbers[1] / E)
         if kind == "exponential":

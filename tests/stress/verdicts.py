@@ -120,6 +120,7 @@ class Question:
         return found / max(np.abs(values).max(), 1), values / max(np.abs(values).max(), 1)
 
     def modes(self):
+        self.disguise.is_summed = False
         found = lv.relaxation_spectrum(
             self.disguise.generator(), 3, method="krylov" if self.method != "auto" else "auto"
         )
@@ -188,7 +189,7 @@ class Question:
         for kind, numbers, V in m.baths:
             lines.append(f'[[bath]]\nkind = "{kind}"\ncoupling = {matrix(V)}')
             lines += [f"counter_term = {json.dumps(m.counter_term)}"] * (m.equation == "heom")
-            lines += ['expansion = "matsubara"'] * (kind == "drude")
+            lines += ['expansion = "matsubara"'] * (kind == "drude" and m.equation == "heom")
             if kind == "exponential":
                 lines += [f'coefficients = ["{numbers[0]}"]', f'rates = ["{numbers[1]}"]']
             lines += [f"{key} = {number}" for key, number in zip(keys.get(kind, "").split(), numbers, strict=False)]

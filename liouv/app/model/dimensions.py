@@ -32,6 +32,8 @@ _BOLTZMANN = dimension(0, 1, 0, -1)
 # The kinds whose bare numbers have a unit of their own. That of a drive's amplitude is an energy, if it can be.
 _OWN_UNITS = ("mass", "rate", "friction")
 AMPLITUDE = "amplitude"
+# The kinds that hertz and kelvin stand for.
+_SPECTRAL = ("energy", "frequency")
 _VARIABLES = {"p": "momentum", "t": "time", "H": "energy", "E": "energy"}
 # A larger divisor, as in T/300, is more likely a quantity without its unit than a plain factor.
 _PLAIN_DIVISOR = 12
@@ -69,6 +71,8 @@ class Sized:
     pis: Fraction = Fraction(0)
     # A value in hertz has been added to w, which shows that a pi outside that sum does not convert it.
     has_met_w: bool = False
+    # The kind that a bare term of its sum was taken for.
+    bare_kind: str | None = None
 
     @property
     def is_converted(self) -> bool:
@@ -94,7 +98,7 @@ def _radians(part: Sized, hbars: Fraction, wanted: str | None) -> float:
         return 1.0
     if (hbars and part.is_converted) or (wanted, part.hertz, part.pis) == ("time", -1, 0):
         return (2 * np.pi) ** -float(part.hertz)
-    if hbars and wanted in ("energy", "frequency") and not part.pis:
+    if hbars and wanted in _SPECTRAL and not part.pis:
         return 1.0
     raise InputError(_TWO_WAYS)
 
@@ -194,6 +198,9 @@ class Dimensions:
         if kind is None:
             _radians(part, Fraction(0), kind)
             return self._with_variables(part).node
+        if {kind, part.bare_kind} == set(_SPECTRAL) and len({self._units.names[k] for k in _SPECTRAL}) > 1:
+            units = " or in ".join(self._units.names[each] for each in _SPECTRAL)
+            raise InputError(f"a bare number in it could be in {units}; make it a parameter with its unit")
         if kind == "beta" and part.whole == _KELVIN:
             return ast.BinOp(ast.Constant(1 / self._units.kB), ast.Div(), part.node)
         return _scaled(self._fitted(part, self.of_kind(kind), kind), 1 / self._units.factors.get(kind, 1.0))
@@ -206,7 +213,7 @@ class Dimensions:
     def _fitted(self, part: Sized, wanted: Dimension, kind: str | None = None) -> ast.expr:
         """Powers of ħ are supplied, as when a frequency is given as an energy; and k_B where kelvin is such a one."""
         for given, node in ((part.whole, self._with_variables(part).node), (part.fixed, part.node)):
-            kelvins = given[3] if kind in ("energy", "frequency") else Fraction(0)
+            kelvins = given[3] if kind in _SPECTRAL else Fraction(0)
             excess = _sum(_sum(given, _BOLTZMANN, kelvins), wanted, -1)
             if excess != _sum(PURE, _ACTION, hbars := excess[1]):
                 continue
@@ -285,6 +292,7 @@ class Dimensions:
             if right.has_units:
                 raise _Mismatch(f"a sum has terms of two kinds: {mismatch}", left, right) from None
             node = _scaled(right.node, self.bare_unit(left))
+            left = replace(left, bare_kind=self.own_kind(left) or ("energy" if left.whole == _ENERGY else None))
         both = replace(self._with_variables(left), pis=pis)
         return both, replace(both, node=node)
 

@@ -60,7 +60,7 @@ def plot_bath(bath: BathLike, ax: Axes | None = None, *, times: checks.Times | N
         peak = np.abs(exact).max() or 1.0
         ax.set(xscale="log", ylim=(_FAINTEST * peak, 3 * peak))
     ax.set_xlabel("t")
-    ax.legend(loc="upper right")
+    ax.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=2, frameon=False, fontsize="small")
     _draw_density(beside, bath, hbar)
     return ax
 
@@ -72,8 +72,8 @@ def _draw_density(ax: Axes, bath: Bath, hbar: float) -> None:
     exact = (bath.exact_spectrum(points, hbar) - bath.exact_spectrum(-points, hbar)) / (2 * hbar)
     is_shown = points <= 1.3 * points[np.abs(exact) >= _END_OF_J * np.abs(exact).max()][-1]
     points, exact = points[is_shown], exact[is_shown]
-    ax.plot(points, exact, label="J(ω)")
+    ax.plot(points, exact)
     fitted = (expansion.spectrum(points) - expansion.spectrum(-points)) / (2 * hbar)
-    ax.plot(points, fitted, "--", label=f"expansion, {len(expansion)} modes")
+    ax.plot(points, fitted, "--")
     ax.set_xlabel("ω")
-    ax.legend(fontsize="small")
+    ax.set_title(f"J(ω), and dashed that of {len(expansion)} modes", fontsize="small")

@@ -68,7 +68,11 @@ def _curves(results: Results, columns: Columns, points: dict[str, Columns], tabl
     for number, (title, own) in enumerate(points.items()):
         colour = f"C{number}" if has_legend or not is_aligned else scale.to_rgba(sweep[parameter][number])
         for ax, (name, curve) in zip(panels, _real_parts(own[1:]), strict=True):
-            errors = sweep.get(f"error of {name if table == 'observables' else table}") if is_aligned else None
+            errors = (
+                sweep.get(f"error of {name} in time" if table == "observables" else f"error of {table}")
+                if is_aligned
+                else None
+            )
             error = np.nan if errors is None else errors[number]
             ax.plot(own[0][1], curve, "--" if error == np.inf else "-", color=colour, label=title)
             if np.isfinite(error):
