@@ -48,6 +48,7 @@ from liouv.support.errors import (
     TooLargeError,
     UnstableError,
 )
+from liouv.sweeps.sweep import Sweep, sweep
 from liouv.units import Units
 from liouv.version import __version__
 
@@ -80,6 +81,7 @@ __all__ = [
     "Spectrum",
     "Spectrum2D",
     "State",
+    "Sweep",
     "TooLargeError",
     "Units",
     "UnstableError",
@@ -130,6 +132,7 @@ __all__ = [
     "spectrum_2d",
     "star",
     "steady_state",
+    "sweep",
     "tensor",
     "thermal",
 ]

@@ -6,7 +6,7 @@ from models import ROOT
 LAYERS = ["version", "support", "units", "space", "operators", "states", "drives", "superoperators"]
 LAYERS += ["bath", "generator", "backend", "kernel"]
 LAYERS += ["methods.symmetry", "methods.inverse", "methods.stepping", "methods.eigen"]
-LAYERS += ["soundness", "choices", "accuracy", "solve", "questions", "app"]
+LAYERS += ["soundness", "choices", "accuracy", "solve", "questions", "sweeps", "app"]
 # These know nothing of what lies between them and their tools.
 BLIND = {"bath": {"space", "operators", "states", "drives", "superoperators"}, "backend": {"bath", "generator"}}
 MODULES = [

@@ -29,3 +29,9 @@ LEAST_STALENESS = 0.03
 STALENESS_OF_LABELS = 0.6
 # Relative to the numbers of which a result is the sum, an error of this size is round-off and is always enough.
 ROUND_OFF = 1e-12
+# In a sweep, the changes that were measured at one point serve this many that follow it.
+MOST_HEIRS = 7
+# There they count this many times, since the ratio of an error to its gauge drifts.
+DOUBT_OF_AN_HEIR = 1.3
+# This share of the misfit counts there too, since the terms may have had no effect where they were looked at.
+SHARE_OF_AN_INHERITED_MISFIT = 0.4

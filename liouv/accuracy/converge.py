@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from liouv.accuracy.answer import search_for
+from liouv.accuracy.quantity import search_for
 from liouv.accuracy.question import Part, distances
 from liouv.accuracy.rules import Change, plain_rule
 from liouv.accuracy.runner import UNSTABLE

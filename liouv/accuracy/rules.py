@@ -16,7 +16,7 @@ from liouv.operators.profiles import fitting_N
 # N grows by this factor, which about doubles the work.
 _N_GROWTH = 1.5
 # Chosen auxiliaries grow by this factor, so that each round removes most of what is missing.
-_GROWTH = 1.6
+GROWTH = 1.6
 # They also grow by this many, since a round on a tiny hierarchy costs as much as one on a small one.
 _LEAST_GROWTH = 8
 # If less than this was removed from what is missing, the change is the solver's noise and says nothing of the factor.
@@ -157,7 +157,7 @@ class ChosenAuxiliaries(Rule):
         self._least_share = calibration.SHARE_OF_THE_MISSING_IF_RINGING * rings
 
     def raised(self, value: int) -> int:
-        return math.ceil(_GROWTH * value) + _LEAST_GROWTH
+        return math.ceil(GROWTH * value) + _LEAST_GROWTH
 
     def error_after(self, changes: Sequence[Change], gauge: float, scales: np.ndarray) -> np.ndarray:
         errors = []

@@ -10,6 +10,7 @@ import numpy as np
 
 from liouv.accuracy import steps
 from liouv.accuracy.mesh import Mesh
+from liouv.accuracy.neighbour import Neighbour, next_neighbour
 from liouv.accuracy.question import Answer, Choice, Raw
 from liouv.accuracy.rules import Bold, ChosenAuxiliaries, CountedAuxiliaries, Digits, Given, Order, Rule, Rungs
 from liouv.accuracy.runner import DIGITS, UNSTABLE, Outcome, Runner
@@ -49,6 +50,8 @@ class Found(Generic[Answer]):
     choice: Choice
     relative: float
     steps: list[Step]
+    # For the next point of a sweep.
+    neighbour: Neighbour | None
 
 
 @contextlib.contextmanager
@@ -87,7 +90,9 @@ class Search(Generic[Raw, Answer]):
         mesh: Mesh | None = None,
         report: Callable[[Settings, Step], None] = lambda settings, step: None,
         began: float | None = None,
+        neighbour: Neighbour | None = None,
     ) -> None:
+        self._neighbour = neighbour
         self._runner, self._mesh, self._report = runner, mesh or Mesh(), report
         self._began, self._steps = deadline.clock() if began is None else began, list[Step]()
         self._standing: Standing
@@ -120,14 +125,21 @@ class Search(Generic[Raw, Answer]):
         mesh, runner = self._mesh, self._runner
         plan = runner.plan(mesh.first | mesh.given)
         free, given = mesh.first | plan.first, mesh.given | plan.given
-        best = runner.attempt(given | free | {DIGITS: 0}, None, steps.RETRIES_IF_NEEDED)
+        best = self._first_outcome(given, free | {DIGITS: 0})
         self._free = [*free, *[DIGITS] * (not best.question.knows_its_noise)]
         # The settings that were given are looked at once, when the others are as they will be.
         self._unmeasured = {name: Given(_rule_of(name, best, mesh)) for name in given}
         self._largest = np.zeros(len(best.parts))
-        self._take(
-            Standing(runner.goal(best.settings), best, {name: _rule_of(name, best, mesh) for name in self._free}), best
-        )
+        standing = Standing(runner.goal(best.settings), best, {name: _rule_of(name, best, mesh) for name in self._free})
+        self._take(replace(standing, estimates=self._neighbour.estimates(standing) if self._neighbour else {}), best)
+
+    def _first_outcome(self, given: Settings, free: Settings) -> Outcome[Raw, Answer]:
+        runner, neighbour = self._runner, self._neighbour
+        if neighbour and neighbour.suits(runner.job(given | free).L, given | free):
+            with contextlib.suppress(*_FAILURES):
+                return runner.attempt(given | neighbour.first_settings(free), neighbour.best, 0)
+        self._neighbour = None
+        return runner.attempt(given | free, None, steps.RETRIES_IF_NEEDED)
 
     def _take(self, standing: Standing, outcome: Outcome) -> None:
         self._standing, self._largest = standing, np.max([self._largest, standing.scales, standing.sizes], axis=0)
@@ -240,7 +252,8 @@ class Search(Generic[Raw, Answer]):
             )
         settings = {_word(name): value for name, value in best.shown_settings.items()}
         choice = Choice(standing.claims.tolist(), settings, best.generator)
-        return Found(best.question.report(raw, choice), choice, standing.relative_error, self._steps)
+        neighbour = next_neighbour(standing, self._neighbour)
+        return Found(best.question.report(raw, choice), choice, standing.relative_error, self._steps, neighbour)
 
 
 def _cause(standing: Standing) -> str:

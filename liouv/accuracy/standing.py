@@ -23,6 +23,8 @@ class Estimate(NamedTuple):
     is_taken_back: bool
     parts: list[Part]
     expansions: tuple[AnyExpansion, ...]
+    # If the changes were measured at another point of a sweep: the share of the gauge that counts in any case.
+    inherited_share: float | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,6 +47,11 @@ class Standing:
     @functools.cached_property
     def scales(self) -> np.ndarray:
         return self._of_parts("scale")
+
+    @property
+    def least_scales(self) -> np.ndarray:
+        """Below which `atol` takes the place of the accuracy."""
+        return self.goal.atol * self._of_parts("unit") / self.goal.accuracy
 
     @property
     def sizes(self) -> np.ndarray:
@@ -88,8 +95,10 @@ class Standing:
         if estimate.changes[-1].after < estimate.changes[-1].before:
             return calibration.DOUBT_OF_A_LOOK * estimate.changes[-1].sizes
         if estimate.is_taken_back:
-            return self.rules[name].error_before(estimate.changes, self.scales)
-        return self.rules[name].error_after(estimate.changes, best.gauge(name), self.scales)
+            error = self.rules[name].error_before(estimate.changes, self.scales)
+        else:
+            error = self.rules[name].error_after(estimate.changes, best.gauge(name), self.scales)
+        return np.maximum(error, (estimate.inherited_share or 0.0) * best.gauge(name) * self.scales)
 
     def stale(self, name: str) -> np.ndarray:
         """What is added to that because the answer has moved since."""

@@ -12,7 +12,7 @@ from liouv.backend.petsc import session
 from liouv.backend.petsc.backend import PetscBackend
 from liouv.backend.serial import ScipyBackend
 from liouv.support import checks, deadline, memory
-from liouv.support.launcher import THREAD_SETTINGS, launched_size
+from liouv.support.launcher import THREAD_SETTINGS, is_alone, launched_size
 
 
 @functools.cache
@@ -34,7 +34,7 @@ def _is_shared(name: str) -> bool:
 @contextlib.contextmanager
 def open_backend(name: str) -> Iterator[Backend]:
     """On one process SciPy measures faster for every task, so "auto" takes PETSc only under MPI."""
-    backend = PetscBackend() if _is_shared(name) or name == "petsc" else ScipyBackend()
+    backend = PetscBackend() if _is_shared(name) or (name == "petsc" and not is_alone()) else ScipyBackend()
     with _one_thread(backend.name), backend.scope():
         yield backend
 
@@ -48,7 +48,7 @@ def within_common_limits(name: str) -> Iterator[None]:
             MPI = session.join().MPI
             largest = functools.partial(MPI.COMM_WORLD.allreduce, op=MPI.MAX)
             stack.enter_context(deadline.planning_together(largest))
-            stack.enter_context(memory.as_on_the_poorest_rank(largest))
+            stack.enter_context(memory.at_most(-largest(-memory.available_bytes())))
         yield
 
 

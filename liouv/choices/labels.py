@@ -14,6 +14,8 @@ _SLOWEST_FALL = 0.8
 _NEGLIGIBLE = 1e-4
 # This share of the members has hardly earned its place, so no new one need be as weak as they are.
 _LEAST_WEIGHTS = 0.1
+# Parents and partners come on top of the members that are kept, and may make them this many times too many.
+_OVERSHOOT = 1.15
 
 
 class Scores(NamedTuple):
@@ -103,6 +105,17 @@ def grown(hierarchy: ChosenHierarchy, ranked: Scores, ladders: Ladders, count: i
         if larger.size - hierarchy.size <= 2 * room or len(added) < 2:
             return larger
         added = added[: len(added) // 2]
+
+
+def pruned(
+    hierarchy: ChosenHierarchy, weights: np.ndarray, ladders: Ladders, count: int
+) -> tuple[ChosenHierarchy, np.ndarray]:
+    """To about `count`, by the members' weights, and the weights of those that are left."""
+    order, kept = np.argsort(-weights, kind="stable"), count
+    while (smaller := closed(hierarchy.occupations[np.append(0, order[:kept])], ladders)).size > _OVERSHOOT * count:
+        if not (kept := min(kept * count // smaller.size, kept - 1)):
+            break
+    return smaller, weights[hierarchy.numbers_of(smaller.occupations)]
 
 
 def carried(hierarchy: ChosenHierarchy, weights: np.ndarray | None, match: Match, ladders: Ladders) -> ChosenHierarchy:

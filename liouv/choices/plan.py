@@ -206,18 +206,21 @@ class Plan:
             guess = chosen_hierarchy(model.frame, ladders, count, depth).occupations
             return guess[guess[:, guess.shape[1] - ladders.fermions :].sum(axis=1) <= most_fermions]
 
-        if earlier is None or count < earlier.truncation.hierarchy.size:
+        if earlier is None or (count < earlier.truncation.hierarchy.size and not earlier.scores):
             # The guess knows nothing of the level's width, and would follow a cold lead's slow poles far down.
-            sidebands = [] if earlier else [self._sidebands(expansions, ladders)]
-            return labels.closed(np.concatenate([guessed(2), *sidebands]), ladders)
+            return labels.closed(np.concatenate([guessed(2), self._sidebands(expansions, ladders)]), ladders)
         hierarchy, before = earlier.truncation.hierarchy, earlier.truncation.expansions
         assert isinstance(hierarchy, ChosenHierarchy)
-        wants_more = count > hierarchy.size
+        wants_more, weights = count > hierarchy.size, earlier.scores.weights if earlier.scores else None
+        if count < hierarchy.size and weights is not None:
+            hierarchy, weights = labels.pruned(hierarchy, weights, self.ladders(before), count)
         if wants_more and earlier.scores:
             hierarchy = labels.grown(hierarchy, earlier.scores, self.ladders(before), count, self._deepest)
         if expansions is not before:
-            weights = earlier.scores.weights if earlier.scores and not wants_more else None
-            hierarchy = labels.carried(hierarchy, weights, matched_modes(model, before, expansions), ladders)
+            match = matched_modes(model, before, expansions)
+            hierarchy = labels.carried(hierarchy, None if wants_more else weights, match, ladders)
+            if len(sidebands := self._sidebands(expansions, ladders)):
+                hierarchy = labels.closed(np.concatenate([hierarchy.occupations, sidebands]), ladders)
         if wants_more and not earlier.scores:
             hierarchy = labels.closed(np.concatenate([hierarchy.occupations, guessed(math.inf)]), ladders)
         return hierarchy

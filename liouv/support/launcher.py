@@ -4,12 +4,30 @@ import contextlib
 import os
 import sys
 from collections.abc import Iterator
+from contextvars import ContextVar
 
 THREAD_SETTINGS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "BLIS_NUM_THREADS")
 # `export OMP_NUM_THREADS=$SLURM_CPUS_PER_TASK` often leaves it empty, which OpenMP and Numba take for a mistake.
 for _name in (*THREAD_SETTINGS, "NUMBA_NUM_THREADS"):
     if not os.environ.get(_name, "1").strip():
         del os.environ[_name]
+
+
+_is_alone = ContextVar("is_alone", default=False)
+
+
+@contextlib.contextmanager
+def alone() -> Iterator[None]:
+    """For a point of a sweep that this process solves by itself, on one core, while others solve theirs."""
+    token = _is_alone.set(True)
+    try:
+        yield
+    finally:
+        _is_alone.reset(token)
+
+
+def is_alone() -> bool:
+    return _is_alone.get()
 
 
 def _first_integer(names: tuple[str, ...], default: int) -> int:
@@ -50,12 +68,14 @@ def hiding_unusable_launcher() -> Iterator[None]:
 def announced_size() -> int:
     """The number of ranks that Open MPI, MPICH, Intel MPI, MVAPICH or srun says that it started; otherwise 1."""
     # Only MPICH's own launcher sets MPI_LOCALNRANKS.
-    is_alone = _is_slurm_shell() and "MPI_LOCALNRANKS" not in os.environ
-    shared_with_slurm = () if is_alone else ("PMI_SIZE", "SLURM_STEP_NUM_TASKS")
+    is_shell = _is_slurm_shell() and "MPI_LOCALNRANKS" not in os.environ
+    shared_with_slurm = () if is_shell else ("PMI_SIZE", "SLURM_STEP_NUM_TASKS")
     return _first_integer(("OMPI_COMM_WORLD_SIZE", "MV2_COMM_WORLD_SIZE", *shared_with_slurm), 1)
 
 
 def launched_size() -> int:
+    if is_alone():
+        return 1
     mpi = sys.modules.get("mpi4py.MPI")
     if mpi and mpi.Is_initialized() and not mpi.Is_finalized():
         return int(mpi.COMM_WORLD.size)
@@ -71,6 +91,8 @@ def launched_rank() -> int:
 
 def kernel_threads() -> int:
     """What the user set, else one under MPI, else the cores that this process may use, up to eight."""
+    if is_alone():
+        return 1
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
     return max(_first_integer(("NUMBA_NUM_THREADS", "OMP_NUM_THREADS"), 1 if launched_size() > 1 else min(cores, 8)), 1)
 

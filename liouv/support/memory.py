@@ -3,7 +3,7 @@
 import contextlib
 import functools
 import os
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextvars import ContextVar
 from decimal import Decimal
 from pathlib import Path
@@ -62,9 +62,9 @@ def format_bytes(count: float) -> str:
 
 
 @contextlib.contextmanager
-def as_on_the_poorest_rank(largest: Callable[[float], float]) -> Iterator[None]:
-    """So that all ranks refuse the same step, and can go on together without it."""
-    token = _agreed.set(-largest(-available_bytes()))
+def at_most(count: float) -> Iterator[None]:
+    """For ranks that must all refuse the same step, and for processes that share a machine."""
+    token = _agreed.set(count)
     try:
         yield
     finally:

@@ -1,0 +1,90 @@
+"""What the search at one point of a sweep hands to the next.
+
+The next starts on the same truncation, and measures its own gauges there: what its auxiliaries miss, and the misfit of
+its terms. Only the factors that turn those into errors are taken over, and only for a few points.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from liouv.accuracy import calibration
+from liouv.accuracy.rules import GROWTH
+from liouv.accuracy.runner import DIGITS, Outcome
+from liouv.accuracy.standing import Estimate, Standing
+from liouv.generator.generator import Generator
+from liouv.generator.goal import Settings
+
+# The other settings have no gauge, and get a look at every point.
+_LEAST_SHARES = {
+    "auxiliaries": calibration.SHARE_OF_THE_MISSING,
+    "terms": calibration.SHARE_OF_AN_INHERITED_MISFIT,
+    DIGITS: 0.0,
+}
+
+
+def _kinds_of_baths(L: Generator) -> tuple[str, list[int], int]:
+    return L.equation, [len(coupling.operators) for coupling in L.couplings], len(L.model.contacts)
+
+
+@dataclass(frozen=True, eq=False)
+class Neighbour:
+    """`best` is the last point's outcome. The `anchor` is the last that took any looks, `age` points before it."""
+
+    best: Outcome
+    anchor: Standing
+    age: int = 0
+
+    def far_away(self) -> "Neighbour":
+        """For a point that is not the next one, and can only use the truncation."""
+        return replace(self, age=calibration.MOST_HEIRS)
+
+    def suits(self, L: Generator, settings: Settings) -> bool:
+        has_same_settings = settings.keys() == self.best.settings.keys()
+        return has_same_settings and _kinds_of_baths(L) == _kinds_of_baths(self.best.generator)
+
+    def first_settings(self, free: Settings) -> Settings:
+        """For these first guesses. Where all is measured anew, the auxiliaries go back a step, to take it again."""
+        own = dict(self.best.settings)
+        if "auxiliaries" in free and self.age >= calibration.MOST_HEIRS:
+            own["auxiliaries"] = round(own["auxiliaries"] / GROWTH)
+        return {name: max(value, own[name]) for name, value in free.items()}
+
+    def estimates(self, standing: Standing) -> dict[str, Estimate]:
+        """For the first standing of the next point."""
+        anchor, best = self.anchor, standing.best
+        if self.age >= calibration.MOST_HEIRS or len(best.parts) != len(anchor.best.parts):
+            return {}
+        before, now = (np.maximum(each.scales, each.least_scales) for each in (anchor, standing))
+        factors = calibration.DOUBT_OF_AN_HEIR * np.divide(now, before, out=np.full(len(now), np.inf), where=before > 0)
+        found = {}
+        for name in _LEAST_SHARES.keys() & anchor.estimates.keys() & standing.rules.keys():
+            estimate, rise = anchor.estimates[name], 1.0
+            if name == "terms" and anchor.best.gauge(name):
+                rise = best.gauge(name) / anchor.best.gauge(name)
+            # A gauge of the auxiliaries is relative to the value. The other errors need not fall with it.
+            each = factors if name == "auxiliaries" else np.maximum(factors, calibration.DOUBT_OF_AN_HEIR)
+            changes = tuple(
+                change._replace(
+                    sizes=np.nan_to_num(change.sizes * each * rise, nan=0, posinf=np.inf),
+                    gauge_before=change.gauge_before * rise,
+                    gauge_after=change.gauge_after * rise,
+                )
+                for change in estimate.changes
+            )
+            expansions = best.generator.baths.every
+            found[name] = Estimate(changes, estimate.is_taken_back, best.parts, expansions, _LEAST_SHARES[name])
+        return found
+
+
+def next_neighbour(standing: Standing, earlier: Neighbour | None) -> Neighbour | None:
+    """A search that has failed, or that has measured nothing, is no guide."""
+    if standing.zeros or not standing.relative_error <= standing.goal.accuracy:
+        return None
+    if not np.isfinite(standing.allowed).any():
+        return earlier
+    is_heir = any(estimate.inherited_share is not None for estimate in standing.estimates.values())
+    if earlier and is_heir:
+        is_grown = standing.estimates.get("auxiliaries") and standing.estimates["auxiliaries"].inherited_share is None
+        return Neighbour(standing.best, standing if is_grown else earlier.anchor, earlier.age + 1)
+    return Neighbour(standing.best, standing)

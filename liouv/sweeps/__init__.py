@@ -1,0 +1,1 @@
+"""One calculation at many points, shared out over cores or ranks."""
