@@ -3,10 +3,11 @@
 from liouv.accuracy.converge import Convergence, converge
 from liouv.app.check.crosscheck import Comparison, crosscheck
 from liouv.app.output.bath_picture import plot_bath
-from liouv.app.output.curves import plot_eigenvalues, plot_observables, plot_spectrum_2d, plot_sweep
+from liouv.app.output.curves import plot_eigenvalues, plot_observables, plot_spectrum_2d
 from liouv.app.output.plots import animate, plot_levels, plot_marginals, plot_wigner
 from liouv.app.output.resultfile import load, save
 from liouv.app.output.results import Results
+from liouv.app.output.sweep_plots import plot_sweep
 from liouv.bath.analytic import BrownianBath, DrudeBath, OhmicBath
 from liouv.bath.exponential import ExponentialBath
 from liouv.bath.fitted import FittedBath

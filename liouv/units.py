@@ -175,7 +175,8 @@ class Units:
     """The units of length, energy and time in which a model is written and solved, as in a model file's [units].
 
     Calling it converts to them. `hbar` goes to the mesh, and `kB` is per kelvin. `mass`, `rate` and `frequency`
-    name the units of bare numbers in a model file.
+    name the units of bare numbers in a model file. The last two are ps^-1 and cm^-1 by default; but with an energy in
+    hertz, they are one over the time and that same unit.
 
     >>> units = lv.Units(energy="cm^-1", time="fs")
     >>> round(units("1 kJ/mol"), 2), round(1 / units("300 K", "beta"), 1), round(units("200 cm^-1", "frequency"), 4)
@@ -191,9 +192,12 @@ class Units:
         time: str = "fs",
         *,
         mass: str = "amu",
-        rate: str = "ps^-1",
-        frequency: str = "cm^-1",
+        rate: str | None = None,
+        frequency: str | None = None,
     ) -> None:
+        is_in_hertz = str(energy).endswith("Hz")
+        rate = (f"{time}^-1" if is_in_hertz else "ps^-1") if rate is None else rate
+        frequency = (energy if is_in_hertz else "cm^-1") if frequency is None else frequency
         given = {"length": length, "mass": mass, "energy": energy, "time": time, "rate": rate, "frequency": frequency}
         self.names = {
             key: checks.choice(key, SPELLINGS.get(str(name), name), CHOICES[key]) for key, name in given.items()
@@ -255,6 +259,11 @@ class Units:
             raise InputError(f"it must be {needed}, but {unit.text} has another dimension")
         return in_si / self._size(powers)
 
+    def _read_one_way(self, text: str, kind: str | None) -> Unit:
+        if (unit := parse_unit(text)).is_hertz and kind is None and self.names["energy"].endswith("Hz"):
+            raise InputError(f'{text} could be an energy or an angular frequency; pass the kind, such as "energy"')
+        return unit
+
     def __call__(self, quantity: str | pint.Quantity, kind: str | None = None) -> np.ndarray | float:
         """From text such as "12.1 kJ/mol", or a Pint quantity. With a `kind`, any other dimension is an error.
 
@@ -271,13 +280,13 @@ class Units:
         else:
             checks.reject("the quantity", 'a number with its unit, such as "300 K"', quantity)
         try:
-            return self.convert(value, parse_unit(text), kind)
+            return self.convert(value, self._read_one_way(text, kind), kind)
         except InputError as error:
             raise InputError(f"cannot convert {quantity!r}: {error}") from None
 
     def express(self, value: np.ndarray | float, unit: str, kind: str | None = None) -> np.ndarray | float:
         """From the solvers' units to `unit`. An angular frequency in cm^-1 needs kind="frequency"."""
-        parsed = parse_unit(unit)
+        parsed = self._read_one_way(unit, kind)
         if kind == "beta" and parsed.kelvins:
             with np.errstate(divide="ignore"):
                 value, kind = np.divide(1, self.kB * value), "temperature"

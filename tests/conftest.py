@@ -31,6 +31,8 @@ def run(tmp_path, capsys):
     def run(text, *flags, status=0, pictures=False):
         (tmp_path / "model.toml").write_bytes(text if isinstance(text, bytes) else text.encode())
         arguments = ["run", str(tmp_path / "model.toml"), "--out", str(tmp_path / "out"), *flags]
+        # Points that go to other processes would leave a test's spies behind.
+        arguments += ["--workers", "1"] * ("--workers" not in flags)
         found, (run.output, errors) = main(arguments + ["--no-plots"] * (not pictures)), capsys.readouterr()
         assert found == status, errors
         return errors if status else lv.load(tmp_path / "out")

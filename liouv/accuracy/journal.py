@@ -61,7 +61,7 @@ class Journal:
 
     def __init__(self, folder: Path, model: str, quiet_seconds: float = 0.0) -> None:
         self._folder, self._model, self._quiet_seconds = folder, model, quiet_seconds
-        self._point, self._began = "", time.monotonic()
+        self.point, self._began = "", time.monotonic()
         self._entries, self._unwritten = dict[int, Entry](), list[int]()
 
     def load(self) -> None:
@@ -69,14 +69,19 @@ class Journal:
             with reading_hdf5(path, KIND, FORMAT) as file:
                 if file.attrs["model"] != self._model:
                     raise InputError(f"{path} belongs to another model; choose another --out, or --overwrite")
-                self._point, self._entries[int(file.attrs["step"])] = str(file.attrs["point"]), _read(file)
+                self.point, self._entries[int(file.attrs["step"])] = str(file.attrs["point"]), _read(file)
 
     def begin(self, point: str) -> int:
         """The search at one point of a sweep. Returns how many of its steps are known."""
-        if point != self._point:
+        if point != self.point:
             self.forget()
-        self._point, self._began = point, time.monotonic()
+        self.point, self._began = point, time.monotonic()
         return len(self._entries)
+
+    @property
+    def first_settings(self) -> Settings | None:
+        """With which the search began. At a point of a sweep they came from a neighbour, which is not stored."""
+        return self._entries[1].asked if 1 in self._entries else None
 
     def entry(self, step: int, asked: Settings) -> Entry | None:
         found = self._entries.get(step)
@@ -91,7 +96,7 @@ class Journal:
             number = self._unwritten.pop(0)
             if launched_rank() == 0:
                 with writing_hdf5(self._path(number), KIND, FORMAT) as file:
-                    file.attrs.update(model=self._model, point=self._point, step=number)
+                    file.attrs.update(model=self._model, point=self.point, step=number)
                     _write(file, self._entries[number])
             # The search holds what it still needs, and the states of all steps could fill the memory.
             self._entries[number] = self._entries[number]._replace(asked={}, parts=[], scores=None)

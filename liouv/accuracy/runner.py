@@ -19,7 +19,15 @@ from liouv.generator.generator import Generator
 from liouv.generator.goal import Goal, Settings
 from liouv.kernel.system import Effort
 from liouv.support import deadline, progress
-from liouv.support.errors import ConvergenceError, Finding, TooLargeError, UnstableError, holding_warnings, release
+from liouv.support.errors import (
+    ConvergenceError,
+    Finding,
+    RoundOffError,
+    TooLargeError,
+    UnstableError,
+    holding_warnings,
+    release,
+)
 
 # Signs that a hierarchy is too small to be stable, which more auxiliaries mend.
 UNSTABLE = (ConvergenceError, UnstableError)
@@ -31,6 +39,8 @@ _SHARE_OF_THE_SOLVER = 0.003
 _ENOUGH = 1.0
 # After this many failures in a row, the terms are raised whatever is missing.
 _FAILURES_A_RUNG = 6
+# A rate that is lost in round-off may lack its auxiliaries, but after this many enlargements it is the model.
+_RETRIES_FOR_ROUND_OFF = 3
 # With less missing than this, the left vector of one trial is a fair guess at that of the next.
 _SETTLING = 20
 
@@ -83,7 +93,7 @@ class Runner(Generic[Raw, Answer]):
         most_unknowns: float = math.inf,
         journal: Journal | None = None,
     ) -> None:
-        self._journal, self._steps = journal, 0
+        self.journal, self._steps = journal, 0
         self._job_on, self._most_unknowns, self._count = job_on, most_unknowns, 0
         self._jobs: dict[tuple[int | None, ...], tuple[Job[Raw, Answer], list[Finding]]] = {}
         self._plans: dict[Generator, Plan] = {}
@@ -142,12 +152,12 @@ class Runner(Generic[Raw, Answer]):
             if known := self._recalled(settings):
                 return known
             outcome = self._attempt(settings, best, retries)
-        if self._journal:
-            self._journal.add(self._steps, _entry_of(settings, outcome))
+        if self.journal:
+            self.journal.add(self._steps, _entry_of(settings, outcome))
         return outcome
 
     def _recalled(self, settings: Settings) -> Outcome[Raw, Answer] | None:
-        if not (entry := self._journal and self._journal.entry(self._steps, settings)):
+        if not (entry := self.journal and self.journal.entry(self._steps, settings)):
             return None
         plan = self.plan(settings)
         with holding_warnings():
@@ -187,8 +197,9 @@ class Runner(Generic[Raw, Answer]):
                 try:
                     raw = job.question.solve(L, trial)
                     break
-                except UNSTABLE:
-                    if (failures := failures + 1) > retries or not plan.is_grown:
+                except UNSTABLE as error:
+                    most = min(retries, _RETRIES_FOR_ROUND_OFF) if isinstance(error, RoundOffError) else retries
+                    if (failures := failures + 1) > most or not plan.is_grown:
                         raise
             earlier = Ranked(L.truncation, trial.ranking.scores if trial.ranking else None)
             settings = _steadier(settings, earlier, failures)

@@ -138,8 +138,10 @@ class Search(Generic[Raw, Answer]):
         if neighbour and neighbour.suits(runner.job(given | free).L, given | free):
             with contextlib.suppress(*_FAILURES):
                 return runner.attempt(given | neighbour.first_settings(free), neighbour.best, 0)
-        self._neighbour = None
-        return runner.attempt(given | free, None, steps.RETRIES_IF_NEEDED)
+        self._neighbour, earlier = None, (runner.journal and runner.journal.first_settings) or {}
+        return runner.attempt(
+            earlier if earlier.keys() == (given | free).keys() else given | free, None, steps.RETRIES_IF_NEEDED
+        )
 
     def _take(self, standing: Standing, outcome: Outcome) -> None:
         self._standing, self._largest = standing, np.max([self._largest, standing.scales, standing.sizes], axis=0)

@@ -6,6 +6,7 @@ from pathlib import Path
 
 from liouv.accuracy.journal import Journal
 from liouv.accuracy.mesh import SMALLEST_N, first_mesh
+from liouv.accuracy.neighbour import Neighbour
 from liouv.accuracy.question import Choice
 from liouv.accuracy.runner import Job, Runner
 from liouv.accuracy.search import Found, Search, Step, before_any_value
@@ -84,5 +85,7 @@ class FileSearch:
         with holding_warnings():
             return mesh | plan.shown(plan.first), plan.generator(plan.first)
 
-    def run(self, report: Callable[[Settings, Step], None]) -> Found[dict[str, tuple[object, Choice]]]:
-        return Search(self._runner, self.mesh, report, self._began).run()
+    def run(
+        self, report: Callable[[Settings, Step], None], neighbour: Neighbour | None = None
+    ) -> Found[dict[str, tuple[object, Choice]]]:
+        return Search(self._runner, self.mesh, report, self._began, neighbour).run()

@@ -29,7 +29,7 @@ from liouv.methods.inverse.resolvent import iteration_bytes
 from liouv.space.grid import Grid
 from liouv.space.levels import Levels
 from liouv.space.storage import storage_of
-from liouv.support import progress
+from liouv.support import checks, progress
 from liouv.support.errors import InputError, LiouvError
 from liouv.support.files import replacing
 from liouv.support.launcher import launched_rank, launched_size
@@ -45,8 +45,9 @@ def _run(arguments: argparse.Namespace) -> int:
     folder = arguments.out or Path("out") / arguments.model.stem
     if launched_size() > 1 and arguments.backend != "scipy" and (mismatch := session.launcher_mismatch()):
         raise InputError(mismatch)
+    workers = None if arguments.workers is None else checks.integer("--workers", arguments.workers, 1)
     pictures = arguments.format if arguments.plots else None
-    run_model(arguments.model, folder, arguments.backend, arguments.overwrite, arguments.resume, pictures)
+    run_model(arguments.model, folder, arguments.backend, arguments.overwrite, arguments.resume, pictures, workers)
     return 0
 
 
@@ -176,6 +177,7 @@ def _parser() -> argparse.ArgumentParser:
     run.add_argument("--backend", choices=("auto", "scipy", "petsc"), default="auto")
     run.add_argument("--no-plots", dest="plots", action="store_false", help="draw no pictures")
     run.add_argument("--format", choices=FORMATS, default="png", help="of the pictures")
+    run.add_argument("--workers", type=int, metavar="N", help="the processes that share a sweep; by default all cores")
     again = run.add_mutually_exclusive_group()
     again.add_argument("--overwrite", action="store_true", help="replace the results in DIR")
     again.add_argument("--resume", action="store_true", help="continue an interrupted run in DIR")

@@ -8,6 +8,7 @@ from pathlib import Path
 import filelock
 
 from liouv.accuracy import journal
+from liouv.app.model.source import without_limits
 from liouv.app.output.export import write_csv
 from liouv.app.output.resultfile import FILE_NAME, load, save
 from liouv.app.output.results import Results
@@ -66,6 +67,8 @@ class Folder:
         if not (self.path / FILE_NAME).exists():
             return None
         earlier = load(self.path)
+        if not earlier.complete and earlier.model and without_limits(earlier.model) == without_limits(present.model):
+            earlier.model = present.model
         if (earlier.model, earlier.inputs) != (present.model, present.inputs):
             raise InputError(
                 f"the results in {self.path} belong to another model; choose another --out, or --overwrite"

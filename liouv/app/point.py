@@ -2,11 +2,14 @@
 
 import json
 from collections.abc import Callable, Mapping
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
 from liouv.accuracy.converge import Calculation
+from liouv.accuracy.journal import Journal
+from liouv.accuracy.neighbour import Neighbour
 from liouv.app.model.problem import Problem
 from liouv.app.model.source import Source
 from liouv.app.output.results import Results
@@ -19,32 +22,32 @@ from liouv.support.errors import holding_warnings, warn
 _STATES = ("grid", "evolution", "steady", "spectrum", "cycle")
 
 
+@dataclass
 class Point:
     """`calculate` is a step of a search. It notes each outcome in `results.progress`, for a run that is resumed."""
 
-    def __init__(
-        self,
-        source: Source,
-        backend: str,
-        parameters: Mapping[str, float],
-        results: Results,
-        on_progress: Callable[[], None],
-    ) -> None:
-        self._source, self._backend, self.parameters = source, backend, parameters
-        self.results, self.on_progress = results, on_progress
-        # The last step that was solved, and was not only read from the notes.
-        self.solved: tuple[Tasks, Results] | None = None
-        self.nearby: State | None = None
+    source: Source
+    backend: str
+    parameters: Mapping[str, float]
+    results: Results
+    on_progress: Callable[[], None]
+    say: Callable[[str], None]
+    # With `accuracy`: where the steps are saved, and the point that this one starts from, or hands on.
+    journal: Journal | None = None
+    neighbour: Neighbour | None = None
+    # The last step that was solved, and was not only read from the notes.
+    solved: tuple[Tasks, Results] | None = None
+    nearby: State | None = None
 
     def calculate(self, followed: Quantity, settings: Settings) -> Calculation:
         key = json.dumps([self.parameters, settings], sort_keys=True)
         steps, self.solved = self.results.progress.setdefault("steps", {}), None
         if key not in steps:
-            problem = Problem(self._source, self.parameters, settings)
+            problem = Problem(self.source, self.parameters, settings)
             nearby = self.nearby if self.nearby and self.nearby.space.matches(problem.space) else None
             with holding_warnings() as caught:
                 tasks, step = (
-                    Tasks(problem, self._backend, nearby=nearby),
+                    Tasks(problem, self.backend, nearby=nearby),
                     Results(problem.space, units=self.results.units),
                 )
                 tasks.run(step, {followed.task})
@@ -65,7 +68,7 @@ class Point:
     def finish(self, settings: Settings, checkpoint: Path | None = None, problem: Problem | None = None) -> None:
         """Compute what is still missing at these settings, of which `problem` may be the model, built already."""
         if self.solved is None:
-            tasks = Tasks(problem or Problem(self._source, self.parameters, settings), self._backend, checkpoint)
+            tasks = Tasks(problem or Problem(self.source, self.parameters, settings), self.backend, checkpoint)
         else:
             (tasks, step), self.solved = self.solved, None
             for name in _STATES:

@@ -18,6 +18,7 @@ from liouv.backend.selection import wait_for_all_ranks
 from liouv.support import progress
 from liouv.support.errors import LiouvError
 from liouv.support.launcher import launched_rank
+from liouv.support.memory import available_bytes
 from liouv.support.messages import speaking
 
 
@@ -31,10 +32,20 @@ def say(text: str) -> None:
             os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
 
 
-def run_model(model: Path, out: Path, backend: str, overwrite: bool, resume: bool, pictures: str | None) -> None:
+def run_model(
+    model: Path,
+    out: Path,
+    backend: str,
+    overwrite: bool,
+    resume: bool,
+    pictures: str | None,
+    workers: int | None = None,
+) -> None:
     """`pictures` is their format, or None for none."""
     source, folder = Source(model), Folder(out)
     noted: list[str] = []
+    # A bad limit must not be laid to the first key that needs memory.
+    available_bytes()
     with contextlib.ExitStack() as stack:
         with _noting_warnings(noted), speaking(source.units.scales):
             study = Study(source, backend, say, out)
@@ -48,7 +59,7 @@ def run_model(model: Path, out: Path, backend: str, overwrite: bool, resume: boo
             if not was_complete:
                 # The other ranks must not look for a checkpoint until rank 0 has cleared the folder.
                 wait_for_all_ranks(backend)
-                _compute(study, folder)
+                _compute(study, folder, workers)
         say(summary(results))
         study.journal.forget()
         if launched_rank() == 0:
@@ -63,11 +74,11 @@ def run_model(model: Path, out: Path, backend: str, overwrite: bool, resume: boo
     say(f"the run in {out} is already complete" if was_complete else f"results are in {out}")
 
 
-def _compute(study: Study, folder: Folder) -> None:
+def _compute(study: Study, folder: Folder, workers: int | None) -> None:
     results = study.results
     say(f"{results.title}: {study.headline}\n{describe_scales(study.problem)}")
     try:
-        study.run(folder.path / CHECKPOINT_NAME, lambda: folder.store_if_due(results))
+        study.run(folder.path / CHECKPOINT_NAME, lambda: folder.store_if_due(results), workers)
     except LiouvError:
         if results.evolution or results.steady or all_tables(results):
             folder.store(results)

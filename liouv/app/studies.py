@@ -5,27 +5,33 @@ import functools
 import hashlib
 import json
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
 from liouv.accuracy.converge import converged
 from liouv.accuracy.journal import Journal
+from liouv.accuracy.neighbour import Neighbour
 from liouv.accuracy.search import Step
 from liouv.app.accurate import FileSearch, coarsest_problem, in_order
 from liouv.app.model.problem import Problem
-from liouv.app.model.source import Source
+from liouv.app.model.source import Source, without_limits
 from liouv.app.output.results import CURVES, Results, Table, all_tables, one_row, with_unit
 from liouv.app.point import Point
 from liouv.app.quantities import Quantity, quantities_of
-from liouv.app.sweep import Sweep, appended, beside, kind_of, unit_of
+from liouv.app.sweep import Parameters, Rows, SolvedPoint, Sweep, appended, beside, kind_of, unit_of
 from liouv.app.tasks import Tasks
 from liouv.app.unused import check_every_key, unused_parameters
 from liouv.generator.goal import Settings
+from liouv.states.state import State
 from liouv.support import checks
 from liouv.support.errors import InputError, holding_warnings
+from liouv.support.messages import speaking
 from liouv.support.progress import task
+from liouv.sweeps.points import Done, spelled
+from liouv.sweeps.sharing import solved_points, tell_at_once, tell_of
 from liouv.units import parse_unit
 
 # A point of a sweep that takes less than this many seconds is not worth saving step by step.
@@ -56,8 +62,10 @@ class Study:
         )
         self._read_plots()
         check_every_key(self.problem, self._tasks.asked)
-        model = hashlib.sha256(json.dumps([source.text, source.tables]).encode()).hexdigest()
-        self.journal = Journal(folder, model, _QUICK_POINT if self._sweep else 0.0)
+        model = json.dumps([without_limits(source.text), source.tables], default=str).encode()
+        self.journal = Journal(folder, hashlib.sha256(model).hexdigest(), _QUICK_POINT if self._sweep else 0.0)
+        # Without `accuracy`, the last point's steady state is a first guess at the next.
+        self._nearby: State | None = None
 
     def resume(self, earlier: Results | None) -> None:
         """From what an earlier run of the same model has left."""
@@ -155,41 +163,59 @@ class Study:
         has_bare_error = "rate" in self.problem.top and not self._source.units.names
         return Sweep(self.problem, self._first, [*self._quantities, *["error"] * has_bare_error])
 
-    def run(self, checkpoint: Path | None = None, on_progress: Callable[[], None] = lambda: None) -> None:
+    def run(
+        self, checkpoint: Path | None = None, on_progress: Callable[[], None] = lambda: None, workers: int | None = None
+    ) -> None:
         """What `results` holds already, from an earlier run of the same model, is not computed again."""
         if self._sweep:
-            self._run_sweep(self._sweep, on_progress)
+            self._run_sweep(self._sweep, on_progress, workers)
         else:
-            self._solve(Point(self._source, self._backend, {}, self.results, on_progress), checkpoint)
+            point = Point(self._source, self._backend, {}, self.results, on_progress, self._say, self.journal)
+            self._solve(point, checkpoint)
         self.results.progress, self.results.complete = {}, True
 
-    def _run_sweep(self, sweep: Sweep, on_progress: Callable[[], None]) -> None:
-        tables, progress, nearby = self.results.tables, self.results.progress, None
-        for parameters in sweep.points[len(next(iter(tables.get("sweep", {}).values()), ())) :]:
-            results = Results(self.problem.space, units=self.results.units, progress=progress)
-            point = Point(
-                self._source, self._backend, parameters, results, on_progress if self._is_search else lambda: None
-            )
-            point.nearby = nearby
-            with task(", ".join(f"{name} = {value:g}" for name, value in parameters.items())):
-                errors = self._solve(point, None)
-            values = [(quantity.heading, quantity.value(results)) for quantity in self._quantities.values()]
-            if "rate" in results.tables:
-                heading = with_unit("error", results.units, "rate")
-                values.insert(3, (heading, results.tables["rate"][heading][0]))
-            rows: dict[str, Mapping[str, np.ndarray | complex]] = {"sweep": {**parameters, **dict(values), **errors}}
-            if settings := results.tables.get("settings"):
-                chosen = {
-                    f"{key} (chosen)" if key in parameters else key: column[0] for key, column in settings.items()
-                }
-                rows["settings"] = parameters | chosen
-            own = all_tables(results)
-            rows |= {name: beside(parameters, own[name]) for name in self._tables_of_a_point}
-            # All at once, so that an interruption leaves whole points.
-            tables.update({name: appended(tables.get(name, {}), each) for name, each in rows.items()})
-            nearby, progress["steps"] = point.nearby, {}
-            on_progress()
+    def _run_sweep(self, sweep: Sweep, on_progress: Callable[[], None], workers: int | None) -> None:
+        tables, finished = self.results.tables, list[Done[SolvedPoint]]()
+        numbers = sweep.missing_from(tables.get("sweep", {}), json.loads(self.journal.point or "{}"))
+        here = functools.partial(self.solve_point, on_progress=on_progress)
+        for done in solved_points(_Elsewhere(self._source, self._backend), sweep.points, numbers, workers, here):
+            tell_at_once(done, finished, sweep.points)
+            finished.append(done._replace(result=None))
+            if done.result:
+                self._say("\n".join(done.result.said))
+                # All at once, so that an interruption leaves whole points.
+                tables.update({name: appended(tables.get(name, {}), each) for name, each in done.result.rows.items()})
+                on_progress()
+        if "sweep" not in tables:
+            raise next(done.failure for done in finished if done.failure)
+        tell_of(finished, sweep.points, least=2)
+        tables.update({name: sweep.in_order(table, fills=name == "sweep") for name, table in tables.items()})
         tables["sweep"] |= sweep.conductance(tables["sweep"])
+
+    def solve_point(
+        self, parameters: Parameters, neighbour: Neighbour | None, on_progress: Callable[[], None] | None = None
+    ) -> tuple[SolvedPoint, Neighbour | None]:
+        """Only the process that has `on_progress` saves the steps of a search."""
+        results, said = Results(self.problem.space, units=self.results.units), list[str]()
+        saves = on_progress if on_progress and self._is_search else lambda: None
+        point = Point(self._source, self._backend, parameters, results, saves, said.append, None, neighbour)
+        if on_progress:
+            point.journal, results.progress = self.journal, self.results.progress
+        point.nearby = self._nearby
+        with task(spelled(parameters)):
+            errors = self._solve(point, None)
+        self._nearby, results.progress["steps"] = point.nearby, {}
+        values = [(quantity.heading, quantity.value(results)) for quantity in self._quantities.values()]
+        if "rate" in results.tables:
+            heading = with_unit("error", results.units, "rate")
+            values.insert(3, (heading, results.tables["rate"][heading][0]))
+        rows: dict[str, Rows] = {"sweep": {**parameters, **dict(values), **errors}}
+        if settings := results.tables.get("settings"):
+            chosen = {f"{key} (chosen)" if key in parameters else key: column[0] for key, column in settings.items()}
+            rows["settings"] = {**parameters, **chosen}
+        own = all_tables(results)
+        rows |= {name: beside(parameters, own[name]) for name in self._tables_of_a_point}
+        return SolvedPoint(rows, said), point.neighbour
 
     def _solve(self, point: Point, checkpoint: Path | None) -> dict[str, float]:
         """Returns the errors that were found, by their headings."""
@@ -231,14 +257,15 @@ class Study:
 
     def _reach(self, point: Point, checkpoint: Path | None) -> dict[str, float]:
         results = point.results
-        if known := self.journal.begin(json.dumps(point.parameters)):
+        if point.journal and (known := point.journal.begin(json.dumps(point.parameters))):
             self._say(f"  going on from step {known} of the search")
-        search = FileSearch(self._source, point.parameters, self._backend, checkpoint, journal=self.journal)
-        found = search.run((lambda settings, step: None) if self._sweep else self._report)
+        search = FileSearch(self._source, point.parameters, self._backend, checkpoint, journal=point.journal)
+        found = search.run((lambda settings, step: None) if self._sweep else self._report, point.neighbour)
+        point.neighbour = found.neighbour
         settings, tasks = found.choice.settings, search.tasks(found.choice.settings)
         exact = ', order = "exact"' * bool(self.problem.axes and "order" not in settings)
         chosen = {name: settings[name] for name in found.steps[0] if name in settings}
-        self._say(f"chose {_spelled(chosen) or 'nothing'}{exact}; estimated relative error {found.relative:.2g}")
+        point.say(f"chose {_spelled(chosen) or 'nothing'}{exact}; estimated relative error {found.relative:.2g}")
         results.grid, results.tables["settings"] = (
             tasks.L.space,
             one_row({**settings, "relative error": found.relative}),
@@ -256,6 +283,21 @@ class Study:
         point.on_progress()
         in_time = results.evolution.errors if results.evolution else {}
         return of_all | {f"error of {name} in time": each for name, each in in_time.items()}
+
+
+@dataclass
+class _Elsewhere:
+    """Solves points in another process, which reads the model for itself."""
+
+    source: Source
+    backend: str
+    study: Study | None = None
+
+    def __call__(self, parameters: Parameters, neighbour: Neighbour | None) -> tuple[SolvedPoint, Neighbour | None]:
+        with speaking(self.source.units.scales):
+            with holding_warnings():
+                self.study = self.study or Study(self.source, self.backend, lambda text: None, Path())
+            return self.study.solve_point(parameters, neighbour)
 
 
 def _table_of(steps: list[Step]) -> Table:

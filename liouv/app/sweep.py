@@ -3,18 +3,33 @@
 import itertools
 import math
 from collections.abc import Collection, Mapping
+from typing import NamedTuple
 
 import numpy as np
 
 from liouv.app.model import formula
 from liouv.app.model.problem import Problem
 from liouv.app.model.section import Section
+from liouv.app.model.units import has_unit, split_quantity
 from liouv.app.output.results import Table
 from liouv.generator.goal import Settings
 from liouv.support.errors import InputError
+from liouv.sweeps.points import winding
 
 # Each point is read before any is solved, so a slip must not ask for millions.
 _MOST_POINTS = 10_000
+_SPECTRAL = ("energy", "frequency")
+
+
+Parameters = Mapping[str, float]
+Rows = Mapping[str, np.ndarray | complex]
+
+
+class SolvedPoint(NamedTuple):
+    """What it adds to each table, and to the lines that are printed."""
+
+    rows: dict[str, Rows]
+    said: list[str]
 
 
 def kind_of(problem: Problem, name: str) -> str | None:
@@ -29,10 +44,10 @@ def unit_of(problem: Problem, name: str) -> str:
     return own.text.strip() if own else problem.source.units.name(kind_of(problem, name) or "")
 
 
-def appended(table: Table, rows: Mapping[str, np.ndarray | complex]) -> Table:
-    """A sweep that an earlier release began may lack a column."""
-    missing = np.full(len(next(iter(table.values()), ())), math.nan)
-    return {key: np.append(table.get(key, missing), values) for key, values in rows.items()}
+def appended(table: Table, rows: Rows) -> Table:
+    """A column that either lacks is NaN there."""
+    before, added = (np.full(np.size(next(iter(each.values()), ())), math.nan) for each in (table, rows))
+    return {key: np.append(table.get(key, before), rows.get(key, added)) for key in {**table, **rows}}
 
 
 def beside(parameters: Mapping[str, float], columns: list[tuple[str, np.ndarray]]) -> Table:
@@ -74,7 +89,47 @@ class Sweep:
             if not (constants := self._problem.top.constants).is_used(formula.identifier(name)):
                 raise InputError("nothing uses it, so all points would be alike; write its name where the number goes")
         own = constants.unit_of(formula.identifier(name))
-        self.axes[name] = section.bare_numbers("values", own or kind_of(self._problem, name))
+        kind = kind_of(self._problem, name)
+        self.axes[name] = section.bare_numbers("values", own or kind or self._spectral_kind(section, name))
+
+    def _spectral_kind(self, section: Section, name: str) -> str | None:
+        """What values in hertz, or energies, stand for, if the parameter is a bare number within formulas."""
+        given, units = section.raw("values"), self._problem.source.units
+        texts = given.values() if isinstance(given, dict) else given if isinstance(given, list) else ()
+        found = [parts[1] for text in texts if has_unit(str(text)) and (parts := split_quantity(str(text)))]
+        if units.name("energy") == units.name("frequency") and not any(unit.is_hertz for unit in found):
+            return None
+        if not found or not {units.kind_of(unit) for unit in found} <= set(_SPECTRAL):
+            return None
+        kinds = self._problem.top.constants.kinds_of_keys(formula.identifier(name)) & set(_SPECTRAL)
+        if len(kinds) != 1 and units.name("energy") != units.name("frequency") and any(u.is_hertz for u in found):
+            with section.blaming("values"):
+                raise InputError(f"{name} is a bare number, which could be an energy or a frequency; give it a unit")
+        return kinds.pop() if len(kinds) == 1 else None
+
+    def _rows_by_point(self, table: Table) -> dict[tuple[float, ...], list[int]]:
+        found: dict[tuple[float, ...], list[int]] = {}
+        for row, key in enumerate(zip(*(table.get(name, ()) for name in self.axes), strict=True)):
+            found.setdefault(key, []).append(row)
+        return found
+
+    def missing_from(self, table: Table, begun: Parameters) -> list[int]:
+        """The numbers of the points to solve, each beside the next, from the one that was `begun`."""
+        path = winding([len(values) for values in reversed(self.axes.values())])
+        numbers = {tuple(self.points[number].values()): number for number in path}
+        known = self._rows_by_point(table)
+        left = [number for key, number in numbers.items() if key not in known]
+        first = next((place for place, number in enumerate(left) if self.points[number] == begun), 0)
+        return left[first:] + left[:first]
+
+    def in_order(self, table: Table, fills: bool) -> Table:
+        """Its rows as the points are listed. If it `fills`, each point has just one, of NaN if it has failed."""
+        known = self._rows_by_point(table)
+        for point in (point for point in self.points if fills and tuple(point.values()) not in known):
+            table = appended(table, point)
+        known = self._rows_by_point(table)
+        rows = [row for point in self.points for row in known.get(tuple(point.values()), [])[: 1 if fills else None]]
+        return {name: column[rows] for name, column in table.items()}
 
     def conductance(self, table: Table) -> Table:
         """dI/dV of the first of two leads, by differences along the axis, if that moves V = (μ₁ − μ₂)/e one way."""
@@ -89,8 +144,11 @@ class Sweep:
             return {}
         before, after = np.maximum(np.arange(length) - 1, 0), np.minimum(np.arange(length) + 1, length - 1)
         steps, currents = biases[:, after] - biases[:, before], table[current].reshape(-1, length)
-        found = {heading: ((currents[:, after] - currents[:, before]) / steps).ravel()}
+        slopes = (currents[:, after] - currents[:, before]) / steps
+        found = {heading: slopes.ravel()}
         if (errors := table.get("error of current_1")) is not None:
             errors = errors.reshape(-1, length)
-            found["error of conductance"] = ((errors[:, after] + errors[:, before]) / np.abs(steps)).ravel()
+            # The slopes' curvature shows what the steps are too long for. Two points show nothing of that.
+            bends = np.abs(slopes[:, after] + slopes[:, before] - 2 * slopes) if length > 2 else np.inf
+            found["error of conductance"] = (bends + (errors[:, after] + errors[:, before]) / np.abs(steps)).ravel()
         return found

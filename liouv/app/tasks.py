@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 from scipy import constants
 
+from liouv.accuracy.calibration import DOUBT_OF_A_LOOK
 from liouv.accuracy.question import Choice, Part
 from liouv.accuracy.trial import Trial
 from liouv.app.model.problem import Problem
@@ -35,7 +36,7 @@ from liouv.solve.arrays import ArrayQuestion
 from liouv.solve.record import Observables
 from liouv.solve.starts import Given, Start
 from liouv.space.grid import Grid
-from liouv.states.kept import eigensystem, energy_levels
+from liouv.states.kept import between_walls, eigensystem, energy_levels
 from liouv.states.state import State
 from liouv.support import checks
 from liouv.support.errors import InputError
@@ -85,7 +86,9 @@ class _LevelsQuestion(ArrayQuestion):
         return Needs()
 
     def solve(self, L: Generator, trial: Trial) -> Part:
-        return Part(self._energies, relative_to=max(np.abs(self._energies).max(), np.ptp(self._energies)))
+        energies = self._energies
+        doubt = DOUBT_OF_A_LOOK * np.abs(between_walls(self.H, energies) - energies).max()
+        return Part(energies, doubt=doubt, relative_to=max(np.abs(energies).max(), np.ptp(energies)))
 
 
 class Tasks:

@@ -20,6 +20,7 @@ def check_every_key(problem: Problem, asked: Collection[str]) -> None:
     if problem.observables and not {"steady", "cycle", "evolve"} & set(asked):
         raise InputError("nothing measures [observables]; add [steady], [evolve] or [cycle]")
     _check_start(problem, asked)
+    _check_bare_parameters(problem)
     for path, reason in _overruled(problem):
         warn(f"{path} has no effect, since {reason}; remove it")
 
@@ -28,6 +29,18 @@ def unused_parameters(problem: Problem) -> list[str]:
     """They are only definitions, and so no fault, but may show a slip."""
     names, constants = problem.top.table("parameters", None, {}).data, problem.top.constants
     return [name for name in names if not constants.is_used(formula.identifier(name))]
+
+
+def _check_bare_parameters(problem: Problem) -> None:
+    """One number in two keys is read in the unit of each."""
+    units, constants = problem.source.units.names, problem.top.constants
+    for name in map(formula.identifier, problem.top.table("parameters", None, {}).data if units else ()):
+        is_mixed = {"time", "rate"} <= constants.kinds_of_keys(name) and units["rate"] != f"{units['time']}^-1"
+        if is_mixed and not constants.has_units(name):
+            warn(
+                f"{name} is a bare number in a time, which is in {units['time']}, and in a rate, which is in "
+                f"{units['rate']}; if it is one of them, give it its unit"
+            )
 
 
 def _check_start(problem: Problem, asked: Collection[str]) -> None:

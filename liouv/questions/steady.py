@@ -35,6 +35,7 @@ from liouv.solve.stationary import (
     state_probe,
     unique_solution,
 )
+from liouv.soundness.artefacts import warn_of_lost_symmetry
 from liouv.space.base import Space
 from liouv.space.grid import meshes
 from liouv.states.state import State, StateLike, as_state
@@ -112,6 +113,12 @@ class SteadyQuestion(Question[Steady, State], Start):
         return Prepared(*self.solved_once(L, trial)[:2])
 
     def solve(self, L: Generator, trial: Trial) -> Steady:
+        found = self._solved(L, trial)
+        if isinstance(self.initial, Given) and not self.initial.is_steady:
+            warn_of_lost_symmetry(L, self.initial.state, found.state)
+        return found
+
+    def _solved(self, L: Generator, trial: Trial) -> Steady:
         tol = max(self.tol, _RESIDUAL_IN_A_TRIAL * trial.tolerance)
         start = self.initial.state if isinstance(self.initial, Given) else None
         if self.initial and not start:

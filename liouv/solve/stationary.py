@@ -12,7 +12,7 @@ from liouv.operators.operator import Operator, identity
 from liouv.soundness.state import check_state
 from liouv.states.diagnostics import Diagnostics
 from liouv.states.state import State
-from liouv.support.errors import ConvergenceError, DegenerateError, holding_warnings, warn
+from liouv.support.errors import ConvergenceError, DegenerateError, RoundOffError, holding_warnings, warn
 from liouv.support.messages import shown
 
 CHOOSE_ONE = "pass initial=state for the long-time average from that state"
@@ -110,7 +110,7 @@ def _require_resolved_gap(resolvent: Resolvent) -> None:
         raise DegenerateError(
             f"there is more than one steady state, such as two dark states of the jumps; {CHOOSE_ONE}"
         )
-    raise ConvergenceError(
+    raise RoundOffError(
         f"the slowest rate is below {shown(4 * shift, 'rate', 1)}, where round-off hides it, so the populations that "
         "it links are undetermined; lower the barrier or beta, or evolve a state within one well"
     )

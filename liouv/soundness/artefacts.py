@@ -79,6 +79,22 @@ def warn_of_uneven_wells(L: Generator, steady: State) -> None:
                 warn_of_broken_symmetry(axis, f"the populations of its wells differ by about {2 * uneven:.1%}")
 
 
+def warn_of_lost_symmetry(L: Generator, start: State, end: State) -> None:
+    """If H and all couplings have the fold of a ring, each class of momenta modulo that keeps its population."""
+    model = L.model.given
+    if not isinstance(grid := start.space, Grid) or model.all_jumps or not L.keeps_trace:
+        return
+    for axis in filter(broken_fold, model.coordinates.values()):
+        classes = np.rint(grid.p / grid.dp).astype(int) % axis.fold
+        is_harmonic = np.arange(grid.N + 1) % axis.fold == 0
+        waves = [np.abs(np.fft.rfft(V.elements.diagonal().real)) for V in model.bath_operators]
+        if _periodic_baths(L) or any(each[~is_harmonic].max() > _EMPTY * each.max() for each in waves):
+            continue
+        moved = np.abs(np.bincount(classes, end.momentum_distribution() - start.momentum_distribution())).max()
+        if moved > _LARGEST_ASYMMETRY:
+            warn_of_broken_symmetry(axis, f"{moved:.0%} of the start has gone to momenta that it cannot reach")
+
+
 def is_split(difference: float) -> bool:
     """Whether two rates that differ by this share are a pair that the mesh has parted, and not two of their own."""
     return _LEAST_SPLIT < difference < _MOST_SPLIT

@@ -15,6 +15,8 @@ _LARGEST_CHECKED = 600
 _PRODUCTS_BETWEEN_CHECKS = 10
 # Carrying many levels back to their meshes is as costly, so only one output in this many is carried.
 _OUTPUTS_BETWEEN_EDGES = 8
+# A look at the ends of a box costs a few products, and so waits for this many.
+_PRODUCTS_BETWEEN_ENDS = 100
 
 
 class History:
@@ -27,6 +29,7 @@ class History:
         # With kept levels: the most that each has held, and the start and the span of the time that was recorded.
         self.populations, self.times = np.zeros(system.L.levels or 0), (np.nan, 0.0)
         self._outputs, self._checked_at, self._trace = 0, -np.inf, np.inf
+        self._next_look_at_the_ends = _PRODUCTS_BETWEEN_ENDS
 
     @property
     def trace_error(self) -> float:
@@ -44,6 +47,10 @@ class History:
         """The cheap checks, after each step of the integrator."""
         system = self._system
         positivity.require_bounded_purity(system, time, rows)
+        if system.L.model.open_boxes and system.products >= self._next_look_at_the_ends:
+            # A packet can cross the end of a box between two outputs.
+            self._next_look_at_the_ends = system.products + _PRODUCTS_BETWEEN_ENDS
+            self.worst[3] = max(self.worst[3], truncation.edge_weights(system.L, system.member(rows), time)[1])
         if system.L.levels and (system.L.is_driven or system.L.model.jumps):
             # A pulse can lift a state to the highest levels and be over between two outputs.
             self.worst[4] = max(self.worst[4], truncation.top_population(state := system.member(rows)))

@@ -6,6 +6,7 @@ import numpy as np
 from scipy import linalg, sparse
 from scipy.sparse.linalg import ArpackNoConvergence, eigsh
 
+from liouv.operators import ends
 from liouv.operators.operator import MatrixOperator, Operator, OperatorLike, as_operator, cleaned, require_hermitian
 from liouv.operators.profiles import broken_fold, coordinates, warn_of_broken_symmetry
 from liouv.space.base import Space
@@ -16,6 +17,7 @@ from liouv.space.waves import ROUND_OFF
 from liouv.states.state import Factored, State, state_of
 from liouv.support import checks
 from liouv.support.errors import ConvergenceError, InputError, warn
+from liouv.support.memory import require_memory
 
 # Up to this size LAPACK takes under a second.
 _LARGEST_DENSE = 1200
@@ -33,6 +35,10 @@ _DROPPED = 1e-4
 _LEAST_KEPT = 1e-6
 # A pair that is further apart than this share of the splitting is visibly broken.
 _BROKEN_PAIR = 0.01
+# A gap that the ends of a box change by more than this share is visibly wrong.
+_HELD_GAP = 0.01
+# A dense diagonalisation holds the complex matrix, its copies and LAPACK's work space.
+_BYTES_AN_ELEMENT = 64
 # Lanczos beats a dense diagonalisation only for less than this share of the levels.
 _FEW = 0.1
 # Lanczos needs this many vectors beyond twice the wanted ones to converge steadily.
@@ -45,6 +51,7 @@ def eigensystem(H: Operator, count: int | None = None) -> tuple[np.ndarray, np.n
     count = min(count or size, size)
     if size > max(_LARGEST_DENSE, count / _FEW) and not isinstance(H.space, Grid):
         return _sparse_eigensystem(H, count)
+    require_memory(_BYTES_AN_ELEMENT * size**2, f"diagonalising {size:,} levels", "take a coarser mesh")
     matrix = H.matrix()
     matrix = matrix.real if np.abs(matrix.imag).max() <= ROUND_OFF * np.abs(matrix).max() else matrix
     energies, vectors = (
@@ -107,7 +114,23 @@ def energy_levels(H: OperatorLike, count: int | None = None) -> np.ndarray:
             warn_of_broken_symmetry(
                 broken[0], f"two levels that should be equal are {within / above:.0%} of the splitting apart"
             )
+    if count < operator.space.size:
+        gaps = np.diff(closed := between_walls(operator, energies[:count]))
+        changes = np.abs(np.diff(energies[:count] - closed)) / (gaps + _SAME_ENERGY * operator.bound / _HELD_GAP)
+        if changes.max(initial=0) > _HELD_GAP:
+            warn(
+                "the levels pass from one end of the box to the other, and a gap between them differs by "
+                f"{changes.max():.0%} from that between walls; widen the box, or ask for fewer levels"
+            )
     return energies[:count]
+
+
+def between_walls(H: Operator, energies: np.ndarray) -> np.ndarray:
+    """What these lowest energies on a single mesh would be if the ends of its box were not joined."""
+    for place, axis in ends.open_boxes(coordinates(H)).items() if isinstance(H.space, Grid) else ():
+        if ends.leaks(H, place, axis, np.ptp(energies)).largest > _HELD_GAP**2:
+            return eigensystem(H + ends.closing(H, place, axis), len(energies))[0]
+    return energies
 
 
 def whole_groups(H: Operator, count: int) -> tuple[np.ndarray, np.ndarray, int]:
@@ -117,11 +140,11 @@ def whole_groups(H: Operator, count: int) -> tuple[np.ndarray, np.ndarray, int]:
         asked += _LOOK_AHEAD + count // 5
         energies, vectors = eigensystem(H, asked)
         gaps = np.diff(energies)
-        ends = 1 + np.flatnonzero(gaps > max(SAME_GROUP * gaps.mean(), _SAME_ENERGY * np.abs(energies).max()))
-        ends = np.append(ends, len(energies)) if len(energies) == H.space.size else ends
-        if (ends >= count).any():
-            end = ends[ends >= count][0]
-            return energies[:end], vectors[:, :end], int(ends[ends < end].max(initial=0))
+        stops = 1 + np.flatnonzero(gaps > max(SAME_GROUP * gaps.mean(), _SAME_ENERGY * np.abs(energies).max()))
+        stops = np.append(stops, len(energies)) if len(energies) == H.space.size else stops
+        if (stops >= count).any():
+            end = stops[stops >= count][0]
+            return energies[:end], vectors[:, :end], int(stops[stops < end].max(initial=0))
 
 
 def lowest_levels(H: Operator, count: int, coupling: Operator | None) -> KeptLevels:

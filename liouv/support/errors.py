@@ -29,6 +29,10 @@ class ConvergenceError(LiouvError):
     """A solver did not reach its tolerance."""
 
 
+class RoundOffError(ConvergenceError):
+    """What is sought is too small for any solver to see."""
+
+
 class UnstableError(LiouvError):
     """A growing mode has turned the state into something that is not a state."""
 

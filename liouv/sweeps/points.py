@@ -1,6 +1,5 @@
 """Walking along the points of a sweep, each from its neighbour, so that one that fails loses no other."""
 
-import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Generic, NamedTuple, TypeVar
@@ -14,7 +13,7 @@ from liouv.support.errors import Finding, LiouvError, holding_warnings
 T = TypeVar("T")
 Point = Mapping[str, object]
 # Gets a point and its neighbour. Gives its result, and itself as the neighbour of the next.
-Solver = Callable[[Point, Neighbour | None], tuple[T, Neighbour | None]]
+Solver = Callable[..., tuple[T, Neighbour | None]]
 # A stretch measures its errors anew at its first point, so it is as long as those may be handed on.
 _LONGEST_STRETCH = calibration.MOST_HEIRS + 1
 # The last stretches are shorter, so that all walkers end together, but below this each would be mostly its first point.
@@ -36,11 +35,12 @@ def spelled(point: Point) -> str:
 
 def winding(shape: Sequence[int]) -> list[int]:
     """The flat indices of a grid, in an order in which each is next to the one before."""
-    order = np.arange(math.prod(shape)).reshape(shape)
-    for axis in range(1, len(shape)):
-        rows = order.reshape(math.prod(shape[:axis]), -1)
-        rows[1::2] = rows[1::2, ::-1].copy()
-    return order.ravel().tolist()
+    order = np.zeros(1, dtype=int)
+    for length in shape:
+        rows = order[:, None] * length + np.arange(length)
+        rows[1::2] = rows[1::2, ::-1]
+        order = rows.ravel()
+    return order.tolist()
 
 
 def stretches(numbers: Sequence[int], walkers: int) -> Iterator[Sequence[int]]:

@@ -95,6 +95,8 @@ def sweep(
     size = None if workers is None else checks.integer("workers", workers, 1)
     solve = functools.partial(_solve, build, quantity)
     finished = _of_one_shape(list(solved_points(solve, points, _path(shape), size)))
+    if all(done.failure for done in finished):
+        raise next(done.failure for done in finished if done.failure)
     tell_of(finished, points)
     results = {done.number: done.result for done in finished if done.result}
     kind, own = np.result_type(*{value.dtype for value, _ in results.values()}), next(iter(results.values()))[0].shape

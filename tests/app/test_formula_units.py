@@ -4,6 +4,8 @@ import numpy as np
 import pytest
 from models import assert_close
 
+import liouv as lv
+
 MODEL = """
 units = {energy = "meV", frequency = "THz"}
 system = {H = [[0, 5], [5, GAP]]}
@@ -127,3 +129,38 @@ def test_bare_numbers_may_stand_for_quantities(run):
     results = run(text(RATE='"2*(T/300)^2"'))
     assert "read as bare" in results.warnings[0]
     assert np.allclose(results.evolution.expect["up"], run(text(), "--overwrite").evolution.expect["up"])
+
+
+QUBIT = """
+system = {H = [[0, "Om/2"], ["Om/2", 0]]}
+equation = {kind = "lindblad"}
+observables = {P = {level = 1}}
+evolve = {times = [0, "5 ns"]}
+"""
+
+
+@pytest.mark.parametrize("units", ['energy = "GHz"', 'energy = "GHz", frequency = "cm^-1"', 'energy = "meV"'])
+def test_values_in_hertz_for_a_bare_parameter_are_what_its_formula_is(run, units):
+    sweep = 'parameters = {Om = 0.025}\nsweep = {parameter = "Om", values = ["25 MHz", "50 MHz"]}\n'
+    results = run(f'units = {{{units}, time = "ns"}}\n{sweep}{QUBIT}')
+    assert results.tables["observables"]["P"][1::2] == pytest.approx(np.sin(np.pi * np.array([1, 2]) / 8) ** 2)
+
+
+def test_bare_numbers_follow_an_energy_in_hertz(run):
+    head = 'units = {energy = "GHz", time = "ns"}\nparameters = {Om = 0, T1 = 5, f = "0.15 GHz"}\n'
+    decay = 'start = {level = 1}\njump = {operator = [[0, 1], [0, 0]], rate = "1/T1"}'
+    assert run(head + QUBIT + decay).evolution.expect["P"][-1] == pytest.approx(np.exp(-1))
+    drive = 'drive = {operator = [[0, 1], [1, 0]], function = "0.05*cos(2*pi*(f - 0.1)*t)"}'
+    assert run(head + QUBIT + drive, "--overwrite").evolution.expect["P"][-1] == pytest.approx(np.sin(1) ** 2)
+    other = head.replace('"ns"', '"ns", frequency = "cm^-1"')
+    assert "in GHz or in cm^-1" in run(other + QUBIT + drive, "--overwrite", status=2)
+    with pytest.raises(lv.InputError, match="pass the kind"):
+        lv.Units(energy="GHz")("5 GHz")
+
+
+@pytest.mark.filterwarnings("always::liouv.LiouvWarning")
+def test_a_bare_number_that_is_read_in_two_units_is_named(run):
+    model = 'units = {}\nparameters = {Om = 0, T1 = 100}\njump = {operator = [[0, 1], [0, 0]], rate = "1/T1"}'
+    model += QUBIT.replace('"5 ns"', '"T1"')
+    assert "T1 is a bare number in a time" in run(model).warnings[0]
+    assert not run(model.replace("T1 = 100", 'T1 = "100 fs"'), "--overwrite").warnings

@@ -46,8 +46,9 @@ def test_a_search_goes_on_from_its_last_step(run, tmp_path, monkeypatch, task):
     run(SPIN + TASKS[task], "--overwrite", status=130)
     assert "another model" in run(SPIN.replace("eta = 0.5", "eta = 0.6") + TASKS[task], "--resume", status=2)
     stop_at = 0
-    resumed = run(SPIN + TASKS[task], "--resume")
-    assert solved == steps and not list((tmp_path / "out").glob("step*"))
+    resumed = run(SPIN.replace("0.003", "0.003, max_seconds = 500") + TASKS[task], "--resume")
+    # A point of a sweep has lost its neighbour, and measures for itself what it had taken over.
+    assert (solved == steps or task == "sweep") and not list((tmp_path / "out").glob("step*"))
     name, column = ("sweep", "up") if task == "sweep" else ("convergence", "value")
     assert resumed.tables[name][column] == pytest.approx(whole.tables[name][column], rel=1e-3)
     assert resumed.complete and resumed.tables.keys() == whole.tables.keys()

@@ -4,6 +4,7 @@ import warnings
 
 import numpy as np
 import pytest
+from models import quiet
 
 import liouv as lv
 from liouv.operators.profiles import coordinates, potential_of
@@ -71,3 +72,41 @@ def test_in_a_model_file(run, walls):
     # The same well in a wide box.
     assert abs(forward - 2.459e9) < error and results.space.N < 50
     assert ("walls = true" in " ".join(results.warnings)) == (walls == "false") == (error > 0.01 * forward)
+
+
+def test_levels_that_pass_round_the_back_are_told():
+    def splitting(end):
+        grid = lv.Grid.interval(40, -end, end)
+        H = lv.kinetic(grid, order="exact") + lv.potential(grid, lambda x: x**4 / 36 - x**2 / 2)
+        return np.diff(lv.energy_levels(H, 2))[0]
+
+    with pytest.warns(lv.LiouvWarning, match="from one end of the box to the other"):
+        assert splitting(4.6) > 10 * 0.0020507
+    with quiet():
+        assert splitting(7) == pytest.approx(0.0020507, rel=1e-3)
+
+
+def test_a_packet_that_crosses_the_end_between_two_outputs_is_told():
+    grid = lv.Grid.interval(60, -15, 15)
+    L, start = lv.lindblad(lv.kinetic(grid, order="exact")), lv.gaussian(grid, p=6, width=2)
+    with pytest.warns(lv.LiouvWarning, match="edge of the mesh in x"):
+        lv.evolve(L, start, [0, 5])
+    with quiet():
+        assert lv.evolve(L, start, [0, 0.5]).final.expect(lv.position(grid)) == pytest.approx(3)
+
+
+def test_a_ring_whose_points_break_what_is_conserved_is_told():
+    def odd_share(N):
+        grid = lv.Grid.ring(N)
+        V = lv.potential(grid, lambda x: np.cos(2 * x))
+        L = lv.heom(
+            lv.kinetic(grid, order="exact") - V, (lv.DrudeBath(0.2, 1, 1, 4), V), depth=2, levels=9 if N > 6 else None
+        )
+        return lv.steady_state(L, initial=lv.momentum_eigenstate(grid, 1)).momentum_distribution()[1::2].sum()
+
+    with pytest.warns(lv.LiouvWarning, match="momenta that it cannot reach"):
+        odd_share(6)
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        assert odd_share(8) == pytest.approx(1)
+    assert not any("cannot reach" in str(each.message) for each in caught)

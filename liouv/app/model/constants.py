@@ -25,6 +25,8 @@ class Constants(Mapping[str, float]):
         self._warmer, self._on_a_shifted_scale = Dimensions(units.system) if units.system else None, set[str]()
         # The names that formulas have used, and those that each parameter is made of.
         self._used, self._sources = set[str](), dict[str, set[str]]()
+        # The kinds of the keys whose formulas have used each name.
+        self._kinds: dict[str, set[str]] = {}
         # The paths of the file's keys that have been read with these constants.
         self.keys_read: set[str] = set()
 
@@ -48,6 +50,8 @@ class Constants(Mapping[str, float]):
         """A formula that gives a bare number of this kind."""
         tree = formula.parse(text, [*self, *variables])
         self._used |= formula.names_in(tree)
+        for name in formula.names_in(tree) if kind else ():
+            self._kinds.setdefault(name, set()).add(str(kind))
         if not self._dimensions:
             return tree
         rewritten = self._dimensions.rewritten(tree, self, kind)
@@ -68,6 +72,11 @@ class Constants(Mapping[str, float]):
     def is_used(self, name: str) -> bool:
         """By any formula that has been read so far, other than those of parameters that are not used themselves."""
         return name in self._used or any(self.is_used(user) for user, names in self._sources.items() if name in names)
+
+    def kinds_of_keys(self, name: str) -> set[str]:
+        """Of those in which it stands, or a parameter that is made of it."""
+        users = (self.kinds_of_keys(user) for user, names in self._sources.items() if name in names)
+        return self._kinds.get(name, set()).union(*users)
 
     def _quantity(self, value: object, kind: str | None) -> Quantity:
         if not isinstance(value, str):
@@ -127,6 +136,9 @@ class Constants(Mapping[str, float]):
             dimensions.natural.pop(name, None)
         self._values[name] = bare  # type: ignore[assignment]
         return own
+
+    def has_units(self, name: str) -> bool:
+        return bool(self._dimensions and name in self._dimensions.sized)
 
     def unit_of(self, name: str) -> Unit | None:
         return self._quantities.get(name, (0, None))[1]

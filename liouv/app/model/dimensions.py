@@ -198,12 +198,16 @@ class Dimensions:
         if kind is None:
             _radians(part, Fraction(0), kind)
             return self._with_variables(part).node
-        if {kind, part.bare_kind} == set(_SPECTRAL) and len({self._units.names[k] for k in _SPECTRAL}) > 1:
-            units = " or in ".join(self._units.names[each] for each in _SPECTRAL)
-            raise InputError(f"a bare number in it could be in {units}; make it a parameter with its unit")
+        if {kind, part.bare_kind} == set(_SPECTRAL):
+            self._require_one_unit()
         if kind == "beta" and part.whole == _KELVIN:
             return ast.BinOp(ast.Constant(1 / self._units.kB), ast.Div(), part.node)
         return _scaled(self._fitted(part, self.of_kind(kind), kind), 1 / self._units.factors.get(kind, 1.0))
+
+    def _require_one_unit(self) -> None:
+        if len(units := dict.fromkeys(self._units.names[kind] for kind in _SPECTRAL)) > 1:
+            either = " or in ".join(units)
+            raise InputError(f"a bare number in it could be in {either}; make it a parameter with its unit")
 
     def _with_variables(self, part: Sized) -> Sized:
         """Its w in the solvers' units too, as the energy ħw."""
@@ -291,6 +295,8 @@ class Dimensions:
         except _Mismatch as mismatch:
             if right.has_units:
                 raise _Mismatch(f"a sum has terms of two kinds: {mismatch}", left, right) from None
+            if left.hertz and self._units.names["energy"].endswith("Hz"):
+                self._require_one_unit()
             node = _scaled(right.node, self.bare_unit(left))
             left = replace(left, bare_kind=self.own_kind(left) or ("energy" if left.whole == _ENERGY else None))
         both = replace(self._with_variables(left), pis=pis)
@@ -300,6 +306,8 @@ class Dimensions:
         """The other term shows what the one in hertz stands for."""
         if right.hertz:
             raise InputError(_TWO_WAYS)
+        if right.whole == _KELVIN:
+            right = replace(right, node=self._fitted(right, _ENERGY, "energy"), fixed=_ENERGY)
         kinds = {_ENERGY: "energy", self.of_kind("rate"): "frequency", self.of_kind("time"): "time"}
         is_plain = not (right.has_units or any(right.whole))
         if is_plain and left.whole != _sum(PURE, _ACTION, left.whole[1]):

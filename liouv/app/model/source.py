@@ -103,6 +103,14 @@ class Source:
         return table * sizes[:, None]
 
 
+def without_limits(text: str) -> dict[str, object]:
+    """What a model file says, but for the limits of its search, which a run that is resumed may raise."""
+    data = parse_toml(text, "the model")
+    if isinstance(equation := data.get("equation"), dict):
+        data["equation"] = {key: value for key, value in equation.items() if key not in ("max_seconds", "max_unknowns")}
+    return data
+
+
 def _read_units(section: Section) -> Units:
     spelled = {key: SPELLINGS.get(str(value), value) for key, value in section.data.items()}
     section = Section(section.name, spelled, CHOICES, section.constants)

@@ -13,7 +13,7 @@ from liouv.states import preparations
 from liouv.states.state import State, state_of
 from liouv.states.tensor import tensor
 from liouv.support import checks
-from liouv.support.errors import InputError
+from liouv.support.errors import InputError, warn
 
 _ON_LEVELS = ("level", "amplitudes", "occupied")
 _KINDS = {
@@ -70,6 +70,8 @@ def _share(section: Section, number: int, count: int) -> Section:
 def _on_axis(section: Section, kind: str, axis: Axis) -> State:
     if kind == "momentum":
         return preparations.momentum_eigenstate(axis.grid, section.integer("index", 0, None))
+    if "width" not in section and "range" in axis.section and "N" not in axis.section:
+        warn("start.width is missing, and its default changes with N, so that no search can converge; give it")
     x, p = section.number("x", "length", None), section.number("p", "momentum", 0.0)
     return preparations.gaussian(axis.grid, x, p, section.positive("width", "length", None))
 

@@ -6,7 +6,6 @@ from collections.abc import Mapping
 from typing import TYPE_CHECKING
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from liouv.app.output.canvas import FAINTEST, MOST_TICKS, given_or_new, literal, thin_ticks
 from liouv.methods.eigen.modes import SHOWS, Signals
@@ -25,7 +24,7 @@ _VISIBLE_ERROR = 3e-3
 # The bands of a map crowd toward 0, so that a cross peak of a few per cent shows. Within 1% it is white.
 _BANDS = np.array([0.01, 0.02, 0.05, 0.1, 0.2, 0.4, 0.6, 0.8, 1.001])
 MAP_TICKS = [-1, -0.2, -0.05, 0, 0.05, 0.2, 1]
-_UNKNOWN = "error unknown"
+UNKNOWN = "error unknown"
 
 
 def draw_columns(
@@ -35,7 +34,7 @@ def draw_columns(
     is_any_unknown = False
     for name, values in columns:
         error, is_complex = (errors or {}).get(name, np.nan), np.iscomplexobj(values)
-        style, note = ("--", f" ({_UNKNOWN})") if error == np.inf else ("-", "")
+        style, note = ("--", f" ({UNKNOWN})") if error == np.inf else ("-", "")
         is_any_unknown |= bool(note)
         for prefix, part in (("Re ", values.real), ("Im ", values.imag)) if is_complex else (("", values),):
             (line,) = ax.plot(axis, part, "." * (len(axis) <= 40) + style, label=literal(prefix + name + note))
@@ -101,7 +100,7 @@ def plot_eigenvalues(modes: Spectrum, ax: Axes | None = None) -> Axes:
         dots = ax.scatter(values.real, values.imag, c=colours, cmap="Blues", norm="log", vmin=faintest, vmax=1)
         ax.figure.colorbar(dots, ax=ax, label=label)
     if (is_unknown := np.isinf(modes.errors)).any():
-        ax.plot(values.real[is_unknown], values.imag[is_unknown], "x", color="C3", markersize=9, label=_UNKNOWN)
+        ax.plot(values.real[is_unknown], values.imag[is_unknown], "x", color="C3", markersize=9, label=UNKNOWN)
         ax.legend()
     if (is_seen := ~is_unknown & (modes.errors > _VISIBLE_ERROR * np.abs(values).max())).any():
         bars = modes.errors[is_seen]
@@ -109,85 +108,6 @@ def plot_eigenvalues(modes: Spectrum, ax: Axes | None = None) -> Axes:
     ax.set(xlabel="Re λ", ylabel="Im λ")
     ax.locator_params("x", nbins=MOST_TICKS)
     return ax
-
-
-def plot_sweep(
-    values: ArrayLike,
-    results: ArrayLike,
-    errors: ArrayLike | None = None,
-    ax: Axes | None = None,
-    *,
-    axis: str = "auto",
-    label: str | None = None,
-) -> Axes:
-    """Results against a parameter, with their error bars.
-
-    Args:
-        values: those of the parameter.
-        results: one for each value.
-        errors: one for each result. A point whose error is infinite, or NaN among others that are known, is hollow and
-            has a dotted bar without ends.
-        ax: the Matplotlib axes to draw on; by default those of a new figure.
-        axis: "linear", "log", "auto" or "arrhenius". With the last the values are temperatures in kelvin, and the
-            results lie on a log axis against 1000/T, under a scale in kelvin.
-        label: the curve's name in the legend.
-
-    Returns:
-        The axes.
-
-    Raises:
-        InputError: if an argument is not valid.
-
-    Example:
-        >>> lv.plot_sweep([200, 300], [1e3, 1e6], [1e2, 1e4], axis="arrhenius").get_yscale()
-        'log'
-    """
-    checks.choice("axis", axis, ("auto", "linear", "log", "arrhenius"))
-    x = checks.real_list("values", values)
-    y, ax = checks.real_array("results", results, x.shape), given_or_new(ax)
-    sizes = np.broadcast_to(np.abs(np.asarray(np.nan if errors is None else errors, dtype=float)), x.shape)
-    is_unknown = ~np.isfinite(sizes) & ~np.isnan(sizes).all()
-    bars = None if np.isnan(sizes).all() else np.where(is_unknown, np.nan, sizes)
-    if axis == "arrhenius":
-        x = 1000 / np.where(x > 0, x, np.nan)
-        ax.set_xlabel("1000/T (1/K)")
-        if not ax.child_axes:
-            _kelvin_scale(ax)
-    colour = ax.errorbar(x, y, bars, fmt="o-", markersize=3, capsize=2, label=label).lines[0].get_color()
-    if is_unknown.any():
-        named = None if _UNKNOWN in ax.get_legend_handles_labels()[1] else _UNKNOWN
-        ax.vlines(x[is_unknown], 0, 1, colour, "dotted", transform=ax.get_xaxis_transform(), linewidth=1)
-        ax.plot(x[is_unknown], y[is_unknown], "o", color=colour, markerfacecolor="white", zorder=3, label=named)
-    if label or is_unknown.any():
-        ax.legend()
-    for numbers, set_scale, is_forced in (
-        (x, ax.set_xscale, axis == "log"),
-        (y, ax.set_yscale, axis in ("log", "arrhenius")),
-    ):
-        if numbers.min() > 0 and (is_forced or (axis == "auto" and 20 * numbers.min() < numbers.max())):
-            set_scale("log")
-    return ax
-
-
-def _kelvin_scale(ax: Axes) -> None:
-    from matplotlib import ticker
-
-    def turned(values: ArrayLike) -> np.ndarray:
-        return 1000 / np.maximum(values, checks.EPS)
-
-    class Temperatures(ticker.Locator):
-        """Round numbers, about evenly spaced in 1/T."""
-
-        def __call__(self) -> list[float]:
-            low, high = sorted(ax.get_xlim())
-            even = turned(np.linspace(max(low, high / 50), high, 11)[1::2])
-            digits = np.floor(np.log10(np.abs(np.gradient(even)) / 2))
-            steps = 10**digits * np.where(np.abs(np.gradient(even)) > 10 * 10**digits, 5, 1)
-            return np.unique(np.round(even / steps) * steps).tolist()
-
-    top = ax.secondary_xaxis("top", functions=(turned, turned))
-    top.xaxis.set_major_locator(Temperatures())
-    top.set_xlabel("T (K)")
 
 
 def draw_map(

@@ -71,8 +71,11 @@ def _figures(results: Results, style: str) -> Iterator[tuple[str, Figure]]:
     if (steps := tables.get("convergence")) and len(steps["value"]) > 1:
         figure, (ax,) = new_panels(1)
         distances = np.abs(steps["value"][:-1] - steps["value"][-1]) / (abs(steps["value"][-1]) or 1.0)
-        ax.semilogy(1 + np.arange(len(distances)), np.maximum(distances, 1e-16), "o-")
-        ax.set(xlabel="step of the search", ylabel="relative change to the last step")
+        ax.semilogy(1 + np.arange(len(distances)), np.maximum(distances, 1e-16), "o-", label="change to the last step")
+        if np.isfinite(claims := steps.get("relative error", np.full(1, np.inf))).any():
+            ax.semilogy(1 + np.arange(len(claims)), np.maximum(claims, 1e-16), "s--", label="estimated error")
+        ax.set(xlabel="step of the search", ylabel="relative to the value")
+        ax.legend()
         ax.xaxis.get_major_locator().set_params(integer=True)  # type: ignore[call-arg]
         yield "convergence", figure
     if tables.get("sweep"):

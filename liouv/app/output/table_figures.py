@@ -8,9 +8,10 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from liouv.app.output.canvas import thin_ticks
-from liouv.app.output.curves import MAP_TICKS, draw_columns, draw_map, plot_sweep
+from liouv.app.output.curves import MAP_TICKS, draw_columns, draw_map
 from liouv.app.output.panels import labelled, new_panels, typeset
 from liouv.app.output.results import Results, Table
+from liouv.app.output.sweep_plots import MOST_CURVES, draw_colours, plot_sweep
 from liouv.support.errors import InputError
 from liouv.units import Unit, parse_unit
 
@@ -96,11 +97,13 @@ def _temperature_unit(results: Results, name: str) -> Unit | None:
 
 
 def sweep_figure(results: Results, table: Table) -> Figure | None:
-    """A second parameter gives one curve for each of its values."""
+    """A second parameter gives one curve for each of its values, or with many a colour map."""
     columns = list(table.items())
     (label, axis), (parts, errors) = columns[0], _drawn_columns(columns[results.swept :])
     if not parts:
         return None
+    if results.swept > 1 and len(set(columns[1][1])) > MOST_CURVES and len(set(axis)) > 1:
+        return _colours_figure(results, columns[:2], parts, errors)
     if results.sweep_axis == "arrhenius" and results.units and (unit := _temperature_unit(results, label)):
         axis, results = axis * unit.size + unit.offset, replace(results, labels=results.labels | {label: "K"})
     curves: dict[str | None, np.ndarray] = {None: np.ones(len(axis), dtype=bool)}
@@ -123,6 +126,18 @@ def sweep_figure(results: Results, table: Table) -> Figure | None:
     inverse = "1000/T (1/K)" if results.units else f"1000/{label}"
     panels[-1].set_xlabel(inverse if results.sweep_axis == "arrhenius" else labelled(results, label))
     thin_ticks(panels[-1])
+    return figure
+
+
+def _colours_figure(results: Results, parameters: Columns, parts: Columns, errors: Table) -> Figure:
+    (x, across), (y, up) = (np.unique(values, return_inverse=True) for _, values in parameters)
+    figure, panels = new_panels(len(parts), 2.4, shared=True)
+    for ax, (name, values) in zip(panels, parts, strict=True):
+        grids = np.full((2, len(x), len(y)), np.nan)
+        grids[0, across, up], grids[1, across, up] = values, errors.get(name, errors.get(_bare(name), np.nan))
+        draw_colours(ax, x, y, grids[0], grids[1], axis_name(results, name))
+        ax.set_ylabel(labelled(results, parameters[1][0]))
+    panels[-1].set_xlabel(labelled(results, parameters[0][0]))
     return figure
 
 

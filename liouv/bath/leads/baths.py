@@ -170,7 +170,7 @@ class FermionBath(ThermalReservoir):
 
 def _checked_table(value: object) -> np.ndarray:
     table = checks.real_array("level_width", value)
-    if table.ndim != 2 or len(table) != 2 or table.shape[1] < 3:
+    if table.ndim != 2 or len(table) != 2 or table.shape[1] < 2:
         checks.reject("level_width", "a function of the energy, or a pair (energies, values)", value)
     checks.increasing("the table's energies", table[0])
     if (end := max(table[1, 0], table[1, -1])) > _END_OF_A_TABLE * table[1].max() > 0:
