@@ -289,6 +289,46 @@ def several_steady_states():
     assert_same_state(lv.steady_state(L, initial=np.eye(4)[0], method="iterative"), expected, 1e-8)
 
 
+def spin(bias, accuracy=0.003):
+    return lv.heom(np.array([[bias, 0.5], [0.5, -bias]]), (lv.DrudeBath(0.3, 1.0, 1.0), SIGMA_Z), accuracy=accuracy)
+
+
+def searches_of_every_kind():
+    """Each within the errors of what one process finds."""
+    (d,), raising = lv.annihilators(1), np.eye(3, k=-1)
+    dot = lv.heom(0.3 * d.dag() @ d, [(lv.LorentzianBath(0.2, 4, 3, mu), d) for mu in (1, -1)], accuracy=0.01)
+    ladder = lv.heom(np.diag([0, 30, 59]), (lv.DrudeBath(0.5, 1.0, 1.0), np.diag([0, 1, 2])), accuracy=0.02)
+    decaying = lv.heom(np.array([[0, 0.4], [0.4, 1]]), (DRUDE, SIGMA_Z), loss=np.diag([0, 0.5]), accuracy=0.01)
+    w = np.linspace(26, 33, 8)
+    jobs = [
+        lambda backend: lv.lead_currents(dot, backend=backend),
+        lambda backend: lv.spectral_function(dot, None, d, [0, 0.3, 1], backend=backend),
+        lambda backend: lv.absorption_spectrum(spin(0.3), None, SIGMA_Z, [0.5, 1, 2], backend=backend),
+        lambda backend: lv.correlation(ladder, [1, 0, 0], raising.T, raising, [0, 1, 2], backend=backend),
+        lambda backend: lv.escape_rate(decaying, [1, 0], backend=backend),
+    ]
+    for job in jobs:
+        shared, alone = job("auto"), job("scipy")
+        assert np.abs(shared - alone).max() <= shared.error + alone.error < 0.05 * np.abs(alone).max()
+    shared, alone = (lv.relaxation_spectrum(spin(0.3), 3, name, of=SIGMA_Z) for name in ("auto", "scipy"))
+    assert (np.abs(shared.rates - alone.rates) <= shared.errors + alone.errors).all()
+    shared, alone = (lv.spectrum_2d(ladder, [1, 0, 0], raising, [0, 1], w, w, backend=b) for b in ("auto", "scipy"))
+    assert np.abs(shared.absorptive - alone.absorptive).max() <= shared.error + alone.error < alone.absorptive.max()
+    shared, alone = (lv.evolve(spin(0.3), [1, 0], [0, 1, 1e6], {"z": SIGMA_Z}, backend=b) for b in ("auto", "scipy"))
+    assert np.abs(shared.expect["z"] - alone.expect["z"]).max() <= shared.errors["z"] + alone.errors["z"] < 0.01
+
+
+def sweeps():
+    def polarisation(L):
+        return lv.steady_state(L).expect(SIGMA_Z).real
+
+    def build(bias):
+        return spin(bias, 0.003 if bias else -1)
+
+    shared, together = (lv.sweep(build, polarisation, {"bias": np.arange(8) / 8}, n) for n in (None, 1))
+    assert np.isnan(shared.values[0]) and (np.abs(shared.values - together.values) <= 2 * shared.errors)[1:].all()
+
+
 if __name__ == "__main__":
     for case in sys.argv[1:]:
         globals()[case]()

@@ -4,7 +4,9 @@ The next starts on the same truncation, and measures its own gauges there: what 
 its terms. Only the factors that turn those into errors are taken over, and only for a few points.
 """
 
-from dataclasses import dataclass, replace
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -21,6 +23,10 @@ _LEAST_SHARES = {
     "terms": calibration.SHARE_OF_AN_INHERITED_MISFIT,
     DIGITS: 0.0,
 }
+# A setting that leaves less than this share of the allowed error may be a step higher than it need be.
+_ROOM = 0.3
+# Auxiliaries are then pruned toward this share, as if their error fell as the square of their number.
+_AIM = 0.55
 
 
 def _kinds_of_baths(L: Generator) -> tuple[str, list[int], int]:
@@ -34,6 +40,8 @@ class Neighbour:
     best: Outcome
     anchor: Standing
     age: int = 0
+    # The share of the allowed error that each setting left at the last point.
+    shares: Mapping[str, float] = field(default_factory=dict)
 
     def far_away(self) -> "Neighbour":
         """For a point that is not the next one, and can only use the truncation."""
@@ -44,10 +52,14 @@ class Neighbour:
         return has_same_settings and _kinds_of_baths(L) == _kinds_of_baths(self.best.generator)
 
     def first_settings(self, free: Settings) -> Settings:
-        """For these first guesses. Where all is measured anew, the auxiliaries go back a step, to take it again."""
-        own = dict(self.best.settings)
-        if "auxiliaries" in free and self.age >= calibration.MOST_HEIRS:
-            own["auxiliaries"] = round(own["auxiliaries"] / GROWTH)
+        """For these first guesses. What has room falls, or a sweep could only ever raise its settings."""
+        own, is_anew = dict(self.best.settings), self.age >= calibration.MOST_HEIRS
+        if "auxiliaries" in free:
+            share = self.shares.get("auxiliaries", 1.0)
+            factor = max(math.sqrt(share / _AIM), 1 / GROWTH) if share < _ROOM else 1
+            own["auxiliaries"] = round(own["auxiliaries"] * factor / GROWTH**is_anew)
+        if is_anew and self.shares.get("terms", 1.0) < _ROOM:
+            own["terms"] -= 1
         return {name: max(value, own[name]) for name, value in free.items()}
 
     def estimates(self, standing: Standing) -> dict[str, Estimate]:
@@ -83,8 +95,9 @@ def next_neighbour(standing: Standing, earlier: Neighbour | None) -> Neighbour |
         return None
     if not np.isfinite(standing.allowed).any():
         return earlier
+    shares = {name: standing.excess(error) for name, error in standing.errors.items()}
     is_heir = any(estimate.inherited_share is not None for estimate in standing.estimates.values())
     if earlier and is_heir:
         is_grown = standing.estimates.get("auxiliaries") and standing.estimates["auxiliaries"].inherited_share is None
-        return Neighbour(standing.best, standing if is_grown else earlier.anchor, earlier.age + 1)
-    return Neighbour(standing.best, standing)
+        return Neighbour(standing.best, standing if is_grown else earlier.anchor, earlier.age + 1, shares)
+    return Neighbour(standing.best, standing, 0, shares)

@@ -9,6 +9,7 @@ from typing import Generic, TypeVar
 import numpy as np
 
 from liouv.accuracy.calibration import ROUND_OFF
+from liouv.accuracy.route import Prepared, Route
 from liouv.accuracy.trial import Trial
 from liouv.choices.needs import Needs
 from liouv.generator.generator import Generator
@@ -84,6 +85,8 @@ class Choice:
     errors: Sequence[float] = ()
     settings: Settings = field(default_factory=dict)
     generator: Generator | None = None
+    # Only of a question that ends in a state to go on from.
+    route: Route | None = None
 
     def error(self, part: int = 0) -> float:
         return float(self.errors[part]) if self.errors else math.nan
@@ -112,6 +115,14 @@ class Question(ABC, Generic[Raw, Answer]):
     def finish(self, L: Generator, raw: Raw, trial: Trial) -> Raw:
         """Make up for what `solve` skips while its trial is not final."""
         return raw
+
+    def end_of(self, raw: Raw) -> Prepared | None:
+        """The state from which a later question may go on."""
+        return None
+
+    def earlier_route(self) -> Route | None:
+        """Of the search that this question goes on from."""
+        return None
 
     def solved_once(self, L: Generator, trial: Trial) -> Raw:
         """For a question whose answer several others of the same trial start from."""

@@ -16,13 +16,16 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
+from liouv.backend.base import Backend
 from liouv.choices.labels import Scores, with_children
 from liouv.generator.generator import Generator
-from liouv.generator.hierarchy import ChosenHierarchy
+from liouv.generator.hierarchy import BorderedHierarchy, ChosenHierarchy
 from liouv.generator.model import Model
 from liouv.generator.term_lists import build
+from liouv.generator.terms import by_action, merged
 from liouv.kernel.system import System
 from liouv.space.chords import complex_elements
+from liouv.superoperators.remembering import remembered
 from liouv.superoperators.superoperator import Superoperator
 from liouv.support import deadline
 from liouv.support.memory import require_memory
@@ -53,44 +56,61 @@ class Ranking:
         assert isinstance(L.hierarchy, ChosenHierarchy)
         self._truncation, self._paces, self._fermions = L.truncation, paces, L.baths.fermions
         self._hierarchy = L.hierarchy
-        self._ways: dict[tuple[Model, bool], list[_WaysOut]] = {}
+        self._ways: dict[tuple[Model, bool, int], list[_WaysOut]] = {}
         self.scores: Scores | None = None
 
     @functools.cached_property
-    def _bordered(self) -> ChosenHierarchy:
+    def _bordered(self) -> BorderedHierarchy:
         """The members, and after them their children."""
         members, modes = self._hierarchy.size, self._hierarchy.modes
         needed = members * modes * (_BYTES_A_CHILD + _BYTES_A_LABEL * modes)
         require_memory(needed, f"ranking the children of {members:,} auxiliaries", "lower the accuracy")
         return with_children(self._hierarchy, self._fermions)
 
-    def _ways_out(self, L: Generator, is_left: bool) -> _WaysOut:
-        if (key := (L.model, L.has_odd_root)) not in self._ways:
-            terms = build(L.model, replace(self._truncation, hierarchy=self._bordered), L.has_odd_root).fewest_terms
-            members, children = self._hierarchy.size, self._bordered.size - self._hierarchy.size
+    def _ways_out(self, system: System, is_left: bool) -> _WaysOut:
+        """To this rank's share of the children."""
+        L, backend = system.L, system.backend
+        if (key := (L.model, L.has_odd_root, backend.ranks)) not in self._ways:
+            own = self._bordered.with_every(backend.ranks, backend.rank)
+            members, children = self._hierarchy.size, own.size - self._hierarchy.size
+            terms = build(L.model, replace(self._truncation, hierarchy=own), L.has_odd_root).terms
+            # Which ladders are equal depends on the children, and all ranks must have the same terms.
+            terms = merged(terms) if backend.ranks == 1 else by_action(terms)
             self._ways[key] = [
-                _leading_out([(t.ladder, t.action.adjoint) for t in terms], members, children),
-                _leading_out([(t.ladder.T, t.action) for t in terms], members, children),
+                _leading_out([(t.ladder, t.action.adjoint) for t in terms], members, children, backend),
+                _leading_out([(t.ladder.T, t.action) for t in terms], members, children, backend),
             ]
         return self._ways[key][is_left]
 
     def squares(self, system: System, vectors: np.ndarray, is_left: bool = False) -> np.ndarray:
         """The squared norm of each member and then of each child's residual, summed over real or complex vectors."""
-        ladders, pulled_back = self._ways_out(system.L, is_left)
+        ladders, pulled_back = self._ways_out(system, is_left)
         layout, members = system.layout, self._hierarchy.size
         own, chords = layout.own
         rows = (layout.blocks_of(np.zeros(1, dtype=int))[:, None] * layout.storage.height + chords).ravel()
         first, second = layout.storage.indices(rows)
         projections, found = pulled_back[first.ravel(), second.ravel()], np.zeros(self._bordered.size)
         vectors = np.atleast_2d(vectors)
+        backend, children = system.backend, np.zeros(len(found) - members)
         for vector in [*vectors.real, *vectors.imag] if np.iscomplexobj(vectors) else vectors:
             projected = np.zeros((members, projections.shape[1]))
             projected[own] = vector.reshape(len(own), len(projections)) @ projections
-            if ladders.nnz:
-                residuals = ladders @ system.backend.sum(projected).reshape(ladders.shape[1], -1)
-                found[members:] += np.einsum("ij,ij->i", residuals, residuals)
+            if projected.size:
+                residuals = ladders @ backend.sum(projected).reshape(ladders.shape[1], -1)
+                children[backend.rank :: backend.ranks] += np.einsum("ij,ij->i", residuals, residuals)
             found[:members] += system.norms(np.ascontiguousarray(vector)) ** 2
+        found[members:] = backend.sum(children)
         return found
+
+    def join(self, backend: Backend) -> None:
+        """After each rank has added pairs of its own."""
+        children = self._bordered.occupations[self._hierarchy.size :]
+        own = self.scores or Scores(children, np.zeros(len(children)), np.zeros(self._hierarchy.size))
+        if backend.largest(self.scores is not None):
+            largest = (
+                backend.gather(each).reshape(backend.ranks, -1).max(axis=0) for each in (own.effects, own.weights)
+            )
+            self.scores = Scores(children, *largest)
 
     def add(self, right: np.ndarray, left: np.ndarray, scale: float, horizon: float = math.inf) -> None:
         """From their `squares`. A change of `scale` in left·L·right changes the answer by all of itself."""
@@ -106,10 +126,13 @@ class Ranking:
         self.add(self.squares(system, right), self.squares(system, left, is_left=True), scale)
 
 
-def _leading_out(terms: list[tuple[sparse.coo_array, Superoperator]], members: int, children: int) -> _WaysOut:
+def _leading_out(
+    terms: list[tuple[sparse.coo_array, Superoperator]], members: int, children: int, backend: Backend
+) -> _WaysOut:
     """Each term is a ladder, with the transpose of the action that goes with it."""
     masks = [(ladder.row >= members) & (ladder.col < members) for ladder, _ in terms]
-    used = [(ladder, action, mask) for (ladder, action), mask in zip(terms, masks, strict=True) if mask.any()]
+    is_used = backend.sum(np.array([mask.any() for mask in masks], dtype=float)) > 0
+    used = [(*term, mask) for term, mask, counts in zip(terms, masks, is_used, strict=True) if counts]
     if not used:
         return _WaysOut(sparse.csr_array((children, 0)), np.zeros((*[terms[0][1].space.size] * 2, 0)))
     needed = 16 * _PROJECTIONS * len(used) * terms[0][1].space.size ** 2
@@ -120,12 +143,16 @@ def _leading_out(terms: list[tuple[sparse.coo_array, Superoperator]], members: i
     ]
     values, rows, columns = map(np.concatenate, zip(*entries, strict=True))
     ladders = sparse.csr_array((values, (rows, columns)), (children, members * len(used)))
-    return _WaysOut(ladders, np.concatenate([_on_the_projections(action) for _, action, _ in used], axis=2))
+    pulled_back = []
+    for _, action, _ in used:
+        deadline.require_time(backend.largest)
+        pulled_back.append(_on_the_projections(action))
+    return _WaysOut(ladders, np.concatenate(pulled_back, axis=2))
 
 
+@remembered
 def _on_the_projections(action: Superoperator) -> np.ndarray:
     """[m, n, projection], in the stored form Re − Im."""
-    deadline.require_time_to_plan()
     size = action.space.size
     matrices = _projections(size)
     total = np.zeros_like(matrices)

@@ -17,6 +17,12 @@ from liouv.operators.profiles import fitting_N
 _N_GROWTH = 1.5
 # Chosen auxiliaries grow by this factor, so that each round removes most of what is missing.
 GROWTH = 1.6
+# A step that is sized by the error is at least this factor, or its change would say little.
+_SHORTEST_STEP = 1.35
+# It is at most this, since the ranking sees only one tier beyond the hierarchy.
+_LONGEST_STEP = 1.9
+# What is missing is taken to fall at least as this power of their number, since a first step may gain little.
+_LEAST_POWER = 1.0
 # They also grow by this many, since a round on a tiny hierarchy costs as much as one on a small one.
 _LEAST_GROWTH = 8
 # If less than this was removed from what is missing, the change is the solver's noise and says nothing of the factor.
@@ -158,6 +164,14 @@ class ChosenAuxiliaries(Rule):
 
     def raised(self, value: int) -> int:
         return math.ceil(GROWTH * value) + _LEAST_GROWTH
+
+    def raised_toward(self, value: int, last: Change, fall: float) -> int:
+        """So far that what is missing should `fall` by this factor, if it goes on as a power of their number."""
+        if not (last.after > last.before and last.gauge_before > last.gauge_after > 0 and fall < math.inf):
+            return self.raised(value)
+        power = math.log(last.gauge_before / last.gauge_after) / math.log(last.after / last.before)
+        growth = np.clip(math.log(max(fall, 1)) / max(power, _LEAST_POWER), *np.log([_SHORTEST_STEP, _LONGEST_STEP]))
+        return math.ceil(math.exp(growth) * value) + _LEAST_GROWTH
 
     def error_after(self, changes: Sequence[Change], gauge: float, scales: np.ndarray) -> np.ndarray:
         errors = []

@@ -9,12 +9,14 @@ from typing import Generic, NamedTuple
 from liouv.accuracy.journal import Entry, Journal, stored_parts
 from liouv.accuracy.question import Answer, Part, Question, Raw
 from liouv.accuracy.ranking import Ranking
+from liouv.accuracy.route import Move, Route
 from liouv.accuracy.rules import ChosenAuxiliaries
 from liouv.accuracy.trial import FINEST_TOLERANCE, Guesses, Trial
 from liouv.backend.selection import within_common_limits
 from liouv.choices.labels import Scores
 from liouv.choices.matching import matched_modes
 from liouv.choices.plan import GIVEN_TERMS, Plan, Ranked
+from liouv.choices.terms import Terms
 from liouv.generator.generator import Generator
 from liouv.generator.goal import Goal, Settings
 from liouv.kernel.system import Effort
@@ -43,6 +45,8 @@ _FAILURES_A_RUNG = 6
 _RETRIES_FOR_ROUND_OFF = 3
 # With less missing than this, the left vector of one trial is a fair guess at that of the next.
 _SETTLING = 20
+# A run that is continued is planned for this many times its length, so that it is seldom solved again from its start.
+_FORESIGHT = 2
 
 
 class Job(NamedTuple, Generic[Raw, Answer]):
@@ -97,6 +101,9 @@ class Runner(Generic[Raw, Answer]):
         self._job_on, self._most_unknowns, self._count = job_on, most_unknowns, 0
         self._jobs: dict[tuple[int | None, ...], tuple[Job[Raw, Answer], list[Finding]]] = {}
         self._plans: dict[Generator, Plan] = {}
+        # The way that is taken, and the one that an earlier search of the same equation took.
+        self.route: Route | None = None
+        self.earlier_route: Route | None = None
 
     def _job(self, settings: Settings) -> tuple[Job[Raw, Answer], list[Finding]]:
         """With what reading it has warned of."""
@@ -119,8 +126,18 @@ class Runner(Generic[Raw, Answer]):
         if L not in self._plans:
             terms = next((other.terms for other in self._plans.values()), None)
             with holding_warnings(), within_common_limits(question.backend):
-                self._plans[L] = plan or Plan(L, question.needs(), terms)
+                self._plans[L] = plan or self._new_plan(L, question, terms)
         return self._plans[L]
+
+    def _new_plan(self, L: Generator, question: Question[Raw, Answer], terms: Terms | None) -> Plan:
+        needs, earlier = question.needs(), question.earlier_route()
+        if earlier and earlier.L is L:
+            if needs.horizon <= earlier.horizon:
+                self.route, self.earlier_route = Route(L, earlier.plan, earlier.horizon), earlier
+                return earlier.plan
+            needs = replace(needs, horizon=_FORESIGHT * needs.horizon)
+        self.route = Route(L, Plan(L, needs, terms), needs.horizon)
+        return self.route.plan
 
     def tolerance(self, settings: Settings) -> float:
         return max(_SHARE_OF_THE_SOLVER * self.goal(settings).accuracy / 10 ** settings[DIGITS], FINEST_TOLERANCE)
@@ -184,13 +201,17 @@ class Runner(Generic[Raw, Answer]):
     def _attempt(self, settings: Settings, best: Outcome[Raw, Answer] | None, retries: int) -> Outcome[Raw, Answer]:
         earlier = Ranked(best.generator.truncation, best.scores) if best else None
         (job, warned), plan, failures = self._job(settings), self.plan(settings), 0
+        base, asked = best.generator if best else None, settings
+        move = self.earlier_route and self.earlier_route.move(base, asked)
+        settings = move.used if move else settings
         while True:
             deadline.require_time_to_plan()
             began, self._count = time.perf_counter(), self._count + 1
             shown = ", ".join(f"{name} = {n}" for name, n in plan.shown(settings).items() if name != DIGITS)
             with progress.task(f"step {self._count} ({shown})"), holding_warnings() as findings:
                 release(warned)
-                L = self._within_the_limit(plan.generator(settings, earlier))
+                L = move.generator if move and not failures else plan.generator(settings, earlier)
+                self._require_within_the_limit(L)
                 trial = self._trial(settings, L, best)
                 trial.step = self._count
                 trial.ranking = Ranking(L, plan.ladders(L.baths.every).paces) if plan.is_grown else None
@@ -205,6 +226,9 @@ class Runner(Generic[Raw, Answer]):
             settings = _steadier(settings, earlier, failures)
         used = {"levels": L.frame.size} if "levels" in settings else {}
         used |= {"auxiliaries": L.auxiliaries} if plan.is_grown else {}
+        if self.route and (end := job.question.end_of(raw)):
+            self.route.moves.append(Move(base, asked, settings | used, L))
+            self.route.ends[L] = end
         return Outcome(
             settings=settings | used,
             plan=plan,
@@ -221,10 +245,9 @@ class Runner(Generic[Raw, Answer]):
             trials=self._count,
         )
 
-    def _within_the_limit(self, L: Generator) -> Generator:
+    def _require_within_the_limit(self, L: Generator) -> None:
         if L.shape[0] > self._most_unknowns:
             raise TooLargeError(f"that would take {L.shape[0]:,} unknowns, more than max_unknowns under [equation]")
-        return L
 
     def finished(self, best: Outcome[Raw, Answer]) -> tuple[Raw, list[Finding]]:
         """Without the shortcuts of a trial."""

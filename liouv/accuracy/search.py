@@ -174,6 +174,8 @@ class Search(Generic[Raw, Answer]):
         elif fixed > 1 and sum(free.values()) < fixed / 2:
             return None
         worst = max(free, key=free.__getitem__, default=None)
+        if worst == "auxiliaries" and free.get("terms", 0) > steps.MOST_LEFT_TO_THE_TERMS:
+            worst = "terms"
         if "auxiliaries" in free:
             meaningful = _MEANINGFUL_FOR_TERMS if worst == "terms" else _MEANINGFUL
             error = standing.errors["auxiliaries"]
@@ -253,7 +255,8 @@ class Search(Generic[Raw, Answer]):
                 "give atol, the absolute error that is enough"
             )
         settings = {_word(name): value for name, value in best.shown_settings.items()}
-        choice = Choice(standing.claims.tolist(), settings, best.generator)
+        route = self._runner.route if self._runner.route and self._runner.route.ends else None
+        choice = Choice(standing.claims.tolist(), settings, best.generator, route)
         neighbour = next_neighbour(standing, self._neighbour)
         return Found(best.question.report(raw, choice), choice, standing.relative_error, self._steps, neighbour)
 

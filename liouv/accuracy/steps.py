@@ -3,8 +3,9 @@
 import math
 from dataclasses import replace
 
+from liouv.accuracy import calibration
 from liouv.accuracy.question import distances
-from liouv.accuracy.rules import Change
+from liouv.accuracy.rules import Change, ChosenAuxiliaries
 from liouv.accuracy.runner import DIGITS, Outcome, Runner
 from liouv.accuracy.standing import Estimate, Standing
 from liouv.support.errors import ConvergenceError
@@ -22,7 +23,13 @@ _SPOILT = 2
 # One or two rounds of growth nearly always mend that, and after this many nothing will.
 _MOST_REPAIRS = 5
 # Terms that would leave more than this share of the allowed error are needed in the end, and cheaper to keep now.
-_MOST_LEFT_TO_THE_TERMS = 0.85
+MOST_LEFT_TO_THE_TERMS = 0.55
+# A step aims at this share of the allowed error in all, since one that falls short costs another.
+_AIM = 0.85
+# However much the other settings leave, the auxiliaries aim no lower than this share.
+_LEAST_AIM = 0.25
+# While those have not been looked at, they aim at this many times the allowed error, where a look is cheap and clear.
+_AIM_BEFORE_A_LOOK = 3.5
 # The truth against which a misfit is measured has no more digits than this.
 _LEAST_MISFIT = 1e-9
 
@@ -86,12 +93,25 @@ def _is_needless(standing: Standing, name: str, change: Change) -> bool:
     if earlier and earlier.is_taken_back and is_confirmed:
         return False
     noise = excess(standing.errors["auxiliaries"]) if "auxiliaries" in standing.errors else 0.0
-    noise = min(noise, _MOST_LEFT_TO_THE_TERMS if name == "terms" else math.inf) if noise < math.inf else 0.0
+    noise = min(noise, MOST_LEFT_TO_THE_TERMS if name == "terms" else math.inf) if noise < math.inf else 0.0
     return excess(without.errors[name]) < max(1 / len(standing.rules), noise)
 
 
+def _next_value(standing: Standing, name: str) -> int:
+    """The auxiliaries aim at what the other settings leave of the allowed error."""
+    rule, value, estimate = standing.rules[name], standing.best.settings[name], standing.estimates.get(name)
+    if not (isinstance(rule, ChosenAuxiliaries) and estimate):
+        return rule.raised(value)
+    others = sum(standing.excess(error) for other, error in standing.errors.items() if other != name)
+    aim = _AIM_BEFORE_A_LOOK if others == math.inf else max(_AIM - others, _LEAST_AIM)
+    # The doubt of a single change goes with the next, however short that is.
+    doubt = calibration.DOUBT_OF_ONE_RATIO / calibration.SCATTER if len(estimate.changes) == 1 else 1
+    return rule.raised_toward(value, estimate.changes[-1], standing.excess(standing.measured(name)) / doubt / aim)
+
+
 def raised(runner: Runner, standing: Standing, name: str) -> tuple[Standing, Outcome]:
-    look = _look(runner, standing, name, standing.rules[name].raised(standing.best.settings[name]))
+    known = name == "auxiliaries" and runner.earlier_route and runner.earlier_route.next_count(standing.best.generator)
+    look = _look(runner, standing, name, known or _next_value(standing, name))
     change = _change(standing.best, look, name)
     if change.after <= change.before and name == "auxiliaries":
         return standing.with_stuck(name, "the model fixes depth; leave it out"), look

@@ -8,7 +8,7 @@ from scipy import sparse
 from liouv.backend import multifrontal
 from liouv.backend.serial import ScipyBackend
 from liouv.bath.analytic import DrudeBath
-from liouv.generator.equations import heom
+from liouv.generator.equations import heom, lindblad
 from liouv.kernel import simd
 from liouv.kernel.system import System
 from liouv.methods.inverse.resolvent import Approach, Resolvent
@@ -16,6 +16,7 @@ from liouv.operators.hamiltonians import kinetic, potential
 from liouv.questions.evolve import evolve
 from liouv.questions.steady import steady_state
 from liouv.space.grid import Grid
+from liouv.states.preparations import gaussian
 from liouv.support import progress
 from liouv.support.compiling import cache_folder
 from liouv.support.errors import holding_warnings
@@ -30,6 +31,7 @@ def compile_kernels() -> Path | None:
             evolve(L, steady_state(L, "scipy", method="iterative"), [0, 0.1], backend="scipy")
             system = System(L, ScipyBackend())
             Resolvent(system, 1 + 1j, Approach.SWEEP).solve(system.random(), 1e-6)
+        evolve(lindblad([kinetic(grid), (potential(grid, np.cos), np.sin)]), gaussian(grid), [0, 0.1], backend="scipy")
         for kind in (float, complex):
             multifrontal.factorize(sparse.csr_array(np.eye(4, dtype=kind) + 1), np.array([0, 2, 4]))(np.ones(4))
     return cache_folder(simd.run_on_mesh)

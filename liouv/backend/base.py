@@ -87,7 +87,10 @@ class Backend(ABC):
         """Refuse a count of rows or entries that the back end's integers cannot hold."""
 
     def norm(self, vector: np.ndarray) -> float:
-        return float(np.sqrt(self.sum(np.array([np.vdot(vector, vector).real]))[0]))
+        # Padded rows would be copied twice for one dot product.
+        is_padded = vector.ndim == 2 and not vector.flags.c_contiguous and np.isrealobj(vector)
+        square = np.einsum("ij,ij->", vector, vector) if is_padded else np.vdot(vector, vector).real
+        return float(np.sqrt(self.sum(np.array([square]))[0]))
 
     def largest(self, value: float) -> float:
         return float(self.gather(np.array([value], dtype=float)).max())

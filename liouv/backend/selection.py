@@ -3,7 +3,8 @@
 import contextlib
 import functools
 import os
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from typing import TypeVar
 
 from threadpoolctl import ThreadpoolController
 
@@ -12,7 +13,10 @@ from liouv.backend.petsc import session
 from liouv.backend.petsc.backend import PetscBackend
 from liouv.backend.serial import ScipyBackend
 from liouv.support import checks, deadline, memory
-from liouv.support.launcher import THREAD_SETTINGS, is_alone, launched_size
+from liouv.support.errors import LiouvError, holding_warnings, release
+from liouv.support.launcher import THREAD_SETTINGS, alone, is_alone, launched_size
+
+T = TypeVar("T")
 
 
 @functools.cache
@@ -55,3 +59,17 @@ def within_common_limits(name: str) -> Iterator[None]:
 def wait_for_all_ranks(name: str) -> None:
     if _is_shared(name):
         session.join()
+
+
+def on_each_rank(work: Callable[[], T]) -> T:
+    """Work without communication. If it fails on any rank, it does so on all."""
+    failure = None
+    with holding_warnings() as findings, alone():
+        try:
+            result = work()
+        except LiouvError as error:
+            failure = error
+    for first in filter(None, session.join().MPI.COMM_WORLD.allgather(failure)):
+        raise first
+    release(findings)
+    return result

@@ -5,7 +5,8 @@ from __future__ import annotations
 import dataclasses
 import functools
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
+from typing import TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,6 +17,10 @@ from liouv.bath.density.line_shape import LineShape
 from liouv.bath.expansion import Expansion, joined
 from liouv.bath.lines import Lines
 from liouv.support import checks
+
+T = TypeVar("T")
+# A bath keeps this many of its latest expansions and fits, which are those of a few searches.
+_MOST_REMEMBERED = 100
 
 
 class LeftOut(int):
@@ -50,13 +55,16 @@ class Bath(ABC):
 
     def quadrature(self, hbar: float) -> LineShape:
         """The integrals of S(ω), on a grid that resolves it."""
-        if hbar not in self._quadratures:
-            self._quadratures[hbar] = LineShape(self.panels, functools.partial(self.exact_spectrum, hbar=hbar))
-        return self._quadratures[hbar]
+        spectrum = functools.partial(self.exact_spectrum, hbar=hbar)
+        return self.remembered(("quadrature", hbar), lambda: LineShape(self.panels, spectrum))
 
-    @functools.cached_property
-    def _quadratures(self) -> dict[float, LineShape]:
-        return {}
+    def remembered(self, key: Hashable, work: Callable[[], T]) -> T:
+        """What depends on the bath and the key alone. Many sites, or the points of a sweep, often share a bath."""
+        known = vars(self).setdefault("_known", {})
+        known[key] = known.pop(key) if key in known else work()
+        if len(known) > _MOST_REMEMBERED:
+            del known[next(iter(known))]
+        return known[key]
 
     @functools.cached_property
     def panels(self) -> FrequencyGrid:

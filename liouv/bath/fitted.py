@@ -131,6 +131,9 @@ class FittedBath(Bath):
         return resolving_panels(profile, low, high, entries, is_confined=True)
 
     def whole(self, hbar: float, slowest: float) -> Expansion:
+        return self.remembered(("whole", hbar, slowest, *self.band), lambda: self._whole(hbar, slowest))
+
+    def _whole(self, hbar: float, slowest: float) -> Expansion:
         low, high = self.band
         half = self.panels.frequencies(min(low, slowest / _WHOLE_MARGIN), _WHOLE_MARGIN * high, _POINTS_OF_A_WHOLE)
         frequencies = np.r_[-half[::-1], half]

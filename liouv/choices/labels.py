@@ -63,12 +63,14 @@ def with_children(hierarchy: ChosenHierarchy, fermions: int) -> BorderedHierarch
     labels, is_fermionic = hierarchy.occupations, np.arange(hierarchy.modes) >= hierarchy.modes - fermions
     parents, modes = np.nonzero(~(is_fermionic & (labels > 0)))
     keys = np.append(hierarchy.keys, hierarchy.keys[parents] + key_steps(hierarchy.modes)[modes])
-    first = np.unique(keys, return_index=True)[1]
-    new = first[first >= len(labels)] - len(labels)
+    _, first, kinds = np.unique(keys, return_index=True, return_inverse=True)
+    is_new = first >= len(labels)
+    new, leads_to = first[is_new] - len(labels), np.full(labels.shape, -1)
+    leads_to[parents, modes] = np.where(is_new, len(labels) + np.cumsum(is_new) - 1, first)[kinds[len(labels) :]]
     children = labels[parents[new]]
     children[np.arange(len(children)), modes[new]] += 1
     bordered = np.concatenate([labels, children]).tobytes()
-    return BorderedHierarchy(hierarchy.modes, hierarchy.depth + 1, bordered, members=hierarchy.size)
+    return BorderedHierarchy(hierarchy.modes, hierarchy.depth + 1, bordered, False, hierarchy.size, leads_to)
 
 
 def with_all_pairs(hierarchy: ChosenHierarchy, fermions: int) -> ChosenHierarchy:

@@ -2,6 +2,7 @@
 
 import functools
 import math
+from dataclasses import replace
 
 import numpy as np
 from scipy.sparse import csgraph
@@ -14,7 +15,7 @@ from liouv.operators.ends import leaks
 from liouv.operators.operator import Operator
 from liouv.space.levels import KeptLevels
 from liouv.space.waves import ROUND_OFF
-from liouv.states.kept import SAME_GROUP, eigensystem, spanned
+from liouv.states.kept import SAME_GROUP, spanned
 from liouv.support import deadline
 
 # The baths fill levels up to this many quanta above the lowest, through their zero-point noise.
@@ -29,6 +30,8 @@ _THERMAL_OVER_A_BARRIER = 5
 _SHARE_OF_THE_ACCURACY = 0.03
 # Whatever the accuracy, it is kept if it is reached with this probability, from which the checks would warn.
 _LIKELY = 1e-4
+# A mode shows if it has this share of the largest amplitude, so no fainter line needs its level at first.
+_FAINTEST_LINE = 1e-3
 # A step by a drive, or upward by a jump, costs this distance, so that no ladder is climbed for ever.
 _STEP = 0.25
 # A lead lifts a vibration at every other step at most, so its step costs only this.
@@ -41,6 +44,10 @@ _SMALL_SPACE = 600
 _FIRST_POOL = 200
 # With fewer levels than this, a coupling that links neighbours has no room to act twice.
 _FEWEST = 4
+# Up to this many levels are cheaper to keep than to doubt.
+_CHEAP = 30
+# Levels within this share of a quantum are a doublet, or neighbours above a barrier. Others only ring within a well.
+_NEAR = 0.7
 # From this ratio of the counter term's spread to the quantum on, dressed levels converge faster than bare ones.
 _STRONG = 0.3
 
@@ -67,8 +74,11 @@ class LevelChoice:
     """Each eigenstate of H gets a distance from where the system is. Those within 1 are the first guess."""
 
     def __init__(self, model: Model, needs: Needs, accuracy: float) -> None:
-        self._model, self._needs = model, needs
-        self._faint = min(_SHARE_OF_THE_ACCURACY * accuracy, _LIKELY)
+        is_thermal = _kT(model) and not (model.all_jumps or model.contacts)
+        # Without a temperature, nothing says which lines are strong.
+        whole = replace(needs, dipoles=needs.dipoles + needs.fluctuating, fluctuating=[])
+        self._model, self._needs = model, needs if is_thermal else whole
+        self._accuracy, self._faint = accuracy, min(_SHARE_OF_THE_ACCURACY * accuracy, _LIKELY)
         self._couplings = [V for coupling in model.couplings for V in coupling.operators]
         size = model.frame.size
         self._look_at(size if size <= _SMALL_SPACE else _FIRST_POOL)
@@ -76,7 +86,7 @@ class LevelChoice:
             self._look_at(size if 4 * len(self.energies) > size else 2 * len(self.energies))
 
     def _look_at(self, count: int) -> None:
-        self.energies, self._vectors = eigensystem(self._model.resting, count)
+        self.energies, self._vectors = self._model.lowest_levels(count)
         self.quantum = self._quantum()
         self._distances = self._measured()
         self._order = np.lexsort((self.energies, self._distances))
@@ -157,11 +167,37 @@ class LevelChoice:
         for dipole in needs.dipoles:
             kicked = distances[:, None] + self._costs(self._strengths(dipole))
             distances = _spread(np.minimum(distances, kicked.min(axis=0)), steps)
+        for A in needs.fluctuating:
+            distances = _spread(np.minimum(distances, self._faintness_of_lines(A)), steps)
         return distances
+
+    def _faintness_of_lines(self, A: Operator) -> np.ndarray:
+        """The distance of each level, by its strongest line in the thermal ⟨δA† δA⟩."""
+        weights = np.exp(-(self.energies - self.energies[0]) / _kT(self._model))
+        elements = self._vectors.conj().T @ (A.elements @ self._vectors)
+        elements -= weights @ elements.diagonal() / weights.sum() * np.eye(len(weights))
+        lines = (np.abs(elements) ** 2 * weights).max(axis=1)
+        with np.errstate(divide="ignore"):
+            return np.log(lines / (lines.max() or 1.0)) / math.log(_FAINTEST_LINE)
 
     @property
     def first_count(self) -> int:
-        return min(max(int(np.count_nonzero(self._distances <= 1)), _FEWEST), len(self.energies))
+        count = min(max(int(np.count_nonzero(self._distances <= 1)), _FEWEST), len(self.energies))
+        return min(count, max(self._count_for_the_flux(count), _CHEAP)) if count > _CHEAP else count
+
+    def _count_for_the_flux(self, most: int) -> int:
+        """So many carry all but the accuracy of a reaction, if it is all that is asked for.
+
+        Two levels of nearly one energy carry the flux p·|⟨m|P|n⟩|²·ω² between the sides, as under strong friction.
+        """
+        model, needs, order = self._model, self._needs, self._order[:most]
+        if not (needs.sides and _kT(model)) or needs.starts or needs.dipoles or model.all_jumps or model.contacts:
+            return most
+        energies, vectors = self.energies[order], self._vectors[:, order]
+        gaps = np.abs(energies[:, None] - energies)
+        squares = np.abs(vectors.conj().T @ (needs.sides[0].elements @ vectors)) ** 2 * (gaps < _NEAR * self.quantum)
+        flux = np.tril(squares * gaps**2).sum(axis=1) * np.exp((energies.min() - energies) / _kT(model))
+        return int(np.count_nonzero(np.cumsum(flux[::-1]) >= self._accuracy * flux.sum()))
 
     @functools.cached_property
     def _reorganisations(self) -> list[float]:

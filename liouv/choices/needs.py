@@ -27,6 +27,8 @@ class Needs:
     of_leads: frozenset[str] = frozenset({"occupation"})
     # Those of a spectrum.
     frequencies: tuple[float, ...] = ()
+    # Operators of whose image only the strong lines must fit.
+    fluctuating: list[Operator] = field(default_factory=list)
 
     def __or__(self, other: "Needs") -> "Needs":
         return Needs(
@@ -39,6 +41,7 @@ class Needs:
             self.has_phases or other.has_phases,
             self.of_leads | other.of_leads,
             self.frequencies + other.frequencies,
+            self.fluctuating + other.fluctuating,
         )
 
     def then(self, later: "Needs") -> "Needs":

@@ -79,7 +79,8 @@ class BathExpansions:
 
     @functools.cached_property
     def _fits(self) -> ShortFits:
-        return ShortFits(self.bath, self._hbar, self._target.focus)
+        bath, hbar, focus = self.bath, self._hbar, self._target.focus
+        return bath.remembered(("fits", hbar, focus.key), lambda: ShortFits(bath, hbar, focus))
 
     def _first_poles(self, allowed: float, most: int) -> int | None:
         bath = self.bath
@@ -89,10 +90,11 @@ class BathExpansions:
 
     def _with_poles(self, terms: int) -> Expansion:
         """The textbook's, or one Padé approximant throughout, whichever is closer."""
-        assert isinstance(self.bath, RationalBath)
+        bath = self.bath
+        assert isinstance(bath, RationalBath)
+        both = [(terms, self._hbar, is_consistent) for is_consistent in (False, True)]
         return min(
-            (self.bath.with_poles(terms, self._hbar, is_consistent) for is_consistent in (False, True)),
-            key=self._measure,
+            (bath.remembered(each, functools.partial(bath.with_poles, *each)) for each in both), key=self._measure
         )
 
     @functools.cached_property

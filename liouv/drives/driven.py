@@ -37,8 +37,12 @@ class DrivenOperator:
         return self.parts[0].space
 
     def factors(self, time: float) -> np.ndarray:
-        values = np.array([1.0, *(value_of(drive, time) for drive in self.drives)])
-        return values if values.imag.any() else values.real
+        return self.factors_at([time])[0]
+
+    def factors_at(self, times: Sequence[float]) -> np.ndarray:
+        """[time, part]."""
+        values = np.array([[1.0, *[value_of(drive, time) for drive in self.drives]] for time in times])
+        return values if values.imag.any() else np.ascontiguousarray(values.real)
 
     def resting_factors(self) -> np.ndarray:
         """The factors with every drive off. A force's harmonics stay: they are the kinetic energy."""
@@ -81,18 +85,19 @@ class _HermitianSum(DrivenOperator):
     skewed: np.ndarray
     overlaps: np.ndarray
 
-    def factors(self, time: float) -> np.ndarray:
-        values = super().factors(time)
+    def factors_at(self, times: Sequence[float]) -> np.ndarray:
+        values = super().factors_at(times)
         if np.isrealobj(values) and not len(self.skewed):
             return values
-        excess, sizes = np.append(values.imag, values.real[self.skewed]), np.sqrt(np.diag(self.overlaps))
-        whole = np.abs(np.append(values, values[self.skewed]))[1:] @ sizes[1:] + _SHARE_OF_THE_FIXED * sizes[0]
-        if excess @ self.overlaps @ excess > (_SKEW * whole) ** 2:
+        skewed, sizes = values[:, self.skewed], np.sqrt(np.diag(self.overlaps))
+        excess = np.hstack([values.imag, skewed.real])
+        whole = np.abs(np.hstack([values, skewed]))[:, 1:] @ sizes[1:] + _SHARE_OF_THE_FIXED * sizes[0]
+        if (is_skew := (excess @ self.overlaps * excess).sum(axis=1) > (_SKEW * whole) ** 2).any():
             raise InputError(
-                f"H must be Hermitian, but at t = {time:g} a drive's value makes it otherwise; give each "
-                "(A, f) its partner (A.dag(), conj f), or use real drives on Hermitian operators"
+                f"H must be Hermitian, but at t = {times[is_skew.argmax()]:g} a drive's value makes it otherwise; give "
+                "each (A, f) its partner (A.dag(), conj f), or use real drives on Hermitian operators"
             )
-        return np.append(values.real, -values.imag[self.skewed])
+        return np.hstack([values.real, -skewed.imag])
 
 
 def as_hamiltonian(H: object, others: Sequence[Drive] = ()) -> DrivenOperator:

@@ -14,7 +14,7 @@ from scipy import sparse
 from liouv.bath.leads.expansion import FermionExpansion
 from liouv.generator.contacts import Additions, Contact
 from liouv.generator.generator import Mode
-from liouv.generator.hierarchy import ChosenHierarchy, Hierarchy, key_steps
+from liouv.generator.hierarchy import ChosenHierarchy, Hierarchy
 from liouv.generator.sizing import require_room
 from liouv.generator.terms import Term
 from liouv.operators.operator import Operator
@@ -49,7 +49,7 @@ def whole_hierarchy(space: Space, bosons: int, fermions: int, depth: int) -> Cho
 
 
 def odd_auxiliaries(hierarchy: Hierarchy, fermions: int) -> np.ndarray:
-    return hierarchy.occupations[:, hierarchy.modes - fermions :].sum(axis=1) % 2 == 1
+    return hierarchy.occupations[:, hierarchy.modes - fermions :].sum(axis=1, dtype=np.int32) % 2 == 1
 
 
 class _Ladders:
@@ -79,18 +79,17 @@ class _Ladders:
     def turning(self, frequencies: np.ndarray) -> sparse.coo_array:
         """Σ frequency·(c†₁c₂ − c†₂c₁) over the pairs. The two are neighbours, so no sign lies between them."""
         hierarchy, used = self._hierarchy, (self._modes % 2 == 0) & (frequencies != 0)[self._modes // 2]
-        modes, steps = self._modes[used], key_steps(hierarchy.modes)[self._first :]
-        two = hierarchy.numbers_of_keys(hierarchy.keys[self._parents[used]] + steps[modes + 1])
+        modes = self._modes[used]
+        two = hierarchy.children[self._parents[used], self._first + modes + 1]
         one, values, two = self._children[used][two >= 0], frequencies[modes[two >= 0] // 2], two[two >= 0]
         return self._matrix(np.append(values, -values), np.append(one, two), np.append(two, one))
 
 
 def _link_signs(hierarchy: Hierarchy, fermions: int) -> np.ndarray:
-    """For each link, −1 to the number of fermionic modes that its child has before the link's own."""
-    links = hierarchy.links
-    is_fermionic = links.modes >= hierarchy.modes - fermions
-    before: np.ndarray = np.cumsum(is_fermionic) - is_fermionic
-    return np.where((before - before[np.searchsorted(links.children, links.children)]) % 2, -1, 1)
+    """For each link, −1 to the number of fermionic modes that its parent has before the link's own."""
+    links, is_fermionic = hierarchy.links, np.arange(hierarchy.modes) >= hierarchy.modes - fermions
+    occupied = hierarchy.occupations[: links.parents.max(initial=0) + 1] * is_fermionic
+    return 1 - 2 * (np.cumsum(occupied, axis=1)[links.parents, links.modes] % 2)
 
 
 def contact_terms(

@@ -3,7 +3,7 @@
 import functools
 import itertools
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -203,10 +203,22 @@ class BorderedHierarchy(ChosenHierarchy):
     """So many `members`, and after them their children, not in tiers. Only the members have links that lead up."""
 
     members: int = 0
+    # The number of n + e_k for each member, or −1.
+    leads_to: np.ndarray = field(default_factory=lambda: np.zeros((0, 0), dtype=int), repr=False, compare=False)
 
     @functools.cached_property
-    def _tables(self) -> tuple[np.ndarray, np.ndarray]:
-        children, links = np.full((self.members, self.modes), -1), self.links
-        is_inside = (links.parents >= 0) & (links.parents < self.members)
-        children[links.parents[is_inside], links.modes[is_inside]] = links.children[is_inside]
-        return self.occupations, children
+    def links(self) -> Links:
+        parents, modes = np.nonzero(self.leads_to >= 0)
+        return Links(parents, modes, self.leads_to[parents, modes])
+
+    @property
+    def _tables(self) -> tuple[np.ndarray, np.ndarray]:  # type: ignore[override]
+        return self.occupations, self.leads_to
+
+    def with_every(self, step: int, first: int) -> "BorderedHierarchy":
+        """Only every so many of the children."""
+        if step == 1:
+            return self
+        kept, numbers = np.r_[: self.members, self.members + first : self.size : step], np.full(self.size + 1, -1)
+        numbers[kept] = np.arange(len(kept))
+        return replace(self, labels=self.occupations[kept].tobytes(), leads_to=numbers[self.leads_to])

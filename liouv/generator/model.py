@@ -139,6 +139,14 @@ class Model(Generic[B]):
     def coordinates(self) -> dict[int, Coordinate]:
         return self.whole.coordinates if self.whole else coordinates(self.resting)
 
+    def lowest_levels(self, count: int) -> tuple[np.ndarray, np.ndarray]:
+        """The most that were ever asked for are kept, since on a product of meshes they take seconds."""
+        count = min(count, self.frame.size)
+        if len(vars(self).get("_lowest", ((),))[0]) < count:
+            vars(self)["_lowest"] = eigensystem(self.resting, count)
+        energies, vectors = vars(self)["_lowest"]
+        return energies[:count], vectors[:, :count]
+
     @functools.cached_property
     def low_levels(self) -> tuple[np.ndarray, np.ndarray]:
         return eigensystem(self.resting, None if self.frame.size <= _MOST_JUDGED_WHOLE else _LEVELS_JUDGED)

@@ -62,10 +62,14 @@ def merged(terms: list[Term]) -> list[Term]:
             key = term.channel, term.ladder.row.tobytes(), term.ladder.col.tobytes(), term.ladder.data.tobytes()
             twin = by_ladder.get(key)
             by_ladder[key] = Term(term.ladder, twin.action + term.action, term.channel) if twin else term
-    by_action: dict[tuple[int, Superoperator], list[sparse.coo_array]] = {}
-    for term in by_ladder.values():
-        by_action.setdefault((term.channel, term.action), []).append(term.ladder)
-    return [Term(_joined(ladders), action, channel) for (channel, action), ladders in by_action.items()]
+    return by_action(list(by_ladder.values()))
+
+
+def by_action(terms: list[Term]) -> list[Term]:
+    found: dict[tuple[int, Superoperator], list[sparse.coo_array]] = {}
+    for term in terms:
+        found.setdefault((term.channel, term.action), []).append(term.ladder)
+    return [Term(_joined(ladders), action, channel) for (channel, action), ladders in found.items()]
 
 
 def _joined(ladders: list[sparse.coo_array]) -> sparse.coo_array:

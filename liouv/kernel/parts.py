@@ -1,13 +1,13 @@
 """The cheapest way to apply an action on levels, which depends on its pattern and on how many links it has."""
 
 import enum
-import weakref
 from typing import NamedTuple
 
 import numpy as np
 
 from liouv.kernel.simd import TILE
 from liouv.superoperators.on_levels import stages, transposition
+from liouv.superoperators.remembering import remembered
 from liouv.superoperators.superoperator import Superoperator
 
 # An element of a diagonal was measured to cost this many cycles for each link.
@@ -88,11 +88,4 @@ class Pattern:
         return [_along_diagonals(way, half, self._width) for way, half in self._halves.items() if len(half.values)]
 
 
-_known: weakref.WeakKeyDictionary[Superoperator, Pattern] = weakref.WeakKeyDictionary()
-
-
-def pattern_of(action: Superoperator) -> Pattern:
-    """They are kept, since a search makes many kernels of the same actions."""
-    if action not in _known:
-        _known[action] = Pattern(action)
-    return _known[action]
+pattern_of = remembered(Pattern)

@@ -166,6 +166,9 @@ class System:
     def scratch(self) -> tuple[np.ndarray, np.ndarray]:
         return self.kernel.buffer(), self.kernel.buffer()
 
+    def release_scratch(self) -> None:
+        vars(self).pop("scratch", None)
+
     def rows(self, vector: np.ndarray) -> np.ndarray:
         return vector.reshape(-1, self.width)
 
@@ -269,6 +272,14 @@ class System:
             whole, kept = np.zeros(layout.storage.shape), whole
             whole[layout.in_storage(np.arange(len(kept)))] = kept
         return State(self.L.frame, whole)
+
+    def gathered(self, vector: np.ndarray) -> np.ndarray:
+        """On every rank, as one rank alone would hold it."""
+        if self.backend.ranks == 1:
+            return vector
+        if np.iscomplexobj(vector):
+            return self.gathered(vector.real.copy()) + 1j * self.gathered(vector.imag.copy())
+        return self.rows(self.backend.gather(vector))[self.layout.positions].ravel()
 
     def state(self, rows: np.ndarray, root: State | None = None) -> State:
         """The reduced state on the user's space, with this rank's auxiliaries attached."""

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import math
 import numbers
 from abc import ABC, abstractmethod
 from typing import TypeAlias
@@ -24,6 +25,10 @@ from liouv.support.optional import Qobj, require_qutip
 MatrixLike: TypeAlias = ArrayLike | Qobj | sparse.sparray | sparse.spmatrix
 # With fewer pairs of displacements than this, multiplying them out beats a dense product.
 _FEW_PAIRS = 4096
+# An operator whose skew part is below this share of it is Hermitian but for round-off.
+_SKEW = 1e-12
+# Up to this many levels, dense arithmetic is over before sparse arithmetic has begun.
+_FEW_LEVELS = 32
 
 
 class Operator(ABC):
@@ -98,7 +103,7 @@ class Operator(ABC):
 
     @functools.cached_property
     def is_hermitian(self) -> bool:
-        return (self - self.dag()).bound <= 1e-12 * self.bound
+        return (self - self.dag()).bound <= _SKEW * self.bound
 
     def _partner(self, other: object) -> Operator | None:
         if not isinstance(other, Operator | Qobj):
@@ -233,8 +238,20 @@ class MatrixOperator(Operator):
 
     @functools.cached_property
     def bound(self) -> float:
-        sizes = abs(self.elements)
-        return float(np.sqrt(sizes.sum(axis=0).max()) * np.sqrt(sizes.sum(axis=1).max()))
+        matrix, sizes = self.elements, np.abs(self.elements.data)
+        rows = np.repeat(np.arange(self.space.size), np.diff(matrix.indptr))
+        return math.prod(math.sqrt(np.bincount(each, sizes).max(initial=0)) for each in (matrix.indices, rows))
+
+    @functools.cached_property
+    def is_hermitian(self) -> bool:
+        if self.space.size > _FEW_LEVELS:
+            return super().is_hermitian
+        matrix = self.elements.toarray()
+        return bool(np.abs(matrix - matrix.conj().T).sum(axis=0).max() <= _SKEW * self.bound)
+
+    @functools.cached_property
+    def as_bytes(self) -> bytes:
+        return self.elements.toarray().tobytes()
 
     def dag(self) -> MatrixOperator:
         return MatrixOperator(self.space, self.elements.conj().T.tocsr())

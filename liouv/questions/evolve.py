@@ -14,6 +14,7 @@ import numpy as np
 
 from liouv.accuracy.answer import answer
 from liouv.accuracy.question import Choice, Part, Question
+from liouv.accuracy.route import Prepared, Route
 from liouv.accuracy.trial import Trial
 from liouv.backend.selection import open_backend
 from liouv.choices.needs import Needs
@@ -26,7 +27,7 @@ from liouv.solve.backward import TimeIntegral, backward_integral, observables_pr
 from liouv.solve.checkpoint import Checkpoint, OtherModel, stored_step
 from liouv.solve.record import Evolution, NamedOperators, Observables, Record
 from liouv.solve.results import observed_part
-from liouv.solve.starts import Given, Prepared, Start, with_choice
+from liouv.solve.starts import FoundState, Given, Start, with_choice
 from liouv.solve.stationary import state_probe
 from liouv.soundness.dephasing import warn_of_poor_dephasing
 from liouv.space.base import Space
@@ -126,8 +127,25 @@ class EvolveQuestion(Question[Run, Evolution], Start):
         )
 
     def prepared(self, L: Generator, trial: Trial) -> Prepared:
-        run = self.solved_once(L, trial)
-        return Prepared(run.evolution.final, run.noise)
+        return self.end_of(self.solved_once(L, trial))
+
+    def end_of(self, raw: Run) -> Prepared:
+        return Prepared(raw.evolution.final, raw.noise)
+
+    def earlier_route(self) -> Route | None:
+        return self.start.route if isinstance(self.start, FoundState) else None
+
+    def _as_an_origin(self, L: Generator | None) -> EvolveQuestion:
+        """Without its outputs, and as one run with the earlier ones of the same equation."""
+        own = dataclasses.replace(self, times=self.times[[0, -1]], checkpoint=None, keep_states=False, observables={})
+        if not (L and isinstance(self.start, FoundState) and isinstance(before := self.start.origin, EvolveQuestion)):
+            return own
+        if self.start.generator.model.given is not L.model.given or (L.is_driven and before.times[-1] != self.times[0]):
+            return own
+        stepping = before.stepping.followed_by(self.stepping, L.is_driven)
+        return dataclasses.replace(
+            own, start=before.start, times=stepping.start + np.array([0, stepping.span]), stepping=stepping
+        )
 
     def solve(self, L: Generator, trial: Trial) -> Run:
         start, noise = Given(self.start).prepared(L, trial)
@@ -152,7 +170,7 @@ class EvolveQuestion(Question[Run, Evolution], Start):
         return [*parts, Part(states, noise, is_followed=not parts)]
 
     def report(self, raw: Run, choice: Choice) -> Evolution:
-        origin = dataclasses.replace(self, checkpoint=None, keep_states=False, observables={})
+        origin = self._as_an_origin(choice.generator)
         return dataclasses.replace(
             raw.evolution,
             final=with_choice(raw.evolution.final, choice, -1, origin),

@@ -186,7 +186,7 @@ class ModesQuestion(Question[Spectrum, Spectrum]):
     tol: float
 
     def needs(self) -> Needs:
-        return Needs(dipoles=self.operators, is_activated=True, is_endless=True, has_phases=True)
+        return Needs(fluctuating=self.operators, is_activated=True, is_endless=True, has_phases=True)
 
     def solve(self, L: Generator, trial: Trial) -> Spectrum:
         k = checks.integer("k", min(self.k, L.shape[0]) if self.k == _USUAL_COUNT else self.k, 1, L.shape[0])
@@ -243,7 +243,9 @@ def _operators(
 
 
 def _signals(system: System, operators: list[Operator], state: State) -> Signals:
-    acting, steady = [acting_operator(system.L, "of", A, state) for A in operators], system.vector(state)
+    # A region's sharp edge lifts a little above any levels. A search measures whether that matters.
+    with holding_warnings() if system.effort.is_rough else contextlib.nullcontext():
+        acting, steady = [acting_operator(system.L, "of", A, state) for A in operators], system.vector(state)
     sources = np.array([sandwiched(system, steady, A, None) for A in acting])
     sources -= np.outer(system.trace(sources), steady)
     if not any(system.backend.norm(source) > NOISE * A.bound for source, A in zip(sources, acting, strict=True)):

@@ -12,6 +12,7 @@ import numpy as np
 
 from liouv.accuracy.answer import answer
 from liouv.accuracy.question import Choice, Part, Question
+from liouv.accuracy.route import Prepared
 from liouv.accuracy.trial import Trial
 from liouv.backend.selection import open_backend
 from liouv.choices.needs import Needs
@@ -27,7 +28,7 @@ from liouv.solve.backward import TimeIntegral, backward_integral, observables_pr
 from liouv.solve.period_map import fixed_point
 from liouv.solve.record import NamedOperators, Observables
 from liouv.solve.results import Chosen, observed_part
-from liouv.solve.starts import Prepared, Start, with_choice
+from liouv.solve.starts import Start, with_choice
 from liouv.solve.stationary import finished_state, state_probe, stationary_left
 from liouv.space.base import Space
 from liouv.states.diagnostics import Diagnostics

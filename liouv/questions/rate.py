@@ -12,6 +12,7 @@ import numpy as np
 
 from liouv.accuracy.answer import answer
 from liouv.accuracy.question import Choice, Part, Question
+from liouv.accuracy.route import Prepared
 from liouv.accuracy.trial import Trial
 from liouv.backend.selection import open_backend
 from liouv.choices.needs import Needs
@@ -34,7 +35,7 @@ from liouv.operators.operator import Operator, OperatorLike, as_operator, requir
 from liouv.questions.steady import Steady, SteadyQuestion
 from liouv.solve.record import Observables
 from liouv.solve.results import Chosen
-from liouv.solve.starts import Prepared, Start, with_choice
+from liouv.solve.starts import Start, with_choice
 from liouv.solve.stationary import finished_state, residual_of, unique_solution
 from liouv.soundness.balance import RARE, Sides
 from liouv.soundness.rates import checked_decay_rate, checked_separation, warn_of_doubtful_rate

@@ -17,6 +17,7 @@ from liouv.accuracy.trial import Trial
 from liouv.backend.selection import open_backend
 from liouv.choices.needs import Needs
 from liouv.generator.generator import Generator
+from liouv.kernel.system import System
 from liouv.methods.symmetry.conserved import conservation_law, has_sharp_lines
 from liouv.operators.operator import Operator, OperatorLike, as_operator
 from liouv.questions.multitime import waits_of
@@ -72,10 +73,16 @@ class _Maps(NamedTuple):
 
 
 class _Pathways:
-    """After two kicks, the rephasing state is the adjoint of the other. So only one of them goes through the waits."""
+    """After two kicks, the rephasing state is the adjoint of the other. So only one of them goes through the waits.
 
-    def __init__(self, L: Generator, trial: Trial, raising: Operator, axes: tuple[np.ndarray, ...], tol: float) -> None:
-        self._trial = trial
+    Where every rank has the sectors whole, each takes its share of the vectors and of the ranking.
+    """
+
+    def __init__(
+        self, system: System, trial: Trial, raising: Operator, axes: tuple[np.ndarray, ...], tol: float
+    ) -> None:
+        L, self._trial, self._backend = system.L, trial, system.backend
+        self._rank, self._ranks = 0, 1
         self._up, self._down = (Kick(A, "commutator").action(L) for A in (raising, raising.dag()))
         self._lowering, self._tol = restricted(raising.dag(), L.frame), tol
         self._waits, self._excitation, self._detection = axes
@@ -99,15 +106,20 @@ class _Pathways:
     def _add_waits(self, maps: np.ndarray, sector: Sector, excited: Family) -> None:
         mirror, adjoint = sector.adjoint()
         self._stretches.enter(1, sector, excited.basis)
+        own = slice(self._rank, None, self._ranks)
+        if not len((excited := Family(excited.weights[:, own], excited.basis[own])).basis):
+            return
         with progress.task("waiting") as show:
             for index, rows in sector.evolved(excited.basis, self._waits, self._tol):
                 show(f"at {shown(self._waits[index], 'time')}")
                 maps[0, index] += excited.weights.conj() @ self._detected(mirror, adjoint(rows))
                 maps[1, index] += excited.weights @ self._detected(sector, rows)
 
-    def __call__(self, starts: Starts) -> _Maps:
+    def __call__(self, starts: Starts) -> tuple[np.ndarray, float]:
         maps = np.zeros((2, len(self._waits), len(self._excitation), len(self._detection)), dtype=complex)
         self._stretches, bleach = Stretches(self._trial), 0.0
+        is_shared = all(start.system.backend.ranks < self._backend.ranks for start, _ in starts)
+        self._rank, self._ranks = (self._backend.rank, self._backend.ranks) if is_shared else (0, 1)
         for start, vector in starts:
             for sector, kick in start.kicked(self._up):
                 source = kick(vector[None])
@@ -118,9 +130,19 @@ class _Pathways:
                 if emission := self._emission(sector):
                     absorbed = sector.products(sector.reading(self._lowering)[None], Family(weights, basis))
                     bleach += np.abs(absorbed).max() * np.abs(sector.products(source, emission)).max()
-        self._stretches.rank_in_frequency(0, self._excitation, self._lowering)
-        self._stretches.rank_in_time(1, self._waits)
-        self._stretches.rank_in_frequency(2, self._detection, self._lowering)
+        # The first rank has the strongest of the vectors that reach the last stage.
+        if self._rank == self._ranks - 1:
+            self._stretches.rank_in_frequency(0, self._excitation, self._lowering)
+            self._stretches.rank_in_time(1, self._waits)
+        if self._rank == 0:
+            self._stretches.rank_in_frequency(2, self._detection, self._lowering)
+        return maps, bleach
+
+    def joined(self, maps: np.ndarray, bleach: float) -> _Maps:
+        if self._ranks > 1:
+            maps = self._backend.sum(maps.view(float)).view(complex)
+            if self._trial.ranking:
+                self._trial.ranking.join(self._backend)
         return _Maps(Spectrum2D(self._waits, self._excitation, self._detection, maps[0], maps[1]), bleach)
 
 
@@ -218,7 +240,8 @@ class MapsQuestion(Question[_Maps, Spectrum2D]):
         check_kicks(L, self._kicks, state, ["raising", "raising twice"])
         with progress.task("2D spectrum"), open_backend(self.backend) as engine:
             system = system_for_pathways(L, engine, trial)
-            found = along_pathways(system, system.vector(state), _Pathways(L, trial, up, self.axes, tol))
+            pathways = _Pathways(system, trial, up, self.axes, tol)
+            found = pathways.joined(*along_pathways(system, system.vector(state), pathways))
         return found._replace(noise=noise + _STAGES * tol)
 
     def parts(self, raw: _Maps) -> list[Part]:

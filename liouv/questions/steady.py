@@ -11,6 +11,7 @@ import numpy as np
 
 from liouv.accuracy.answer import answer
 from liouv.accuracy.question import Choice, Part, Question
+from liouv.accuracy.route import Prepared
 from liouv.accuracy.trial import Trial
 from liouv.backend.selection import open_backend
 from liouv.choices.needs import Needs
@@ -25,7 +26,7 @@ from liouv.solve.backward import observables_probe
 from liouv.solve.long_time import long_time_state, rank_long_time
 from liouv.solve.record import Observables
 from liouv.solve.results import observed_part
-from liouv.solve.starts import FoundState, Given, Prepared, Start, with_choice
+from liouv.solve.starts import FoundState, Given, Start, with_choice
 from liouv.solve.stationary import (
     CHOOSE_ONE,
     Solution,

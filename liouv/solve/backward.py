@@ -26,6 +26,8 @@ _SAMPLES = 12
 _EARLIER = 4
 # Nothing has happened yet after this many of the equation's fastest times.
 _EARLIEST = 30
+# The backward run ends when no more than this share of its squares is to come, which is 3% of the norms.
+_FADED = 0.06
 
 
 def sample_times(span: float, fastest: float) -> tuple[np.ndarray, np.ndarray]:
@@ -42,6 +44,7 @@ class TimeIntegral:
 
     def __init__(self, system: System, trial: Trial, stepping: Stepping) -> None:
         self._system, self._ranking, self.total = system, trial.ranking, np.zeros(0)
+        self._latest = np.zeros(0)
         times, weights = sample_times(stepping.span, system.scale if trial.ranking else 0.0)
         self.times, self._weights = stepping.start + times[: None if trial.ranking else 0], weights
 
@@ -50,9 +53,15 @@ class TimeIntegral:
             assert self._ranking
             stepper.advance(start, start := self.times[number], observe)
             squares = self._ranking.squares(self._system, stepper.rows.ravel(), self._system.L.is_transposed)
+            self._latest = squares
             self.total = self._weights[number] * squares + (self.total if len(self.total) else 0)
         if end > start:
             stepper.advance(start, end, observe)
+
+    def has_faded(self, now: float) -> bool:
+        """Whether the children would gain little more, even if they stayed as they are for the rest of the run."""
+        children = slice(self._system.L.auxiliaries, None)
+        return bool(self._latest[children].sum() * (self.times[-1] - now) < _FADED * self.total[children].sum())
 
 
 def observables_probe(measured: Observables, largest: np.ndarray, trial: Trial) -> Operator | None:
@@ -90,4 +99,6 @@ def backward_integral(
         if is_repeated or not now:
             stepper.rows[:] += weight * transposed.rows(probe / size)
         integral.advance(stepper, now, now := time, lambda time, rows: None)
+        if not is_repeated and integral.has_faded(now):
+            break
     return size**2 * integral.total / (_SAMPLES / 2 if is_repeated else 1)

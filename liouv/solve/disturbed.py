@@ -4,12 +4,13 @@ from collections.abc import Callable
 
 import numpy as np
 
+from liouv.accuracy.route import Prepared
 from liouv.accuracy.trial import Trial
 from liouv.generator.generator import Generator, require_constant
 from liouv.generator.terms import Term
 from liouv.kernel.system import System
 from liouv.operators.operator import Operator, OperatorLike, as_operator
-from liouv.solve.starts import Prepared, Start
+from liouv.solve.starts import Start
 from liouv.space.waves import ROUND_OFF
 from liouv.states.kept import restricted, restricted_state
 from liouv.states.state import State

@@ -14,6 +14,8 @@ import numpy as np
 from liouv.accuracy.ranking import Ranking
 from liouv.accuracy.trial import Trial
 from liouv.backend.base import Backend
+from liouv.backend.selection import on_each_rank
+from liouv.backend.serial import ScipyBackend
 from liouv.generator.generator import Generator
 from liouv.kernel.system import System
 from liouv.methods.inverse.frequency_sweep import Precision, Sweep, off_zero, sweep, sweep_of_a_block
@@ -27,7 +29,7 @@ from liouv.operators.operator import Operator
 from liouv.solve.disturbed import sandwiching
 from liouv.soundness import positivity
 from liouv.superoperators.superoperator import Superoperator
-from liouv.support.errors import ConvergenceError
+from liouv.support.errors import ConvergenceError, LiouvError
 
 T = TypeVar("T")
 RowMap = Callable[[np.ndarray], np.ndarray]
@@ -194,7 +196,7 @@ class _InBlock(Sector):
         return slice(len(self._block.first))
 
 
-class _TooStiff(Exception):
+class _TooStiff(LiouvError):
     """A block has no preconditioner, so the whole equation must take over."""
 
 
@@ -250,14 +252,19 @@ def system_for_pathways(L: Generator, backend: Backend, trial: Trial) -> System:
 
 
 def along_pathways(system: System, vector: np.ndarray, work: Callable[[Starts], T]) -> T:
-    """`work` gets the parts of the vector, each in its sector."""
-    blocks = Blocks(system)
-    if blocks.are_of_use:
+    """`work` gets the parts of the vector, each in its sector. Blocks are small, so every rank has them whole."""
+    backend = system.backend
+    blocks = Blocks(system if backend.ranks == 1 else System(system.L, ScipyBackend(), effort=system.effort))
+    if not backend.largest(not blocks.are_of_use):
+        whole = system.gathered(vector)
 
         @functools.cache
         def sector_of(block: Block) -> Sector:
             return _InBlock(block, blocks, sector_of)
 
+        def in_blocks() -> T:
+            return work([(sector_of(block), block.taken_from(whole)) for block in blocks.filled_by(whole)])
+
         with contextlib.suppress(_TooStiff):
-            return work([(sector_of(block), block.taken_from(vector)) for block in blocks.filled_by(vector)])
+            return in_blocks() if backend.ranks == 1 else on_each_rank(in_blocks)
     return work([(Whole(system), vector)])

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -22,6 +23,8 @@ from liouv.support import checks
 from liouv.support.display import html_table
 
 NamedOperators: TypeAlias = Mapping[str, Hamiltonian] | None
+# Up to this many levels, one dense product for all observables beats a sparse one for each.
+_FEW_LEVELS = 16
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -63,7 +66,14 @@ class Observables:
             for name, value in observables.items()
         }
 
+    @functools.cached_property
+    def _stacked(self) -> np.ndarray:
+        """[observable, element of ρ]."""
+        return np.array([A.parts[0].matrix().T.ravel() for A in self.operators.values()])
+
     def measure(self, time: float, state: State) -> np.ndarray:
+        if state.space.size <= _FEW_LEVELS and {bool(A.drives) for A in self.operators.values()} == {False}:
+            return self._stacked @ state.density_matrix().ravel()
         values = [
             operator.factors(time) @ [trace_product(part, state) for part in operator.parts]
             for operator in self.operators.values()

@@ -6,9 +6,9 @@ each trial of a later search solves for it anew.
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import NamedTuple
 
 from liouv.accuracy.question import Choice
+from liouv.accuracy.route import Prepared, Route
 from liouv.accuracy.trial import Trial
 from liouv.choices.needs import Needs
 from liouv.generator.generator import Generator
@@ -16,13 +16,6 @@ from liouv.generator.model import Model
 from liouv.generator.term_lists import build
 from liouv.states.state import State
 from liouv.support.errors import InputError
-
-
-class Prepared(NamedTuple):
-    """`noise` is the relative error that the solver has left in the state."""
-
-    state: State
-    noise: float = 0.0
 
 
 class Start(ABC):
@@ -42,6 +35,11 @@ class FoundState(State):
         super().__init__(state.space, state.data)
         self.auxiliaries, self.diagnostics = state.auxiliaries, state.diagnostics
         self.error, self.settings, self._generator, self.origin = choice.error(part), choice.settings, generator, origin
+        self.route: Route | None = choice.route
+
+    def __getstate__(self) -> dict[str, object]:
+        """The route only saves time, and stays in this process."""
+        return vars(self) | {"route": None}
 
     @property
     def generator(self) -> Generator:
@@ -72,6 +70,8 @@ class Given(Start):
         state = self.state
         if not (trial.is_in_a_search and isinstance(state, FoundState)):
             return Prepared(state)
+        if state.route and L in state.route.ends:
+            return state.route.ends[L]
         model = state.generator.model.given
         if model is L.model.given:
             return state.origin.prepared(L, trial)

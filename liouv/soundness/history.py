@@ -50,11 +50,20 @@ class History:
         if system.L.model.open_boxes and system.products >= self._next_look_at_the_ends:
             # A packet can cross the end of a box between two outputs.
             self._next_look_at_the_ends = system.products + _PRODUCTS_BETWEEN_ENDS
-            self.worst[3] = max(self.worst[3], truncation.edge_weights(system.L, system.member(rows), time)[1])
+            self.worst[3] = max(self.worst[3], self._weight_on_the_ends(time, rows))
         if system.L.levels and (system.L.is_driven or system.L.model.jumps):
             # A pulse can lift a state to the highest levels and be over between two outputs.
             self.worst[4] = max(self.worst[4], truncation.top_population(state := system.member(rows)))
             self._record_populations(time, state)
+
+    def _weight_on_the_ends(self, time: float, rows: np.ndarray) -> float:
+        system, grid = self._system, self._system.L.frame
+        if not isinstance(grid, Grid):
+            return float(truncation.edge_weights(system.L, system.member(rows), time)[1])
+        # The diagonal is the first row, and spares a copy of a state that may fill the memory.
+        diagonal = np.abs(system.backend.gather(rows[: int(0 in system.layout.rows[:1])]))
+        ends = np.array([0, grid.size - 1])
+        return float(diagonal[system.layout.storage.places(ends, ends)].max() / (diagonal.max() or 1.0))
 
     def _record_populations(self, time: float, state: State) -> None:
         self.populations = np.maximum(self.populations, leaks.level_populations(self._system.L, state))

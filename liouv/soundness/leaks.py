@@ -13,7 +13,6 @@ from liouv.generator.generator import Generator
 from liouv.kernel.system import System
 from liouv.operators.operator import Operator
 from liouv.space.levels import KeptLevels
-from liouv.states.kept import eigensystem
 from liouv.states.state import State
 from liouv.support.errors import warn
 
@@ -48,7 +47,7 @@ class _Outside:
     def __init__(self, L: Generator, frame: KeptLevels, operators: list[Operator]) -> None:
         H, (energies, vectors) = L.model.given.resting, L.model.own_levels
         self._inside, size = frame.vectors @ vectors, H.space.size
-        pool = eigensystem(H, None if size <= _SMALL_SPACE else _POOL * frame.size)[1]
+        pool = L.model.given.lowest_levels(size if size <= _SMALL_SPACE else _POOL * frame.size)[1]
         images = np.hstack([pool, *(A.elements @ self._inside / A.bound for A in operators)])
         images -= self._inside @ (self._inside.conj().T @ images)
         directions, lengths, _ = linalg.svd(images, full_matrices=False)

@@ -27,6 +27,8 @@ from liouv.support.optional import Qobj, require_qutip
 
 # A density matrix that was typed with eight digits may be off by this much.
 _INPUT_TOLERANCE = 1e-8
+# Up to this many levels, all eigenvalues cost less than asking SciPy for one.
+_FEW_LEVELS = 32
 # A partial trace gathers about this many numbers at a time, which stay in the cache.
 _NUMBERS_AT_ONCE = 2**18
 
@@ -239,6 +241,8 @@ class State:
         if isinstance(self.data, Factored):
             rest = 0.0 if len(self.data.core) < self.space.size else math.inf
             return min(float(np.linalg.eigvalsh(self.data.core)[0]), rest)
+        if self.space.size <= _FEW_LEVELS:
+            return float(np.linalg.eigvalsh(self.density_matrix())[0])
         return float(linalg.eigvalsh(self.density_matrix(), overwrite_a=True, subset_by_index=(0, 0))[0])
 
     def reduced(self) -> State:

@@ -3,13 +3,13 @@
 A complex matrix K on ρ acts there as Re(K·(Y + iYᵀ)).
 """
 
-import weakref
 from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
 from liouv.operators.operator import Operator, cleaned
+from liouv.superoperators.remembering import remembered
 from liouv.superoperators.superoperator import Superoperator
 from liouv.support.memory import require_memory
 
@@ -54,17 +54,8 @@ def _real_form(parts: list[tuple[np.ndarray, ...]], size: int) -> sparse.csr_arr
     return cleaned(matrix, np.abs(values).max(initial=0))
 
 
-_known: weakref.WeakKeyDictionary[Superoperator, Stages] = weakref.WeakKeyDictionary()
-
-
+@remembered
 def stages(action: Superoperator) -> Stages:
-    """They are kept, since a solve makes several kernels of the same actions."""
-    if action not in _known:
-        _known[action] = _stages(action)
-    return _known[action]
-
-
-def _stages(action: Superoperator) -> Stages:
     size = action.space.size
     direct, first, second = [], [sparse.csr_array((0, size**2))], [sparse.csr_array((size**2, 0))]
     for c, left, right in action.gathered():

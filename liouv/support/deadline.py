@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator
 from contextvars import ContextVar
 
 from liouv.support.errors import LiouvError
-from liouv.support.launcher import launched_size
+from liouv.support.launcher import is_alone, launched_size
 
 _end: ContextVar[float] = ContextVar("end", default=math.inf)
 # Gives the largest of a number over the ranks that plan a trial alike.
@@ -49,7 +49,7 @@ def planning_together(largest: Callable[[float], float]) -> Iterator[None]:
 
 def require_time_to_plan() -> None:
     """For work that every rank repeats, step for step."""
-    require_time(_planners.get())
+    require_time(None if is_alone() else _planners.get())
 
 
 def require_time(largest: Callable[[float], float] | None = None) -> None:

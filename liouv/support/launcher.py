@@ -82,6 +82,15 @@ def launched_size() -> int:
     return announced_size()
 
 
+def is_a_later_rank() -> bool:
+    """Even while it works alone."""
+    token = _is_alone.set(False)
+    try:
+        return launched_rank() > 0
+    finally:
+        _is_alone.reset(token)
+
+
 def launched_rank() -> int:
     if launched_size() == 1:
         return 0

@@ -9,7 +9,7 @@ import time
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
-from liouv.support.launcher import launched_rank
+from liouv.support.launcher import is_a_later_rank
 
 # Nothing is shown for this many seconds, so that a quick solve stays silent.
 DELAY = 2.0
@@ -73,7 +73,7 @@ def _write(text: str) -> None:
 
 
 def _is_silent() -> bool:
-    return launched_rank() != 0 or os.environ.get("LIOUV_PROGRESS") == "0"
+    return is_a_later_rank() or os.environ.get("LIOUV_PROGRESS") == "0"
 
 
 @contextlib.contextmanager
@@ -87,7 +87,7 @@ def task(label: str, wanted: bool | None = None) -> Iterator[Callable[[str], Non
             reporter.start()
     else:
         reporter.tasks.append(own)
-    if wanted and launched_rank() == 0:
+    if wanted and not is_a_later_rank():
         reporter.show()
     try:
         yield lambda detail: setattr(own, "detail", detail)

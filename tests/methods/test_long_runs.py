@@ -8,6 +8,7 @@ from scipy import linalg
 
 import liouv as lv
 from liouv.methods.stepping.leaping import Leaps
+from liouv.questions.evolve import EvolveQuestion
 
 
 @pytest.fixture
@@ -44,3 +45,41 @@ def test_a_hierarchy_against_the_dense_exponential(leaps):
     propagator = linalg.expm(end * L.matrix().toarray())
     assert_close(np.diag(at_once).real, propagator[[0, 3], 0], 1e-7)
     assert leaps
+
+
+def test_a_million_periods_of_a_qubit_cost_a_few_squarings():
+    X, up = np.array([[0, 1.0], [1, 0]]), np.diag([0.0, 1.0])
+    bath, times = lv.DrudeBath(1e-6, 30.0, 0.4), np.linspace(0, 2e5, 6)
+    run = lv.evolve(lv.heom(10 * np.pi * up, (bath, X), accuracy=0.01), [1, 1], times, {"up": up})
+    rising, falling = bath.exact_spectrum(10 * np.pi * np.array([-1, 1]), 1.0)
+    end = rising / (rising + falling)
+    assert np.abs(run.expect["up"] - end - (0.5 - end) * np.exp(-(rising + falling) * times)).max() < 0.003
+    assert run.diagnostics.products < 1000
+
+
+@pytest.mark.parametrize("hbar", [1.0, 0.3])
+def test_powers_agree_with_the_exponential_at_any_time(hbar, backend):
+    space, times = lv.Levels(3, hbar), np.array([0, 1e-3, 0.7, 333.3, 2e4])
+    H = lv.Operator.from_matrix(space, [[0, 0.2j, 0], [-0.2j, 1, 0.1], [0, 0.1, 2.5]])
+    L = lv.lindblad(H, jumps=[0.01 * np.eye(3, k=1)])
+    run, start = lv.evolve(L, [0, 0, 1], times, backend=backend), np.diag([0, 0, 1.0]).ravel()
+    assert "powers" in run.diagnostics.method
+    for time, state in zip(times, run.states, strict=True):
+        exact = (linalg.expm(time * L.matrix().toarray()) @ start).reshape(3, 3)
+        assert state.populations() == pytest.approx(exact.diagonal(), abs=1e-9)
+
+
+@pytest.mark.parametrize("is_driven", [False, True])
+def test_a_run_that_is_continued_is_not_solved_again_from_its_start(monkeypatch, is_driven):
+    Z, spans, evolved = np.diag([1.0, -1.0]), [], EvolveQuestion._evolved
+    H = [np.array([[0.3, 0.5], [0.5, -0.3]]), *[(Z, lambda t: 0.4 * np.sin(t))] * is_driven]
+    L = lv.heom(H, (lv.DrudeBath(0.1, 1.0, 1.0), Z), accuracy=0.01, atol=0.01)
+    exact = lv.evolve(lv.heom(H, (lv.DrudeBath(0.1, 1.0, 1.0, 4), Z), 6), [1, 0], np.arange(25.0), {"z": Z})
+    monkeypatch.setattr(EvolveQuestion, "_evolved", lambda q, *rest: spans.append(q.stepping.span) or evolved(q, *rest))
+    state = [1, 0]
+    for time in range(24):
+        run = lv.evolve(L, state, [time, time + 1], {"z": Z})
+        state = run.final
+        assert abs(run.expect["z"][-1] - exact.expect["z"][time + 1]) <= run.errors["z"] < 0.01
+    # Solving all earlier runs again in each trial would take 300 units for every trial of a search.
+    assert sum(spans) < 4 * spans.count(1)

@@ -1,6 +1,8 @@
+import tracemalloc
+
 import numpy as np
 import pytest
-from models import assert_close, assert_same_state, pendulum
+from models import assert_close, assert_same_state, oscillator, pendulum
 
 import liouv as lv
 from liouv.methods.inverse import window
@@ -96,3 +98,14 @@ def test_a_slow_mode_outside_the_window_of_the_steady_state():
     assert_close(
         lv.relaxation_spectrum(L, 4).rates[:4], np.sort(-np.linalg.eigvals(L.matrix().toarray()).real)[:4], 1e-8
     )
+
+
+def test_a_narrowing_evolution_holds_few_vectors():
+    L = oscillator(300, 0.1)
+    lv.evolve(oscillator(40, 0.1), lv.momentum_eigenstate(lv.Grid.box(40)), [0, 0.1])
+    tracemalloc.start()
+    try:
+        lv.evolve(L, lv.momentum_eigenstate(L.grid), [0, 1], tol=1e-8, keep_states=False)
+        assert tracemalloc.get_traced_memory()[1] < 64 * L.shape[0]
+    finally:
+        tracemalloc.stop()

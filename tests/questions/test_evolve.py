@@ -150,3 +150,14 @@ def test_repeated_and_negative_times():
     A = V + 1j * lv.momentum(H.grid)
     backward, forward = lv.correlation(L, None, A, H, [-1, 0]), lv.correlation(L, None, H, A.dag(), [1, 0])
     assert_close(backward, forward.conj())
+
+
+def test_compiled_steps_are_those_of_scipy(monkeypatch):
+    lower = np.eye(3, k=1)
+    H = [np.diag([0, 1, 1.9]), (lower, lambda t: 0.2 * np.exp(1j * t)), (lower.T, lambda t: 0.2 * np.exp(-1j * t))]
+    L = lv.heom(H, (lv.DrudeBath(0.1, 1.0, 1.0), lower + lower.T), 3)
+    compiled = lv.evolve(L, [1, 0, 0], [0, 3, 7])
+    monkeypatch.setattr("liouv.methods.stepping.runge_kutta._FEW_ENTRIES", 0)
+    plain = lv.evolve(L, [1, 0, 0], [0, 3, 7])
+    assert np.abs(compiled.final.density_matrix() - plain.final.density_matrix()).max() < 1e-11
+    assert compiled.diagnostics.products == pytest.approx(plain.diagnostics.products, rel=0.05)

@@ -24,6 +24,12 @@ class Focus:
     has_counter_term: bool = False
 
     @property
+    def key(self) -> tuple[object, ...]:
+        """Equal for two that ask the same of a bath."""
+        numbers = (self.times, self.weights, *vars(self.lines).values())
+        return self.has_counter_term, *(np.asarray(each).tobytes() for each in numbers)
+
+    @property
     def horizon(self) -> float:
         return float(self.times[-1])
 

@@ -4,6 +4,7 @@ import numpy as np
 
 from liouv.backend.krylov import arnoldi_basis
 from liouv.kernel.system import System
+from liouv.methods.eigen.inverted import without_modes
 from liouv.methods.eigen.jacobi_davidson import products
 from liouv.methods.eigen.modes import SHOWS, Mode, Signals
 from liouv.methods.stepping.faber import Propagator
@@ -27,6 +28,12 @@ _NEAR = 1.5
 _UNCLEAN = 1e6
 # A Ritz value within this share of such a mode's eigenvalue is that mode, and not a new one.
 _NEARBY = 0.05
+# A signal has died once it is below this share of the least amplitude that shows.
+_FADED = 0.3
+# It must be so this often in a row, since it may only be passing through 0.
+_CALM_LOOKS = 5
+# It is looked at after these numbers of products, which fit no period, and at most cost some steady states.
+_LOOKS = np.geomspace(10, 1000, 40)
 
 
 def _random_perturbation(system: System, slowest: Mode) -> np.ndarray:
@@ -91,3 +98,22 @@ def may_hide_a_slower_mode(system: System, known: list[Mode], rate: float, signa
         decay.may_be_slower(source.real + source.imag, probe, SHOWS * abs(products(system, probe[None], source)[0]))
         for source, probe in zip(*signals, strict=True)
     )
+
+
+def fades_without(system: System, signals: Signals, known: list[Mode]) -> bool:
+    """Whether the signals have died, but for the `known` modes, before any of those has lost much."""
+    propagator, longest = Propagator(system), _STEP / max(-mode.value.real for mode in known)
+    # On the scale of its own amplitudes, every source can share one run.
+    units = np.sqrt(np.abs(signals.amplitudes(system, known)).max(axis=1, keepdims=True)) + np.finfo(float).tiny
+    source = np.exp(1j * np.arange(len(units))) @ (without_modes(system, signals.sources, known) / units)
+    propagator.rows[:], time, calm = system.rows(source.real + source.imag), 0.0, 0
+    for step in _LOOKS / propagator.ellipse.radius:
+        if (time := time + step) > longest:
+            break
+        left = step
+        while left > 0:
+            left -= propagator.step(left, _FADED * SHOWS**2 / step)
+        readings = products(system, signals.probes / units, propagator.rows.ravel())
+        if (calm := calm + 1 if np.abs(readings).max() <= _FADED * SHOWS else 0) == _CALM_LOOKS:
+            return True
+    return False

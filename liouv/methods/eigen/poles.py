@@ -1,9 +1,10 @@
 """The slowest modes that a measurement sees of a start, as the poles of a growing projection.
 
-This is a rational Krylov method whose shifts follow its own Ritz values; see A. Ruhe, "Rational Krylov sequence methods
-for eigenvalue computation" (1984).
+Where one or two fixed shifts do not place them, the shifts follow the Ritz values. That is a rational Krylov method;
+see A. Ruhe, "Rational Krylov sequence methods for eigenvalue computation" (1984).
 """
 
+import contextlib
 import functools
 from collections.abc import Callable
 
@@ -11,11 +12,13 @@ import numpy as np
 
 from liouv.kernel.system import System
 from liouv.methods.eigen import jacobi_davidson
+from liouv.methods.eigen.inverted import InvertedPoles
 from liouv.methods.eigen.jacobi_davidson import Cluster, InverseAt, image, products, shift_for, standard_inverses
+from liouv.methods.eigen.missed_modes import fades_without
 from liouv.methods.eigen.modes import SHOWS, Mode, Signals, groups_of, with_errors
 from liouv.methods.inverse.blocks import conjugates_of
 from liouv.methods.inverse.rational_krylov import Projection
-from liouv.methods.inverse.resolvent import Approach
+from liouv.methods.inverse.resolvent import SINGULAR_SHIFT, Approach
 from liouv.support import progress
 from liouv.support.checks import NOISE
 from liouv.support.errors import ConvergenceError
@@ -30,6 +33,10 @@ _ROUGH = 1e-2
 _BUDGET = 20
 # Poles that this many solves do not place are too crowded to tell apart.
 _MOST_SOLVES = 200
+# One shift gets this many solves, each of which costs about half a steady state.
+_MOST_INVERSIONS = 40
+# Poles that are this many times nearer to it than all others are taken out before those are sought.
+_APART = 100
 
 
 class _Poles:
@@ -77,20 +84,40 @@ class _Poles:
             self._projection.add(inverse(step.view(complex)))
         self.update()
 
-    def leading(self, count: int) -> np.ndarray:
-        """Grows until the slowest that show are placed, and no other could be slower."""
-        noise = NOISE * self._system.scale
-        with progress.task("poles") as show:
-            for solve in range(_MOST_SOLVES):
-                rates, seen = -self.values.real, np.flatnonzero(self.shares >= SHOWS)
-                bar = np.sort(rates[seen])[count - 1] if len(seen) >= count else np.inf
-                is_open = (self.shares >= _DOUBT * SHOWS) & (rates - self.residuals <= bar) & (self.values.imag >= 0)
-                is_open &= self.residuals > np.maximum(_PLACED * np.abs(rates), noise)
-                if not is_open.any():
-                    return seen[rates[seen] <= bar]
-                show(f"({solve} solves, {is_open.sum()} open)")
-                self.grow_at(int(np.argmax(is_open * self.shares * self.residuals / (np.abs(rates) + noise))))
-        raise ConvergenceError("the operator sees too many modes of nearly one rate; lower k, or use power_spectrum")
+
+AnyPoles = _Poles | InvertedPoles
+
+
+def _open(poles: AnyPoles, count: int, known: list[Mode], noise: float) -> tuple[np.ndarray, np.ndarray]:
+    """The slowest poles that show, which with the `known` modes are so many; and whether each pole must be placed."""
+    rates, seen = -poles.values.real, np.flatnonzero(poles.shares >= SHOWS)
+    every = np.sort(np.append(rates[seen], [-mode.value.real for mode in known]))
+    bar = every[count - 1] if len(every) >= count else np.inf
+    is_open = (poles.shares >= _DOUBT * SHOWS) & (rates - poles.residuals <= bar) & (poles.values.imag >= 0)
+    return seen[rates[seen] <= bar], is_open & (poles.residuals > np.maximum(_PLACED * np.abs(rates), noise))
+
+
+def _leading(system: System, poles: AnyPoles, count: int, known: list[Mode]) -> tuple[np.ndarray, bool]:
+    """Grows until the slowest that show are placed, and whether no other could be slower.
+
+    Poles that are far nearer to the shift than the open ones drown those in the inverse, and are then given alone.
+    """
+    noise, is_inverted = NOISE * system.scale, isinstance(poles, InvertedPoles)
+    with progress.task("poles") as show:
+        for solve in range(_MOST_INVERSIONS if is_inverted else _MOST_SOLVES):
+            leading, is_open = _open(poles, count, known, noise)
+            sizes = np.abs(poles.values)
+            is_near = (_APART * sizes < sizes[is_open].min(initial=np.inf)) & (poles.shares >= SHOWS)
+            is_near &= poles.residuals <= _PLACED * sizes
+            if not is_open.any():
+                return leading, True
+            if is_inverted and not known and is_near.any():
+                return np.flatnonzero(is_near), False
+            show(f"({solve} solves, {is_open.sum()} open)")
+            poles.grow_at(
+                int(np.argmax(is_open * poles.shares * poles.residuals / (np.abs(poles.values.real) + noise)))
+            )
+    raise ConvergenceError("the operator sees too many modes of nearly one rate; lower k, or use power_spectrum")
 
 
 def _traceless(system: System, inverse: Callable[[np.ndarray], np.ndarray]) -> Callable[[np.ndarray], np.ndarray]:
@@ -101,32 +128,43 @@ def _traceless(system: System, inverse: Callable[[np.ndarray], np.ndarray]) -> C
 
 
 def seen_modes(system: System, signals: Signals, count: int, tol: float, approach: Approach) -> list[Mode]:
-    """There are fewer than `count` only if no more show."""
-    transposed, wanted = system.transposed(), count
-    forward, backward = (standard_inverses(each, approach) for each in (system, transposed))
-    poles = _Poles(system, signals, forward)
-    while modes := _refined(system, transposed, poles, poles.leading(wanted), forward, backward, tol):
+    """There are fewer than `count` only if no more show. Sharp lines need shifts of their own, which cost more."""
+    with contextlib.suppress(ConvergenceError, np.linalg.LinAlgError):
+        poles = InvertedPoles(system, signals, SINGULAR_SHIFT * system.scale, approach, [])
+        modes, is_whole = _shown(system, signals, poles, count, [], tol, approach)
+        if is_whole or (len(modes) >= count and fades_without(system, signals, modes)):
+            return modes
+        shift = np.abs(poles.values[_open(poles, count, [], NOISE * system.scale)[1]]).min()
+        poles = InvertedPoles(system, signals, float(shift), approach, modes)
+        return _shown(system, signals, poles, count, modes, tol, approach)[0]
+    moving = _Poles(system, signals, standard_inverses(system, approach))
+    return _shown(system, signals, moving, count, [], tol, approach)[0]
+
+
+def _shown(
+    system: System, signals: Signals, poles: AnyPoles, count: int, known: list[Mode], tol: float, approach: Approach
+) -> tuple[list[Mode], bool]:
+    """With the `known` modes, and whether they are sure to be the slowest."""
+    wanted = count
+    while True:
+        leading, is_whole = _leading(system, poles, wanted, known)
+        if not (modes := known + _refined(system, poles, leading, tol, approach)):
+            return [], True
         # A pole's amplitude is rough, and beside a strong neighbour can be far larger than its mode's.
         values = np.array([mode.value for mode in modes])
-        shares = Signals.shares(signals.amplitudes(system, modes), conjugates_of(values))
+        partners = np.abs(values[:, None] - values.conj()).argmin(axis=1)
+        shares = Signals.shares(signals.amplitudes(system, modes), partners)
         seen = [mode for mode, share in zip(modes, shares, strict=True) if share >= SHOWS]
-        if len(seen) >= count or len(modes) < wanted:
-            return seen
+        if len(seen) >= count or len(modes) < wanted or not is_whole:
+            return seen, is_whole
         wanted = len(modes) + count - len(seen)
-    return []
 
 
-def _refined(
-    system: System,
-    transposed: System,
-    poles: _Poles,
-    leading: np.ndarray,
-    forward: InverseAt,
-    backward: InverseAt,
-    tol: float,
-) -> list[Mode]:
+def _refined(system: System, poles: AnyPoles, leading: np.ndarray, tol: float, approach: Approach) -> list[Mode]:
+    transposed = system.transposed()
+    forward, backward = (standard_inverses(each, approach) for each in (system, transposed))
     modes = list[Mode]()
-    for group in groups_of(poles.values[leading], NOISE * system.scale):
+    for group in groups_of(poles.values[leading], NOISE * system.scale) if len(leading) else ():
         if poles.values[members := leading[group]].imag.max() < 0:
             continue
         cluster = poles.cluster(members)

@@ -211,6 +211,8 @@ def predicted_modes(
         shown = signals.shares(guesses.amplitudes(*signals), guesses.conjugates) >= SHOWS
     if count > shown.sum():
         _give_up("there are too few")
+    if signals and not guesses.values[shown][np.argsort(ranking(guesses.values[shown]))[:count]].imag.any():
+        _give_up("none of them rings, and one inverse finds such modes sooner")
     if np.sort(ranking(guesses.values[shown]))[count - 1] - (target or 0).real > _BELOW_THE_BATHS * baths.min():
         _give_up("the baths' own modes are as slow")
     transposed, modes = system.transposed(), list[Mode]()

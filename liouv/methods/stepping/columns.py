@@ -16,6 +16,7 @@ from liouv.methods.stepping.ellipse import (
     weights_of_pairs,
 )
 from liouv.methods.stepping.leaping import MOST_VECTORS, Leaps, stride_for
+from liouv.methods.stepping.powers import Powers, suits_powers
 from liouv.methods.stepping.ritz import outer_eigenvalues
 from liouv.support import deadline
 from liouv.support.checks import EPS
@@ -23,6 +24,7 @@ from liouv.support.checks import EPS
 
 class ColumnPropagator:
     def __init__(self, matrix: sparse.csr_array) -> None:
+        self._matrix = matrix
         self._scale = scale = float(abs(matrix).sum(axis=1).max()) or 1.0
 
         def powers() -> Iterator[np.ndarray]:
@@ -68,6 +70,8 @@ class ColumnPropagator:
 
     def advancing(self, span: float, tol: float) -> Callable[[np.ndarray, float], np.ndarray]:
         """From columns and a duration to the later columns, for one run of this length. A long one leaps."""
+        if suits_powers(2 * self._matrix.shape[0], span, self._scale):
+            return Powers(self._matrix.toarray(), self._scale).advanced
         if not (stride := stride_for(span, self._scale)):
             return lambda columns, duration: self.advanced(columns, duration, tol / span)
         leaps = Leaps(ScipyBackend(), lambda vector: self.advanced(vector, stride, tol / span / 2), MOST_VECTORS)

@@ -4,6 +4,7 @@ These are scaled Chebyshev polynomials, so the coefficients are Bessel functions
 W. Gautschi, "Computational aspects of three-term recurrence relations" (1967).
 """
 
+import functools
 import math
 from dataclasses import dataclass
 
@@ -43,6 +44,7 @@ _FLAT = 1.5
 _MOST_LENGTHENING = 10
 
 
+@functools.lru_cache(maxsize=16)
 def _coefficients(argument: float, flattening: float) -> np.ndarray:
     """Bessel functions, by Miller's backward recurrence, scaled so that the series is exact at 0."""
     count = 2 * int(2 * argument + _SPARE_TERMS)

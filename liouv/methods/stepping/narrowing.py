@@ -22,6 +22,8 @@ _SHARE_CUT_OFF = 0.1
 _PAUSE = 3
 # The first stretch may lose only this share of the tolerance, since no stepper knows yet how long its stretches are.
 _SHARE_OF_THE_FIRST = 0.01
+# With fewer unknowns than this, all windows together take little memory, and none need be set up twice.
+_ALWAYS_KEPT = 10**5
 
 
 def window_heights(system: System) -> list[int]:
@@ -47,11 +49,16 @@ class Narrowing:
         self._first_loss = max(_SHARE_OF_THE_FIRST * tol, ROUND_OFF)
 
     def _window(self) -> tuple[System, WindowStepper]:
-        if self.height not in self._windows:
-            whole = self._system
-            system = whole if self.height == whole.height else whole.narrowed(self.height)
-            self._windows[self.height] = system, self._make(system)
-        return self._windows[self.height]
+        whole, windows = self._system, self._windows
+        if self.height in windows:
+            windows[self.height] = windows.pop(self.height)
+            return windows[self.height]
+        # Each holds four vectors or more, so together they are no higher than the whole.
+        while whole.unknowns > _ALWAYS_KEPT and windows and self.height + sum(windows) > whole.height:
+            windows.pop(next(iter(windows)))[0].release_scratch()
+        system = whole if self.height == whole.height else whole.narrowed(self.height)
+        windows[self.height] = system, self._make(system)
+        return windows[self.height]
 
     def fit(self, bearable: float) -> float:
         """Set the height around `rows`, and give the relative norm that lies beyond it."""
@@ -68,8 +75,12 @@ class Narrowing:
         return Edge(np.flatnonzero(system.layout.rows % system.height >= system.height - 2 * self._reach), bearable)
 
     def advance(self, start: float, end: float, observe: Observer) -> None:
-        whole = self._system
         while start < end:
+            observe(start := self._stretch(start, end), self.rows)
+
+    def _stretch(self, start: float, end: float) -> float:
+        whole = self._system
+        while True:
             bearable = self._window()[1].bearable_loss(start, end) if self.height else self._first_loss
             cut_off = self.fit(bearable)
             system, stepper = self._window()
@@ -83,4 +94,4 @@ class Narrowing:
                 continue
             whole.take(system, stepper.rows, self.rows)
             self.error += cut_off + (edge.worst if edge else 0.0) + stepper.error - earlier
-            observe(start := reached, self.rows)
+            return reached

@@ -4,6 +4,7 @@ On SciPy the method is DOP853, the Dormand-Prince pair of order 8, and on PETSc 
 S. P. Nørsett and G. Wanner, "Solving ordinary differential equations I: nonstiff problems" (1993).
 """
 
+import math
 from collections.abc import Callable
 
 import numpy as np
@@ -12,7 +13,10 @@ from liouv.backend.base import Ode
 from liouv.drives.coefficients import scattered_times
 from liouv.kernel.matrix import chord_matrix
 from liouv.kernel.system import System
+from liouv.methods.stepping.compiled_steps import CompiledSteps
 from liouv.methods.stepping.stepping import Edge, Observer, Stepping
+from liouv.superoperators.stencil import chord_arms, count_entries
+from liouv.superoperators.superoperator import Superoperator
 from liouv.support.checks import EPS
 
 # A stretch lasts this many of the fastest times. That is some twenty steps, so a spill wastes little.
@@ -27,6 +31,10 @@ _STABLE_STEP = 10
 _UNITS_IN_A_SPAN = 100
 # Two samples that nearly coincide must not force more steps than this.
 _MOST_FORCED_STEPS = 10_000
+# A sparse matrix with up to this many entries is applied sooner than Python can call the kernel.
+_FEW_ENTRIES = 100_000
+# With more unknowns than this, those are not worth counting.
+_FEW_UNKNOWNS = 20_000
 
 
 def _unit_of_time(system: System, stepping: Stepping) -> float:
@@ -34,9 +42,23 @@ def _unit_of_time(system: System, stepping: Stepping) -> float:
     H = system.L.hamiltonian
     if not H.drives:
         return 1 / system.scale
-    strongest = np.abs([H.factors(time) for time in scattered_times(stepping.start, stepping.span)]).max(axis=0)
+    strongest = np.abs(H.factors_at(scattered_times(stepping.start, stepping.span).tolist())).max(axis=0)
     slowest = _UNITS_IN_A_SPAN / stepping.span if stepping.span else 0.0
     return 1 / (max(system.scale, system.bound(strongest), slowest) or 1.0)
+
+
+def _is_small(system: System) -> bool:
+    if system.backend.name != "scipy" or system.unknowns > _FEW_UNKNOWNS:
+        return False
+    return (
+        sum(term.ladder.nnz * _entries_of(term.action, system.height) for term in system.L.fewest_terms) <= _FEW_ENTRIES
+    )
+
+
+def _entries_of(action: Superoperator, height: int) -> int:
+    size = action.space.size
+    sides = ([side.elements.nnz if side else size for side in pair] for _, *pair in action.sandwiches)
+    return height * count_entries(action, chord_arms) or sum(map(math.prod, sides))
 
 
 class RungeKutta:
@@ -56,13 +78,17 @@ class RungeKutta:
         self.is_fed = bool(system.L.model.leads) and not system.L.is_transposed
         self._step_tolerance = max(_SHARE_OF_A_STEP * stepping.tol, 10 * EPS)
         self._unit = _unit_of_time(system, stepping)
-        matrices = None
-        if stepping.method == "ts-implicit":
-            channels = np.eye(len(system.L.hamiltonian.parts)) * self._unit
-            matrices = [chord_matrix(system.L.fewest_terms, row, system.layout) for row in channels]
-        tolerance = self._step_tolerance / np.sqrt(system.L.frame.size)
-        ode = Ode(self._slope, len(self._values), tolerance, self._longest_step() / self._unit, matrices, self._factors)
-        self._integrate = system.backend.integrator(ode)
+        is_implicit, is_compiled = stepping.method == "ts-implicit", not integrand and _is_small(system)
+        channels = np.eye(len(system.L.hamiltonian.parts)) * self._unit if is_implicit or is_compiled else ()
+        matrices = [chord_matrix(system.L.fewest_terms, row, system.layout) for row in channels]
+        tolerance, longest = self._step_tolerance / np.sqrt(system.L.frame.size), self._longest_step() / self._unit
+        ode = Ode(self._slope, len(self._values), tolerance, longest, matrices if is_implicit else None, self._factors)
+        self._source = np.zeros(system.size * is_compiled)
+        self._integrate = (
+            CompiledSteps(ode, matrices, self._source, self._factors_at)
+            if is_compiled
+            else system.backend.integrator(ode)
+        )
 
     def _longest_step(self) -> float:
         L, stepping = self._system.L, self._stepping
@@ -78,13 +104,22 @@ class RungeKutta:
     def integrals(self) -> np.ndarray:
         return self._values[self._system.size :]
 
-    def _time(self, scaled: float) -> float:
+    def _times(self, scaled: np.ndarray) -> np.ndarray:
         """Just inside the piece, so that a drive that jumps at its ends is read on the right side."""
         start, end = self._piece
-        return float(min(max(start + scaled * self._unit, np.nextafter(start, end)), np.nextafter(end, start)))
+        return np.minimum(
+            np.maximum(start + scaled * self._unit, math.nextafter(start, end)), math.nextafter(end, start)
+        )
+
+    def _time(self, scaled: float) -> float:
+        return float(self._times(np.array(scaled)))
 
     def _factors(self, scaled: float) -> np.ndarray:
         return self._system.L.factors(self._time(scaled))
+
+    def _factors_at(self, scaled: np.ndarray) -> np.ndarray:
+        self._system.products += len(scaled)
+        return self._system.L.hamiltonian.factors_at(self._times(scaled).tolist())
 
     def _slope(self, scaled: float, values: np.ndarray) -> np.ndarray:
         system, vector = self._system, values[: self._system.size]
@@ -104,6 +139,8 @@ class RungeKutta:
             observe(time, self._system.rows(values[: self._system.size]))
 
         self._piece = start, stop
+        if len(self._source) and self._system.L.model.leads:
+            self._source[:] = self.is_fed * self._unit * self._system.inflow
         self._values = self._integrate(self._values, (stop - start) / self._unit, on_step)
 
     def advance(self, start: float, end: float, observe: Observer) -> None:

@@ -16,10 +16,12 @@ from liouv.kernel.system import System
 from liouv.methods.stepping.faber import Propagator
 from liouv.methods.stepping.leaping import MOST_VECTORS, Leaps, stride_for
 from liouv.methods.stepping.narrowing import LEAST_UNKNOWNS, Narrowing, window_heights
+from liouv.methods.stepping.powers import Powers, suits_powers
 from liouv.methods.stepping.runge_kutta import RungeKutta
 from liouv.methods.stepping.stepping import Edge, Observer, Stepper, Stepping
 from liouv.methods.symmetry.sectors import parities
 from liouv.space.waves import ROUND_OFF
+from liouv.support import deadline
 from liouv.support.checks import EPS
 from liouv.support.errors import InputError
 
@@ -43,7 +45,7 @@ class Faber(Propagator):
         """After `rows` was written to."""
         norm, before = self.system.backend.norm, self.parity
         noise = 2 * ROUND_OFF * norm(self.rows) if self._parities else 0.0
-        self.parity = next((p for p in self._parities if norm(self.rows - p.projected(self.rows)) <= noise), None)
+        self.parity = next((p for p in self._parities if norm(p.distances(self.rows)) <= noise), None)
         if self.parity is not before:
             self.system.scratch[1][:] = 0
 
@@ -96,6 +98,29 @@ class _Leaping(Faber):
         super().advance(0.0, rest, lambda time, rows: observe(end - rest + time, rows))
 
 
+class _Squaring:
+    """For a long run of a small equation. Every rank holds the whole matrix."""
+
+    name = "powers of a dense exponential"
+
+    def __init__(self, system: System) -> None:
+        backend, first = (
+            system.backend,
+            int(system.backend.gather(np.array([system.size]))[: system.backend.rank].sum()),
+        )
+        self._system, self._own = system, slice(first, first + system.size)
+        columns = [backend.gather(system.apply(unit[self._own])) for unit in np.eye(system.unknowns)]
+        self._powers = Powers(np.transpose(columns), system.scale)
+        self.rows, self.error = system.rows(np.zeros(system.size)), 0.0
+
+    def advance(self, start: float, end: float, observe: Observer) -> None:
+        system = self._system
+        deadline.require_time(system.backend.largest)
+        self.rows[:] = system.rows(self._powers.advanced(system.backend.gather(self.rows), end - start)[self._own])
+        self.error += EPS * (1 + (end - start) * system.scale)
+        observe(end, self.rows)
+
+
 class _Expm:
     name = "expm_multiply"
 
@@ -124,6 +149,8 @@ def make_stepper(system: System, stepping: Stepping) -> Stepper:
     is_constant = not (system.L.is_driven or system.L.model.leads)
     kind, name = RungeKutta, system.backend.integrator_name
     if stepping.method == "auto" and is_constant:
+        if suits_powers(system.unknowns, stepping.span, system.scale):
+            return _Squaring(system)
         if (stride := stride_for(stepping.span, system.scale)) and not window_heights(system):
             return _Leaping(system, stepping, stride)
         kind, name = Faber, Faber.name  # type: ignore[assignment]

@@ -32,6 +32,12 @@ class Stepping:
             checks.positive("max_step", self.max_step)
         self.breaks = np.unique(checks.real_array("breakpoints", self.breakpoints))
 
+    def followed_by(self, later: "Stepping", is_driven: bool) -> "Stepping":
+        """Both as one. A drive may jump where they meet."""
+        longest = min((each.max_step for each in (self, later) if each.max_step), default=None)
+        breaks = np.r_[self.breaks, later.breaks, later.start] if is_driven else ()
+        return Stepping(later.method, min(self.tol, later.tol), self.span + later.span, longest, breaks, self.start)
+
     def backend(self, name: str) -> str:
         """The back end, where the method leaves no choice."""
         needed = {"auto": name, "expm": "scipy"}.get(self.method, "petsc")

@@ -132,9 +132,9 @@ class Blocks:
 
     @property
     def are_of_use(self) -> bool:
-        """They need all of the vector on one rank, and their matrices in memory."""
+        """Their matrices must fit in memory."""
         system, L = self._system, self._system.L
-        if system.backend.ranks > 1 or system.height < system.layout.storage.height or not self.labels.any():
+        if system.height < system.layout.storage.height or not self.labels.any():
             return False
         largest = np.bincount(self.labels.ravel()).max()
         entries = sum(

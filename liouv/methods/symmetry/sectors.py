@@ -17,6 +17,8 @@ from liouv.support.checks import EPS
 
 # Each window of an evolution asks again.
 _known_signs: weakref.WeakKeyDictionary[Generator, np.ndarray | None] = weakref.WeakKeyDictionary()
+# Temporaries of this many numbers stay in the cache.
+_NUMBERS_AT_ONCE = 2**16
 
 
 def _parity_of(operator: Operator) -> int:
@@ -55,12 +57,19 @@ class Parity:
         self._partners = np.searchsorted(chords, row_of_length(-length_of_row(chords), layout.width))
         self._weights = np.append(1, np.full(layout.width // 2, math.sqrt(2)))
 
-    def _mirrored(self, blocks: np.ndarray) -> np.ndarray:
-        return self._signs[:, None, None] * np.roll(blocks[:, self._partners, ::-1], 1, axis=-1)
+    def _mirrored(self, blocks: np.ndarray, chords: np.ndarray | slice = slice(None)) -> np.ndarray:
+        return self._signs[:, None, None] * np.roll(blocks[:, self._partners[chords], ::-1], 1, axis=-1)
 
     def projected(self, vector: np.ndarray) -> np.ndarray:
         blocks = vector.reshape(self._shape)
         return ((blocks + self._mirrored(blocks)) / 2).reshape(vector.shape)
+
+    def distances(self, rows: np.ndarray) -> np.ndarray:
+        """Their norm is that of what the projection takes away. Found in parts, since `rows` may fill the memory."""
+        blocks, norms = rows.reshape(self._shape), []
+        for chords in np.array_split(np.arange(self._shape[1]), 1 + rows.size // _NUMBERS_AT_ONCE):
+            norms.append(np.linalg.norm(blocks[:, chords] - self._mirrored(blocks, chords)) / 2)
+        return np.array(norms)
 
     def complete(self, rows: np.ndarray, halves: np.ndarray) -> None:
         """Fill `rows` from the centres c ≥ 0."""

@@ -1,0 +1,94 @@
+"""The poles of several signals from one factorisation or preconditioner: band Arnoldi on (L − shift)⁻¹.
+
+The inverse shrinks the fast modes, so what the solves leave in them makes no false poles. See A. Ruhe, "Implementation
+aspects of band Lanczos algorithms for computation of eigenvalues of large sparse symmetric matrices" (1979).
+"""
+
+import numpy as np
+
+from liouv.backend.krylov import orthogonalized
+from liouv.kernel.system import System
+from liouv.methods.eigen.jacobi_davidson import Cluster, image, products
+from liouv.methods.eigen.modes import Mode, Signals
+from liouv.methods.inverse.blocks import conjugates_of
+from liouv.methods.inverse.resolvent import Approach, Resolvent
+
+# A solve leaves this relative error, which is far below the share of a mode that shows.
+_PRECISION = 3e-6
+# A new direction that is shorter than this share is only that error, or a source that is a sum of the others.
+_NOTHING_NEW = 1e-9
+
+
+def without_modes(system: System, sources: np.ndarray, modes: list[Mode]) -> np.ndarray:
+    for mode in modes:
+        sources = sources - np.outer(products(system, sources, mode.left), mode.vector)
+    return sources
+
+
+class InvertedPoles:
+    """Each pole has one of the `values`, its `shares` of the signals, and `residuals` by which it may still move.
+
+    The `known` modes are taken out of the signals, and still count among their largest amplitudes.
+    """
+
+    def __init__(self, system: System, signals: Signals, shift: float, approach: Approach, known: list[Mode]) -> None:
+        self._system, self._probes, self._resolvent = system, signals.probes, Resolvent(system, shift, approach)
+        self._sources = without_modes(system, signals.sources, known)
+        self._known = signals.amplitudes(system, known) if known else np.zeros((len(signals.probes), 0))
+        self._basis, self._columns = np.zeros((0, system.size)), list[np.ndarray]()
+        for source, whole in zip(self._sources, signals.sources, strict=True):
+            for part in (source.real, source.imag):
+                self._add(part.copy(), system.backend.norm(whole))
+        for _ in range(len(self._basis)):
+            self._solve_the_next()
+        self._update()
+
+    @property
+    def solves(self) -> int:
+        return len(self._columns)
+
+    def _add(self, vector: np.ndarray, size: float) -> np.ndarray:
+        """Gives its coordinates."""
+        coordinates, traceless = np.zeros(len(self._basis)), self._resolvent.traceless
+        # The trace is taken out before each of two single passes, or its round-off would grow from step to step.
+        for _ in range(2):
+            overlaps, rest = orthogonalized(traceless(vector), self._basis, self._system.backend.sum, shrunk=0.0)
+            coordinates += overlaps
+        if rest <= _NOTHING_NEW * size:
+            return coordinates
+        self._basis = np.vstack([self._basis, vector / rest])
+        return np.append(coordinates, rest)
+
+    def _solve_the_next(self) -> None:
+        resolvent, source = self._resolvent, self._basis[self.solves]
+        vector, error = resolvent.settle(resolvent.traceless_inverse(source), source, _PRECISION)
+        if error > _PRECISION:
+            resolvent.require_small_residual(vector, source, _NOTHING_NEW)
+        self._columns.append(self._add(vector, self._system.backend.norm(vector)))
+
+    def grow_at(self, index: int) -> None:
+        """One step serves all poles."""
+        self._solve_the_next()
+        self._update()
+
+    def _update(self) -> None:
+        system, count, basis = self._system, self.solves, self._basis
+        projected = np.zeros((len(basis), count))
+        for number, column in enumerate(self._columns):
+            projected[: len(column), number] = column
+        inverses, mixing = (part + 0j for part in np.linalg.eig(projected[:count]))
+        self._images, self._duals = projected @ mixing, np.linalg.inv(mixing)
+        self._duals.imag[inverses.imag == 0] = 0
+        self.values = self._resolvent.true_shift + 1 / inverses
+        self.residuals = np.linalg.norm(self._images[count:], axis=0) / np.abs(inverses) ** 2
+        weights = self._duals @ products(system, basis[:count], self._sources)
+        amplitudes = np.hstack([(weights * (mixing.T @ products(system, basis[:count], self._probes))).T, self._known])
+        conjugates = np.append(conjugates_of(inverses), count + np.arange(self._known.shape[1]))
+        self.shares = Signals.shares(amplitudes, conjugates)[:count]
+
+    def cluster(self, indices: np.ndarray) -> Cluster:
+        system, values = self._system, self.values[indices]
+        vectors, duals = self._images[:, indices].T @ self._basis, self._duals[indices] @ self._basis[: self.solves]
+        vectors /= np.array([system.backend.norm(vector) for vector in vectors])[:, None]
+        residuals = [system.backend.norm(image(system, v) - z * v) for z, v in zip(values, vectors, strict=True)]
+        return Cluster(values, vectors, np.linalg.inv(products(system, duals, vectors)) @ duals, np.array(residuals))
