@@ -34,4 +34,6 @@ MOST_HEIRS = 7
 # There they count this many times, since the ratio of an error to its gauge drifts.
 DOUBT_OF_AN_HEIR = 1.3
 # This share of the misfit counts there too, since the terms may have had no effect where they were looked at.
-SHARE_OF_AN_INHERITED_MISFIT = 0.4
+SHARE_OF_AN_INHERITED_MISFIT = 0.6
+# The misfit of leads is nearly the error itself, and counts by this share there.
+SHARE_OF_THE_MISFIT_OF_LEADS = 1.2

@@ -85,7 +85,9 @@ class Neighbour:
                 for change in estimate.changes
             )
             expansions = best.generator.baths.every
-            found[name] = Estimate(changes, estimate.is_taken_back, best.parts, expansions, _LEAST_SHARES[name])
+            has_leads = name == "terms" and best.generator.model.contacts
+            least = calibration.SHARE_OF_THE_MISFIT_OF_LEADS if has_leads else _LEAST_SHARES[name]
+            found[name] = Estimate(changes, estimate.is_taken_back, best.parts, expansions, least)
         return found
 
 

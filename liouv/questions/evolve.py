@@ -221,8 +221,12 @@ class EvolveQuestion(Question[Run, Evolution], Start):
             if saver:
                 saver.save(times[-1], stepper.rows, earlier_error + stepper.error)
             stack.close()
+            rows, method, error = stepper.rows, stepper.name, earlier_error + stepper.error
+            # Its vectors make room for the backward run, and for the checks.
+            vars(stepper).clear()
+            system.release_scratch()
             _rank(record, trial, stepping, integral)
-            return record.result(stepper.rows, last, stepper.name, earlier_error + stepper.error)
+            return record.result(rows, last, method, error)
 
 
 def _rank(record: Record, trial: Trial, stepping: Stepping, integral: TimeIntegral) -> None:

@@ -236,14 +236,17 @@ def test_a_force_a_drive_and_their_cycle(run):
     )
 
 
+@pytest.mark.filterwarnings("always::liouv.LiouvWarning")
 def test_a_sweep_is_one_table_and_survives_a_failure(run, tmp_path):
     model = PENDULUM_FILE + '[spectrum]\n[sweep]\nparameter = "friction"\nvalues = [0.1, 0.3]'
     run(model)
     rows = list(csv.DictReader((tmp_path / "out/sweep.csv").read_text().splitlines()))
     expected = [0.3, lv.relaxation_spectrum(L).gap, lv.steady_state(L).expect(pendulum(4))]
     assert_close([float(rows[1][name]) for name in ("friction", "gap", "energy")], expected)
-    assert "more than one steady state" in run(model.replace("0.3]", "0.3, 0]"), "--overwrite", status=1)
-    assert len(lv.load(tmp_path / "out").tables["sweep"]["gap"]) == 2 and not lv.load(tmp_path / "out").complete
+    results = run(model.replace("0.3]", "0, 0.3]"), "--overwrite")
+    assert "at friction = 0: there is no value" in results.warnings[-1] and "more than one" in results.warnings[-1]
+    assert results.tables["sweep"]["gap"][1:] == pytest.approx([np.nan, expected[1]], nan_ok=True)
+    assert "more than one steady state" in run(model.replace("[0.1, 0.3]", "[0]"), "--overwrite", status=1)
 
 
 def test_convergence_from_a_model_file(run):

@@ -7,8 +7,9 @@ import electron_jobs
 import model_file_jobs
 import molecule_jobs
 import oscillator_jobs
+import sweep_jobs
 import weak_coupling_jobs
 
 FIELDS = [dephasing_jobs, molecule_jobs, oscillator_jobs, electron_jobs, weak_coupling_jobs, driven_jobs]
-FIELDS += [model_file_jobs, converged_jobs]
+FIELDS += [model_file_jobs, converged_jobs, sweep_jobs]
 FAMILIES = {family.__name__: family for field in FIELDS for family in field.FAMILIES}

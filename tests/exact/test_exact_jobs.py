@@ -53,6 +53,10 @@ SEEDS = {
     "drained_junction": [0, 1],
     "summed_baths": [0],
     "qubit_in_any_units": [0, 1, 2],
+    "gate_sweep": [0],
+    "cooling_sweep": [0],
+    "coupling_sweep": [0],
+    "continued_run": [0],
 }
 
 

@@ -8,13 +8,18 @@ from scipy import linalg
 
 import liouv as lv
 from liouv.methods.stepping.leaping import Leaps
+from liouv.methods.stepping.powers import Powers
 from liouv.questions.evolve import EvolveQuestion
 
 
-@pytest.fixture
-def leaps(monkeypatch):
-    taken, leap = [], Leaps.leap
-    monkeypatch.setattr(Leaps, "leap", lambda *arguments: taken.append(1) or leap(*arguments))
+@pytest.fixture(params=["leaps", "powers"])
+def leaps(request, monkeypatch):
+    """Only a large equation would take the first by itself."""
+    owner, name = (Leaps, "leap") if request.param == "leaps" else (Powers, "advanced")
+    taken, leap = [], getattr(owner, name)
+    monkeypatch.setattr(owner, name, lambda *arguments: taken.append(1) or leap(*arguments))
+    if owner is Leaps:
+        monkeypatch.setattr("liouv.methods.stepping.powers._FEWEST_PRODUCTS", np.inf)
     return taken
 
 
