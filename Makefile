@@ -34,6 +34,8 @@ petsc: .venv/installed
 	bash .ci/install-petsc
 
 bench: .venv/tested-with
+	$(BIN)/python -m pip install --quiet ACE-OQS || echo "ACE was not installed: its row will be left out"
+	$(BIN)/python benchmarks/searches.py
 	$(BIN)/python benchmarks/compare.py
 	$(BIN)/python benchmarks/hard_models.py
 	$(BIN)/python benchmarks/electrons.py

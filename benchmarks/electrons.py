@@ -20,9 +20,9 @@ CASES = {
 }
 
 
-def hamiltonian(up, down, level=LEVEL, repulsion=REPULSION):
+def hamiltonian(up, down):
     first, second = up.dag() @ up, down.dag() @ down
-    return level * (first + second) + repulsion * first @ second
+    return LEVEL * (first + second) + REPULSION * first @ second
 
 
 def with_liouv(case, terms, depth, tol):
@@ -91,21 +91,9 @@ def compare(case, output):
     print_comparison(CASES[case][0], *[*figures, theirs | {"error": 0}][:2])
 
 
-def alone(job):
-    import liouv as lv
-
+def alone():
     with_liouv("steady", 1, 2, 1e-6)
-
-    def curve():
-        warnings.simplefilter("error", lv.LiouvWarning)
-        up, down = lv.annihilators(2)
-        for bias in np.linspace(0, 6, 50):
-            leads = [lv.LorentzianBath(0.4, 3, 1 / 0.4, mu) for mu in (bias / 2, -bias / 2)]
-            baths = [(lead, d) for lead in leads for d in (up, down)]
-            lv.lead_currents(lv.heom(hamiltonian(up, down, -0.6, 2), baths, accuracy=0.01))
-
-    work = curve if job == "biases" else lambda: with_liouv("steady", 5, 3, 1e-13)
-    report(seconds=best_time(work, 1)[1], megabytes=peak_megabytes())
+    report(seconds=best_time(lambda: with_liouv("steady", 5, 3, 1e-13), 1)[1], megabytes=peak_megabytes())
 
 
 def main(cases):
@@ -113,19 +101,17 @@ def main(cases):
         print_header("work", "liouv", "QuTiP", "ratio", "peak memory, liouv / QuTiP", "error, liouv / QuTiP")
         for case in (case for case in CASES if case in cases or not cases):
             compare(case, Path(folder) / "result.npy")
-    for job, label in (
-        ("large", "steady state, 5 terms, depth 3"),
-        ("biases", "50 biases, `accuracy=0.01`, ε = −0.6, U = 2, kT = Γ = 0.4"),
-    ):
-        if job in cases or not cases:
-            found = in_child(__file__, "--alone", job)
-            print_row(label, f"{found['seconds']:.3g} s", "", "", f"{found['megabytes']:.0f} MB", "")
+    if "large" in cases or not cases:
+        found = in_child(__file__, "--alone")
+        print_row(
+            "steady state, 5 terms, depth 3", f"{found['seconds']:.3g} s", "", "", f"{found['megabytes']:.0f} MB", ""
+        )
 
 
 if __name__ == "__main__":
     if sys.argv[1:2] == ["--measure"]:
         measure(*sys.argv[2:])
     elif sys.argv[1:2] == ["--alone"]:
-        alone(sys.argv[2])
+        alone()
     else:
         main(sys.argv[1:])

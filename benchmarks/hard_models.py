@@ -120,10 +120,7 @@ JOBS += [(transfer, (size,), 10) for size in (0.3, 0.6, 1.0)] + [
     (oscillator, bath, 30) for bath in ((10, 10), (3.2, 50))
 ]
 JOBS += (
-    [(spin, bath, 30) for bath in SPINS]
-    + [(line, (), 10)]
-    + [(cavity, (w,), 25) for w in CAVITY]
-    + [(deuteron, (), 60)]
+    [(spin, bath, 30) for bath in SPINS] + [(line, (), 10)] + [(cavity, (w,), 8) for w in CAVITY] + [(deuteron, (), 60)]
 )
 
 

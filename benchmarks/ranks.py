@@ -1,4 +1,4 @@
-"""One rank against two: `python benchmarks/ranks.py [case …]` prints the table of docs/mpi.md."""
+"""One rank against two: `python benchmarks/ranks.py [case …]` prints the tables of docs/mpi.md."""
 
 import sys
 from concurrent.futures import ThreadPoolExecutor
@@ -6,6 +6,11 @@ from concurrent.futures import ThreadPoolExecutor
 from harness import best_time, in_child, peak_megabytes, print_header, print_row, report
 
 CASES = {"evolution": "QFPE, N = 1000, to t = 1", "steady": "HEOM steady state, N = 22, 2 terms, depth 9"}
+SEARCHES = {
+    "sweep": "50 biases of an Anderson dot",
+    "search": "FMO with a mode on each site",
+    "map": "2D map of a dimer",
+}
 AS_ANY_USER = {"OMPI_ALLOW_RUN_AS_ROOT": "1", "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1"}
 
 
@@ -27,15 +32,39 @@ def measure(case):
         report(seconds=seconds, peak=peak, own=peak - idle, unknowns=L.shape[0], x2=x2)
 
 
-def compare(case):
-    def run(ranks):
-        launcher = ("mpirun", "--bind-to", "none", "-n", str(ranks))
-        return in_child(__file__, "--measure", case, launcher=launcher, **AS_ANY_USER)
+def search(case):
+    from mpi4py import MPI
+    from searches import BIASES, SEARCHES, anderson, compile_kernels, lv
 
-    one, two = run(1), run(2)
+    compile_kernels()
+    if case == "sweep":
+        seconds = best_time(lambda: lv.sweep(anderson, lv.lead_currents, {"bias": BIASES}, MPI.COMM_WORLD.size), 1)[1]
+    elif case == "map":
+        from dimer_2d import with_liouv
+
+        seconds = best_time(lambda: with_liouv(0.003), 1)[1]
+    else:
+        L, solve = SEARCHES["FMO with a mode on each site"][0]()
+        seconds = best_time(lambda: solve(L), 1)[1]
+    if MPI.COMM_WORLD.rank == 0:
+        report(seconds=seconds)
+
+
+def on_ranks(case, ranks):
+    launcher = ("mpirun", "--bind-to", "none", "-n", str(ranks))
+    return in_child(__file__, "--measure", case, launcher=launcher, **AS_ANY_USER)
+
+
+def compare_searches(case):
+    one, two = (on_ranks(case, ranks)["seconds"] for ranks in (1, 2))
+    print_row(SEARCHES[case], f"{one:.1f} / {two:.1f} s", f"**{one / two:.2f}**")
+
+
+def compare(case):
+    one, two = on_ranks(case, 1), on_ranks(case, 2)
     # Two unrelated copies at once show what the machine's two cores can give this work.
     with ThreadPoolExecutor() as pool:
-        side_by_side = max(figures["seconds"] for figures in pool.map(run, (1, 1)))
+        side_by_side = max(figures["seconds"] for figures in pool.map(on_ranks, (case, case), (1, 1)))
     print_row(
         CASES[case],
         f"{one['unknowns'] / 1e6:.1f} million",
@@ -49,9 +78,12 @@ def compare(case):
 
 if __name__ == "__main__":
     if sys.argv[1:2] == ["--measure"]:
-        measure(sys.argv[2])
+        (measure if sys.argv[2] in CASES else search)(sys.argv[2])
     else:
         columns = "time, 1 / 2 ranks", "speed-up", "machine's limit", "peak a rank", "less the idle process"
         print_header("work", "unknowns", *columns, "difference in ⟨x²⟩")
-        for case in sys.argv[1:] or CASES:
+        for case in filter(CASES.get, sys.argv[1:] or CASES):
             compare(case)
+        print_header("work, with `accuracy`", "time, 1 / 2 ranks", "speed-up")
+        for case in filter(SEARCHES.get, sys.argv[1:] or SEARCHES):
+            compare_searches(case)

@@ -13,6 +13,8 @@ SHARE_OF_THE_MISSING = 0.02
 # Several quanta of a vibration can be in resonance with the system, which no change shows until the hierarchy gets
 # there. So with a mode that rings, this share of what is missing always counts.
 SHARE_OF_THE_MISSING_IF_RINGING = 0.4
+# A resonance lies behind a few children, so no more counts than this many times the root of their squared effects.
+DOUBT_OF_THE_STRONGEST = 2
 # Without any gauge, a single change counts this many times.
 DOUBT_OF_ONE_CHANGE = 30
 # A setting that cannot be raised gets one look at its neighbour, whose change counts this many times.

@@ -65,7 +65,7 @@ class Neighbour:
     def estimates(self, standing: Standing) -> dict[str, Estimate]:
         """For the first standing of the next point."""
         anchor, best = self.anchor, standing.best
-        if self.age >= calibration.MOST_HEIRS or len(best.parts) != len(anchor.best.parts):
+        if len(best.parts) != len(anchor.best.parts):
             return {}
         before, now = (np.maximum(each.scales, each.least_scales) for each in (anchor, standing))
         factors = calibration.DOUBT_OF_AN_HEIR * np.divide(now, before, out=np.full(len(now), np.inf), where=before > 0)
@@ -88,7 +88,10 @@ class Neighbour:
             has_leads = name == "terms" and best.generator.model.contacts
             least = calibration.SHARE_OF_THE_MISFIT_OF_LEADS if has_leads else _LEAST_SHARES[name]
             found[name] = Estimate(changes, estimate.is_taken_back, best.parts, expansions, least)
-        return found
+        if self.age < calibration.MOST_HEIRS:
+            return found
+        # The auxiliaries must take a step of their own, which then is not the only one to be known.
+        return {name: found[name]._replace(inherited_share=math.inf) for name in found.keys() & {"auxiliaries"}}
 
 
 def next_neighbour(standing: Standing, earlier: Neighbour | None) -> Neighbour | None:
@@ -99,6 +102,7 @@ def next_neighbour(standing: Standing, earlier: Neighbour | None) -> Neighbour |
         return earlier
     shares = {name: standing.excess(error) for name, error in standing.errors.items()}
     is_heir = any(estimate.inherited_share is not None for estimate in standing.estimates.values())
+    is_heir &= bool(earlier and earlier.age < calibration.MOST_HEIRS)
     if earlier and is_heir:
         is_grown = standing.estimates.get("auxiliaries") and standing.estimates["auxiliaries"].inherited_share is None
         return Neighbour(standing.best, standing if is_grown else earlier.anchor, earlier.age + 1, shares)

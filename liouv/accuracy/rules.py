@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from liouv.accuracy import calibration
+from liouv.choices.labels import Scores
 from liouv.operators.profiles import fitting_N
 
 # N grows by this factor, which about doubles the work.
@@ -160,7 +161,7 @@ class ChosenAuxiliaries(Rule):
     """The error is in proportion to what is missing. The last two changes give the factor."""
 
     def __init__(self, rings: bool = False) -> None:
-        self._least_share = calibration.SHARE_OF_THE_MISSING_IF_RINGING * rings
+        self._rings = rings
 
     def raised(self, value: int) -> int:
         return math.ceil(GROWTH * value) + _LEAST_GROWTH
@@ -180,16 +181,20 @@ class ChosenAuxiliaries(Rule):
             removed = max(removed, (1 - calibration.SLOWEST_RATIO) * change.gauge_after)
             errors.append(change.sizes * (gauge / max(removed, _LEAST_MEASURABLE) if removed else 1.0))
         if len(changes) > 1:
-            return np.maximum(calibration.SCATTER * np.max(errors, axis=0), self._least_share * gauge * scales)
-        least_share = max(self._least_share, calibration.SHARE_OF_THE_MISSING)
-        return np.maximum(calibration.DOUBT_OF_ONE_RATIO * errors[0], least_share * gauge * scales)
+            return calibration.SCATTER * np.max(errors, axis=0)
+        return np.maximum(calibration.DOUBT_OF_ONE_RATIO * errors[0], calibration.SHARE_OF_THE_MISSING * gauge * scales)
+
+    def least_share(self, scores: Scores) -> float:
+        """Of the answer, whatever the changes say."""
+        by_the_strongest = calibration.DOUBT_OF_THE_STRONGEST * float(np.linalg.norm(scores.effects))
+        return self._rings * min(calibration.SHARE_OF_THE_MISSING_IF_RINGING * scores.missing, by_the_strongest)
 
     def error_before(self, changes: Sequence[Change], scales: np.ndarray) -> np.ndarray:
         """They are taken back only if a growing mode has set in, as it does far down a vibration's ladder."""
         last = changes[-1]
-        if not (self._least_share and last.gauge_after > _UNSETTLED * last.gauge_before):
+        if not (self._rings and last.gauge_after > _UNSETTLED * last.gauge_before):
             return np.full(len(scales), math.inf)
-        return np.maximum(calibration.DOUBT_OF_ONE_RATIO * last.sizes, self._least_share * last.gauge_before * scales)
+        return calibration.DOUBT_OF_ONE_RATIO * last.sizes
 
 
 def plain_rule(name: str) -> Rule:

@@ -10,7 +10,7 @@ import numpy as np
 
 from liouv.accuracy import calibration
 from liouv.accuracy.question import Part, distances
-from liouv.accuracy.rules import Change, Rule
+from liouv.accuracy.rules import Change, ChosenAuxiliaries, Rule
 from liouv.accuracy.runner import DIGITS, Outcome
 from liouv.generator.goal import Goal
 from liouv.generator.truncation import AnyExpansion
@@ -90,7 +90,7 @@ class Standing:
         best, estimate = self.best, self.estimates.get(name)
         if name == "auxiliaries" and best.scores and not best.scores.missing:
             return np.zeros(len(best.parts))
-        if estimate is None:
+        if estimate is None or estimate.inherited_share == math.inf:
             return np.full(len(best.parts), math.inf)
         if estimate.changes[-1].after < estimate.changes[-1].before:
             return calibration.DOUBT_OF_A_LOOK * estimate.changes[-1].sizes
@@ -98,7 +98,10 @@ class Standing:
             error = self.rules[name].error_before(estimate.changes, self.scales)
         else:
             error = self.rules[name].error_after(estimate.changes, best.gauge(name), self.scales)
-        return np.maximum(error, (estimate.inherited_share or 0.0) * best.gauge(name) * self.scales)
+        least, rule = (estimate.inherited_share or 0.0) * best.gauge(name), self.rules[name]
+        if isinstance(rule, ChosenAuxiliaries) and best.scores:
+            least = max(least, rule.least_share(best.scores))
+        return np.maximum(error, least * self.scales)
 
     def stale(self, name: str) -> np.ndarray:
         """What is added to that because the answer has moved since."""

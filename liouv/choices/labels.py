@@ -16,6 +16,8 @@ _NEGLIGIBLE = 1e-4
 _LEAST_WEIGHTS = 0.1
 # Parents and partners come on top of the members that are kept, and may make them this many times too many.
 _OVERSHOOT = 1.15
+# Up to this many auxiliaries a trial costs the same, so they may double the step.
+_SMALL = 300
 
 
 class Scores(NamedTuple):
@@ -104,9 +106,9 @@ def grown(hierarchy: ChosenHierarchy, ranked: Scores, ladders: Ladders, count: i
     while True:
         # Parents and partners come on top, and can be many.
         larger = closed(np.concatenate([hierarchy.occupations, added]), ladders)
-        if larger.size - hierarchy.size <= 2 * room or len(added) < 2:
+        if larger.size <= max(_OVERSHOOT * count, min(hierarchy.size + 2 * room, _SMALL)) or len(added) < 2:
             return larger
-        added = added[: len(added) // 2]
+        added = added[: max(len(added) * room // (larger.size - hierarchy.size), 1)]
 
 
 def pruned(

@@ -55,6 +55,12 @@ _PLAIN_STEPS_SUFFICE = 1e-3
 _LEAST_GAIN_OF_A_CYCLE = 1e-6
 # A factorisation cannot be interrupted, so a search with its limit on time starts only those of a few seconds.
 _BRIEF_FILL = 1e7
+# Factors with fewer entries than this take a fraction of a second, so a search does not wait for a slow iteration.
+_QUICK_FILL = 2e6
+# A cycle then gets only this many products.
+_PRODUCTS_BESIDE_AN_LU = 60
+# It must lower the residual by this factor in them.
+_PROGRESS_BESIDE_AN_LU = 100
 # From this many tiers on, if they are thin, an LU was measured to be faster than the iteration.
 _MANY_TIERS = 20
 # Tiers of at most this many unknowns are thin, and leave the factors a narrow band.
@@ -133,6 +139,10 @@ class Resolvent:
         return f"{'LU' if self.direct else 'preconditioned Krylov'} on {self.system.backend.name}"
 
     @functools.cached_property
+    def _has_a_quick_lu(self) -> bool:
+        return direct_bytes(self.system) < min(direct.BYTES_PER_ENTRY * _QUICK_FILL, self.system.memory / 4)
+
+    @functools.cached_property
     def most_amplified(self) -> np.ndarray:
         """With trace 1. For a shift near 0 this is a guess at the steady state."""
         vector = self.approximate(self.system.maximally_mixed().astype(type(self.shift)))
@@ -169,19 +179,19 @@ class Resolvent:
         def preconditioned(real: np.ndarray) -> np.ndarray:
             return shifted(precondition(real.view(x.dtype))).view(float)
 
-        before = np.inf
+        before, is_impatient = np.inf, not self.direct and system.effort.is_rough and self._has_a_quick_lu
         while True:
             residual = rhs - shifted(x)
             size, target = backend.norm(residual), tol * system.scale * backend.norm(x)
             if size <= target:
                 return x
-            if not size < before / _LEAST_PROGRESS:
+            if not size < before / (_PROGRESS_BESIDE_AN_LU if is_impatient else _LEAST_PROGRESS):
                 raise ConvergenceError(
                     f"the {self.name} solve stalled at the relative residual {size / target * tol:.2g}, "
                     f"short of {tol:.2g}"
                 )
             before, budget = size, 2 * self._restart if self.direct else _PRODUCTS_PER_CYCLE
-            unit = (residual / size).view(float)
+            unit, budget = (residual / size).view(float), _PRODUCTS_BESIDE_AN_LU if is_impatient else budget
             step = self._iterate(
                 preconditioned, unit, max(0.5 * target / size, _BEST_RESIDUAL), budget, size / target * tol
             )[0]
