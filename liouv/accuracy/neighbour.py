@@ -1,7 +1,8 @@
 """What the search at one point of a sweep hands to the next.
 
 The next starts on the same truncation, and measures its own gauges there: what its auxiliaries miss, and the misfit of
-its terms. Only the factors that turn those into errors are taken over, and only for a few points.
+its terms. Only the factors that turn those into errors are taken over, and only for a few points of a stationary
+answer. In time, a change oscillates with the parameters, and may vanish at one point by accident.
 """
 
 import math
@@ -23,6 +24,8 @@ _LEAST_SHARES = {
     "terms": calibration.SHARE_OF_AN_INHERITED_MISFIT,
     DIGITS: 0.0,
 }
+# Where the misfit has risen this many times, as it does from a parameter of 0, the terms get a look of their own.
+_MOST_RISE = 5
 # A setting that leaves less than this share of the allowed error may be a step higher than it need be.
 _ROOM = 0.3
 # Auxiliaries are then pruned toward this share, as if their error fell as the square of their number.
@@ -31,6 +34,12 @@ _AIM = 0.55
 
 def _kinds_of_baths(L: Generator) -> tuple[str, list[int], int]:
     return L.equation, [len(coupling.operators) for coupling in L.couplings], len(L.model.contacts)
+
+
+def _is_smooth(outcome: Outcome) -> bool:
+    needs = outcome.question.needs()
+    is_stationary = needs.is_endless and not (needs.horizon or outcome.generator.is_driven)
+    return is_stationary and all(part.is_gauged for part in outcome.parts)
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,13 +74,15 @@ class Neighbour:
     def estimates(self, standing: Standing) -> dict[str, Estimate]:
         """For the first standing of the next point."""
         anchor, best = self.anchor, standing.best
-        if len(best.parts) != len(anchor.best.parts):
+        if len(best.parts) != len(anchor.best.parts) or not (_is_smooth(anchor.best) and _is_smooth(best)):
             return {}
         before, now = (np.maximum(each.scales, each.least_scales) for each in (anchor, standing))
         factors = calibration.DOUBT_OF_AN_HEIR * np.divide(now, before, out=np.full(len(now), np.inf), where=before > 0)
         found = {}
         for name in _LEAST_SHARES.keys() & anchor.estimates.keys() & standing.rules.keys():
             estimate, rise = anchor.estimates[name], 1.0
+            if name == "terms" and best.gauge(name) > _MOST_RISE * anchor.best.gauge(name):
+                continue
             if name == "terms" and anchor.best.gauge(name):
                 rise = best.gauge(name) / anchor.best.gauge(name)
             # A gauge of the auxiliaries is relative to the value. The other errors need not fall with it.
@@ -103,6 +114,8 @@ def next_neighbour(standing: Standing, earlier: Neighbour | None) -> Neighbour |
     shares = {name: standing.excess(error) for name, error in standing.errors.items()}
     is_heir = any(estimate.inherited_share is not None for estimate in standing.estimates.values())
     is_heir &= bool(earlier and earlier.age < calibration.MOST_HEIRS)
+    if not _is_smooth(standing.best):
+        return Neighbour(standing.best, standing, calibration.MOST_HEIRS, shares)
     if earlier and is_heir:
         is_grown = standing.estimates.get("auxiliaries") and standing.estimates["auxiliaries"].inherited_share is None
         return Neighbour(standing.best, standing if is_grown else earlier.anchor, earlier.age + 1, shares)

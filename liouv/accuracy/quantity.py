@@ -52,13 +52,20 @@ class _Opaque(Question[Part, np.ndarray]):
         if parts and all(part.is_exact for part in parts):
             # It is made of currents that are known to vanish.
             return Part(values, doubt=float(np.abs(values).max()), is_followed=False, is_exact=True)
-        return Part(values)
+        sources = [part for part in parts if _holds(part, values)]
+        if not sources:
+            return Part(values, is_gauged=False)
+        return Part(values, noise=sources[0].noise, picked_from=sources[0].scale)
 
     def parts(self, raw: Part) -> list[Part]:
         return [raw]
 
     def report(self, raw: Part, choice: Choice) -> np.ndarray:
         return np.asarray(raw.value)
+
+
+def _holds(part: Part, values: np.ndarray) -> bool:
+    return not isinstance(part.value, list) and bool(np.isin(values, part.value).all())
 
 
 def _rehearsed(L: Generator, quantity: Quantity, began: float) -> Job:

@@ -268,7 +268,7 @@ def _cause(standing: Standing) -> str:
     worst = max(excesses, key=lambda name: (excesses[name], name == "auxiliaries"))
     if standing.excess(standing.doubt) > excesses[worst]:
         return "most of it from the method itself, which no setting mends"
-    if worst == DIGITS and not standing.can_tighten:
+    if worst == DIGITS and not standing.can_tighten and excesses[DIGITS] < math.inf:
         return "most of it from round-off in the solver; give atol, the absolute error that is enough"
     reason = standing.stuck.get(worst) or next(iter(standing.stuck.values()), f"{_MOST_STEPS} steps were not enough")
     return f"most of it from {'the solver' if worst == DIGITS else _word(worst)}, and {reason}"

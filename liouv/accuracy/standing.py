@@ -94,14 +94,15 @@ class Standing:
             return np.full(len(best.parts), math.inf)
         if estimate.changes[-1].after < estimate.changes[-1].before:
             return calibration.DOUBT_OF_A_LOOK * estimate.changes[-1].sizes
+        scales = np.maximum(self.scales, self._of_parts("picked_from"))
         if estimate.is_taken_back:
-            error = self.rules[name].error_before(estimate.changes, self.scales)
+            error = self.rules[name].error_before(estimate.changes, scales)
         else:
-            error = self.rules[name].error_after(estimate.changes, best.gauge(name), self.scales)
+            error = self.rules[name].error_after(estimate.changes, best.gauge(name), scales)
         least, rule = (estimate.inherited_share or 0.0) * best.gauge(name), self.rules[name]
         if isinstance(rule, ChosenAuxiliaries) and best.scores:
             least = max(least, rule.least_share(best.scores))
-        return np.maximum(error, least * self.scales)
+        return np.maximum(error, least * scales)
 
     def stale(self, name: str) -> np.ndarray:
         """What is added to that because the answer has moved since."""

@@ -78,7 +78,8 @@ def fixed_point(
             vector, before, gain = vector - found.solution, seen, max(gain, found.gain)
     if not error <= max(tol, min(_NOISE_OF_A_PERIOD * gain * slow.magnification, _UNUSABLE)):
         raise ConvergenceError(
-            f"the search for the cycle stalled at the error {error:.2g}; raise tol, or evolve for many periods"
+            f"the search for the cycle stalled at the error {error:.2g}; if a drive jumps, give those times as "
+            "breakpoints; otherwise raise tol, or evolve for many periods"
         )
     if error > max(tol, _NOTICEABLE):
         warn(f"the system relaxes so slowly that round-off leaves the cycle uncertain by {error:.1g}")

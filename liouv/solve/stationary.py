@@ -8,7 +8,7 @@ from liouv.accuracy.trial import Trial
 from liouv.generator.generator import Generator
 from liouv.kernel.system import System
 from liouv.methods.inverse.resolvent import Resolvent
-from liouv.operators.operator import Operator, identity
+from liouv.operators.operator import Operator, as_operator, identity
 from liouv.soundness.state import check_state
 from liouv.states.diagnostics import Diagnostics
 from liouv.states.state import State
@@ -134,6 +134,9 @@ def state_probe(L: Generator) -> Operator:
     couplings = [V for coupling in L.couplings for V in coupling.operators]
     couplings += [d.dag() @ d for d in dict.fromkeys(contact.operator for contact in L.model.contacts)]
     operators = [L.model.resting, *couplings, *(V @ V for V in couplings), *(c @ c.dag() for c in L.model.jumps)]
+    if L.model.contacts:
+        # Without interaction all those are exact at the second tier, while the state of several orbitals is not.
+        operators.append(as_operator("a probe", np.diag(unequal_weights(L.frame.size)), L.frame))
     weights = unequal_weights(len(operators))
     return sum((A * (w / (A.bound or 1.0)) for w, A in zip(weights, operators, strict=True)), 0 * operators[0])
 

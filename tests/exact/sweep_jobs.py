@@ -56,6 +56,22 @@ def coupling_sweep(rng, goal, terms=5, auxiliaries=800):
     return swept(exact, build, relaxation, {"eta": etas}, 1e-4)
 
 
+def amplitude_sweep(rng, goal, terms=7, auxiliaries=600):
+    """A driven spin at one time, from no drive at all on through its Rabi oscillations."""
+    bath, end = (log_uniform(rng, 0.03, 0.2), log_uniform(rng, 0.5, 2), log_uniform(rng, 1, 4)), rng.uniform(5, 10)
+    amplitudes = np.linspace(0, rng.uniform(0.5, 1), 8)
+
+    def polarisation(L):
+        return lv.evolve(L, GROUND, [0, end], {"z": SIGMA_Z}).expect["z"][-1]
+
+    def build(amplitude, *expansion, **settings):
+        H = [SIGMA_Z / 2, (SIGMA_X, lambda t: amplitude * np.cos(t))]
+        return lv.heom(H, (lv.DrudeBath(*bath, *expansion), SIGMA_Z), **(settings or goal))
+
+    exact = [polarisation(build(amplitude, terms, auxiliaries=auxiliaries)) for amplitude in amplitudes]
+    return swept(exact, build, polarisation, {"amplitude": amplitudes}, 1e-3)
+
+
 def continued_run(rng, goal, terms=5, auxiliaries=800):
     """A spin rests, and is then driven by a pulse, in ten runs that each go on from the last."""
     bath, height = (
@@ -76,4 +92,4 @@ def continued_run(rng, goal, terms=5, auxiliaries=800):
     return Job([exact_array(value, 1.0) for value in exact], solve, 1e-4)
 
 
-FAMILIES = [gate_sweep, cooling_sweep, coupling_sweep, continued_run]
+FAMILIES = [gate_sweep, cooling_sweep, coupling_sweep, amplitude_sweep, continued_run]

@@ -31,7 +31,7 @@ SEEDS = {
     "junction_current": [0, 1],
     "junction_heat": [0, 1],
     "flux_ring": [1],
-    "side_dot": [1],
+    "side_dot": [1, 20],
     "band_edge": [0],
     "flat_band": [1, 2],
     "surface_state": [0],
@@ -56,6 +56,7 @@ SEEDS = {
     "gate_sweep": [0],
     "cooling_sweep": [0],
     "coupling_sweep": [0],
+    "amplitude_sweep": [0],
     "continued_run": [0],
 }
 

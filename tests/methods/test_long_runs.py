@@ -88,3 +88,11 @@ def test_a_run_that_is_continued_is_not_solved_again_from_its_start(monkeypatch,
         assert abs(run.expect["z"][-1] - exact.expect["z"][time + 1]) <= run.errors["z"] < 0.01
     # Solving all earlier runs again in each trial would take 300 units for every trial of a search.
     assert sum(spans) < 4 * spans.count(1)
+
+
+def test_many_lines_that_live_on_still_cost_a_logarithm():
+    lower, end = np.diag(np.sqrt(np.arange(1.0, 24)), 1), 6e6
+    start, times = linalg.expm(1.5 * (lower.T - lower))[:, 0], np.linspace(0, end, 5)
+    run = lv.evolve(lv.lindblad(lower.T @ lower, [np.sqrt(3 / end) * lower]), start, times, {"a": lower})
+    assert_close(run.expect["a"], 1.5 * np.exp(-1j * times - 1.5 * times / end), 1e-6)
+    assert run.diagnostics.products < 10**6

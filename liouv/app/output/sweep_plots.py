@@ -137,8 +137,10 @@ def _plot_scan(scan: Sweep, ax: Axes, axis: str, label: str | None) -> Axes:
     own = {f"entry{n or ''}": np.arange(length) for n, length in enumerate(scan.values.shape[len(scan.axes) :])}
     errors = np.broadcast_to(scan.errors.reshape(scan.errors.shape + (1,) * len(own)), scan.values.shape).squeeze()
     axes, values = [(n, v) for n, v in (scan.axes | own).items() if len(v) > 1], scan.values.squeeze()
-    if not 1 <= len(axes) <= 2 or np.iscomplexobj(values):
-        raise InputError(f"a picture takes real values along one or two axes, but the sweep has {scan.values.shape}")
+    if np.iscomplexobj(values):
+        raise InputError("a picture takes real values; let the quantity return its .real, .imag or abs")
+    if not 1 <= len(axes) <= 2:
+        raise InputError(f"a picture takes values along one or two axes, but the sweep has {scan.values.shape}")
     if len(axes) == 2 and len(axes[0][1]) <= min(MOST_CURVES, len(axes[1][1]) - 1) and axes[1][0] not in own:
         axes, values, errors = axes[::-1], values.T, errors.T
     (name, x), (other, y) = axes[0], axes[1] if len(axes) == 2 else ("", np.zeros(1))

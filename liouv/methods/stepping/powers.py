@@ -21,10 +21,18 @@ _FEWEST_PRODUCTS = 2000
 _TERMS = 18
 
 
+def cost_of_powers(size: int, span: float, fastest: float) -> float:
+    """In sparse products."""
+    return _PRODUCTS_A_SQUARING * size**2 * (_FIRST_SQUARINGS + math.log2(1 + span * fastest))
+
+
+def bytes_of_powers(size: int, span: float, fastest: float) -> float:
+    return 8 * size**2 * (_FIRST_SQUARINGS + math.log2(1 + span * fastest))
+
+
 def suits_powers(size: int, span: float, fastest: float) -> bool:
-    if (products := span * fastest) < _FEWEST_PRODUCTS:
-        return False
-    return _PRODUCTS_A_SQUARING * size**2 * (_FIRST_SQUARINGS + math.log2(products)) < min(products, _PRODUCTS_OF_LEAPS)
+    products = span * fastest
+    return products >= _FEWEST_PRODUCTS and cost_of_powers(size, span, fastest) < min(products, _PRODUCTS_OF_LEAPS)
 
 
 class Powers:

@@ -16,7 +16,7 @@ from liouv.kernel.system import System
 from liouv.methods.stepping.faber import Propagator
 from liouv.methods.stepping.leaping import MOST_VECTORS, Leaps, stride_for
 from liouv.methods.stepping.narrowing import LEAST_UNKNOWNS, Narrowing, window_heights
-from liouv.methods.stepping.powers import Powers, suits_powers
+from liouv.methods.stepping.powers import Powers, bytes_of_powers, cost_of_powers, suits_powers
 from liouv.methods.stepping.runge_kutta import RungeKutta
 from liouv.methods.stepping.stepping import Edge, Observer, Stepper, Stepping
 from liouv.methods.symmetry.sectors import parities
@@ -70,7 +70,10 @@ class Faber(Propagator):
 
 
 class _Leaping(Faber):
-    """For a run so long that its fast modes die early in it."""
+    """For a run so long that its fast modes die early in it.
+
+    If too many live on, it turns to powers of the dense exponential, once it has spent what those cost.
+    """
 
     name = "Faber series and Krylov leaps"
 
@@ -79,6 +82,13 @@ class _Leaping(Faber):
         self._stride, self._stride_error, self._tolerance_per_time = stride, 0.0, self._tolerance_per_time / 2
         most = min(MOST_VECTORS, int(system.memory / (_BYTES_A_LEAPING_VECTOR * system.unknowns)) + 1)
         self._leaps = Leaps(system.backend, self._one_stride, most)
+        dense = system.unknowns, stepping.span, system.scale
+        fits = bytes_of_powers(*dense) * system.backend.ranks < system.memory / 4
+        self._patience = system.products + cost_of_powers(*dense) if fits else math.inf
+
+    @functools.cached_property
+    def _squaring(self) -> "_Squaring":
+        return _Squaring(self.system)
 
     def _one_stride(self, vector: np.ndarray) -> np.ndarray:
         self.rows[:], before = self.system.rows(vector), self.error
@@ -90,6 +100,11 @@ class _Leaping(Faber):
         strides = math.floor((end - start) / self._stride)
         rest = end - start - strides * self._stride
         while strides > 0:
+            if self.system.products > self._patience:
+                self._squaring.rows[:], self._squaring.error = self.rows, self.error
+                self._squaring.advance(end - rest - strides * self._stride, end, observe)
+                self.rows[:], self.error = self._squaring.rows, self._squaring.error
+                return
             before = self._leaps.error
             vector, done = self._leaps.leap(self.rows.flatten(), strides, self._tolerance_per_time * self._stride)
             self.rows[:], strides = self.system.rows(vector), strides - done
