@@ -7,6 +7,7 @@ import random_spectra
 from models import DRUDE, assert_close, brownian, oscillator, pendulum, rotor, twisted
 from scipy import linalg, sparse
 from scipy.optimize import linear_sum_assignment
+from scipy.sparse import linalg as sparse_linalg
 
 import liouv as lv
 from liouv.backend.serial import ScipyBackend
@@ -227,3 +228,18 @@ def test_many_levels_that_only_leak():
     H, loss = dense.random_hermitian(np.random.default_rng(1), 90), np.diag(np.arange(90) < 2) * 1.0
     slowest = -2 * np.linalg.eigvals(H - 0.5j * loss).imag.max()
     assert lv.escape_rate(lv.lindblad(H, loss=loss), np.eye(90) / 90) == pytest.approx(slowest)
+
+
+@pytest.mark.slow
+def test_the_two_slow_modes_of_three_wells():
+    """In cm⁻¹ and Å. Each outer well empties into the middle at a rate of its own."""
+    grid = lv.Grid.interval(45, -1.9, 1.9)
+    x, bath = grid.x, lv.DrudeBath(2.989, 200, 1 / 208.51)
+    potential = lv.potential(grid, np.minimum(13500 * x**2 * (x**2 - 1) ** 2 + 100 * x, 20000))
+    wells = [lv.potential(grid, 1.0 * inside) for inside in (x < -0.577, abs(x) <= 0.577, x > 0.577)]
+    H = lv.kinetic(grid, 0.029892, "exact") + potential
+    L = lv.heom(H, (bath, lv.position(grid)), counter_term=True, accuracy=0.02)
+    modes = lv.relaxation_spectrum(L, 2, of=wells)
+    nearest = sparse_linalg.eigs(modes.generator.matrix().tocsc(), 3, sigma=1e-3, return_eigenvectors=False)
+    assert modes.rates == pytest.approx(np.sort(-nearest.real)[1:], rel=1e-4)
+    assert modes.settings["levels"] < 20 and modes.errors.max() < 0.02 * modes.rates.max()
