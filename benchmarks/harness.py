@@ -47,7 +47,8 @@ def in_child(script, *arguments, launcher=(), **environment):
     command = [*launcher, sys.executable, script, *map(str, arguments)]
     environment = os.environ | ONE_THREAD | {"LIOUV_PROGRESS": "0"} | environment
     output = subprocess.run(command, env=environment, check=True, stdout=subprocess.PIPE, text=True).stdout
-    return json.loads(output.splitlines()[-1])
+    # A launcher may add to the output.
+    return json.loads(output[output.rindex('{"') : output.rindex("}") + 1])
 
 
 def report(**figures):

@@ -1,7 +1,6 @@
 """What `accuracy` costs, on jobs that have peers: `python benchmarks/searches.py [job …]`."""
 
 import importlib.util
-import os
 import sys
 import tempfile
 import time
@@ -143,8 +142,6 @@ def measure(name):
             figures["solves"] = figures["seconds"] / best_time(lambda: solve(result.generator), 2)[1]
     if name not in SEARCHES and np.shape(result) == AREAS.shape:
         figures["off"] = max(abs(result[number] - value) for number, value in POPULATIONS.items())
-    # ACE writes to the same stream from C++.
-    os.write(1, b"\n")
     report(**figures)
 
 

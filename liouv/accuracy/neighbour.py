@@ -13,7 +13,7 @@ import numpy as np
 
 from liouv.accuracy import calibration
 from liouv.accuracy.rules import GROWTH
-from liouv.accuracy.runner import DIGITS, Outcome
+from liouv.accuracy.runner import Outcome
 from liouv.accuracy.standing import Estimate, Standing
 from liouv.generator.generator import Generator
 from liouv.generator.goal import Settings
@@ -22,7 +22,6 @@ from liouv.generator.goal import Settings
 _LEAST_SHARES = {
     "auxiliaries": calibration.SHARE_OF_THE_MISSING,
     "terms": calibration.SHARE_OF_AN_INHERITED_MISFIT,
-    DIGITS: 0.0,
 }
 # Where the misfit has risen this many times, as it does from a parameter of 0, the terms get a look of their own.
 _MOST_RISE = 5

@@ -126,7 +126,8 @@ class Search(Generic[Raw, Answer]):
         plan = runner.plan(mesh.first | mesh.given)
         free, given = mesh.first | plan.first, mesh.given | plan.given
         best = self._first_outcome(given, free | {DIGITS: 0})
-        self._free = [*free, *[DIGITS] * (not best.question.knows_its_noise)]
+        knows_its_noise = best.question.knows_its_noise or all(part.picked_from for part in best.parts)
+        self._free = [*free, *[DIGITS] * (not knows_its_noise)]
         # The settings that were given are looked at once, when the others are as they will be.
         self._unmeasured = {name: Given(_rule_of(name, best, mesh)) for name in given}
         self._largest = np.zeros(len(best.parts))

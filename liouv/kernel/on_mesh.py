@@ -10,7 +10,6 @@ from liouv.kernel.kernel import (
     Kernel,
     Links,
     Region,
-    aligned_zeros,
     bounds_of,
     local_numbers,
     round_up,
@@ -44,9 +43,6 @@ class MeshKernel(Kernel):
         kinds = np.repeat(np.arange(len(found)), [len(entry.part.rows) for entry in found])
         keys = 2 * (kinds * height + arms.rows) + (arms.profiles > 0)
         order, span = np.argsort(keys, kind="stable"), round_up(self.width)
-        padded = aligned_zeros(len(profiles) * span, 0)
-        for row, profile in zip(padded.reshape(-1, span), profiles, strict=True):
-            row[: self.width], row[self.width :] = profile, profile[: span - self.width]
         self._table = simd.MeshTable(
             bounds_of(links.targets, len(own_blocks)),
             first_rows * self.stride + self.ghosts,
@@ -56,7 +52,7 @@ class MeshKernel(Kernel):
             (chord_places[arms.sources] * self.stride + arms.shifts)[order],
             arms.weights[order],
             arms.profiles[order] * span,
-            padded,
+            profiles,
             self._diagonal.ravel(),
         )
         self._channels_of_kinds = np.array([entry.channel for entry in found], dtype=int)

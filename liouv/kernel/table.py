@@ -6,6 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from liouv.generator.terms import Term
+from liouv.kernel.kernel import aligned_zeros, round_up
 from liouv.kernel.layout import Layout
 from liouv.superoperators.on_products import pieces
 from liouv.superoperators.stencil import Arm, chord_arms, count_arms
@@ -88,10 +89,10 @@ def _part(arms: list[Arm], first_chord: int, height: int, profiles: list[np.ndar
 
 
 class Table(NamedTuple):
-    """The first of the `profiles` is constant."""
+    """The `profiles` lie end to end, padded to whole vectors, and all windows share them. The first is constant."""
 
     linked: list[Linked]
-    profiles: list[np.ndarray]
+    profiles: np.ndarray
 
     def within(self, height: int) -> "Table":
         """On one rank, that of the first `height` chords. Cutting it out costs far less than reading the terms."""
@@ -117,4 +118,8 @@ def read_table(terms: list[Term], layout: Layout) -> Table:
                 if len((part := _part(own, chords[0], layout.height, profiles)).rows):
                     links.eliminate_zeros()
                     found.append(Linked(links, part, term.channel))
-    return Table(found, profiles)
+    span = round_up(layout.width)
+    padded = aligned_zeros(len(profiles) * span, 0)
+    for row in padded.reshape(-1, span)[::-1]:
+        row[:] = np.resize(profiles.pop(), span)
+    return Table(found, padded)

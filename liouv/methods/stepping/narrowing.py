@@ -76,22 +76,23 @@ class Narrowing:
 
     def advance(self, start: float, end: float, observe: Observer) -> None:
         while start < end:
-            observe(start := self._stretch(start, end), self.rows)
+            if (reached := self._stretch(start, end)) is not None:
+                observe(start := reached, self.rows)
 
-    def _stretch(self, start: float, end: float) -> float:
+    def _stretch(self, start: float, end: float) -> float | None:
+        """The time reached, or None after a spill."""
         whole = self._system
-        while True:
-            bearable = self._window()[1].bearable_loss(start, end) if self.height else self._first_loss
-            cut_off = self.fit(bearable)
-            system, stepper = self._window()
-            earlier = stepper.error
-            system.take(whole, self.rows, stepper.rows)
-            reached = stepper.stretch(start, end, edge := self._edge(system, bearable))
-            if system is not whole:
-                whole.products, system.products = whole.products + system.products, 0
-            if edge and edge.worst > bearable:
-                self._too_low, self._pause = self.height, _PAUSE
-                continue
-            whole.take(system, stepper.rows, self.rows)
-            self.error += cut_off + (edge.worst if edge else 0.0) + stepper.error - earlier
-            return reached
+        bearable = self._window()[1].bearable_loss(start, end) if self.height else self._first_loss
+        cut_off = self.fit(bearable)
+        system, stepper = self._window()
+        earlier = stepper.error
+        system.take(whole, self.rows, stepper.rows)
+        reached = stepper.stretch(start, end, edge := self._edge(system, bearable))
+        if system is not whole:
+            whole.products, system.products = whole.products + system.products, 0
+        if edge and edge.worst > bearable:
+            self._too_low, self._pause = self.height, _PAUSE
+            return None
+        whole.take(system, stepper.rows, self.rows)
+        self.error += cut_off + (edge.worst if edge else 0.0) + stepper.error - earlier
+        return reached
