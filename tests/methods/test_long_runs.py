@@ -19,7 +19,7 @@ def leaps(request, monkeypatch):
     taken, leap = [], getattr(owner, name)
     monkeypatch.setattr(owner, name, lambda *arguments: taken.append(1) or leap(*arguments))
     if owner is Leaps:
-        monkeypatch.setattr("liouv.methods.stepping.powers._FEWEST_PRODUCTS", np.inf)
+        monkeypatch.setattr("liouv.methods.stepping.powers._PRODUCTS_A_SQUARING", np.inf)
     return taken
 
 

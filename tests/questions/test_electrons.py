@@ -184,7 +184,7 @@ def test_another_basis_changes_nothing():
     [
         (lambda lead: lv.heom(N, (lead, N), 2), "must be odd"),
         (lambda lead: lv.heom(N + D + D.dag(), (lead, D), 2), "H mixes"),
-        (lambda lead: lv.heom(N, (lead, D), 2, jumps=[D + N]), "a jump mixes"),
+        (lambda lead: lv.heom(N, (lead, D), 2, jumps=[D + N]), "a jump both keeps and changes"),
         (lambda lead: lv.evolve(lv.heom(N, (lead, D), 2), [1, 1], [0, 1]), "the start mixes"),
         (lambda lead: lv.correlation(lv.heom(N, (lead, D), 2), None, D, D.dag(), [1]), "spectral_function"),
         (lambda lead: lv.spectral_function(lv.heom(N, (lead, D), 2), None, N, [1]), "must be odd"),
