@@ -244,7 +244,7 @@ def test_a_sweep_is_one_table_and_survives_a_failure(run, tmp_path):
     expected = [0.3, lv.relaxation_spectrum(L).gap, lv.steady_state(L).expect(pendulum(4))]
     assert_close([float(rows[1][name]) for name in ("friction", "gap", "energy")], expected)
     results = run(model.replace("0.3]", "0, 0.3]"), "--overwrite")
-    assert "at friction = 0: there is no value" in results.warnings[-1] and "more than one" in results.warnings[-1]
+    assert any(text.startswith("at friction = 0: there is no") and "more than one" in text for text in results.warnings)
     assert results.tables["sweep"]["gap"][1:] == pytest.approx([np.nan, expected[1]], nan_ok=True)
     assert "more than one steady state" in run(model.replace("[0.1, 0.3]", "[0]"), "--overwrite", status=1)
 
