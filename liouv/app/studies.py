@@ -251,7 +251,7 @@ class Study:
         heading = heading or (f"peak of {name}" if name in CURVES else "value")
         known = f"{error:.2g}" if error < math.inf else "not yet known"
         self._say(
-            f"  {_spelled(settings)}: {heading} = {self._shown(step)['value']:.6g}, "
+            f"  {spelled(settings)}: {heading} = {self._shown(step)['value']:.6g}, "
             f"relative error {known} ({step['seconds']:.1f} s)"
         )
 
@@ -265,7 +265,7 @@ class Study:
         settings, tasks = found.choice.settings, search.tasks(found.choice.settings)
         exact = ', order = "exact"' * bool(self.problem.axes and "order" not in settings)
         chosen = {name: settings[name] for name in found.steps[0] if name in settings}
-        point.say(f"chose {_spelled(chosen) or 'nothing'}{exact}; estimated relative error {found.relative:.2g}")
+        point.say(f"chose {spelled(chosen) or 'nothing'}{exact}; estimated relative error {found.relative:.2g}")
         results.grid, results.tables["settings"] = (
             tasks.L.space,
             one_row({**settings, "relative error": found.relative}),
@@ -302,7 +302,3 @@ class _Elsewhere:
 
 def _table_of(steps: list[Step]) -> Table:
     return {key: np.array([step[key] for step in steps]) for key in steps[0]}
-
-
-def _spelled(settings: Settings) -> str:
-    return ", ".join(f"{name} = {value}" for name, value in settings.items())

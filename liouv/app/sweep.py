@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from liouv.app.model import formula
+from liouv.app.model.dimensions import SPECTRAL
 from liouv.app.model.problem import Problem
 from liouv.app.model.section import Section
 from liouv.app.model.units import has_unit, split_quantity
@@ -18,7 +19,6 @@ from liouv.sweeps.points import winding
 
 # Each point is read before any is solved, so a slip must not ask for millions.
 _MOST_POINTS = 10_000
-_SPECTRAL = ("energy", "frequency")
 
 
 Parameters = Mapping[str, float]
@@ -99,9 +99,9 @@ class Sweep:
         found = [parts[1] for text in texts if has_unit(str(text)) and (parts := split_quantity(str(text)))]
         if units.name("energy") == units.name("frequency") and not any(unit.is_hertz for unit in found):
             return None
-        if not found or not {units.kind_of(unit) for unit in found} <= set(_SPECTRAL):
+        if not found or not {units.kind_of(unit) for unit in found} <= set(SPECTRAL):
             return None
-        kinds = self._problem.top.constants.kinds_of_keys(formula.identifier(name)) & set(_SPECTRAL)
+        kinds = self._problem.top.constants.kinds_of_keys(formula.identifier(name)) & set(SPECTRAL)
         if len(kinds) != 1 and units.name("energy") != units.name("frequency") and any(u.is_hertz for u in found):
             with section.blaming("values"):
                 raise InputError(f"{name} is a bare number, which could be an energy or a frequency; give it a unit")

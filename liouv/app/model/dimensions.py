@@ -33,7 +33,7 @@ _BOLTZMANN = dimension(0, 1, 0, -1)
 _OWN_UNITS = ("mass", "rate", "friction")
 AMPLITUDE = "amplitude"
 # The kinds that hertz and kelvin stand for.
-_SPECTRAL = ("energy", "frequency")
+SPECTRAL = ("energy", "frequency")
 _VARIABLES = {"p": "momentum", "t": "time", "H": "energy", "E": "energy"}
 # A larger divisor, as in T/300, is more likely a quantity without its unit than a plain factor.
 _PLAIN_DIVISOR = 12
@@ -98,7 +98,7 @@ def _radians(part: Sized, hbars: Fraction, wanted: str | None) -> float:
         return 1.0
     if (hbars and part.is_converted) or (wanted, part.hertz, part.pis) == ("time", -1, 0):
         return (2 * np.pi) ** -float(part.hertz)
-    if hbars and wanted in _SPECTRAL and not part.pis:
+    if hbars and wanted in SPECTRAL and not part.pis:
         return 1.0
     raise InputError(_TWO_WAYS)
 
@@ -198,14 +198,14 @@ class Dimensions:
         if kind is None:
             _radians(part, Fraction(0), kind)
             return self._with_variables(part).node
-        if {kind, part.bare_kind} == set(_SPECTRAL):
+        if {kind, part.bare_kind} == set(SPECTRAL):
             self._require_one_unit()
         if kind == "beta" and part.whole == _KELVIN:
             return ast.BinOp(ast.Constant(1 / self._units.kB), ast.Div(), part.node)
         return _scaled(self._fitted(part, self.of_kind(kind), kind), 1 / self._units.factors.get(kind, 1.0))
 
     def _require_one_unit(self) -> None:
-        if len(units := dict.fromkeys(self._units.names[kind] for kind in _SPECTRAL)) > 1:
+        if len(units := dict.fromkeys(self._units.names[kind] for kind in SPECTRAL)) > 1:
             either = " or in ".join(units)
             raise InputError(f"a bare number in it could be in {either}; make it a parameter with its unit")
 
@@ -217,7 +217,7 @@ class Dimensions:
     def _fitted(self, part: Sized, wanted: Dimension, kind: str | None = None) -> ast.expr:
         """Powers of ħ are supplied, as when a frequency is given as an energy; and k_B where kelvin is such a one."""
         for given, node in ((part.whole, self._with_variables(part).node), (part.fixed, part.node)):
-            kelvins = given[3] if kind in _SPECTRAL else Fraction(0)
+            kelvins = given[3] if kind in SPECTRAL else Fraction(0)
             excess = _sum(_sum(given, _BOLTZMANN, kelvins), wanted, -1)
             if excess != _sum(PURE, _ACTION, hbars := excess[1]):
                 continue

@@ -6,7 +6,6 @@ aspects of band Lanczos algorithms for computation of eigenvalues of large spars
 
 import numpy as np
 
-from liouv.backend.krylov import orthogonalized
 from liouv.kernel.system import System
 from liouv.methods.eigen.jacobi_davidson import Cluster, image, products
 from liouv.methods.eigen.modes import Mode, Signals
@@ -49,11 +48,7 @@ class InvertedPoles:
 
     def _add(self, vector: np.ndarray, size: float) -> np.ndarray:
         """Gives its coordinates."""
-        coordinates, traceless = np.zeros(len(self._basis)), self._resolvent.traceless
-        # The trace is taken out before each of two single passes, or its round-off would grow from step to step.
-        for _ in range(2):
-            overlaps, rest = orthogonalized(traceless(vector), self._basis, self._system.backend.sum, shrunk=0.0)
-            coordinates += overlaps
+        coordinates, rest = self._resolvent.orthogonalized(vector, self._basis)
         if rest <= _NOTHING_NEW * size:
             return coordinates
         self._basis = np.vstack([self._basis, vector / rest])

@@ -8,7 +8,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from liouv.backend.krylov import orthogonalized
 from liouv.methods.inverse.resolvent import Resolvent
 from liouv.support import progress
 from liouv.support.checks import EPS
@@ -85,10 +84,7 @@ def slow_signal(
                 resolvent.require_small_residual(vector, basis[-1], _ROUND_OFF)
             whole = backend.norm(vector)
             errors.append(error * whole)
-            # The trace is taken out before each of two single passes, or its round-off would grow from step to step.
-            for _ in range(2):
-                overlaps, rest = orthogonalized(resolvent.traceless(vector), basis, backend.sum, shrunk=0.0)
-                projected[:size, size - 1] += overlaps
+            projected[:size, size - 1], rest = resolvent.orthogonalized(vector, basis)
             projected[size, size - 1] = rest
 
             inverses, vectors = np.linalg.eig(projected[:size, :size])

@@ -8,6 +8,7 @@ from typing import TypeVar
 import numpy as np
 
 from liouv.backend.base import LinearMap
+from liouv.backend.krylov import orthogonalized
 from liouv.backend.lgmres import Iterate
 from liouv.generator.advice import remedy
 from liouv.generator.generator import Generator
@@ -161,6 +162,15 @@ class Resolvent:
         if self.system.L.keeps_trace:
             vector -= self.system.trace(vector) * self.most_amplified
         return vector
+
+    def orthogonalized(self, vector: np.ndarray, basis: np.ndarray) -> tuple[np.ndarray, float]:
+        """In place, and traceless too. Gives its overlaps with the basis, and the norm of what is left."""
+        total = np.zeros(len(basis))
+        # The trace is taken out before each of two single passes, or its round-off would grow from step to step.
+        for _ in range(2):
+            overlaps, rest = orthogonalized(self.traceless(vector), basis, self.system.backend.sum, shrunk=0.0)
+            total += overlaps
+        return total, rest
 
     def refine(
         self,

@@ -119,10 +119,8 @@ class _Squaring:
     name = "powers of a dense exponential"
 
     def __init__(self, system: System) -> None:
-        backend, first = (
-            system.backend,
-            int(system.backend.gather(np.array([system.size]))[: system.backend.rank].sum()),
-        )
+        backend = system.backend
+        first = int(backend.gather(np.array([system.size]))[: backend.rank].sum())
         self._system, self._own = system, slice(first, first + system.size)
         columns = [backend.gather(system.apply(unit[self._own])) for unit in np.eye(system.unknowns)]
         self._powers = Powers(np.transpose(columns), system.scale)
