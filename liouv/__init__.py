@@ -20,11 +20,14 @@ from liouv.operators.hamiltonians import harmonic, kinetic, momentum, position, 
 from liouv.operators.operator import Operator, identity
 from liouv.operators.orbitals import annihilators
 from liouv.questions.correlations import correlation
+from liouv.questions.counting import counting_statistics
 from liouv.questions.currents import heat_currents, lead_currents
 from liouv.questions.escape import escape_rate
 from liouv.questions.evolve import evolve
+from liouv.questions.integrals import time_integral
 from liouv.questions.modes import Spectrum, relaxation_spectrum
 from liouv.questions.multitime import multitime_correlation
+from liouv.questions.network import RateMatrix, rate_matrix
 from liouv.questions.periodic import Cycle, periodic_state
 from liouv.questions.rate import Rate, rate
 from liouv.questions.spectra import absorption_spectrum, power_spectrum
@@ -49,6 +52,7 @@ from liouv.support.errors import (
     TooLargeError,
     UnstableError,
 )
+from liouv.sweeps.gradient import Gradient, gradient
 from liouv.sweeps.sweep import Sweep, sweep
 from liouv.units import Units
 from liouv.version import __version__
@@ -67,6 +71,7 @@ __all__ = [
     "FermionBath",
     "FittedBath",
     "Generator",
+    "Gradient",
     "Grid",
     "InputError",
     "Lead",
@@ -77,6 +82,7 @@ __all__ = [
     "OhmicBath",
     "Operator",
     "Rate",
+    "RateMatrix",
     "Results",
     "RingForce",
     "Spectrum",
@@ -93,12 +99,14 @@ __all__ = [
     "annihilators",
     "converge",
     "correlation",
+    "counting_statistics",
     "crosscheck",
     "eigenstate",
     "energy_levels",
     "escape_rate",
     "evolve",
     "gaussian",
+    "gradient",
     "harmonic",
     "heat_currents",
     "heom",
@@ -126,6 +134,7 @@ __all__ = [
     "qfpe",
     "qhfpe",
     "rate",
+    "rate_matrix",
     "relaxation_spectrum",
     "ring_force",
     "save",
@@ -136,4 +145,5 @@ __all__ = [
     "sweep",
     "tensor",
     "thermal",
+    "time_integral",
 ]

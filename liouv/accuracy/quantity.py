@@ -1,6 +1,7 @@
 """The search for a user's own function of an equation, whose verbs all join each trial."""
 
 import contextlib
+import functools
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
@@ -32,30 +33,37 @@ def numbers_of(result: object) -> np.ndarray:
 @dataclass(frozen=True, eq=False)
 class _Opaque(Question[Part, np.ndarray]):
     quantity: Quantity
-    known_needs: Needs
+    # Without `accuracy` they are learnt from the first solve.
+    known_needs: list[Needs]
     backend: str
     knows_its_noise = False
 
     def needs(self) -> Needs:
-        return self.known_needs
+        return self.known_needs[0] if self.known_needs else Needs(is_endless=True)
 
     def solve(self, L: Generator, trial: Trial) -> Part:
         # The function may read any part of a result.
-        final, parts = replace(trial, is_final=True), list[Part]()
+        final, parts, asked = replace(trial, is_final=True), list[Part](), list[Needs]()
 
         def respond(question: Question) -> object:
+            asked.append(question.needs())
             parts.extend(question.parts(question.solved_once(L, final)))
             return answer_within(L, question, final)
 
         with answering(L, respond):
             values = numbers_of(self.quantity(L))
+        if asked and not self.known_needs:
+            self.known_needs.append(functools.reduce(Needs.__or__, asked))
         if parts and all(part.is_exact for part in parts):
             # It is made of currents that are known to vanish.
-            return Part(values, doubt=float(np.abs(values).max()), is_followed=False, is_exact=True)
+            return Part(values).known_to_vanish()
         sources = [part for part in parts if _holds(part, values)]
         if not sources:
             return Part(values, is_gauged=False)
-        return Part(values, noise=sources[0].noise, picked_from=sources[0].scale)
+        source = min(sources, key=lambda part: part.scale)
+        if source.is_exact:
+            return Part(values).known_to_vanish()
+        return Part(values, noise=source.noise, size=source.size, picked_from=source.scale)
 
     def parts(self, raw: Part) -> list[Part]:
         return [raw]
@@ -68,7 +76,7 @@ def _holds(part: Part, values: np.ndarray) -> bool:
     return not isinstance(part.value, list) and bool(np.isin(values, part.value).all())
 
 
-def _rehearsed(L: Generator, quantity: Quantity, began: float) -> Job:
+def _rehearsed(L: Generator, quantity: Quantity, began: float, may_unwrap: bool = True) -> Job:
     """What the function needs is learnt by running it once, with each verb on the first truncation for all so far.
 
     A function that only hands on the answer of one verb needs no wrapping.
@@ -92,10 +100,15 @@ def _rehearsed(L: Generator, quantity: Quantity, began: float) -> Job:
     with is_early, deadline.until(began + L.goal.max_seconds), holding_warnings(), answering(L, rehearse):
         result = quantity(L)
     plan = plans[-1] if len(plans) == len(questions) > 0 else None
-    if len(answers) == 1 and result is answers[0] and isinstance(result, np.ndarray | float):
+    if may_unwrap and len(answers) == 1 and result is answers[0] and isinstance(result, np.ndarray | float):
         return Job(L, questions[0], plan)
     backend = next((question.backend for question in questions if question.backend != "scipy"), "scipy")
-    return Job(L, _Opaque(quantity, needs if questions else Needs(is_endless=True), backend), plan)
+    return Job(L, _Opaque(quantity, [needs] if questions else [], backend), plan)
+
+
+def wrapped(L: Generator, quantity: Quantity, began: float) -> Job:
+    """The function as a question with one part, with or without `accuracy`."""
+    return _rehearsed(L, quantity, began, may_unwrap=False) if L.goal else Job(L, _Opaque(quantity, [], "auto"))
 
 
 def _as_a_verb(L: Generator, quantity: Quantity, neighbour: Neighbour) -> Found | None:

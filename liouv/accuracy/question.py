@@ -61,6 +61,10 @@ class Part:
         is_real = np.abs(self.value.imag).max(initial=0) <= ROUND_OFF * max(self.scale, self.size)
         return ((self.value.real if is_real else self.value) / self.unit)[()]
 
+    def known_to_vanish(self) -> "Part":
+        """All that is left of it is error."""
+        return Part(self.value, doubt=self.scale, size=self.size, is_followed=False, is_exact=True)
+
     def distance(self, other: "Part") -> float:
         if isinstance(self.value, list):
             return max(map(_state_distance, self.value, other.value))

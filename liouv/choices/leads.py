@@ -8,7 +8,7 @@ import numpy as np
 
 from liouv.bath.base import Bath, LeftOut
 from liouv.bath.leads.additions import stand_in_for
-from liouv.bath.leads.baths import LorentzianBath
+from liouv.bath.leads.baths import LorentzianBath, Reservoir
 from liouv.bath.leads.expansion import FermionExpansion, merged_exponentials
 from liouv.bath.leads.focus import FocusedLeads, are_alike
 from liouv.bath.leads.judge import Judge
@@ -28,8 +28,8 @@ _USUAL_MISFIT = 1e-3
 class LeadExpansions:
     """For all of a model's contacts together.
 
-    `wanted` holds some of "occupation", "current", "heat" and "spectrum". `horizon` is the time for which the system
-    is followed, and is infinite for a steady state.
+    `wanted` holds some of "occupation", "current", "noise", "heat" and "spectrum". `horizon` is the time for which the
+    system is followed, and is infinite for a steady state.
     """
 
     def __init__(self, model: Model[Bath], wanted: frozenset[str], horizon: float) -> None:
@@ -43,6 +43,7 @@ class LeadExpansions:
         self._free = [k for k, lead in enumerate(self._leads) if lead.peak and isinstance(lead.bath.terms, LeftOut)]
         self._with_poles: list[int] | None = None
         self._fits: dict[int, FocusedLeads] = {}
+        self._alone: dict[int, FocusedLeads] = {}
         self._expansions: dict[tuple[int, int | None], FermionExpansion] = {}
 
     def first_terms(self, allowed: float) -> list[int | None]:
@@ -82,6 +83,14 @@ class LeadExpansions:
     def misfit(self, expansions: Sequence[FermionExpansion]) -> float:
         """The relative error that these are predicted to cause in what is wanted."""
         return self._judge.misfit(expansions) if self._judge else 0.0
+
+    def moved(self, contact: int, expansion: FermionExpansion, bath: Reservoir) -> tuple[FermionExpansion, float]:
+        """The same exponentials for a nearby lead, and the share of its change that they miss."""
+        if not self._judge:
+            return expansion, 0.0
+        if contact not in self._alone:
+            self._alone[contact] = FocusedLeads(self._judge.focus, self._leads, [contact], self._judge.distances)
+        return self._alone[contact].moved(contact, expansion, LeadSpectrum(bath, self._hbar), self._hbar)
 
     @functools.cached_property
     def groups(self) -> list[list[int]]:

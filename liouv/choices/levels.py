@@ -156,7 +156,7 @@ class LevelChoice:
         needs, lowest, model_has_baths = self._needs, self.energies[0], bool(self._model.bath_operators)
         for side in needs.sides:
             shares = np.einsum("im,im->m", self._vectors.conj(), side.elements @ self._vectors).real
-            lowest = max(lowest, self.energies[np.argmax(shares >= min(_ON_A_SIDE, shares.max()))])
+            lowest = max(lowest, self.energies[np.argmax(shares >= min(_ON_A_SIDE, shares.max() / 2))])
         distances = np.maximum(self.energies - lowest, 0) / self.allowance
         if not model_has_baths and needs.starts and not needs.is_endless:
             distances = np.full(len(distances), np.inf)
@@ -195,9 +195,12 @@ class LevelChoice:
             return most
         energies, vectors = self.energies[order], self._vectors[:, order]
         gaps = np.abs(energies[:, None] - energies)
-        squares = np.abs(vectors.conj().T @ (needs.sides[0].elements @ vectors)) ** 2 * (gaps < _NEAR * self.quantum)
-        flux = np.tril(squares * gaps**2).sum(axis=1) * np.exp((energies.min() - energies) / _kT(model))
-        return int(np.count_nonzero(np.cumsum(flux[::-1]) >= self._accuracy * flux.sum()))
+        counts = []
+        for side in needs.sides:
+            squares = np.abs(vectors.conj().T @ (side.elements @ vectors)) ** 2 * (gaps < _NEAR * self.quantum)
+            flux = np.tril(squares * gaps**2).sum(axis=1) * np.exp((energies.min() - energies) / _kT(model))
+            counts.append(int(np.count_nonzero(np.cumsum(flux[::-1]) >= self._accuracy * flux.sum())))
+        return max(counts)
 
     @functools.cached_property
     def _reorganisations(self) -> list[float]:

@@ -1,5 +1,6 @@
 """What a question asks of a truncation."""
 
+import math
 from dataclasses import dataclass, field, replace
 
 from liouv.operators.operator import Operator
@@ -13,7 +14,7 @@ class Needs:
     starts: list[State] = field(default_factory=list)
     # Operators that act on the state, and whose image must fit.
     dipoles: list[Operator] = field(default_factory=list)
-    # The two sides of a reaction.
+    # The regions of a reaction, which add up to 1.
     sides: list[Operator] = field(default_factory=list)
     # The answer depends on the rare way over a barrier.
     is_activated: bool = False
@@ -23,12 +24,16 @@ class Needs:
     is_endless: bool = False
     # The answer shows the frequencies of the transitions, and so the baths' Lamb shifts.
     has_phases: bool = False
-    # What is wanted of the baths of fermions: "occupation", "current", "heat" or "spectrum".
+    # What is wanted of the baths of fermions: "occupation", "current", "noise", "heat" or "spectrum".
     of_leads: frozenset[str] = frozenset({"occupation"})
     # Those of a spectrum.
     frequencies: tuple[float, ...] = ()
     # Operators of whose image only the strong lines must fit.
     fluctuating: list[Operator] = field(default_factory=list)
+
+    @property
+    def time_of_the_leads(self) -> float:
+        return math.inf if self.is_endless else self.horizon or math.inf
 
     def __or__(self, other: "Needs") -> "Needs":
         return Needs(

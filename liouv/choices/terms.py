@@ -185,7 +185,7 @@ class Terms:
             BathExpansions(model, number, self.views, needs, allowed) for number in range(len(model.couplings))
         ]
         self.additions = [Additions(contact, *model.low_levels) for contact in model.contacts]
-        self._leads = LeadExpansions(model, needs.of_leads, math.inf if needs.is_endless else needs.horizon or math.inf)
+        self._leads = LeadExpansions(model, needs.of_leads, needs.time_of_the_leads)
         first = [bath.first for bath in self._baths]
         if needs.sides and not model.contacts:
             first = self._lengthened_for_a_rate(model, needs, accuracy, first)
@@ -202,10 +202,12 @@ class Terms:
         self, model: Model[Bath], needs: Needs, accuracy: float, counts: list[int | None]
     ) -> list[int | None]:
         """A cold rate hangs on upward rates that are far too small to show in S(ω), but that the golden rule shows."""
-        product = restricted(needs.sides[0], model.frame)
+        # Of two sides, each shows what the other does.
+        sides = [restricted(side, model.frame) for side in needs.sides[: 1 if len(needs.sides) == 2 else None]]
         for _ in range(_MOST_LENGTHENINGS if any(bath.has_poles for bath in self._baths) else 0):
             pairs = list(zip(self._baths, counts, strict=True))
-            if expansion_error(model, [bath.plain(count) for bath, count in pairs], product) <= accuracy:
+            expansions = [bath.plain(count) for bath, count in pairs]
+            if all(expansion_error(model, expansions, side) <= accuracy for side in sides):
                 break
             counts = [(count or 0) + 1 if bath.has_poles else count for bath, count in pairs]
         return counts

@@ -121,7 +121,7 @@ def as_hamiltonian(H: object, others: Sequence[Drive] = ()) -> DrivenOperator:
     return _HermitianSum(parts, given.drives, np.array(skewed, dtype=int), overlaps)
 
 
-def _is_matrix(value: object) -> bool:
+def is_matrix(value: object) -> bool:
     if isinstance(value, list | tuple):
         return bool(value) and all(isinstance(row, list | tuple) and not any(map(_is_object, row)) for row in value)
     return isinstance(value, Operator | Qobj) or getattr(value, "ndim", 0) == 2
@@ -138,12 +138,12 @@ def _pairs(name: str, value: object) -> Iterator[tuple[object, Drive | None]]:
                 f"{name} is a QobjEvo with feedback, which makes the equation nonlinear; liouv cannot follow that"
             )
         parts = value.to_list()
-        if any(isinstance(part, list) and not _is_matrix(part[0]) for part in parts):
+        if any(isinstance(part, list) and not is_matrix(part[0]) for part in parts):
             raise InputError(f"{name} is a QobjEvo of a function that returns operators; write it as [H0, [H1, f], …]")
         yield from _pairs(name, parts)
-    elif not isinstance(value, list | tuple) or _is_matrix(value) or not any(map(_is_object, value)):
+    elif not isinstance(value, list | tuple) or is_matrix(value) or not any(map(_is_object, value)):
         yield value, None
-    elif len(value) == 2 and _is_matrix(value[0]) and not _holds_operator(value[1]):
+    elif len(value) == 2 and is_matrix(value[0]) and not _holds_operator(value[1]):
         yield value[0], as_drive(name, value[1])
     elif all(getattr(row, "ndim", 0) == 1 for row in value):
         yield value, None
@@ -153,13 +153,13 @@ def _pairs(name: str, value: object) -> Iterator[tuple[object, Drive | None]]:
 
 
 def _holds_operator(value: object) -> bool:
-    if isinstance(value, list | tuple) and len(value) == 2 and not any(map(_is_matrix, value)):
+    if isinstance(value, list | tuple) and len(value) == 2 and not any(map(is_matrix, value)):
         # Two rows of two numbers could be samples, but are far more often a matrix.
         return np.shape(np.array(value, object)) == (2, 2) and not isinstance(value, tuple)
     return (
         isinstance(value, QobjEvo)
-        or _is_matrix(value)
-        or (isinstance(value, list | tuple) and any(map(_is_matrix, value)))
+        or is_matrix(value)
+        or (isinstance(value, list | tuple) and any(map(is_matrix, value)))
     )
 
 

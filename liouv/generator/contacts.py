@@ -17,6 +17,8 @@ from liouv.superoperators.superoperator import Superoperator, phi_of, psi_of
 from liouv.support.errors import InputError, warn
 from liouv.support.messages import shown
 
+# Φ and Ψ of each quadrature.
+Actions = list[tuple[Superoperator, Superoperator]]
 # An error above this share of the peak width, at a transition of full strength, changes a population visibly.
 _POOR = 0.1
 # A transition is blurred by the lead over about this many of its widths.
@@ -38,9 +40,17 @@ class Contact:
         return d + d.dag(), 1j * (d.dag() - d)
 
     @functools.cached_property
-    def actions(self) -> list[tuple[Superoperator, Superoperator]]:
-        """Φ and Ψ of each quadrature."""
+    def actions(self) -> Actions:
         return [(phi_of(V), psi_of(V)) for V in self.quadratures]
+
+
+@dataclass(frozen=True)
+class Counted:
+    """The particles that leave these `contacts`, or the clicks of this `jump`, with their counting `field`."""
+
+    contacts: tuple[int, ...] = ()
+    jump: int | None = None
+    field: float = 0.0
 
 
 def split_baths(baths: object, space: Space) -> tuple[object, list[Contact]]:

@@ -6,13 +6,13 @@ systems and quantum transport: hierarchical equations of motion approach" (2008)
 
 import itertools
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 from scipy import sparse
 
 from liouv.bath.leads.expansion import FermionExpansion
-from liouv.generator.contacts import Additions, Contact
+from liouv.generator.contacts import Actions, Additions, Contact
 from liouv.generator.generator import Mode
 from liouv.generator.hierarchy import ChosenHierarchy, Hierarchy
 from liouv.generator.sizing import require_room
@@ -92,6 +92,40 @@ def _link_signs(hierarchy: Hierarchy, fermions: int) -> np.ndarray:
     return 1 - 2 * (np.cumsum(occupied, axis=1)[links.parents, links.modes] % 2)
 
 
+def _ladders_of(expansions: Sequence[FermionExpansion], hierarchy: Hierarchy, odd_root: bool) -> list[_Ladders]:
+    fermions = sum(map(len, expansions))
+    signs, odd = _link_signs(hierarchy, fermions), odd_auxiliaries(hierarchy, fermions) != odd_root
+    firsts = hierarchy.modes - fermions + np.cumsum([0, *map(len, expansions)])
+    return [_Ladders(hierarchy, signs, odd, first, len(each)) for first, each in zip(firsts, expansions, strict=False)]
+
+
+def _weights(expansion: FermionExpansion) -> np.ndarray:
+    """Scaled so that raising and lowering an auxiliary are equally strong."""
+    return np.repeat(expansion.strengths, 2)
+
+
+def _links(ladders: _Ladders, expansion: FermionExpansion, actions: Actions, bath: int | None) -> list[Term]:
+    raising, w, terms = ladders.raising, _weights(expansion), []
+    for b, (phi, psi) in enumerate(actions):
+        amplitudes = expansion.amplitudes[:, :, b].ravel() / w
+        s, a, reading = amplitudes.real, amplitudes.imag, w * (np.arange(len(w)) % 2 == b)
+        terms += [
+            Term(raising(s, a), phi, 0, bath),
+            Term(raising(a, -s), psi, 0, bath),
+            Term(raising(reading, 0 * w).T, phi),
+            Term(raising(0 * w, reading).T, psi),
+        ]
+    return terms
+
+
+def link_terms(
+    actions: Mapping[int, Actions], expansions: Sequence[FermionExpansion], hierarchy: Hierarchy
+) -> list[Term]:
+    """Between the tiers, of the contacts with these numbers, and with other actions in place of their own."""
+    ladders = _ladders_of(expansions, hierarchy, False)
+    return [term for k, own in actions.items() for term in _links(ladders[k], expansions[k], own, None)]
+
+
 def contact_terms(
     contacts: Sequence[Contact],
     expansions: Sequence[FermionExpansion],
@@ -101,28 +135,14 @@ def contact_terms(
     odd_root: bool,
 ) -> tuple[list[Term], list[Mode]]:
     """With an `odd_root`, as for ⟨d(t) d†⟩, even and odd change places."""
-    fermions = sum(map(len, expansions))
-    signs, odd = _link_signs(hierarchy, fermions), odd_auxiliaries(hierarchy, fermions) != odd_root
-    terms, modes, first = list[Term](), list[Mode](), hierarchy.modes - fermions
+    terms, modes = list[Term](), list[Mode]()
     # Contacts on one orbital share their actions, which the kernel then applies once.
     shared = {contact.operator: contact for contact in contacts}
-    for number, (contact, expansion) in enumerate(zip(contacts, expansions, strict=True), first_bath):
-        ladders = _Ladders(hierarchy, signs, odd, first, len(expansion))
-        raising, own = ladders.raising, (ladders.decay(expansion.paces), ladders.turning(expansion.rates.imag))
-        terms += [Term(ladder, one, 0, number) for ladder in own]
-        # Scaled so that raising and lowering an auxiliary are equally strong.
-        w = np.repeat(expansion.strengths, 2)
-        for b, (phi, psi) in enumerate(shared[contact.operator].actions):
-            amplitudes = expansion.amplitudes[:, :, b].ravel() / w
-            s, a, reading = amplitudes.real, amplitudes.imag, w * (np.arange(len(w)) % 2 == b)
-            terms += [
-                Term(raising(s, a), phi, 0, number),
-                Term(raising(a, -s), psi, 0, number),
-                Term(raising(reading, 0 * w).T, phi),
-                Term(raising(0 * w, reading).T, psi),
-            ]
-        modes += [Mode(shared[contact.operator].quadratures[k % 2], weight, 0.0) for k, weight in enumerate(w)]
-        first += len(expansion)
+    each = zip(contacts, expansions, _ladders_of(expansions, hierarchy, odd_root), strict=True)
+    for number, (contact, expansion, ladders) in enumerate(each, first_bath):
+        own, orbital = (ladders.decay(expansion.paces), ladders.turning(expansion.rates.imag)), shared[contact.operator]
+        terms += [Term(ladder, one, 0, number) for ladder in own] + _links(ladders, expansion, orbital.actions, number)
+        modes += [Mode(orbital.quadratures[k % 2], weight, 0.0) for k, weight in enumerate(_weights(expansion))]
     return terms, modes
 
 

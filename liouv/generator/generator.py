@@ -147,7 +147,8 @@ class Generator:
 
     @property
     def keeps_trace(self) -> bool:
-        return not (self.model.loss or self.model.leads or self.has_odd_root or self.is_transposed)
+        model = self.model
+        return not (model.loss or model.leads or model.counted or self.has_odd_root or self.is_transposed)
 
     @property
     def is_widened(self) -> bool:
@@ -187,7 +188,7 @@ class Generator:
     @functools.cached_property
     def transposed(self) -> Generator:
         """Lᵀ, which carries an observable backward. Only its terms have a meaning."""
-        terms = [Term(t.ladder.T, t.action.adjoint, t.channel) for t in self.fewest_terms]
+        terms = [term.transposed() for term in self.fewest_terms]
         limit = functools.partial(_adjoint_of, self.markov_limit)
         return dataclasses.replace(self, terms=terms, markov_limit=limit, is_transposed=not self.is_transposed)
 

@@ -1,5 +1,6 @@
 """What an equation is made of, read from the user's arguments and carried into the levels that are kept."""
 
+import copy
 import dataclasses
 import functools
 import itertools
@@ -12,7 +13,7 @@ import numpy as np
 from liouv.bath.base import Bath
 from liouv.drives.coefficients import Drive, ProductOfDrives
 from liouv.drives.driven import DrivenOperator, Hamiltonian, as_driven, as_hamiltonian
-from liouv.generator.contacts import Contact, is_odd_jump, require_even, split_baths
+from liouv.generator.contacts import Contact, Counted, is_odd_jump, require_even, split_baths
 from liouv.generator.couplings import B, Coupling, read_couplings
 from liouv.generator.leads import Lead, as_rate
 from liouv.generator.sums import without_sums
@@ -73,6 +74,19 @@ class Model(Generic[B]):
     odd_jumps: frozenset[int] = frozenset()
     # If the baths were given with sums, the entry that each came from.
     entries: tuple[int, ...] = ()
+    # For each jump as it was given, its number among the `jumps`. One that is 0, or depends on time, has none.
+    given_jumps: tuple[int | None, ...] = ()
+    # With a counting field.
+    counted: Counted | None = None
+
+    @property
+    def is_in_equilibrium(self) -> bool:
+        """No current can then flow in the steady state."""
+        if self.equation != "heom" or self.all_jumps or self.sinks:
+            return False
+        betas = [c.bath.beta for c in self.couplings] + [c.bath.beta for c in self.contacts]
+        is_even = None not in betas and len(set(betas)) == 1 and len({c.bath.mu for c in self.contacts}) <= 1
+        return is_even or len(betas) == 1
 
     @property
     def bath_operators(self) -> list[Operator]:
@@ -175,9 +189,15 @@ class Model(Generic[B]):
         return [*([self.loss] if self.loss else []), *(inflow.rate for inflow in self.inflows)]
 
     def with_couplings(self, couplings: list[Coupling[B]]) -> "Model[B]":
-        changed = dataclasses.replace(self, couplings=couplings)
-        # What was worked out for the Hamiltonian still holds.
-        vars(changed).update(vars(self) | {"couplings": couplings})
+        return self._with_the_same_hamiltonian(couplings=couplings)
+
+    def counting(self, counted: Counted) -> "Model[B]":
+        return self._with_the_same_hamiltonian(counted=counted)
+
+    def _with_the_same_hamiltonian(self, **fields: object) -> "Model[B]":
+        """What was worked out for that still holds."""
+        changed = copy.copy(self)
+        vars(changed).update(fields)
         return changed
 
     @property
@@ -231,7 +251,7 @@ def read_model(
     if contacts and (kind is not Bath or leads):
         raise InputError("a bath of fermions needs heom, and does not go with the one-particle leads of leads=")
     couplings = read_couplings(baths, space, kind, wanted) if wanted and (not contacts or baths) else []
-    constant, terms, drives = _read_jumps(jumps, space, len(given.parts))
+    constant, numbers, terms, drives = _read_jumps(jumps, space, len(given.parts))
     reservoirs = [
         checks.instance("each lead", lead, Lead)
         for lead in (leads if isinstance(leads, Sequence) else [leads] if leads else [])
@@ -242,18 +262,21 @@ def read_model(
     hamiltonian = as_hamiltonian(given, drives)
     sink = sink if sink and sink.bound else None
     model = Model(hamiltonian, couplings, constant, sink, reservoirs, None, tuple(terms), tuple(contacts))
-    return dataclasses.replace(model, entries=entries).with_odd_jumps()
+    return dataclasses.replace(model, entries=entries, given_jumps=tuple(numbers)).with_odd_jumps()
 
 
-def _read_jumps(jumps: Jumps, space: Space, channel: int) -> tuple[list[Operator], list[JumpTerm], list[Drive]]:
-    """The constant ones; and for each c = Σ f·A, a term and a real drive for each product of two parts."""
+def _read_jumps(
+    jumps: Jumps, space: Space, channel: int
+) -> tuple[list[Operator], list[int | None], list[JumpTerm], list[Drive]]:
+    """The constant ones and their numbers; and for each c = Σ f·A, a term and a real drive for each two parts."""
     is_single = isinstance(jumps, Operator | Qobj | QobjEvo) or getattr(jumps, "ndim", 0) == 2
     listed = [] if jumps is None else [jumps] if is_single else jumps
     if not isinstance(listed, Sequence | np.ndarray) or isinstance(listed, str):
         checks.reject("jumps", "a list of operators", jumps)
-    constant, terms, drives = [], [], list[Drive]()
+    constant, numbers, terms, drives = list[Operator](), list[int | None](), [], list[Drive]()
     for number, value in enumerate(listed):
         jump = as_driven(f"jump {number}", value, space)
+        numbers.append(len(constant) if not jump.drives and jump.parts[0].bound else None)
         if not jump.drives:
             constant += [part for part in jump.parts if part.bound]
             continue
@@ -262,4 +285,4 @@ def _read_jumps(jumps: Jumps, space: Space, channel: int) -> tuple[list[Operator
             for weight in (0.5,) if A is other and f is g else (1, 1j):
                 terms.append(JumpTerm(channel + len(drives), weight, A, other, -1 - number))
                 drives.append(ProductOfDrives(f, g, np.conj(weight) / abs(weight)))
-    return constant, terms, drives
+    return constant, numbers, terms, drives

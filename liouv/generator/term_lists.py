@@ -16,6 +16,7 @@ Wigner function" (2021). The jumps have the form of G. Lindblad, "On the generat
 import functools
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 from scipy import sparse
@@ -25,6 +26,7 @@ from liouv.bath.base import Bath
 from liouv.bath.expansion import Expansion
 from liouv.bath.leads.expansion import FermionExpansion
 from liouv.drives.driven import DrivenOperator
+from liouv.generator.counting import counting_terms
 from liouv.generator.fermion_terms import contact_terms, markov_leads, odd_auxiliaries
 from liouv.generator.generator import BathModes, Generator, Mode, fermionic_modes
 from liouv.generator.goal import Goal
@@ -57,9 +59,13 @@ def build(model: AnyModel, truncation: Truncation, odd_root: bool = False) -> Ge
     if isinstance(truncation.frame, KeptLevels) and model.frame is not truncation.frame:
         model = model.given.on(truncation.frame)
     if model.equation == "heom":
-        return _exact_hierarchy(model, truncation, odd_root)
-    assemble = _hot_hierarchy if model.equation == "qhfpe" else _memoryless
-    return assemble(model, truncation.hierarchy)  # type: ignore[arg-type]
+        L = _exact_hierarchy(model, truncation, odd_root)
+    else:
+        assemble = _hot_hierarchy if model.equation == "qhfpe" else _memoryless
+        L = assemble(model, truncation.hierarchy)  # type: ignore[arg-type]
+    if counted := model.counted:
+        return replace(L, terms=L.terms + counting_terms(L, counted, lambda q: math.expm1(q * counted.field)))
+    return L
 
 
 def _kick(H: Operator, V: Operator, noise: float, friction: float, paper_form: bool = False) -> Superoperator:

@@ -28,6 +28,9 @@ class Term:
     channel: int = 0
     bath: int | None = None
 
+    def transposed(self) -> "Term":
+        return Term(self.ladder.T, self.action.adjoint, self.channel)
+
 
 def assemble(
     terms: list[Term], factors: np.ndarray, auxiliaries: np.ndarray, chords: np.ndarray, height: int, arms: Arms

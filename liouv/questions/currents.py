@@ -13,8 +13,6 @@ from liouv.accuracy.trial import Trial
 from liouv.backend.selection import open_backend
 from liouv.choices.needs import Needs
 from liouv.generator.generator import Generator
-from liouv.generator.model import Model
-from liouv.generator.terms import Term
 from liouv.kernel.system import System
 from liouv.methods.inverse.resolvent import prefers_direct
 from liouv.questions.steady import start_of
@@ -106,21 +104,12 @@ class _CurrentQuestion(ArrayQuestion):
             currents = np.array([system.product(probe, vector).real for probe in probes])
             gross = max((float(system.norms(probe) @ system.norms(vector)) for probe in probes), default=0.0)
             largest = float(np.abs(currents).max(initial=0))
-            if self.start.is_steady and _is_in_equilibrium(L.model):
-                # The true currents vanish, so all that is left of them is error.
-                return Part(currents, doubt=largest, size=gross, is_followed=False, is_exact=True)
+            if self.start.is_steady and L.model.is_in_equilibrium:
+                return Part(currents, size=gross).known_to_vanish()
             if self.start.is_steady:
                 mixture = unequal_weights(len(probes)) @ np.array(probes)
                 rank_stationary(system, trial, vector, mixture, max(largest, trial.least_scale))
         return Part(currents, noise * gross, size=gross)
-
-
-def _is_in_equilibrium(model: Model) -> bool:
-    if model.equation != "heom" or model.all_jumps or model.sinks:
-        return False
-    betas = [c.bath.beta for c in model.couplings] + [c.bath.beta for c in model.contacts]
-    is_even = None not in betas and len(set(betas)) == 1 and len({c.bath.mu for c in model.contacts}) <= 1
-    return is_even or len(betas) == 1
 
 
 def _by_entry(probes: list[np.ndarray], entries: np.ndarray) -> list[np.ndarray]:
@@ -149,9 +138,7 @@ class HeatQuestion(_CurrentQuestion):
                 energy += mode.weight * system.probe(mode.operator, auxiliary).real
         count, places = len(L.couplings) + len(L.model.contacts), [contact.place for contact in L.model.contacts]
         for bath in np.argsort([n for n in range(count) if n not in places] + places):
-            backward = system.with_terms(
-                [Term(t.ladder.T, t.action.adjoint, t.channel) for t in L.terms if t.bath == bath]
-            )
+            backward = system.with_terms([term.transposed() for term in L.terms if term.bath == bath])
             backward.kernel.set_factors(factors)
             probes.append(backward.apply(energy))
         return _by_entry(probes, L.model.entry_of_each_bath)

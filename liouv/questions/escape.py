@@ -96,7 +96,7 @@ class EscapeQuestion(Question[Part, Value]):
 
             def solve(shift: float, approach: Approach) -> Signal:
                 resolvent = Resolvent(system, shift, approach)
-                return slow_signal(resolvent, vector, lambda v: float(system.trace(v)), _LEAST_SHARE, tol)
+                return slow_signal(resolvent, vector[None], lambda v: system.trace(v[None]), _LEAST_SHARE, tol)
 
             # States that never reach the absorber make L singular, so the shift stays as large as the rate allows.
             for shift in system.scale * np.array(_SHIFTS):

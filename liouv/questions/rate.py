@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import dataclasses
-import functools
 import math
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -16,57 +15,22 @@ from liouv.accuracy.route import Prepared
 from liouv.accuracy.trial import Trial
 from liouv.backend.selection import open_backend
 from liouv.choices.needs import Needs
-from liouv.generator.advice import remedy
 from liouv.generator.generator import Generator, require_constant
-from liouv.generator.terms import Term
-from liouv.kernel.system import System
-from liouv.methods.eigen.observed import SOLVES, Signal, slow_signal
-from liouv.methods.inverse.resolvent import (
-    SINGULAR_SHIFT,
-    Approach,
-    Resolvent,
-    counted_solves,
-    prefers_direct,
-    with_fallback,
-)
-from liouv.methods.inverse.window import on_window, thermal_height
 from liouv.methods.symmetry.conserved import require_unique_steady_state
-from liouv.operators.operator import Operator, OperatorLike, as_operator, require_hermitian
+from liouv.operators.operator import Operator, OperatorLike
 from liouv.questions.steady import Steady, SteadyQuestion
 from liouv.solve.record import Observables
+from liouv.solve.regions import react, read_region
 from liouv.solve.results import Chosen
 from liouv.solve.starts import Start, with_choice
-from liouv.solve.stationary import finished_state, residual_of, unique_solution
-from liouv.soundness.balance import RARE, Sides
+from liouv.soundness.balance import Sides
 from liouv.soundness.rates import checked_decay_rate, checked_separation, warn_of_doubtful_rate
 from liouv.states.diagnostics import Diagnostics
 from liouv.states.kept import restricted
-from liouv.states.state import State, as_state, trace_product
-from liouv.superoperators.superoperator import anticommutator
+from liouv.states.state import State, as_state
 from liouv.support import checks, progress
-from liouv.support.checks import EPS, NOISE
 from liouv.support.display import html_facts
-from liouv.support.errors import InputError, UnstableError
-
-# The leading mode has at least this share of the largest amplitude, so that one which moves nothing is passed over.
-_LEAST_SHARE = 0.05
-# The first steady state only shows whether a side is rare, for which this residual is enough.
-_FIRST_RESIDUAL = 1e-8
-# Its error is this share of the tolerance, so that it seldom needs more work.
-_FIRST_SHARE = 0.01
-# Its error is never larger than this, which resolves the populations that count as rare.
-_FIRST_ERROR = 5e-7
-# A rare side needs all the digits that there are.
-_FULL_RESIDUAL = 1e-13
-# A population below this is no error of the solver's.
-_NEGATIVE = -1e-3
-# A slow rate feels a leak out of the window that no other result would.
-_WINDOW_TOLERANCE = 1e-14
-# Shifted by this many rates, the left vector is still the slow mode's, and far better conditioned.
-_LEFT_SHIFT = 3
-# The solver knows its own error well, so a trial may have this many times the usual tolerance.
-_LOOSER_IN_A_TRIAL = 30
-_SOLVES_KEPT = "first solve of a rate", "second solve of a rate"
+from liouv.support.errors import InputError
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -147,8 +111,7 @@ def rate_question(
         raise InputError(
             "rate needs an equation that keeps the trace; with loss use escape_rate, with leads lead_currents"
         )
-    region, tol = _region(product, L), checks.tolerance("tol", tol)
-    L.model.require_even("product", region)
+    region, tol = read_region("product", product, L), checks.tolerance("tol", tol)
     nearby = None if initial is None else as_state("initial", initial, L.space)
     return RateQuestion(region, backend, nearby, method, tol)
 
@@ -160,13 +123,7 @@ class _Measured(NamedTuple):
     noise: float
     doubt: float
     steady_noise: float
-
-
-class _Reaction(NamedTuple):
-    steady: np.ndarray
-    steady_error: float
-    signal: Signal
-    method: str
+    eigenvalue: complex
 
 
 @dataclass(frozen=True, eq=False)
@@ -190,29 +147,18 @@ class RateQuestion(Question[_Measured, Rate], Start):
     def solve(self, L: Generator, trial: Trial) -> _Measured:
         require_unique_steady_state(L, "so no single rate leads to it; use evolve")
         sides = Sides(L, restricted(self.region, L.frame), trial.effort.accuracy)
-        tol, nearby = trial.tol(self.tol, _LOOSER_IN_A_TRIAL), None if trial.is_in_a_search else self.nearby
-
-        def attempt(system: System) -> tuple[_Reaction, list[np.ndarray], float]:
-            react = functools.partial(_react, system, trial, sides, nearby, tol)
-            found = with_fallback(system, self.method, react, SOLVES)
-            return found, [found.steady, found.signal.vector], max(tol * abs(found.signal.rate), NOISE * system.scale)
-
         with progress.task("rate"), open_backend(self.backend) as engine:
-            by_tiers = not prefers_direct(L, self.method, counted_solves(trial.effort, SOLVES))
-            height = thermal_height(L, _WINDOW_TOLERANCE)
-            system, found, lost = on_window(L, engine, by_tiers, trial.effort, height, attempt)
-            (vector, steady_error, signal, name), measured = found, _population(system, sides.P, found.steady)
-            _rank(system, trial, sides.P, found)
-            _require_population(L, measured, sides.is_known)
-            steady = finished_state(system, vector, residual_of(system, vector) + lost, name, "the steady state")
-            total, (share, doubt) = checked_decay_rate(L, signal, system.scale), sides.checked_share(measured)
-            warn_of_doubtful_rate(L, system.member(system.rows(vector)), sides.P, signal)
-            doubt, separation = doubt / (share or 1.0), checked_separation(signal) if trial.is_final else math.nan
-            trace_error, error = abs(steady.trace() - 1), total * (signal.error + doubt)
-            diagnostics = Diagnostics(error, trace_error, name, system.products, np.inf, [steady.reduced()])
-            found_rate = Rate(total * share, total * (1 - share), share, separation, steady, diagnostics)
-            noise = signal.error + (0.0 if sides.is_known else steady_error / (share or 1.0))
-            return _Measured(found_rate, noise, doubt, steady_error)
+            found = react(L, engine, trial, [sides], self.method, self.tol, self.nearby)
+            signal, steady, total = found.signal, found.steady, checked_decay_rate(L, found.signal, found.system.scale)
+        sides.warn_if_one_sided()
+        share, doubt = sides.checked_share(float(found.populations[0]))
+        warn_of_doubtful_rate(L, steady, [sides.P], signal)
+        doubt, separation = doubt / (share or 1.0), checked_separation(signal) if trial.is_final else math.nan
+        trace_error, error = abs(steady.trace() - 1), total * (signal.error + doubt)
+        diagnostics = Diagnostics(error, trace_error, found.method, found.system.products, np.inf, [steady.reduced()])
+        found_rate = Rate(total * share, total * (1 - share), share, separation, steady, diagnostics)
+        noise = signal.error + (0.0 if sides.is_known else found.steady_error / (share or 1.0))
+        return _Measured(found_rate, noise, doubt, found.steady_error, -signal.rate)
 
     def finish(self, L: Generator, raw: _Measured, trial: Trial) -> _Measured:
         """A trial needs only the slowest mode, and the separation needs the next."""
@@ -237,80 +183,3 @@ class SteadyOfRate(SteadyQuestion):
         assert self.initial
         state, noise = self.initial.prepared(L, trial)
         return Steady(state, noise, L.frame, Observables(self.observables, L.space).measure(0.0, state))
-
-
-def _population(system: System, P: Operator, vector: np.ndarray) -> float:
-    return trace_product(P, system.member(system.rows(vector))).real
-
-
-def _require_population(L: Generator, share: float, is_known: bool) -> None:
-    """Where detailed balance gives the population, the steady state is only a witness, and may be rougher."""
-    if min(share, 1 - share) < (-RARE if is_known else _NEGATIVE):
-        raise UnstableError(f"the steady state gives the product the population {share:.3g}; {remedy(L)}")
-
-
-def _react(
-    system: System, trial: Trial, sides: Sides, nearby: State | None, tol: float, approach: Approach
-) -> _Reaction:
-    L, population = system.L, functools.partial(_population, system, sides.P)
-    resolvent = Resolvent(system, SINGULAR_SHIFT * system.scale, approach)
-    if trial.is_in_a_search:
-        steady = unique_solution(resolvent, trial, max(_FIRST_SHARE * tol, _FULL_RESIDUAL), nearby, tol).vector
-    else:
-        steady = unique_solution(
-            resolvent, trial, _FIRST_RESIDUAL, nearby, min(_FIRST_SHARE * tol, _FIRST_ERROR)
-        ).vector
-        _require_population(L, population(steady), sides.is_known)
-    share = population(steady)
-    rarer = max(min(share, 1 - share), sides.least_measured)
-    if rarer < RARE and not trial.is_in_a_search:
-        nearby = system.state(system.rows(steady))
-        steady = unique_solution(resolvent, trial, _FULL_RESIDUAL, nearby, max(rarer * tol / 10, EPS)).vector
-    if rarer < RARE and (prepared := sides.prepared(on_product=share < 1 / 2)):
-        # What little the steady state holds of that side may be round-off, or only a tail of the other side's levels.
-        start = (system.uncorrelated(prepared) - steady) * np.sign(1 / 2 - share)
-    else:
-        start = system.with_terms([Term(L.hierarchy.identity(), anticommutator(sides.P))]).apply(steady, 0.5)
-        start -= system.trace(start) * steady
-    if not abs(population(start)) > NOISE:
-        advice = "raise levels" if L.levels else remedy(L)
-        raise InputError(
-            f"product must split the steady state, but holds {share:.3g} of it, "
-            f"which round-off or the truncation cannot tell from none or all; check it, or {advice}"
-        )
-    if not resolvent.direct:
-        resolvent.gain = max(resolvent.gain, trial.earlier.gain)
-    guesses = [guess for name in _SOLVES_KEPT if (guess := trial.guess(name, system)) is not None]
-    signal = slow_signal(resolvent, start, population, _LEAST_SHARE, tol, guesses, not trial.is_final)
-    if not resolvent.direct:
-        trial.later.gain = resolvent.gain
-    # Only now is it known how much error the slow mode can hide.
-    return _Reaction(*resolvent.settle(steady, 0.0, max(rarer * tol, EPS)), signal, resolvent.name)
-
-
-def _rank(system: System, trial: Trial, P: Operator, found: _Reaction) -> None:
-    """With z·y = 1, a child changes the rate by l·r/decay for the mode y, and ⟨P⟩ by that over the rate for ρ."""
-    signal, share = found.signal, _population(system, P, found.steady)
-    trial.keep("steady", system, found.steady)
-    for name, solved in zip(_SOLVES_KEPT, signal.solves, strict=False):
-        trial.keep(name, system, solved)
-    if ranking := trial.ranking:
-        left = trial.left_vector(system, system.probe(P - share).real, _LEFT_SHIFT * abs(signal.rate))
-        squares, overlap = (
-            ranking.squares(system, left, is_left=True),
-            abs(system.product(left, signal.vector) * signal.rate),
-        )
-        ranking.add(ranking.squares(system, signal.vector), squares, overlap)
-        moved = abs(_population(system, P, signal.vector)) or 1.0
-        ranking.add(ranking.squares(system, found.steady), squares, overlap / moved * max(share, RARE))
-
-
-def _region(product: OperatorLike, L: Generator) -> Operator:
-    region = require_hermitian("product", as_operator("product", product, L.space))
-    values = region.elements.diagonal().real
-    if values.min() < -1e-9 or values.max() > 1 + 1e-9:
-        raise InputError(
-            "product must lie between 0 and 1, as step(x) or a projector does, "
-            f"but runs from {values.min():.3g} to {values.max():.3g}"
-        )
-    return region

@@ -23,7 +23,7 @@ from liouv.methods.inverse.window import on_window, thermal_height
 from liouv.methods.symmetry.conserved import conservation_law, require_unique_steady_state
 from liouv.operators.hamiltonians import momentum, position
 from liouv.solve.backward import observables_probe
-from liouv.solve.long_time import long_time_state, rank_long_time
+from liouv.solve.long_time import LongTime, rank_long_time
 from liouv.solve.record import Observables
 from liouv.solve.results import observed_part
 from liouv.solve.starts import FoundState, Given, Start, with_choice
@@ -33,8 +33,8 @@ from liouv.solve.stationary import (
     finished_state,
     rank_stationary,
     residual_of,
+    searched_solution,
     state_probe,
-    unique_solution,
 )
 from liouv.soundness.artefacts import warn_of_lost_symmetry
 from liouv.space.base import Space
@@ -46,8 +46,6 @@ from liouv.support.errors import DegenerateError
 
 # In a search the residual only guards the measure of the error, for which this share of the tolerance is enough.
 _RESIDUAL_IN_A_TRIAL = 0.03
-# By this preconditioned residual, the iteration has met every mode that round-off leaves it.
-_SEEN_AT_FIRST = 1e-10
 
 
 def steady_state(
@@ -147,7 +145,7 @@ class SteadyQuestion(Question[Steady, State], Start):
             return self._finished(system, trial, found, 0.0, "the long-time state")
 
     def _long_time(self, system: System, trial: Trial, start: State, approach: Approach) -> Solution:
-        found = long_time_state(start, system, self.tol, approach)
+        found = LongTime(system, approach, self.tol).state(system.vector(start, "initial"))
         if trial.ranking and self.is_ranked:
             rank_long_time(system, trial, start, found.vector, self._probe(system, trial, found), approach)
         return found
@@ -186,13 +184,7 @@ class SteadyQuestion(Question[Steady, State], Start):
 
 def _unique(system: System, trial: Trial, tol: float, nearby: State | None, approach: Approach) -> Solution:
     resolvent = Resolvent(system, SINGULAR_SHIFT * system.scale, approach, symmetric=True)
-    if not trial.is_in_a_search:
-        return unique_solution(resolvent, trial, tol, nearby)
-    # A loose solve can overlook a slow mode. So the first is tight enough to find its gain, which the next inherit.
-    known, resolvent.gain = trial.earlier.gain, trial.earlier.gain or 1.0
-    found = unique_solution(resolvent, trial, tol, nearby, trial.tolerance, np.inf if known else _SEEN_AT_FIRST)
-    trial.later.gain = known if resolvent.direct else resolvent.gain
-    return found
+    return searched_solution(resolvent, trial, tol, nearby, trial.tolerance or None)
 
 
 def steady_question(L: Generator, backend: str, initial: StateLike | None, method: str, tol: float) -> SteadyQuestion:

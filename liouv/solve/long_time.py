@@ -30,24 +30,44 @@ _ERROR_PER_RESIDUAL = 1e4
 _SHARE_IN_THE_TRACE = 1e-4
 
 
-def long_time_state(initial: State, system: System, tol: float, approach: Approach) -> Solution:
-    resolvent = Resolvent(system, _PROJECTING_SHIFT * system.scale, approach)
-    inverse, tol = functools.partial(resolvent.solve, tol=_EXACT), min(tol, _LOOSEST)
-    rhs, vector = -system.inflow if system.L.model.leads else 0.0, system.vector(initial, "initial")
-    # The tolerance is relative to the vector, which with leads may start empty.
-    if system.L.model.leads and not system.backend.norm(vector):
-        vector = inverse(-system.inflow)
-    vector = resolvent.refine(vector, rhs, 0.0, tol, inverse)
-    # A mode too slow to show in the residual moves on when that is tightened.
-    try:
-        closer = resolvent.refine(vector, rhs, 0.0, _EXACT, inverse)
-    except ConvergenceError:
-        return Solution(vector, _ERROR_PER_RESIDUAL * tol, resolvent.name)
-    if (moved := system.backend.norm(closer - vector) / system.backend.norm(closer)) > UNCERTAIN:
-        if system.L.keeps_trace and abs(system.trace(closer - vector)) > _SHARE_IN_THE_TRACE * moved:
-            return Solution(vector, moved, resolvent.name)
-        warn(f"the slowest rate is so small that round-off leaves the long-time state uncertain by {moved:.1g}")
-    return Solution(closer, moved, resolvent.name)
+class LongTime:
+    """`tol` is the residual at which a solve may end."""
+
+    def __init__(self, system: System, approach: Approach, tol: float = _LOOSEST) -> None:
+        self._system, self._tol = system, min(tol, _LOOSEST)
+        self._resolvent = Resolvent(system, _PROJECTING_SHIFT * system.scale, approach)
+        self._inverse = functools.partial(self._resolvent.solve, tol=_EXACT)
+
+    def state(self, vector: np.ndarray) -> Solution:
+        """From this start."""
+        system, resolvent, inverse = self._system, self._resolvent, self._inverse
+        rhs = -system.inflow if system.L.model.leads else 0.0
+        # The tolerance is relative to the vector, which with leads may start empty.
+        if system.L.model.leads and not system.backend.norm(vector):
+            vector = inverse(-system.inflow)
+        # With loss it may end empty, and is then measured against the start.
+        least = 0.0 if system.L.keeps_trace else system.backend.norm(vector)
+        vector = resolvent.refine(vector, rhs, 0.0, self._tol, inverse, least)
+        # A mode too slow to show in the residual moves on when that is tightened.
+        try:
+            closer = resolvent.refine(vector, rhs, 0.0, _EXACT, inverse, least)
+        except ConvergenceError:
+            return Solution(vector, _ERROR_PER_RESIDUAL * self._tol, resolvent.name)
+        if (moved := system.backend.norm(closer - vector) / max(system.backend.norm(closer), least)) > UNCERTAIN:
+            if system.L.keeps_trace and abs(system.trace(closer - vector)) > _SHARE_IN_THE_TRACE * moved:
+                return Solution(vector, moved, resolvent.name)
+            warn(f"the slowest rate is so small that round-off leaves the long-time state uncertain by {moved:.1g}")
+        return Solution(closer, moved, resolvent.name)
+
+    def integral(self, start: np.ndarray, final: Solution) -> tuple[np.ndarray, float]:
+        """∫(ρ(t) − ρ(∞)) dt, and its relative error."""
+        system, source = self._system, final.vector - start
+        if (size := system.backend.norm(source)) <= self._tol * system.backend.norm(start):
+            return 0 * source, 0.0
+        # The source carries the round-off of the start, which no solution can match among the steady states.
+        least = system.backend.norm(start) / (_PROJECTING_SHIFT * system.scale) * _EXACT / self._tol
+        vector = self._resolvent.refine(self._inverse(source), source, 0.0, self._tol, self._inverse, least)
+        return vector, final.error + self._tol * system.scale * max(system.backend.norm(vector), least) / size
 
 
 def rank_long_time(

@@ -20,6 +20,8 @@ CHOOSE_ONE = "pass initial=state for the long-time average from that state"
 _ERROR_PER_RESIDUAL = 1e5
 # The preconditioned residual may likewise be this many times the plain one.
 _SEEN_PER_RESIDUAL = 100
+# By this preconditioned residual, the iteration has met every mode that round-off leaves it.
+_SEEN_AT_FIRST = 1e-10
 # A state that is less certain than this is worked on further, and then told of.
 UNCERTAIN = 1e-6
 # In a search a state is uncertain only if it has missed the tolerance this many times over.
@@ -98,6 +100,21 @@ def unique_solution(
     if error > uncertain:
         warn(f"the slowest rate is so small that round-off leaves the steady state uncertain by {error:.1g}")
     return Solution(vector, error, resolvent.name)
+
+
+def searched_solution(
+    resolvent: Resolvent, trial: Trial, tol: float, nearby: State | None, precision: float | None
+) -> Solution:
+    """The same, within a search too, where a loose solve could overlook a slow mode.
+
+    So the first is tight enough to find its gain, which the next inherit.
+    """
+    if not trial.is_in_a_search:
+        return unique_solution(resolvent, trial, tol, nearby, precision)
+    known, resolvent.gain = trial.earlier.gain, trial.earlier.gain or 1.0
+    found = unique_solution(resolvent, trial, tol, nearby, precision, np.inf if known else _SEEN_AT_FIRST)
+    trial.later.gain = known if resolvent.direct else resolvent.gain
+    return found
 
 
 def _require_resolved_gap(resolvent: Resolvent) -> None:

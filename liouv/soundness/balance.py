@@ -17,7 +17,7 @@ from liouv.support.errors import warn
 # A side with less than this population is rare, so a small error of the steady state is a large share of it.
 RARE = 0.01
 # No hierarchy resolves a smaller population than this.
-_UNRESOLVED = 1e-5
+UNRESOLVED = 1e-5
 # If no kept level has this share of itself on a side, the levels cannot describe that side.
 _ON_A_SIDE = 0.3
 # A level with less than this share of itself on the other side belongs to its own, and the rest is its tail.
@@ -48,13 +48,17 @@ class _Equilibrium(NamedTuple):
 
 
 class Sides:
-    """`P` is the product's region on the solvers' frame. `accuracy` is that of a search, or 0."""
+    """The product's region `P`, on the solvers' frame, and the rest. `accuracy` is that of a search, or 0."""
 
-    def __init__(self, L: Generator, P: Operator, accuracy: float) -> None:
-        self._L, self.P, self._accuracy = L, P, accuracy
+    def __init__(self, L: Generator, P: Operator, accuracy: float, name: str = "the product") -> None:
+        self._L, self.P, self._accuracy, self.name = L, P, accuracy, name
         betas = [coupling.bath.beta for coupling in L.couplings]
         is_thermal = betas and betas[0] and all(b and math.isclose(b, betas[0]) for b in betas) and not L.model.jumps
         self._beta = betas[0] if is_thermal and not L.model.contacts else None
+
+    @property
+    def has_one_temperature(self) -> bool:
+        return self._beta is not None
 
     def _shares(self, vectors: np.ndarray) -> np.ndarray:
         return np.einsum("im,im->m", vectors.conj(), self.P.elements @ vectors).real
@@ -104,16 +108,15 @@ class Sides:
         known = self._equilibrium
         if known is None or known.high > RARE or known.high > _NARROW * known.low:
             return False
-        return known.high < max(_UNRESOLVED, _ABOVE_THE_TAILS * known.tails)
+        return known.high < max(UNRESOLVED, _ABOVE_THE_TAILS * known.tails)
 
     @property
     def least_measured(self) -> float:
         """The smallest population that the steady state need resolve."""
         return RARE / 10 if self.is_known else 0.0
 
-    def checked_share(self, measured: float) -> tuple[float, float]:
-        """The product's share of forward + backward, and its uncertainty. Warns if the steady state disagrees."""
-        L, known = self._L, self._equilibrium
+    def warn_if_one_sided(self) -> None:
+        L = self._L
         if L.levels and L.levels < L.space.size:
             shares = self._shares(self._levels[1])
             if min(shares.max(), 1 - shares.min()) < _ON_A_SIDE:
@@ -121,7 +124,10 @@ class Sides:
                     f"all {L.levels} levels kept lie on one side, so this is not the reaction's rate; raise levels",
                     "levels",
                 )
-        if known is None:
+
+    def checked_share(self, measured: float) -> tuple[float, float]:
+        """The product's share of forward + backward, and its uncertainty. Warns if the steady state disagrees."""
+        if (known := self._equilibrium) is None:
             return min(max(measured, 0.0), 1.0), 0.0
         rarer = measured if known.is_product else 1 - measured
         noise = 2 * known.tails
@@ -135,7 +141,7 @@ class Sides:
         if not low - noise <= rarer <= high + noise:
             expected, culprits = known.low if rarer < low else known.high, self._culprits(rarer)
             warn(
-                f"the rates break detailed balance: the {'product' if known.is_product else 'reactant'} has the "
+                f"the rates break detailed balance: {'' if known.is_product else 'all but '}{self.name} has the "
                 f"population {rarer:.3g}, where the temperature gives about {expected:.3g}; "
                 f"raise {' or '.join(culprits)}",
                 *culprits,

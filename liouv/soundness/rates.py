@@ -20,6 +20,7 @@ from liouv.operators.profiles import broken_fold, warn_of_broken_symmetry
 from liouv.soundness.artefacts import is_split, warn_of_periodic_coupling
 from liouv.soundness.truncation import on_meshes
 from liouv.space.levels import KeptLevels
+from liouv.states.kept import restricted_state
 from liouv.states.state import State, state_of
 from liouv.support.errors import ConvergenceError, UnstableError, warn
 from liouv.support.messages import shown
@@ -46,9 +47,9 @@ _TUNNELLING = 3
 _NEIGHBOURHOOD = 1.5
 
 
-def warn_of_doubtful_rate(L: Generator, steady: State, P: Operator, signal: Signal) -> None:
-    """`steady` and P are on the solvers' frame."""
-    if (error := expansion_error(L.model, L.expansions, P)) > _POOR:
+def warn_of_doubtful_rate(L: Generator, steady: State, regions: Sequence[Operator], signal: Signal) -> None:
+    """The regions are on the solvers' frame."""
+    if (error := max(expansion_error(L.model, L.expansions, P) for P in regions)) > _POOR:
         warn(
             "the bath's expansion is poor at the transitions that this rate needs, "
             f"and moves it by about {error:.0%}; raise terms",
@@ -70,7 +71,8 @@ def warn_of_doubtful_rate(L: Generator, steady: State, P: Operator, signal: Sign
                 "levels",
             )
     if _tunnels(L):
-        warn_of_periodic_coupling(L, "this rate", steady, _distance(steady, P))
+        root = restricted_state("the steady state", steady, L.frame)
+        warn_of_periodic_coupling(L, "this rate", root, max(_distance(root, P) for P in regions))
 
 
 def _tunnels(L: Generator) -> bool:
@@ -145,18 +147,23 @@ def checked_decay_rate(L: Generator, signal: Signal, scale: float) -> float:
     return total
 
 
+def bends_the_decay(shares: np.ndarray, ratios: np.ndarray) -> bool:
+    """Of the modes beside the leading ones, by their shares of the signal and their rates over the leading rate."""
+    return bool(abs(shares.sum()) > _OTHERS or np.abs(shares[ratios < _NEAR]).sum() > _NEAR_OTHERS)
+
+
 def checked_separation(signal: Signal) -> float:
     """Also warns if the leading mode is not nearly all of the decay."""
     ratios, shares = signal.rates / signal.rate.real, signal.amplitudes / signal.amplitudes.sum()
     same = np.abs(ratios - 1) < _SAME_RATE
-    others = np.abs(ratios[~same & (np.abs(ratios) > 1 - _SAME_RATE) & (np.arange(len(same)) != signal.leading)])
-    separation, rest = float(others.min(initial=math.inf)), abs(1 - shares[same].sum())
+    others = np.abs(ratios[~same & (np.abs(ratios) > 1 - _SAME_RATE) & (np.arange(len(same)) != signal.leading[0])])
+    separation = float(others.min(initial=math.inf))
     if abs(signal.rate.imag) > _SAME_RATE * signal.rate.real:
         warn(
             f"the product's population oscillates at the frequency {shown(abs(signal.rate.imag), 'frequency')} as it "
             "decays, so it is not one exponential and no rate constant describes it; use evolve"
         )
-    elif rest > _OTHERS or np.abs(shares[~same & (np.abs(ratios) < _NEAR)]).sum() > _NEAR_OTHERS:
+    elif bends_the_decay(shares[~same], np.abs(ratios[~same])):
         warn(
             "the decay of the product's population is not one exponential: the rate that is given carries "
             f"{shares[same].sum().real:.0%} of it, and the next is {separation:.2g} times as fast; "

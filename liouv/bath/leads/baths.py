@@ -57,6 +57,10 @@ class Reservoir(ABC):
     def band_panels(self, hbar: float) -> EnergyGrid:
         """Panels that resolve Γ(E)."""
 
+    def by_formula(self, exponentials: int, hbar: float) -> FermionExpansion | None:
+        """None if it has to be fitted."""
+        return None
+
     def with_terms(self, terms: int) -> Reservoir:
         other = copy.copy(self)
         other.terms = terms
@@ -210,6 +214,9 @@ class LorentzianBath(ThermalReservoir):
     def band_panels(self, hbar: float) -> EnergyGrid:
         return panels_around(np.array([complex(self.centre, self.band)]))
 
+    def by_formula(self, exponentials: int, hbar: float) -> FermionExpansion | None:
+        return self.with_terms(exponentials - 1).expand(hbar) if self.beta < math.inf else None
+
     @functools.cached_property
     def fitted(self) -> FermionBath:
         """The same lead, for where Padé poles would be too many."""
@@ -247,6 +254,9 @@ class _GivenExponentials(Reservoir):
     expansion: FermionExpansion
 
     def expand(self, hbar: float) -> FermionExpansion:
+        return self.expansion
+
+    def by_formula(self, exponentials: int, hbar: float) -> FermionExpansion:
         return self.expansion
 
     def exact_widths(self, energies: np.ndarray, hbar: float) -> np.ndarray:

@@ -16,6 +16,7 @@ from liouv.bath.leads.answers import Answers
 from liouv.bath.leads.expansion import FermionExpansion
 from liouv.bath.leads.projection import FocusedFit, Target
 from liouv.bath.leads.spectrum import LeadSpectrum
+from liouv.bath.numerics.tangent import tangent_step
 
 # The widths are smoothed over this share of the distance to the nearest line, which leaves the answers as they are.
 _SMOOTHING = 0.5
@@ -142,11 +143,11 @@ class FocusedLeads:
             found += shares * np.abs(changes).max(axis=0) / scale
         return found * answers.weights / step
 
-    def _targets(self, moved: Sequence[int], base: LeadSpectrum | None) -> list[Target]:
-        """For the whole width and for the smaller part of the first lead that is `moved`, less those of a `base`."""
+    def _targets(self, moved: Sequence[int], base: LeadSpectrum | None, factor: float = 1.0) -> list[Target]:
+        """For the whole width and for the smaller part of the first lead that is `moved`, less `factor` times a `base`."""
 
         def values(points: np.ndarray) -> np.ndarray:
-            return self._shape(self._leads[moved[0]], points) - (self._shape(base, points) if base else 0)
+            return self._shape(self._leads[moved[0]], points) - (factor * self._shape(base, points) if base else 0)
 
         smaller, larger = np.eye(2)[self._part], np.eye(2)[1 - self._part]
         # By the inequality of Cauchy and Schwarz, (Σ s·δ)² ≤ Σs · Σ s·δ², which gives the squares of the weights.
@@ -185,6 +186,30 @@ class FocusedLeads:
         rates, sizes = self._fit.with_terms(terms)
         pairs = sizes.reshape(-1, 2, terms)
         place = self._places[member]
-        whole, part = (pairs[0] + pairs[place] * bool(place)) * rates.real * self._leads[member].peak / 2
+        return self._expansion(member, rates, (pairs[0] + pairs[place] * bool(place)) * rates.real, hbar)
+
+    def _expansion(self, member: int, rates: np.ndarray, residues: np.ndarray, hbar: float) -> FermionExpansion:
+        whole, part = residues * self._leads[member].peak / 2
         filled, empty = (whole - part, part) if self._part else (part, whole - part)
         return FermionExpansion(rates / hbar, filled.conj(), empty)
+
+    def moved(
+        self, member: int, old: FermionExpansion, other: LeadSpectrum, hbar: float
+    ) -> tuple[FermionExpansion, float]:
+        """Toward a nearby lead, by a step along the fit. Gives the share of the change that it misses too."""
+        lead, rates, both = self._leads[member], hbar * old.rates, np.array([old.filled.conj(), old.empty])
+        sizes = np.array([both.sum(axis=0), both[self._part]]) * 2 / (lead.peak * rates.real)
+        targets, falls = self._targets([member], None), self._targets([member], other, other.peak / lead.peak)
+        columns, values, errors = [], [], []
+        for number, (target, own) in enumerate(zip(targets, sizes, strict=True)):
+            shapes = target.shapes(rates)
+            by_sizes = [target.height * shapes * (number == each) for each in range(len(targets))]
+            changes = np.hstack([*by_sizes, -own * shapes**2])
+            columns.append(target.rows(np.hstack([changes, 1j * changes])))
+            values.append(target.rows(target.values[:, None]))
+            errors.append(target.rows(shapes @ own[:, None]) - values[-1])
+        change = -np.vstack([fall.rows(fall.values[:, None]) for fall in falls])[:, 0]
+        steps, missed = tangent_step(np.vstack(columns), change, np.vstack(values), np.vstack(errors))
+        *of_sizes, of_rates = np.tensordot([1, 1j], steps.reshape(2, 3, -1), 1)
+        residues = (sizes + targets[0].height * np.array(of_sizes)) * rates.real
+        return self._expansion(member, rates + rates.real * of_rates, residues, hbar), missed

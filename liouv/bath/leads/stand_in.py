@@ -49,13 +49,20 @@ class StandIn:
             arriving = self.observed(waves)[:, :, self.orbitals]
             matrix = (arriving * transforms[:, 0].real.T[:, None]) @ arriving.conj().transpose(0, 2, 1)
             return matrix.reshape(len(energies), -1).T / (2 * np.pi)
-        entering, leaving = self.flows(transforms, waves)
+        entering, leaving = self.flows(transforms, waves, is_net=quantity == "noise")
+        if quantity == "noise":
+            # By G. B. Lesovik, "Excess quantum noise in 2D ballistic point contacts" (1989).
+            return entering + leaving - 2 * np.pi * (entering - leaving) ** 2
         return (entering - leaving) * (energies if quantity == "heat" else 1)
 
-    def flows(self, transforms: np.ndarray, waves: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """What enters from each lead and what leaves into it. With a blur, for an empty start and then a full one."""
+    def flows(self, transforms: np.ndarray, waves: np.ndarray, is_net: bool = False) -> tuple[np.ndarray, np.ndarray]:
+        """What enters from each lead and what leaves into it. With a blur, for an empty start and then a full one.
+
+        If it `is_net`, what goes back into the same lead does not count.
+        """
         filled, empty = transforms.real.transpose(1, 0, 2) / np.sqrt(2 * np.pi)
         passing = np.abs((self.couplings @ waves)[:, self.orbitals[:, None], self.orbitals]) ** 2
+        passing *= 1 - is_net * np.eye(len(self.orbitals))
         entering = filled * np.einsum("ekl,le->ke", passing, empty)
         leaving = empty * np.einsum("ekl,le->ke", passing, filled)
         if not self.blur:

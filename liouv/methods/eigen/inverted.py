@@ -1,12 +1,9 @@
-"""The poles of several signals from one factorisation or preconditioner: band Arnoldi on (L − shift)⁻¹.
-
-The inverse shrinks the fast modes, so what the solves leave in them makes no false poles. See A. Ruhe, "Implementation
-aspects of band Lanczos algorithms for computation of eigenvalues of large sparse symmetric matrices" (1979).
-"""
+"""The poles of several signals from one factorisation or preconditioner."""
 
 import numpy as np
 
 from liouv.kernel.system import System
+from liouv.methods.eigen.band_arnoldi import BandArnoldi
 from liouv.methods.eigen.jacobi_davidson import Cluster, image, products
 from liouv.methods.eigen.modes import Mode, Signals
 from liouv.methods.inverse.blocks import conjugates_of
@@ -34,56 +31,37 @@ class InvertedPoles:
         self._system, self._probes, self._resolvent = system, signals.probes, Resolvent(system, shift, approach)
         self._sources = without_modes(system, signals.sources, known)
         self._known = signals.amplitudes(system, known) if known else np.zeros((len(signals.probes), 0))
-        self._basis, self._columns = np.zeros((0, system.size)), list[np.ndarray]()
+        self._arnoldi = BandArnoldi(self._resolvent, _NOTHING_NEW)
         for source, whole in zip(self._sources, signals.sources, strict=True):
             for part in (source.real, source.imag):
-                self._add(part.copy(), system.backend.norm(whole))
-        for _ in range(len(self._basis)):
-            self._solve_the_next()
+                self._arnoldi.add(part, system.backend.norm(whole))
+        for _ in range(len(self._arnoldi.basis)):
+            self._arnoldi.step(_PRECISION)
         self._update()
 
     @property
     def solves(self) -> int:
-        return len(self._columns)
-
-    def _add(self, vector: np.ndarray, size: float) -> np.ndarray:
-        """Gives its coordinates."""
-        coordinates, rest = self._resolvent.orthogonalized(vector, self._basis)
-        if rest <= _NOTHING_NEW * size:
-            return coordinates
-        self._basis = np.vstack([self._basis, vector / rest])
-        return np.append(coordinates, rest)
-
-    def _solve_the_next(self) -> None:
-        resolvent, source = self._resolvent, self._basis[self.solves]
-        vector, error = resolvent.settle(resolvent.traceless_inverse(source), source, _PRECISION)
-        if error > _PRECISION:
-            resolvent.require_small_residual(vector, source, _NOTHING_NEW)
-        self._columns.append(self._add(vector, self._system.backend.norm(vector)))
+        return self._arnoldi.solves
 
     def grow_at(self, index: int) -> None:
         """One step serves all poles."""
-        self._solve_the_next()
+        self._arnoldi.step(_PRECISION)
         self._update()
 
     def _update(self) -> None:
-        system, count, basis = self._system, self.solves, self._basis
-        projected = np.zeros((len(basis), count))
-        for number, column in enumerate(self._columns):
-            projected[: len(column), number] = column
-        inverses, mixing = (part + 0j for part in np.linalg.eig(projected[:count]))
-        self._images, self._duals = projected @ mixing, np.linalg.inv(mixing)
+        system, count, basis = self._system, self.solves, self._arnoldi.basis
+        inverses, mixing, self._images, residuals = self._arnoldi.ritz()
+        self._duals = np.linalg.inv(mixing)
         self._duals.imag[inverses.imag == 0] = 0
-        self.values = self._resolvent.true_shift + 1 / inverses
-        self.residuals = np.linalg.norm(self._images[count:], axis=0) / np.abs(inverses) ** 2
+        self.values, self.residuals = self._resolvent.true_shift + 1 / inverses, residuals / np.abs(inverses)
         weights = self._duals @ products(system, basis[:count], self._sources)
         amplitudes = np.hstack([(weights * (mixing.T @ products(system, basis[:count], self._probes))).T, self._known])
         conjugates = np.append(conjugates_of(inverses), count + np.arange(self._known.shape[1]))
         self.shares = Signals.shares(amplitudes, conjugates)[:count]
 
     def cluster(self, indices: np.ndarray) -> Cluster:
-        system, values = self._system, self.values[indices]
-        vectors, duals = self._images[:, indices].T @ self._basis, self._duals[indices] @ self._basis[: self.solves]
+        system, values, basis = self._system, self.values[indices], self._arnoldi.basis
+        vectors, duals = self._images[:, indices].T @ basis, self._duals[indices] @ basis[: self.solves]
         vectors /= np.array([system.backend.norm(vector) for vector in vectors])[:, None]
         residuals = [system.backend.norm(image(system, v) - z * v) for z, v in zip(values, vectors, strict=True)]
         return Cluster(values, vectors, np.linalg.inv(products(system, duals, vectors)) @ duals, np.array(residuals))

@@ -1,4 +1,4 @@
-"""The slow modes that one measurement sees of one start: Arnoldi's method on (L − shift)⁻¹.
+"""The slow modes that some measurements see of as many starts.
 
 This is shift-and-invert Arnoldi; see Y. Saad, "Numerical methods for large eigenvalue problems" (2011).
 """
@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from liouv.methods.eigen.band_arnoldi import BandArnoldi
 from liouv.methods.inverse.resolvent import Resolvent
 from liouv.support import progress
 from liouv.support.checks import EPS
@@ -15,7 +16,7 @@ from liouv.support.errors import ConvergenceError
 
 # About this many solves share one preconditioner.
 SOLVES = 5
-# A mode that this many steps do not set apart lies among many of nearly its rate.
+# A mode that this many steps from each start do not set apart lies among many of nearly its rate.
 _MOST_STEPS = 60
 # A mode with a smaller share of the signal is not seen at all.
 _UNSEEN = 1e-9
@@ -23,88 +24,113 @@ _UNSEEN = 1e-9
 _SHARE_OF_A_SOLVE = 1 / 30
 # Later solves need fewer digits, but none may be rougher than this, or it would spoil the Ritz values.
 _ROUGHEST_SOLVE = 1e-3
-# A solve that misses its precision this many times over has either stalled or met round-off.
+# The solves begin again if the first turns out to have needed this many times its precision.
 _MISSED = 10
 # A residual, or a new direction, of this relative size is only round-off.
 _ROUND_OFF = 1e-13
 
 
 class Signal(NamedTuple):
-    """Σ amplitude·exp(−rate·t), slowest first. `leading` is the mode that was asked for, and `vector` its shape."""
+    """Σ amplitude·exp(−rate·t), slowest first. With several starts an amplitude is the trace of a matrix.
+
+    Each start has one `leading` mode, which is a row of `vectors` and a column of `readings`.
+    """
 
     rates: np.ndarray
     amplitudes: np.ndarray
-    leading: int
-    vector: np.ndarray
-    # Relative, of the leading rate.
+    leading: np.ndarray
+    vectors: np.ndarray
+    readings: np.ndarray
+    # Relative, of the leading rates.
     error: float
-    # The first two solves, from which the same search on a nearby equation can begin.
+    # The first two solves of each start, from which the same search on a nearby equation can begin.
     solves: list[np.ndarray]
 
     @property
     def rate(self) -> complex:
-        return complex(self.rates[self.leading])
+        return complex(self.rates[self.leading[0]])
+
+    @property
+    def vector(self) -> np.ndarray:
+        return self.vectors[0].real
+
+    @property
+    def motion(self) -> np.ndarray:
+        """The matrix K of d(readings)/dt = K·readings, once only the leading modes are left."""
+        return _motion(self.rates[self.leading], self.readings)
+
+
+def _motion(rates: np.ndarray, readings: np.ndarray) -> np.ndarray:
+    return -(readings * rates) @ np.linalg.pinv(readings, EPS)
 
 
 def slow_signal(
     resolvent: Resolvent,
-    start: np.ndarray,
-    readout: Callable[[np.ndarray], float],
+    starts: np.ndarray,
+    readout: Callable[[np.ndarray], np.ndarray],
     share: float,
     tol: float,
     guesses: Sequence[np.ndarray] = (),
     leading_only: bool = False,
+    spread: float = 1.0,
 ) -> Signal:
-    """The leading mode is the slowest whose amplitude is at least `share` of the largest.
+    """The leading modes are the slowest whose amplitudes are at least `share` of the largest.
 
-    With `leading_only` it may stop a step early, and the other modes then mean little.
+    `readout` gives a number for each row of `starts`. With `leading_only` it may stop a step early, and the other modes
+    then mean little. `spread` is the fastest leading rate over the slowest, as far as that is known.
     """
-    backend = resolvent.system.backend
-    length = backend.norm(start)
-    basis = start[None] / length
-    readings = [readout(start / length)]
-    projected = np.zeros((_MOST_STEPS + 1, _MOST_STEPS))
-    solves: list[np.ndarray] = []
-    errors, earlier, precision = [], 0j, _SHARE_OF_A_SOLVE * tol
+    norm, count, arnoldi = resolvent.system.backend.norm, len(starts), BandArnoldi(resolvent, _ROUND_OFF)
+    sources = np.zeros((count, count))
+    for number, start in enumerate(starts):
+        coordinates = arnoldi.add(start, norm(start))
+        sources[: len(coordinates), number] = coordinates
+    # So mixed that each start moves only its own reading, by 1.
+    sources = sources @ np.linalg.inv(np.transpose([readout(start) for start in starts]))
+    solves, errors, readings = list[np.ndarray](), list[float](), list[np.ndarray]()
+    precision, motions = _SHARE_OF_A_SOLVE * tol / spread, [np.zeros((count, count))] * count
     with progress.task("slowest mode") as show:
-        for size in range(1, _MOST_STEPS + 1):
-            vector = resolvent.traceless_inverse(basis[-1])
-            if size <= len(guesses) and not resolvent.direct:
-                # From a good guess the iteration would never find out how much the sweep understates the slow mode.
-                guess = resolvent.traceless(guesses[size - 1].copy())
-                resolvent.gain, vector = max(resolvent.gain, backend.norm(guess) / backend.norm(vector)), guess
-            vector, error = resolvent.settle(vector, basis[-1], precision)
-            solves += [vector.copy()] if size <= 2 else []
+        for size in range(1, count * _MOST_STEPS + 1):
+            readings.append(readout(arnoldi.basis[size - 1]))
+            vector, error = arnoldi.step(precision, guesses[size - 1] if size <= len(guesses) else None)
+            solves += [vector] if size <= 2 * count else []
+            errors.append(error * norm(vector))
             if size == 1:
-                first_gain, first_error = resolvent.gain, max(error, EPS)
-            elif resolvent.gain > _MISSED * first_gain * max(_SHARE_OF_A_SOLVE * tol / first_error, 1):
+                bearable_gain = _MISSED * resolvent.gain * max(precision / max(error, EPS), 1)
+            elif resolvent.gain > bearable_gain:
                 # Only now has the slow mode shown how much error the first solve hid.
-                return slow_signal(resolvent, start, readout, share, tol, solves[:1], leading_only)
-            if error > _MISSED * precision:
-                resolvent.require_small_residual(vector, basis[-1], _ROUND_OFF)
-            whole = backend.norm(vector)
-            errors.append(error * whole)
-            projected[:size, size - 1], rest = resolvent.orthogonalized(vector, basis)
-            projected[size, size - 1] = rest
+                return slow_signal(resolvent, starts, readout, share, tol, solves[:1], leading_only, spread)
+            if size < count:
+                continue
 
-            inverses, vectors = np.linalg.eig(projected[:size, :size])
-            weights = np.linalg.solve(vectors, np.eye(size)[0]) * length
-            amplitudes, order = (readings @ vectors) * weights, np.argsort(-np.abs(inverses), kind="stable")
-            seen = order[np.abs(amplitudes[order]) > _UNSEEN * np.abs(amplitudes).max()]
-            leading = seen[np.abs(amplitudes[seen]) >= share * np.abs(amplitudes).max()][0]
-            coordinates = vectors[:, leading]
-            residual, change = abs(rest * coordinates[-1] / inverses[leading]), abs(earlier / inverses[leading] - 1)
+            inverses, mixing, _, residuals = arnoldi.ritz()
+            weights, of_modes = np.linalg.solve(mixing, np.eye(size, count) @ sources), np.transpose(readings) @ mixing
+            amplitudes, rates = np.einsum("ik,ki->k", of_modes, weights), -1 / inverses - resolvent.true_shift
+            seen, places = _seen_and_leading(inverses, np.abs(amplitudes), share, count)
+            leading, sizes = seen[places], np.abs(inverses[seen[places]])
+            found_spread, residual = float(sizes[0] / sizes[-1]), float(residuals[leading].max())
+            # Round-off in an LU only moves a solution along the slowest mode, which the faster ones do not feel.
+            noise = float((errors @ np.abs(mixing[:, leading]) / (sizes[0] if resolvent.direct else sizes)).max())
+            if noise > tol and found_spread > _MISSED * spread and size >= 2 * count:
+                return slow_signal(resolvent, starts, readout, share, tol, solves[:count], leading_only, found_spread)
+            motions.append(_motion(1 / inverses[leading], of_modes[:, leading]))
+            change = float(np.abs(motions[-1] - motions[-1 - count]).max() * sizes[0])
             show(f"at step {size}, residual {residual:.1e}")
-            exhausted, noise = rest <= _ROUND_OFF * whole, float(np.abs(coordinates) @ errors / abs(inverses[leading]))
-            is_settled = size >= 3 and max(residual, change) <= max(tol, noise)
-            if exhausted or is_settled or (leading_only and size == 2 and residual <= tol):
-                place, uncertainty = int(np.flatnonzero(seen == leading)[0]), max(noise, residual)
-                rates = -1 / inverses[seen] - resolvent.true_shift
-                uncertainty /= abs(rates[place] * inverses[leading]) or 1e-300
-                return Signal(rates, amplitudes[seen], place, coordinates.real @ basis, uncertainty, solves)
-            earlier = inverses[leading]
+            is_settled = size >= 3 * count and residual <= max(tol, noise) and change <= max(tol, noise * found_spread)
+            is_enough = leading_only and size == 2 * count and residual * found_spread <= tol
+            if arnoldi.is_exhausted or is_settled or is_enough:
+                uncertainty = max(noise, residual, min(change, noise * found_spread))
+                uncertainty /= abs(rates[leading[0]]) * sizes[0] or 1e-300
+                vectors = mixing[:, leading].T @ arnoldi.basis[:size]
+                return Signal(rates[seen], amplitudes[seen], places, vectors, of_modes[:, leading], uncertainty, solves)
             # The later vectors only correct the first, so they need fewer digits.
-            precision = min(_SHARE_OF_A_SOLVE * tol / (residual + 1e-300), _ROUGHEST_SOLVE)
-            basis = np.vstack([basis, vector / rest])
-            readings.append(readout(basis[-1]))
+            precision = min(_SHARE_OF_A_SOLVE * tol / (spread * residual + 1e-300), _ROUGHEST_SOLVE)
     raise ConvergenceError("the decay holds too many modes of nearly one rate to pick the slowest; use evolve")
+
+
+def _seen_and_leading(
+    inverses: np.ndarray, amplitudes: np.ndarray, share: float, count: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """The modes that are seen, slowest first, and the places of the leading ones among them."""
+    order, enough = np.argsort(-np.abs(inverses), kind="stable"), np.sort(amplitudes)[-count]
+    seen = order[amplitudes[order] >= min(_UNSEEN * amplitudes.max(), enough)]
+    return seen, np.flatnonzero(amplitudes[seen] >= min(share * amplitudes.max(), enough))[:count]

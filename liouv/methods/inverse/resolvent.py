@@ -50,6 +50,8 @@ _AIM = 0.3
 _BEST_RESIDUAL = 1e-14
 # One cycle is not asked to lower an error below this share, since the preconditioner magnifies round-off.
 _BEST_ERROR = 1e-11
+# A solve that misses its precision this many times over has either stalled or met round-off.
+_MISSED = 10
 # An LU that is already this close needs only plain steps of refinement.
 _PLAIN_STEPS_SUFFICE = 1e-3
 # Round-off grows with the gain, but a cycle may always aim at this share of its residual, or it would hardly advance.
@@ -179,8 +181,9 @@ class Resolvent:
         shift: complex,
         tol: float,
         inverse: LinearMap | None = None,
+        least: float = 0.0,
     ) -> np.ndarray:
-        """Improve x until ‖(L − shift)·x − rhs‖ ≤ tol·‖L‖·‖x‖, adding only vectors that `inverse` returns."""
+        """Improve x until ‖(L − shift)·x − rhs‖ ≤ tol·‖L‖·max(‖x‖, least), adding only what `inverse` returns."""
         system, backend, precondition = self.system, self.system.backend, inverse or self.approximate
 
         def shifted(vector: np.ndarray) -> np.ndarray:
@@ -192,7 +195,7 @@ class Resolvent:
         before, is_impatient = np.inf, not self.direct and system.effort.is_rough and self._has_a_quick_lu
         while True:
             residual = rhs - shifted(x)
-            size, target = backend.norm(residual), tol * system.scale * backend.norm(x)
+            size, target = backend.norm(residual), tol * system.scale * max(backend.norm(x), least)
             if size <= target:
                 return x
             if not size < before / (_PROGRESS_BESIDE_AN_LU if is_impatient else _LEAST_PROGRESS):
@@ -261,7 +264,21 @@ class Resolvent:
                 correction, self.gain = size * step, max(self.gain, gain)
             x, moved = x + correction, max(system.relative_sizes(correction, x))
 
-    def require_small_residual(self, x: np.ndarray, rhs: np.ndarray | float, tol: float) -> None:
+    def settled(
+        self, rhs: np.ndarray, tol: float, round_off: float, guess: np.ndarray | None = None
+    ) -> tuple[np.ndarray, float]:
+        """`settle` from the start, for a source without trace. A miss is borne only at the residual `round_off`."""
+        x, norm = self.traceless_inverse(rhs), self.system.backend.norm
+        if guess is not None and not self.direct:
+            # From a good guess the iteration would never find out how much the sweep understates the slow mode.
+            guess = self.traceless(guess.copy())
+            self.gain, x = max(self.gain, norm(guess) / (norm(x) or 1.0)), guess
+        x, error = self.settle(x, rhs, tol)
+        if error > _MISSED * tol:
+            self._require_small_residual(x, rhs, round_off)
+        return x, error
+
+    def _require_small_residual(self, x: np.ndarray, rhs: np.ndarray | float, tol: float) -> None:
         """Tells an iteration that has stalled from one that has met round-off."""
         system = self.system
         residual = system.backend.norm(rhs - self.apply(x)) / (system.scale * system.backend.norm(x) or 1.0)

@@ -102,23 +102,44 @@ def require_unique_steady_state(L: Generator, advice: str) -> None:
         raise DegenerateError(f"there is more than one steady state, because {reason}; {advice}")
 
 
-def has_sharp_lines(L: Generator, dipole: Operator) -> bool:
-    """Whether the dipole tells apart states between which no bath and no jump ever can.
+def _undisturbed_spaces(H: np.ndarray, noises: list[np.ndarray]) -> list[np.ndarray]:
+    """Bases of the spaces whose states no bath and no jump can ever tell apart.
 
-    Those are the states within one eigenspace of a random sum of the couplings, each moved on by H for a random time.
+    They are the eigenspaces of a random sum of the noises, each of norm 1 and moved on by H for a random time.
     """
-    energies, vectors = np.linalg.eigh(L.hamiltonian.parts[0].matrix())
+    energies, vectors = np.linalg.eigh(H)
     gaps, random = np.subtract.outer(energies, energies), np.random.default_rng(0)
     mixture = np.zeros(gaps.shape, dtype=complex)
-    for operator in _noisy_operators(L):
-        elements = vectors.conj().T @ (operator.elements @ vectors) / (operator.bound or 1.0)
+    lines = np.unique(np.round(np.abs(gaps) / (_SAME_LINE * gaps.max() or 1.0)), return_inverse=True)[1]
+    for noise in noises:
         # Each frequency gets its own factor, as it would from many times.
-        lines = np.unique(np.round(np.abs(gaps) / (_SAME_LINE * gaps.max() or 1.0)), return_inverse=True)[1]
         factors = (random.uniform(0.5, 1.5, lines.max() + 1))[lines].reshape(gaps.shape)
-        mixture += elements * factors * np.exp(1j * np.sign(gaps) * (factors - 1) * (lines.reshape(gaps.shape) > 0))
+        phases = np.exp(1j * np.sign(gaps) * (factors - 1) * (lines.reshape(gaps.shape) > 0))
+        mixture += vectors.conj().T @ noise @ vectors * factors * phases
     values, mixing = np.linalg.eigh(mixture)
-    for tied in np.split(vectors @ mixing, 1 + np.flatnonzero(np.diff(values) > _SAME_LINE), axis=1):
+    return np.split(vectors @ mixing, 1 + np.flatnonzero(np.diff(values) > _SAME_LINE), axis=1)
+
+
+def has_sharp_lines(L: Generator, dipole: Operator) -> bool:
+    """Whether the dipole tells apart states between which no bath and no jump ever can."""
+    noises = [operator.matrix() / (operator.bound or 1.0) for operator in _noisy_operators(L)]
+    for tied in _undisturbed_spaces(L.hamiltonian.parts[0].matrix(), noises):
         block = tied.conj().T @ (dipole.elements @ tied)
         if np.linalg.norm(block - np.trace(block) / len(block) * np.eye(len(block))) > _SAME_LINE**0.5 * dipole.bound:
+            return True
+    return False
+
+
+def oscillates_for_ever(L: Generator, observable: Operator, final: np.ndarray) -> bool:
+    """Whether it sees H turn such states, within the span of the `final` columns, where a state ends up."""
+
+    def within(operator: Operator, basis: np.ndarray = final) -> np.ndarray:
+        return basis.conj().T @ (operator.elements @ basis) / (operator.bound or 1.0)
+
+    H = L.hamiltonian.parts[0]
+    for tied in _undisturbed_spaces(within(H), list(map(within, _noisy_operators(L)))) if final.size else ():
+        A, motion = within(observable, final @ tied), within(H, final @ tied)
+        spread = np.linalg.norm(motion - np.trace(motion) / len(motion) * np.eye(len(motion)))
+        if np.linalg.norm(A @ motion - motion @ A) > _SAME_LINE**0.5 * spread + _SAME_LINE:
             return True
     return False
