@@ -12,6 +12,7 @@ from liouv.accuracy.runner import Job, Runner
 from liouv.accuracy.search import Found, Search, Step, before_any_value
 from liouv.app.model.problem import Problem
 from liouv.app.model.source import Source
+from liouv.app.slopes import tasks_of
 from liouv.app.task import Together
 from liouv.app.tasks import Tasks
 from liouv.backend.selection import within_common_limits
@@ -67,7 +68,8 @@ class FileSearch:
     def _read(self, N: int | None, order: int | None) -> Tasks:
         # A setting that is the file's own stays with each of its meshes, which may differ.
         changed = {name: n for name, n in (("N", N), ("order", order)) if n is not None and n != self._own.get(name)}
-        return Tasks(Problem(self._source, self._parameters, self._replaced | changed), self._backend, self._checkpoint)
+        problem = Problem(self._source, self._parameters, self._replaced | changed)
+        return tasks_of(problem, self._backend, self._checkpoint)
 
     def tasks(self, settings: Settings) -> Tasks:
         return self._tasks_with(settings.get("N"), settings.get("order"))

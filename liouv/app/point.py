@@ -14,6 +14,7 @@ from liouv.app.model.problem import Problem
 from liouv.app.model.source import Source
 from liouv.app.output.results import Results
 from liouv.app.quantities import Quantity
+from liouv.app.slopes import tasks_of
 from liouv.app.tasks import Tasks
 from liouv.generator.goal import Settings
 from liouv.states.state import State
@@ -47,7 +48,7 @@ class Point:
             nearby = self.nearby if self.nearby and self.nearby.space.matches(problem.space) else None
             with holding_warnings() as caught:
                 tasks, step = (
-                    Tasks(problem, self.backend, nearby=nearby),
+                    tasks_of(problem, self.backend, nearby=nearby),
                     Results(problem.space, units=self.results.units),
                 )
                 tasks.run(step, {followed.task})
@@ -68,7 +69,7 @@ class Point:
     def finish(self, settings: Settings, checkpoint: Path | None = None, problem: Problem | None = None) -> None:
         """Compute what is still missing at these settings, of which `problem` may be the model, built already."""
         if self.solved is None:
-            tasks = Tasks(problem or Problem(self.source, self.parameters, settings), self.backend, checkpoint)
+            tasks = tasks_of(problem or Problem(self.source, self.parameters, settings), self.backend, checkpoint)
         else:
             (tasks, step), self.solved = self.solved, None
             for name in _STATES:

@@ -6,9 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from liouv.accuracy.question import Choice
+from liouv.app.kinetics import current_unit
 from liouv.app.model.problem import Problem
 from liouv.app.output.results import CURVES, Results, with_unit
-from liouv.app.tasks import Tasks, current_unit
+from liouv.app.task import Column, Task
+from liouv.app.tasks import Tasks
 from liouv.support.errors import InputError
 
 
@@ -19,6 +22,13 @@ class Quantity(NamedTuple):
     task: str
     history: Callable[[Results], np.ndarray]
     part: int = 0
+    column: Column | None = None
+
+    def error(self, task: Task, answer: object, choice: Choice) -> float:
+        """In the file's unit."""
+        if self.column:
+            return self.column.read(answer, choice)[1]
+        return choice.error(self.part) * task.summands / task.unit
 
     def value(self, results: Results) -> complex:
         return self.history(results)[-1]
@@ -78,11 +88,19 @@ def quantities_of(problem: Problem, tasks: Tasks) -> dict[str, Quantity]:
     ):
         read = functools.partial(_level, number, with_unit("energy", units, "energy"))
         found[f"level_{number}"] = Quantity(with_unit(f"level_{number}", units, "energy"), "levels", read)
+    for table, each in tasks.each.items():
+        for name, column in each.columns.items():
+            if name in found:
+                raise InputError(f"[{table}] has a result named {name}, as another table has; rename it")
+            read = functools.partial(_column, table, column.heading)
+            found[name] = Quantity(column.heading, table, read, column.part, column)
     task = next((name for name in ("steady", "cycle", "evolve") if name in asked), None)
     taken = {quantity.heading for name, quantity in found.items() if not name.startswith(("rate_", "imag_"))}
     taken |= {with_unit("error", units, "rate")} if "rate" in asked else set()
     taken |= set(CURVES) & asked
     for part, name in enumerate(problem.observables if task else ()):
+        if name == "conductance" and name in found:
+            found["conductance of the leads"] = found.pop(name)
         if name in found and not name.startswith(("rate_", "imag_")):
             raise InputError(f"observables.{name} has the name of another result; rename it")
         is_ours = (

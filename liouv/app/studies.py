@@ -21,8 +21,8 @@ from liouv.app.model.source import Source, without_limits
 from liouv.app.output.results import CURVES, Results, Table, all_tables, one_row, with_unit
 from liouv.app.point import Point
 from liouv.app.quantities import Quantity, quantities_of
+from liouv.app.slopes import tasks_of
 from liouv.app.sweep import Parameters, Rows, SolvedPoint, Sweep, appended, beside, kind_of, unit_of
-from liouv.app.tasks import Tasks
 from liouv.app.unused import check_every_key, unused_parameters
 from liouv.generator.goal import Settings
 from liouv.states.state import State
@@ -51,7 +51,7 @@ class Study:
         top, self._accuracy = self.problem.top, self.problem.accuracy
         is_search = "converge" in top or self._accuracy is not None
         with holding_warnings() if is_search or "sweep" in top else contextlib.nullcontext():
-            self._tasks = Tasks(self.problem, backend)
+            self._tasks = tasks_of(self.problem, backend)
         self._quantities = quantities_of(self.problem, self._tasks) if is_search or "sweep" in top else {}
         if self._accuracy is not None and "converge" in top:
             raise InputError("equation.accuracy and [converge] do the same job; remove one of them")
@@ -190,7 +190,6 @@ class Study:
             raise next(done.failure for done in finished if done.failure)
         tell_of(finished, sweep.points, least=2)
         tables.update({name: sweep.in_order(table, fills=name == "sweep") for name, table in tables.items()})
-        tables["sweep"] |= sweep.conductance(tables["sweep"])
 
     def solve_point(
         self, parameters: Parameters, neighbour: Neighbour | None, on_progress: Callable[[], None] | None = None
@@ -271,14 +270,16 @@ class Study:
             one_row({**settings, "relative error": found.relative}),
         )
         results.tables["convergence"] = _table_of(list(map(self._shown, found.steps)))
+        quantities = quantities_of(tasks.problem, tasks)
         for name, each in tasks.each.items():
-            each.store(found.answer[name][0], results)
-
-        def error(name: str, part: int = 0) -> float:
-            return found.answer[name][1].error(part) * tasks.each[name].summands / tasks.each[name].unit
-
-        named = {f"error of {name}": error(q.task, q.part) for name, q in self._quantities.items() if q.task != "rate"}
-        if of_all := named | {f"error of {name}": error(name) for name in CURVES if name in tasks.each}:
+            each.save(name, *found.answer[name], results)
+        named = {
+            f"error of {name}": q.error(tasks.each[q.task], *found.answer[q.task])
+            for name, q in quantities.items()
+            if q.task != "rate"
+        }
+        curves = [name for name in CURVES if name in tasks.each]
+        if of_all := named | {f"error of {c}": found.answer[c][1].error() / tasks.each[c].unit for c in curves}:
             results.tables["errors"] = one_row(of_all)
         point.on_progress()
         in_time = results.evolution.errors if results.evolution else {}

@@ -75,7 +75,8 @@ class Sweep:
             for values in itertools.product(*reversed(self.axes.values()))
         ]
         # Reading each point now also finds its mistakes before any is solved.
-        self._potentials = [[lead.mu for lead in Problem(problem.source, p, settings).reservoirs] for p in self.points]
+        for point in self.points:
+            Problem(problem.source, point, settings)
 
     def _read_axis(self, section: Section, taken: Collection[str]) -> None:
         with section.blaming("parameter"):
@@ -130,25 +131,3 @@ class Sweep:
         known = self._rows_by_point(table)
         rows = [row for point in self.points for row in known.get(tuple(point.values()), [])[: 1 if fills else None]]
         return {name: column[rows] for name, column in table.items()}
-
-    def conductance(self, table: Table) -> Table:
-        """dI/dV of the first of two leads, by differences along the axis, if that moves V = (μ₁ − μ₂)/e one way."""
-        system = self._problem.source.units.system
-        current, heading = ("current_1 (A)", "conductance (S)") if system else ("current_1", "conductance")
-        length = len(next(iter(self.axes.values())))
-        if current not in table or len(self._potentials[0]) != 2 or length < 2 or heading in self.axes:
-            return {}
-        volt = system("1 eV") if system else 1.0
-        biases = -np.diff(np.array(self._potentials)).reshape(-1, length) / volt
-        if not (np.abs(np.sign(np.diff(biases)).sum(axis=1)) == length - 1).all():
-            return {}
-        before, after = np.maximum(np.arange(length) - 1, 0), np.minimum(np.arange(length) + 1, length - 1)
-        steps, currents = biases[:, after] - biases[:, before], table[current].reshape(-1, length)
-        slopes = (currents[:, after] - currents[:, before]) / steps
-        found = {heading: slopes.ravel()}
-        if (errors := table.get("error of current_1")) is not None:
-            errors = errors.reshape(-1, length)
-            # The slopes' curvature shows what the steps are too long for. Two points show nothing of that.
-            bends = np.abs(slopes[:, after] + slopes[:, before] - 2 * slopes) if length > 2 else np.inf
-            found["error of conductance"] = (bends + (errors[:, after] + errors[:, before]) / np.abs(steps)).ravel()
-        return found

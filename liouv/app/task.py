@@ -2,16 +2,27 @@
 
 import contextlib
 import dataclasses
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Generic
+from typing import Generic, NamedTuple
 
 from liouv.accuracy.question import Answer, Choice, Part, Question, Raw
 from liouv.accuracy.trial import Trial
 from liouv.app.model.section import Section
-from liouv.app.output.results import Results
+from liouv.app.output.results import Results, one_row
 from liouv.choices.needs import Needs
 from liouv.generator.generator import Generator
+
+
+class Column(NamedTuple):
+    """One number of a task's table. `read` gives it and its error in the file's unit, from an answer and its Choice.
+
+    It is mainly made of this `part` of the answer.
+    """
+
+    heading: str
+    read: Callable[..., tuple[float, float]]
+    part: int
 
 
 @dataclass(frozen=True)
@@ -19,7 +30,7 @@ class Task(Generic[Raw, Answer]):
     """`store` puts the answer among the results, where its numbers are divided by `unit`."""
 
     question: Question[Raw, Answer]
-    store: Callable[[Answer, Results], None]
+    store: Callable[[Answer, Results], None] = lambda answer, results: None
     unit: float = 1.0
     # A result is the sum of up to this many of the answer's numbers, and so of their errors.
     summands: int = 1
@@ -27,6 +38,17 @@ class Task(Generic[Raw, Answer]):
     is_followed: bool = True
     # The table that a fault of the input is laid to, if the solver finds it.
     blamed: Section | None = None
+    # The numbers of its own table, by name.
+    columns: Mapping[str, Column] = dataclasses.field(default_factory=dict)
+    # If the parts differ in their unit, that of each.
+    units: Sequence[float] = ()
+
+    def save(self, name: str, answer: Answer, choice: Choice, results: Results) -> None:
+        self.store(answer, results)
+        if self.columns:
+            results.tables[name] = one_row(
+                {each.heading: each.read(answer, choice)[0] for each in self.columns.values()}
+            )
 
     def solve(self, L: Generator, trial: Trial) -> Raw:
         with self.blamed.blaming() if self.blamed else contextlib.nullcontext():
@@ -36,10 +58,10 @@ class Task(Generic[Raw, Answer]):
         return [
             dataclasses.replace(
                 part,
-                unit=1.0 if isinstance(part.value, list) else self.unit,
+                unit=1.0 if isinstance(part.value, list) else self.units[number] if self.units else self.unit,
                 is_followed=part.is_followed and self.is_followed,
             )
-            for part in self.question.parts(raw)
+            for number, part in enumerate(self.question.parts(raw))
         ]
 
 

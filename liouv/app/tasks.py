@@ -7,11 +7,11 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
-from scipy import constants
 
 from liouv.accuracy.calibration import DOUBT_OF_A_LOOK
 from liouv.accuracy.question import Choice, Part
 from liouv.accuracy.trial import Trial
+from liouv.app.kinetics import KINETICS, Kinetics, current_unit
 from liouv.app.model.problem import Problem
 from liouv.app.model.section import REQUIRED
 from liouv.app.model.source import TASKS
@@ -55,14 +55,6 @@ _NEED_THE_STEADY_STATE = {
 _FIELDS = {"evolve": "evolution", "steady": "steady", "spectrum": "spectrum", "cycle": "cycle"}
 
 
-def current_unit(problem: Problem) -> tuple[float, str]:
-    """Its size in particles per unit time, and how a heading ends. Fermions are taken to be electrons."""
-    units = problem.source.units
-    if units.system and problem.reservoirs:
-        return float(units.system("1 s^-1", "rate")) / constants.e, " (A)"
-    return units.factor("rate"), with_unit("", units.names, "rate")
-
-
 def is_done(name: str, results: Results) -> bool:
     return getattr(results, _FIELDS[name]) is not None if name in _FIELDS else name in results.tables
 
@@ -97,9 +89,9 @@ class Tasks:
     def __init__(
         self, problem: Problem, backend: str, checkpoint: Path | None = None, nearby: State | None = None
     ) -> None:
-        self._problem, self._top, self._units = problem, problem.top, problem.source.units
+        self.problem, self._top, self._units = problem, problem.top, problem.source.units
         self._backend, self._checkpoint, self._nearby = backend, checkpoint, nearby
-        self.asked = asked = {name for name in TASKS if name in self._top}
+        self.asked = asked = {name for name in TASKS if name in self._top} - {"gradient"}
         if not asked:
             raise InputError(f"the model asks for nothing; add one of [{'], ['.join(TASKS)}]")
         self.L, self._trial = problem.generator, Trial()
@@ -118,18 +110,19 @@ class Tasks:
         )
         self.each: dict[str, Task] = {}
         for name in (name for name in TASKS if name in asked):
-            self.each[name] = getattr(responses if name in CURVES else self, name)()
+            reader = responses if name in CURVES else Kinetics(problem, backend) if name in KINETICS else self
+            self.each[name] = getattr(reader, name)()
 
     def _start_from(self, name: str) -> Start:
         question = self.each[name].question
         assert isinstance(question, Start)
         return question
 
-    def run(self, results: Results, names: Collection[str] = TASKS, on_done: Callable[[], None] = lambda: None) -> None:
-        """Those of `names` that `results` does not hold yet, with the settings of the file."""
+    def run(self, results: Results, names: Collection[str] = (), on_done: Callable[[], None] = lambda: None) -> None:
+        """Those of `names`, or else all, that `results` does not hold yet, with the settings of the file."""
         for name, task in self.each.items():
-            if name in names and not is_done(name, results):
-                task.store(task.question.report(task.solve(self.L, self._trial), Choice()), results)
+            if (name in names or not names) and not is_done(name, results):
+                task.save(name, task.question.report(task.solve(self.L, self._trial), Choice()), Choice(), results)
                 on_done()
 
     def _rates(self, results: Results, values: dict[str, float]) -> dict[str, float]:
@@ -155,7 +148,7 @@ class Tasks:
     def rate(self) -> Task:
         section = self._top.table("rate", ("product", "method", "tol"))
         product, method = (
-            self._problem.operator(section, "product"),
+            self.problem.operator(section, "product"),
             section.choice("method", resolvent.METHODS, "auto"),
         )
         tol = section.tolerance(1e-6)
@@ -164,7 +157,7 @@ class Tasks:
             both = self._rates(results, {"forward": found.forward, "backward": found.backward})
             error = self._rates(results, {"error": found.error})
             results.tables["rate"] = one_row(both | {"population": found.population} | error)
-            results.tables["separation"] = one_row({"separation": found.separation})
+            results.tables.setdefault("separation", {})["separation"] = np.array([found.separation])
             self.steady_state = found.steady
 
         with section.blaming():
@@ -197,13 +190,13 @@ class Tasks:
     def levels(self) -> Task:
         section = self._top.table("levels", ("count",))
         count = section.integer("count", 6, 1)
-        question = _LevelsQuestion(self._problem.resting, min(count, self.L.space.size))
+        question = _LevelsQuestion(self.problem.resting, min(count, self.L.space.size))
         return Task(
             question, lambda _, results: self._tabulate_levels(results, count), is_followed=self.asked == {"levels"}
         )
 
     def _tabulate_levels(self, results: Results, count: int) -> None:
-        H, heading = self._problem.resting, with_unit("energy", results.units, "energy")
+        H, heading = self.problem.resting, with_unit("energy", results.units, "energy")
         with self._top.table("levels", None, {}).blaming("count"):
             energies = energy_levels(H, count if self._top.raw("levels", None) else min(count, H.space.size))
         table = {"level": np.arange(len(energies)), heading: energies}
@@ -224,16 +217,16 @@ class Tasks:
 
     def currents(self) -> Task:
         self._top.table("currents", ())
-        size, unit = current_unit(self._problem)
+        size, unit = current_unit(self.problem)
 
         def store(found: np.ndarray, results: Results) -> None:
-            currents = self._problem.by_bath(np.asarray(found), Reservoir)
+            currents = self.problem.by_bath(np.asarray(found), Reservoir)
             results.tables["currents"] = one_row(
                 {f"current_{n}{unit}": value / size for n, value in enumerate(currents, 1)}
             )
 
         question = particle_question(self.L, self._start_from("steady"), self._backend)
-        return Task(question, store, size, self._problem.most_entries)
+        return Task(question, store, size, self.problem.most_entries)
 
     def spectrum(self) -> Task:
         section, unit = self._top.table("spectrum", ("k", "target", "of", "method", "tol")), self._units.factor("rate")
@@ -242,7 +235,7 @@ class Tasks:
         target = section.checked("target", lambda name, z: unit * complex(checks.array(name, z, ())), None, "rate")
         if "of" in section and "target" in section:
             section.one_of("of", "target")
-        of = self._problem.each_operator(section, "of") if "of" in section else None
+        of = self.problem.each_operator(section, "of") if "of" in section else None
 
         def store(modes: Spectrum, results: Results) -> None:
             results.spectrum = dataclasses.replace(
@@ -257,7 +250,7 @@ class Tasks:
 
     def cycle(self) -> Task:
         section = self._top.table("cycle", ("period", "tol", "max_step", "breakpoints"))
-        own = next((axis.force.period for axis in self._problem.axes if axis.force), None)
+        own = next((axis.force.period for axis in self.problem.axes if axis.force), None)
         period: float = section.positive("period", "time", own or REQUIRED)
         tol, max_step = section.tolerance(1e-8), section.positive("max_step", "time", None)
         breaks = section.numbers("breakpoints", "time", [])
@@ -269,8 +262,8 @@ class Tasks:
         time = self._top.table("evolve", None).times("times")[-1] if self.L.is_driven else None
 
         def store(found: np.ndarray, results: Results) -> None:
-            currents = self._problem.by_bath(np.asarray(found))
+            currents = self.problem.by_bath(np.asarray(found))
             results.tables["heat"] = one_row({f"heat_{n}": current for n, current in enumerate(currents, 1)})
 
         question = HeatQuestion(self._start_from("evolve" if self.L.is_driven else "steady"), self._backend, time)
-        return Task(question, store, summands=self._problem.most_entries)
+        return Task(question, store, summands=self.problem.most_entries)

@@ -47,7 +47,7 @@ def _check_start(problem: Problem, asked: Collection[str]) -> None:
     top = problem.top
     is_prepared = "steady" not in top and ("multitime" in top or "spectrum_2d" in top)
     is_averaged = top.table("steady", None, {}).typed("from_start", bool, False)
-    if "start" not in top or is_prepared or is_averaged or "evolve" in asked or "escape" in asked:
+    if "start" not in top or is_prepared or is_averaged or {"evolve", "escape", "time_integral"} & set(asked):
         return
     for name in (name for name in _OF_THE_STEADY_STATE if name in top and "steady" not in top):
         raise InputError(

@@ -5,7 +5,10 @@ import re
 import unicodedata
 
 _TASKS = {
+    "counting_statistics": "counting",
     "escape_rate": "escape",
+    "rate_matrix(?= )": "rate_matrix",
+    "(?<=use )time_integral": "time_integral",
     "lead_currents": "currents",
     "multitime_correlation": "multitime",
     "periodic_state": "cycle",

@@ -10,6 +10,8 @@ from liouv.operators.operator import Operator
 
 # Drives are compared at this many times, which is enough to meet most pulses.
 _TIMES = 16
+# Even at zero temperature, hardly any feature of a junction is sharper than this share of its level width.
+_SHARPEST = 0.01
 
 
 def relative_change(model: Model, other: Model, horizon: float) -> float:
@@ -47,9 +49,13 @@ def _of_baths(first: object, second: object, hbar: float) -> float:
 
 
 def _of_leads(first: Reservoir, second: Reservoir, hbar: float) -> float:
-    """Fermi's step is as wide as kT, or as the level that it fills."""
     energies = first.band_panels(hbar).middles
     widths = [bath.exact_widths(energies, hbar).sum(axis=0) for bath in (first, second)]
-    step = max(1 / (first.beta or np.inf), widths[0].max()) or 1.0
     shifts = [(second.mu or 0.0) - (first.mu or 0.0), 1 / (second.beta or np.inf) - 1 / (first.beta or np.inf)]
-    return max(_relative(*widths), np.abs(shifts).max() / step)
+    return max(_relative(*widths), np.abs(shifts).max() / step_width(first, hbar))
+
+
+def step_width(lead: Reservoir, hbar: float) -> float:
+    """Of Fermi's step, as a system sees it."""
+    peak = lead.exact_widths(lead.band_panels(hbar).middles, hbar).sum(axis=0).max()
+    return float(max(1 / (lead.beta or np.inf), _SHARPEST * peak)) or 1.0

@@ -33,6 +33,7 @@ from liouv.solve.arrays import EntriesQuestion
 from liouv.solve.beside_steady import BesideSteady
 from liouv.solve.results import Values
 from liouv.solve.stationary import rank_stationary
+from liouv.soundness.truncation import warn_if_too_shallow_to_count
 from liouv.support import checks, progress
 from liouv.support.errors import InputError
 
@@ -143,6 +144,8 @@ class CountingQuestion(EntriesQuestion):
             attempt = functools.partial(self._series, system, trial, terms, probes)
             series = with_fallback(system, self.method, attempt, self.order)
             parts = self._judged(L, series.cumulants)
+            if self.order > 1 and not trial.ranking:
+                warn_if_too_shallow_to_count(L, self.counted)
             if parts[0].is_followed:
                 rank_stationary(system, trial, series.vectors[0], probes[0], max(parts[0].scale, trial.least_scale))
             if trial.ranking and self.order > 1:

@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import contextlib
 import functools
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -94,11 +94,12 @@ def integral_question(
     L: Generator, start: StateLike, observables: object, backend: str, method: str, tol: float
 ) -> IntegralQuestion:
     model, is_single = require_constant(L, "an integral over all time").model, is_matrix(observables)
-    listed = [observables] if is_single else observables
-    if not isinstance(listed, Sequence | np.ndarray) or isinstance(listed, str) or not len(listed):
+    named = {"the observable": observables} if is_single else observables
+    if isinstance(named, Sequence | np.ndarray) and not isinstance(named, str):
+        named = {f"observable {number}": A for number, A in enumerate(named)}
+    if not (isinstance(named, Mapping) and named):
         checks.reject("observables", "a list of one or more operators", observables)
-    names = ["the observable"] if is_single else [f"observable {number}" for number in range(len(listed))]
-    operators = {name: as_operator(name, A, L.space) for name, A in zip(names, listed, strict=True)}
+    operators = {str(name): as_operator(str(name), A, L.space) for name, A in named.items()}
     state = as_state("start", start, L.space, not L.keeps_trace)
     has_barrier = any(axis.barrier > 0 for axis in model.coordinates.values())
     return IntegralQuestion(

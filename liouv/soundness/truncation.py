@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from liouv.generator.contacts import Additions, Counted
 from liouv.generator.generator import Generator
 from liouv.generator.hierarchy import ChosenHierarchy
 from liouv.kernel.system import System
@@ -19,6 +20,8 @@ _LAST_AUXILIARIES = 0.25
 _LAST_OF_LARGE_AUXILIARIES = 0.075
 # The auxiliaries dwarf the root once the whole norm is this many times the root's.
 _DWARFING = 20
+# Leads whose widths add up to this share of a level's distance from their poles leave depth 2 a few per cent off.
+_BROAD = 0.1
 
 
 def on_meshes(state: State) -> dict[int, State]:
@@ -96,3 +99,14 @@ def warn_if_cut_short(system: System, what: str, rows: np.ndarray) -> None:
             f"which hold {last / whole:.2g} of its norm; raise auxiliaries",
             "auxiliaries",
         )
+
+
+def warn_if_too_shallow_to_count(L: Generator, counted: Counted) -> None:
+    """The noise is a property of two particles, which the second tier does not hold where levels are broad."""
+    if not counted.contacts or L.hierarchy.depth > 2:
+        return
+    additions = [Additions(contact, *L.model.low_levels) for contact in L.model.contacts]
+    leads = zip(additions, L.baths.every[len(L.couplings) :], strict=True)
+    distances = [np.abs(L.frame.hbar * e.rates[:, None] - 1j * a.energies).min(initial=np.inf) for a, e in leads]
+    if sum(each.width for each in additions) > _BROAD * min(distances):
+        warn("with levels this broad, depth 2 gives the current but not its noise; raise depth to 4", "depth")

@@ -85,9 +85,12 @@ class SlopesQuestion(Question[Slopes, Slopes]):
     def solve(self, L: Generator, trial: Trial) -> Slopes:
         question, slopes = self.job.question, {}
         values = question.parts(question.solved_once(L, trial))
+        is_ranked = bool(trial.ranking and trial.ranking.scores)
         for name in self.point:
+            # At a parameter of 0, or in equilibrium, a slope may need auxiliaries that the value does not feel at all.
+            own = replace(trial, ranking=None) if is_ranked and self.point[name] else trial
             is_new = name not in self.stencils
-            answers = functools.cache(functools.partial(self._answer, L, trial, name, _QUIETER if is_new else 1.0))
+            answers = functools.cache(functools.partial(self._answer, L, own, name, _QUIETER if is_new else 1.0))
             if is_new:
                 self.stencils[name] = self._measured(name, answers, trial.effort.accuracy or BY_HAND)
             slopes[name] = self.stencils[name].slopes(answers)
@@ -106,11 +109,8 @@ class SlopesQuestion(Question[Slopes, Slopes]):
     def _measured(self, name: str, answers: Answers, accuracy: float) -> Stencil:
         first, aim = self._first_stencil(name, _first_share(accuracy)), _SHARE_OF_THE_STEP * accuracy
         best = first.shortened(answers, aim)
-        if (
-            best.is_central
-            and best.doubt > _NOTICEABLE
-            and (above := first._replace(is_central=False).shortened(answers, aim)).doubt < _NOTICEABLE
-        ):
+        has_corner = best.is_central and best.doubt > _NOTICEABLE
+        if has_corner and (above := first._replace(is_central=False).shortened(answers, aim)).doubt < _NOTICEABLE:
             warn(f"the quantity has a corner at {name} = {self.point[name]:g}; the slope from above is given")
             return above
         if best.doubt > _NOTICEABLE and not self.job.L.goal:

@@ -143,6 +143,10 @@ class Constants(Mapping[str, float]):
     def unit_of(self, name: str) -> Unit | None:
         return self._quantities.get(name, (0, None))[1]
 
+    def own_value(self, name: str) -> float:
+        """Of a parameter, as a `replacement` would give it."""
+        return float(np.real(self._quantities.get(name, (self[name], None))[0]))
+
     def in_unit(self, value: object, unit: Unit) -> complex:
         """A value without any unit is in this one already."""
         number, own = self._quantity(value, None)

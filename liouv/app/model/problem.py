@@ -8,6 +8,7 @@ from typing import TypedDict
 
 import numpy as np
 
+from liouv.app.model import formula
 from liouv.app.model.axes import PARTICLE_KEYS, Axis, Settings, read_hbar
 from liouv.app.model.baths import read_bath, read_beta
 from liouv.app.model.dimensions import AMPLITUDE
@@ -56,6 +57,7 @@ class Problem:
         self, source: Source, parameters: Mapping[str, float] | None = None, settings: Settings | None = None
     ) -> None:
         self.source, self.top, chosen = source, source.top(parameters), settings or {}
+        self._replaced = dict(parameters or {}), chosen
         self.section = equation = self.top.table(
             "equation", None, {"kind": "lindblad"} if "bath" not in self.top and "levels" in self.top else REQUIRED
         )
@@ -79,6 +81,14 @@ class Problem:
         self.space = self.operators.space
         self.bath_sections = self.top.tables("bath", None, [] if self.equation == "lindblad" else REQUIRED)
         self.baths = [read_bath(bath, source, mass, chosen.get("terms")) for bath in self.bath_sections]
+
+    def parameter(self, name: str) -> float:
+        """In its own unit, or without one in the file's."""
+        return self.top.constants.own_value(formula.identifier(name))
+
+    def with_parameter(self, name: str, value: float) -> "Problem":
+        parameters, settings = self._replaced
+        return Problem(self.source, parameters | {name: value}, settings)
 
     def _read_operators(self, hbar: float) -> Operators:
         system, constants = self._system, self.top.constants
@@ -166,6 +176,13 @@ class Problem:
         """That any one [bath] gives the equation."""
         return max(map(len, self._entries), default=1)
 
+    def entries_of_lead(self, number: int) -> list[int]:
+        """Their numbers among those of all leads."""
+        counts = [
+            len(each) for bath, each in zip(self.baths, self._entries, strict=True) if isinstance(bath, Reservoir)
+        ]
+        return list(range(sum(counts[:number]), sum(counts[: number + 1])))
+
     def by_bath(self, values: np.ndarray, kind: type = object) -> np.ndarray:
         """From one value for each entry of the equation, the sum for each [bath] of this kind."""
         counts = [len(each) for bath, each in zip(self.baths, self._entries, strict=True) if isinstance(bath, kind)]
@@ -232,13 +249,18 @@ class Problem:
             )
 
     @functools.cached_property
+    def jumps(self) -> list[Operator]:
+        return [
+            self.operators.read(jump, "operator")
+            * math.sqrt(jump.number("rate", "rate", REQUIRED, checks.non_negative))
+            for jump in self.top.tables("jump", ("operator", "rate"), [])
+        ]
+
+    @functools.cached_property
     def generator(self) -> Generator:
         read = self.operators.read
         baths = [entry for entries in self._entries for entry in entries]
-        jumps = [
-            read(jump, "operator") * math.sqrt(jump.number("rate", "rate", REQUIRED, checks.non_negative))
-            for jump in self.top.tables("jump", ("operator", "rate"), [])
-        ]
+        jumps = self.jumps
         loss = read(self.top.table("loss", ("rate",)), "rate", "rate") if "loss" in self.top else None
         leads = [
             self._lead(lead) for lead in self.top.tables("lead", ("rate", "bias", "mu", "beta", "temperature"), [])

@@ -33,6 +33,10 @@ TASKS = (
     "multitime",
     "spectrum_2d",
     "heat",
+    "rate_matrix",
+    "time_integral",
+    "counting",
+    "gradient",
 )
 _PHYSICS = ("grid", "particle", "system", "drive", "equation", "bath", "jump", "loss", "lead", "start")
 _KEYS = ("format", "title", "units", "parameters", *_PHYSICS, "observables", *TASKS, "converge", "sweep", "plots")

@@ -11,6 +11,9 @@ from liouv.states.diagnostics import Diagnostics
 from liouv.support.display import format_columns
 from liouv.support.files import replacing
 
+# A table of one row with more numbers than this is shown as a column.
+_MOST_SIDE_BY_SIDE = 5
+
 
 def _as_text(name: str) -> str:
     """A spreadsheet would run a name like =A1, and turn one like 1e3 into a number."""
@@ -86,8 +89,16 @@ def summary(results: Results) -> str:
         "heat": "heat currents",
         "currents": "currents out of the leads",
         "escape": "rate of escape",
+        "rate_matrix": "rates among the regions",
+        "time_integral": "integrals over all time",
+        "counting": "counting statistics",
+        "gradient": "slopes",
         "errors": "estimated errors",
     }
+    for name in (name for name in ("rate_matrix", "time_integral", "gradient", "errors") if name in tables):
+        if len(tables[name]) > _MOST_SIDE_BY_SIDE:
+            names, values = zip(*tables[name], strict=True)
+            tables[name] = [("name", np.array(names)), ("value", np.concatenate(values))]
     for table, heading in (headings | {"converged": "converged value", "sweep": "sweep"}).items():
         add(heading, table)
     lines += [f"{name}: {len(columns[0][1])} points" for name, columns in long.items()]

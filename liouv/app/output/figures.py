@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 
 from liouv.app.output import plots
 from liouv.app.output.curves import plot_eigenvalues
+from liouv.app.output.number_figures import bars_figure, rates_figure
 from liouv.app.output.panels import new_panels, typeset
 from liouv.app.output.results import CURVES, OF_EACH_POINT, Results, all_tables, with_unit
 from liouv.app.output.state_figures import film_strip, marginals, portrait
@@ -81,6 +82,11 @@ def _figures(results: Results, style: str) -> Iterator[tuple[str, Figure]]:
     if tables.get("sweep"):
         yield from _of_a_sweep(results)
         return
+    if "rate_matrix" in tables:
+        yield "rate_matrix", rates_figure(tables["rate_matrix"])
+    for name in ("time_integral", "counting", "gradient"):
+        if name in tables and (drawn := bars_figure(results, tables[name])):
+            yield name, drawn
     for name, columns in all_tables(results).items():
         draw = {"spectrum_2d": maps_figure, "multitime": multitime_figure}.get(name, curves_figure)
         if name in ("observables", *CURVES) and (drawn := draw(results, columns)):

@@ -25,7 +25,7 @@ _NAMES |= {
     "power_spectrum": "power spectrum",
     "spectral_function": "spectral function",
 }
-_NAMES |= {"conductance": "conductance dI/dV", "multitime": "correlation"}
+_NAMES |= {"conductance": "conductance dI/dV", "multitime": "correlation", "fano": "Fano factor"}
 _UNITS = {
     "absorption": "dipole^2/{energy}",
     "power_spectrum": "operator^2 {time}",
@@ -80,6 +80,7 @@ def _drawn_columns(columns: Columns) -> tuple[Columns, Table]:
         # Of a reaction, the forward rate is the figure. The rest is in the table.
         errors["forward"], columns = columns[3][1], columns[:1] + columns[4:]
     hidden = {"current_2"} if "conductance" in names else set()
+    hidden |= {"mean"} if "current_1" in names else set()
     parts: Columns = []
     for name, values in columns:
         if not _is_error(name) and _bare(name) not in hidden:
