@@ -306,10 +306,22 @@ def searches_of_every_kind():
         lambda backend: lv.absorption_spectrum(spin(0.3), None, SIGMA_Z, [0.5, 1, 2], backend=backend),
         lambda backend: lv.correlation(ladder, [1, 0, 0], raising.T, raising, [0, 1, 2], backend=backend),
         lambda backend: lv.escape_rate(decaying, [1, 0], backend=backend),
+        lambda backend: lv.time_integral(decaying, [1, 0], [np.eye(2), SIGMA_Z], backend),
+        lambda backend: lv.time_integral(spin(0.3), [1, 0], SIGMA_Z, backend, method="iterative"),
+        lambda backend: lv.counting_statistics(dot, 0, 3, backend=backend),
     ]
     for job in jobs:
         shared, alone = job("auto"), job("scipy")
         assert np.abs(shared - alone).max() <= shared.error + alone.error < 0.05 * np.abs(alone).max()
+    sites = [np.diag(site) for site in np.eye(3)]
+    chain = lv.heom(np.diag([0, 0.5, -0.3]) + 0.02 * (raising + raising.T), [(DRUDE, V) for V in sites], accuracy=0.02)
+    shared, alone = (lv.rate_matrix(chain, sites, name) for name in ("auto", "scipy"))
+    assert (np.abs(shared.rates - alone.rates) <= shared.errors + alone.errors).all()
+    shared, alone = (
+        lv.gradient(spin, lambda L, name=name: lv.steady_state(L, name).expect(SIGMA_Z), {"bias": 0.3})
+        for name in ("auto", "scipy")
+    )
+    assert abs(shared.slopes["bias"] - alone.slopes["bias"]) <= shared.errors["bias"] + alone.errors["bias"] < 0.01
     shared, alone = (lv.relaxation_spectrum(spin(0.3), 3, name, of=SIGMA_Z) for name in ("auto", "scipy"))
     assert (np.abs(shared.rates - alone.rates) <= shared.errors + alone.errors).all()
     shared, alone = (lv.spectrum_2d(ladder, [1, 0, 0], raising, [0, 1], w, w, backend=b) for b in ("auto", "scipy"))

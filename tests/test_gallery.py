@@ -18,6 +18,9 @@ PROTON = outside.DOUBLE_WELL[0.1] * 1e9
 
 # Of the rows of numbers that a script prints.
 SCRIPTS = {
+    "bridge": lambda rows: rows[:, 0] == approx(rows[:, 1], rel=0.02),
+    "diamonds": lambda rows: rows[0] == approx([5 / 9, 1 / 2], rel=0.03),
+    "fit": lambda rows: rows[0] == approx([1200, 300], rel=0.03),
     "cavity": lambda rows: rows[[0, 3, 5], 1] == approx(list(outside.CAVITY.values()), rel=0.025),
     "cold_oscillator": lambda rows: rows[:, 1:3] == approx(rows[:, 3:], rel=0.005),
     "double_well": lambda rows: rows[0, 0] == approx(rows[0, 1], rel=0.01),

@@ -10,6 +10,10 @@ SCATTER = 1.5
 DOUBT_OF_ONE_RATIO = 10
 # After one change, this share of what is missing counts too, in case that change has all but vanished.
 SHARE_OF_THE_MISSING = 0.02
+# A step that divides what is missing by more than this has added children of another kind than those that are left.
+LEAP = 12
+# Its change says little of those, so this share of what is missing counts.
+SHARE_OF_THE_MISSING_AFTER_A_LEAP = 0.05
 # Several quanta of a vibration can be in resonance with the system, which no change shows until the hierarchy gets
 # there. So with a mode that rings, this share of what is missing always counts.
 SHARE_OF_THE_MISSING_IF_RINGING = 0.4

@@ -75,6 +75,9 @@ class Neighbour:
         anchor, best = self.anchor, standing.best
         if len(best.parts) != len(anchor.best.parts) or not (_is_smooth(anchor.best) and _is_smooth(best)):
             return {}
+        if (np.isfinite(standing.allowed) & ~np.isfinite(anchor.allowed)).any():
+            # A part that vanished there has shown nothing of its errors.
+            return {}
         before, now = (np.maximum(each.scales, each.least_scales) for each in (anchor, standing))
         factors = calibration.DOUBT_OF_AN_HEIR * np.divide(now, before, out=np.full(len(now), np.inf), where=before > 0)
         found = {}

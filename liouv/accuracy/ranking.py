@@ -8,6 +8,7 @@ The children outnumber the members, so they are never formed. Their norms come f
 N. Halko, P.-G. Martinsson and J. A. Tropp, "Finding structure with randomness" (2011).
 """
 
+import copy
 import functools
 import math
 from dataclasses import replace
@@ -117,10 +118,21 @@ class Ranking:
         members = self._hierarchy.size
         children = self._bordered.occupations[members:]
         products = np.nan_to_num(np.sqrt(right * left) / (scale or 1.0), posinf=0)
-        weights, effects = products[:members], products[members:] / (children @ self._paces + 1 / horizon)
-        if self.scores:
-            weights, effects = np.maximum(weights, self.scores.weights), np.maximum(effects, self.scores.effects)
-        self.scores = Scores(children, effects, weights)
+        self.merge(Scores(children, products[members:] / (children @ self._paces + 1 / horizon), products[:members]))
+
+    def merge(self, scores: Scores, factor: float = 1.0) -> None:
+        own = self.scores or Scores(scores.children, np.zeros(1), np.zeros(1))
+        effects, weights = (
+            np.maximum(own.effects, factor * scores.effects),
+            np.maximum(own.weights, factor * scores.weights),
+        )
+        self.scores = Scores(scores.children, effects, weights)
+
+    def blank(self) -> "Ranking":
+        """Of the same hierarchy, without any scores."""
+        other = copy.copy(self)
+        vars(other).update(_bordered=self._bordered, scores=None)
+        return other
 
     def add_pair(self, system: System, right: np.ndarray, left: np.ndarray, scale: float) -> None:
         self.add(self.squares(system, right), self.squares(system, left, is_left=True), scale)

@@ -181,7 +181,9 @@ class ChosenAuxiliaries(Rule):
             removed = max(removed, (1 - calibration.SLOWEST_RATIO) * change.gauge_after)
             errors.append(change.sizes * (gauge / max(removed, _LEAST_MEASURABLE) if removed else 1.0))
         if len(changes) > 1:
-            return calibration.SCATTER * np.max(errors, axis=0)
+            is_leap = changes[-1].gauge_before > calibration.LEAP * changes[-1].gauge_after
+            least = is_leap * calibration.SHARE_OF_THE_MISSING_AFTER_A_LEAP * gauge * scales
+            return np.maximum(calibration.SCATTER * np.max(errors, axis=0), least)
         return np.maximum(calibration.DOUBT_OF_ONE_RATIO * errors[0], calibration.SHARE_OF_THE_MISSING * gauge * scales)
 
     def least_share(self, scores: Scores) -> float:

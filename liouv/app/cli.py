@@ -12,6 +12,7 @@ from pathlib import Path
 
 from liouv.app.accurate import FileSearch, coarsest_problem
 from liouv.app.check.crosscheck import crosscheck
+from liouv.app.check.settling import DEPTH_OF_FERMIONS
 from liouv.app.folder import FORMATS
 from liouv.app.model.problem import Problem
 from liouv.app.model.source import Source
@@ -64,17 +65,22 @@ def _validate(arguments: argparse.Namespace) -> int:
     with speaking(source.units.scales):
         replaced = {name: value for name in names if (value := getattr(arguments, name)) is not None}
         if coarsest_problem(source).reservoirs and "depth" not in source.top().table("equation", None):
-            # QuTiP cuts a hierarchy of fermions only by depth, and this one is the first that gives a level its width.
-            replaced = {"depth": 2} | replaced
+            replaced = {"depth": DEPTH_OF_FERMIONS} | replaced
         problem, _, guessed = _first_guess(source, replaced)
-        L = guessed or problem.generator
+        L = problem.generator
         evolve = problem.top.table("evolve", None, {})
         start, times = (problem.start, evolve.times("times")) if "evolve" in problem.top else (None, None)
-        say(
-            f"comparing {L.shape[0]:,} unknowns; if QuTiP takes too long, lower --N, --depth, --levels or --auxiliaries"
-        )
+        unknowns = f"{(guessed or L).shape[0]:,} unknowns" + " or more" * bool(guessed)
+        say(f"comparing {unknowns}; if QuTiP takes too long, lower --N, --depth, --levels or --auxiliaries")
         max_step = evolve.positive("max_step", "time", None)
-        return 0 if crosscheck(L, start, times, tol=arguments.tol, max_step=max_step) else 1
+        product = problem.operator(problem.top.table("rate", None), "product") if "rate" in problem.top else None
+        spectrum = next((name for name in ("power_spectrum", "absorption") if name in problem.top), None)
+        dipole = problem.operator(problem.top.table(spectrum, None), "operator") if spectrum else None
+        return (
+            0
+            if crosscheck(L, start, times, tol=arguments.tol, max_step=max_step, product=product, dipole=dipole)
+            else 1
+        )
 
 
 def _model_facts(problem: Problem, first: Settings, guessed: Generator | None) -> dict[str, str]:

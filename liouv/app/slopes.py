@@ -102,7 +102,7 @@ def _gradient(problem: Problem, tasks: Tasks, backend: str) -> Task:
     if not (defined := problem.top.table("parameters", None, {}).data):
         raise InputError("[gradient] needs a parameter; define it under [parameters], and use its name in quotes")
     names, parameters = _names(section, "of", quantities, list(quantities)[:1]), _names(section, "parameters", defined)
-    columns = {}
+    columns = dict[str, Column]()
     for parameter in parameters:
         if not problem.top.constants.is_used(formula.identifier(parameter)):
             raise InputError(f"gradient.parameters has {parameter}, which nothing uses")

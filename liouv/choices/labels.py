@@ -1,12 +1,16 @@
 """Growing a set of auxiliaries, and carrying it over to other bath modes."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
+from liouv.bath.leads.expansion import FermionExpansion
 from liouv.choices.matching import Match
+from liouv.generator.contacts import Contact
 from liouv.generator.hierarchy import BorderedHierarchy, ChosenHierarchy, key_steps, keys_of
 from liouv.generator.importance import Ladders
+from liouv.operators.operator import Operator
 
 # A ladder is taken to fall at least this fast beyond its end, so that none is followed for ever.
 _SLOWEST_FALL = 0.8
@@ -18,6 +22,8 @@ _LEAST_WEIGHTS = 0.1
 _OVERSHOOT = 1.15
 # Up to this many auxiliaries a trial costs the same, so they may double the step.
 _SMALL = 300
+# Rates of two leads that differ by less than this share of their decay see the system nearly alike.
+_ALIKE = 0.3
 
 
 class Scores(NamedTuple):
@@ -46,6 +52,26 @@ def _lowered(labels: np.ndarray, mode: int) -> np.ndarray:
 def _allowed(labels: np.ndarray, fermions: int) -> np.ndarray:
     """Pauli's principle, in so many of the last modes."""
     return labels[(labels[:, labels.shape[1] - fermions :] <= 1).all(axis=1)]
+
+
+def with_alike_leads(ladders: Ladders, contacts: Sequence[Contact], expansions: Sequence[FermionExpansion]) -> Ladders:
+    """Modes of nearly one rate, of different leads on one orbital, become one family.
+
+    A small current is the difference of what flows through them, so a cut that told them apart would swamp it.
+    """
+    families, first = ladders.families.copy(), len(ladders.families) - ladders.fermions
+    earlier: dict[Operator, list[tuple[complex, int]]] = {}
+    for contact, expansion in zip(contacts, expansions, strict=True):
+        known, own = earlier.setdefault(contact.operator, []), []
+        for rate in expansion.rates:
+            distance, family = min(((abs(other - rate), k) for other, k in known), default=(np.inf, 0))
+            if distance < _ALIKE * rate.real:
+                families[first : first + 2] = family
+            else:
+                own.append((rate, families[first]))
+            first += 2
+        known += own
+    return ladders._replace(families=families)
 
 
 def closed(labels: np.ndarray, ladders: Ladders) -> ChosenHierarchy:

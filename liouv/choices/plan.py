@@ -140,7 +140,8 @@ class Plan:
         bosonic = [expansion for expansion in expansions if isinstance(expansion, Expansion)]
         fermionic = [expansion for expansion in expansions if isinstance(expansion, FermionExpansion)]
         spreads = [view.spread for view in self.terms.views]
-        return ladders_of(bosonic, spreads, self._L.couplings, False, fermionic, self._L.frame.hbar)
+        ladders = ladders_of(bosonic, spreads, self._L.couplings, False, fermionic, self._L.frame.hbar)
+        return labels.with_alike_leads(ladders, self._L.model.contacts, fermionic)
 
     def generator(self, settings: Settings, earlier: Ranked | None = None) -> Generator:
         """Auxiliaries that are free are grown from the `earlier` ones."""

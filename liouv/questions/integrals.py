@@ -159,7 +159,7 @@ class IntegralQuestion(EntriesQuestion):
             solver = LongTime(system, approach)
             final = solver.state(start)
             _require_limits(system.L, system.member(system.rows(final.vector)), operators, reason)
-            vector, error = solver.integral(start, final)
+            vector, error = solver.integral(start, final.vector)
             return _Integral(final.vector, vector, error)
 
         return with_fallback(system, self.method, toward_several, _SOLVES)

@@ -4,6 +4,7 @@ Each correction is an exact (L − s)⁻¹ of a vector in the range of L, and so
 whatever the equation conserves, which need not be known. One sweep of the preconditioner would not do that.
 """
 
+import contextlib
 import functools
 
 import numpy as np
@@ -22,6 +23,8 @@ _PROJECTING_SHIFT = 1e-5
 _RANKING_SHIFT = 1e-9
 # What a solve leaves in its residual counts as a change of the conserved quantities, so it goes down to round-off.
 _EXACT = 4 * EPS
+# An integral is refined to this residual if it can be, which is a few steps above that.
+_NEARLY_EXACT = 4 * _EXACT
 # A slow mode hides behind any larger residual than this, so a looser tolerance is not taken.
 _LOOSEST = 1e-13
 # A state that cannot be improved is taken to be off by this many residuals.
@@ -59,15 +62,19 @@ class LongTime:
             warn(f"the slowest rate is so small that round-off leaves the long-time state uncertain by {moved:.1g}")
         return Solution(closer, moved, resolvent.name)
 
-    def integral(self, start: np.ndarray, final: Solution) -> tuple[np.ndarray, float]:
+    def integral(self, start: np.ndarray, final: np.ndarray) -> tuple[np.ndarray, float]:
         """∫(ρ(t) − ρ(∞)) dt, and its relative error."""
-        system, source = self._system, final.vector - start
+        system, source = self._system, final - start
         if (size := system.backend.norm(source)) <= self._tol * system.backend.norm(start):
             return 0 * source, 0.0
         # The source carries the round-off of the start, which no solution can match among the steady states.
         least = system.backend.norm(start) / (_PROJECTING_SHIFT * system.scale) * _EXACT / self._tol
-        vector = self._resolvent.refine(self._inverse(source), source, 0.0, self._tol, self._inverse, least)
-        return vector, final.error + self._tol * system.scale * max(system.backend.norm(vector), least) / size
+        refine = functools.partial(self._resolvent.refine, rhs=source, shift=0.0, inverse=self._inverse, least=least)
+        vector, residual = refine(self._inverse(source), tol=self._tol), self._tol
+        with contextlib.suppress(ConvergenceError):
+            vector, residual = refine(vector, tol=_NEARLY_EXACT), _NEARLY_EXACT
+        # Over the mean rate of decay a residual is an error, of the final state as much as of the integral.
+        return vector, 2 * residual * system.scale * max(system.backend.norm(vector), least) / size
 
 
 def rank_long_time(

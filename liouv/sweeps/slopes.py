@@ -29,8 +29,10 @@ BY_HAND = 1e-4
 _FIRST_STEP = 0.1
 # The length of a step may leave this share of the accuracy, since it is measured on a rough truncation.
 _SHARE_OF_THE_STEP = 0.03
+# A difference over that step magnifies the error of the solver, which gets this share of what it would then need.
+_SHARE_OF_THE_NOISE = 0.1
 # While the step is chosen the solver leaves this share of its usual error, which cannot pass for a bend.
-_QUIETER = 0.01
+_QUIETER = 0.1
 # A step that changes the model by less than this share of what it should belongs to a parameter that is all but 0.
 _AS_GOOD_AS_ZERO = 1e-5
 # So many tries find the scale of such a parameter in any system of units.
@@ -85,26 +87,39 @@ class SlopesQuestion(Question[Slopes, Slopes]):
     def solve(self, L: Generator, trial: Trial) -> Slopes:
         question, slopes = self.job.question, {}
         values = question.parts(question.solved_once(L, trial))
-        is_ranked = bool(trial.ranking and trial.ranking.scores)
+        # In equilibrium, or at a parameter of 0, a slope may need auxiliaries that the value does not feel at all.
+        is_blind = not (trial.ranking and trial.ranking.scores) or any(value.is_exact for value in values)
         for name in self.point:
-            # At a parameter of 0, or in equilibrium, a slope may need auxiliaries that the value does not feel at all.
-            own = replace(trial, ranking=None) if is_ranked and self.point[name] else trial
-            is_new = name not in self.stencils
-            answers = functools.cache(functools.partial(self._answer, L, own, name, _QUIETER if is_new else 1.0))
+            is_new, own = (
+                name not in self.stencils,
+                trial if is_blind or not self.point[name] else replace(trial, ranking=None),
+            )
+            answers = functools.cache(functools.partial(self._answer, L, own, values, name, _QUIETER if is_new else 1))
             if is_new:
                 self.stencils[name] = self._measured(name, answers, trial.effort.accuracy or BY_HAND)
             slopes[name] = self.stencils[name].slopes(answers)
         return Slopes(values, slopes)
 
-    def _answer(self, L: Generator, trial: Trial, name: str, quieter: float, change: float) -> list[Part]:
-        """It starts from the solution at the point itself, and leaves as little error in a slope as that does in it."""
+    def _answer(
+        self, L: Generator, trial: Trial, values: list[Part], name: str, quieter: float, change: float
+    ) -> list[Part]:
+        """It starts from the solution at the point itself, which has these `values`."""
         effort, job = trial.effort if trial.is_in_a_search else Effort(BY_HAND), self._nearby(name, change)
-        tolerance = max((trial.tolerance or BY_HAND**2) * _first_share(effort.accuracy) * quieter, FINEST_TOLERANCE)
-        own = replace(trial, tolerance=tolerance, effort=effort, earlier=trial.later, later=Guesses(), solved={})
-        own.ranking = trial.ranking if change > 0 else None
+        share = _first_share(effort.accuracy)
+        tolerance = max((trial.tolerance or BY_HAND**2) * share * _SHARE_OF_THE_NOISE * quieter, FINEST_TOLERANCE)
+        # The left vectors are known only by their order, and may be those of other questions.
+        guesses = replace(trial.later, lefts={})
+        own = replace(trial, tolerance=tolerance, effort=effort, earlier=guesses, later=Guesses(), solved={})
+        own.ranking = trial.ranking.blank() if trial.ranking and change > 0 else None
         frozen = self._frozen.generator(L, job.L.model) if change else L
         with holding_warnings():
-            return job.question.parts(job.question.solved_once(frozen, own))
+            parts = job.question.parts(job.question.solved_once(frozen, own))
+        if trial.ranking and own.ranking and own.ranking.scores:
+            # Those scores are relative to a value that may have just left 0, and not to what it grows to.
+            pairs = zip(parts, values, strict=True)
+            factor = max(part.scale / (max(part.scale, part.distance(value) / share) or 1.0) for part, value in pairs)
+            trial.ranking.merge(own.ranking.scores, factor)
+        return parts
 
     def _measured(self, name: str, answers: Answers, accuracy: float) -> Stencil:
         first, aim = self._first_stencil(name, _first_share(accuracy)), _SHARE_OF_THE_STEP * accuracy

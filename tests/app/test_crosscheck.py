@@ -2,7 +2,7 @@ import dataclasses
 
 import numpy as np
 import pytest
-from models import DRUDE, ROOT, twisted
+from models import DRUDE, ROOT, anderson, twisted, two_leads
 
 import liouv as lv
 from liouv.app.cli import main
@@ -53,3 +53,24 @@ def test_validate(capsys, monkeypatch):
 def test_a_model_too_large_for_qutip_gets_a_smaller_mesh(capsys):
     assert main(["validate", str(ROOT / "examples/harmonic.toml")]) == 1
     assert "too large for QuTiP; try N = " in capsys.readouterr().err
+
+
+def names(comparison):
+    assert comparison.passed
+    return {check.name for check in comparison.checks}
+
+
+@pytest.mark.parametrize("cut", [{"depth": 2}, {"accuracy": 0.01}])
+def test_rates_currents_and_spectra(cut):
+    H, V = lv.Operator.from_matrix(lv.Levels(2, 0.7), [[0, 0.3j], [-0.3j, 1]]), np.diag([1, -1])
+    bosons = lv.heom(H, [(DRUDE, V), (lv.BrownianBath(0.05, 1.0, 1.0, 0.5), [[0, 1], [1, 0]])], **cut)
+    assert names(lv.crosscheck(bosons, k=0)) >= {"rate", "heat currents", "power spectrum"}
+    (d,) = lv.annihilators(1, 0.7)
+    dot = lv.heom(0.3 * d.dag() @ d, [*((lead, d) for lead in two_leads()), (DRUDE, d.dag() @ d)], **cut)
+    assert names(lv.crosscheck(dot)) >= {"rate", "currents of the leads", "power spectrum", "spectral function"}
+    assert "rate of escape" in names(lv.crosscheck(lv.heom(H, (DRUDE, V), loss=np.diag([0, 1]), **cut), k=0))
+
+
+def test_a_wrong_current_is_caught(monkeypatch):
+    monkeypatch.setattr("liouv.app.check.derived.lead_currents", lambda L: 1.001 * lv.lead_currents(L))
+    assert not lv.crosscheck(anderson(-0.6, 2, two_leads(1), depth=1))

@@ -67,12 +67,23 @@ def junction_bins(h, leads):
     return energy_bins(levels + [(lead.mu, 1 / lead.beta) for lead in leads], 300 * leads[0].band)
 
 
+def transmission(h, leads, E):
+    left, right = leads
+    return level_width(left, E) * level_width(right, E) * abs(green(h, leads, E)[:, right.orbital, left.orbital]) ** 2
+
+
+def levitov_lesovik(h, leads, edges):
+    """Three cumulants of the particles that leave the first of two leads. At each energy one passes either way."""
+    E = middles(edges)
+    left, right = (fermi(lead, E) for lead in leads)
+    net, gross = transmission(h, leads, E) * [left - right, left + right - 2 * left * right]
+    return np.array([net, gross - net**2, net - 3 * net * gross + 2 * net**3]) @ np.diff(edges) / (2 * np.pi)
+
+
 def landauer(h, leads, edges):
     """The currents of particles and of energy, from the first of two leads to the second."""
     E, (left, right) = middles(edges), leads
-    amplitude = green(h, leads, E)[:, right.orbital, left.orbital]
-    transmission = level_width(left, E) * level_width(right, E) * abs(amplitude) ** 2
-    flow = transmission * (fermi(left, E) - fermi(right, E)) * np.diff(edges) / (2 * np.pi)
+    flow = transmission(h, leads, E) * (fermi(left, E) - fermi(right, E)) * np.diff(edges) / (2 * np.pi)
     return flow.sum(), E @ flow
 
 

@@ -11,6 +11,7 @@ from closed_electrons import (
     junction_bins,
     landauer,
     level_width,
+    levitov_lesovik,
     many_particle_state,
     occupation_beside_flat_band,
     one_particle_density,
@@ -60,6 +61,17 @@ def junction_heat(rng, goal):
         return array_answer(lv.heat_currents(junction_equation(h, leads, goal)))
 
     return Job([exact_array([current, -current])], solve, 1e-5)
+
+
+def shot_noise(rng, goal):
+    """Two or three cumulants of that current, in equilibrium too."""
+    h, leads = junction(rng, rng.integers(1, 3), rng.choice([0, 1, 1]) * log_uniform(rng, 0.1, 10), 1)
+    cumulants = levitov_lesovik(h, leads, junction_bins(h, leads))[: rng.integers(2, 4)]
+
+    def solve():
+        return array_answer(lv.counting_statistics(junction_equation(h, leads, goal), 0, len(cumulants)))
+
+    return Job([exact_array(cumulants)], solve, 1e-5)
 
 
 def flux_ring(rng, goal):
@@ -150,3 +162,4 @@ def drained_junction(rng, goal):
 
 
 FAMILIES = [junction_current, junction_heat, flux_ring, side_dot, band_edge, flat_band, surface_state, drained_junction]
+FAMILIES += [shot_noise]

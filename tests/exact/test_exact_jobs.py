@@ -58,6 +58,15 @@ SEEDS = {
     "coupling_sweep": [0],
     "amplitude_sweep": [0],
     "continued_run": [0],
+    "level_network": [0],
+    "hopping_network": [0],
+    "hopping_yield": [0],
+    "coherence_time": [0],
+    "shot_noise": [0],
+    "thermoelectric": [0],
+    "activation_energy": [0],
+    "oscillator_slope": [0],
+    "dephasing_slope": [0],
 }
 
 

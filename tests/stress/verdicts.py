@@ -38,6 +38,9 @@ class Question:
             verbs += ["correlation", "multitime", "spectrum", "rate", "heat"] * keeps_trace + ["currents"] * bool(
                 model.leads
             )
+            verbs += ["integral", "slope"] * (not model.is_approximate) + ["counting"] * (
+                keeps_trace and bool(model.jumps)
+            )
         if model.shape == "levels" and not model.is_approximate and not model.leads and model.pulsed_jump is None:
             verbs.append("model_file")
         self.verb = random.choice(verbs)
@@ -118,6 +121,53 @@ class Question:
             assert np.count_nonzero(np.linalg.eigvals(r.L).real > -1e-9) > 1
             return None
         return found / max(np.abs(values).max(), 1), values / max(np.abs(values).max(), 1)
+
+    def integral(self):
+        d, r = self.disguise, self.reference
+        final, values = r.long_time(self.model.start), np.linalg.eigvals(r.L)
+        try:
+            found = lv.time_integral(d.generator(), d.state(self.model.start), d.operator(self.A), method=self.method)
+        except lv.DegenerateError:
+            assert np.count_nonzero(values.real > -1e-9) > (self.model.loss is None)
+            return None
+        # Two shifts cancel each other's error.
+        source, shift = final - r.padded(self.model.start), 1e-4 * np.abs(values[np.abs(values) > 1e-9]).min(initial=1)
+        near, far = (np.linalg.solve(r.L - n * shift * np.eye(len(r.L)), source) for n in (1, 2))
+        right = np.trace(self.A @ r.root(2 * near - far)).real
+        return found / d.time / max(abs(right), 1), right / max(abs(right), 1)
+
+    def counting(self):
+        r, jump = self.reference, self.model.jumps[0]
+        if r.stationary_count() > 1 or np.linalg.eigvals(r.L).real.max() > 1e-9:
+            return None
+        steady, trace = r.long_time(self.model.start), r.padded(np.eye(r.size))
+        mean = trace @ (clicked := r.sandwiched(steady, jump, jump.conj().T))
+        later = np.linalg.solve(r.L - np.outer(steady, trace), mean * steady - clicked)
+        right = np.real([mean, mean + 2 * trace @ r.sandwiched(later, jump, jump.conj().T)])
+        found = lv.counting_statistics(self.disguise.generator(), jump=0, method=self.method) * self.disguise.time
+        return found / max(right.max(), 1), right / max(right.max(), 1)
+
+    def slope(self):
+        """By the size of the Hamiltonian. A slope has fewer digits than a value, so it is scaled down."""
+        m, d, H = self.model, self.disguise, self.model.H
+        if m.cut or m.leads:
+            return None
+
+        def build(size):
+            m.H = size * H
+            return d.generator()
+
+        def right(size):
+            m.H = size * H
+            reference = Reference(m)
+            return np.trace(self.A @ reference.root(reference.evolve(reference.padded(m.start), TIMES[:2])[-1])).real
+
+        def measured(L):
+            return lv.evolve(L, d.state(m.start), TIMES[:2] * d.time).final.expect(d.operator(self.A)).real
+
+        answers = lv.gradient(build, measured, {"size": 1.0}).slopes["size"], (right(1.001) - right(0.999)) / 0.002
+        m.H = H
+        return np.divide(answers, 100)
 
     def modes(self):
         self.disguise.is_summed = False

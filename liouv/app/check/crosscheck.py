@@ -2,19 +2,18 @@
 
 from __future__ import annotations
 
-import time
-from collections.abc import Callable
 from dataclasses import dataclass
-from typing import NamedTuple, TypeVar
 
 import numpy as np
 from scipy.sparse.linalg import ArpackError
 
+from liouv.app.check.derived import Check, derived_checks, timed
 from liouv.app.check.peer import Peer
+from liouv.app.check.settling import settled
 from liouv.generator.generator import Generator
 from liouv.methods.symmetry.conserved import conservation_law
 from liouv.operators.hamiltonians import mesh_profiles
-from liouv.operators.operator import Operator
+from liouv.operators.operator import Operator, OperatorLike, as_operator
 from liouv.questions.evolve import evolve
 from liouv.questions.modes import relaxation_spectrum
 from liouv.questions.steady import steady_state
@@ -25,10 +24,9 @@ from liouv.states.preparations import eigenstate, gaussian
 from liouv.states.state import State, StateLike, as_state
 from liouv.states.tensor import tensor
 from liouv.support import checks, messages
-from liouv.support.errors import InputError, TooLargeError
+from liouv.support.errors import TooLargeError
 from liouv.support.launcher import launched_rank
 
-T = TypeVar("T")
 # In about a minute, QuTiP evolves this many unknowns times radians of the fastest motion.
 _MOST_WORK = 1.5e9
 # With more unknowns than this, even a short evolution takes QuTiP over a minute.
@@ -51,16 +49,9 @@ _START_DECAY = 0.3
 _TIE = 1e-6
 
 
-class Check(NamedTuple):
-    name: str
-    difference: float
-    liouv_seconds: float
-    qutip_seconds: float
-
-
 @dataclass(frozen=True, repr=False)
 class Comparison:
-    """States are compared by trace distance; eigenvalues relative to the largest of them."""
+    """States are compared by trace distance; eigenvalues, currents and spectra relative to the largest of them."""
 
     checks: list[Check]
     skipped: list[str]
@@ -80,11 +71,6 @@ class Comparison:
             lines.append(f"{name:24}{difference:12.1e}{timing}{'' if difference <= self.tol else '  FAILED'}".rstrip())
         lines += [f"not checked: {reason}" for reason in self.skipped]
         return "\n".join([*lines, f"{'agrees' if self.passed else 'DOES NOT agree'} with QuTiP to {self.tol:g}"])
-
-
-def _timed(work: Callable[[], T]) -> tuple[T, float]:
-    began = time.perf_counter()
-    return work(), time.perf_counter() - began
 
 
 def _trace_distance(a: np.ndarray, b: np.ndarray) -> float:
@@ -127,8 +113,13 @@ def crosscheck(
     tol: float = 1e-6,
     max_step: float | None = None,
     show: bool = True,
+    product: OperatorLike | None = None,
+    dipole: OperatorLike | None = None,
 ) -> Comparison:
-    """Rebuild the model in QuTiP, and compare an evolution, the steady state and the slowest modes.
+    """Rebuild the model in QuTiP, and compare an evolution, the steady state, the slowest modes, a rate, the currents
+    and a spectrum.
+
+    An equation with `accuracy` is compared on the settings that it chooses, if QuTiP can afford them.
 
     Args:
         L: the equation, from `heom`, `qfpe`, `qhfpe` or `lindblad`.
@@ -138,6 +129,8 @@ def crosscheck(
         tol: the largest difference that passes.
         max_step: with a drive, the longest step.
         show: whether to print the table.
+        product: the region whose rate is compared; by default the upper half of the first coupling's values.
+        dipole: the operator whose power spectrum is compared; by default that coupling.
 
     Returns:
         A Comparison, which is true if every difference is within `tol`.
@@ -151,15 +144,23 @@ def crosscheck(
         >>> lv.crosscheck(L, show=False).passed
         True
     """
-    if checks.instance("L", L, Generator).goal:
-        raise InputError("with accuracy the equation depends on the question; compare a result's generator instead")
-    size = L.shape[0]
-    k, tol = checks.integer("k", k, 0, size), checks.tolerance("tol", tol)
+    space, tol, skipped = checks.instance("L", L, Generator).space, checks.tolerance("tol", tol), list[str]()
+    region, measured = (
+        A if A is None else as_operator(n, A, space) for n, A in (("product", product), ("dipole", dipole))
+    )
+    start = None if start is None else as_state("start", start, space, not L.keeps_trace).reduced()
+    times = None if times is None else np.unique(checks.times("times", times))
+    if L.goal:
+        L, skipped = settled(L, start, times, region, _MOST_FOR_STEADY_HIERARCHY)
+    size, k = L.shape[0], checks.integer("k", k, 0, L.shape[0])
     if start is None and L.model.contacts:
         # A wave packet would mix the parities.
-        start = np.eye(L.space.size) / L.space.size if L.levels is None else eigenstate(L.model.given.resting)
-    start = _default_start(L.frame) if start is None else as_state("start", start, L.space, not L.keeps_trace).reduced()
-    times = None if times is None else np.unique(checks.times("times", times))
+        start = (
+            as_state("start", np.eye(space.size) / space.size, space)
+            if L.levels is None
+            else eigenstate(L.model.given.resting)
+        )
+    start = start or _default_start(L.frame)
     factors = np.abs(
         [L.factors(t) for t in (np.zeros(1) if times is None else np.linspace(times[0], times[-1], _DRIVE_SAMPLES))]
     ).max(axis=0)
@@ -175,9 +176,9 @@ def crosscheck(
         advice = _smaller_mesh(L, max(work, (size / _MOST_UNKNOWNS) ** 1.5), 3)
         raise TooLargeError(f"{size:,} unknowns up to t = {times[-1]:g} is too large for QuTiP; {advice}")
 
-    peer, building = _timed(lambda: Peer(L, fastest / _FASTEST_FOR_QUTIP))
-    run, ours = _timed(lambda: evolve(L, start, times, max_step=max_step))
-    states, theirs = _timed(lambda: peer.evolve(start.density_matrix(), times, max_step))
+    peer, building = timed(lambda: Peer(L, fastest / _FASTEST_FOR_QUTIP))
+    run, ours = timed(lambda: evolve(L, start, times, max_step=max_step))
+    states, theirs = timed(lambda: peer.evolve(start.density_matrix(), times, max_step))
     distances = [_trace_distance(a.density_matrix(), b) for a, b in zip(run.states, states, strict=True)]
     shown = np.unique(np.linspace(0, len(times) - 1, 6).round().astype(int))[1:]
     found = [Check("evolution, at worst", max(distances), ours, building + theirs)]
@@ -185,7 +186,6 @@ def crosscheck(
         Check(f"  at t = {messages.shown(times[index], 'time', 6)}", distances[index], np.nan, np.nan)
         for index in shown
     ]
-    skipped: list[str] = []
     if any(expansion.is_chosen for expansion in L.expansions):
         skipped.append("the modes of the baths, which accuracy chose")
     elif L.hierarchy.is_chosen:
@@ -197,15 +197,18 @@ def crosscheck(
         return size <= most
 
     if reason := ("the generator depends on time" if L.is_driven else conservation_law(L)):
-        skipped.append(f"steady state and eigenvalues, because {reason}")
+        skipped.append(f"steady state, eigenvalues, rates, currents and spectra, because {reason}")
     else:
         has_steady_state = L.keeps_trace or L.model.leads
         if has_steady_state and within(
             _MOST_FOR_STEADY if L.auxiliaries == 1 and isinstance(L.frame, Grid) else _MOST_FOR_STEADY_HIERARCHY,
             "steady state",
         ):
-            (state, ours), (rho, theirs) = _timed(lambda: steady_state(L)), _timed(peer.steady_state)
+            (state, ours), (rho, theirs) = timed(lambda: steady_state(L)), timed(peer.steady_state)
             found.append(Check("steady state", _trace_distance(state.density_matrix(), rho), ours, theirs))
+        if within(_MOST_FOR_STEADY_HIERARCHY, "rates, currents and spectra"):
+            for each in derived_checks(L, peer, start, region, measured):
+                skipped.append(each) if isinstance(each, str) else found.append(each)
         if k and L.model.contacts:
             skipped.append("eigenvalues, because QuTiP's matrix also has modes of the wrong parity")
         elif k and within(_MOST_FOR_MODES, "eigenvalues"):
@@ -220,8 +223,8 @@ def crosscheck(
 
 
 def _compare_eigenvalues(L: Generator, peer: Peer, k: int) -> Check:
-    values, ours = _timed(lambda: relaxation_spectrum(L, k).eigenvalues)
-    expected, theirs = _timed(lambda: peer.eigenvalues(values))
+    values, ours = timed(lambda: relaxation_spectrum(L, k).eigenvalues)
+    expected, theirs = timed(lambda: peer.eigenvalues(values))
     # Each of ours must be one of theirs, and each of theirs that is clearly slower than our last one of ours.
     apart, scale = np.abs(values[:, None] - np.append(expected, expected.conj())), np.abs(values).max()
     slower = np.tile(expected.real, 2) > values.real.min() + _TIE * scale

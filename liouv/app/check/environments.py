@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import copy
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from liouv.bath.analytic import BrownianBath, DrudeBath
 from liouv.bath.base import Bath
+from liouv.bath.expansion import Expansion
 from liouv.bath.exponential import ExponentialBath
 from liouv.bath.fitted import FittedBath
 from liouv.bath.leads.baths import LorentzianBath, Reservoir
@@ -17,7 +19,7 @@ from liouv.support.errors import InputError
 from liouv.support.optional import require_qutip
 
 if TYPE_CHECKING:
-    from qutip import ExponentialBosonicEnvironment
+    from qutip import ExponentialBosonicEnvironment, ExponentialFermionicEnvironment
 
 # This near critical damping, QuTiP's residues lose their digits.
 _CRITICAL = 1e-6
@@ -62,15 +64,35 @@ def environment_of(bath: Bath, hbar: float, rate: float, size: float) -> tuple[E
         else ExponentialBath([0], [rate])
     )
     strength = (size / (hbar * rate)) ** 2
-    c, rates = strength * given.coefficients, np.append(given.rates, given.rates.conj()) / rate
-    environment = qutip.ExponentialBosonicEnvironment(
+    return _exponentials(strength * given.coefficients, given.rates / rate), given.white_noise * strength * rate
+
+
+def chosen_environment(modes: Expansion, strength: float, rate: float) -> ExponentialBosonicEnvironment:
+    """Of modes that a search has chosen, times strength/rate."""
+    rates, vectors = np.linalg.eig(modes.rates + 0j)
+    coefficients = (modes.weights @ vectors) * np.linalg.solve(vectors, modes.amplitudes)
+    return _exponentials(strength / rate * coefficients, rates / rate)
+
+
+def hastened(environment: ExponentialBosonicEnvironment, pace: float) -> ExponentialBosonicEnvironment:
+    """With its rates and its C(t) so many times as large."""
+    faster = copy.copy(environment)
+    faster.exponents = list(map(copy.copy, environment.exponents))
+    for each in faster.exponents:
+        each.ck, each.ck2, each.vk = pace * each.ck, each.ck2 and pace * each.ck2, pace * each.vk
+    return faster
+
+
+def _exponentials(c: np.ndarray, rates: np.ndarray) -> ExponentialBosonicEnvironment:
+    rates = np.append(rates, rates.conj())
+    environment = require_qutip("the cross-check").ExponentialBosonicEnvironment(
         np.append(c, c.conj()) / 2, rates, np.append(c, -c.conj()) / 2j, rates, combine=False
     )
     environment.exponents = environment.combine(environment.exponents, rtol=1e-13, atol=0)
-    return environment, given.white_noise * strength * rate
+    return environment
 
 
-def lead_of(bath: Reservoir, expansion: AnyExpansion, hbar: float, rate: float) -> object:
+def lead_of(bath: Reservoir, expansion: AnyExpansion, hbar: float, rate: float) -> ExponentialFermionicEnvironment:
     """QuTiP's own Padé expansion where it has the one that is used, and otherwise liouv's exponentials."""
     qutip, unit = require_qutip("the cross-check"), hbar * rate
     assert isinstance(expansion, FermionExpansion)

@@ -8,11 +8,14 @@ from scipy.sparse import linalg
 
 from liouv.app.check.rebuilt import Rebuilt
 from liouv.generator.generator import Generator
+from liouv.operators.operator import Operator
 from liouv.space.levels import KeptLevels
 from liouv.support.optional import require_qutip
 
 # Up to this size, dense diagonalisation takes about a second.
 _LARGEST_DENSE = 1200
+# Up to this size it takes no time at all.
+_FEW_UNKNOWNS = 150
 # Shifts stay this share of a rate away from an eigenvalue, which keeps the LU regular.
 _OFFSET = 1e-3
 
@@ -65,12 +68,76 @@ class Peer:
         )
         return [self._root(state.full()) for state in run.states]
 
-    def steady_state(self) -> np.ndarray:
+    @functools.cached_property
+    def _steady(self) -> np.ndarray:
         if self._L.model.leads:
-            return self._root(linalg.spsolve(self._matrix.tocsc(), -self._padded(self.rebuilt.source())))
+            return linalg.spsolve(self._matrix.tocsc(), -self._padded(self.rebuilt.source()))
         trace = np.kron(np.eye(1, self._L.auxiliaries)[0], np.eye(self._size).ravel())
         bordered = sparse.vstack([sparse.csr_matrix(trace), self._matrix[1:]], "csc")
-        return self._root(linalg.spsolve(bordered, np.eye(1, len(trace))[0]))
+        return linalg.spsolve(bordered, np.eye(1, len(trace))[0])
+
+    def steady_state(self) -> np.ndarray:
+        return self._root(self._steady)
+
+    @property
+    def _members(self) -> np.ndarray:
+        """The steady state and its auxiliaries, as matrices."""
+        return self._steady.reshape(-1, self._size, self._size).transpose(0, 2, 1)
+
+    def _kept(self, operator: Operator) -> np.ndarray:
+        return np.asarray(self.rebuilt.projected(operator.matrix()))
+
+    def lead_currents(self) -> tuple[np.ndarray, float]:
+        """With the gross flow."""
+        model, members = self._L.model.given, self._members
+        if model.leads:
+            pairs = [(self._kept(lead.Gamma), np.asarray(self.rebuilt.projected(lead.filling))) for lead in model.leads]
+            flows = np.array([[np.trace(rate @ filling), -np.trace(rate @ members[0])] for rate, filling in pairs])
+            return flows.sum(axis=1).real, float(np.abs(flows).max())
+        owners = np.unique(model.entry_of_each_bath[[c.place for c in model.contacts]], return_inverse=True)[1]
+        currents, gross = np.zeros(owners.max() + 1), 0.0
+        for auxiliary, contact, is_adding in self.rebuilt.first_tier_of_leads:
+            d = self._kept(model.contacts[contact].operator)
+            flow = 1j * self._rate * np.trace((d if is_adding else -d.conj().T) @ members[auxiliary])
+            currents[owners[contact]], gross = currents[owners[contact]] + flow.real, gross + abs(flow)
+        return currents, gross
+
+    def heat_currents(self) -> tuple[np.ndarray, float]:
+        """With the gross flow. A bath's own terms are what is added if it runs twice as fast."""
+        L, energy = self._L, self.rebuilt.energy() * self._L.frame.hbar * self._rate**2
+        changes = (Rebuilt(L, self._rate, hastened=n).matrices[0] - self._matrix for n in range(len(L.couplings)))
+        flows = np.array([(energy @ change) * self._steady for change in changes])
+        return np.bincount(L.model.entry_of_each_bath, flows.sum(axis=1).real), float(np.abs(flows).sum(axis=1).max())
+
+    def _transformed(
+        self, matrix: sparse.csr_matrix, members: np.ndarray, A: np.ndarray, omegas: np.ndarray
+    ) -> np.ndarray:
+        """∫₀^∞ exp(iωt) tr(A·ρ(t)) dt, from these members."""
+        source, one = members.transpose(0, 2, 1).ravel(), sparse.identity(matrix.shape[0])
+        roots = [linalg.spsolve((matrix + 1j * w / self._rate * one).tocsc(), -source)[: A.size] for w in omegas]
+        return np.array(roots) @ A.ravel() / self._rate
+
+    def power_spectrum(self, operator: Operator, omegas: np.ndarray) -> np.ndarray:
+        """Its real part."""
+        A = self._kept(operator)
+        A = A - np.trace(A @ self._members[0]) * np.eye(len(A))
+        return 2 * self._transformed(self._matrix, A @ self._members, A.conj().T, omegas)
+
+    def spectral_function(self, operator: Operator, omegas: np.ndarray) -> np.ndarray:
+        """Its real part."""
+        d, odd = self._kept(operator), Rebuilt(self._L, self._rate, has_odd_root=True)
+        signs = odd.parities[:, None, None]
+        members = d.conj().T @ self._members + signs * self._members @ d.conj().T
+        return self._transformed(odd.matrices[0], members, d, omegas) / np.pi
+
+    def nearest_eigenvalue(self, value: complex) -> complex:
+        shift, size = (1 - _OFFSET) * value / self._rate, self._matrix.shape[0]
+        if size <= _FEW_UNKNOWNS:
+            found = np.linalg.eigvals(self._matrix.toarray())
+        else:
+            start = np.random.default_rng(0).standard_normal(size)
+            found = linalg.eigs(self._matrix.tocsc(), 3, sigma=shift, v0=start, tol=1e-12, return_eigenvectors=False)
+        return complex(self._rate * found[np.abs(found - value / self._rate).argmin()])
 
     def eigenvalues(self, slowest: np.ndarray) -> np.ndarray:
         """All of them, or for a large matrix those at the frequencies of the supposedly `slowest`.

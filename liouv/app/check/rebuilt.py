@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from scipy import sparse
 
-from liouv.app.check.environments import environment_of, lead_of
+from liouv.app.check.environments import chosen_environment, environment_of, hastened, lead_of
 from liouv.bath.analytic import DrudeBath, OhmicBath
 from liouv.bath.base import Bath
 from liouv.generator.generator import Generator
@@ -22,6 +22,7 @@ from liouv.support.optional import require_qutip
 
 if TYPE_CHECKING:
     from qutip import Qobj
+    from qutip.solver.heom import HEOMSolver
 
 Label = tuple[int, ...]
 
@@ -31,9 +32,19 @@ def _csr(operator: Qobj) -> sparse.csr_matrix:
 
 
 class Rebuilt:
-    """`matrices` has one for each part of H, to be multiplied by that part's factor times its entry of `sizes`."""
+    """`matrices` has one for each part of H, to be multiplied by that part's factor times its entry of `sizes`.
 
-    def __init__(self, L: Generator, rate: float) -> None:
+    The bath that is `hastened` has its rates and its C(t) doubled.
+    """
+
+    def __init__(self, L: Generator, rate: float, hastened: int | None = None, has_odd_root: bool = False) -> None:
+        self._paces, self._has_odd_root = 1 + (np.arange(len(L.couplings)) == hastened), has_odd_root
+        # The auxiliary of each mode that has one, with its operator in the energy.
+        self._first_tier: list[tuple[int, Qobj]] = []
+        # The same for a lead's modes, with the number of the lead and whether they add a particle.
+        self.first_tier_of_leads: list[tuple[int, int, bool]] = []
+        # −1 for each auxiliary with an odd number of fermions.
+        self.parities = np.ones(L.auxiliaries)
         self._qutip, self._L, self._rate, self._hbar = require_qutip("the cross-check"), L, rate, L.frame.hbar
         model = L.model.given
         self.sizes = np.array(
@@ -89,10 +100,18 @@ class Rebuilt:
             total += (rate @ filling + filling @ rate) / 2
         return total
 
+    def energy(self) -> np.ndarray:
+        """The row whose product with a vector is H plus the couplings."""
+        rows = np.zeros((self._L.auxiliaries, self._L.frame.size**2), dtype=complex)
+        for auxiliary, operator in [(0, self._parts[0]), *self._first_tier]:
+            rows[auxiliary] += operator.full().ravel()
+        return rows.ravel()
+
     def _heom(self) -> sparse.csr_matrix:
         from qutip.solver.heom import HEOMSolver
 
         L, H, terminator, baths = self._L, self._parts[0], 0, []
+        is_by_depth = not L.hierarchy.is_chosen and (L.model.contacts or not any(e.is_chosen for e in L.expansions))
         for number, _, size, V in self._copies:
             bath, modes, strength = (
                 L.couplings[number].bath,
@@ -105,24 +124,39 @@ class Rebuilt:
             else:
                 environment, delta = environment_of(bath, self._hbar, self._rate, size)
                 lowered = sum(exponent.coefficient / exponent.vk for exponent in environment.exponents).imag
-            baths.append((environment, V))
-            terminator += self._qutip.system_terminator(V, delta)
-            H = H + (-lowered if L.baths.counter_terms[number] else strength * modes.shift) * V * V
-        own = self._liouvillian(H) + terminator
-        if L.model.contacts:
-            if L.hierarchy.is_chosen or any(modes.is_chosen for modes in L.expansions):
-                raise InputError(
-                    "QuTiP cuts a hierarchy of fermions only by depth; give depth, and terms for bosonic baths"
+            if is_by_depth:
+                environment = hastened(
+                    environment or chosen_environment(modes, strength, self._rate), self._paces[number]
                 )
+            baths.append((environment, V))
+            terminator += self._qutip.system_terminator(V, delta * self._paces[number])
+            H = H + (-lowered if L.baths.counter_terms[number] else strength * modes.shift) * V * V
+        own, self._parts[0], leads = self._liouvillian(H) + terminator, H, []
+        if L.model.contacts:
+            if L.hierarchy.is_chosen or any(e.widening is not None or e.closure is not None for e in L.expansions):
+                raise InputError("QuTiP cuts a hierarchy of fermions only by depth; give depth, or accuracy")
             if L.model.odd_jumps:
                 raise InputError("QuTiP's hierarchy lacks the sign of a jump that adds or removes a fermion")
-            pairs = zip(L.model.given.contacts, L.baths.every[len(L.couplings) :], strict=True)
-            baths += [
-                (lead_of(c.bath, e, self._hbar, self._rate), self.qobj(c.operator, 1.0)) for c, e in pairs if len(e)
-            ]
-        if not L.hierarchy.is_chosen and not any(modes.is_chosen for modes in L.expansions):
-            return _csr(HEOMSolver(own, baths, L.hierarchy.depth).rhs(0))
-        return self._chosen(_csr(own), [environment for environment, _ in baths])
+            pairs = enumerate(zip(L.model.given.contacts, L.baths.every[len(L.couplings) :], strict=True))
+            leads = [(n, lead_of(c.bath, e, self._hbar, self._rate), c.operator) for n, (c, e) in pairs if len(e)]
+        if not is_by_depth:
+            return self._chosen(_csr(own), [environment for environment, _ in baths])
+        of_leads = [(environment, self.qobj(d, 1.0)) for _, environment, d in leads]
+        solver = HEOMSolver(own, baths + of_leads, L.hierarchy.depth, odd_parity=self._has_odd_root)
+        self._read_labels(solver, [n for n, environment, _ in leads for _ in environment.exponents])
+        return _csr(solver.rhs(0))
+
+    def _read_labels(self, solver: HEOMSolver, leads: list[int]) -> None:
+        """`leads` has the number of the lead of each fermionic exponent."""
+        labels, exponents = np.array(solver.ados.labels), solver.ados.exponents
+        bosons = len(exponents) - len(leads)
+        self.parities = (-1.0) ** labels[:, bosons:].sum(axis=1)
+        for auxiliary in np.flatnonzero(labels.sum(axis=1) == 1).tolist():
+            exponent = exponents[mode := int(labels[auxiliary].argmax())]
+            if mode < bosons:
+                self._first_tier.append((auxiliary, exponent.Q))
+            else:
+                self.first_tier_of_leads.append((auxiliary, leads[mode - bosons], exponent.type.name == "+"))
 
     def _chosen(self, own: sparse.csr_matrix, environments: list[object]) -> sparse.csr_matrix:
         """QuTiP cuts only by depth, so the labels and their modes are liouv's. Their C(t) is compared with QuTiP's."""
@@ -142,7 +176,7 @@ class Rebuilt:
         for (number, _, size, V), environment in zip(self._copies, environments, strict=True):
             modes, unit = L.expansions[number], size / (self._hbar * self._rate)
             ladders, first = [lowering(first + k) for k in range(len(modes))], first + len(modes)
-            phi, widened = -1j * unit * self._bracket(V), ladders
+            pace, phi, widened = self._paces[number], -1j * unit * self._bracket(V), ladders
             if modes.widening is not None:
                 raising = sparse.csr_matrix(sum(m * b.T for m, b in zip(modes.widening, ladders, strict=True)))
                 widened = [b + m * raising for m, b in zip(modes.widening, ladders, strict=True)]
@@ -151,16 +185,14 @@ class Rebuilt:
                 amplitude = modes.amplitudes[k]
                 if modes.closure is not None:
                     childless = sparse.diags(1.0 * (b.getnnz(axis=1) == 0))
-                    matrix += sparse.kron(childless, modes.closure[k] * self._rate * phi @ phi)
+                    matrix += sparse.kron(childless, pace * modes.closure[k] * self._rate * phi @ phi)
                 fed = amplitude.real * phi + amplitude.imag * unit * self._bracket(V, 1)
                 decay = b.T @ sum(
                     rate / self._rate * other for rate, other in zip(modes.rates[k], widened, strict=True)
                 )
-                matrix += (
-                    sparse.kron(modes.weights[k] * widened[k], phi)
-                    + sparse.kron(b.T, fed)
-                    - sparse.kron(decay, sparse.identity(own.shape[0]))
-                )
+                matrix += sparse.kron(modes.weights[k] * widened[k], phi)
+                matrix += pace * (sparse.kron(b.T, fed) - sparse.kron(decay, sparse.identity(own.shape[0])))
+                self._first_tier += [(auxiliary, modes.weights[k] * unit * V) for auxiliary in b[0].indices]
             if len(modes) and environment:
                 times = np.geomspace(0.1 / np.abs(modes.rates).max(), 3 / np.diag(modes.rates).min(), 20)
                 theirs = environment.correlation_function(times * self._rate)  # type: ignore[attr-defined]
@@ -172,12 +204,13 @@ class Rebuilt:
     def _high_temperature(self, H: Qobj, constant: bool) -> sparse.csr_matrix:
         """The part of the QHFPE, or without a depth of the QFPE, that goes with this part of H."""
         L, bracket, modes = self._L, self._bracket, []
-        for _, coupling, size, V in self._copies:
+        for number, coupling, size, V in self._copies:
             bath, papers = coupling.bath, coupling.periodic and L.equation == "qhfpe" and not L.levels
             assert isinstance(bath, OhmicBath | DrudeBath)
             drag = bracket(H) @ bracket(V, 1) if papers else bracket(H * V - V * H, 1)
             theta = (
-                bath.eta
+                self._paces[number]
+                * bath.eta
                 * size**2
                 / self._hbar
                 * (constant * bracket(V) / (bath.beta * self._hbar * self._rate) - drag / 2)

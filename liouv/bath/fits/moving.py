@@ -63,9 +63,16 @@ class MovingExpansion:
         old, (directions, columns) = self._expansion, self._jacobian
         values = self._rows_of_a_bath(self._bath)
         samples = self._sampling.samples
-        errors = self._rows_of_modes(old)[: len(samples.wanted)]
-        errors = errors - samples.rows(samples.line_shape[:, None], samples.transform[:, None])[:, 0]
-        steps, missed = tangent_step(columns, self._rows_of_a_bath(other) - values, values[: len(errors)], errors)
+        rows, fitted = (
+            self._rows_of_modes(old),
+            samples.rows(samples.line_shape[:, None], samples.transform[:, None])[:, 0],
+        )
+
+        def effect(steps: np.ndarray) -> np.ndarray:
+            return self._rows_of_modes(_moved(old, directions, steps)) - rows
+
+        change = self._rows_of_a_bath(other) - values
+        steps, missed = tangent_step(columns, effect, change, fitted, rows[: len(fitted)] - fitted)
         return _moved(old, directions, steps), missed
 
     @functools.cached_property

@@ -144,7 +144,7 @@ class FocusedLeads:
         return found * answers.weights / step
 
     def _targets(self, moved: Sequence[int], base: LeadSpectrum | None, factor: float = 1.0) -> list[Target]:
-        """For the whole width and for the smaller part of the first lead that is `moved`, less `factor` times a `base`."""
+        """For the whole width and for the smaller part of the first lead that is `moved`, less factor·`base`."""
 
         def values(points: np.ndarray) -> np.ndarray:
             return self._shape(self._leads[moved[0]], points) - (factor * self._shape(base, points) if base else 0)
@@ -200,16 +200,23 @@ class FocusedLeads:
         lead, rates, both = self._leads[member], hbar * old.rates, np.array([old.filled.conj(), old.empty])
         sizes = np.array([both.sum(axis=0), both[self._part]]) * 2 / (lead.peak * rates.real)
         targets, falls = self._targets([member], None), self._targets([member], other, other.peak / lead.peak)
-        columns, values, errors = [], [], []
+
+        def rates_and_residues(moves: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+            *of_sizes, of_rates = np.tensordot([1, 1j], moves.reshape(2, len(targets) + 1, -1), 1)
+            return rates + rates.real * of_rates, (sizes + targets[0].height * np.array(of_sizes)) * rates.real
+
+        def fitted(moves: np.ndarray) -> np.ndarray:
+            moved, residues = rates_and_residues(moves)
+            pairs = zip(targets, residues / moved.real, strict=True)
+            return np.vstack([target.rows(target.shapes(moved) @ own[:, None]) for target, own in pairs])[:, 0]
+
+        columns = []
         for number, (target, own) in enumerate(zip(targets, sizes, strict=True)):
             shapes = target.shapes(rates)
             by_sizes = [target.height * shapes * (number == each) for each in range(len(targets))]
             changes = np.hstack([*by_sizes, -own * shapes**2])
             columns.append(target.rows(np.hstack([changes, 1j * changes])))
-            values.append(target.rows(target.values[:, None]))
-            errors.append(target.rows(shapes @ own[:, None]) - values[-1])
-        change = -np.vstack([fall.rows(fall.values[:, None]) for fall in falls])[:, 0]
-        steps, missed = tangent_step(np.vstack(columns), change, np.vstack(values), np.vstack(errors))
-        *of_sizes, of_rates = np.tensordot([1, 1j], steps.reshape(2, 3, -1), 1)
-        residues = (sizes + targets[0].height * np.array(of_sizes)) * rates.real
-        return self._expansion(member, rates + rates.real * of_rates, residues, hbar), missed
+        values, fall = (np.vstack([t.rows(t.values[:, None]) for t in each])[:, 0] for each in (targets, falls))
+        before = fitted(np.zeros(columns[0].shape[1]))
+        moves, missed = tangent_step(np.vstack(columns), lambda m: fitted(m) - before, -fall, values, before - values)
+        return self._expansion(member, *rates_and_residues(moves), hbar), missed

@@ -1,26 +1,39 @@
-"""Following a small change of what was fitted, by one step of Gauss and Newton's method.
+"""Following a small change of what was fitted, by Gauss and Newton's method with the Jacobian held fixed.
 
-The step is linear in the change, so a fit moves smoothly with a parameter, where a new fit would jump about.
+The steps are a smooth function of the change, so a fit moves smoothly with a parameter, where a new fit would jump.
 """
+
+from collections.abc import Callable
 
 import numpy as np
 
 from liouv.bath.numerics.projection import Projection
 
 # Moving a number of the fit by all of itself costs this share of the fit's own error, which keeps the step short.
-_COST_OF_A_MOVE = 0.03
-# It costs at least this share of the fitted values, so that two equal directions leave the least squares regular.
-_LEAST_COST = 1e-8
+_COST_OF_A_MOVE = 0.3
+# It costs at least this share of the fitted values, or large moves that cancel would leave the linear range.
+_LEAST_COST = 1e-5
+# A change below this share of the fitted values is the error of their quadrature.
+_NO_CHANGE = 1e-8
+# The first step is linear, and the others take out what it has done beyond that.
+_STEPS = 3
 
 
 def tangent_step(
-    columns: np.ndarray, change: np.ndarray, values: np.ndarray, errors: np.ndarray
+    columns: np.ndarray,
+    effect: Callable[[np.ndarray], np.ndarray],
+    change: np.ndarray,
+    values: np.ndarray,
+    errors: np.ndarray,
 ) -> tuple[np.ndarray, float]:
-    """The factor of each column, and the share of the change that they miss.
+    """The moves whose `effect` is the `change`, and the share of that which they miss.
 
-    The fit has these `errors` at its `values`. All is weighted alike.
+    The `columns` are the derivatives of the effect. The fit has these `errors` at its `values`. All is weighted alike.
     """
-    size = float(np.linalg.norm(values))
-    step = Projection(columns, change, max(_COST_OF_A_MOVE * float(np.linalg.norm(errors)), _LEAST_COST * size))
-    missed, whole = (float(np.linalg.norm(each[: len(change)])) for each in (step.residuals, change))
-    return step.solution, missed / max(whole, _LEAST_COST * size)
+    size, moves, beyond = float(np.linalg.norm(values)), np.zeros(columns.shape[1]), 0 * change
+    cost = max(_COST_OF_A_MOVE * float(np.linalg.norm(errors)), _LEAST_COST * size)
+    for _ in range(_STEPS):
+        moves = Projection(columns, change - beyond, cost).solution
+        beyond = effect(moves) - columns @ moves
+    missed, whole = (float(np.linalg.norm(each)) for each in (columns @ moves + beyond - change, change))
+    return moves, missed / max(whole, _NO_CHANGE * size)
