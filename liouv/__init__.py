@@ -25,6 +25,7 @@ from liouv.questions.currents import heat_currents, lead_currents
 from liouv.questions.escape import escape_rate
 from liouv.questions.evolve import evolve
 from liouv.questions.integrals import time_integral
+from liouv.questions.maps import DynamicalMap, dynamical_map
 from liouv.questions.modes import Spectrum, relaxation_spectrum
 from liouv.questions.multitime import multitime_correlation
 from liouv.questions.network import RateMatrix, rate_matrix
@@ -66,6 +67,7 @@ __all__ = [
     "DegenerateError",
     "Diagnostics",
     "DrudeBath",
+    "DynamicalMap",
     "Evolution",
     "ExponentialBath",
     "FermionBath",
@@ -101,6 +103,7 @@ __all__ = [
     "correlation",
     "counting_statistics",
     "crosscheck",
+    "dynamical_map",
     "eigenstate",
     "energy_levels",
     "escape_rate",

@@ -23,7 +23,7 @@ from liouv.generator.generator import Generator
 from liouv.generator.hierarchy import BorderedHierarchy, ChosenHierarchy
 from liouv.generator.model import Model
 from liouv.generator.term_lists import build
-from liouv.generator.terms import by_action, merged
+from liouv.generator.terms import Term, by_action, merged
 from liouv.kernel.system import System
 from liouv.space.chords import complex_elements
 from liouv.superoperators.remembering import remembered
@@ -43,11 +43,12 @@ class _WaysOut(NamedTuple):
     """The terms that lead from the members to the children.
 
     `ladders` is [child, (member, term)]. `pulled_back` is [m, n, (term, projection)], which on an auxiliary gives the
-    projections of what each term makes of it.
+    projections of what each term makes of it. Each term has one of the `channels`.
     """
 
     ladders: sparse.csr_array
     pulled_back: np.ndarray
+    channels: np.ndarray
 
 
 class Ranking:
@@ -78,14 +79,18 @@ class Ranking:
             # Which ladders are equal depends on the children, and all ranks must have the same terms.
             terms = merged(terms) if backend.ranks == 1 else by_action(terms)
             self._ways[key] = [
-                _leading_out([(t.ladder, t.action.adjoint) for t in terms], members, children, backend),
-                _leading_out([(t.ladder.T, t.action) for t in terms], members, children, backend),
+                _leading_out([replace(t, action=t.action.adjoint) for t in terms], members, children, backend),
+                _leading_out([replace(t, ladder=t.ladder.T) for t in terms], members, children, backend),
             ]
         return self._ways[key][is_left]
 
-    def squares(self, system: System, vectors: np.ndarray, is_left: bool = False) -> np.ndarray:
+    def squares(self, system: System, vectors: np.ndarray, is_left: bool = False, time: float = 0.0) -> np.ndarray:
         """The squared norm of each member and then of each child's residual, summed over real or complex vectors."""
-        ladders, pulled_back = self._ways_out(system, is_left)
+        ladders, pulled_back, channels = self._ways_out(system, is_left)
+        if channels.any():
+            pulled_back = pulled_back * np.repeat(
+                system.L.factors(time)[channels], pulled_back.shape[2] // len(channels)
+            )
         layout, members = system.layout, self._hierarchy.size
         own, chords = layout.own
         rows = (layout.blocks_of(np.zeros(1, dtype=int))[:, None] * layout.storage.height + chords).ravel()
@@ -138,16 +143,15 @@ class Ranking:
         self.add(self.squares(system, right), self.squares(system, left, is_left=True), scale)
 
 
-def _leading_out(
-    terms: list[tuple[sparse.coo_array, Superoperator]], members: int, children: int, backend: Backend
-) -> _WaysOut:
-    """Each term is a ladder, with the transpose of the action that goes with it."""
-    masks = [(ladder.row >= members) & (ladder.col < members) for ladder, _ in terms]
+def _leading_out(terms: list[Term], members: int, children: int, backend: Backend) -> _WaysOut:
+    """Each term has a ladder, with the transpose of the action that goes with it."""
+    masks = [(term.ladder.row >= members) & (term.ladder.col < members) for term in terms]
     is_used = backend.sum(np.array([mask.any() for mask in masks], dtype=float)) > 0
-    used = [(*term, mask) for term, mask, counts in zip(terms, masks, is_used, strict=True) if counts]
+    used = [(t.ladder, t.action, mask) for t, mask, counts in zip(terms, masks, is_used, strict=True) if counts]
+    channels, size = np.array([term.channel for term in terms])[is_used], terms[0].action.space.size
     if not used:
-        return _WaysOut(sparse.csr_array((children, 0)), np.zeros((*[terms[0][1].space.size] * 2, 0)))
-    needed = 16 * _PROJECTIONS * len(used) * terms[0][1].space.size ** 2
+        return _WaysOut(sparse.csr_array((children, 0)), np.zeros((size, size, 0)), channels)
+    needed = 16 * _PROJECTIONS * len(used) * size**2
     require_memory(needed, "ranking the auxiliaries", "keep fewer levels")
     entries = [
         (ladder.data[mask], ladder.row[mask] - members, ladder.col[mask].astype(np.int64) * len(used) + number)
@@ -159,7 +163,7 @@ def _leading_out(
     for _, action, _ in used:
         deadline.require_time(backend.largest)
         pulled_back.append(_on_the_projections(action))
-    return _WaysOut(ladders, np.concatenate(pulled_back, axis=2))
+    return _WaysOut(ladders, np.concatenate(pulled_back, axis=2), channels)
 
 
 @remembered

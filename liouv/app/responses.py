@@ -5,11 +5,14 @@ from collections.abc import Callable
 
 import numpy as np
 
+from liouv.app.flows import ORIGINS
 from liouv.app.model.problem import Problem
 from liouv.app.model.section import REQUIRED, Section
 from liouv.app.output.results import Results, Table, with_unit
 from liouv.app.task import Task
+from liouv.methods.stepping.stepping import Stepping
 from liouv.questions.correlations import correlation_question
+from liouv.questions.maps import DynamicalMap, map_question
 from liouv.questions.multitime import multitime_question, waits_of
 from liouv.questions.spectra import spectrum_question
 from liouv.questions.spectral_function import spectral_question
@@ -17,8 +20,12 @@ from liouv.questions.spectrum_2d import Spectrum2D, maps_question
 from liouv.solve.arrays import ArrayQuestion
 from liouv.solve.kicks import SIDES
 from liouv.solve.starts import Start
+from liouv.states.preparations import eigenstate
 from liouv.states.state import State
+from liouv.support import checks
 from liouv.support.errors import InputError
+
+_UNDER_A_DRIVE = ("of", "at", "max_step", "breakpoints")
 
 
 def _in_rows(axes: dict[str, np.ndarray], values: dict[str, np.ndarray]) -> Table:
@@ -37,18 +44,39 @@ def _curve(name: str, question: ArrayQuestion, axes: dict[str, np.ndarray], unit
 class Responses:
     """Each method named in CURVES reads its table and returns a Task."""
 
-    def __init__(self, problem: Problem, backend: str, steady: Callable[[], Start], prepared: State | None) -> None:
+    def __init__(
+        self, problem: Problem, backend: str, start_from: Callable[[str], Start], prepared: State | None
+    ) -> None:
         self._problem, self._top, self._units = problem, problem.top, problem.source.units
-        self._L, self._backend, self._steady, self._prepared = problem.generator, backend, steady, prepared
+        self._L, self._backend, self._start_from, self._prepared = problem.generator, backend, start_from, prepared
+
+    def _steady(self) -> Start:
+        return self._start_from("steady")
+
+    def _stepping(self, section: Section, at: float = 0.0) -> Stepping:
+        max_step, breaks = section.positive("max_step", "time", None), section.numbers("breakpoints", "time", [])
+        return Stepping("auto", section.tolerance(1e-10), 1.0, max_step, breaks, at)
+
+    def _beginning(self, section: Section, prepared: State | None) -> tuple[State | Start, Stepping]:
+        """The state of a correlation, and the steps from its time on."""
+        if not self._L.is_driven:
+            return prepared or self._steady(), Stepping("auto", section.tolerance(1e-10), 1.0)
+        usual = "cycle" if "cycle" in self._top and "start" not in self._top else "start"
+        if (origin := section.choice("of", ("start", "end", "cycle"), usual)) == "start":
+            return self._problem.start, self._stepping(section, section.number("at", "time", 0.0))
+        if (task := ORIGINS[origin]) not in self._top:
+            raise InputError(f"{section.path('of')} needs [{task}]")
+        at = self._top.table("evolve", None).times("times")[-1] if origin == "end" else 0.0
+        return self._start_from(task), self._stepping(section, at)
 
     def _heading(self, name: str, kind: str) -> str:
         return with_unit(name, self._units.names, kind)
 
     def correlation(self) -> Task:
-        section = self._top.table("correlation", ("A", "B", "times", "tol"))
+        section = self._top.table("correlation", ("A", "B", "times", "tol", *_UNDER_A_DRIVE))
         A, B = (self._problem.operator(section, key) for key in "AB")
-        times, tol = section.times("times"), section.tolerance(1e-10)
-        question = correlation_question(self._L, self._steady(), A, B, times, tol, self._backend)
+        times, (state, stepping) = section.times("times"), self._beginning(section, None)
+        question = correlation_question(self._L, state, A, B, times, stepping, self._backend)
         return _curve("correlation", question, {self._heading("time", "time"): times})
 
     def _on_frequencies(self, name: str, ask: Callable[..., ArrayQuestion], unit: float = 1.0) -> Task:
@@ -76,14 +104,35 @@ class Responses:
             return waits_of("it", section.numbers("waits", "time"))
 
     def multitime(self) -> Task:
-        section = self._top.table("multitime", ("kicks", "B", "tol"))
+        section = self._top.table("multitime", ("kicks", "B", "tol", *_UNDER_A_DRIVE))
         if not (steps := section.tables("kicks", ("operator", "side", "waits"), REQUIRED)):
             raise InputError("multitime.kicks is empty; give at least one")
         kicks = [(self._problem.operator(step, "operator"), step.choice("side", SIDES)) for step in steps]
         axes = {self._heading(f"t{number}", "time"): self._waits(step) for number, step in enumerate(steps, 1)}
-        B, tol = self._problem.operator(section, "B"), section.tolerance(1e-10)
-        state, waits = self._prepared or self._steady(), list(axes.values())
-        return _curve("multitime", multitime_question(self._L, state, kicks, B, waits, tol, self._backend), axes)
+        B, (state, stepping) = self._problem.operator(section, "B"), self._beginning(section, self._prepared)
+        question = multitime_question(self._L, state, kicks, B, list(axes.values()), stepping, self._backend)
+        return _curve("multitime", question, axes)
+
+    def dynamical_map(self) -> Task:
+        section = self._top.table("dynamical_map", ("times", "states", "tol", "max_step", "breakpoints"))
+        times, states = section.times("times"), self._kets(section) if "states" in section else None
+
+        def store(maps: DynamicalMap, results: Results) -> None:
+            places = np.arange(maps.matrices.shape[1])
+            axes = {self._heading("time", "time"): times, "to": places, "from": places}
+            results.tables["dynamical_map"] = _in_rows(axes, {"dynamical_map": maps.matrices})
+
+        with section.blaming():
+            return Task(map_question(self._L, times, states, self._stepping(section), self._backend), store)
+
+    def _kets(self, section: Section) -> list[State]:
+        """By their numbers: among the levels, or with a mesh among the eigenstates of H at rest."""
+        space, H = self._L.space, self._problem.resting
+        with section.blaming("states"):
+            numbers = [checks.integer("each", number, 0, space.size - 1) for number in section.typed("states", list)]
+        if self._problem.axes:
+            return [eigenstate(H, number) for number in numbers]
+        return [State.from_wavefunction(space, np.eye(1, space.size, number)[0]) for number in numbers]
 
     def spectrum_2d(self) -> Task:
         section = self._top.table("spectrum_2d", ("raising", "waits", "excitation", "detection", "tol"))

@@ -18,7 +18,7 @@ from liouv.accuracy.search import Step
 from liouv.app.accurate import FileSearch, coarsest_problem, in_order
 from liouv.app.model.problem import Problem
 from liouv.app.model.source import Source, without_limits
-from liouv.app.output.results import CURVES, Results, Table, all_tables, one_row, with_unit
+from liouv.app.output.results import CURVES, IN_TIME, Results, Table, all_tables, one_row, with_unit
 from liouv.app.point import Point
 from liouv.app.quantities import Quantity, quantities_of
 from liouv.app.slopes import tasks_of
@@ -155,6 +155,9 @@ class Study:
         """Those with several rows, which a sweep keeps for every point."""
         top, names = self.problem.top, {name: name for name in (*CURVES, "levels")} | {"spectrum": "eigenvalues"}
         names |= {"evolve": "observables"} if self.problem.observables else {}
+        names |= {
+            name: table for name, table in IN_TIME.items() if top.table(name, None, {}).data.get("of") == "evolve"
+        }
         return [table for name, table in names.items() if name in top]
 
     def _read_sweep(self) -> Sweep:

@@ -11,21 +11,20 @@ import numpy as np
 from liouv.accuracy.calibration import DOUBT_OF_A_LOOK
 from liouv.accuracy.question import Choice, Part
 from liouv.accuracy.trial import Trial
-from liouv.app.kinetics import KINETICS, Kinetics, current_unit
+from liouv.app.flows import ORIGINS, Flows, origin_of
+from liouv.app.kinetics import KINETICS, Kinetics
 from liouv.app.model.problem import Problem
 from liouv.app.model.section import REQUIRED
 from liouv.app.model.source import TASKS
-from liouv.app.output.results import CURVES, Results, one_row, with_unit
+from liouv.app.output.results import CURVES, IN_TIME, Results, one_row, with_unit
 from liouv.app.responses import Responses
 from liouv.app.task import Task
-from liouv.bath.leads.baths import Reservoir
 from liouv.choices.needs import Needs
 from liouv.generator.generator import Generator, require_constant
 from liouv.methods.inverse import resolvent
 from liouv.methods.stepping.stepping import METHODS, Stepping
 from liouv.operators.operator import Operator
 from liouv.operators.profiles import potential_of
-from liouv.questions.currents import HeatQuestion, particle_question
 from liouv.questions.escape import escape_question
 from liouv.questions.evolve import EvolveQuestion
 from liouv.questions.modes import Spectrum, modes_question
@@ -49,8 +48,6 @@ _NEED_THE_STEADY_STATE = {
     "power_spectrum",
     "absorption",
     "spectral_function",
-    "heat",
-    "currents",
 }
 _FIELDS = {"evolve": "evolution", "steady": "steady", "spectrum": "spectrum", "cycle": "cycle"}
 
@@ -98,20 +95,23 @@ class Tasks:
         self._observables, self._start = Observables(problem.observables, self.L.space).operators, problem.start
         # It keeps its auxiliaries, which a file of results does not.
         self.steady_state: State | None = None
-        for name in sorted(asked - {"evolve", "cycle", "levels"}):
-            if not (name == "heat" and "evolve" in asked and self.L.is_driven):
-                require_constant(self.L, f"[{name}]")
-                asked |= {"steady"} if name in _NEED_THE_STEADY_STATE else set()
+        takes_a_drive = {"evolve", "cycle", "levels", "dynamical_map"}
+        takes_a_drive |= {name for name in asked & set(IN_TIME) if ORIGINS[origin_of(problem, name)] != "steady"}
+        takes_a_drive |= {"correlation", "multitime"} if self.L.is_driven else set()
         # A spectroscopy in several times starts from [start] if there is one, since its ground state is one of many.
         is_prepared = "start" in self._top and "steady" not in self._top
-        asked |= {"steady"} if asked & {"multitime", "spectrum_2d"} and not is_prepared else set()
-        responses = Responses(
-            problem, backend, lambda: self._start_from("steady"), self._start if is_prepared else None
+        for name in sorted(asked - takes_a_drive):
+            require_constant(self.L, f"[{name}]")
+            is_from_rest = name in ("multitime", "spectrum_2d") and not is_prepared
+            asked |= {"steady"} if name in _NEED_THE_STEADY_STATE or name in IN_TIME or is_from_rest else set()
+        readers: dict[str, object] = dict.fromkeys(KINETICS, Kinetics(problem, backend))
+        readers |= dict.fromkeys(IN_TIME, Flows(problem, backend, self._start_from))
+        readers |= dict.fromkeys(
+            CURVES, Responses(problem, backend, self._start_from, self._start if is_prepared else None)
         )
         self.each: dict[str, Task] = {}
         for name in (name for name in TASKS if name in asked):
-            reader = responses if name in CURVES else Kinetics(problem, backend) if name in KINETICS else self
-            self.each[name] = getattr(reader, name)()
+            self.each[name] = getattr(readers.get(name, self), name)()
 
     def _start_from(self, name: str) -> Start:
         question = self.each[name].question
@@ -215,19 +215,6 @@ class Tasks:
 
         return Task(escape_question(self.L, self._start, self._backend, method, tol), store, self._units.factor("rate"))
 
-    def currents(self) -> Task:
-        self._top.table("currents", ())
-        size, unit = current_unit(self.problem)
-
-        def store(found: np.ndarray, results: Results) -> None:
-            currents = self.problem.by_bath(np.asarray(found), Reservoir)
-            results.tables["currents"] = one_row(
-                {f"current_{n}{unit}": value / size for n, value in enumerate(currents, 1)}
-            )
-
-        question = particle_question(self.L, self._start_from("steady"), self._backend)
-        return Task(question, store, size, self.problem.most_entries)
-
     def spectrum(self) -> Task:
         section, unit = self._top.table("spectrum", ("k", "target", "of", "method", "tol")), self._units.factor("rate")
         k, tol = section.integer("k", 6, 1, 10**9 if self.L.goal else self.L.shape[0]), section.tolerance(1e-10)
@@ -256,14 +243,3 @@ class Tasks:
         breaks = section.numbers("breakpoints", "time", [])
         question = cycle_question(self.L, period, self._observables, tol, max_step, breaks, self._backend)
         return Task(question, _as_field("cycle"))
-
-    def heat(self) -> Task:
-        self._top.table("heat", ())
-        time = self._top.table("evolve", None).times("times")[-1] if self.L.is_driven else None
-
-        def store(found: np.ndarray, results: Results) -> None:
-            currents = self.problem.by_bath(np.asarray(found))
-            results.tables["heat"] = one_row({f"heat_{n}": current for n, current in enumerate(currents, 1)})
-
-        question = HeatQuestion(self._start_from("evolve" if self.L.is_driven else "steady"), self._backend, time)
-        return Task(question, store, summands=self.problem.most_entries)

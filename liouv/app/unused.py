@@ -47,9 +47,12 @@ def _check_start(problem: Problem, asked: Collection[str]) -> None:
     top = problem.top
     is_prepared = "steady" not in top and ("multitime" in top or "spectrum_2d" in top)
     is_averaged = top.table("steady", None, {}).typed("from_start", bool, False)
+    is_prepared |= problem.generator.is_driven and any(
+        top.table(name, None).data.get("of", "start") == "start" for name in ("correlation", "multitime") if name in top
+    )
     if "start" not in top or is_prepared or is_averaged or {"evolve", "escape", "time_integral"} & set(asked):
         return
-    for name in (name for name in _OF_THE_STEADY_STATE if name in top and "steady" not in top):
+    for name in (name for name in _OF_THE_STEADY_STATE if name in top and not {"steady", "cycle"} & top.data.keys()):
         raise InputError(
             f"[{name}] is that of the steady state, and nothing uses [start]; remove that, or set from_start = true "
             "under [steady] for the state that it ends in. [multitime] takes a correlation from [start] itself"

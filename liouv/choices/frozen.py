@@ -13,11 +13,11 @@ from liouv.bath.leads.baths import Reservoir
 from liouv.bath.leads.expansion import FermionExpansion
 from liouv.choices.focus import focus_of
 from liouv.choices.leads import LeadExpansions
+from liouv.choices.moments import at_full_strength, views_of
 from liouv.choices.needs import Needs
 from liouv.generator.generator import Generator
 from liouv.generator.model import Model
 from liouv.generator.term_lists import build
-from liouv.generator.transitions import Transitions
 from liouv.generator.truncation import AnyExpansion, Truncation
 from liouv.space.base import Space
 from liouv.space.levels import KeptLevels
@@ -72,7 +72,8 @@ class Frozen:
         if isinstance(expansion, Expansion):
 
             def focus() -> Focus:
-                return focus_of(model, number, [Transitions(model, c) for c in model.couplings], self._needs())
+                needs = self._needs()
+                return focus_of(model, number, views_of(at_full_strength(model, needs.moments), needs.moments), needs)
 
             return MovingExpansion(expansion, self._model.couplings[number].bath, model.frame.hbar, focus)
 

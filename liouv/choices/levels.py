@@ -79,7 +79,7 @@ class LevelChoice:
         whole = replace(needs, dipoles=needs.dipoles + needs.fluctuating, fluctuating=[])
         self._model, self._needs = model, needs if is_thermal else whole
         self._accuracy, self._faint = accuracy, min(_SHARE_OF_THE_ACCURACY * accuracy, _LIKELY)
-        self._couplings = [V for coupling in model.couplings for V in coupling.operators]
+        self._couplings = [V for coupling in model.couplings for V in coupling.acting]
         size = model.frame.size
         self._look_at(size if size <= _SMALL_SPACE else _FIRST_POOL)
         while len(self.energies) < size and not self._holds_everything():
@@ -145,7 +145,7 @@ class LevelChoice:
         steps += [self._costs(self._strengths(D)) + _STEP for D in model.hamiltonian.parts[1:]]
         steps += [self._costs(self._strengths(c)) + _STEP * (rises > 0) for c in model.all_jumps]
         for contact in model.contacts:
-            for sign, A in ((1, contact.operator.dag()), (-1, contact.operator)):
+            for sign, A in (pair for _, d in contact.parts for pair in ((1, d.dag()), (-1, d))):
                 climbs = np.maximum(rises - sign * (contact.bath.mu or 0.0), 0) / self.allowance
                 steps.append(self._costs(self._strengths(A)) + climbs + _STEP_OF_A_LEAD * (rises > 0))
         # Tunnelling doublets are strong and slow, and would hide the climbs if strength alone were counted.

@@ -30,6 +30,8 @@ class Needs:
     frequencies: tuple[float, ...] = ()
     # Operators of whose image only the strong lines must fit.
     fluctuating: list[Operator] = field(default_factory=list)
+    # Times at which a drive may be looked at.
+    moments: tuple[float, ...] = ()
 
     @property
     def time_of_the_leads(self) -> float:
@@ -47,6 +49,7 @@ class Needs:
             self.of_leads | other.of_leads,
             self.frequencies + other.frequencies,
             self.fluctuating + other.fluctuating,
+            self.moments + other.moments,
         )
 
     def then(self, later: "Needs") -> "Needs":

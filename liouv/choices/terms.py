@@ -17,6 +17,7 @@ from liouv.bath.fits.short import ShortFits
 from liouv.bath.widening import own_variance, widened
 from liouv.choices.focus import focus_of
 from liouv.choices.leads import LeadExpansions
+from liouv.choices.moments import at_full_strength, views_of, while_coupled
 from liouv.choices.needs import Needs
 from liouv.generator.contacts import Additions
 from liouv.generator.model import Model
@@ -180,12 +181,14 @@ class Terms:
     def __init__(self, model: Model[Bath], needs: Needs, accuracy: float) -> None:
         accuracy *= _SHARE_OF_A_RATE if needs.sides else 1
         allowed = min(accuracy, _LARGEST_FIRST_MISFIT)
-        self.views = [Transitions(model, coupling) for coupling in model.couplings]
+        model = at_full_strength(model, needs.moments)
+        self.views = views_of(model, needs.moments)
         self._baths = [
             BathExpansions(model, number, self.views, needs, allowed) for number in range(len(model.couplings))
         ]
-        self.additions = [Additions(contact, *model.low_levels) for contact in model.contacts]
-        self._leads = LeadExpansions(model, needs.of_leads, needs.time_of_the_leads)
+        seen = while_coupled(model, needs.moments, [contact.timed for contact in model.contacts])
+        self.additions = [Additions(contact, *seen.low_levels) for contact in model.contacts]
+        self._leads = LeadExpansions(seen, needs.of_leads, needs.time_of_the_leads)
         first = [bath.first for bath in self._baths]
         if needs.sides and not model.contacts:
             first = self._lengthened_for_a_rate(model, needs, accuracy, first)

@@ -70,8 +70,9 @@ class DrivenOperator:
         """With samples of one period continued for ever."""
         return dataclasses.replace(self, drives=[repeated(drive, period) for drive in self.drives])
 
-    def plus(self, constant: Operator) -> "DrivenOperator":
-        return dataclasses.replace(self, parts=[self.parts[0] + constant, *self.parts[1:]])
+    def plus(self, operator: Operator, channel: int = 0) -> "DrivenOperator":
+        parts = [part + operator if number == channel else part for number, part in enumerate(self.parts)]
+        return dataclasses.replace(self, parts=parts)
 
 
 @dataclass(frozen=True)
@@ -84,6 +85,7 @@ class _HermitianSum(DrivenOperator):
 
     skewed: np.ndarray
     overlaps: np.ndarray
+    name: str = "H"
 
     def factors_at(self, times: Sequence[float]) -> np.ndarray:
         values = super().factors_at(times)
@@ -94,18 +96,18 @@ class _HermitianSum(DrivenOperator):
         whole = np.abs(np.hstack([values, skewed]))[:, 1:] @ sizes[1:] + _SHARE_OF_THE_FIXED * sizes[0]
         if (is_skew := (excess @ self.overlaps * excess).sum(axis=1) > (_SKEW * whole) ** 2).any():
             raise InputError(
-                f"H must be Hermitian, but at t = {times[is_skew.argmax()]:g} a drive's value makes it otherwise; give "
-                "each (A, f) its partner (A.dag(), conj f), or use real drives on Hermitian operators"
+                f"{self.name} must be Hermitian, but at t = {times[is_skew.argmax()]:g} a drive's value makes it "
+                "otherwise; give each (A, f) its partner (A.dag(), conj f), or use real drives on Hermitian operators"
             )
         return np.hstack([values.real, -skewed.imag])
 
 
-def as_hamiltonian(H: object, others: Sequence[Drive] = ()) -> DrivenOperator:
+def as_hamiltonian(H: object, others: Sequence[Drive] = (), name: str = "H") -> DrivenOperator:
     """The `others` are real drives of something else. They follow those of H, each with a part that is 0."""
-    given = as_driven("H", H)
+    given = as_driven(name, H)
     own = len(given.drives)
     given = DrivenOperator(given.parts + [0 * given.parts[0]] * len(others), [*given.drives, *others])
-    require_hermitian("H", given.parts[0])
+    require_hermitian(name, given.parts[0])
     if not given.drives:
         return given
     skewed = [number for number, part in enumerate(given.parts) if not part.is_hermitian]
@@ -117,8 +119,8 @@ def as_hamiltonian(H: object, others: Sequence[Drive] = ()) -> DrivenOperator:
     # No drive can cancel a part that is not a combination of the others.
     for number in skewed:
         if own == 1 and np.linalg.matrix_rank(overlaps[1:, 1:], 1e-12 * overlaps[1:, 1:].max()) > 1:
-            require_hermitian("H", given.parts[number])
-    return _HermitianSum(parts, given.drives, np.array(skewed, dtype=int), overlaps)
+            require_hermitian(name, given.parts[number])
+    return _HermitianSum(parts, given.drives, np.array(skewed, dtype=int), overlaps, name)
 
 
 def is_matrix(value: object) -> bool:

@@ -1,4 +1,4 @@
-"""An electron passes from a donor over a bridge to an acceptor, which traps it, unless it recombines on the donor first.
+"""An electron passes from a donor over a bridge to an acceptor, which traps it, unless it recombines first.
 
 The yield falls as the bridge rises, since hopping onto it is activated. Tunnelling through it is what is left.
 """

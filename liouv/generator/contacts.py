@@ -8,8 +8,10 @@ import numpy as np
 
 from liouv.bath.leads.baths import Reservoir, as_reservoir
 from liouv.bath.leads.expansion import FermionExpansion
+from liouv.drives.channels import Channels, Timed, typical
+from liouv.drives.driven import as_driven, is_matrix
 from liouv.generator.couplings import own_coupling
-from liouv.operators.operator import Operator, as_operator
+from liouv.operators.operator import Operator
 from liouv.operators.orbitals import parity_operator
 from liouv.space.base import Space
 from liouv.space.grid import Grid
@@ -27,21 +29,35 @@ _BLUR = np.array([-2, 0, 2])
 
 @dataclass(frozen=True, eq=False)
 class Contact:
-    """A bath of fermions on the odd operator d. `place` is its number among all the baths that were given."""
+    """A bath of fermions on the odd operator d. `place` is its number among all the baths that were given.
+
+    A d that depends on time is made of the `timed` parts, for which the `operator` only stands.
+    """
 
     bath: Reservoir
     operator: Operator
     place: int
+    timed: tuple[Timed, ...] = ()
+
+    @property
+    def parts(self) -> tuple[Timed, ...]:
+        return self.timed or (Timed(0, self.operator),)
 
     @functools.cached_property
-    def quadratures(self) -> tuple[Operator, Operator]:
-        """V₁ = d + d† and V₂ = i(d† − d)."""
-        d = self.operator
-        return d + d.dag(), 1j * (d.dag() - d)
+    def quadratures(self) -> tuple[tuple[Timed, ...], tuple[Timed, ...]]:
+        """The parts of V₁ = d + d† and of V₂ = i(d† − d)."""
+        first = tuple(Timed(channel, d + d.dag()) for channel, d in self.parts)
+        return first, tuple(Timed(channel, 1j * (d.dag() - d)) for channel, d in self.parts)
+
+    @property
+    def acting(self) -> list[Operator]:
+        return [V for quadrature in self.quadratures for _, V in quadrature]
 
     @functools.cached_property
-    def actions(self) -> Actions:
-        return [(phi_of(V), psi_of(V)) for V in self.quadratures]
+    def actions(self) -> dict[int, Actions]:
+        """By channel."""
+        pairs = zip(*self.quadratures, strict=True)
+        return {pair[0].channel: [(phi_of(V), psi_of(V)) for _, V in pair] for pair in pairs}
 
 
 @dataclass(frozen=True)
@@ -53,14 +69,16 @@ class Counted:
     field: float = 0.0
 
 
-def split_baths(baths: object, space: Space) -> tuple[object, list[Contact]]:
+def split_baths(baths: object, space: Space, channels: Channels) -> tuple[object, list[Contact]]:
     """The bosonic ones, as they were given or as a list, and the contacts."""
 
     def bath_of(entry: object) -> Reservoir | None:
         return as_reservoir(entry[0] if isinstance(entry, tuple | list) and len(entry) == 2 else entry, space.hbar)
 
     is_pair = isinstance(baths, tuple | list) and len(baths) == 2 and as_reservoir(baths[0]) is not None
-    is_pair = is_pair and not isinstance(baths[1], tuple) and not hasattr(baths[1], "exponents")  # type: ignore[index]
+    second = baths[1] if is_pair else None  # type: ignore[index]
+    is_entry = isinstance(second, tuple) and bool(second) and not is_matrix(second[0])
+    is_pair = is_pair and not is_entry and not hasattr(second, "exponents")
     entries = list(baths) if isinstance(baths, tuple | list) and not is_pair else [baths]
     others, contacts = [], list[Contact]()
     for place, entry in enumerate(entries):
@@ -70,9 +88,13 @@ def split_baths(baths: object, space: Space) -> tuple[object, list[Contact]]:
         d = entry[1] if isinstance(entry, tuple | list) else own_coupling(getattr(entry, "exponents", [None]))
         if d is None or as_reservoir(d) or isinstance(space, Grid):
             raise InputError("a bath of fermions needs its orbital: pass the pair (bath, d), with d from annihilators")
-        operator = as_operator("the coupling d", d, space)
+        if (driven := as_driven("the coupling d", d, space)).drives:
+            timed = channels.of_fermions(driven)
+            contacts.append(Contact(bath, typical(timed), place, timed))
+            continue
+        operator = driven.parts[0]
         # Leads on one orbital share it, and with it their work in the kernel.
-        operator = next((c.operator for c in contacts if not (c.operator - operator).bound), operator)
+        operator = next((c.operator for c in contacts if not (c.timed or (c.operator - operator).bound)), operator)
         contacts.append(Contact(bath, operator, place))
     return others if contacts else baths, contacts
 

@@ -10,8 +10,10 @@ from liouv.bath.analytic import OhmicBath
 from liouv.bath.base import Bath
 from liouv.bath.fitted import as_bath
 from liouv.bath.leads.baths import Reservoir
+from liouv.drives.channels import Channels, Timed, typical
+from liouv.drives.driven import Hamiltonian, as_driven
 from liouv.operators.hamiltonians import periodic_coupling
-from liouv.operators.operator import Operator, OperatorLike, as_operator, require_hermitian
+from liouv.operators.operator import Operator, require_hermitian
 from liouv.space.base import Space
 from liouv.space.grid import meshes
 from liouv.states.tensor import embedded
@@ -19,18 +21,30 @@ from liouv.support.errors import InputError
 from liouv.support.optional import Environment, ExponentialEnvironment
 
 BathLike: TypeAlias = Bath | OhmicBath | Environment | ExponentialEnvironment
-BathEntry: TypeAlias = BathLike | tuple[BathLike | Reservoir, OperatorLike]
+BathEntry: TypeAlias = BathLike | tuple[BathLike | Reservoir, Hamiltonian]
 Baths: TypeAlias = BathEntry | Sequence[BathEntry]
 B = TypeVar("B", bound=Bath | OhmicBath, covariant=True)
 
 
 @dataclass(frozen=True)
 class Coupling(Generic[B]):
-    """Independent copies of one bath, one for each operator."""
+    """Independent copies of one bath, one for each operator.
+
+    If it depends on time it has one copy, which is made of the `timed` parts. Its operator then only stands for them.
+    """
 
     bath: B
     operators: tuple[Operator, ...]
     periodic: bool
+    timed: tuple[Timed, ...] = ()
+
+    @property
+    def copies(self) -> list[tuple[Timed, ...]]:
+        return [self.timed] if self.timed else [(Timed(0, V),) for V in self.operators]
+
+    @property
+    def acting(self) -> list[Operator]:
+        return [V for copy in self.copies for _, V in copy]
 
 
 def _is_coupled_bath(value: object) -> bool:
@@ -56,7 +70,7 @@ def own_coupling(exponents: Sequence[object]) -> object:
     return first
 
 
-def read_couplings(baths: object, space: Space, kind: type[B], wanted: str) -> list[Coupling[B]]:
+def read_couplings(baths: object, space: Space, kind: type[B], wanted: str, channels: Channels) -> list[Coupling[B]]:
     """From a bath, a pair (bath, V), or a list of either."""
     entries = baths if isinstance(baths, list | tuple) and not _is_coupled_bath(baths) else [baths]
     if not entries:
@@ -71,7 +85,11 @@ def read_couplings(baths: object, space: Space, kind: type[B], wanted: str) -> l
             raise InputError(f"bath must be {wanted}, but is a {type(given).__name__}")
         if V is None and not _is_coupled_bath(entry):
             couplings.append(Coupling(bath, _periodic_operators(space), True))
+        elif not (driven := as_driven("the coupling V", V, space)).drives:
+            couplings.append(Coupling(bath, (require_hermitian("the coupling V", driven.parts[0]),), False))
+        elif kind is not Bath:
+            raise InputError("the friction of this equation needs a constant coupling; for one in time use heom")
         else:
-            operator = require_hermitian("the coupling V", as_operator("the coupling V", V, space))
-            couplings.append(Coupling(bath, (operator,), False))
+            timed = channels.of_bosons("the coupling V", driven)
+            couplings.append(Coupling(bath, (typical(timed),), False, timed))
     return couplings

@@ -104,16 +104,18 @@ def _weights(expansion: FermionExpansion) -> np.ndarray:
     return np.repeat(expansion.strengths, 2)
 
 
-def _links(ladders: _Ladders, expansion: FermionExpansion, actions: Actions, bath: int | None) -> list[Term]:
+def _links(
+    ladders: _Ladders, expansion: FermionExpansion, actions: Actions, bath: int | None, channel: int = 0
+) -> list[Term]:
     raising, w, terms = ladders.raising, _weights(expansion), []
     for b, (phi, psi) in enumerate(actions):
         amplitudes = expansion.amplitudes[:, :, b].ravel() / w
         s, a, reading = amplitudes.real, amplitudes.imag, w * (np.arange(len(w)) % 2 == b)
         terms += [
-            Term(raising(s, a), phi, 0, bath),
-            Term(raising(a, -s), psi, 0, bath),
-            Term(raising(reading, 0 * w).T, phi),
-            Term(raising(0 * w, reading).T, psi),
+            Term(raising(s, a), phi, channel, bath),
+            Term(raising(a, -s), psi, channel, bath),
+            Term(raising(reading, 0 * w).T, phi, channel),
+            Term(raising(0 * w, reading).T, psi, channel),
         ]
     return terms
 
@@ -141,8 +143,11 @@ def contact_terms(
     each = zip(contacts, expansions, _ladders_of(expansions, hierarchy, odd_root), strict=True)
     for number, (contact, expansion, ladders) in enumerate(each, first_bath):
         own, orbital = (ladders.decay(expansion.paces), ladders.turning(expansion.rates.imag)), shared[contact.operator]
-        terms += [Term(ladder, one, 0, number) for ladder in own] + _links(ladders, expansion, orbital.actions, number)
-        modes += [Mode(orbital.quadratures[k % 2], weight, 0.0) for k, weight in enumerate(_weights(expansion))]
+        terms += [Term(ladder, one, 0, number) for ladder in own]
+        for channel, actions in orbital.actions.items():
+            terms += _links(ladders, expansion, actions, number, channel)
+        for k, weight in enumerate(_weights(expansion)):
+            modes.append(Mode(orbital.quadratures[k % 2][0].operator, weight, 0.0, orbital.quadratures[k % 2]))
     return terms, modes
 
 

@@ -16,6 +16,7 @@ from liouv.bath.analytic import OhmicBath
 from liouv.bath.base import Bath
 from liouv.bath.expansion import Expansion
 from liouv.bath.leads.expansion import FermionExpansion
+from liouv.drives.channels import Timed
 from liouv.drives.driven import DrivenOperator
 from liouv.generator.couplings import Coupling
 from liouv.generator.goal import Goal
@@ -33,6 +34,8 @@ from liouv.support import checks
 from liouv.support.display import html_facts
 from liouv.support.errors import InputError
 
+_FOR_ANY_DRIVE = "use evolve, or periodic_state for the cycle average of a periodic drive"
+
 
 def fermionic_modes(expansions: Sequence[AnyExpansion]) -> int:
     return sum(len(expansion) for expansion in expansions if isinstance(expansion, FermionExpansion))
@@ -46,6 +49,8 @@ class Mode(NamedTuple):
     weight: float
     # Its share w·s of the noise C(0).
     noise: float
+    # What V is made of, since it may depend on time.
+    parts: tuple[Timed, ...]
 
 
 class FormerChoice(NamedTuple):
@@ -251,10 +256,8 @@ def _adjoint_of(action: Callable[[], Superoperator]) -> Superoperator:
     return action().adjoint
 
 
-def require_constant(L: Generator, purpose: str) -> Generator:
+def require_constant(L: Generator, purpose: str, instead: str = _FOR_ANY_DRIVE) -> Generator:
+    """`instead` says what takes a drive."""
     if checks.instance("L", L, Generator).is_driven:
-        raise InputError(
-            f"L must not depend on time for {purpose}, but H or a jump has a driven part; use evolve, or "
-            "periodic_state for the cycle average of a periodic drive"
-        )
+        raise InputError(f"L must not depend on time for {purpose}, but H, a jump or a coupling is driven; {instead}")
     return L

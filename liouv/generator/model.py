@@ -11,6 +11,7 @@ from typing import Generic, NamedTuple
 import numpy as np
 
 from liouv.bath.base import Bath
+from liouv.drives.channels import Channels, Timed
 from liouv.drives.coefficients import Drive, ProductOfDrives
 from liouv.drives.driven import DrivenOperator, Hamiltonian, as_driven, as_hamiltonian
 from liouv.generator.contacts import Contact, Counted, is_odd_jump, require_even, split_baths
@@ -91,21 +92,25 @@ class Model(Generic[B]):
     @property
     def bath_operators(self) -> list[Operator]:
         """The Hermitian ones through which any bath acts."""
-        quadratures = [V for contact in self.contacts for V in contact.quadratures]
-        return [V for coupling in self.couplings for V in coupling.operators] + quadratures
+        return [V for c in self.couplings for V in c.acting] + [V for c in self.contacts for V in c.acting]
+
+    @property
+    def timed_couplings(self) -> list[tuple[Timed, ...]]:
+        """The parts of each that depends on time."""
+        return [c.timed for c in self.couplings if c.timed] + [c.timed for c in self.contacts if c.timed]
 
     @property
     def even_operators(self) -> list[tuple[str, Operator]]:
         """All that must keep the parity of the fermions, by name."""
         named = [("H", part) for part in self.hamiltonian.parts]
-        named += [("the coupling V of a bosonic bath", V) for coupling in self.couplings for V in coupling.operators]
+        named += [("the coupling V of a bosonic bath", V) for coupling in self.couplings for V in coupling.acting]
         named += [("loss", self.loss)] if self.loss else []
         return named + [("a jump", c) for number, c in self._jump_parts if number not in self.odd_jumps]
 
     @property
     def odd_operators(self) -> list[Operator]:
         jumps = [c for number, c in self._jump_parts if number in self.odd_jumps]
-        return [contact.operator for contact in self.contacts] + jumps
+        return [d for contact in self.contacts for _, d in contact.parts] + jumps
 
     def require_even(self, name: str, operator: Operator) -> None:
         """For an operator on the user's space."""
@@ -188,8 +193,8 @@ class Model(Generic[B]):
     def sinks(self) -> list[Operator]:
         return [*([self.loss] if self.loss else []), *(inflow.rate for inflow in self.inflows)]
 
-    def with_couplings(self, couplings: list[Coupling[B]]) -> "Model[B]":
-        return self._with_the_same_hamiltonian(couplings=couplings)
+    def with_couplings(self, couplings: list[Coupling[B]], contacts: tuple[Contact, ...] = ()) -> "Model[B]":
+        return self._with_the_same_hamiltonian(couplings=couplings, contacts=contacts or self.contacts)
 
     def counting(self, counted: Counted) -> "Model[B]":
         return self._with_the_same_hamiltonian(counted=counted)
@@ -221,13 +226,18 @@ class Model(Generic[B]):
         return self.couplings[0].operators[0] if self.couplings else None
 
     def on(self, frame: KeptLevels) -> "Model[B]":
+        kept = functools.cache(lambda A: restricted(A, frame))
+
+        def timed(parts: tuple[Timed, ...]) -> tuple[Timed, ...]:
+            return tuple(Timed(channel, kept(part)) for channel, part in parts)
+
         couplings = [
-            dataclasses.replace(c, operators=tuple(restricted(V, frame) for V in c.operators)) for c in self.couplings
+            dataclasses.replace(c, operators=tuple(restricted(V, frame) for V in c.operators), timed=timed(c.timed))
+            for c in self.couplings
         ]
         jumps, loss = [restricted(jump, frame) for jump in self.jumps], self.loss and restricted(self.loss, frame)
-        kept = functools.cache(lambda A: restricted(A, frame))
         terms = tuple(term._replace(first=kept(term.first), second=kept(term.second)) for term in self.jump_terms)
-        contacts = tuple(dataclasses.replace(contact, operator=kept(contact.operator)) for contact in self.contacts)
+        contacts = tuple(dataclasses.replace(c, operator=kept(c.operator), timed=timed(c.timed)) for c in self.contacts)
         return dataclasses.replace(
             self,
             hamiltonian=self.hamiltonian.restricted(frame),
@@ -246,12 +256,12 @@ def read_model(
     """An empty `wanted` stands for an equation without baths."""
     given = as_driven("H", H)
     space = given.space
-    baths, entries = without_sums(baths)
-    baths, contacts = split_baths(baths, space)
+    constant, numbers, terms, drives = _read_jumps(jumps, space, len(given.parts))
+    channels, (baths, entries) = Channels(as_hamiltonian(given, drives)), without_sums(baths)
+    baths, contacts = split_baths(baths, space, channels)
     if contacts and (kind is not Bath or leads):
         raise InputError("a bath of fermions needs heom, and does not go with the one-particle leads of leads=")
-    couplings = read_couplings(baths, space, kind, wanted) if wanted and (not contacts or baths) else []
-    constant, numbers, terms, drives = _read_jumps(jumps, space, len(given.parts))
+    couplings = read_couplings(baths, space, kind, wanted, channels) if wanted and (not contacts or baths) else []
     reservoirs = [
         checks.instance("each lead", lead, Lead)
         for lead in (leads if isinstance(leads, Sequence) else [leads] if leads else [])
@@ -259,9 +269,8 @@ def read_model(
     for lead in reservoirs:
         as_operator("a lead", lead.Gamma.elements if lead.is_bare else lead.Gamma, space)
     sink = None if loss is None else as_rate("loss", loss, space)
-    hamiltonian = as_hamiltonian(given, drives)
     sink = sink if sink and sink.bound else None
-    model = Model(hamiltonian, couplings, constant, sink, reservoirs, None, tuple(terms), tuple(contacts))
+    model = Model(channels.hamiltonian, couplings, constant, sink, reservoirs, None, tuple(terms), tuple(contacts))
     return dataclasses.replace(model, entries=entries, given_jumps=tuple(numbers)).with_odd_jumps()
 
 

@@ -21,7 +21,7 @@ def relative_change(model: Model, other: Model, horizon: float) -> float:
     betas = [coupling.bath.beta for coupling in model.couplings] + [contact.bath.beta for contact in model.contacts]
     energy = max(*(A.bound for A, _ in pairs), *(1 / beta for beta in betas if beta), 0.0) or 1.0
     changes = [(B - A).bound / (A.bound or energy) for A, B in pairs]
-    operators = zip(model.bath_operators, other.bath_operators, strict=True)
+    operators = zip(model.bath_operators, other.bath_operators, strict=False)
     changes += [(B - A).bound / (A.bound or np.sqrt(energy)) for A, B in operators]
     changes += [_of_baths(a.bath, b.bath, hbar) for a, b in zip(model.couplings, other.couplings, strict=True)]
     changes += [_of_leads(a.bath, b.bath, hbar) for a, b in zip(model.contacts, other.contacts, strict=True)]

@@ -25,6 +25,7 @@ from liouv.bath.analytic import DrudeBath, OhmicBath
 from liouv.bath.base import Bath
 from liouv.bath.expansion import Expansion
 from liouv.bath.leads.expansion import FermionExpansion
+from liouv.drives.channels import Timed, products_of
 from liouv.drives.driven import DrivenOperator
 from liouv.generator.counting import counting_terms
 from liouv.generator.fermion_terms import contact_terms, markov_leads, odd_auxiliaries
@@ -153,7 +154,7 @@ def _hot_hierarchy(model: Model[DrudeBath], hierarchy: Hierarchy) -> Generator:
             kick = _kick(part, V, _noise(coupling.bath, channel), eta, coupling.periodic and not model.whole)
             terms.append(Term(hierarchy.from_shallower(mode, np.array([gamma / scale])), kick, channel, number))
             terms.append(Term(deepest, phi_of(V) @ kick, channel, number))
-        modes.append(Mode(V, scale, _noise(coupling.bath, 0) * gamma))
+        modes.append(Mode(V, scale, _noise(coupling.bath, 0) * gamma, (Timed(0, V),)))
         signature += [gamma, scale]
     return Generator(
         model=model,
@@ -175,33 +176,37 @@ def _exact_hierarchy(model: AnyModel, truncation: Truncation, odd_root: bool) ->
     hamiltonian, one = model.hamiltonian, unit(model.frame)
     for coupling, expansion, counter in zip(model.couplings, expansions, counter_terms, strict=True):
         shift = -expansion.moment(1).imag if counter else expansion.shift
-        for V in coupling.operators if shift else ():
-            hamiltonian = hamiltonian.plus(V @ V * (shift / model.frame.hbar))
+        for channel, (_, A), (_, B) in (pair for copy in coupling.copies if shift for pair in products_of(copy)):
+            hamiltonian = hamiltonian.plus(A @ B * (shift / model.frame.hbar), channel)
     terms, modes = _free_motion(model, hamiltonian, hierarchy), list[Mode]()
     signature = [2.0, -1 if hierarchy.is_chosen else hierarchy.depth]
     vacuum = np.eye(1, hierarchy.size)[0]
     for number, (coupling, expansion) in enumerate(zip(model.couplings, expansions, strict=True)):
         w, s, a, m = expansion.weights, expansion.amplitudes.real, expansion.amplitudes.imag, expansion.widening
-        phis = [phi_of(V) for V in coupling.operators]
-        terminator = total(model.frame, [phi @ phi for phi in phis]) * expansion.white_noise
-        terms += [Term(hierarchy.identity(), terminator, 0, number)] if expansion.white_noise else []
+        phis = {V: phi_of(V) for V in coupling.acting}
+        squares = [[(n, phis[A] @ phis[B]) for n, (_, A), (_, B) in products_of(copy)] for copy in coupling.copies]
+        for channel in dict.fromkeys(n for n, _ in squares[0]) if expansion.white_noise else ():
+            terminator = total(model.frame, [square for own in squares for n, square in own if n == channel])
+            terms.append(Term(hierarchy.identity(), terminator * expansion.white_noise, channel, number))
         # Widening turns each b into b + m (m·b†), in the link to the children and in the decay.
         s = s if m is None else s + m * (m @ w)
-        for V, phi in zip(coupling.operators, phis, strict=True):
+        for V, copy, own in zip(coupling.operators, coupling.copies, squares, strict=True):
             raising = functools.partial(hierarchy.from_shallower, len(modes))
-            terms += [
-                Term(hierarchy.exchange(len(modes), -expansion.rates), one, 0, number),
-                Term(hierarchy.from_deeper(len(modes), w), phi),
-                Term(raising(s), phi, 0, number),
-                Term(raising(a), psi_of(V), 0, number),
-            ]
+            terms.append(Term(hierarchy.exchange(len(modes), -expansion.rates), one, 0, number))
+            for channel, part in copy:
+                terms += [
+                    Term(hierarchy.from_deeper(len(modes), w), phis[part], channel),
+                    Term(raising(s), phis[part], channel, number),
+                    Term(raising(a), psi_of(part), channel, number),
+                ]
             signature += [*w, *expansion.rates.ravel()]
             if expansion.closure is not None:
-                terms.append(Term(hierarchy.without_child(len(modes), expansion.closure), phi @ phi, 0, number))
+                childless = hierarchy.without_child(len(modes), expansion.closure)
+                terms += [Term(childless, square, channel, number) for channel, square in own]
             if m is not None:
                 terms.append(Term((raising(-expansion.rates @ m) @ raising(m)).tocoo(), one))
                 vacuum, signature = _widened(vacuum, raising(m).tocsr()), [*signature, *m]
-            modes += [Mode(V, weight, noise) for weight, noise in zip(w, w * s, strict=True)]
+            modes += [Mode(V, weight, noise, copy) for weight, noise in zip(w, w * s, strict=True)]
     if fermionic := [expansion for expansion in every if isinstance(expansion, FermionExpansion)]:
         more_terms, more_modes = contact_terms(model.contacts, fermionic, hierarchy, one, len(expansions), odd_root)
         more_terms += _signs_of_odd_jumps(model, odd_auxiliaries(hierarchy, fermionic_modes(every)) != odd_root)

@@ -13,7 +13,9 @@ from liouv.accuracy.trial import Trial
 from liouv.backend.selection import open_backend
 from liouv.choices.needs import Needs
 from liouv.generator.generator import Generator
+from liouv.methods.stepping.stepping import Stepping
 from liouv.operators.operator import Operator, OperatorLike, as_operator
+from liouv.questions.multitime import multitime_question
 from liouv.questions.steady import start_of
 from liouv.solve.arrays import ArrayQuestion
 from liouv.solve.disturbed import acting_operator, correlated, require_one_particle, require_steady, sandwiched
@@ -26,6 +28,7 @@ from liouv.soundness.dephasing import warn_of_poor_dephasing
 from liouv.states.kept import restricted
 from liouv.states.state import StateLike
 from liouv.support import checks, progress
+from liouv.support.errors import InputError
 
 
 def correlation(
@@ -34,13 +37,16 @@ def correlation(
     A: OperatorLike,
     B: OperatorLike,
     times: checks.Times,
+    at: float = 0.0,
     *,
     tol: float = 1e-10,
+    max_step: float | None = None,
+    breakpoints: checks.Times = (),
     backend: str = "auto",
 ) -> Values:
     """⟨A(t) B(0)⟩ = tr(A exp(Lt) Bρ).
 
-    A negative time needs a steady state, in which ⟨A(−t) B(0)⟩ = ⟨A(0) B(t)⟩.
+    Under a drive it is ⟨A(at + t) B(at)⟩. A negative time needs a steady state, in which ⟨A(−t) B(0)⟩ = ⟨A(0) B(t)⟩.
 
     Args:
         L: the equation, from `heom`, `qfpe`, `qhfpe` or `lindblad`.
@@ -48,7 +54,10 @@ def correlation(
         A: the operator that is measured.
         B: the operator that acts at t = 0.
         times: any times, in any order.
+        at: with a drive, the time of the state.
         tol: the relative error of the integration.
+        max_step: with a drive, the longest step.
+        breakpoints: times at which a drive jumps, which no step crosses.
         backend: "scipy", "petsc", or "auto", which takes PETSc only under MPI.
 
     Returns:
@@ -64,7 +73,8 @@ def correlation(
         >>> lv.correlation(L, None, lower, lower.T, [-2 * np.log(2), 0]).real.round(6).tolist()
         [0.5, 1.0]
     """
-    return answer(L, correlation_question(L, state, A, B, times, tol, backend))
+    stepping = Stepping("auto", tol, 1.0, max_step, breakpoints, checks.real("at", at))
+    return answer(L, correlation_question(L, state, A, B, times, stepping, backend))
 
 
 def correlation_question(
@@ -73,18 +83,23 @@ def correlation_question(
     A: OperatorLike,
     B: OperatorLike,
     times: checks.Times,
-    tol: float,
+    stepping: Stepping,
     backend: str,
-) -> CorrelationQuestion:
+) -> ArrayQuestion:
+    """The `stepping` starts at the time of the state."""
     require_one_particle(L, "a correlation function")
     moments, first, second = (
         checks.real_list("times", times),
         as_operator("A", A, L.space),
         as_operator("B", B, L.space),
     )
-    return CorrelationQuestion(
-        start_of(L, state, backend), first, second, moments, checks.tolerance("tol", tol), backend
-    )
+    if not L.is_driven:
+        return CorrelationQuestion(start_of(L, state, backend), first, second, moments, stepping.tol, backend)
+    if moments.min() < 0:
+        raise InputError(
+            "under a drive no time may be negative; take the conjugate of ⟨B†(t) A†(0)⟩ from the earlier time"
+        )
+    return multitime_question(L, state, [(second, "left")], first, [moments], stepping, backend)
 
 
 @dataclass(frozen=True, eq=False)

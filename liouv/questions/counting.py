@@ -86,7 +86,9 @@ def counting_statistics(
 def counting_question(
     L: Generator, lead: int | Sequence[int] | None, jump: int | None, order: int, backend: str, method: str, tol: float
 ) -> CountingQuestion:
-    if not require_constant(L, "counting statistics").keeps_trace:
+    if not require_constant(
+        L, "counting statistics", "lead_currents takes the Cycle of periodic_state, for the mean"
+    ).keeps_trace:
         raise InputError(
             "counting_statistics needs an equation that keeps the trace, without loss or leads=; "
             "give a lead as a bath of fermions, and a loss as a jump"

@@ -1,34 +1,55 @@
-"""Currents of heat and of particles."""
+"""Currents of heat and of particles: in one state, at each time of an evolution, and in the mean over a cycle."""
 
 from __future__ import annotations
 
-from abc import abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
 from liouv.accuracy.answer import answer
-from liouv.accuracy.question import Part
+from liouv.accuracy.question import Choice, Part, Question
 from liouv.accuracy.trial import Trial
 from liouv.backend.selection import open_backend
 from liouv.choices.needs import Needs
 from liouv.generator.generator import Generator
 from liouv.kernel.system import System
 from liouv.methods.inverse.resolvent import prefers_direct
+from liouv.questions.evolve import EvolveQuestion
+from liouv.questions.periodic import Cycle, CycleQuestion, MeanState
 from liouv.questions.steady import start_of
 from liouv.solve.arrays import ArrayQuestion
 from liouv.solve.disturbed import correlated
+from liouv.solve.meters import MeterOf, heat_meter, particle_meter
+from liouv.solve.record import Evolution, PassingState
 from liouv.solve.results import Values
 from liouv.solve.starts import Start
 from liouv.solve.stationary import rank_stationary, unequal_weights
-from liouv.states.kept import restricted_state
-from liouv.states.state import StateLike, trace_product
+from liouv.states.state import State, StateLike, trace_distance
 from liouv.support import checks
 from liouv.support.errors import InputError
 
+# A run or a cycle that is solved again must come this near to itself, beside three times the errors of both.
+_SAME_RESULT = 0.02
+
+
+class Kind(NamedTuple):
+    """`wanted` is its name in Needs.of_leads."""
+
+    verb: str
+    wanted: str
+    meter: MeterOf
+
+
+HEAT, PARTICLES = Kind("heat_currents", "heat", heat_meter), Kind("lead_currents", "current", particle_meter)
+
 
 def heat_currents(
-    L: Generator, state: StateLike | None = None, *, t: float | None = None, backend: str = "auto"
+    L: Generator,
+    state: StateLike | Evolution | Cycle | None = None,
+    *,
+    t: float | None = None,
+    backend: str = "auto",
 ) -> Values:
     """The energy that each bath loses per unit time: d⟨H + H_coupling⟩/dt through that bath's terms.
 
@@ -36,12 +57,13 @@ def heat_currents(
 
     Args:
         L: the equation, from `heom`, `qfpe`, `qhfpe` or `lindblad`.
-        state: a state with its auxiliaries. None stands for the steady state.
-        t: the time of the state, which a driven equation needs.
+        state: a state with its auxiliaries, for which None stands for the steady state. Or an Evolution of L, for the
+            currents at each of its times; or a Cycle, for their means over a period.
+        t: the time of a state, which a driven equation needs.
         backend: "scipy", "petsc", or "auto", which takes PETSc only under MPI.
 
     Returns:
-        An array, in the order in which the baths were given.
+        An array, in the order in which the baths were given. For an Evolution it is [time, bath].
 
     Raises:
         InputError: if an argument is not valid.
@@ -52,20 +74,27 @@ def heat_currents(
         >>> np.sign(lv.heat_currents(lv.heom(np.diag([0.0, 1.0]), baths, depth=2))).tolist()
         [1.0, -1.0]
     """
-    checks.instance("L", L, Generator).factors(t)
-    return answer(L, HeatQuestion(start_of(L, state, backend, is_ranked=False), backend, t))
+    return answer(L, currents_question(L, HEAT, state, t, backend))
 
 
-def lead_currents(L: Generator, state: StateLike | None = None, *, backend: str = "auto") -> Values:
+def lead_currents(
+    L: Generator,
+    state: StateLike | Evolution | Cycle | None = None,
+    *,
+    t: float | None = None,
+    backend: str = "auto",
+) -> Values:
     """The particles that leave each lead per unit time: each bath of fermions, or with `leads`, tr Γ(f − ρ).
 
     Args:
         L: the equation, from `heom`, `qfpe`, `qhfpe` or `lindblad`.
-        state: a state with its auxiliaries, such as the `final` one of an evolution. None stands for the steady state.
+        state: a state with its auxiliaries, for which None stands for the steady state. Or an Evolution of L, for the
+            currents at each of its times; or a Cycle, for their means over a period.
+        t: the time of a state, which is needed if a lead's coupling depends on time.
         backend: "scipy", "petsc", or "auto", which takes PETSc only under MPI.
 
     Returns:
-        An array, in the order in which the leads were given.
+        An array, in the order in which the leads were given. For an Evolution it is [time, lead].
 
     Raises:
         InputError: if the equation has no leads.
@@ -77,98 +106,112 @@ def lead_currents(L: Generator, state: StateLike | None = None, *, backend: str 
         >>> lv.lead_currents(lv.lindblad(H, leads=leads)).round(6).tolist()
         [0.25, -0.25]
     """
-    return answer(L, particle_question(L, state, backend))
+    return answer(L, currents_question(L, PARTICLES, state, t, backend))
 
 
-def particle_question(L: Generator, state: StateLike | Start | None, backend: str) -> ParticleQuestion:
-    if not (checks.instance("L", L, Generator).model.leads or L.model.contacts):
+def currents_question(
+    L: Generator, kind: Kind, state: StateLike | Start | Evolution | Cycle | None, t: float | None, backend: str
+) -> Question[Part, Values]:
+    model = checks.instance("L", L, Generator).model
+    require_carriers(L, kind)
+    if isinstance(state, PassingState):
+        raise InputError(
+            f"a state of run.states has lost its auxiliaries, which carry the currents; use {kind.verb}(L, run) for "
+            "those at all its times, or pass run.final"
+        )
+    whole = state.cycle if isinstance(state, MeanState) else state
+    if isinstance(whole, Evolution | Cycle):
+        if t is not None and whole is state:
+            raise InputError("t is the time of a single state, so it does not go with an Evolution or a Cycle")
+        return _once_more(L, kind, whole, backend)
+    if state is None and L.is_driven:
+        raise InputError(
+            f"L depends on time, so it has no steady currents; use {kind.verb}(L, cycle) with the Cycle of "
+            f"periodic_state, or {kind.verb}(L, run) with the Evolution of evolve"
+        )
+    if kind is HEAT or t is not None or any(contact.timed for contact in model.contacts):
+        L.factors(t)
+    return StateCurrents(kind, start_of(L, whole, backend, is_ranked=False), backend, t or 0.0)  # type: ignore[arg-type]
+
+
+def require_carriers(L: Generator, kind: Kind) -> None:
+    if kind is PARTICLES and not (L.model.leads or L.model.contacts):
         raise InputError("lead_currents needs an equation with leads, or with baths of fermions")
-    return ParticleQuestion(start_of(L, state, backend, is_ranked=False), backend)
+
+
+def _once_more(L: Generator, kind: Kind, result: Evolution | Cycle, backend: str) -> CurrentsInTime:
+    """A result does not keep the auxiliaries of all its times, and they need not have been right for a current."""
+    question, reached = result.question, result.final if isinstance(result, Evolution) else result.start
+    if not isinstance(question, EvolveQuestion | CycleQuestion):
+        raise InputError("a result from a file has no auxiliaries, and so no currents; solve for it again")
+    if not reached.space.matches(L.space):
+        raise InputError(f"the result must be one of L, but is on {reached.space}")
+    if isinstance(question, CycleQuestion) and reached.generator is None:
+        question = replace(question, known=reached)
+    return CurrentsInTime(
+        kind, replace(question, meter=kind.meter, backend=question.stepping.backend(backend)), reached
+    )
 
 
 @dataclass(frozen=True, eq=False)
-class _CurrentQuestion(ArrayQuestion):
-    """Each current is the product of the whole hierarchy with a probe."""
-
+class StateCurrents(ArrayQuestion):
+    kind: Kind
     start: Start
     backend: str
+    time: float = 0.0
 
-    @abstractmethod
-    def _probes(self, system: System) -> list[np.ndarray]: ...
+    def needs(self) -> Needs:
+        return self.start.needs() | Needs(of_leads=frozenset({self.kind.wanted}))
 
     def solve(self, L: Generator, trial: Trial) -> Part:
         state, noise = correlated(L, trial, self.start)
         with open_backend(self.backend) as engine:
             system = System(L, engine, bool(trial.ranking) and not prefers_direct(L, "auto"), effort=trial.effort)
-            vector, probes = system.vector(state), self._probes(system)
-            currents = np.array([system.product(probe, vector).real for probe in probes])
-            gross = max((float(system.norms(probe) @ system.norms(vector)) for probe in probes), default=0.0)
-            largest = float(np.abs(currents).max(initial=0))
+            vector, meter = system.vector(state), self.kind.meter(system)
+            currents, gross = meter.read(self.time, vector), float(meter.gross([self.time], vector).max(initial=0))
             if self.start.is_steady and L.model.is_in_equilibrium:
                 return Part(currents, size=gross).known_to_vanish()
             if self.start.is_steady:
-                mixture = unequal_weights(len(probes)) @ np.array(probes)
-                rank_stationary(system, trial, vector, mixture, max(largest, trial.least_scale))
+                mixture = meter.probe([self.time], unequal_weights(len(currents)))
+                rank_stationary(system, trial, vector, mixture, np.abs(currents).max(initial=trial.least_scale))
         return Part(currents, noise * gross, size=gross)
 
 
-def _by_entry(probes: list[np.ndarray], entries: np.ndarray) -> list[np.ndarray]:
-    """A sum of baths has one current."""
-    return [np.sum([probes[k] for k in np.flatnonzero(entries == entry)], axis=0) for entry in np.unique(entries)]
+@dataclass(frozen=True, eq=False)
+class _Currents(Part):
+    """With the state that was reached on the way."""
 
-
-def _first_tier(L: Generator) -> np.ndarray:
-    """The auxiliary of each mode, or −1."""
-    return L.hierarchy.numbers_of(np.eye(len(L.modes), dtype=int)) if L.modes else np.zeros(0, dtype=int)
+    state: State | None = None
 
 
 @dataclass(frozen=True, eq=False)
-class HeatQuestion(_CurrentQuestion):
-    time: float | None = None
+class CurrentsInTime(Question[Part, Values]):
+    """The `question` has a meter. If it was asked before without one, it has `reached` this state."""
+
+    kind: Kind
+    question: EvolveQuestion | CycleQuestion
+    reached: State | None = None
+
+    @property
+    def backend(self) -> str:  # type: ignore[override]
+        return self.question.backend
 
     def needs(self) -> Needs:
-        return self.start.needs() | Needs(of_leads=frozenset({"heat"}))
-
-    def _probes(self, system: System) -> list[np.ndarray]:
-        """The energy with that of the couplings, carried backward through one bath's terms."""
-        L, factors, probes = system.L, system.L.factors(self.time), []
-        energy = factors @ np.array([system.probe(part).real for part in L.hamiltonian.parts])
-        for auxiliary, mode in zip(_first_tier(L), L.modes, strict=True):
-            if auxiliary > 0:
-                energy += mode.weight * system.probe(mode.operator, auxiliary).real
-        count, places = len(L.couplings) + len(L.model.contacts), [contact.place for contact in L.model.contacts]
-        for bath in np.argsort([n for n in range(count) if n not in places] + places):
-            backward = system.with_terms([term.transposed() for term in L.terms if term.bath == bath])
-            backward.kernel.set_factors(factors)
-            probes.append(backward.apply(energy))
-        return _by_entry(probes, L.model.entry_of_each_bath)
-
-
-class ParticleQuestion(_CurrentQuestion):
-    def needs(self) -> Needs:
-        return self.start.needs() | Needs(of_leads=frozenset({"current"}))
+        return self.question.needs() | Needs(of_leads=frozenset({self.kind.wanted}))
 
     def solve(self, L: Generator, trial: Trial) -> Part:
-        if L.model.contacts:
-            return super().solve(L, trial)
-        state, noise = self.start.prepared(L, trial)
-        root = restricted_state("the state", state, L.frame)
-        inward, outward = np.transpose(
-            [(np.trace(i.source).real, trace_product(i.rate, root).real) for i in L.model.inflows]
-        )
-        gross = float(np.abs([inward, outward]).max())
-        return Part(inward - outward, noise * gross, size=gross)
+        found = self.question.solved_once(L, trial).readings
+        assert found
+        return _Currents(found.value, found.noise, size=found.size, state=self.question.prepared(L, trial).state)
 
-    def _probes(self, system: System) -> list[np.ndarray]:
-        """What a lead's first tier feeds into d⟨N⟩/dt. With [N, d] = −d, that is Σ w·(tr V₁ρ₂ − tr V₂ρ₁)/ħ."""
-        L, first_tier, probes = system.L, _first_tier(system.L), []
-        first = len(L.modes) - L.baths.fermions
-        for expansion in L.baths.every[len(L.couplings) :]:
-            probes.append(np.zeros(system.size))
-            for k in (k for k in range(len(expansion)) if first_tier[first + k] > 0):
-                sign, partner = (-1, 1)[k % 2], L.modes[first + (k ^ 1)]
-                probes[-1] += (
-                    sign * partner.weight / L.frame.hbar * system.probe(partner.operator, first_tier[first + k]).real
-                )
-            first += len(expansion)
-        return _by_entry(probes, L.model.entry_of_each_bath[[contact.place for contact in L.model.contacts]])
+    def parts(self, raw: Part) -> list[Part]:
+        assert isinstance(raw, _Currents) and raw.state
+        return [raw, Part([raw.state], is_followed=False)]
+
+    def report(self, raw: Part, choice: Choice) -> Values:
+        assert isinstance(raw, _Currents) and raw.state
+        if self.reached and self.reached.space.matches(raw.state.space):
+            errors = np.nansum([choice.error(1), self.reached.error])
+            if (distance := trace_distance(raw.state, self.reached)) > _SAME_RESULT + 3 * errors:
+                raise InputError(f"the result must be one of L, which leads to a state that is {distance:.2g} away")
+        return Values.of(np.asarray(raw.value), choice)

@@ -25,10 +25,11 @@ from liouv.methods.stepping.steppers import make_stepper
 from liouv.methods.stepping.stepping import Stepper, Stepping
 from liouv.solve.backward import TimeIntegral, backward_integral, observables_probe
 from liouv.solve.checkpoint import Checkpoint, OtherModel, stored_step
+from liouv.solve.meters import MeterOf
 from liouv.solve.record import Evolution, NamedOperators, Observables, Record
 from liouv.solve.results import observed_part
 from liouv.solve.starts import FoundState, Given, Start, with_choice
-from liouv.solve.stationary import state_probe
+from liouv.solve.stationary import state_probe, unequal_weights
 from liouv.soundness.dephasing import warn_of_poor_dephasing
 from liouv.space.base import Space
 from liouv.states.state import State, StateLike, as_state
@@ -105,6 +106,7 @@ class Run(NamedTuple):
     evolution: Evolution
     noise: float
     frame: Space
+    readings: Part | None
 
 
 @dataclass(frozen=True, eq=False)
@@ -120,11 +122,15 @@ class EvolveQuestion(Question[Run, Evolution], Start):
     progress: bool | None = None
     checkpoint: Path | None = None
     interval: float = 60.0
+    # What it reads at each time then ranks the auxiliaries, in place of the observables.
+    meter: MeterOf | None = None
 
     def needs(self) -> Needs:
-        return (
-            Given(self.start).needs().then(Needs([self.start.reduced()], horizon=self.stepping.span, has_phases=True))
-        )
+        own = Needs([self.start.reduced()], horizon=self.stepping.span, has_phases=True, moments=self.stepping.moments)
+        return Given(self.start).needs().then(own)
+
+    def without_outputs(self) -> EvolveQuestion:
+        return dataclasses.replace(self, checkpoint=None, keep_states=False, observables={})
 
     def prepared(self, L: Generator, trial: Trial) -> Prepared:
         return self.end_of(self.solved_once(L, trial))
@@ -137,7 +143,7 @@ class EvolveQuestion(Question[Run, Evolution], Start):
 
     def _as_an_origin(self, L: Generator | None) -> EvolveQuestion:
         """Without its outputs, and as one run with the earlier ones of the same equation."""
-        own = dataclasses.replace(self, times=self.times[[0, -1]], checkpoint=None, keep_states=False, observables={})
+        own = dataclasses.replace(self.without_outputs(), times=self.times[[0, -1]])
         if not (L and isinstance(self.start, FoundState) and isinstance(before := self.start.origin, EvolveQuestion)):
             return own
         if self.start.generator.model.given is not L.model.given or (L.is_driven and before.times[-1] != self.times[0]):
@@ -150,21 +156,22 @@ class EvolveQuestion(Question[Run, Evolution], Start):
     def solve(self, L: Generator, trial: Trial) -> Run:
         start, noise = Given(self.start).prepared(L, trial)
         try:
-            run = self._evolved(L, trial, start)
+            run, readings = self._evolved(L, trial, start)
         except OtherModel as error:
-            run = self._resumed_as_formerly(L, trial, error)
-        return Run(run, noise + run.diagnostics.residual, L.frame)
+            run, readings = self._resumed_as_formerly(L, trial, error), None
+        noise += run.diagnostics.residual
+        return Run(run, noise, L.frame, readings and dataclasses.replace(readings, noise=noise * readings.size))
 
     def _resumed_as_formerly(self, L: Generator, trial: Trial, error: OtherModel) -> Evolution:
         for former, difference in L.former_choices:
             with contextlib.suppress(OtherModel):
-                run = self._evolved(former(), trial, self.start.reduced(), self.start.auxiliaries is None)
+                run = self._evolved(former(), trial, self.start.reduced(), self.start.auxiliaries is None)[0]
                 warn(f"the checkpoint {self.checkpoint} holds {difference}; remove it to start again with better ones")
                 return run
         raise error
 
     def parts(self, raw: Run) -> list[Part]:
-        run, noise, frame = raw
+        run, noise, frame, _ = raw
         parts = [observed_part(run.expect[name], A, frame, noise) for name, A in self.observables.items()]
         states = [run.final] if parts or not run.states else run.states
         return [*parts, Part(states, noise, is_followed=not parts)]
@@ -177,9 +184,12 @@ class EvolveQuestion(Question[Run, Evolution], Start):
             errors={name: choice.error(number) for number, name in enumerate(self.observables)},
             settings=choice.settings,
             generator=choice.generator,
+            question=self.without_outputs(),
         )
 
-    def _evolved(self, L: Generator, trial: Trial, start: State, compares_start: bool = True) -> Evolution:
+    def _evolved(
+        self, L: Generator, trial: Trial, start: State, compares_start: bool = True
+    ) -> tuple[Evolution, Part | None]:
         times, measured = self.times, Observables(self.observables, L.frame)
         stepping = dataclasses.replace(self.stepping, tol=trial.tol(self.stepping.tol))
         kept_bytes = 8 * L.frame.size**2 * len(times) * bool(self.keep_states)
@@ -190,12 +200,8 @@ class EvolveQuestion(Question[Run, Evolution], Start):
             stepper, integral = make_stepper(system, stepping), TimeIntegral(system, trial, stepping)
             system.load(start, stepper.rows)
             root = start.reduced() if L.levels is None else system.member(stepper.rows)
-            record, now, earlier_error, saver = (
-                Record(system, measured, times, self.keep_states, root),
-                times[0],
-                0.0,
-                None,
-            )
+            record = Record(system, measured, times, self.keep_states, root, self.meter(system) if self.meter else None)
+            now, earlier_error, saver = times[0], 0.0, None
             # Ranks that each repeat a serial run leave the file to the first of them.
             if (path := self.checkpoint) and (engine.ranks > 1 or launched_rank() == 0):
                 # A search that is resumed repeats its earlier steps, and each later one takes over the file.
@@ -226,7 +232,9 @@ class EvolveQuestion(Question[Run, Evolution], Start):
             vars(stepper).clear()
             system.release_scratch()
             _rank(record, trial, stepping, integral)
-            return record.result(rows, last, method, error)
+            gross = float(record.meter.gross(times.tolist(), rows.ravel()).max(initial=0)) if record.meter else 0.0
+            readings = Part(np.array(record.readings), size=gross) if record.meter else None
+            return record.result(rows, last, method, error), readings
 
 
 def _rank(record: Record, trial: Trial, stepping: Stepping, integral: TimeIntegral) -> None:
@@ -237,8 +245,14 @@ def _rank(record: Record, trial: Trial, stepping: Stepping, integral: TimeIntegr
         trial.ranking.add(integral.total, integral.total, 1.0, stepping.span)
         return
     system, largest = record.system, np.abs(record.values).max(axis=0)
-    probe = system.probe(observables_probe(record.observables, largest, trial) or state_probe(system.L)).real
-    left = backward_integral(system, trial, stepping, probe, is_repeated=system.L.is_driven)
+    if meter := record.meter:
+        mixture = unequal_weights(len(record.readings[0])) / (
+            np.abs(record.readings).max(initial=trial.least_scale) or 1
+        )
+        left = backward_integral(system, trial, stepping, lambda time: meter.probe([time], mixture), system.L.is_driven)
+    else:
+        probe = system.probe(observables_probe(record.observables, largest, trial) or state_probe(system.L)).real
+        left = backward_integral(system, trial, stepping, lambda time: probe, system.L.is_driven)
     trial.ranking.add(integral.total, left, 1.0, stepping.span)
 
 
@@ -253,12 +267,12 @@ def _record_outputs(
     """Step from `now` through the outputs that are still missing. Returns the last, if there was one."""
     state = None
     if record.count == 0:
-        record.add(state := start)
+        record.add(state := start, stepper.rows)
     for time in record.times[record.count :]:
         # Lets go of the previous output before the next is gathered.
         state = None
         integral.advance(stepper, now, time, observe)
-        record.add(state := record.system.member(stepper.rows))
+        record.add(state := record.system.member(stepper.rows), stepper.rows)
         now = time
     return state
 

@@ -87,6 +87,8 @@ def time_integral(
         >>> lv.time_integral(L, [0, 1], [np.diag([2, 0]), np.eye(2)]).round(6).tolist()
         [0.25, 0.375]
     """
+    if isinstance(observables, Mapping):
+        checks.reject("observables", "a list, in whose order the integrals come", observables)
     return answer(L, integral_question(L, start, observables, backend, method, tol))
 
 

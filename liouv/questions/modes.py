@@ -166,7 +166,9 @@ def modes_question(
     method: str,
     tol: float,
 ) -> ModesQuestion:
-    operators = _operators(of, require_constant(L, "a spectrum"), target)
+    operators = _operators(
+        of, require_constant(L, "a spectrum", "use evolve, or dynamical_map over one period"), target
+    )
     point = None if target is None else complex(checks.array("target", target, ()))
     checks.choice("method", method, ("auto", "krylov", "dense"))
     start = start_of(L, None, backend) if operators else None

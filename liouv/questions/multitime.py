@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 import functools
 import math
 from collections.abc import Sequence
@@ -15,10 +16,13 @@ from liouv.accuracy.trial import Trial
 from liouv.backend.selection import open_backend
 from liouv.choices.needs import Needs
 from liouv.generator.generator import Generator
+from liouv.kernel.system import System
+from liouv.methods.stepping.stepping import Stepping
 from liouv.operators.operator import Operator, OperatorLike, as_operator
 from liouv.questions.steady import start_of
 from liouv.solve.arrays import ArrayQuestion
 from liouv.solve.disturbed import correlated, require_one_particle
+from liouv.solve.driven_pathways import DrivenResponse
 from liouv.solve.kicks import Kick, check_kicks, dipoles_of, read_kicks
 from liouv.solve.pathways import Family, RowMap, Sector, Starts, along_pathways, system_for_pathways
 from liouv.solve.results import Values
@@ -91,11 +95,14 @@ def multitime_correlation(
     kicks: Sequence[tuple[OperatorLike, str]],
     B: OperatorLike,
     times: Sequence[checks.Times],
+    at: float = 0.0,
     *,
     tol: float = 1e-10,
+    max_step: float | None = None,
+    breakpoints: checks.Times = (),
     backend: str = "auto",
 ) -> Values:
-    """tr(B·G(t_n) S_(n−1) … G(t₂) S₁ G(t₁) S₀ ρ), with G(t) = exp(Lt).
+    """tr(B·G(t_n) S_(n−1) … G(t₂) S₁ G(t₁) S₀ ρ), with G(t) = exp(Lt), or under a drive the evolution over that wait.
 
     Args:
         L: the equation, from `heom`, `qfpe`, `qhfpe` or `lindblad`.
@@ -104,7 +111,10 @@ def multitime_correlation(
             "commutator" Aρ − ρA.
         B: the operator that is measured at the end.
         times: for each kick, the waits that follow it. None is negative.
+        at: with a drive, the time of the state and of the first kick.
         tol: the relative error of the integration.
+        max_step: with a drive, the longest step.
+        breakpoints: times at which a drive jumps, which no step crosses.
         backend: "scipy", "petsc", or "auto", which takes PETSc only under MPI.
 
     Returns:
@@ -122,7 +132,8 @@ def multitime_correlation(
         >>> found.real.round(6).tolist()
         [[1.0, 0.5]]
     """
-    return answer(L, multitime_question(L, state, kicks, B, times, tol, backend))
+    stepping = Stepping("auto", tol, 1.0, max_step, breakpoints, checks.real("at", at))
+    return answer(L, multitime_question(L, state, kicks, B, times, stepping, backend))
 
 
 def multitime_question(
@@ -131,16 +142,18 @@ def multitime_question(
     kicks: Sequence[tuple[OperatorLike, str]],
     B: OperatorLike,
     times: Sequence[checks.Times],
-    tol: float,
+    stepping: Stepping,
     backend: str,
 ) -> MultitimeQuestion:
+    """The `stepping` starts at the time of the state."""
     require_one_particle(L, "a correlation function")
-    steps, measured, tol = read_kicks(L, kicks), as_operator("B", B, L.space), checks.tolerance("tol", tol)
+    steps, measured = read_kicks(L, kicks), as_operator("B", B, L.space)
     if isinstance(times, str) or not hasattr(times, "__len__") or len(times) != len(steps):
         checks.reject("times", f"a list of {len(steps)} lists of waits, one for each kick", times)
     waits = [waits_of(f"times[{number}]", each) for number, each in enumerate(times)]
     require_memory(48 * math.prod(map(len, waits)), "the array of results", "ask for fewer times at once")
-    return MultitimeQuestion(start_of(L, state, backend), steps, measured, waits, tol, backend)
+    stepping = dataclasses.replace(stepping, span=float(sum(each.max() for each in waits)))
+    return MultitimeQuestion(start_of(L, state, backend), steps, measured, waits, stepping, backend)
 
 
 def waits_of(name: str, value: checks.Times) -> np.ndarray:
@@ -156,26 +169,33 @@ class MultitimeQuestion(ArrayQuestion):
     kicks: list[Kick]
     B: Operator
     waits: list[np.ndarray]
-    tol: float
+    stepping: Stepping
     backend: str
 
     def needs(self) -> Needs:
-        return self.start.needs().then(Needs(dipoles=dipoles_of(self.kicks), horizon=self._span, has_phases=True))
-
-    @property
-    def _span(self) -> float:
-        return float(sum(each.max() for each in self.waits))
+        span, moments = self.stepping.span, self.stepping.moments
+        return self.start.needs().then(
+            Needs(dipoles=dipoles_of(self.kicks), horizon=span, has_phases=True, moments=moments)
+        )
 
     def solve(self, L: Generator, trial: Trial) -> Part:
-        (state, noise), kicks, tol = correlated(L, trial, self.start), self.kicks, trial.tol(self.tol)
+        (state, noise), kicks, tol = correlated(L, trial, self.start), self.kicks, trial.tol(self.stepping.tol)
         warn_of_poor_dephasing(L, max(each.max() for each in self.waits), trial.effort)
         check_kicks(L, kicks, state, [f"kick {number}" for number in range(len(kicks))])
         L.model.require_even("B", self.B)
         with progress.task("correlation"), open_backend(self.backend) as engine:
-            system = system_for_pathways(L, engine, trial)
-            values = along_pathways(system, system.vector(state), _Response(L, trial, kicks, self.B, self.waits, tol))
+            if L.is_driven:
+                system, stepping = System(L, engine, effort=trial.effort), dataclasses.replace(self.stepping, tol=tol)
+                actions, B = [kick.action(L) for kick in kicks], restricted(self.B, L.frame)
+                values = DrivenResponse(system, trial, stepping, actions, B, self.waits)(system.vector(state))
+            else:
+                system, response = (
+                    system_for_pathways(L, engine, trial),
+                    _Response(L, trial, kicks, self.B, self.waits, tol),
+                )
+                values = along_pathways(system, system.vector(state), response)
         sizes = [restricted(kick.operator, L.frame).bound * (1 + (kick.side == "commutator")) for kick in kicks]
         size = restricted(self.B, L.frame).bound * math.prod(sizes)
         if not np.abs(values).max() <= 2 * size:
-            raise positivity.unstable(L, self._span, "the correlation has grown past its operators")
+            raise positivity.unstable(L, self.stepping.span, "the correlation has grown past its operators")
         return Part(values, (noise + tol) * size, size=size)

@@ -25,14 +25,14 @@ from liouv.methods.stepping.runge_kutta import RungeKutta
 from liouv.methods.stepping.stepping import Stepping
 from liouv.methods.symmetry.conserved import require_unique_steady_state
 from liouv.solve.backward import TimeIntegral, backward_integral, observables_probe
+from liouv.solve.meters import Meter, MeterOf, observables_meter
 from liouv.solve.period_map import fixed_point
 from liouv.solve.record import NamedOperators, Observables
 from liouv.solve.results import Chosen, observed_part
 from liouv.solve.starts import Start, with_choice
-from liouv.solve.stationary import finished_state, state_probe, stationary_left
+from liouv.solve.stationary import finished_state, state_probe, stationary_left, unequal_weights
 from liouv.space.base import Space
 from liouv.states.diagnostics import Diagnostics
-from liouv.states.kept import lifted
 from liouv.states.state import State
 from liouv.support import checks, progress
 from liouv.support.display import html_facts
@@ -48,7 +48,7 @@ _VECTORS = 108
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Cycle(Chosen):
-    """`average` and `expect` are means over one period. `start` is the state at t = 0, with auxiliaries.
+    """`average` and `expect` are means over one period. `start` is the state at t = 0. Both states have auxiliaries.
 
     `errors` has the error of each mean, which is NaN without `accuracy`.
     """
@@ -59,6 +59,8 @@ class Cycle(Chosen):
     start: State
     diagnostics: Diagnostics
     errors: dict[str, float] = field(default_factory=dict)
+    # What gives it again, for its currents.
+    question: object = None
 
     def __post_init__(self) -> None:
         self.errors.update(dict.fromkeys(self.expect, math.nan) | self.errors)
@@ -68,6 +70,19 @@ class Cycle(Chosen):
 
     def _repr_html_(self) -> str:
         return html_facts(f"Cycle of the period {self.period:g}: averages", self.expect)
+
+
+class MeanState(State):
+    """The average of a `cycle`, whose currents are those of that cycle."""
+
+    def __init__(self, cycle: Cycle, choice: Choice) -> None:
+        super().__init__(cycle.average.space, cycle.average.data)
+        self.auxiliaries, self.cycle = cycle.average.auxiliaries, cycle
+        self.error, self.settings = choice.error(-2), choice.settings
+
+    @property
+    def generator(self) -> Generator | None:
+        return self.cycle.generator
 
 
 def periodic_state(
@@ -126,6 +141,7 @@ class _Found(NamedTuple):
     cycle: Cycle
     noise: float
     frame: Space
+    readings: Part | None
 
 
 @dataclass(frozen=True, eq=False)
@@ -135,9 +151,13 @@ class CycleQuestion(Question[_Found, Cycle], Start):
     stepping: Stepping
     observables: Mapping[str, DrivenOperator]
     backend: str
+    # Its means then take the place of the observables.
+    meter: MeterOf | None = None
+    # The state at t = 0, if it was found before on the same settings.
+    known: State | None = None
 
     def needs(self) -> Needs:
-        return Needs(is_endless=True, has_phases=True)
+        return Needs(is_endless=True, has_phases=True, moments=self.stepping.moments)
 
     def prepared(self, L: Generator, trial: Trial) -> Prepared:
         found = self.solved_once(L, trial)
@@ -145,46 +165,59 @@ class CycleQuestion(Question[_Found, Cycle], Start):
 
     def solve(self, L: Generator, trial: Trial) -> _Found:
         period, tol = self.stepping.span, trial.tol(self.stepping.tol)
-        L, measured = (
-            dataclasses.replace(L, hamiltonian=L.hamiltonian.repeating(period)),
-            Observables(self.observables, L.frame),
-        )
+        L = dataclasses.replace(L, hamiltonian=L.hamiltonian.repeating(period))
+        measured = Observables(self.observables, L.frame)
         stepping = dataclasses.replace(self.stepping, tol=max(_SHARE_OF_STEPPING * tol, 1e-15))
         _require_period(L, period)
         require_unique_steady_state(L, "use evolve from the state that you start in")
         with progress.task("cycle"), open_backend(self.backend) as engine:
             system = System(L, engine, effort=trial.effort)
             system.require_vectors(_VECTORS, "the search for the cycle")
-            averaged, integral = averaged_system(system, period), TimeIntegral(system, trial, stepping)
-            vector, error = fixed_point(system, averaged, trial, stepping, tol)
-            start = finished_state(
-                system, vector, error, f"Krylov on the period map, on {engine.name}", "the cycle", period
-            )
-            average, values, stepping_error = _averages(system, stepping, vector, measured, integral)
+            averaged = averaged_system(system, period)
+            if self.known and system.accepts(self.known):
+                vector, error = system.vector(self.known), 0.0
+            else:
+                vector, error = fixed_point(system, averaged, trial, stepping, tol)
+            method = f"Krylov on the period map, on {engine.name}"
+            start = finished_state(system, vector, error, method, "the cycle", period)
+            integral = TimeIntegral(system, trial, stepping)
+            meter = self.meter(system) if self.meter else observables_meter(system, list(measured.operators.values()))
+            gross = meter.gross(stepping.moments, vector)
+            mean, values, stepping_error = _averages(system, stepping, vector, meter, gross, integral)
             if trial.ranking:
+                if self.meter:
+                    mixture = unequal_weights(len(values)) / (np.abs(values).max(initial=trial.least_scale) or 1.0)
+                    probe = averaged.adopted(system, meter.probe(stepping.moments, mixture))
+                else:
+                    probe = averaged.probe(observables_probe(measured, np.abs(values), trial) or state_probe(L)).real
                 # The averaged equation knows how long a disturbance lasts, and one period adds what the drive mixes.
-                probe = averaged.probe(observables_probe(measured, np.abs(values), trial) or state_probe(L)).real
-                left = stationary_left(averaged, trial, averaged.adopted(system, vector), probe)
-                lefts = backward_integral(system, trial, stepping, system.adopted(averaged, left), is_repeated=False)
+                left = system.adopted(
+                    averaged, stationary_left(averaged, trial, averaged.adopted(system, vector), probe)
+                )
+                lefts = backward_integral(system, trial, stepping, lambda time: left, bool(L.model.timed_couplings))
                 trial.ranking.add(integral.total, lefts, period)
+            average, noise = system.state(system.rows(mean)), error + stepping_error
         assert start.diagnostics
-        means = {name: column[0] for name, column in measured.named(values[None]).items()}
-        return _Found(Cycle(period, lifted(average), means, start, start.diagnostics), error + stepping_error, L.frame)
+        means = {} if self.meter else {name: column[0] for name, column in measured.named(values[None]).items()}
+        readings = Part(values, noise * gross.max(initial=0), size=gross.max(initial=0)) if self.meter else None
+        return _Found(Cycle(period, average, means, start, start.diagnostics), noise, L.frame, readings)
 
     def parts(self, raw: _Found) -> list[Part]:
-        cycle, noise, frame = raw
+        cycle, noise, frame, _ = raw
         parts = [observed_part(np.array(cycle.expect[name]), A, frame, noise) for name, A in self.observables.items()]
         return parts + [Part([state], noise, is_followed=not parts) for state in (cycle.average, cycle.start)]
 
     def report(self, raw: _Found, choice: Choice) -> Cycle:
-        return dataclasses.replace(
+        bare = dataclasses.replace(self, observables={})
+        cycle = dataclasses.replace(
             raw.cycle,
-            average=with_choice(raw.cycle.average, choice, -2),
-            start=with_choice(raw.cycle.start, choice, -1, self),
+            start=with_choice(raw.cycle.start, choice, -1, bare),
             errors={name: choice.error(number) for number, name in enumerate(self.observables)},
             settings=choice.settings,
             generator=choice.generator,
+            question=bare,
         )
+        return dataclasses.replace(cycle, average=MeanState(cycle, choice))
 
 
 def _require_period(L: Generator, period: float) -> None:
@@ -194,28 +227,21 @@ def _require_period(L: Generator, period: float) -> None:
         raise InputError(f"the drive must repeat after the period {period:.10g}, but does not")
 
 
-def _largest_size(A: DrivenOperator, period: float) -> float:
-    factors = np.abs([A.factors(time) for time in scattered_times(0.0, period)]).max(axis=0)
-    return float(factors @ [part.bound for part in A.parts]) or 1.0
-
-
 def _averages(
-    system: System, stepping: Stepping, start: np.ndarray, measured: Observables, integral: TimeIntegral
-) -> tuple[State, np.ndarray, float]:
-    """Integrated along with the state, so that a pulse counts in full. The last is the integrator's error."""
-    root, period = system.layout.root, stepping.span
-    units = np.array([_largest_size(A, period) for A in measured.operators.values()])
+    system: System, stepping: Stepping, start: np.ndarray, meter: Meter, sizes: np.ndarray, integral: TimeIntegral
+) -> tuple[np.ndarray, np.ndarray, float]:
+    """Of the vector and of the meter, which may reach these `sizes`; and the integrator's error.
 
-    def integrand(time: float, rows: np.ndarray) -> np.ndarray:
-        values = measured.measure(time, system.member(rows)) / units
-        return np.append(rows[root], values.view(float)) / period
+    They are integrated along with the state, so that a pulse counts in full.
+    """
+    period, units = stepping.span, np.where(sizes > 0, sizes, 1.0)
 
-    own = root.stop * system.width
-    stepper = RungeKutta(system, stepping, integrand, own + 2 * len(units))
+    def integrand(times: list[float], vectors: np.ndarray) -> np.ndarray:
+        return np.concatenate([vectors, (meter.shares(times, vectors) / units).view(float)], axis=1) / period
+
+    first = integrand([0.0], start[None])
+    stepper = RungeKutta(system, stepping, integrand, first.size)
     stepper.rows[:] = system.rows(start)
     integral.advance(stepper, 0.0, period, lambda time, rows: None)
-    return (
-        system.member(system.rows(stepper.integrals[:own])),
-        stepper.integrals[own:].view(complex) * units,
-        stepper.error,
-    )
+    shares = stepper.integrals[system.size :].view(meter.shares([0.0], start[None]).dtype)
+    return stepper.integrals[: system.size].copy(), meter.total(shares * units), stepper.error

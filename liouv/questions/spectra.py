@@ -18,7 +18,7 @@ from liouv.methods.symmetry.conserved import conservation_law, has_sharp_lines
 from liouv.operators.operator import Operator, OperatorLike, as_operator, require_hermitian
 from liouv.questions.steady import start_of
 from liouv.solve.arrays import ArrayQuestion
-from liouv.solve.disturbed import acting_operator, correlated, require_one_particle, require_steady, sandwiched
+from liouv.solve.disturbed import acting_operator, correlated, require_stationary_lines, require_steady, sandwiched
 from liouv.solve.pathways import Starts, along_pathways, system_for_pathways
 from liouv.solve.results import Values
 from liouv.solve.starts import Start
@@ -110,7 +110,7 @@ def spectrum_question(
     backend: str,
     is_absorption: bool = False,
 ) -> SpectrumQuestion:
-    require_one_particle(L, "a spectrum")
+    require_stationary_lines(L)
     operator, omegas = as_operator("A", A, L.space), checks.real_list("frequencies", frequencies)
     if is_absorption:
         require_hermitian("A", operator)

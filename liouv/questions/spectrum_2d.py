@@ -22,7 +22,7 @@ from liouv.methods.symmetry.conserved import conservation_law, has_sharp_lines
 from liouv.operators.operator import Operator, OperatorLike, as_operator
 from liouv.questions.multitime import waits_of
 from liouv.questions.steady import start_of
-from liouv.solve.disturbed import correlated, require_one_particle
+from liouv.solve.disturbed import correlated, require_stationary_lines
 from liouv.solve.kicks import Kick, check_kicks, dipoles_of
 from liouv.solve.pathways import Family, Sector, Starts, along_pathways, system_for_pathways
 from liouv.solve.results import Chosen
@@ -200,7 +200,7 @@ def maps_question(
     tol: float,
     backend: str,
 ) -> MapsQuestion:
-    require_one_particle(L, "a spectrum")
+    require_stationary_lines(L)
     up, tol = as_operator("raising", raising, L.space), checks.tolerance("tol", tol)
     axes = (
         waits_of("waits", waits),

@@ -198,6 +198,9 @@ def start_of(L: Generator, state: StateLike | Start | None, backend: str, is_ran
     if isinstance(state, Start):
         return state
     if state is None:
+        require_constant(
+            L, "a steady state", "give the state, such as the start of periodic_state or the final one of evolve"
+        )
         advice = "pass as the state the one that you mean, such as the ground state"
         return SteadyQuestion(backend, is_ranked=is_ranked, if_several=advice)
     given = Given(as_state("state", state, L.space, not L.keeps_trace))

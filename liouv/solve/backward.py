@@ -4,14 +4,17 @@ The missing auxiliaries change a measurement by ∫ l(T − t)·r(t) dt, which �
 """
 
 import dataclasses
-import functools
+from collections.abc import Callable
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from liouv.accuracy.calibration import ROUND_OFF
 from liouv.accuracy.trial import Trial
-from liouv.drives.coefficients import Drive
+from liouv.drives.channels import strengths
+from liouv.generator.generator import Generator
 from liouv.kernel.system import System
+from liouv.methods.stepping.bundle import backward
 from liouv.methods.stepping.steppers import make_stepper
 from liouv.methods.stepping.stepping import Observer, Stepper, Stepping
 from liouv.operators.operator import Operator
@@ -22,6 +25,8 @@ from liouv.solve.stationary import unequal_weights
 ROUGHER = 30
 # A run is sampled at this many times that are even in √t, since most happens early.
 _SAMPLES = 12
+# Each coupling that depends on time adds this many, while it is on.
+_STROKE = 6
 # Before the first of those, each sample is this many times earlier than the next.
 _EARLIER = 4
 # Nothing has happened yet after this many of the equation's fastest times.
@@ -30,13 +35,23 @@ _EARLIEST = 30
 _FADED = 0.06
 
 
-def sample_times(span: float, fastest: float) -> tuple[np.ndarray, np.ndarray]:
-    """Times after 0, and their weights in the trapezoidal rule."""
+def sample_times(span: float, fastest: float, further: ArrayLike = ()) -> tuple[np.ndarray, np.ndarray]:
+    """Times after 0, with any `further` ones, and their weights in the trapezoidal rule."""
     times = list(span * (np.arange(1, _SAMPLES + 1) / _SAMPLES) ** 2)
     while times[0] * fastest > _EARLIER * _EARLIEST:
         times.insert(0, times[0] / _EARLIER)
-    edges = np.array([0, *times, span])
-    return np.array(times), (edges[2:] - edges[:-2]) / 2
+    ordered = np.union1d(times, further)
+    edges = np.r_[0, ordered, span]
+    return ordered, (edges[2:] - edges[:-2]) / 2
+
+
+def _while_coupled(L: Generator, stepping: Stepping) -> list[float]:
+    """Times that part each coupling's strength into equal shares, so that no short stroke goes unseen."""
+    moments, found = np.array(stepping.moments), list[float]()
+    for parts in L.model.timed_couplings:
+        shares = np.cumsum(strengths(parts, L.hamiltonian.factors_at(moments.tolist())) * np.gradient(moments))
+        found += moments[np.searchsorted(shares, shares[-1] * (np.arange(_STROKE) + 0.5) / _STROKE)].tolist()
+    return found
 
 
 class TimeIntegral:
@@ -44,17 +59,22 @@ class TimeIntegral:
 
     def __init__(self, system: System, trial: Trial, stepping: Stepping) -> None:
         self._system, self._ranking, self.total = system, trial.ranking, np.zeros(0)
-        self._latest = np.zeros(0)
-        times, weights = sample_times(stepping.span, system.scale if trial.ranking else 0.0)
-        self.times, self._weights = stepping.start + times[: None if trial.ranking else 0], weights
+        self._latest, self.times, self._weights = np.zeros((3, 0))
+        if trial.ranking:
+            further = np.array(_while_coupled(system.L, stepping) if stepping.span else []) - stepping.start
+            times, self._weights = sample_times(stepping.span, system.scale, further)
+            self.times = stepping.start + times
+
+    def add(self, number: int, vector: np.ndarray) -> None:
+        """The vector at the time with this number."""
+        assert self._ranking
+        self._latest = self._ranking.squares(self._system, vector, self._system.L.is_transposed, self.times[number])
+        self.total = self._weights[number] * self._latest + (self.total if len(self.total) else 0)
 
     def advance(self, stepper: Stepper, start: float, end: float, observe: Observer) -> None:
-        for number in np.flatnonzero((self.times > start) & (self.times <= end)):
-            assert self._ranking
+        for number in np.flatnonzero((self.times > start) & (self.times <= end)).tolist():
             stepper.advance(start, start := self.times[number], observe)
-            squares = self._ranking.squares(self._system, stepper.rows.ravel(), self._system.L.is_transposed)
-            self._latest = squares
-            self.total = self._weights[number] * squares + (self.total if len(self.total) else 0)
+            self.add(number, stepper.rows.ravel())
         if end > start:
             stepper.advance(start, end, observe)
 
@@ -75,30 +95,18 @@ def observables_probe(measured: Observables, largest: np.ndarray, trial: Trial) 
     return sum((w * part for w, part in zip(weights[1:], parts[1:], strict=True)), parts[0]) if parts else None
 
 
-def _mirrored(drive: Drive, end: float, time: float) -> complex:
-    return drive(end - time)
-
-
 def backward_integral(
-    system: System, trial: Trial, stepping: Stepping, probe: np.ndarray, is_repeated: bool
+    system: System, trial: Trial, stepping: Stepping, probe_at: Callable[[float], np.ndarray], is_repeated: bool
 ) -> np.ndarray:
     """From the end of the run to its start. If the measurement `is_repeated`, it enters again at every sample."""
-    L, end, H = system.L.transposed, stepping.start + stepping.span, system.L.hamiltonian
-    drives: list[Drive] = [functools.partial(_mirrored, drive, end) for drive in H.drives]
-    L = dataclasses.replace(L, hamiltonian=dataclasses.replace(H, drives=drives))
-    longest = min(stepping.max_step or np.inf, 2 * H.finest_spacing)
-    backward = Stepping(
-        "auto", trial.tol(0.0, ROUGHER), stepping.span, longest if longest < np.inf else None, end - stepping.breaks
-    )
-    transposed, size = (
-        System(L, system.backend, system.by_tiers, effort=trial.effort),
-        system.backend.norm(probe) or 1.0,
-    )
-    stepper, integral, now = make_stepper(transposed, backward), TimeIntegral(transposed, trial, backward), 0.0
-    for weight, time in zip(np.sign(unequal_weights(len(integral.times))), integral.times, strict=True):
-        if is_repeated or not now:
-            stepper.rows[:] += weight * transposed.rows(probe / size)
-        integral.advance(stepper, now, now := time, lambda time, rows: None)
-        if not is_repeated and integral.has_faded(now):
+    transposed, mirrored = backward(system, dataclasses.replace(stepping, tol=trial.tol(0.0, ROUGHER)))
+    stepper, integral = make_stepper(transposed, mirrored), TimeIntegral(transposed, trial, mirrored)
+    entries = np.append(mirrored.start, integral.times[:-1])
+    size = max(system.backend.norm(probe_at(-time)) for time in entries[: None if is_repeated else 1]) or 1.0
+    for weight, now, time in zip(np.sign(unequal_weights(len(entries))), entries, integral.times, strict=True):
+        if is_repeated or now == mirrored.start:
+            stepper.rows[:] += weight * transposed.rows(probe_at(-now) / size)
+        integral.advance(stepper, now, time, lambda time, rows: None)
+        if not (is_repeated or system.L.model.timed_couplings) and integral.has_faded(time):
             break
     return size**2 * integral.total / (_SAMPLES / 2 if is_repeated else 1)

@@ -15,6 +15,7 @@ from liouv.space.waves import ROUND_OFF
 from liouv.states.kept import restricted, restricted_state
 from liouv.states.state import State
 from liouv.superoperators.superoperator import Superoperator
+from liouv.support import checks
 from liouv.support.errors import InputError, warn
 
 # This share of an operator's fluctuation may lie above the kept levels without showing in a result.
@@ -26,7 +27,10 @@ _UNSTEADY = 1e-7
 def correlated(L: Generator, trial: Trial, start: Start) -> Prepared:
     found = start.prepared(L, trial)
     if L.auxiliaries > 1 and found.state.auxiliaries is None and not _leaves_baths_alone(L, found.state):
-        warn("the state has no auxiliaries, so it counts as uncorrelated with the bath; use steady_state(L)")
+        advice = (
+            "pass the final state of evolve, or the start of periodic_state" if L.is_driven else "use steady_state(L)"
+        )
+        warn(f"the state has no auxiliaries, so it counts as uncorrelated with the bath; {advice}")
     return found
 
 
@@ -35,8 +39,13 @@ def _leaves_baths_alone(L: Generator, state: State) -> bool:
     return all(abs(state.expect(V @ V)) <= ROUND_OFF * V.bound**2 for V in L.model.given.bath_operators)
 
 
+def require_stationary_lines(L: Generator, purpose: str = "a spectrum") -> None:
+    instead = "use correlation or multitime_correlation, which take a drive, and transform that"
+    require_one_particle(require_constant(L, purpose, instead), purpose)
+
+
 def require_one_particle(L: Generator, purpose: str) -> None:
-    if require_constant(L, purpose).model.leads:
+    if checks.instance("L", L, Generator).model.leads:
         raise InputError(f"{purpose} needs a state of one particle, but with leads ρ is the density of many")
 
 

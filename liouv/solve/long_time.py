@@ -70,11 +70,16 @@ class LongTime:
         # The source carries the round-off of the start, which no solution can match among the steady states.
         least = system.backend.norm(start) / (_PROJECTING_SHIFT * system.scale) * _EXACT / self._tol
         refine = functools.partial(self._resolvent.refine, rhs=source, shift=0.0, inverse=self._inverse, least=least)
-        vector, residual = refine(self._inverse(source), tol=self._tol), self._tol
-        with contextlib.suppress(ConvergenceError):
-            vector, residual = refine(vector, tol=_NEARLY_EXACT), _NEARLY_EXACT
+        vector = refine(self._inverse(source), tol=self._tol)
         # Over the mean rate of decay a residual is an error, of the final state as much as of the integral.
-        return vector, 2 * residual * system.scale * max(system.backend.norm(vector), least) / size
+        length = system.backend.norm(vector)
+        per_residual = 2 * system.scale * max(length, least) / size
+        with contextlib.suppress(ConvergenceError):
+            closer = refine(vector, tol=_NEARLY_EXACT)
+            # A longer move is round-off that has grown among the steady states.
+            if system.backend.norm(closer - vector) <= self._tol * per_residual * length:
+                return closer, _NEARLY_EXACT * per_residual
+        return vector, self._tol * per_residual
 
 
 def rank_long_time(

@@ -12,6 +12,7 @@ import numpy as np
 
 from liouv.drives.driven import DrivenOperator, Hamiltonian, as_driven
 from liouv.kernel.system import System
+from liouv.solve.meters import Meter
 from liouv.solve.results import Chosen
 from liouv.soundness.history import History
 from liouv.soundness.state import check_state
@@ -40,6 +41,8 @@ class Evolution(Chosen):
     final: State
     diagnostics: Diagnostics
     errors: dict[str, float] = field(default_factory=dict)
+    # What gives it again, for its currents.
+    question: object = None
 
     def __post_init__(self) -> None:
         self.errors.update(dict.fromkeys(self.expect, math.nan) | self.errors)
@@ -52,6 +55,10 @@ class Evolution(Chosen):
 
     def _repr_html_(self) -> str:
         return html_table(f"Evolution: {self.diagnostics.summary}", [("time", self.times), *self.expect.items()])
+
+
+class PassingState(State):
+    """One of an evolution's states, which had auxiliaries that were not kept."""
 
 
 class Observables:
@@ -97,15 +104,24 @@ class Record:
     """The outputs so far. `start` is on the solvers' frame."""
 
     def __init__(
-        self, system: System, observables: Observables, times: np.ndarray, keep_states: bool, start: State
+        self,
+        system: System,
+        observables: Observables,
+        times: np.ndarray,
+        keep_states: bool,
+        start: State,
+        meter: Meter | None = None,
     ) -> None:
+        self.meter, self.readings = meter, list[np.ndarray]()
         self.system, self.observables, self.times, self.keep_states = system, observables, times, keep_states
         self.count, self.history = 0, History(system, start)
         self.states: list[State] = []
         self.values = np.zeros((len(times), len(observables.operators)), dtype=complex)
 
-    def add(self, state: State) -> None:
+    def add(self, state: State, rows: np.ndarray) -> None:
         time = self.times[self.count]
+        if self.meter:
+            self.readings.append(self.meter.read(time, rows.ravel()))
         self.values[self.count] = self.observables.measure(time, state)
         self.count += 1
         if self.keep_states:
@@ -120,6 +136,7 @@ class Record:
         final.diagnostics = Diagnostics(
             float(error), history.trace_error, name, system.products, history.smallest_eigenvalue, [*self.states, last]
         )
-        return Evolution(
-            self.times, list(map(lifted, self.states)), self.observables.named(self.values), final, final.diagnostics
-        )
+        states = list(map(lifted, self.states))
+        if system.L.auxiliaries > 1:
+            states = [PassingState(state.space, state.data) for state in states]
+        return Evolution(self.times, states, self.observables.named(self.values), final, final.diagnostics)

@@ -7,7 +7,7 @@ import numpy as np
 
 from liouv.generator.generator import Generator
 from liouv.methods.eigen.observed import Signal
-from liouv.soundness.balance import Sides
+from liouv.soundness.balance import UNRESOLVED, Sides
 from liouv.soundness.rates import bends_the_decay
 from liouv.support.errors import warn
 from liouv.support.messages import shown
@@ -51,7 +51,7 @@ def checked_gap(signal: Signal, rates: np.ndarray) -> float:
 
 def warn_of_cycles(L: Generator, rates: np.ndarray, populations: np.ndarray, names: Sequence[str]) -> None:
     """For baths at one temperature, where no flow may go round."""
-    flows, leaving = rates * populations, np.abs(rates.diagonal()) * populations
+    flows, leaving = rates * populations, np.abs(rates.diagonal()) * np.maximum(populations, UNRESOLVED)
     shares = np.abs(flows - flows.T) / (np.minimum.outer(leaving, leaving) + np.finfo(float).tiny)
     first, second = np.unravel_index(shares.argmax(), shares.shape)
     if shares.max() > _NET_FLOW and min(populations[first], populations[second]) > 0:

@@ -19,6 +19,8 @@ _DOUBT_OF_THE_STEP = 2
 _MOST_SHORTENING = 0.01
 # So many tries reach any scale that round-off lets a difference resolve.
 _MOST_TRIES = 5
+# A step that leaves this relative error, however short it is, has met a quantity that is not smooth.
+NOT_SMOOTH = 0.01
 
 
 class Stencil(NamedTuple):
@@ -57,13 +59,21 @@ class Stencil(NamedTuple):
 
     def shortened(self, answers: Answers, aim: float) -> "Stencil":
         """Until its relative error is below the `aim`, or else the best that was tried."""
-        stencil, tried = self, []
+        stencil, tried = self, list[Stencil]()
         for _ in range(_MOST_TRIES):
+            if any(stencil._contradicts(longer, answers) for longer in tried):
+                break
             tried.append(stencil._replace(doubt=_DOUBT_OF_THE_STEP * (error := stencil._error(answers))))
             if error <= aim:
                 break
             stencil = stencil._replace(length=stencil.length * max(math.sqrt(aim / error) / 2, _MOST_SHORTENING))
         return min(tried, key=lambda each: each.doubt)
+
+    def _contradicts(self, longer: "Stencil", answers: Answers) -> bool:
+        """A sound step, as one does that is too short for the digits that the model keeps of its parameter."""
+        pairs = zip(longer.slopes(answers), self.slopes(answers), strict=True)
+        misses = [_relative(far, far.distance(near) - near.noise - ROUND_OFF * near.size) for far, near in pairs]
+        return longer.doubt < NOT_SMOOTH and max(misses) > _DOUBT_OF_THE_STEP * longer.doubt
 
     def _error(self, answers: Answers) -> float:
         """By Richardson's comparison with a step twice as long. The two sides differ too if there is a corner."""

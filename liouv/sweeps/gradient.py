@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import inspect
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
@@ -19,6 +20,7 @@ from liouv.kernel.system import Effort
 from liouv.solve.results import Chosen
 from liouv.support import checks, deadline
 from liouv.support.display import html_table
+from liouv.support.errors import InputError
 from liouv.sweeps.slopes import BY_HAND, SlopesQuestion
 
 
@@ -75,6 +77,11 @@ def gradient(build: Callable[..., Generator], quantity: Quantity, point: Mapping
     if not (isinstance(point, Mapping) and point and all(isinstance(name, str) for name in point)):
         checks.reject("point", 'a dict from names to numbers, such as {"bias": 0.0}', point)
     values, began = {name: checks.real(name, value) for name, value in point.items()}, deadline.clock()
+
+    try:
+        inspect.signature(build).bind(**values)
+    except TypeError as error:
+        raise InputError(f"the point must have the names of build's arguments: {error}") from None
 
     def equation_at(point: Mapping[str, float]) -> Generator:
         return checks.instance("what build returns", build(**point), Generator)

@@ -21,7 +21,7 @@ from liouv.generator.generator import Generator
 from liouv.generator.nearness import relative_change
 from liouv.kernel.system import Effort
 from liouv.support.errors import ConvergenceError, holding_warnings, warn
-from liouv.sweeps.differences import Answers, Stencil
+from liouv.sweeps.differences import NOT_SMOOTH, Answers, Stencil
 
 # Without `accuracy`, the step and the solver aim at this relative error of a slope.
 BY_HAND = 1e-4
@@ -35,12 +35,14 @@ _SHARE_OF_THE_NOISE = 0.1
 _QUIETER = 0.1
 # A step that changes the model by less than this share of what it should belongs to a parameter that is all but 0.
 _AS_GOOD_AS_ZERO = 1e-5
+# This share of a step is far shorter than any period, and still resolved in single precision.
+_GLANCE = 1e-3
+# The model may change this many times as much as the parameter, as a high power of it does.
+_STEEP = 5
 # So many tries find the scale of such a parameter in any system of units.
 _MOST_TRIES = 12
 # A try that is far off is followed by one this many times as long or short.
 _LEAP = 1e4
-# A step that leaves this relative error, however short it is, has met a quantity that is not smooth.
-_NOTICEABLE = 0.01
 
 
 class Slopes(NamedTuple):
@@ -124,11 +126,11 @@ class SlopesQuestion(Question[Slopes, Slopes]):
     def _measured(self, name: str, answers: Answers, accuracy: float) -> Stencil:
         first, aim = self._first_stencil(name, _first_share(accuracy)), _SHARE_OF_THE_STEP * accuracy
         best = first.shortened(answers, aim)
-        has_corner = best.is_central and best.doubt > _NOTICEABLE
-        if has_corner and (above := first._replace(is_central=False).shortened(answers, aim)).doubt < _NOTICEABLE:
+        has_corner = best.is_central and best.doubt > NOT_SMOOTH
+        if has_corner and (above := first._replace(is_central=False).shortened(answers, aim)).doubt < NOT_SMOOTH:
             warn(f"the quantity has a corner at {name} = {self.point[name]:g}; the slope from above is given")
             return above
-        if best.doubt > _NOTICEABLE and not self.job.L.goal:
+        if best.doubt > NOT_SMOOTH and not self.job.L.goal:
             warn(f"the slope by {name} is uncertain by {best.doubt:.1g} of itself, since the quantity is not smooth")
         return best
 
@@ -153,8 +155,11 @@ class SlopesQuestion(Question[Slopes, Slopes]):
     def _first_length(self, name: str, share: float) -> float:
         """That share of the parameter. If it is 0, one that changes the model by that share."""
         length = usual = share * (abs(self.point[name]) or 1.0)
-        if self.point[name] and self._change(name, length) > _AS_GOOD_AS_ZERO * share:
-            return length
+        if self.point[name]:
+            # A long step may span a whole period of a flux, so a short one shows how fast the model changes.
+            change = min(self._change(name, sign * _GLANCE * length) for sign in (1, -1)) / _GLANCE
+            if _AS_GOOD_AS_ZERO * share < change < math.inf:
+                return length * min(_STEEP * share / change, 1)
         for _ in range(_MOST_TRIES):
             change = min(self._change(name, length), self._change(name, -length))
             if share / 3 <= change <= 3 * share:

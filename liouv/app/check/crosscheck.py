@@ -24,7 +24,7 @@ from liouv.states.preparations import eigenstate, gaussian
 from liouv.states.state import State, StateLike, as_state
 from liouv.states.tensor import tensor
 from liouv.support import checks, messages
-from liouv.support.errors import TooLargeError
+from liouv.support.errors import InputError, TooLargeError
 from liouv.support.launcher import launched_rank
 
 # In about a minute, QuTiP evolves this many unknowns times radians of the fastest motion.
@@ -150,6 +150,10 @@ def crosscheck(
     )
     start = None if start is None else as_state("start", start, space, not L.keeps_trace).reduced()
     times = None if times is None else np.unique(checks.times("times", times))
+    if L.model.timed_couplings:
+        raise InputError(
+            "QuTiP's hierarchy has no coupling that depends on time; check the model with it held constant"
+        )
     if L.goal:
         L, skipped = settled(L, start, times, region, _MOST_FOR_STEADY_HIERARCHY)
     size, k = L.shape[0], checks.integer("k", k, 0, L.shape[0])

@@ -14,10 +14,10 @@ from liouv.bath.leads.baths import FermionBath, LorentzianBath, Reservoir
 from liouv.support import checks
 from liouv.support.errors import InputError
 
-_COUPLED = ("coupling", "counter_term")
+_COUPLED = ("coupling", "switch", "counter_term")
 _THERMAL = (*_COUPLED, "beta", "temperature")
 _RATIONAL = (*_THERMAL, "eta", "damping", "reorganization", "terms", "expansion", "terminator")
-_LEAD = ("coupling", "beta", "temperature", "mu", "terms")
+_LEAD = ("coupling", "switch", "beta", "temperature", "mu", "terms")
 _KEYS = {
     "ohmic": (*_THERMAL, "eta", "damping"),
     "drude": (*_RATIONAL, "gamma"),

@@ -162,10 +162,17 @@ class Problem:
                 orbitals = self.operators.read_each(section, "coupling")
                 if any(not (first - second).bound for first, second in itertools.combinations(orbitals, 2)):
                     raise InputError(f"{section.path('coupling')} has one orbital twice, which would double its width")
-                found.append([(bath, d) for d in orbitals])
+                found.append([(bath, self._switched(section, d)) for d in orbitals])
+            elif "coupling" in section:
+                found.append([(bath, self._switched(section, self.operators.read(section, "coupling")))])
+            elif "switch" in section:
+                raise InputError(f'{section.path("switch")} multiplies the coupling; name that, as in coupling = "x"')
             else:
-                found.append([(bath, self.operators.read(section, "coupling")) if "coupling" in section else bath])
+                found.append([bath])
         return found
+
+    def _switched(self, section: Section, coupling: Operator) -> Operator | Parts:
+        return [(coupling, self._drive(section, "switch", None))] if "switch" in section else coupling
 
     @property
     def reservoirs(self) -> list[Reservoir]:
@@ -184,9 +191,9 @@ class Problem:
         return list(range(sum(counts[:number]), sum(counts[: number + 1])))
 
     def by_bath(self, values: np.ndarray, kind: type = object) -> np.ndarray:
-        """From one value for each entry of the equation, the sum for each [bath] of this kind."""
+        """From a column for each entry of the equation, the sum for each [bath] of this kind."""
         counts = [len(each) for bath, each in zip(self.baths, self._entries, strict=True) if isinstance(bath, kind)]
-        return np.add.reduceat(values, np.cumsum([0, *counts[:-1]])) if counts else values
+        return np.add.reduceat(values, np.cumsum([0, *counts[:-1]]), axis=-1) if counts else values
 
     @functools.cached_property
     def hamiltonian(self) -> Parts:
@@ -198,13 +205,13 @@ class Problem:
         if operators.levels and ("H" in self._system or not parts):
             parts.append(operators.read(self._system, "H", "energy"))
         for drive in self.top.tables("drive", ("operator", "function"), []):
-            parts.append((operators.read(drive, "operator", AMPLITUDE), self._drive(drive)))
+            parts.append((operators.read(drive, "operator", AMPLITUDE), self._drive(drive, "function", AMPLITUDE)))
         return parts
 
-    def _drive(self, section: Section) -> Drive:
-        if isinstance(section.raw("function"), dict):
-            return Samples(*self.source.columns(section, "function", ("time", None)))
-        return section.drive("function", AMPLITUDE)
+    def _drive(self, section: Section, key: str, kind: str | None) -> Drive:
+        if isinstance(section.raw(key), dict):
+            return Samples(*self.source.columns(section, key, ("time", None)))
+        return section.drive(key, kind)
 
     @functools.cached_property
     def resting(self) -> Operator:

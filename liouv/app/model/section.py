@@ -198,6 +198,6 @@ class Section:
 
         return call
 
-    def drive(self, key: str, kind: str) -> Callable[[float], complex]:
+    def drive(self, key: str, kind: str | None) -> Callable[[float], complex]:
         function = self.function(key, "t", kind)
         return lambda time: function(time).item()

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from liouv.app.output.results import CURVES, OF_EACH_POINT, Results, all_tables, with_unit
+from liouv.app.output.results import CURVES, IN_TIME, OF_EACH_POINT, Results, all_tables, with_unit
 from liouv.states.diagnostics import Diagnostics
 from liouv.support.display import format_columns
 from liouv.support.files import replacing
@@ -64,7 +64,11 @@ def _headline(results: Results) -> list[str]:
 def summary(results: Results) -> str:
     tables, lines = _headed_tables(results), []
     # Those of a sweep have the rows of all its points, and are only counted.
-    long = {name: tables.pop(name) for name in (OF_EACH_POINT if "sweep" in tables else CURVES) if name in tables}
+    long = {
+        name: tables.pop(name)
+        for name in (OF_EACH_POINT if "sweep" in tables else (*CURVES, *IN_TIME.values()))
+        if name in tables
+    }
 
     def add(heading: str, table: str, diagnostics: Diagnostics | None = None) -> None:
         columns = tables.get(table, [])

@@ -11,10 +11,10 @@ from liouv.app.output import plots
 from liouv.app.output.curves import plot_eigenvalues
 from liouv.app.output.number_figures import bars_figure, rates_figure
 from liouv.app.output.panels import new_panels, typeset
-from liouv.app.output.results import CURVES, OF_EACH_POINT, Results, all_tables, with_unit
+from liouv.app.output.results import CURVES, IN_TIME, OF_EACH_POINT, Results, all_tables, with_unit
 from liouv.app.output.state_figures import film_strip, marginals, portrait
 from liouv.app.output.swept_figures import swept_figure
-from liouv.app.output.table_figures import curves_figure, maps_figure, multitime_figure, sweep_figure
+from liouv.app.output.table_figures import curves_figure, map_figure, maps_figure, multitime_figure, sweep_figure
 from liouv.space.grid import meshes
 from liouv.support.errors import InputError
 from liouv.support.files import replacing
@@ -88,8 +88,10 @@ def _figures(results: Results, style: str) -> Iterator[tuple[str, Figure]]:
         if name in tables and (drawn := bars_figure(results, tables[name])):
             yield name, drawn
     for name, columns in all_tables(results).items():
-        draw = {"spectrum_2d": maps_figure, "multitime": multitime_figure}.get(name, curves_figure)
-        if name in ("observables", *CURVES) and (drawn := draw(results, columns)):
+        draw = {"spectrum_2d": maps_figure, "multitime": multitime_figure, "dynamical_map": map_figure}.get(
+            name, curves_figure
+        )
+        if name in ("observables", *CURVES, *IN_TIME.values()) and (drawn := draw(results, columns)):
             yield name, drawn
 
 

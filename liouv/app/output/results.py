@@ -17,9 +17,19 @@ from liouv.support.display import html_table
 
 Table = dict[str, np.ndarray]
 # The tables that hold a function of times or frequencies. Its axes come first.
-CURVES = ("correlation", "power_spectrum", "absorption", "spectral_function", "multitime", "spectrum_2d")
+CURVES = (
+    "correlation",
+    "power_spectrum",
+    "absorption",
+    "spectral_function",
+    "multitime",
+    "spectrum_2d",
+    "dynamical_map",
+)
+# The currents at the times of an evolution, by the tables that have those at its end.
+IN_TIME = {"heat": "heat_in_time", "currents": "currents_in_time"}
 # The tables that a sweep keeps for each of its points, with the parameters in front.
-OF_EACH_POINT = (*CURVES, "observables", "eigenvalues", "levels")
+OF_EACH_POINT = (*CURVES, *IN_TIME.values(), "observables", "eigenvalues", "levels")
 
 
 class Step(TypedDict):

@@ -90,6 +90,8 @@ def _curves(results: Results, columns: Columns, points: dict[str, Columns], tabl
 
 def swept_figure(results: Results, table: str, columns: Columns) -> Figure | None:
     own = columns[results.swept :]
+    if table == "dynamical_map":
+        return None
     if table == "spectrum_2d":
         return _maps(results, columns)
     if table in ("eigenvalues", "levels"):

@@ -187,3 +187,13 @@ def multitime_figure(results: Results, columns: Columns) -> Figure:
         draw_columns(ax, axis, [("", np.moveaxis(values, number, 0).reshape(len(axis), -1)[:, 0])])
         ax.set(xlabel=typeset(columns[number][0]), ylabel="correlation")
     return figure
+
+
+def map_figure(results: Results, columns: Columns) -> Figure:
+    """The sizes of a dynamical map's entries at its last time."""
+    (times, *_), values = on_grid(columns, 3)
+    figure, (ax,) = new_panels(1, 2.8)
+    figure.colorbar(ax.imshow(np.abs(values[-1]), cmap="Blues", vmin=0), ax=ax, label="size of the entry")
+    ax.set(xlabel="from", ylabel="to", title=f"t = {times[-1]:g} {results.units.get('time', '')}")
+    ax.locator_params(integer=True)
+    return figure

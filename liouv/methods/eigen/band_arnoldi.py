@@ -7,6 +7,7 @@ aspects of band Lanczos algorithms for computation of eigenvalues of large spars
 from typing import NamedTuple
 
 import numpy as np
+from scipy import linalg, optimize
 
 from liouv.methods.inverse.resolvent import Resolvent
 
@@ -21,6 +22,14 @@ class Ritz(NamedTuple):
     mixing: np.ndarray
     images: np.ndarray
     residuals: np.ndarray
+
+
+class Subspace(NamedTuple):
+    """Orthonormal columns that span some modes, L − shift on them, and the relative residual of that."""
+
+    mixing: np.ndarray
+    shifted: np.ndarray
+    residual: float
 
 
 class BandArnoldi:
@@ -52,10 +61,24 @@ class BandArnoldi:
         self._columns.append(self.add(vector, self._resolvent.system.backend.norm(vector)))
         return vector, error
 
-    def ritz(self) -> Ritz:
+    def _projected(self) -> np.ndarray:
         projected = np.zeros((len(self.basis), self.solves))
         for number, column in enumerate(self._columns):
             projected[: len(column), number] = column
+        return projected
+
+    def subspace(self, inverses: np.ndarray) -> Subspace:
+        """Of these Ritz values, by Schur's form. In a cascade of equal rates their eigenvectors are all parallel."""
+        projected, count = self._projected(), len(inverses)
+        triangle, mixing = linalg.schur(projected[: self.solves], "complex")
+        places = optimize.linear_sum_assignment(np.abs(inverses[:, None] - triangle.diagonal()))[1]
+        triangle, mixing = linalg.lapack.ztrsen(np.isin(np.arange(self.solves), places), triangle, mixing, job="N")[:2]
+        shifted = np.linalg.inv(triangle[:count, :count])
+        left_out = projected[self.solves :] @ mixing[:, :count] @ shifted
+        return Subspace(mixing[:, :count], shifted, float(np.linalg.norm(left_out, axis=0).max()))
+
+    def ritz(self) -> Ritz:
+        projected = self._projected()
         inverses, mixing = (part + 0j for part in np.linalg.eig(projected[: self.solves]))
         images = projected @ mixing
         return Ritz(inverses, mixing, images, np.linalg.norm(images[self.solves :], axis=0) / np.abs(inverses))

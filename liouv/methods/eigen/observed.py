@@ -41,6 +41,8 @@ class Signal(NamedTuple):
     leading: np.ndarray
     vectors: np.ndarray
     readings: np.ndarray
+    # The matrix K of d(readings)/dt = K·readings, once only the leading modes are left.
+    motion: np.ndarray
     # Relative, of the leading rates.
     error: float
     # The first two solves of each start, from which the same search on a nearby equation can begin.
@@ -53,15 +55,6 @@ class Signal(NamedTuple):
     @property
     def vector(self) -> np.ndarray:
         return self.vectors[0].real
-
-    @property
-    def motion(self) -> np.ndarray:
-        """The matrix K of d(readings)/dt = K·readings, once only the leading modes are left."""
-        return _motion(self.rates[self.leading], self.readings)
-
-
-def _motion(rates: np.ndarray, readings: np.ndarray) -> np.ndarray:
-    return -(readings * rates) @ np.linalg.pinv(readings, EPS)
 
 
 def slow_signal(
@@ -102,17 +95,21 @@ def slow_signal(
             if size < count:
                 continue
 
-            inverses, mixing, _, residuals = arnoldi.ritz()
+            inverses, mixing, *_ = arnoldi.ritz()
             weights, of_modes = np.linalg.solve(mixing, np.eye(size, count) @ sources), np.transpose(readings) @ mixing
             amplitudes, rates = np.einsum("ik,ki->k", of_modes, weights), -1 / inverses - resolvent.true_shift
             seen, places = _seen_and_leading(inverses, np.abs(amplitudes), share, count)
             leading, sizes = seen[places], np.abs(inverses[seen[places]])
-            found_spread, residual = float(sizes[0] / sizes[-1]), float(residuals[leading].max())
+            found_spread, (spanning, shifted, residual) = (
+                float(sizes[0] / sizes[-1]),
+                arnoldi.subspace(inverses[leading]),
+            )
             # Round-off in an LU only moves a solution along the slowest mode, which the faster ones do not feel.
             noise = float((errors @ np.abs(mixing[:, leading]) / (sizes[0] if resolvent.direct else sizes)).max())
             if noise > tol and found_spread > _MISSED * spread and size >= 2 * count:
                 return slow_signal(resolvent, starts, readout, share, tol, solves[:count], leading_only, found_spread)
-            motions.append(_motion(1 / inverses[leading], of_modes[:, leading]))
+            read = np.transpose(readings) @ spanning
+            motions.append(read @ shifted @ np.linalg.pinv(read, EPS) + resolvent.true_shift * np.eye(count))
             change = float(np.abs(motions[-1] - motions[-1 - count]).max() * sizes[0])
             show(f"at step {size}, residual {residual:.1e}")
             is_settled = size >= 3 * count and residual <= max(tol, noise) and change <= max(tol, noise * found_spread)
@@ -121,7 +118,16 @@ def slow_signal(
                 uncertainty = max(noise, residual, min(change, noise * found_spread))
                 uncertainty /= abs(rates[leading[0]]) * sizes[0] or 1e-300
                 vectors = mixing[:, leading].T @ arnoldi.basis[:size]
-                return Signal(rates[seen], amplitudes[seen], places, vectors, of_modes[:, leading], uncertainty, solves)
+                return Signal(
+                    rates[seen],
+                    amplitudes[seen],
+                    places,
+                    vectors,
+                    of_modes[:, leading],
+                    motions[-1],
+                    uncertainty,
+                    solves,
+                )
             # The later vectors only correct the first, so they need fewer digits.
             precision = min(_SHARE_OF_A_SOLVE * tol / (spread * residual + 1e-300), _ROUGHEST_SOLVE)
     raise ConvergenceError("the decay holds too many modes of nearly one rate to pick the slowest; use evolve")

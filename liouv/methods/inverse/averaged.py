@@ -44,11 +44,15 @@ def _frozen(L: Generator, factors: np.ndarray) -> Generator:
 def averaged_system(system: System, period: float) -> System:
     """If the drive averages to nothing but is all that links two states, half of its strongest moment stands in."""
     L, effort = system.L, system.effort.for_another_equation()
-    samples = np.array([L.factors(time) for time in period * (np.arange(_SAMPLES) + 0.5) / _SAMPLES])
+    samples = L.hamiltonian.factors_at((period * (np.arange(_SAMPLES) + 0.5) / _SAMPLES).tolist())
     means = samples.mean(axis=0)
+    for parts in (parts for parts in L.model.timed_couplings if parts[0].channel):
+        # A bath acts by the square of its coupling, whose own mean may be 0.
+        own = [part.channel for part in parts]
+        means[own] = np.copysign(np.sqrt(np.mean(samples[:, own] ** 2, axis=0)), means[own])
     frozen = _frozen(L, np.where(np.abs(means) > _AVERAGES_OUT * np.abs(samples).max(axis=0), means, 0))
     if conservation_law(frozen):
-        strongest = samples[np.abs(samples[:, 1:]).prod(axis=1).argmax()]
+        strongest = samples[np.abs(samples[:, 1:][:, samples[:, 1:].any(axis=0)]).prod(axis=1).argmax()]
         frozen = _frozen(L, np.append(1, strongest[1:] / 2))
     by_tiers = not prefers_direct(frozen, "auto", counted_solves(effort, _SOLVES))
     return System(frozen, system.backend, by_tiers, effort=effort)

@@ -35,6 +35,8 @@ _MOST_FORCED_STEPS = 10_000
 _FEW_ENTRIES = 100_000
 # With more unknowns than this, those are not worth counting.
 _FEW_UNKNOWNS = 20_000
+# Many vectors share each entry, so for them the matrix may be this many times as large.
+_LARGER_FOR_A_BUNDLE = 10
 
 
 def _unit_of_time(system: System, stepping: Stepping) -> float:
@@ -47,12 +49,11 @@ def _unit_of_time(system: System, stepping: Stepping) -> float:
     return 1 / (max(system.scale, system.bound(strongest), slowest) or 1.0)
 
 
-def _is_small(system: System) -> bool:
-    if system.backend.name != "scipy" or system.unknowns > _FEW_UNKNOWNS:
+def _is_small(system: System, allowance: float) -> bool:
+    if system.backend.name != "scipy" or system.unknowns > allowance * _FEW_UNKNOWNS:
         return False
-    return (
-        sum(term.ladder.nnz * _entries_of(term.action, system.height) for term in system.L.fewest_terms) <= _FEW_ENTRIES
-    )
+    entries = sum(term.ladder.nnz * _entries_of(term.action, system.height) for term in system.L.fewest_terms)
+    return entries <= allowance * _FEW_ENTRIES
 
 
 def _entries_of(action: Superoperator, height: int) -> int:
@@ -62,14 +63,15 @@ def _entries_of(action: Superoperator, height: int) -> int:
 
 
 class RungeKutta:
-    """The back end's integrator on the kernel. `integrand(t, rows)` gives `extra` values to integrate too."""
+    """The back end's integrator on the kernel. `integrand(times, vectors)` gives `extra` values to integrate too."""
 
     def __init__(
         self,
         system: System,
         stepping: Stepping,
-        integrand: Callable[[float, np.ndarray], np.ndarray] | None = None,
+        integrand: Callable[[list[float], np.ndarray], np.ndarray] | None = None,
         extra: int = 0,
+        is_bundle: bool = False,
     ) -> None:
         system.require_vectors(_STAGE_VECTORS, "the Runge-Kutta method")
         self._system, self._stepping, self._integrand = system, stepping, integrand
@@ -78,14 +80,15 @@ class RungeKutta:
         self.is_fed = bool(system.L.model.leads) and not system.L.is_transposed
         self._step_tolerance = max(_SHARE_OF_A_STEP * stepping.tol, 10 * EPS)
         self._unit = _unit_of_time(system, stepping)
-        is_implicit, is_compiled = stepping.method == "ts-implicit", not integrand and _is_small(system)
+        is_implicit = stepping.method == "ts-implicit"
+        self.is_compiled = is_compiled = _is_small(system, _LARGER_FOR_A_BUNDLE if is_bundle else 1)
         channels = np.eye(len(system.L.hamiltonian.parts)) * self._unit if is_implicit or is_compiled else ()
         matrices = [chord_matrix(system.L.fewest_terms, row, system.layout) for row in channels]
         tolerance, longest = self._step_tolerance / np.sqrt(system.L.frame.size), self._longest_step() / self._unit
         ode = Ode(self._slope, len(self._values), tolerance, longest, matrices if is_implicit else None, self._factors)
-        self._source = np.zeros(system.size * is_compiled)
+        self._source = np.zeros(system.size * (is_compiled and self.is_fed))
         self._integrate = (
-            CompiledSteps(ode, matrices, self._source, self._factors_at)
+            CompiledSteps(ode, matrices, self._source, self._factors_at, self._extra_slopes if integrand else None)
             if is_compiled
             else system.backend.integrator(ode)
         )
@@ -130,7 +133,11 @@ class RungeKutta:
             slope += self._unit * system.inflow
         if self._integrand is None:
             return slope
-        return np.append(slope, self._unit * self._integrand(self._time(scaled), system.rows(vector)))
+        return np.append(slope, self._extra_slopes(np.array([scaled]), vector[None]))
+
+    def _extra_slopes(self, scaled: np.ndarray, vectors: np.ndarray) -> np.ndarray:
+        assert self._integrand
+        return self._unit * self._integrand(self._times(scaled).tolist(), vectors)
 
     def _cross(self, start: float, stop: float, observe: Observer) -> None:
         def on_step(scaled: float, values: np.ndarray) -> None:
@@ -139,7 +146,7 @@ class RungeKutta:
             observe(time, self._system.rows(values[: self._system.size]))
 
         self._piece = start, stop
-        if len(self._source) and self._system.L.model.leads:
+        if len(self._source):
             self._source[:] = self.is_fed * self._unit * self._system.inflow
         self._values = self._integrate(self._values, (stop - start) / self._unit, on_step)
 
@@ -148,6 +155,12 @@ class RungeKutta:
         for stop in [*breaks[(breaks > start) & (breaks < end)], end]:
             self._cross(start, stop, observe)
             start = stop
+
+    def advanced_together(self, vectors: np.ndarray, start: float, end: float) -> np.ndarray:
+        """If it `is_compiled`: many vectors, as rows, in place of its own."""
+        self._values = vectors.T.flatten()
+        self.advance(start, end, lambda time, rows: None)
+        return np.ascontiguousarray(self._values.reshape(-1, len(vectors)).T)
 
     def bearable_loss(self, start: float, end: float) -> float:
         """What the integrator itself leaves on the long chords must not count."""

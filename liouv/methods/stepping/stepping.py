@@ -7,11 +7,14 @@ from typing import Protocol
 import numpy as np
 from numpy.typing import ArrayLike
 
+from liouv.drives.coefficients import scattered_times
 from liouv.support import checks
 
 # Gets the time reached and the rows there.
 Observer = Callable[[float, np.ndarray], None]
 METHODS = ("auto", "expm", "ts", "ts-implicit")
+# This many moments meet any stroke that lasts a hundredth of the run.
+_MOMENTS = 200
 
 
 @dataclass
@@ -31,6 +34,15 @@ class Stepping:
         if self.max_step is not None:
             checks.positive("max_step", self.max_step)
         self.breaks = np.unique(checks.real_array("breakpoints", self.breakpoints))
+
+    @property
+    def moments(self) -> tuple[float, ...]:
+        """Ascending times that show a drive: all over the span, and between each two breakpoints."""
+        end = self.start + self.span
+        edges = np.r_[self.start, self.breaks[(self.breaks > self.start) & (self.breaks < end)], end]
+        return tuple(
+            np.union1d(scattered_times(self.start, self.span, _MOMENTS), (edges[1:] + edges[:-1]) / 2).tolist()
+        )
 
     def followed_by(self, later: "Stepping", is_driven: bool) -> "Stepping":
         """Both as one. A drive may jump where they meet."""

@@ -31,10 +31,8 @@ def _acting_couplings(L: Generator) -> list[Coupling[Bath | OhmicBath]]:
 
 def _acting_operators(L: Generator) -> list[Operator]:
     leads = zip(L.model.contacts, L.baths.every[len(L.couplings) :], strict=False)
-    quadratures = [
-        V for contact, expansion in leads if len(expansion) and L.auxiliaries > 1 for V in contact.quadratures
-    ]
-    return [V for coupling in _acting_couplings(L) for V in coupling.operators] + quadratures
+    quadratures = [V for contact, expansion in leads if len(expansion) and L.auxiliaries > 1 for V in contact.acting]
+    return [V for coupling in _acting_couplings(L) for V in coupling.acting] + quadratures
 
 
 def _noisy_operators(L: Generator) -> list[Operator]:

@@ -30,7 +30,7 @@ def _parity_of(operator: Operator) -> int:
 
 def auxiliary_signs(L: Generator) -> np.ndarray | None:
     """What each auxiliary is multiplied by under the reflection, if the equation keeps parity."""
-    if not isinstance(L.frame, Grid) or L.model.leads or L.model.jump_terms:
+    if not isinstance(L.frame, Grid) or L.model.leads or L.model.jump_terms or L.model.timed_couplings:
         return None
     signs = {V: _parity_of(V) for coupling in L.couplings for V in coupling.operators}
     even = [*L.hamiltonian.parts, *L.model.sinks]
