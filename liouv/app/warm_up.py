@@ -31,7 +31,7 @@ def compile_kernels() -> Path | None:
             evolve(L, steady_state(L, "scipy", method="iterative"), [0, 0.1], backend="scipy")
             system = System(L, ScipyBackend())
             Resolvent(system, 1 + 1j, Approach.SWEEP).solve(system.random(), 1e-6)
-        evolve(lindblad([kinetic(grid), (potential(grid, np.cos), np.sin)]), gaussian(grid), [0, 0.1], backend="scipy")
+        evolve(lindblad([kinetic(grid), (potential(grid, np.cos), np.sin)]), gaussian(grid), [0, 200], backend="scipy")
         for kind in (float, complex):
             multifrontal.factorize(sparse.csr_array(np.eye(4, dtype=kind) + 1), np.array([0, 2, 4]))(np.ones(4))
     return cache_folder(simd.run_on_mesh)

@@ -39,6 +39,8 @@ _MOST_LEVELS = 50
 _FEW_LEVELS = 24
 # The first hierarchy has this many auxiliaries for each unit of Σ reach², which is the depth of the slow ladder.
 _FIRST_FOR_A_REACH = 12
+# Below this Σ reach² the first tier is nearly all, and more would only bring faster modes and shorter steps.
+_FIRST_TIER_ONLY = 1e-3
 # That rule is rough, so past this many it is cheaper to grow them.
 _MOST_FIRST = 150
 # Each mode of a lead adds this many, since the first tier alone gives a level no width.
@@ -115,6 +117,7 @@ class Plan:
         is_whole = depth is not None and whole_size(len(reaches) - fermions, fermions, depth) <= _WHOLE_DEPTH
         if len(reaches) and "auxiliaries" not in self.given and not is_whole:
             count = min(_FIRST_FOR_A_REACH * (1 + np.sum(reaches**2)) + 2 * len(reaches), _MOST_FIRST)
+            count = 1 + len(reaches) if np.sum(reaches**2) < _FIRST_TIER_ONLY and not fermions else count
             self.first["auxiliaries"] = int(count + _FIRST_FOR_A_FERMION * fermions)
             self._deepest, self.is_grown = self.given.pop("depth", math.inf), True
 

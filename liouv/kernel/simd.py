@@ -26,6 +26,8 @@ LANES = 4
 TILE = 16
 # A stretch of this many of AVX2's sixteen registers leaves three for the operands, and holds all of ρ for seven levels.
 _MOST_VECTORS = 13
+# A row of a sparse matrix works on up to this many registers of columns at once, which hides the latency of a sum.
+MOST_IN_A_ROW = 4
 _VECTOR = ir.VectorType(ir.DoubleType(), LANES)
 _INDEX = ir.IntType(64)
 Emitter = Callable[[BaseContext, ir.IRBuilder, Signature, list[ir.Value]], ir.Value]
@@ -179,6 +181,41 @@ def _named(
     }
 
 
+def _for_each_count(builder: ir.IRBuilder, values: dict[str, ir.Value], most: int) -> Iterator[_Stretch]:
+    """What is emitted for each runs if there are that many `vectors`."""
+    end = builder.append_basic_block()
+    switch = builder.switch(values["vectors"], end)
+    for count in range(1, most + 1):
+        case = builder.append_basic_block()
+        switch.add_case(count, case)
+        builder.position_at_end(case)
+        yield _Stretch(builder, values, count)
+        builder.branch(end)
+    builder.position_at_end(end)
+
+
+@intrinsic
+def add_sparse_row(
+    typing: Context, arrays: types.Type, places: types.Type, factor: types.Type
+) -> tuple[Signature, Emitter]:
+    """target += factor·Σ entry·(a row of source), on `vectors` vectors from `at` on. Those rows are `width` apart."""
+
+    def generate(
+        context: BaseContext, builder: ir.IRBuilder, signature: Signature, arguments: list[ir.Value]
+    ) -> ir.Value:
+        names = "columns entries source target first last width column at vectors factor"
+        v = _named(context, builder, signature, arguments, names)
+        for stretch in _for_each_count(builder, v, MOST_IN_A_ROW):
+            with _short_loop(builder, v["first"], v["last"]) as entry:
+                offset = builder.add(builder.mul(stretch.element("columns", entry), v["width"]), v["column"])
+                stretch.add_row(builder.fmul(stretch.element("entries", entry), v["factor"]), "source", offset)
+            stretch.add_row(ir.DoubleType()(1), "target", v["at"])
+            stretch.store()
+        return context.get_dummy_value()
+
+    return types.void(arrays, places, factor), generate
+
+
 @intrinsic
 def _stretch(typing: Context, table: types.Type, vectors: types.Type, numbers: types.Type) -> tuple[Signature, Emitter]:
     """target = α·(stencil of source) + β·source + γ·target + δ·rest, on `vectors` vectors from `at` on.
@@ -193,15 +230,8 @@ def _stretch(typing: Context, table: types.Type, vectors: types.Type, numbers: t
         names += " alpha beta gamma delta old new"
         values = _named(context, builder, signature, arguments, " ".join(MeshTable._fields) + names)
         squares = cgutils.alloca_once_value(builder, ir.Constant(_VECTOR, [0.0] * LANES))
-        end = builder.append_basic_block()
-        switch = builder.switch(values["vectors"], end)
-        for count in range(1, _MOST_VECTORS + 1):
-            case = builder.append_basic_block()
-            switch.add_case(count, case)
-            builder.position_at_end(case)
-            _Stretch(builder, values, count).emit(squares)
-            builder.branch(end)
-        builder.position_at_end(end)
+        for stretch in _for_each_count(builder, values, _MOST_VECTORS):
+            stretch.emit(squares)
         a, b, c, d = (builder.extract_element(builder.load(squares), ir.IntType(32)(i)) for i in range(LANES))
         return builder.fadd(builder.fadd(a, b), builder.fadd(c, d))
 

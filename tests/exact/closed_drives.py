@@ -73,10 +73,13 @@ def weak_map(H, V, line_shape, end, steps):
     U = propagators(lambda t: -1j * H(t), np.r_[0, (np.arange(steps) + 0.5) * h, end], size)
     turned, g = U[1:-1].conj().swapaxes(1, 2) @ V @ U[1:-1], line_shape(h * np.arange(steps + 1))
     memory = fftconvolve(np.r_[g[1], np.diff(g, 2)][:, None, None], turned, axes=0)[:steps]
-    loss, one = (turned @ memory).sum(axis=0), np.eye(size)
-    gain = np.einsum("tac,tbd->abcd", memory, turned.conj()) + np.einsum("tac,tbd->abcd", turned, memory.conj())
-    cumulant = gain.reshape(size**2, -1) - np.kron(loss, one) - np.kron(one, loss.conj())
-    return np.kron(U[-1], U[-1].conj()) @ expm(cumulant)
+    one, found = np.eye(size), np.eye(size**2)
+    # In stretches, which keeps the order of time.
+    for now, earlier in zip(np.array_split(turned, 100), np.array_split(memory, 100), strict=True):
+        gain = np.einsum("tac,tbd->abcd", earlier, now.conj()) + np.einsum("tac,tbd->abcd", now, earlier.conj())
+        loss = (now @ earlier).sum(axis=0)
+        found = expm(gain.reshape(size**2, -1) - np.kron(loss, one) - np.kron(one, loss.conj())) @ found
+    return np.kron(U[-1], U[-1].conj()) @ found
 
 
 class DrivenLevel:

@@ -12,8 +12,9 @@ import numpy as np
 from liouv.backend.base import Ode
 from liouv.drives.coefficients import scattered_times
 from liouv.kernel.matrix import chord_matrix
+from liouv.kernel.simd import LANES
 from liouv.kernel.system import System
-from liouv.methods.stepping.compiled_steps import CompiledSteps
+from liouv.methods.stepping.compiled_steps import STAGES, CompiledSteps
 from liouv.methods.stepping.stepping import Edge, Observer, Stepping
 from liouv.superoperators.stencil import chord_arms, count_entries
 from liouv.superoperators.superoperator import Superoperator
@@ -25,6 +26,10 @@ _STRETCH = 100
 _STAGE_VECTORS = 24
 # A step may have this large a share of tol, since its estimate is that of the lower order and overstates the error.
 _SHARE_OF_A_STEP = 0.1
+# In a search all steps together may have this many times tol, since more would have the trial repeated.
+_ALL_STEPS_OF_A_TRIAL = 10
+# A window of steps is at most this share of the run, so that its samples miss no pulse that a picture would show.
+_LONGEST_WINDOW = 0.02
 # A step lasts at most this many of the fastest times, near which stability holds an explicit method anyway.
 _STABLE_STEP = 10
 # A run has at least this many units of time, so that a drive that is mostly off is still looked at.
@@ -39,12 +44,16 @@ _FEW_UNKNOWNS = 20_000
 _LARGER_FOR_A_BUNDLE = 10
 
 
-def _unit_of_time(system: System, stepping: Stepping) -> float:
-    """One over the fastest rate. A drive's unit is the user's to choose, so only its values tell how fast it is."""
-    H = system.L.hamiltonian
-    if not H.drives:
+def _strongest_factors(system: System, stepping: Stepping) -> np.ndarray:
+    """A drive's unit is the user's to choose, so only its values tell how fast it is."""
+    times = scattered_times(stepping.start, stepping.span).tolist() if system.L.is_driven else [0.0]
+    return np.abs(system.L.hamiltonian.factors_at(times)).max(axis=0)
+
+
+def _unit_of_time(system: System, stepping: Stepping, strongest: np.ndarray) -> float:
+    """One over the fastest rate."""
+    if not system.L.is_driven:
         return 1 / system.scale
-    strongest = np.abs(H.factors_at(scattered_times(stepping.start, stepping.span).tolist())).max(axis=0)
     slowest = _UNITS_IN_A_SPAN / stepping.span if stepping.span else 0.0
     return 1 / (max(system.scale, system.bound(strongest), slowest) or 1.0)
 
@@ -78,8 +87,11 @@ class RungeKutta:
         self._values, self._piece = np.zeros(system.size + extra), (0.0, 0.0)
         self.name, self.error = system.backend.integrator_name, 0.0
         self.is_fed = bool(system.L.model.leads) and not system.L.is_transposed
-        self._step_tolerance = max(_SHARE_OF_A_STEP * stepping.tol, 10 * EPS)
-        self._unit = _unit_of_time(system, stepping)
+        self._unit = _unit_of_time(system, stepping, strongest := _strongest_factors(system, stepping))
+        share, fewest_steps = _SHARE_OF_A_STEP, stepping.span / (_STABLE_STEP * self._unit)
+        if system.effort.accuracy and not system.L.is_transposed:
+            share = min(share, _ALL_STEPS_OF_A_TRIAL / (fewest_steps or 1.0))
+        self._step_tolerance = max(share * stepping.tol, 10 * EPS)
         is_implicit = stepping.method == "ts-implicit"
         self.is_compiled = is_compiled = _is_small(system, _LARGER_FOR_A_BUNDLE if is_bundle else 1)
         channels = np.eye(len(system.L.hamiltonian.parts)) * self._unit if is_implicit or is_compiled else ()
@@ -87,11 +99,19 @@ class RungeKutta:
         tolerance, longest = self._step_tolerance / np.sqrt(system.L.frame.size), self._longest_step() / self._unit
         ode = Ode(self._slope, len(self._values), tolerance, longest, matrices if is_implicit else None, self._factors)
         self._source = np.zeros(system.size * (is_compiled and self.is_fed))
-        self._integrate = (
-            CompiledSteps(ode, matrices, self._source, self._factors_at, self._extra_slopes if integrand else None)
-            if is_compiled
-            else system.backend.integrator(ode)
-        )
+        self._compiled = None
+        if is_compiled:
+            window, extra_slopes = self._longest_window(strongest) / self._unit, integrand and self._extra_slopes
+            self._compiled = CompiledSteps(ode, matrices, self._source, self._factors_at, window, extra_slopes)
+        self._integrate = self._compiled or system.backend.integrator(ode)
+
+    def _longest_window(self, strongest: np.ndarray) -> float:
+        """The drives are sampled as densely as the steps of H alone would do it."""
+        L, stepping = self._system.L, self._stepping
+        pace = strongest @ [part.bound for part in L.hamiltonian.parts] / L.frame.hbar
+        own = stepping.max_step or (_STABLE_STEP / pace if pace else np.inf)
+        between_samples = max(2 * L.hamiltonian.finest_spacing, stepping.span / _MOST_FORCED_STEPS)
+        return min(2 * own, 2 * between_samples, _LONGEST_WINDOW * stepping.span)
 
     def _longest_step(self) -> float:
         L, stepping = self._system.L, self._stepping
@@ -121,7 +141,6 @@ class RungeKutta:
         return self._system.L.factors(self._time(scaled))
 
     def _factors_at(self, scaled: np.ndarray) -> np.ndarray:
-        self._system.products += len(scaled)
         return self._system.L.hamiltonian.factors_at(self._times(scaled).tolist())
 
     def _slope(self, scaled: float, values: np.ndarray) -> np.ndarray:
@@ -141,7 +160,9 @@ class RungeKutta:
 
     def _cross(self, start: float, stop: float, observe: Observer) -> None:
         def on_step(scaled: float, values: np.ndarray) -> None:
-            self.error += self._step_tolerance
+            steps = self._compiled.take_count() if self._compiled else 1
+            self.error += steps * self._step_tolerance
+            self._system.products += steps * STAGES * self.is_compiled
             time = min(self._piece[0] + scaled * self._unit, self._piece[1])
             observe(time, self._system.rows(values[: self._system.size]))
 
@@ -158,9 +179,10 @@ class RungeKutta:
 
     def advanced_together(self, vectors: np.ndarray, start: float, end: float) -> np.ndarray:
         """If it `is_compiled`: many vectors, as rows, in place of its own."""
-        self._values = vectors.T.flatten()
+        count = len(vectors)
+        self._values = np.pad(vectors.T, [(0, 0), (0, -count % LANES * (count > 1))]).ravel()
         self.advance(start, end, lambda time, rows: None)
-        return np.ascontiguousarray(self._values.reshape(-1, len(vectors)).T)
+        return np.ascontiguousarray(self._values.reshape(vectors.shape[1], -1).T[:count])
 
     def bearable_loss(self, start: float, end: float) -> float:
         """What the integrator itself leaves on the long chords must not count."""
