@@ -49,14 +49,24 @@ def gate_by_cumulant():
     return by_rows.reshape(4, 4, 4, 4).transpose(1, 0, 3, 2).reshape(16, 16)
 
 
-def gate_by_qutip(L):
-    """With the modes that liouv chose, at depth 1, which has fewer auxiliaries than it chose."""
-    (expansion,), charge = L.baths.every, qutip.Qobj(LOWER + LOWER.T)
+def first_tier(L):
+    """The modes that liouv chose: their coefficients and rates, the white noise, and H with their shift."""
+    (expansion,) = L.baths.every
     rates, modes = np.linalg.eig(expansion.rates)
     c = (expansion.weights @ modes) * np.linalg.solve(modes, expansion.amplitudes)
+    return c, rates, expansion.white_noise, TRANSMON + expansion.shift * (LOWER + LOWER.T) @ (LOWER + LOWER.T)
+
+
+def gate_by_hand(c, rates, white_noise, H):
+    L = lv.heom([H, (LOWER + LOWER.T, drag)], (lv.ExponentialBath(c, rates, white_noise), LOWER + LOWER.T), 1)
+    return lv.dynamical_map(L, [0, END], tol=1e-6).matrices[-1]
+
+
+def gate_by_qutip(c, rates, white_noise, H):
+    charge = qutip.Qobj(LOWER + LOWER.T)
     real, imaginary, both = np.r_[c, c.conj()] / 2, np.r_[c, -c.conj()] / 2j, np.r_[rates, rates.conj()]
-    H = qutip.QobjEvo([qutip.Qobj(TRANSMON) + expansion.shift * charge**2, [charge, drag]])
-    own = qutip.liouvillian(H) + 2 * expansion.white_noise * qutip.lindblad_dissipator(charge)
+    own = qutip.liouvillian(qutip.QobjEvo([qutip.Qobj(H), [charge, drag]]))
+    own += 2 * white_noise * qutip.lindblad_dissipator(charge)
     options = {"method": "vern7", "rtol": 1e-7, "atol": 1e-9, "nsteps": 10**8, "progress_bar": False}
     solver = HEOMSolver(own, BosonicBath(charge, real, both, imaginary, both), 1, options=options)
     starts = [qutip.Qobj(unit.reshape(4, 4).T) for unit in np.eye(16)]
@@ -97,12 +107,12 @@ def measure(name):
     found, seconds = timed(JOBS[name][0])
     memory = peak_megabytes()
     if isinstance(found, lv.DynamicalMap):
-        (theirs, slow), own = timed(gate_by_qutip, found.generator), found.matrices[-1]
-        quick = timed(lambda: lv.dynamical_map(found.generator, [0, END], tol=1e-6))[1]
-        misses = [np.abs(each - gate_by_cumulant()).max() for each in (own, theirs)]
+        exact, modes = gate_by_cumulant(), first_tier(found.generator)
+        (ours, quick), (theirs, slow) = timed(gate_by_hand, *modes), timed(gate_by_qutip, *modes)
+        misses = [np.abs(each - exact).max() for each in (found.matrices[-1], ours, theirs)]
         found = (
-            f"claimed error {found.error:.1g}, true {misses[0]:.1g}; on those settings {quick:.2g} s, "
-            f"QuTiP {slow:.2g} s with the error {misses[1]:.1g}"
+            f"claimed error {found.error:.1g}, true {misses[0]:.1g}; at depth 1 on its modes {quick:.2g} s with the "
+            f"error {misses[1]:.1g}, and QuTiP {slow:.2g} s with {misses[2]:.1g}"
         )
     report(seconds=seconds, memory=memory, found=found)
 

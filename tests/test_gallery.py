@@ -5,6 +5,8 @@ import re
 import numpy as np
 import outside
 import pytest
+from closed_drives import DrivenLevel, cosine
+from closed_electrons import LorentzianLead
 from models import ROOT, run_python
 from pytest import approx
 
@@ -20,6 +22,9 @@ PROTON = outside.DOUBLE_WELL[0.1] * 1e9
 SCRIPTS = {
     "bridge": lambda rows: rows[:, 0] == approx(rows[:, 1], rel=0.02),
     "diamonds": lambda rows: rows[0] == approx([5 / 9, 1 / 2], rel=0.03),
+    "gate": lambda rows: rows[0, 0] == approx(rows[0, 1], rel=0.01),
+    "otto": lambda rows: (np.diff([*rows[:, 0], 0.5]) > 0).all() and rows[-1, 0] == approx(0.5, rel=0.03),
+    "pump": lambda rows: rows[:, 1] == approx([pumped_charge(lag) for lag in rows[:, 0]], rel=0.01),
     "fit": lambda rows: rows[0] == approx([1200, 300], rel=0.03),
     "cavity": lambda rows: rows[[0, 3, 5], 1] == approx(list(outside.CAVITY.values()), rel=0.025),
     "cold_oscillator": lambda rows: rows[:, 1:3] == approx(rows[:, 3:], rel=0.005),
@@ -46,6 +51,12 @@ SCRIPTS = {
         and rows[:, 2] == approx(rows[:, 0] / 4, rel=0.003)
     ),
 }
+
+
+def pumped_charge(lag):
+    barriers = [cosine(1.0, sign * 0.8, -lag) for sign in (1, -1)]
+    level = DrivenLevel(cosine(0.0, 2.0), [LorentzianLead(0, 0.5, 4.0, 1.0, 0.0)] * 2, barriers, 1.0)
+    return 2 * np.pi * level.mean_currents()[0][0]
 
 
 def column(results, table, heading):

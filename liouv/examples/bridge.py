@@ -9,10 +9,10 @@ import numpy as np
 import liouv as lv
 
 units = lv.Units(energy="cm^-1", time="fs")
-GAMMA, LINK, DROP = units("200 cm^-1", "frequency"), 30, 200
+GAMMA, LINK, DROP = units("200 cm^-1", "frequency"), 10, 200
 solvent = lv.DrudeBath(2 * 100 / GAMMA, GAMMA, units("300 K", "beta"))
 sites = [np.diag(site) for site in np.eye(3)]
-recombining, trapping = units("0.02 ps^-1"), units("0.2 ps^-1")
+recombining, trapping = units("0.002 ps^-1"), units("0.02 ps^-1")
 
 
 def equation(bridge, **sinks):

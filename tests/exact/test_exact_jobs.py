@@ -67,6 +67,13 @@ SEEDS = {
     "activation_energy": [0],
     "oscillator_slope": [0],
     "dephasing_slope": [0],
+    "switched_dephasing": [0, 7],
+    "heat_of_switching": [0, 1],
+    "pump": [4],
+    "dot_engine": [4],
+    "charging_current": [2],
+    "pulsed_emitter": [0],
+    "weak_gate": [0],
 }
 
 
