@@ -330,6 +330,28 @@ def searches_of_every_kind():
     assert np.abs(shared.expect["z"] - alone.expect["z"]).max() <= shared.errors["z"] + alone.errors["z"] < 0.01
 
 
+def drives_of_every_kind():
+    X = np.eye(2)[::-1]
+    L = lv.heom([X, (SIGMA_Z, np.sin)], (DRUDE, [(SIGMA_Z, lambda t: 0.5 * np.cos(t))]), accuracy=0.01)
+    kicks, waits = [(np.eye(2), "left"), (SIGMA_Z, "left")], [[0, 0.5, 1]] * 2
+    jobs = [
+        lambda backend: lv.heat_currents(L, lv.evolve(L, [1, 0], [0, 1, 2], backend=backend), backend=backend),
+        lambda backend: lv.multitime_correlation(
+            L, lv.evolve(L, [1, 0], [0, 1]).final, kicks, X, waits, 1, backend=backend
+        ),
+    ]
+    for job in jobs:
+        shared, alone = job("auto"), job("scipy")
+        assert np.abs(shared - alone).max() <= shared.error + alone.error < 0.05 * np.abs(alone).max()
+    shared, alone = (lv.dynamical_map(L, [0, 2], backend=name) for name in ("auto", "scipy"))
+    assert np.abs(shared.matrices - alone.matrices).max() <= shared.error + alone.error < 0.02
+    L = alone.generator
+    shared, alone = (
+        lv.heat_currents(L, lv.periodic_state(L, 2 * np.pi, backend=b), backend=b) for b in ("auto", "scipy")
+    )
+    assert np.abs(shared - alone).max() < 1e-6
+
+
 def sweeps():
     def polarisation(L):
         return lv.steady_state(L).expect(SIGMA_Z).real

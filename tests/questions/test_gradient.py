@@ -107,3 +107,20 @@ def test_a_fit_by_hand_moves_smoothly():
 def test_bad_input(build, point, words):
     with pytest.raises(lv.InputError, match=words):
         lv.gradient(build, lambda L: lv.steady_state(L).purity(), point)
+
+
+@pytest.mark.parametrize(
+    "rate, at, slope, goal",
+    [
+        (lambda u: 1 + np.sin(2 * np.pi * u) / 2, 100.0, np.pi / 4, {"accuracy": 0.01}),
+        (lambda u: float(np.float32(u)), 1.0, 1 / 4, {}),
+    ],
+)
+def test_a_step_is_neither_a_period_nor_round_off(rate, at, slope, goal):
+    found = lv.gradient(lambda u: lv.lindblad(UPPER, [LOWER, rate(u) ** 0.5 * LOWER.T], **goal), upper, {"u": at})
+    assert found.slopes["u"] == pytest.approx(slope, rel=1e-3)
+
+
+def test_a_point_with_other_names():
+    with pytest.raises(lv.InputError, match="names of build's arguments"):
+        lv.gradient(lambda u: lv.lindblad(UPPER, [u * LOWER]), upper, {"v": 1.0})

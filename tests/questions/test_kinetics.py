@@ -174,3 +174,15 @@ def test_an_integral_that_diverges(L, start, diverging, finite, value):
 def test_a_drive_is_refused():
     with pytest.raises(lv.InputError, match="use evolve"):
         lv.time_integral(lv.heom([SIGMA_Z, (SIGMA_X, np.cos)], (DRUDE, SIGMA_X), 1), [1, 0], [UPPER])
+
+
+@pytest.mark.parametrize("count, spread", [(8, 0), (24, 0.003)])
+def test_a_cascade_of_equal_rates(count, spread):
+    rates = np.diag(1 + spread * np.arange(count - 1), -1)
+    assert_close(lv.rate_matrix(classical(rates), sites(count)).rates, rates - np.diag(rates.sum(axis=0)), 1e-10)
+
+
+def test_an_integral_beside_a_level_that_nothing_reaches():
+    L = lv.lindblad(np.zeros((3, 3)), [np.sqrt(0.99e-4) * ket_bra(1, 0, 3)], loss=5e-4 * sites(3)[0], accuracy=0.01)
+    found = lv.time_integral(L, [1, 0, 0], sites(3)[0])
+    assert found == pytest.approx(1 / 5.99e-4) and found.error < 1e-6 * found

@@ -20,6 +20,8 @@ class Model:
     jumps: list = field(default_factory=list)
     drive: np.ndarray | None = None
     pulsed_jump: np.ndarray | None = None
+    # The share by which the first bath's coupling is modulated.
+    switch: float = 0.0
     loss: np.ndarray | None = None
     # Each is (Γ, μ), at β = 1.
     leads: list = field(default_factory=list)
@@ -32,7 +34,7 @@ class Model:
 
     @property
     def is_driven(self):
-        return self.drive is not None or self.pulsed_jump is not None
+        return self.drive is not None or self.pulsed_jump is not None or bool(self.switch)
 
     @property
     def is_approximate(self):
@@ -101,6 +103,7 @@ def random_model(random):
         model.leads = [(rate(), mu) for mu in random.uniform(-1, 1, random.integers(1, 3))]
     psi = dense.random_matrix(random, size)[0] * (np.arange(size) < (2 if shape == "ladder" else size))
     model.start = np.outer(psi, psi.conj()) / np.vdot(psi, psi).real
+    model.switch = random.uniform(0.3, 1) * (equation == "heom" and random.random() < 0.2)
     return model
 
 
@@ -153,6 +156,8 @@ class Disguise:
         options["leads"] = [lv.Lead(self.operator(G, 1 / T), H[0], 1 / E, (mu + self.shift) * E) for G, mu in m.leads]
         options |= {"levels": {"levels": 4}, "accuracy": {"accuracy": 0.003, "max_seconds": 10}}.get(m.cut, {})
         baths = [(self._bath(kind, numbers), self.operator(V, self.length)) for kind, numbers, V in m.baths]
+        if m.switch:
+            baths[0] = baths[0][0], [baths[0][1], (baths[0][1], lambda t: m.switch * wave(t / T))]
         if m.equation == "heom":
             cuts = {"all auxiliaries": {"auxiliaries": 10**4, "depth": m.depth}, "auxiliaries": {"auxiliaries": 25}}
             cut = (cuts | {"accuracy": {}}).get(m.cut, {"depth": m.depth})

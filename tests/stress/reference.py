@@ -40,11 +40,13 @@ def hierarchy(own, modes, depth, closure=0):
     return sparse.block_array(blocks).toarray()
 
 
-def _matrix(model, H, jumps):
+def _matrix(model, H, jumps, strength=1):
+    """`strength` is that of the first coupling."""
     one, modes, closure = np.eye(len(H)), [], 0
     sinks = sum((rate for rate, _ in model.leads), 0 * one if model.loss is None else model.loss)
     own = dense.lindblad(H, jumps, sinks)
-    for kind, numbers, V in model.baths:
+    for number, (kind, numbers, V) in enumerate(model.baths):
+        V = V if number else strength * V
         if model.equation != "heom":
             kick = -1j * numbers[0] * (bracket(V) / numbers[-1] - bracket(H @ V - V @ H, 1) / 2)
             closure = closure - 1j * bracket(V) @ kick
@@ -67,6 +69,9 @@ class Reference:
         if model.pulsed_jump is not None:
             pulsed = _matrix(model, model.H, [*model.jumps, model.pulsed_jump]) - self.L
             self._driven.append((lambda t: wave(t) ** 2, pulsed))
+        if model.switch:
+            more, less = (_matrix(model, model.H, model.jumps, 1 + sign * model.switch) for sign in (1, -1))
+            self._driven += [(wave, (more - less) / 2), (lambda t: wave(t) ** 2, (more + less) / 2 - self.L)]
         self.fillings = [
             np.linalg.inv(linalg.expm(model.H - mu * np.eye(self.size)) + np.eye(self.size)) for _, mu in model.leads
         ]

@@ -33,6 +33,10 @@ class Question:
         self.method = random.choice(["auto", "iterative"])
         keeps_trace = model.loss is None and not model.leads
         verbs = ["evolve"] + ["cycle"] * (model.is_driven and model.loss is None and not model.symmetry)
+        verbs += ["multitime"] * (model.is_driven and keeps_trace) + ["map"] * (
+            not model.leads and model.shape != "ladder"
+        )
+        verbs += ["heat_in_time"] * bool(model.switch and keeps_trace)
         if not model.is_driven:
             verbs += ["modes"] * (not model.is_approximate) + ["escape" if model.loss is not None else "steady"] * 2
             verbs += ["correlation", "multitime", "spectrum", "rate", "heat"] * keeps_trace + ["currents"] * bool(
@@ -52,6 +56,19 @@ class Question:
 
     def _evolved(self):
         return list(map(self.reference.root, self.reference.evolve(self.reference.padded(self.model.start), TIMES)))
+
+    def map(self):
+        d, size = self.disguise, len(self.model.H)
+        maps = lv.dynamical_map(d.generator(), TIMES * d.time, list(d.basis.T))
+        found = (maps.matrices @ self.model.start.T.ravel()).reshape(-1, size, size).swapaxes(1, 2)
+        return found, self._evolved()
+
+    def heat_in_time(self):
+        """At the end it is that of the final state."""
+        d = self.disguise
+        run = lv.evolve(L := d.generator(), d.state(self.model.start), TIMES * d.time)
+        both = lv.heat_currents(L, run)[-1], lv.heat_currents(L, run.final, t=TIMES[-1] * d.time)
+        return np.multiply(both, d.time / d.energy)
 
     def _steady(self, L):
         """With several steady states, liouv must refuse to pick one."""
@@ -93,14 +110,15 @@ class Question:
     def multitime(self):
         d, r, one, waits = self.disguise, self.reference, np.eye(self.reference.size), TIMES[:2]
         kicks = [(A, self.random.choice(["left", "right", "commutator"])) for A in (self.B, np.tril(self.A))]
-        vectors = [r.padded(self.model.start)]
+        vectors, moments = [r.padded(self.model.start)], [0.0]
         for A, side in kicks:
             kicked = [
                 (side != "right") * r.sandwiched(v, A, one)
                 + {"right": 1, "commutator": -1}.get(side, 0) * r.sandwiched(v, one, A)
                 for v in vectors
             ]
-            vectors = [later for vector in kicked for later in r.evolve(vector, waits)]
+            vectors = [later for v, now in zip(kicked, moments, strict=True) for later in r.evolve(v, now + waits)]
+            moments = np.add.outer(moments, waits).ravel()
         pairs, start = [(d.operator(A), side) for A, side in kicks], d.state(self.model.start)
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "the state has no auxiliaries")
@@ -124,16 +142,18 @@ class Question:
 
     def integral(self):
         d, r = self.disguise, self.reference
-        final, values = r.long_time(self.model.start), np.linalg.eigvals(r.L)
+        values = np.linalg.eigvals(r.L)
         try:
             found = lv.time_integral(d.generator(), d.state(self.model.start), d.operator(self.A), method=self.method)
         except lv.DegenerateError:
             assert np.count_nonzero(values.real > -1e-9) > (self.model.loss is None)
             return None
-        # Two shifts cancel each other's error.
-        source, shift = final - r.padded(self.model.start), 1e-4 * np.abs(values[np.abs(values) > 1e-9]).min(initial=1)
-        near, far = (np.linalg.solve(r.L - n * shift * np.eye(len(r.L)), source) for n in (1, 2))
-        right = np.trace(self.A @ r.root(2 * near - far)).real
+        # Each step of implicit Euler adds its length times the distance from the limit, whatever that length is.
+        step, states = 100 / np.abs(values[np.abs(values) > 1e-9]).min(initial=1), [r.padded(self.model.start)]
+        factors = linalg.lu_factor(np.eye(len(r.L)) - step * r.L)
+        for _ in range(8):
+            states.append(linalg.lu_solve(factors, states[-1] + step * r.source))
+        right = step * np.trace(self.A @ r.root(np.sum(np.array(states[1:]) - states[-1], axis=0))).real
         return found / d.time / max(abs(right), 1), right / max(abs(right), 1)
 
     def counting(self):
@@ -239,6 +259,7 @@ class Question:
         for kind, numbers, V in m.baths:
             lines.append(f'[[bath]]\nkind = "{kind}"\ncoupling = {matrix(V)}')
             lines += [f"counter_term = {json.dumps(m.counter_term)}"] * (m.equation == "heom")
+            lines += [f'switch = "1 + {m.switch}*cos(2*pi*t/{PERIOD})"'] * bool(m.switch and V is m.baths[0][2])
             lines += ['expansion = "matsubara"'] * (kind == "drude" and m.equation == "heom")
             if kind == "exponential":
                 lines += [f'coefficients = ["{numbers[0]}"]', f'rates = ["{numbers[1]}"]']
