@@ -19,6 +19,7 @@ from liouv.generator.leads import Lead
 from liouv.operators.hamiltonians import harmonic, kinetic, momentum, position, potential
 from liouv.operators.operator import Operator, identity
 from liouv.operators.orbitals import annihilators
+from liouv.questions.aggregates import Aggregate
 from liouv.questions.correlations import correlation
 from liouv.questions.counting import counting_statistics
 from liouv.questions.currents import heat_currents, lead_currents
@@ -59,6 +60,7 @@ from liouv.units import Units
 from liouv.version import __version__
 
 __all__ = [
+    "Aggregate",
     "BrownianBath",
     "Comparison",
     "Convergence",

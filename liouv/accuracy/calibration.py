@@ -21,6 +21,8 @@ SHARE_OF_THE_MISSING_IF_RINGING = 0.4
 DOUBT_OF_THE_STRONGEST = 2
 # Without any gauge, a single change counts this many times.
 DOUBT_OF_ONE_CHANGE = 30
+# A step of the resolution leaves up to this many times its change, which it does if the error falls to 0.6.
+DOUBT_OF_A_RESOLUTION = 1.5
 # A setting that cannot be raised gets one look at its neighbour, whose change counts this many times.
 DOUBT_OF_A_LOOK = 2
 # This share of the expansions' misfit always counts, since a change with the terms can vanish by accident.

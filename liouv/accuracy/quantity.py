@@ -15,6 +15,7 @@ from liouv.accuracy.runner import DIGITS, UNSTABLE, Job, Runner
 from liouv.accuracy.search import Found, Search
 from liouv.accuracy.trial import Trial
 from liouv.backend.selection import within_common_limits
+from liouv.choices.local_plan import LocalPlan, plan_for
 from liouv.choices.needs import Needs
 from liouv.choices.plan import Plan
 from liouv.generator.generator import Generator
@@ -36,7 +37,12 @@ class _Opaque(Question[Part, np.ndarray]):
     # Without `accuracy` they are learnt from the first solve.
     known_needs: list[Needs]
     backend: str
+    is_local: bool = False
     knows_its_noise = False
+
+    @property
+    def takes_elements(self) -> bool:
+        return self.is_local
 
     def needs(self) -> Needs:
         return self.known_needs[0] if self.known_needs else Needs(is_endless=True)
@@ -91,7 +97,7 @@ def _rehearsed(L: Generator, quantity: Quantity, began: float, may_unwrap: bool 
         needs = needs | question.needs() if plans else question.needs()
         trial = Trial(Runner(lambda mesh: Job(L, question)).tolerance({DIGITS: 0}), effort.for_another_equation())
         with within_common_limits(question.backend):
-            plans.append(Plan(L, needs))
+            plans.append(plan_for(L, needs, all(each.takes_elements for each in questions)))
             answers.append(answer_within(plans[-1].generator(plans[-1].first), question, trial))
         return answers[-1]
 
@@ -103,7 +109,7 @@ def _rehearsed(L: Generator, quantity: Quantity, began: float, may_unwrap: bool 
     if may_unwrap and len(answers) == 1 and result is answers[0] and isinstance(result, np.ndarray | float):
         return Job(L, questions[0], plan)
     backend = next((question.backend for question in questions if question.backend != "scipy"), "scipy")
-    return Job(L, _Opaque(quantity, [needs] if questions else [], backend), plan)
+    return Job(L, _Opaque(quantity, [needs] if questions else [], backend, isinstance(plan, LocalPlan)), plan)
 
 
 def wrapped(L: Generator, quantity: Quantity, began: float) -> Job:

@@ -107,6 +107,11 @@ class Question(ABC, Generic[Raw, Answer]):
     knows_its_noise = True
     backend: str
 
+    @property
+    def takes_elements(self) -> bool:
+        """Whether it can be solved on single elements of the auxiliaries."""
+        return False
+
     @abstractmethod
     def needs(self) -> Needs: ...
 

@@ -75,6 +75,18 @@ class Order(Rule):
         return value + 2
 
 
+class Resolution(Rule):
+    """Of single elements. Tenfold takes two to five times as many, and leaves a third to a half of the error."""
+
+    def raised(self, value: int) -> int:
+        return 10 * value
+
+    def error_after(self, changes: Sequence[Change], gauge: float, scales: np.ndarray) -> np.ndarray:
+        # A part may hold still by accident, so half of the change before the last still counts.
+        earlier = changes[-2].sizes / 2 if len(changes) > 1 else 0
+        return calibration.DOUBT_OF_A_RESOLUTION * np.maximum(changes[-1].sizes, earlier)
+
+
 class LowestLevels(Rule):
     def raised(self, value: int) -> int:
         return value + max(2, value // 5)

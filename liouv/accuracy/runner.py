@@ -14,6 +14,7 @@ from liouv.accuracy.rules import ChosenAuxiliaries
 from liouv.accuracy.trial import FINEST_TOLERANCE, Guesses, Trial
 from liouv.backend.selection import within_common_limits
 from liouv.choices.labels import Scores
+from liouv.choices.local_plan import LocalPlan, plan_for
 from liouv.choices.matching import matched_modes
 from liouv.choices.plan import GIVEN_TERMS, Plan, Ranked
 from liouv.choices.terms import Terms
@@ -131,12 +132,12 @@ class Runner(Generic[Raw, Answer]):
 
     def _new_plan(self, L: Generator, question: Question[Raw, Answer], terms: Terms | None) -> Plan:
         needs, earlier = question.needs(), question.earlier_route()
-        if earlier and earlier.L is L:
+        if earlier and earlier.L is L and (question.takes_elements or not isinstance(earlier.plan, LocalPlan)):
             if needs.horizon <= earlier.horizon:
                 self.route, self.earlier_route = Route(L, earlier.plan, earlier.horizon), earlier
                 return earlier.plan
             needs = replace(needs, horizon=_FORESIGHT * needs.horizon)
-        self.route = Route(L, Plan(L, needs, terms), needs.horizon)
+        self.route = Route(L, plan_for(L, needs, question.takes_elements, terms), needs.horizon)
         return self.route.plan
 
     def tolerance(self, settings: Settings) -> float:
@@ -145,7 +146,7 @@ class Runner(Generic[Raw, Answer]):
     def _trial(self, settings: Settings, L: Generator, best: Outcome[Raw, Answer] | None) -> Trial:
         goal = self.goal(settings)
         trial = Trial(self.tolerance(settings), Effort(goal.accuracy), goal.atol / goal.accuracy, is_final=False)
-        if best is None or not L.space.matches(best.generator.space):
+        if best is None or L.elements or not L.space.matches(best.generator.space):
             return trial
         before, after, guesses = best.generator.baths.every, L.baths.every, best.guesses
         if before is after and best.generator.model is L.model:

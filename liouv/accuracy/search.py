@@ -12,7 +12,17 @@ from liouv.accuracy import steps
 from liouv.accuracy.mesh import Mesh
 from liouv.accuracy.neighbour import Neighbour, next_neighbour
 from liouv.accuracy.question import Answer, Choice, Raw
-from liouv.accuracy.rules import Bold, ChosenAuxiliaries, CountedAuxiliaries, Digits, Given, Order, Rule, Rungs
+from liouv.accuracy.rules import (
+    Bold,
+    ChosenAuxiliaries,
+    CountedAuxiliaries,
+    Digits,
+    Given,
+    Order,
+    Resolution,
+    Rule,
+    Rungs,
+)
 from liouv.accuracy.runner import DIGITS, UNSTABLE, Outcome, Runner
 from liouv.accuracy.standing import Standing
 from liouv.choices.plan import GIVEN_TERMS, WALLS
@@ -67,7 +77,9 @@ def _rule_of(name: str, first: Outcome, mesh: Mesh) -> Rule:
     plan, rings = first.plan, any(len(expansion.oscillations) for expansion in first.generator.expansions)
     auxiliaries = ChosenAuxiliaries(rings) if plan.is_grown else CountedAuxiliaries()
     rules = {"levels": Bold(), "terms": Rungs(), GIVEN_TERMS: Rungs(), "auxiliaries": auxiliaries, DIGITS: Digits()}
-    return (rules | {"depth": Order() if plan.terms else Rule(), WALLS: Rule()} | mesh.rules)[name]
+    return (
+        rules | {"depth": Order() if plan.terms else Rule(), WALLS: Rule(), "resolution": Resolution()} | mesh.rules
+    )[name]
 
 
 def _word(name: str) -> str:

@@ -25,6 +25,8 @@ def origin_of(problem: Problem, name: str) -> str:
     top, section = problem.top, problem.top.table(name, ("of",))
     usual = "steady" if not problem.generator.is_driven else "end" if "evolve" in top else "cycle"
     origin = section.choice("of", ORIGINS, usual)
+    if origin == "steady" and problem.generator.is_driven:
+        raise InputError(f'the model depends on time, so {section.path("of")} must be "end", "evolve" or "cycle"')
     if origin != "steady" and ORIGINS[origin] not in top:
         wanted = f"[{ORIGINS[origin]}]" if "of" in section else "[evolve] or [cycle], since the model depends on time"
         raise InputError(f"[{name}] needs {wanted}")

@@ -141,6 +141,7 @@ class Tasks:
             keep_states=section.typed("keep_states", bool, True),
             backend=stepping.backend(self._backend),
             checkpoint=self._checkpoint,
+            needs_its_checkpoint=False,
             interval=section.number("checkpoint_interval", default=60.0, check=checks.non_negative),
         )
         return Task(question, _as_field("evolve"))

@@ -215,6 +215,14 @@ class BrownianBath(RationalBath):
         checks.positive("omega0", self.omega0)
         checks.positive("zeta", self.zeta)
 
+    @classmethod
+    def from_mode(
+        cls, omega0: float, huang_rhys: float, zeta: float, beta: float, *, hbar: float = 1.0
+    ) -> BrownianBath:
+        """A vibration on a site's occupation, with the reorganisation energy huang_rhys·ħ·omega0."""
+        strength = 2 * checks.non_negative("huang_rhys", huang_rhys) * checks.positive("hbar", hbar)
+        return cls(strength * checks.positive("zeta", zeta) / checks.positive("omega0", omega0), omega0, zeta, beta)
+
     def spectral_density(self, frequencies: ArrayLike) -> np.ndarray:
         omega = np.asarray(frequencies)
         return self.eta * self.omega0**4 * omega / ((self.omega0**2 - omega**2) ** 2 + (self.zeta * omega) ** 2)

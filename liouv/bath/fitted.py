@@ -17,6 +17,7 @@ from liouv.bath.density.grid import FrequencyGrid, resolving_panels
 from liouv.bath.density.peaks import Peaks
 from liouv.bath.density.power_spectrum import power_spectrum_of
 from liouv.bath.density.sources import as_density, band_around_the_peak, default_band, environment_spectrum
+from liouv.bath.density.trajectory import HarmonicDensity, terms_of
 from liouv.bath.expansion import Expansion
 from liouv.bath.exponential import ExponentialBath, exponentials_of
 from liouv.bath.fits import by_hand, former
@@ -54,6 +55,8 @@ _ENTRIES_A_PANEL = 256
 _DISTINCT = 1e-9
 # A whole expansion reaches this many times beyond what matters on both sides, since a fit is poorest at its ends.
 _WHOLE_MARGIN = 10
+# A shorter time series than this shows nothing of a spectrum.
+_SHORTEST_TRAJECTORY = 100
 # This many exponentials hold a smooth bath with one peak to about a percent.
 _FOUR_TERMS = LeftOut(4)
 
@@ -95,6 +98,17 @@ class FittedBath(Bath):
         self._peaks = Peaks(self.panels, self.spectral_density)
         self.band = default_band(first, self._peaks) if band is None else first
         self._fits: dict[float, ExponentialBath] = {}
+
+    @classmethod
+    def from_trajectory(cls, gaps: ArrayLike, step: float, beta: float) -> FittedBath:
+        """The bath on a site's occupation, from a classical time series of its energy at this β, without its noise."""
+        series, step = checks.real_list("gaps", gaps), checks.positive("step", step)
+        if len(series) < _SHORTEST_TRAJECTORY or not np.ptp(series):
+            checks.reject("gaps", f"at least {_SHORTEST_TRAJECTORY} energies that vary", gaps)
+        beta = checks.positive("beta, of a classical trajectory,", beta)
+        if not (terms := terms_of(series, step)):
+            raise InputError("the gaps cannot be told from white noise; save them at shorter steps")
+        return cls(HarmonicDensity(terms, beta), beta)
 
     def spectral_density(self, frequencies: ArrayLike) -> np.ndarray:
         """J(ω) for ω > 0."""

@@ -8,6 +8,7 @@ from liouv.bath.base import Bath
 from liouv.bath.fits.focus import Focus
 from liouv.bath.lines import Lines
 from liouv.choices.needs import Needs
+from liouv.drives.channels import frequencies_of
 from liouv.generator.model import Model
 from liouv.generator.transitions import Transitions
 from liouv.operators.operator import Operator
@@ -34,11 +35,17 @@ _OUTRUN = 1e-4
 _FAR_BELOW = 0.5
 # S(ω) is held at this many frequencies there, between which a fit stays smooth.
 _POINTS_OF_A_WING = 5
+# Dephasing feels only the sum of S(ω) and S(−ω), so an error of the smaller counts against this share of the larger.
+_FLOOR_OF_A_SIDEBAND = 1.0
+# The error of Im C(t) is up to this many times that of its running mean.
+_AT_THE_WORST_TIME = 2
 
 
 def focus_of(model: Model, number: int, views: list[Transitions], needs: Needs) -> Focus:
     """Of the coupling with this number. There is a view for each."""
     coupling, view, lines = model.couplings[number], views[number], _with_the_wing(views[number].lines(), needs)
+    sidebands = frequencies_of(coupling.timed, model.hamiltonian, needs.moments)
+    lines = _with_sidebands(lines, sidebands)
     memory, span, has_lines = coupling.bath.memory_scale(model.frame.hbar), needs.horizon, len(lines.frequencies) > 0
     if needs.is_endless or not span:
         span = max(span, _PERIODS * (1 / lines.frequencies.min() if has_lines else memory))
@@ -51,8 +58,25 @@ def focus_of(model: Model, number: int, views: list[Transitions], needs: Needs) 
     times = np.union1d(np.geomspace(shortest, span, _TIMES), np.linspace(0, span, _TIMES + 1)[1:-1])
     factor = _IN_A_RATE if needs.sides and not view.has_coordinate else _IN_A_COHERENCE
     has_counter_term = bool(model.whole) if coupling.periodic else model.counter_terms[number]
-    lines = replace(lines, least=_least_rate(model, views, needs) / (view.strongest_line or np.inf))
-    return Focus(times, factor * _weights(together, model.frame.hbar, view, times), lines, has_counter_term)
+    strongest = max(view.strongest_line, view.spread**2 * bool(len(sidebands)))
+    lines = replace(lines, least=_least_rate(model, views, needs) / (strongest or np.inf))
+    friction = _friction_weights(coupling.bath, model.frame.hbar, times) if needs.sees_friction else 0.0
+    return Focus(times, factor * _weights(together, model.frame.hbar, view, times), lines, has_counter_term, friction)
+
+
+def _with_sidebands(lines: Lines, sidebands: np.ndarray) -> Lines:
+    """A coupling that is modulated meets the bath that far from each line, and from 0."""
+    if not len(sidebands):
+        return lines
+    moved = np.abs(np.add.outer(np.append(lines.frequencies, 0), np.append(sidebands, -sidebands))).ravel()
+    floors = np.repeat(np.append(lines.floors, _FLOOR_OF_A_SIDEBAND), 2 * len(sidebands))
+    kept = moved >= sidebands.min() / 2
+    return Lines(np.append(lines.frequencies, moved[kept]), np.append(lines.floors, floors[kept]), lines.least)
+
+
+def _friction_weights(bath: Bath, hbar: float, times: np.ndarray) -> np.ndarray:
+    """2·Im g/t² is a running mean of Im C(t), whose error is measured against its peak."""
+    return _AT_THE_WORST_TIME * times**-2 / (np.abs(bath.exact_line_shape(times, hbar).imag / times**2).max() or np.inf)
 
 
 def _are_equal(first: Operator, second: Operator) -> bool:

@@ -32,6 +32,8 @@ class Needs:
     fluctuating: list[Operator] = field(default_factory=list)
     # Times at which a drive may be looked at.
     moments: tuple[float, ...] = ()
+    # The answer follows Im C(t) itself, as a heat current in time does, and not only its integrals.
+    sees_friction: bool = False
 
     @property
     def time_of_the_leads(self) -> float:
@@ -50,6 +52,7 @@ class Needs:
             self.frequencies + other.frequencies,
             self.fluctuating + other.fluctuating,
             self.moments + other.moments,
+            self.sees_friction or other.sees_friction,
         )
 
     def then(self, later: "Needs") -> "Needs":

@@ -13,6 +13,10 @@ from liouv.operators.operator import Operator
 
 # What is left of a coupling beside its strongest moments is round-off below this share.
 _NOTHING_LEFT = 1e-6
+# A coupling's spectrum is taken from this many samples, which resolve two thousand periods.
+_SAMPLES = 4096
+# The frequencies at these shares of its power stand for it: a single one for a wave, and a ladder for a jump.
+_SHARES_OF_THE_POWER = (0.25, 0.5, 0.75, 0.9, 0.97)
 
 
 class Timed(NamedTuple):
@@ -109,6 +113,19 @@ def strengths(parts: Sequence[Timed], factors: np.ndarray) -> np.ndarray:
     """The squared norm of the coupling for each row of factors."""
     own = factors[:, [part.channel for part in parts]]
     return np.einsum("ta,ab,tb->t", own, _overlaps(parts).real, own)
+
+
+def frequencies_of(parts: Sequence[Timed], H: DrivenOperator, moments: Sequence[float]) -> np.ndarray:
+    """At which a coupling is modulated between the first and the last of these moments."""
+    if not (parts and moments and (span := max(moments) - min(moments))):
+        return np.zeros(0)
+    times = min(moments) + span * (np.arange(_SAMPLES) + 0.5) / _SAMPLES
+    factors = H.factors_at(times.tolist())[:, [part.channel for part in parts]] * [V.bound for _, V in parts]
+    waves = np.fft.rfft((factors - factors.mean(axis=0)) * np.hanning(_SAMPLES)[:, None], axis=0)[1:]
+    powers = np.cumsum(np.sum(np.abs(waves) ** 2, axis=1))
+    if powers[-1] <= (_NOTHING_LEFT * _SAMPLES * np.abs(factors).max()) ** 2:
+        return np.zeros(0)
+    return 2 * np.pi / span * (1 + np.unique(np.searchsorted(powers / powers[-1], _SHARES_OF_THE_POWER)))
 
 
 def typical(parts: Sequence[Timed], factors: np.ndarray | None = None) -> Operator:

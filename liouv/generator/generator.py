@@ -23,7 +23,7 @@ from liouv.generator.goal import Goal
 from liouv.generator.hierarchy import Hierarchy
 from liouv.generator.model import Model
 from liouv.generator.terms import Term, assemble, merged
-from liouv.generator.truncation import AnyExpansion, Truncation
+from liouv.generator.truncation import AnyExpansion, ElementCut, Truncation
 from liouv.operators.operator import Operator
 from liouv.space.base import Space
 from liouv.space.storage import storage_of
@@ -94,6 +94,8 @@ class Generator:
     baths: BathModes = field(default_factory=BathModes)
     # With `accuracy`. It then has no terms, and each solver searches for its settings.
     goal: Goal | None = None
+    # If a search has cut it to single elements. It then has no terms either, and serves only an evolution.
+    elements: ElementCut | None = None
     is_transposed: bool = False
     # It carries an operator that changes the number of fermions by one, and not a state.
     has_odd_root: bool = False
@@ -106,7 +108,7 @@ class Generator:
 
     @property
     def truncation(self) -> Truncation:
-        return Truncation(self.frame, self.baths.every, self.hierarchy)
+        return Truncation(self.frame, self.baths.every, self.hierarchy, self.elements)
 
     @property
     def frame(self) -> Space:
@@ -197,6 +199,10 @@ class Generator:
         limit = functools.partial(_adjoint_of, self.markov_limit)
         return dataclasses.replace(self, terms=terms, markov_limit=limit, is_transposed=not self.is_transposed)
 
+    def require_terms(self) -> None:
+        if self.elements:
+            raise InputError("this generator is cut to single elements, for evolve alone; use the one with accuracy")
+
     def factors(self, t: float | None) -> np.ndarray:
         if t is None and self.is_driven:
             raise InputError("t must be given, because the generator depends on time")
@@ -210,6 +216,7 @@ class Generator:
         """
         if self.goal:
             raise InputError("with accuracy the matrix depends on the question; take it from a result's generator")
+        self.require_terms()
         size, height = self.frame.size, storage_of(self.frame).height
         matrix = assemble(
             self.fewest_terms, self.factors(t), np.arange(self.auxiliaries), np.arange(height), height, wigner_arms
@@ -224,6 +231,8 @@ class Generator:
         driven = ", driven" if self.is_driven else ""
         if self.goal:
             return f"{self.equation}{driven}, to a relative accuracy of {self.goal.accuracy:g}, on {self.space}"
+        if self.elements:
+            return f"{self.equation}, single elements of resolution {self.elements.resolution:g}, on {self.space}"
         depth = f", depth {self.hierarchy.depth}, {self.auxiliaries} auxiliaries" if self.auxiliaries > 1 else ""
         return f"{self.equation}{driven}{depth}, {self.shape[0]:,} unknowns, on {self.frame}"
 

@@ -84,7 +84,7 @@ def _noise(bath: OhmicBath | DrudeBath, channel: int) -> float:
     return 0.0 if channel else bath.eta / bath.beta
 
 
-def _jumps_and_sinks(model: AnyModel) -> list[Superoperator]:
+def jumps_and_sinks(model: AnyModel) -> list[Superoperator]:
     """cρc† − ½(c†c)°ρ and −½Γ°ρ, which act alike on every auxiliary."""
     return list(map(dissipator, model.jumps)) + [anticommutator(rate) * -0.5 for rate in model.sinks]
 
@@ -98,7 +98,7 @@ def _jump_between(term: JumpTerm) -> list[Superoperator]:
 
 def _free_motion(model: AnyModel, hamiltonian: DrivenOperator, hierarchy: Hierarchy) -> list[Term]:
     terms = [Term(hierarchy.identity(), phi_of(H), channel) for channel, H in enumerate(hamiltonian.parts)]
-    terms += [Term(hierarchy.identity(), action) for action in _jumps_and_sinks(model)]
+    terms += [Term(hierarchy.identity(), action) for action in jumps_and_sinks(model)]
     return terms + [
         Term(hierarchy.identity(), total(model.frame, _jump_between(term)), term.channel) for term in model.jump_terms
     ]
@@ -122,7 +122,7 @@ def _signs_of_odd_jumps(model: AnyModel, is_odd: np.ndarray) -> list[Term]:
 def _ohmic_limit(model: Model[OhmicBath | DrudeBath]) -> Superoperator:
     H = model.hamiltonian.parts[0]
     friction = [_fokker_planck(H, c.operators, _noise(c.bath, 0), c.bath.eta) for c in model.couplings]
-    return total(H.space, [phi_of(H), *friction, *_jumps_and_sinks(model)])
+    return total(H.space, [phi_of(H), *friction, *jumps_and_sinks(model)])
 
 
 def _memoryless(model: Model[OhmicBath], hierarchy: Hierarchy) -> Generator:
@@ -235,7 +235,7 @@ def _widened(vector: np.ndarray, raising: sparse.csr_array) -> np.ndarray:
 
 def _markov_limit(model: AnyModel, H: Operator, expansions: list[Expansion]) -> Superoperator:
     """The first tier eliminated to first order in H: a QFPE, with the bath's shift of the potential."""
-    parts, quantum = [phi_of(H), *_jumps_and_sinks(model)], H.space.hbar * max(own_frequencies(model).values())
+    parts, quantum = [phi_of(H), *jumps_and_sinks(model)], H.space.hbar * max(own_frequencies(model).values())
     for coupling, expansion in zip(model.couplings, expansions, strict=True):
         area, friction = expansion.moment(1), -2 * expansion.moment(2).imag / H.space.hbar
         noise = area.real + expansion.white_noise

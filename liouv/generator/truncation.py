@@ -1,6 +1,7 @@
 """All that makes a model's equation finite."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from liouv.bath.expansion import Expansion
 from liouv.bath.leads.expansion import FermionExpansion
@@ -8,6 +9,13 @@ from liouv.generator.hierarchy import Hierarchy
 from liouv.space.base import Space
 
 AnyExpansion = Expansion | FermionExpansion
+
+
+class ElementCut(NamedTuple):
+    """Keeps those elements of the auxiliaries that move a population by 1/resolution within the horizon."""
+
+    resolution: int
+    horizon: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,3 +28,5 @@ class Truncation:
     frame: Space
     expansions: tuple[AnyExpansion, ...]
     hierarchy: Hierarchy
+    # If only single elements are kept, they take the place of the hierarchy; see local.py.
+    elements: ElementCut | None = None

@@ -78,6 +78,7 @@ class System:
         height: int | None = None,
         effort: Effort | None = None,
     ) -> None:
+        L.require_terms()
         self.effort = effort or Effort()
         self.L, self.backend, self.by_tiers, storage = L, backend, by_tiers, storage_of(L.frame)
         self.width, self.height = storage.width, min(height or storage.height, storage.height)

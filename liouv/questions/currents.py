@@ -19,7 +19,7 @@ from liouv.questions.evolve import EvolveQuestion
 from liouv.questions.periodic import Cycle, CycleQuestion, MeanState
 from liouv.questions.steady import start_of
 from liouv.solve.arrays import ArrayQuestion
-from liouv.solve.disturbed import correlated
+from liouv.solve.disturbed import correlated, warn_of_another_time
 from liouv.solve.meters import MeterOf, heat_meter, particle_meter
 from liouv.solve.record import Evolution, PassingState
 from liouv.solve.results import Values
@@ -111,7 +111,7 @@ def lead_currents(
 
 def currents_question(
     L: Generator, kind: Kind, state: StateLike | Start | Evolution | Cycle | None, t: float | None, backend: str
-) -> Question[Part, Values]:
+) -> Question:
     model = checks.instance("L", L, Generator).model
     require_carriers(L, kind)
     if isinstance(state, PassingState):
@@ -121,8 +121,10 @@ def currents_question(
         )
     whole = state.cycle if isinstance(state, MeanState) else state
     if isinstance(whole, Evolution | Cycle):
-        if t is not None and whole is state:
-            raise InputError("t is the time of a single state, so it does not go with an Evolution or a Cycle")
+        if t is not None:
+            raise InputError(
+                "t is the time of a single state, so it does not go with an Evolution, a Cycle or its average"
+            )
         return _once_more(L, kind, whole, backend)
     if state is None and L.is_driven:
         raise InputError(
@@ -131,6 +133,7 @@ def currents_question(
         )
     if kind is HEAT or t is not None or any(contact.timed for contact in model.contacts):
         L.factors(t)
+        warn_of_another_time(L, whole, t or 0.0, 0.0, "t")
     return StateCurrents(kind, start_of(L, whole, backend, is_ranked=False), backend, t or 0.0)  # type: ignore[arg-type]
 
 
@@ -161,7 +164,10 @@ class StateCurrents(ArrayQuestion):
     time: float = 0.0
 
     def needs(self) -> Needs:
-        return self.start.needs() | Needs(of_leads=frozenset({self.kind.wanted}))
+        own = self.start.needs()
+        return own | Needs(
+            of_leads=frozenset({self.kind.wanted}), sees_friction=self.kind is HEAT and not own.is_endless
+        )
 
     def solve(self, L: Generator, trial: Trial) -> Part:
         state, noise = correlated(L, trial, self.start)
@@ -178,14 +184,7 @@ class StateCurrents(ArrayQuestion):
 
 
 @dataclass(frozen=True, eq=False)
-class _Currents(Part):
-    """With the state that was reached on the way."""
-
-    state: State | None = None
-
-
-@dataclass(frozen=True, eq=False)
-class CurrentsInTime(Question[Part, Values]):
+class CurrentsInTime(Question[list[Part], Values]):
     """The `question` has a meter. If it was asked before without one, it has `reached` this state."""
 
     kind: Kind
@@ -197,21 +196,20 @@ class CurrentsInTime(Question[Part, Values]):
         return self.question.backend
 
     def needs(self) -> Needs:
-        return self.question.needs() | Needs(of_leads=frozenset({self.kind.wanted}))
+        return StateCurrents(self.kind, self.question, self.backend).needs()
 
-    def solve(self, L: Generator, trial: Trial) -> Part:
-        found = self.question.solved_once(L, trial).readings
+    def solve(self, L: Generator, trial: Trial) -> list[Part]:
+        (state, noise), found = self.question.prepared(L, trial), self.question.solved_once(L, trial).readings
         assert found
-        return _Currents(found.value, found.noise, size=found.size, state=self.question.prepared(L, trial).state)
+        return [found, Part([state], noise, is_followed=False)]
 
-    def parts(self, raw: Part) -> list[Part]:
-        assert isinstance(raw, _Currents) and raw.state
-        return [raw, Part([raw.state], is_followed=False)]
+    def parts(self, raw: list[Part]) -> list[Part]:
+        return raw
 
-    def report(self, raw: Part, choice: Choice) -> Values:
-        assert isinstance(raw, _Currents) and raw.state
-        if self.reached and self.reached.space.matches(raw.state.space):
+    def report(self, raw: list[Part], choice: Choice) -> Values:
+        currents, (state,) = (part.value for part in raw)
+        if self.reached and self.reached.space.matches(state.space):
             errors = np.nansum([choice.error(1), self.reached.error])
-            if (distance := trace_distance(raw.state, self.reached)) > _SAME_RESULT + 3 * errors:
+            if (distance := trace_distance(state, self.reached)) > _SAME_RESULT + 3 * errors:
                 raise InputError(f"the result must be one of L, which leads to a state that is {distance:.2g} away")
-        return Values.of(np.asarray(raw.value), choice)
+        return Values.of(np.asarray(currents), choice)

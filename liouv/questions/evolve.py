@@ -26,6 +26,7 @@ from liouv.methods.stepping.stepping import Stepper, Stepping
 from liouv.solve.backward import TimeIntegral, backward_integral, observables_probe
 from liouv.solve.checkpoint import Checkpoint, OtherModel, stored_step
 from liouv.solve.meters import MeterOf
+from liouv.solve.on_elements import evolved_on_elements
 from liouv.solve.record import Evolution, NamedOperators, Observables, Record
 from liouv.solve.results import observed_part
 from liouv.solve.starts import FoundState, Given, Start, with_choice
@@ -124,6 +125,17 @@ class EvolveQuestion(Question[Run, Evolution], Start):
     interval: float = 60.0
     # What it reads at each time then ranks the auxiliaries, in place of the observables.
     meter: MeterOf | None = None
+    # Otherwise a search may take single elements, which are not saved.
+    needs_its_checkpoint: bool = True
+
+    @property
+    def takes_elements(self) -> bool:
+        origin = self.start.origin if isinstance(self.start, FoundState) else None
+        goes_on = (
+            origin.takes_elements if isinstance(origin, EvolveQuestion) else not (origin or self.start.auxiliaries)
+        )
+        is_plain = self.stepping.method == "auto" and self.backend != "petsc" and not self.meter
+        return goes_on and is_plain and not (self.checkpoint and self.needs_its_checkpoint)
 
     def needs(self) -> Needs:
         own = Needs([self.start.reduced()], horizon=self.stepping.span, has_phases=True, moments=self.stepping.moments)
@@ -155,11 +167,17 @@ class EvolveQuestion(Question[Run, Evolution], Start):
 
     def solve(self, L: Generator, trial: Trial) -> Run:
         start, noise = Given(self.start).prepared(L, trial)
+        if L.elements and not self.meter:
+            measured, tol = Observables(self.observables, L.frame), trial.tol(self.stepping.tol)
+            return Run(
+                evolved_on_elements(L, start, self.times, measured, tol, self.keep_states), noise + tol, L.frame, None
+            )
         try:
             run, readings = self._evolved(L, trial, start)
         except OtherModel as error:
             run, readings = self._resumed_as_formerly(L, trial, error), None
         noise += run.diagnostics.residual
+        run.final.clock = (self.times[-1], L.factors(self.times[-1])) if L.is_driven else None
         return Run(run, noise, L.frame, readings and dataclasses.replace(readings, noise=noise * readings.size))
 
     def _resumed_as_formerly(self, L: Generator, trial: Trial, error: OtherModel) -> Evolution:

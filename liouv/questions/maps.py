@@ -78,7 +78,7 @@ def dynamical_map(
 
     Args:
         L: the equation, from `heom`, `qfpe`, `qhfpe` or `lindblad`.
-        times: any numbers that never fall. The start is at 0, or at the first of them if that is negative.
+        times: any that never fall, from the start at 0 on.
         states: orthogonal kets, on whose span and in whose basis the map is taken. What leaks out of it is lost from
             the trace. By default all levels.
         tol: the relative error of the integration over the whole run.
@@ -108,8 +108,9 @@ def map_question(
     if checks.instance("L", L, Generator).model.leads:
         raise InputError("with leads= the equation has a source, and so no linear map; use evolve")
     moments = checks.times("times", times)
-    first = min(moments[0], 0.0)
-    stepping = dataclasses.replace(stepping, start=first, span=moments[-1] - first)
+    if moments[0] < 0:
+        checks.reject("times", "times from 0 on, where the map starts", times)
+    stepping = dataclasses.replace(stepping, span=moments[-1])
     is_cut = L.levels or (L.goal and "levels" in L.goal.given)
     if states is None and is_cut:
         raise InputError("with levels= the map needs states: the kets, within those levels, on whose span it is taken")

@@ -19,12 +19,14 @@ from liouv.generator.generator import Generator
 from liouv.kernel.system import System
 from liouv.methods.stepping.stepping import Stepping
 from liouv.operators.operator import Operator, OperatorLike, as_operator
+from liouv.questions.periodic import Cycle, MeanState
 from liouv.questions.steady import start_of
 from liouv.solve.arrays import ArrayQuestion
-from liouv.solve.disturbed import correlated, require_one_particle
+from liouv.solve.disturbed import correlated, require_one_particle, warn_of_another_time
 from liouv.solve.driven_pathways import DrivenResponse
 from liouv.solve.kicks import Kick, check_kicks, dipoles_of, read_kicks
 from liouv.solve.pathways import Family, RowMap, Sector, Starts, along_pathways, system_for_pathways
+from liouv.solve.record import Evolution
 from liouv.solve.results import Values
 from liouv.solve.starts import Start
 from liouv.solve.stretches import Stretches
@@ -33,6 +35,7 @@ from liouv.soundness.dephasing import warn_of_poor_dephasing
 from liouv.states.kept import restricted
 from liouv.states.state import StateLike
 from liouv.support import checks, progress
+from liouv.support.errors import InputError
 from liouv.support.memory import require_memory
 from liouv.support.messages import shown
 
@@ -153,6 +156,9 @@ def multitime_question(
     waits = [waits_of(f"times[{number}]", each) for number, each in enumerate(times)]
     require_memory(48 * math.prod(map(len, waits)), "the array of results", "ask for fewer times at once")
     stepping = dataclasses.replace(stepping, span=float(sum(each.max() for each in waits)))
+    if isinstance(state, Evolution | Cycle | MeanState):
+        raise InputError("the state must be that of one time, such as run.final or cycle.start")
+    warn_of_another_time(L, state, stepping.start, stepping.span, "at")
     return MultitimeQuestion(start_of(L, state, backend), steps, measured, waits, stepping, backend)
 
 

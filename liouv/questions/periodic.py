@@ -180,7 +180,7 @@ class CycleQuestion(Question[_Found, Cycle], Start):
                 vector, error = fixed_point(system, averaged, trial, stepping, tol)
             method = f"Krylov on the period map, on {engine.name}"
             start = finished_state(system, vector, error, method, "the cycle", period)
-            integral = TimeIntegral(system, trial, stepping)
+            start.clock, integral = (0.0, L.factors(0.0)), TimeIntegral(system, trial, stepping)
             meter = self.meter(system) if self.meter else observables_meter(system, list(measured.operators.values()))
             gross = meter.gross(stepping.moments, vector)
             mean, values, stepping_error = _averages(system, stepping, vector, meter, gross, integral)

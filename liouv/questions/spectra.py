@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,20 +14,31 @@ from liouv.accuracy.trial import Trial
 from liouv.backend.selection import open_backend
 from liouv.choices.needs import Needs
 from liouv.generator.generator import Generator
+from liouv.kernel.system import System
 from liouv.methods.inverse.frequency_sweep import off_zero
 from liouv.methods.symmetry.conserved import conservation_law, has_sharp_lines
 from liouv.operators.operator import Operator, OperatorLike, as_operator, require_hermitian
 from liouv.questions.steady import start_of
 from liouv.solve.arrays import ArrayQuestion
-from liouv.solve.disturbed import acting_operator, correlated, require_stationary_lines, require_steady, sandwiched
-from liouv.solve.pathways import Starts, along_pathways, system_for_pathways
+from liouv.solve.disturbed import (
+    acting_operator,
+    correlated,
+    require_stationary_lines,
+    require_steady,
+    sandwiched,
+    sandwiching,
+)
+from liouv.solve.pathways import Starts, along_all_pathways, system_for_pathways
 from liouv.solve.results import Values
 from liouv.solve.starts import Start
 from liouv.solve.stretches import precision_of, read_in_frequency, real_part, seen_by
 from liouv.states.kept import restricted
 from liouv.states.state import StateLike
+from liouv.superoperators.superoperator import Superoperator, commutator
 from liouv.support import checks
 from liouv.support.errors import DegenerateError
+
+POWER, ABSORPTION, EMISSION = "power", "absorption", "emission"
 
 
 def power_spectrum(
@@ -115,42 +127,62 @@ def spectrum_question(
     if is_absorption:
         require_hermitian("A", operator)
     start = start_of(L, state, backend)
-    return SpectrumQuestion(start, operator, omegas, checks.tolerance("tol", tol), backend, is_absorption)
+    lines, kind = [Line(operator, operator.dag())], ABSORPTION if is_absorption else POWER
+    return SpectrumQuestion(start, lines, omegas, checks.tolerance("tol", tol), backend, kind)
+
+
+class Line(NamedTuple):
+    acting: Operator
+    measured: Operator
 
 
 @dataclass(frozen=True, eq=False)
 class SpectrumQuestion(ArrayQuestion):
-    """From ∫₀^∞ exp(iωt) ⟨A†(t) A(0)⟩ dt less its constant part, or for absorption the same of ⟨[A†(t), A(0)]⟩."""
+    """The sum over the `lines` of Re ∫₀^∞ exp(iωt) tr(measured·exp(Lt)·source) dt, less its constant part.
+
+    By the `kind`, the source is 2·acting·ρ, [acting, ρ]/ħ, or ρ·acting/ħ. For the last, ρ need not be steady.
+    """
 
     start: Start
-    A: Operator
+    lines: list[Line]
     frequencies: np.ndarray
-    tol: float
-    backend: str
-    is_absorption: bool
+    tol: float = 1e-10
+    backend: str = "auto"
+    kind: str = POWER
 
     def needs(self) -> Needs:
-        own = Needs(dipoles=[self.A], is_endless=True, has_phases=True, frequencies=tuple(self.frequencies))
-        return self.start.needs() | own
+        dipoles = [line.acting for line in self.lines]
+        return self.start.needs() | Needs(
+            dipoles=dipoles, is_endless=True, has_phases=True, frequencies=tuple(self.frequencies)
+        )
+
+    def _source(self, system: System, vector: np.ndarray, dipole: Operator) -> np.ndarray:
+        if self.kind == POWER:
+            source = sandwiched(system, vector, dipole, None)
+            return 2 * (source - system.trace(source) * vector)
+        action = commutator(dipole) if self.kind == ABSORPTION else Superoperator(dipole.space, [(1, None, dipole)])
+        return sandwiching(system, action)(vector) / dipole.space.hbar
 
     def solve(self, L: Generator, trial: Trial) -> Part:
-        if (reason := conservation_law(L)) and L.keeps_trace and has_sharp_lines(L, restricted(self.A, L.frame)):
+        reason = conservation_law(L)
+        if reason and L.keeps_trace and any(has_sharp_lines(L, restricted(A, L.frame)) for A, _ in self.lines):
             raise DegenerateError(f"the lines are infinitely sharp, because {reason}; use correlation instead")
         (state, noise), precision = correlated(L, trial, self.start), precision_of(trial, self.tol)
-        dipole = acting_operator(L, "A", self.A, state)
+        dipoles = [acting_operator(L, "A", line.acting, state) for line in self.lines]
         with open_backend(self.backend) as engine:
             system = system_for_pathways(L, engine, trial)
-            require_steady(system, trial, state, steady := system.vector(state))
+            vector = system.vector(state)
+            if self.kind != EMISSION:
+                require_steady(system, trial, state, vector)
             # What is conserved adds only a δ function at 0 to the real part.
             omegas = off_zero(system, self.frequencies) if reason else self.frequencies
-            source = sandwiched(system, steady, dipole, None)
-            source -= sandwiched(system, steady, None, dipole) if self.is_absorption else system.trace(source) * steady
-
             # The source has no trace, so the mean adds nothing, and would only make the left vector singular at 0.
-            measured = dipole.dag() - system.product(system.probe(dipole.dag()), steady)
+            measured = [restricted(line.measured, L.frame) for line in self.lines]
+            measured = [B - system.product(system.probe(B), vector) for B in measured]
 
-            def transformed(starts: Starts) -> np.ndarray:
-                return read_in_frequency(seen_by(measured, starts), trial, omegas, precision)
+            def transformed(starts: list[Starts]) -> np.ndarray:
+                stretches = [each for B, own in zip(measured, starts, strict=True) for each in seen_by(B, own)]
+                return read_in_frequency(stretches, trial, omegas, precision)
 
-            values = along_pathways(system, source, transformed) * (1 / L.space.hbar if self.is_absorption else 2)
+            values = along_all_pathways(system, [self._source(system, vector, A) for A in dipoles], transformed)
         return real_part(values, noise + precision.loosest)

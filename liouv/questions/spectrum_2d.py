@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import functools
+import itertools
 import math
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -72,38 +73,45 @@ class _Maps(NamedTuple):
     noise: float = 0.0
 
 
+class Pulses(NamedTuple):
+    """weights[a, b, c, d] is the share of the pathways with these `raisings` in the three pulses and the signal."""
+
+    raisings: list[Operator]
+    weights: np.ndarray
+
+
 class _Pathways:
     """After two kicks, the rephasing state is the adjoint of the other. So only one of them goes through the waits.
 
     Where every rank has the sectors whole, each takes its share of the vectors and of the ranking.
     """
 
-    def __init__(
-        self, system: System, trial: Trial, raising: Operator, axes: tuple[np.ndarray, ...], tol: float
-    ) -> None:
+    def __init__(self, system: System, trial: Trial, pulses: Pulses, axes: tuple[np.ndarray, ...], tol: float) -> None:
         L, self._trial, self._backend = system.L, trial, system.backend
-        self._rank, self._ranks = 0, 1
-        self._up, self._down = (Kick(A, "commutator").action(L) for A in (raising, raising.dag()))
-        self._lowering, self._tol = restricted(raising.dag(), L.frame), tol
+        self._rank, self._ranks, self._weights, self._tol = 0, 1, pulses.weights, tol
+        self._ups = [Kick(A, "commutator").action(L) for A in pulses.raisings]
+        self._downs = [Kick(A.dag(), "commutator").action(L) for A in pulses.raisings]
+        self._lowerings = [restricted(A.dag(), L.frame) for A in pulses.raisings]
         self._waits, self._excitation, self._detection = axes
         self._emission = functools.cache(self._send_backward)
-        self._third_kicks = functools.cache(lambda sector: sector.kicked(self._up))
+        self._raised = functools.cache(lambda sector, direction: sector.kicked(self._ups[direction]))
 
-    def _send_backward(self, sector: Sector) -> Family | None:
-        reading = sector.reading(self._lowering)
+    def _send_backward(self, sector: Sector, direction: int) -> Family | None:
+        reading = sector.reading(self._lowerings[direction])
         is_seen = sector.system.backend.norm(reading)
         return sector.in_frequency(reading, self._detection, self._tol, backward=True) if is_seen else None
 
-    def _detected(self, sector: Sector, rows: np.ndarray) -> np.ndarray:
-        """[row, detection], of rows that are about to get the third kick."""
+    def _detected(self, sector: Sector, rows: np.ndarray, weights: np.ndarray) -> np.ndarray:
+        """[row, detection], of rows that are about to get the third kick. The weights are by that and the signal."""
         signal = np.zeros((len(rows), len(self._detection)), dtype=complex)
-        for other, kick in self._third_kicks(sector):
-            if emission := self._emission(other):
-                self._stretches.enter(2, other, kicked := kick(rows))
-                signal += other.products(kicked, emission)
+        for third, last in np.argwhere(weights).tolist():
+            for other, kick in self._raised(sector, third):
+                if emission := self._emission(other, last):
+                    self._stretches.enter(2, other, kicked := kick(rows))
+                    signal += weights[third, last] * other.products(kicked, emission)
         return signal
 
-    def _add_waits(self, maps: np.ndarray, sector: Sector, excited: Family) -> None:
+    def _add_waits(self, maps: np.ndarray, sector: Sector, excited: Family, weights: np.ndarray) -> None:
         mirror, adjoint = sector.adjoint()
         self._stretches.enter(1, sector, excited.basis)
         own = slice(self._rank, None, self._ranks)
@@ -112,30 +120,36 @@ class _Pathways:
         with progress.task("waiting") as show:
             for index, rows in sector.evolved(excited.basis, self._waits, self._tol):
                 show(f"at {shown(self._waits[index], 'time')}")
-                maps[0, index] += excited.weights.conj() @ self._detected(mirror, adjoint(rows))
-                maps[1, index] += excited.weights @ self._detected(sector, rows)
+                maps[0, index] += excited.weights.conj() @ self._detected(mirror, adjoint(rows), weights)
+                maps[1, index] += excited.weights @ self._detected(sector, rows, weights)
+
+    def _add_excited(self, maps: np.ndarray, sector: Sector, source: np.ndarray, first: int) -> float:
+        """All that follows the first kick in this direction. Gives the size of its bleach."""
+        excited = sector.in_frequency(source[0], self._excitation, self._tol)
+        self._stretches.enter(0, sector, source)
+        for down, weights in zip(self._downs, self._weights[first], strict=True):
+            for waiting, second in sector.kicked(down) if weights.any() else ():
+                self._add_waits(maps, waiting, excited._replace(basis=second(excited.basis)), weights)
+        if not (emission := self._emission(sector, first)):
+            return 0.0
+        absorbed = sector.products(sector.reading(self._lowerings[first])[None], excited)
+        return np.abs(absorbed).max() * np.abs(sector.products(source, emission)).max() * np.abs(self._weights).max()
 
     def __call__(self, starts: Starts) -> tuple[np.ndarray, float]:
         maps = np.zeros((2, len(self._waits), len(self._excitation), len(self._detection)), dtype=complex)
         self._stretches, bleach = Stretches(self._trial), 0.0
         is_shared = all(start.system.backend.ranks < self._backend.ranks for start, _ in starts)
         self._rank, self._ranks = (self._backend.rank, self._backend.ranks) if is_shared else (0, 1)
-        for start, vector in starts:
-            for sector, kick in start.kicked(self._up):
-                source = kick(vector[None])
-                weights, basis = sector.in_frequency(source[0], self._excitation, self._tol)
-                self._stretches.enter(0, sector, source)
-                for waiting, second in sector.kicked(self._down):
-                    self._add_waits(maps, waiting, Family(weights, second(basis)))
-                if emission := self._emission(sector):
-                    absorbed = sector.products(sector.reading(self._lowering)[None], Family(weights, basis))
-                    bleach += np.abs(absorbed).max() * np.abs(sector.products(source, emission)).max()
+        for (start, vector), first in itertools.product(starts, range(len(self._ups))):
+            for sector, kick in self._raised(start, first):
+                bleach += self._add_excited(maps, sector, kick(vector[None]), first)
+        lowering = sum((1j**number * A for number, A in enumerate(self._lowerings) if number), self._lowerings[0])
         # The first rank has the strongest of the vectors that reach the last stage.
         if self._rank == self._ranks - 1:
-            self._stretches.rank_in_frequency(0, self._excitation, self._lowering)
+            self._stretches.rank_in_frequency(0, self._excitation, lowering)
             self._stretches.rank_in_time(1, self._waits)
         if self._rank == 0:
-            self._stretches.rank_in_frequency(2, self._detection, self._lowering)
+            self._stretches.rank_in_frequency(2, self._detection, lowering)
         return maps, bleach
 
     def joined(self, maps: np.ndarray, bleach: float) -> _Maps:
@@ -208,39 +222,38 @@ def maps_question(
         checks.real_list("detection", detection),
     )
     require_memory(128 * math.prod(map(len, axes)), "the maps", "ask for fewer waits or frequencies at once")
-    return MapsQuestion(start_of(L, state, backend), up, axes, tol, backend)
+    return MapsQuestion(start_of(L, state, backend), Pulses([up], np.ones((1, 1, 1, 1))), axes, tol, backend)
+
+
+def _twice(raising: Operator) -> list[Kick]:
+    """No pathway goes higher than two excitations."""
+    return [Kick(raising, "left")] * 2
 
 
 @dataclass(frozen=True, eq=False)
 class MapsQuestion(Question[_Maps, Spectrum2D]):
     start: Start
-    raising: Operator
+    pulses: Pulses
     axes: tuple[np.ndarray, ...]
     tol: float
     backend: str
 
-    @property
-    def _kicks(self) -> list[Kick]:
-        """No pathway goes higher than two excitations."""
-        return [Kick(self.raising, "left")] * 2
-
     def needs(self) -> Needs:
-        own = Needs(
-            dipoles=dipoles_of(self._kicks), horizon=float(self.axes[0].max()), is_endless=True, has_phases=True
-        )
+        dipoles = [A for raising in self.pulses.raisings for A in dipoles_of(_twice(raising))]
+        own = Needs(dipoles=dipoles, horizon=float(self.axes[0].max()), is_endless=True, has_phases=True)
         return self.start.needs().then(own)
 
     def solve(self, L: Generator, trial: Trial) -> _Maps:
-        up, tol = self.raising, trial.tol(self.tol)
+        up, tol = self.pulses.raisings[0], trial.tol(self.tol)
         if (reason := conservation_law(L)) and L.keeps_trace and has_sharp_lines(L, restricted(up + up.dag(), L.frame)):
             raise DegenerateError(
                 f"the lines are infinitely sharp, because {reason}; use multitime_correlation instead"
             )
         state, noise = correlated(L, trial, self.start)
-        check_kicks(L, self._kicks, state, ["raising", "raising twice"])
+        check_kicks(L, _twice(up), state, ["raising", "raising twice"])
         with progress.task("2D spectrum"), open_backend(self.backend) as engine:
             system = system_for_pathways(L, engine, trial)
-            pathways = _Pathways(system, trial, up, self.axes, tol)
+            pathways = _Pathways(system, trial, self.pulses, self.axes, tol)
             found = pathways.joined(*along_pathways(system, system.vector(state), pathways))
         return found._replace(noise=noise + _STAGES * tol)
 

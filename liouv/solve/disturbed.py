@@ -6,6 +6,7 @@ import numpy as np
 
 from liouv.accuracy.route import Prepared
 from liouv.accuracy.trial import Trial
+from liouv.drives.coefficients import scattered_times
 from liouv.generator.generator import Generator, require_constant
 from liouv.generator.terms import Term
 from liouv.kernel.system import System
@@ -22,6 +23,8 @@ from liouv.support.errors import InputError, warn
 _LIFTED = 1e-3
 # A state with a larger relative residual is not the steady one, however loosely that was solved.
 _UNSTEADY = 1e-7
+# A drive repeats to this share of its peak after a period that was given to eight digits.
+_SAME_DRIVE = 1e-6
 
 
 def correlated(L: Generator, trial: Trial, start: Start) -> Prepared:
@@ -32,6 +35,20 @@ def correlated(L: Generator, trial: Trial, start: Start) -> Prepared:
         )
         warn(f"the state has no auxiliaries, so it counts as uncorrelated with the bath; {advice}")
     return found
+
+
+def warn_of_another_time(L: Generator, state: object, time: float, span: float, name: str) -> None:
+    """If the state is one of this drive, which from its own time on would go otherwise than from the one given."""
+    if not (
+        isinstance(state, State) and state.clock and np.array_equal(L.factors(own := state.clock[0]), state.clock[1])
+    ):
+        return
+    later = scattered_times(0.0, span)
+    given, right = (L.hamiltonian.factors_at((first + later).tolist()) for first in (time, own))
+    if (np.abs(given - right) > _SAME_DRIVE * np.abs(right).max(axis=0)).any():
+        warn(
+            f"the state is that of the time {own:g}, but is taken at {time:g}; give {name}={own:g} to go on from there"
+        )
 
 
 def _leaves_baths_alone(L: Generator, state: State) -> bool:

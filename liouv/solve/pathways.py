@@ -252,19 +252,25 @@ def system_for_pathways(L: Generator, backend: Backend, trial: Trial) -> System:
 
 
 def along_pathways(system: System, vector: np.ndarray, work: Callable[[Starts], T]) -> T:
-    """`work` gets the parts of the vector, each in its sector. Blocks are small, so every rank has them whole."""
+    """`work` gets the parts of the vector, each in its sector."""
+    return along_all_pathways(system, [vector], lambda each: work(each[0]))
+
+
+def along_all_pathways(system: System, vectors: Sequence[np.ndarray], work: Callable[[list[Starts]], T]) -> T:
+    """Of several vectors. Blocks are small, so every rank has them whole."""
     backend = system.backend
     blocks = Blocks(system if backend.ranks == 1 else System(system.L, ScipyBackend(), effort=system.effort))
     if not backend.largest(not blocks.are_of_use):
-        whole = system.gathered(vector)
+        wholes = list(map(system.gathered, vectors))
 
         @functools.cache
         def sector_of(block: Block) -> Sector:
             return _InBlock(block, blocks, sector_of)
 
         def in_blocks() -> T:
-            return work([(sector_of(block), block.taken_from(whole)) for block in blocks.filled_by(whole)])
+            return work([[(sector_of(b), b.taken_from(whole)) for b in blocks.filled_by(whole)] for whole in wholes])
 
         with contextlib.suppress(_TooStiff):
             return in_blocks() if backend.ranks == 1 else on_each_rank(in_blocks)
-    return work([(Whole(system), vector)])
+    sector = Whole(system)
+    return work([[(sector, vector)] for vector in vectors])

@@ -9,6 +9,7 @@ from dataclasses import dataclass, field
 from typing import TypeAlias
 
 import numpy as np
+from scipy import sparse
 
 from liouv.drives.driven import DrivenOperator, Hamiltonian, as_driven
 from liouv.kernel.system import System
@@ -17,6 +18,7 @@ from liouv.solve.results import Chosen
 from liouv.soundness.history import History
 from liouv.soundness.state import check_state
 from liouv.space.base import Space
+from liouv.space.levels import Levels
 from liouv.states.diagnostics import Diagnostics
 from liouv.states.kept import lifted
 from liouv.states.state import State, trace_product
@@ -78,9 +80,25 @@ class Observables:
         """[observable, element of ρ]."""
         return np.array([A.parts[0].matrix().T.ravel() for A in self.operators.values()])
 
+    @functools.cached_property
+    def _listed(self) -> tuple[np.ndarray, np.ndarray, sparse.csr_array]:
+        """The columns and the rows of all their entries, and the matrix that sums the products of each."""
+        matrices = [A.parts[0].elements.tocoo() for A in self.operators.values()]
+        columns, rows, values = (
+            np.concatenate([getattr(m, name) for m in matrices]) for name in ("col", "row", "data")
+        )
+        sums = sparse.csr_array(
+            (values, np.arange(len(values)), np.cumsum([0, *(m.nnz for m in matrices)])), (len(matrices), len(values))
+        )
+        return columns.astype(np.int64), rows.astype(np.int64), sums
+
     def measure(self, time: float, state: State) -> np.ndarray:
-        if state.space.size <= _FEW_LEVELS and {bool(A.drives) for A in self.operators.values()} == {False}:
+        are_constant = {bool(A.drives) for A in self.operators.values()} == {False}
+        if are_constant and state.space.size <= _FEW_LEVELS:
             return self._stacked @ state.density_matrix().ravel()
+        if are_constant and isinstance(state.space, Levels):
+            columns, rows, sums = self._listed
+            return sums @ state.elements(columns, rows)
         values = [
             operator.factors(time) @ [trace_product(part, state) for part in operator.parts]
             for operator in self.operators.values()

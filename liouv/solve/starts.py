@@ -33,7 +33,7 @@ class FoundState(State):
 
     def __init__(self, state: State, choice: Choice, part: int, generator: Generator, origin: Start) -> None:
         super().__init__(state.space, state.data)
-        self.auxiliaries, self.diagnostics = state.auxiliaries, state.diagnostics
+        self.auxiliaries, self.diagnostics, self.clock = state.auxiliaries, state.diagnostics, state.clock
         self.error, self.settings, self._generator, self.origin = choice.error(part), choice.settings, generator, origin
         self.route: Route | None = choice.route
 

@@ -65,6 +65,8 @@ class State:
         self.data = data
         self.auxiliaries: Auxiliaries | None = None
         self.diagnostics: Diagnostics | None = None
+        # If a driven equation has led to it: its time, and the factors of the drives then.
+        self.clock: tuple[float, np.ndarray] | None = None
         # With `accuracy`: the error as a trace distance, and what was chosen.
         self.error = math.nan
         self.settings: dict[str, int] = {}

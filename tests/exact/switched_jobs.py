@@ -20,6 +20,7 @@ from job import (
     log_uniform,
     observed_answer,
 )
+from scipy.signal import fftconvolve
 
 import liouv as lv
 
@@ -60,6 +61,39 @@ def heat_of_switching(rng, goal):
         return array_answer(lv.heat_currents(L, lv.evolve(L, PLUS, times)))
 
     return Job([exact_array(switched_heat([bath], beta, f, omega, times)[:, None] / 2)], solve, 1e-5)
+
+
+def ohmic_bath(rng):
+    """J(ω) = ηω·exp(−ω/cutoff) at T = 0, and its C(t)."""
+    eta, cutoff = log_uniform(rng, 0.01, 0.2), log_uniform(rng, 1, 5)
+    return lv.FittedBath(
+        lambda w: eta * w * np.exp(-w / cutoff), np.inf
+    ), lambda t: eta / np.pi / (1 / cutoff + 1j * t) ** 2
+
+
+def fast_modulation(rng, goal):
+    """A coherence whose coupling swings far out in the tail of a fitted bath, or jumps to and fro."""
+    (bath, C), omega, times = ohmic_bath(rng), np.pi * rng.integers(1, 6), np.arange(7.0)
+    wave, step = rng.choice([np.sin, lambda angle: np.sign(np.sin(angle))]), 1 / 1200
+    f, lags = 3 * wave(omega * step * (np.arange(7200) + 0.5)), step * np.arange(7200)
+    g = np.cumsum(f * fftconvolve(f, C(lags) * np.r_[0.5, np.ones(7199)])[:7200]) * step**2
+
+    def solve():
+        L = lv.heom(0 * UPPER, (bath, [(UPPER, lambda t: 3 * wave(omega * t))]), **goal)
+        return observed_answer(lv.evolve(L, PLUS, times, {"x": SIGMA_X}, breakpoints=np.arange(0, 6, np.pi / omega)))
+
+    return Job([exact_array(np.exp(-np.r_[0, g[1199::1200]]).real)], solve, 1e-4)
+
+
+def heat_of_a_quench(rng, goal):
+    """What a fitted bath loses at each time after it is attached, which is 2·Im C(t)."""
+    (bath, C), times = ohmic_bath(rng), np.linspace(0, rng.uniform(1, 8), 11)
+
+    def solve():
+        L = lv.heom(UPPER, (bath, UPPER), **goal)
+        return array_answer(lv.heat_currents(L, lv.evolve(L, [0, 1], times)))
+
+    return Job([exact_array(2 * C(times).imag[:, None])], solve)
 
 
 def level_equation(energy, leads, factors, omega, **keywords):
@@ -174,3 +208,4 @@ def weak_gate(rng, goal):
 
 
 FAMILIES = [switched_dephasing, heat_of_switching, pump, dot_engine, charging_current, pulsed_emitter, weak_gate]
+FAMILIES += [fast_modulation, heat_of_a_quench]

@@ -69,6 +69,8 @@ SEEDS = {
     "dephasing_slope": [0],
     "switched_dephasing": [0, 7],
     "heat_of_switching": [0, 1],
+    "fast_modulation": [0, 1],
+    "heat_of_a_quench": [0],
     "pump": [4],
     "dot_engine": [4],
     "charging_current": [2],

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 import qutip
 from closed_drives import lindblad_states
-from models import DRUDE, LOWER, SIGMA_X, SIGMA_Z, UPPER, assert_close, quiet
+from models import DRUDE, LOWER, SIGMA_X, SIGMA_Z, UPPER, assert_close, quiet, told
 
 import liouv as lv
 
@@ -88,3 +88,11 @@ def test_a_verb_that_takes_no_drive_names_one_that_does():
     ):
         with pytest.raises(lv.InputError, match=words):
             verb(pulsed())
+
+
+def test_a_state_that_is_taken_at_another_time():
+    final = lv.evolve(L := pulsed(), RHO, [0, 2]).final
+    with told("give at=2"):
+        lv.correlation(L, final, A, B, [0, 1])
+    with quiet():
+        lv.correlation(L, final, A, B, [0, 1], at=2 - 2 * np.pi)

@@ -22,11 +22,13 @@ class Focus:
     weights: np.ndarray
     lines: Lines
     has_counter_term: bool = False
+    # Likewise for δ Im g alone, if the question sees the friction at each time.
+    friction_weights: np.ndarray | float = 0.0
 
     @property
     def key(self) -> tuple[object, ...]:
         """Equal for two that ask the same of a bath."""
-        numbers = (self.times, self.weights, *vars(self.lines).values())
+        numbers = (self.times, self.weights, self.friction_weights, *vars(self.lines).values())
         return self.has_counter_term, *(np.asarray(each).tobytes() for each in numbers)
 
     @property
@@ -39,8 +41,9 @@ class Target:
 
     def __init__(self, bath: Bath, hbar: float, focus: Focus) -> None:
         self.focus, self._frequencies = focus, focus.lines.both_ways
-        counts = focus.weights > 0
-        self._times, self._weights = focus.times[counts], focus.weights[counts]
+        of_friction = np.broadcast_to(focus.friction_weights, focus.times.shape)
+        counts = focus.weights + of_friction > 0
+        self._times, self._weights, self._of_friction = focus.times[counts], focus.weights[counts], of_friction[counts]
         self._line_shape = bath.exact_line_shape(self._times, hbar) if counts.any() else np.zeros(0)
         self._spectrum = self._scales = np.zeros(0)
         if len(self._frequencies):
@@ -49,6 +52,7 @@ class Target:
 
     def misfit(self, expansion: Expansion) -> float:
         """The most that the expansion changes the answer, through g(t) or through a line."""
-        in_time = self._weights * np.abs(expansion.line_shape(self._times) - self._line_shape)
+        errors = expansion.line_shape(self._times) - self._line_shape
+        in_time = np.maximum(self._weights * np.abs(errors), self._of_friction * np.abs(errors.imag))
         at_lines = np.abs(expansion.spectrum(self._frequencies) - self._spectrum) / self._scales
         return float(np.append(in_time, at_lines).max(initial=0))

@@ -87,7 +87,7 @@ class Sampling:
             background = _BACKGROUND_OF_DEPHASING * np.minimum(relative, focus.weights.max())
         else:
             background = _BACKGROUND * relative
-        return np.maximum(np.interp(times, focus.times, focus.weights), background)
+        return np.maximum(np.interp(times, focus.times, np.maximum(focus.weights, focus.friction_weights)), background)
 
     def _at_the_lines(self, whole: Expansion, shift: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The frequencies, F(ω) at them, and the weights. The Lamb shift is that of the whole expansion."""

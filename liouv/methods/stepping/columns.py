@@ -10,6 +10,7 @@ from liouv.backend.serial import ScipyBackend
 from liouv.methods.stepping.ellipse import (
     FIRST_STEP,
     PROBES,
+    Ellipse,
     bearable_growth,
     ellipse_around,
     tail_of,
@@ -23,17 +24,26 @@ from liouv.support.checks import EPS
 
 
 class ColumnPropagator:
-    def __init__(self, matrix: sparse.csr_array) -> None:
+    """One that is `alike` lends the ellipse of its spectrum."""
+
+    def __init__(self, matrix: sparse.csr_array, alike: "ColumnPropagator | None" = None) -> None:
         self._matrix = matrix
         self._scale = scale = float(abs(matrix).sum(axis=1).max()) or 1.0
 
         def powers() -> Iterator[np.ndarray]:
-            vector = np.random.default_rng(0).standard_normal(2 * matrix.shape[0]).view(complex)
+            vector = (
+                np.random.default_rng(0)
+                .standard_normal(matrix.shape[0] * matrix.dtype.itemsize // 8)
+                .view(matrix.dtype)
+            )
             for _ in range(PROBES):
                 yield vector.view(float)
                 vector = matrix @ vector / scale
 
-        self._ellipse = ellipse = ellipse_around(outer_eigenvalues(ScipyBackend(), powers()) * scale, scale)
+        ellipse = (
+            alike._ellipse if alike else ellipse_around(outer_eigenvalues(ScipyBackend(), powers()) * scale, scale)
+        )
+        self._ellipse: Ellipse = ellipse
         self._centred = (matrix + ellipse.decay * sparse.eye_array(matrix.shape[0])).tocsr() / ellipse.radius
         self._step = ellipse.longest_step if ellipse.decay > ellipse.frequency else FIRST_STEP / ellipse.radius
 

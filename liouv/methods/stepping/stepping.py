@@ -33,7 +33,7 @@ class Stepping:
         checks.tolerance("tol", self.tol)
         if self.max_step is not None:
             checks.positive("max_step", self.max_step)
-        self.breaks = np.unique(checks.real_array("breakpoints", self.breakpoints))
+        self.breaks = np.unique(checks.real_array("breakpoints", () if self.breakpoints is None else self.breakpoints))
 
     @property
     def moments(self) -> tuple[float, ...]:
