@@ -99,8 +99,11 @@ class Ranking:
         vectors = np.atleast_2d(vectors)
         backend, children = system.backend, np.zeros(len(found) - members)
         for vector in [*vectors.real, *vectors.imag] if np.iscomplexobj(vectors) else vectors:
-            projected = np.zeros((members, projections.shape[1]))
-            projected[own] = vector.reshape(len(own), len(projections)) @ projections
+            projected, by_member = np.zeros((members, projections.shape[1])), vector.reshape(len(own), len(projections))
+            # An optical coherence fills only a small block of ρ.
+            filled = np.flatnonzero(by_member.any(axis=0))
+            is_sparse = 2 * len(filled) < len(projections)
+            projected[own] = by_member[:, filled] @ projections[filled] if is_sparse else by_member @ projections
             if projected.size:
                 residuals = ladders @ backend.sum(projected).reshape(ladders.shape[1], -1)
                 children[backend.rank :: backend.ranks] += np.einsum("ij,ij->i", residuals, residuals)

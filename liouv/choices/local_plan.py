@@ -15,12 +15,12 @@ from liouv.generator.truncation import ElementCut
 _FEWEST_SITES = 20
 # The baths are fitted on a cluster of this many sites, whose transitions span the band.
 _CLUSTER = 4
-# The first resolution is this over the square of the accuracy, at which a chain has about that error.
-_FIRST_RESOLUTION = 0.004
+# The first resolution is this over the square of the accuracy, at which a chain has about half that error.
+_FIRST_RESOLUTION = 0.03
 # It is no finer than this, so that a first value comes soon.
-_FINEST_AT_FIRST = 1000
+_FINEST_AT_FIRST = 3000
 # It is no coarser than this, below which a change says nothing.
-_COARSEST = 10
+_COARSEST = 30
 
 
 class LocalPlan(Plan):
@@ -35,9 +35,8 @@ class LocalPlan(Plan):
         levels = np.unique(first_levels, return_inverse=True)[1] % len(cluster)
         own = Needs(horizon=needs.horizon, has_phases=True)
         self.terms = Terms(sites.with_kinds(H, sites.kinds, levels.tolist()), own, L.goal.accuracy)
-        # The terms come first, since a look at them is cheapest on few elements.
-        self.first = {"terms": 0} if self.terms.free else {}
-        self.first["resolution"] = int(np.clip(_FIRST_RESOLUTION / L.goal.accuracy**2, _COARSEST, _FINEST_AT_FIRST))
+        self.first = {"resolution": int(np.clip(_FIRST_RESOLUTION / L.goal.accuracy**2, _COARSEST, _FINEST_AT_FIRST))}
+        self.first |= {"terms": 0} if self.terms.free else {}
         self.given = {GIVEN_TERMS: 0} if self.terms.given else {}
 
     def generator(self, settings: Settings, earlier: Ranked | None = None) -> Generator:

@@ -22,7 +22,9 @@ _BYTES_AN_ENTRY = 48
 # A block's matrix may take this share of the memory, which leaves the rest for the vectors.
 _SHARE_OF_MEMORY = 0.2
 # Up to this many levels, indexing sparse matrices costs far more than working on dense ones.
-_FEW_LEVELS = 16
+_FEW_LEVELS = 64
+# That holds while the map between two blocks has no more entries than this.
+_FEW_ENTRIES = 2**16
 
 
 def _pattern(operator: Operator) -> sparse.csr_array:
@@ -69,7 +71,7 @@ class Block:
 
     def mapped_to(self, other: "Block", action: Superoperator) -> sparse.csr_array:
         """The action from these elements of one auxiliary to the other's."""
-        if action.space.size <= _FEW_LEVELS:
+        if action.space.size <= _FEW_LEVELS and len(self.first) * len(other.first) <= _FEW_ENTRIES:
             return sparse.csr_array(self._mapped_densely(other, action))
         (rows, columns, kept), (to_rows, to_columns, to_kept) = self._product_form(), other._product_form()
         one = sparse.eye_array(action.space.size, format="csr")
