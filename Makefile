@@ -41,6 +41,7 @@ bench: .venv/tested-with
 	$(BIN)/python benchmarks/electrons.py
 	$(BIN)/python benchmarks/kinetics.py
 	$(BIN)/python benchmarks/drives.py
+	$(BIN)/python benchmarks/aggregates.py
 	$(BIN)/python benchmarks/dimer_2d.py
 	$(BIN)/python benchmarks/modes.py
 

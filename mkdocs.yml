@@ -31,7 +31,7 @@ nav:
   - Home: index.md
   - tutorial.md
   - gallery.md
-  - Guides: [rates.md, kinetics.md, spectroscopy.md, electrons.md, drives.md, converging.md, sweeps.md, from-qutip.md, mpi.md]
+  - Guides: [rates.md, kinetics.md, spectroscopy.md, aggregates.md, electrons.md, drives.md, converging.md, sweeps.md, from-qutip.md, mpi.md]
   - Reference: [model-files.md, results.md, api.md, docstrings.md, theory.md]
   - Background: [validation.md, performance.md, architecture.md]
 not_in_nav: examples/*

@@ -25,6 +25,8 @@ SCRIPTS = {
     "gate": lambda rows: rows[0, 0] == approx(rows[0, 1], rel=0.01),
     "otto": lambda rows: (np.diff([*rows[:, 0], 0.5]) > 0).all() and rows[-1, 0] == approx(0.5, rel=0.03),
     "pump": lambda rows: rows[:, 1] == approx([pumped_charge(lag) for lag in rows[:, 0]], rel=0.01),
+    "lh2": lambda rows: rows[0, 0] == approx(rows[0, 1], abs=10),
+    "long_chain": lambda rows: rows[0, 0] == approx(rows[0, 1], rel=0.03),
     "fit": lambda rows: rows[0] == approx([1200, 300], rel=0.03),
     "cavity": lambda rows: rows[[0, 3, 5], 1] == approx(list(outside.CAVITY.values()), rel=0.025),
     "cold_oscillator": lambda rows: rows[:, 1:3] == approx(rows[:, 3:], rel=0.005),

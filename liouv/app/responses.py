@@ -11,12 +11,14 @@ from liouv.app.model.section import REQUIRED, Section
 from liouv.app.output.results import Results, Table, with_unit
 from liouv.app.task import Task
 from liouv.methods.stepping.stepping import Stepping
+from liouv.operators.operator import Operator
+from liouv.questions.aggregates import line_question, polarised_pulses
 from liouv.questions.correlations import correlation_question
 from liouv.questions.maps import DynamicalMap, map_question
 from liouv.questions.multitime import multitime_question, waits_of
 from liouv.questions.spectra import spectrum_question
 from liouv.questions.spectral_function import spectral_question
-from liouv.questions.spectrum_2d import Spectrum2D, maps_question
+from liouv.questions.spectrum_2d import Pulses, Spectrum2D, maps_question
 from liouv.solve.arrays import ArrayQuestion
 from liouv.solve.kicks import SIDES
 from liouv.solve.starts import Start
@@ -39,6 +41,15 @@ def _curve(name: str, question: ArrayQuestion, axes: dict[str, np.ndarray], unit
         results.tables[name] = _in_rows(axes, {name: values / unit})
 
     return Task(question, store, unit)
+
+
+def is_of_the_aggregate(problem: Problem, name: str) -> bool:
+    """Whether this table asks for a mean over the orientations, as it does if it names no dipole of its own."""
+    own = {"absorption": "operator", "spectrum_2d": "raising"}.get(name)
+    if name in ("fluorescence", "circular_dichroism") and not problem.aggregate:
+        raise InputError(f"[{name}] needs [aggregate]")
+    is_averaged = own not in problem.top.table(name, None) if own else name in ("fluorescence", "circular_dichroism")
+    return bool(problem.aggregate) and is_averaged
 
 
 class Responses:
@@ -92,7 +103,23 @@ class Responses:
     def power_spectrum(self) -> Task:
         return self._on_frequencies("power_spectrum", spectrum_question)
 
+    def _of_the_aggregate(self, name: str) -> Task:
+        assert self._problem.aggregate
+        section = self._top.table(name, ("frequencies",))
+        frequencies, unit = section.bare_numbers("frequencies", "frequency"), self._units.factor("frequency")
+        with section.blaming():
+            question = line_question(self._problem.aggregate, self._L, name, frequencies * unit, self._backend)
+        return _curve(name, question, {self._heading("frequency", "frequency"): frequencies})
+
+    def fluorescence(self) -> Task:
+        return self._of_the_aggregate("fluorescence")
+
+    def circular_dichroism(self) -> Task:
+        return self._of_the_aggregate("circular_dichroism")
+
     def absorption(self) -> Task:
+        if is_of_the_aggregate(self._problem, "absorption"):
+            return self._of_the_aggregate("absorption")
         return self._on_frequencies("absorption", functools.partial(spectrum_question, is_absorption=True))
 
     def spectral_function(self) -> Task:
@@ -135,8 +162,8 @@ class Responses:
         return [State.from_wavefunction(space, np.eye(1, space.size, number)[0]) for number in numbers]
 
     def spectrum_2d(self) -> Task:
-        section = self._top.table("spectrum_2d", ("raising", "waits", "excitation", "detection", "tol"))
-        raising, waits, tol = self._problem.operator(section, "raising"), self._waits(section), section.tolerance(1e-8)
+        section = self._top.table("spectrum_2d", ("raising", "waits", "excitation", "detection", "angles", "tol"))
+        waits, tol = self._waits(section), section.tolerance(1e-8)
         first, unit = section.bare_numbers("excitation", "frequency"), self._units.factor("frequency")
         last = section.bare_numbers("detection", "frequency") if "detection" in section else first
         axes = {self._heading("wait", "time"): waits}
@@ -146,5 +173,11 @@ class Responses:
             columns = {name: getattr(maps, name) for name in ("absorptive", "rephasing", "nonrephasing")}
             results.tables["spectrum_2d"] = _in_rows(axes, columns)
 
-        state = self._prepared or self._steady()
+        raising: Operator | Pulses
+        if (sites := self._problem.aggregate) and is_of_the_aggregate(self._problem, "spectrum_2d"):
+            with section.blaming():
+                raising = polarised_pulses(sites, self._L, section.bare_numbers("angles", None, [0] * 4))
+            state: State | Start = self._prepared or sites.ground
+        else:
+            raising, state = self._problem.operator(section, "raising"), self._prepared or self._steady()
         return Task(maps_question(self._L, state, raising, waits, first * unit, last * unit, tol, self._backend), store)

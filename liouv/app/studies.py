@@ -18,7 +18,7 @@ from liouv.accuracy.search import Step
 from liouv.app.accurate import FileSearch, coarsest_problem, in_order
 from liouv.app.model.problem import Problem
 from liouv.app.model.source import Source, without_limits
-from liouv.app.output.results import CURVES, IN_TIME, Results, Table, all_tables, one_row, with_unit
+from liouv.app.output.results import CURVES, IN_TIME, MEAN, Results, Table, all_tables, one_row, with_unit
 from liouv.app.point import Point
 from liouv.app.quantities import Quantity, quantities_of
 from liouv.app.slopes import tasks_of
@@ -193,6 +193,8 @@ class Study:
             raise next(done.failure for done in finished if done.failure)
         tell_of(finished, sweep.points, least=2)
         tables.update({name: sweep.in_order(table, fills=name == "sweep") for name, table in tables.items()})
+        if sweep.has_mean:
+            tables.update({MEAN + name: sweep.mean_of(tables[name]) for name in self._tables_of_a_point})
 
     def solve_point(
         self, parameters: Parameters, neighbour: Neighbour | None, on_progress: Callable[[], None] | None = None

@@ -63,11 +63,14 @@ class Sweep:
 
     def __init__(self, problem: Problem, settings: Settings, taken: Collection[str]) -> None:
         self._problem, self.axes = problem, dict[str, np.ndarray]()
-        sections = problem.top.tables("sweep", ("parameter", "values"))
+        sections = problem.top.tables("sweep", ("parameter", "values", "mean"))
         if not 1 <= len(sections) <= 2:
             raise InputError(f"a sweep takes one or two parameters, but there are {len(sections)} [[sweep]] tables")
         for section in sections:
             self._read_axis(section, taken)
+        self.has_mean = any(section.typed("mean", bool, False) for section in sections)
+        if self.has_mean and len(sections) > 1:
+            raise InputError("sweep.mean needs a sweep of one parameter")
         if (count := math.prod(map(len, self.axes.values()))) > _MOST_POINTS:
             raise InputError(f"sweep.values has {count:,} points, but a sweep takes at most {_MOST_POINTS:,}")
         self.points = [
@@ -113,6 +116,14 @@ class Sweep:
         for row, key in enumerate(zip(*(table.get(name, ()) for name in self.axes), strict=True)):
             found.setdefault(key, []).append(row)
         return found
+
+    def mean_of(self, table: Table) -> Table:
+        """Of a table with the same rows for each point. A column that all points share is an axis."""
+        rows, means = np.array(list(self._rows_by_point(table).values())), Table()
+        for name, values in ((name, column[rows]) for name, column in table.items() if name not in self.axes):
+            means[name] = values[0] if (is_axis := (values == values[0]).all()) else values.mean(axis=0)
+            means |= {} if is_axis else {f"error of {name}": values.std(axis=0, ddof=1) / math.sqrt(len(rows))}
+        return means
 
     def missing_from(self, table: Table, begun: Parameters) -> list[int]:
         """The numbers of the points to solve, each beside the next, from the one that was `begun`."""

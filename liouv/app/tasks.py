@@ -17,7 +17,7 @@ from liouv.app.model.problem import Problem
 from liouv.app.model.section import REQUIRED
 from liouv.app.model.source import TASKS
 from liouv.app.output.results import CURVES, IN_TIME, Results, one_row, with_unit
-from liouv.app.responses import Responses
+from liouv.app.responses import Responses, is_of_the_aggregate
 from liouv.app.task import Task
 from liouv.choices.needs import Needs
 from liouv.generator.generator import Generator, require_constant
@@ -100,7 +100,8 @@ class Tasks:
         takes_a_drive |= {"correlation", "multitime"} if self.L.is_driven else set()
         # A spectroscopy in several times starts from [start] if there is one, since its ground state is one of many.
         is_prepared = "start" in self._top and "steady" not in self._top
-        for name in sorted(asked - takes_a_drive):
+        of_the_sites = {name for name in asked if is_of_the_aggregate(problem, name)}
+        for name in sorted(asked - takes_a_drive - of_the_sites):
             require_constant(self.L, f"[{name}]")
             is_from_rest = name in ("multitime", "spectrum_2d") and not is_prepared
             asked |= {"steady"} if name in _NEED_THE_STEADY_STATE or name in IN_TIME or is_from_rest else set()

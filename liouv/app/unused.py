@@ -8,7 +8,7 @@ from liouv.app.model.source import TASKS
 from liouv.support.errors import InputError, warn
 
 _OF_THE_STEADY_STATE = ("correlation", "power_spectrum", "absorption", "spectral_function", "heat", "currents")
-_TABLES = ("grid", "particle", "system", "equation", "bath", "start", "plots", *TASKS)
+_TABLES = ("grid", "particle", "system", "aggregate", "equation", "bath", "start", "plots", *TASKS)
 
 
 def check_every_key(problem: Problem, asked: Collection[str]) -> None:
@@ -52,6 +52,8 @@ def _check_start(problem: Problem, asked: Collection[str]) -> None:
     )
     if "start" not in top or is_prepared or is_averaged or {"evolve", "escape", "time_integral"} & set(asked):
         return
+    if problem.aggregate:
+        raise InputError("an aggregate's spectra have their own states, and nothing uses [start]; remove that")
     for name in (name for name in _OF_THE_STEADY_STATE if name in top and not {"steady", "cycle"} & top.data.keys()):
         raise InputError(
             f"[{name}] is that of the steady state, and nothing uses [start]; remove that, or set from_start = true "

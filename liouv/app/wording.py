@@ -25,6 +25,7 @@ _PHRASES = [
     ),
     (r"pass the final state of evolve, or the start of periodic_state", 'let [evolve] prepare it, and set of = "end"'),
     (r"use correlation or multitime_correlation", "use [correlation] or [multitime]"),
+    (r"give excitations=2", "give excitations = 2 under [aggregate]"),
     (r"use steady_state\(L\)", "add [steady] to start from the steady state"),
     (r"lv\.rate, or \[rate\] in a model file", "[rate]"),
     (r"\buse (evolve|correlation|rate|power_spectrum|spectral_function)\b", r"use [\1]"),

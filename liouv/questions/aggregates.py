@@ -16,9 +16,9 @@ from liouv.accuracy.trial import Trial
 from liouv.choices.needs import Needs
 from liouv.generator.generator import Generator
 from liouv.generator.term_lists import build
-from liouv.operators.operator import MatrixOperator, Operator, OperatorLike, as_operator, require_hermitian
+from liouv.operators.operator import MatrixOperator, Operator, OperatorLike, require_hermitian
 from liouv.questions.spectra import ABSORPTION, EMISSION, Line, SpectrumQuestion
-from liouv.questions.spectrum_2d import MapsQuestion, Pulses, Spectrum2D, maps_question
+from liouv.questions.spectrum_2d import Pulses, Spectrum2D, maps_question
 from liouv.questions.steady import SteadyQuestion
 from liouv.solve.disturbed import require_stationary_lines
 from liouv.solve.results import Values
@@ -41,9 +41,9 @@ _PAIRINGS = ("ab,cd->abcd", "ac,bd->abcd", "ad,bc->abcd")
 class Aggregate:
     """Molecules with one excited level each, which share up to two excitations.
 
-    `H1` has their energies and couplings, as a dense or sparse matrix; an Operator brings its ħ. `dipoles` and
-    `positions` have a row (x, y, z) for each site. The levels are the ground state, the sites, and then the pairs of
-    sites in their natural order. `H` is the Hamiltonian on those, and `sites` has the occupation of each site.
+    `H1` has their energies and couplings, as a dense or sparse matrix. `dipoles` and `positions` have a row (x, y, z)
+    for each site. `hbar` is 1, or that of `H1` if it is an Operator. The levels are the ground state, the sites, and
+    then the pairs of sites in their natural order. `H` is on those, and `sites` has the occupation of each site.
 
     >>> lv.Aggregate([[10, 1], [1, 12]], excitations=2).H.matrix().real.diagonal().tolist()
     [0.0, 10.0, 12.0, 22.0]
@@ -55,24 +55,25 @@ class Aggregate:
         dipoles: ArrayLike | None = None,
         positions: ArrayLike | None = None,
         excitations: int = 1,
+        *,
+        hbar: float | None = None,
     ) -> None:
-        single = require_hermitian("H1", as_operator("H1", H1))
-        self._count = count = single.space.size
+        single = H1.elements if isinstance(H1, Operator) else checks.square_matrix("H1", H1)
+        hbar = (H1.space.hbar if isinstance(H1, Operator) else 1.0) if hbar is None else hbar
+        self._count = count = single.shape[0]
         self.excitations = checks.integer("excitations", excitations, 1, 2)
         self.dipoles, self.positions = (
             None if value is None else checks.real_array(f"{name}, one row for each site,", value, (count, 3))
             for name, value in (("dipoles", dipoles), ("positions", positions))
         )
-        require_memory(
-            100 * count * single.elements.nnz * (excitations - 1), "the pairs of sites", "take one excitation"
-        )
+        require_memory(100 * count * single.nnz * (excitations - 1), "the pairs of sites", "take one excitation")
         self._pairs = np.array(np.triu_indices(count * (excitations - 1), 1))
-        self._space = Levels(1 + count + self._pairs.shape[1], single.space.hbar)
-        blocks, one = [sparse.csr_array((1, 1)), single.elements], sparse.eye_array(count)
+        self._space = Levels(1 + count + self._pairs.shape[1], hbar)
+        blocks, one = [sparse.csr_array((1, 1)), single], sparse.eye_array(count)
         if self._pairs.size:
-            both = sparse.kron(single.elements, one) + sparse.kron(one, single.elements)
+            both = sparse.kron(single, one) + sparse.kron(one, single)
             blocks.append(self._symmetric.T @ both @ self._symmetric / 2)
-        self.H = self._operator(sparse.block_diag(blocks))
+        self.H = require_hermitian("H1", self._operator(sparse.block_diag(blocks)))
 
     def _operator(self, matrix: sparse.sparray) -> Operator:
         return MatrixOperator(self._space, sparse.csr_array(matrix, dtype=complex))
@@ -119,38 +120,21 @@ class Aggregate:
         require_stationary_lines(L)
         require_same_space("L", L.space, self._space)
         if self.dipoles is None or not self.dipoles.any():
-            raise InputError("a spectrum needs dipoles; give the Aggregate one for each site")
+            raise InputError("a spectrum needs dipoles; give one for each site")
         sites, lengths, _ = np.linalg.svd(self.dipoles, full_matrices=False)
         return (sites * lengths).T[lengths > _FLAT * lengths[0]]
 
-    def _lines(
-        self, L: Generator, start: Start, lines: list[Line], kind: str, frequencies: ArrayLike, backend: str
-    ) -> Values:
-        omegas = checks.real_list("frequencies", frequencies)
-        return answer(L, SpectrumQuestion(start, lines, omegas, backend=backend, kind=kind))
-
     def absorption(self, L: Generator, frequencies: ArrayLike, *, backend: str = "auto") -> Values:
         """Im χ(ω) of the ground state, in the mean over the three components of the dipole."""
-        lines = [Line(mu, mu / 3) for mu in map(self._dipole, self._checked(L))]
-        return self._lines(L, Given(self.ground), lines, ABSORPTION, frequencies, backend)
+        return answer(L, line_question(self, L, "absorption", frequencies, backend))
 
     def fluorescence(self, L: Generator, frequencies: ArrayLike, *, backend: str = "auto") -> Values:
         """The line of one excitation that has relaxed with the baths, on the scale of `absorption`, without any ω³."""
-        lines = [Line(up, up.dag() / 3) for up in map(self._raising, self._checked(L))]
-        return self._lines(L, _Relaxed(self._count, backend), lines, EMISSION, frequencies, backend)
+        return answer(L, line_question(self, L, "fluorescence", frequencies, backend))
 
     def circular_dichroism(self, L: Generator, frequencies: ArrayLike, *, backend: str = "auto") -> Values:
         """`absorption` with (R_m − R_n)·(μ_m × μ_n) for μ_m·μ_n. Times 2π/λ it is that of left less right light."""
-        self._checked(L)
-        if self.positions is None or self.dipoles is None:
-            raise InputError("circular dichroism needs positions; give the Aggregate one for each site")
-        halves = np.cross(self.positions - self.positions.mean(axis=0), self.dipoles) @ self.dipoles.T
-        strengths, sites = np.linalg.eigh(halves + halves.T)
-        size = np.linalg.norm(self.dipoles) ** 2 * np.ptp(self.positions, axis=0).max()
-        kept = np.abs(strengths) > _FLAT * size
-        dipoles = map(self._dipole, sites.T[kept])
-        lines = [Line(mu, mu * (strength / 3)) for mu, strength in zip(dipoles, strengths[kept], strict=True)]
-        return self._lines(L, Given(self.ground), lines, ABSORPTION, frequencies, backend)
+        return answer(L, line_question(self, L, "circular_dichroism", frequencies, backend))
 
     def spectrum_2d(
         self,
@@ -163,28 +147,40 @@ class Aggregate:
         backend: str = "auto",
     ) -> Spectrum2D:
         """As `lv.spectrum_2d`. The `angles` are the polarisations of the three pulses and the signal, in radians."""
-        return answer(L, self.maps_question(L, waits, excitation, detection, angles, backend))
+        pulses = polarised_pulses(self, L, angles)
+        return answer(L, maps_question(L, self.ground, pulses, waits, excitation, detection, 1e-8, backend))
 
-    def maps_question(
-        self,
-        L: Generator,
-        waits: checks.Times,
-        excitation: ArrayLike,
-        detection: ArrayLike,
-        angles: ArrayLike,
-        backend: str,
-    ) -> MapsQuestion:
-        raisings, turns = list(map(self._raising, self._checked(L))), checks.real_array("angles", angles, (4,))
-        if self.excitations < 2 <= self._count:
-            warn("with one excitation the excited states cannot absorb, which a 2D spectrum shows; give excitations=2")
-        cosines, one = np.cos(np.subtract.outer(turns, turns)), np.eye(len(raisings))
-        shares = _ISOTROPIC @ [np.einsum(pairing, cosines, cosines)[0, 1, 2, 3] for pairing in _PAIRINGS]
-        weights = np.tensordot(shares, np.array([np.einsum(pairing, one, one) for pairing in _PAIRINGS]), 1)
-        question = maps_question(L, self.ground, raisings[0], waits, excitation, detection, 1e-8, backend)
-        return dataclasses.replace(question, pulses=Pulses(raisings, weights))
+    def _rotational_lines(self) -> list[Line]:
+        """The matrix of rotational strengths has a rank of at most 6, and each of its eigenvectors is a line."""
+        if self.positions is None or self.dipoles is None:
+            raise InputError("circular dichroism needs positions; give one for each site")
+        halves = np.cross(self.positions - self.positions.mean(axis=0), self.dipoles) @ self.dipoles.T
+        strengths, sites = np.linalg.eigh(halves + halves.T)
+        kept = np.abs(strengths) > _FLAT * np.linalg.norm(self.dipoles) ** 2 * np.ptp(self.positions, axis=0).max()
+        dipoles = map(self._dipole, sites.T[kept])
+        return [Line(mu, mu * (strength / 3)) for mu, strength in zip(dipoles, strengths[kept], strict=True)]
 
     def __repr__(self) -> str:
         return f"<Aggregate: {self._count} sites, on {self._space}>"
+
+
+def line_question(agg: Aggregate, L: Generator, name: str, frequencies: ArrayLike, backend: str) -> SpectrumQuestion:
+    """The `name` is that of one of the three linear spectra."""
+    dipoles, omegas = agg._checked(L), checks.real_list("frequencies", frequencies)
+    if name == "fluorescence":
+        lines = [Line(up, up.dag() / 3) for up in map(agg._raising, dipoles)]
+        return SpectrumQuestion(_Relaxed(agg._count, backend), lines, omegas, backend=backend, kind=EMISSION)
+    lines = [Line(mu, mu / 3) for mu in map(agg._dipole, dipoles)] if name == "absorption" else agg._rotational_lines()
+    return SpectrumQuestion(Given(agg.ground), lines, omegas, backend=backend, kind=ABSORPTION)
+
+
+def polarised_pulses(agg: Aggregate, L: Generator, angles: ArrayLike) -> Pulses:
+    raisings, turns = list(map(agg._raising, agg._checked(L))), checks.real_array("angles", angles, (4,))
+    if agg.excitations < 2 <= agg._count:
+        warn("with one excitation the excited states cannot absorb, which a 2D spectrum shows; give excitations=2")
+    cosines, one = np.cos(np.subtract.outer(turns, turns)), np.eye(len(raisings))
+    shares = _ISOTROPIC @ [np.einsum(pairing, cosines, cosines)[0, 1, 2, 3] for pairing in _PAIRINGS]
+    return Pulses(raisings, np.tensordot(shares, np.array([np.einsum(each, one, one) for each in _PAIRINGS]), 1))
 
 
 @dataclass(frozen=True, eq=False)

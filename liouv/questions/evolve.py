@@ -20,7 +20,7 @@ from liouv.backend.selection import open_backend
 from liouv.choices.needs import Needs
 from liouv.drives.driven import DrivenOperator
 from liouv.generator.generator import Generator
-from liouv.kernel.system import System
+from liouv.kernel.system import Auxiliaries, System
 from liouv.methods.stepping.steppers import make_stepper
 from liouv.methods.stepping.stepping import Stepper, Stepping
 from liouv.solve.backward import TimeIntegral, backward_integral, observables_probe
@@ -131,9 +131,8 @@ class EvolveQuestion(Question[Run, Evolution], Start):
     @property
     def takes_elements(self) -> bool:
         origin = self.start.origin if isinstance(self.start, FoundState) else None
-        goes_on = (
-            origin.takes_elements if isinstance(origin, EvolveQuestion) else not (origin or self.start.auxiliaries)
-        )
+        is_whole = origin or isinstance(self.start.auxiliaries, Auxiliaries)
+        goes_on = origin.takes_elements if isinstance(origin, EvolveQuestion) else not is_whole
         is_plain = self.stepping.method == "auto" and self.backend != "petsc" and not self.meter
         return goes_on and is_plain and not (self.checkpoint and self.needs_its_checkpoint)
 

@@ -207,7 +207,7 @@ def spectrum_2d(
 def maps_question(
     L: Generator,
     state: StateLike | Start | None,
-    raising: OperatorLike,
+    raising: OperatorLike | Pulses,
     waits: checks.Times,
     excitation: ArrayLike,
     detection: ArrayLike,
@@ -215,14 +215,15 @@ def maps_question(
     backend: str,
 ) -> MapsQuestion:
     require_stationary_lines(L)
-    up, tol = as_operator("raising", raising, L.space), checks.tolerance("tol", tol)
+    if not isinstance(raising, Pulses):
+        raising = Pulses([as_operator("raising", raising, L.space)], np.ones((1, 1, 1, 1)))
     axes = (
         waits_of("waits", waits),
         checks.real_list("excitation", excitation),
         checks.real_list("detection", detection),
     )
     require_memory(128 * math.prod(map(len, axes)), "the maps", "ask for fewer waits or frequencies at once")
-    return MapsQuestion(start_of(L, state, backend), Pulses([up], np.ones((1, 1, 1, 1))), axes, tol, backend)
+    return MapsQuestion(start_of(L, state, backend), raising, axes, checks.tolerance("tol", tol), backend)
 
 
 def _twice(raising: Operator) -> list[Kick]:

@@ -1,4 +1,4 @@
-"""Two columns of numbers, from a table as people and spreadsheets save it."""
+"""Columns of numbers, from a table as people and spreadsheets save it."""
 
 import csv
 import math
@@ -55,7 +55,7 @@ def _is_numbered_heading(rows: list[Row]) -> bool:
 
 def _grouped_among_whole(rows: list[Row]) -> list[tuple[int, str]]:
     """Numbers such as 1.133 in a column whose others are whole and reach into the hundreds."""
-    for place in range(2):
+    for place in range(len(rows[0][1])):
         column = [(number, fields[place]) for number, fields in rows]
         whole = [abs(int(field)) for _, field in column if field.lstrip("+-").isdigit()]
         if 100 <= max(whole, default=0) < 1000 and (others := [entry for entry in column if "." in entry[1]]):
@@ -63,8 +63,10 @@ def _grouped_among_whole(rows: list[Row]) -> list[tuple[int, str]]:
     return []
 
 
-def _data_rows(text: str, name: str, wanted: list[int] | None) -> tuple[list[Row], tuple[int, ...], str]:
-    """The rows below the headings, their columns of numbers, and the delimiter."""
+def _data_rows(
+    text: str, name: str, wanted: list[int] | None, fewest: int = 2
+) -> tuple[list[Row], tuple[int, ...], str]:
+    """The rows below the headings, their columns of numbers, and the delimiter. A row has at least `fewest` numbers."""
     plain = unicodedata.normalize("NFKC", text).replace("−", "-")
     cleaned = (_COMMENT.sub("", line[:_LONGEST_LINE]).rstrip() for line in plain.split("\n"))
     lines = [(number, line) for number, line in enumerate(cleaned, 1) if line.strip(' \t,;|"')]
@@ -76,7 +78,7 @@ def _data_rows(text: str, name: str, wanted: list[int] | None) -> tuple[list[Row
             for _, line in lines[:_LINES_SAMPLED] + lines[-_LINES_SAMPLED:]
         ]
         counts = [(len(_numeric_columns(fields)), sum(map(bool, fields))) for fields in rows]
-        return sum(numbers >= 2 for numbers, _ in counts), sum(numbers == filled for numbers, filled in counts)
+        return sum(numbers >= fewest for numbers, _ in counts), sum(numbers == filled for numbers, filled in counts)
 
     # Where semicolons or tabs part numbers, a comma does not, however many numbers it would give.
     firm = [
@@ -88,9 +90,9 @@ def _data_rows(text: str, name: str, wanted: list[int] | None) -> tuple[list[Row
         rows = [(number, list(filter(None, fields))) for number, fields in rows]
     rows = rows[_is_numbered_heading(rows) :]
     patterns = [_numeric_columns(fields) for _, fields in rows]
-    usual = Counter(pattern for pattern in patterns if len(pattern) >= 2).most_common(1)
+    usual = Counter(pattern for pattern in patterns if len(pattern) >= fewest).most_common(1)
     if not usual:
-        raise InputError(f"{name} has no line with two numbers")
+        raise InputError(f"{name} has no line with {'two numbers' if fewest > 1 else 'a number'}")
     columns, first = usual[0][0], patterns.index(usual[0][0])
     # A line just above the data with a number in the same place is a damaged row, not a heading.
     while first and set(patterns[first - 1]) & set(columns) and len(rows[first - 1][1]) <= 2 * len(rows[first][1]):
@@ -126,6 +128,12 @@ def _require_clear_decimals(rows: list[Row], delimiter: str, name: str, decimal:
             )
 
 
+def _numbers(rows: list[Row], delimiter: str, name: str, decimal: str | None) -> np.ndarray:
+    _require_clear_decimals(rows, delimiter, name, decimal)
+    plain = str.maketrans({"d": "e", "D": "e", ",": "" if decimal == "." else ".", ".": "" if decimal == "," else "."})
+    return np.array([[float(field.translate(plain)) for field in fields] for _, fields in rows])
+
+
 def _out_of_order(x: np.ndarray) -> int | None:
     """The first row that neither goes on from the one before, nor belongs to a second run beside the first."""
     steps = np.sign(np.diff(x))
@@ -157,9 +165,7 @@ def read_columns(
             "name, or, if commas are its decimal marks too, separate the columns with semicolons"
         )
     rows = [(number, [fields[column - 1] for column in columns or numeric]) for number, fields in rows]
-    _require_clear_decimals(rows, delimiter, name, decimal)
-    plain = str.maketrans({"d": "e", "D": "e", ",": "" if decimal == "." else ".", ".": "" if decimal == "," else "."})
-    table = np.array([[float(field.translate(plain)) for field in fields] for _, fields in rows]).T
+    table = _numbers(rows, delimiter, name, decimal).T
     if len(rows) < 4 or not np.isfinite(table).all():
         raise InputError(f"{name} must have at least 4 rows, all of finite numbers")
     if period and not _is_one_way(table[0]):
@@ -174,3 +180,49 @@ def read_columns(
         )
     # The point at which two runs meet may stand twice.
     return table[:, np.unique(table[0], return_index=True)[1]]
+
+
+def _counts_sites(fields: list[str]) -> bool:
+    return len(fields) > 1 and any(fields == [str(n) for n in range(first, first + len(fields))] for first in (0, 1))
+
+
+def _without_numbered_heading(text: str) -> str:
+    """Of a matrix, whose columns may be headed by the numbers of the sites."""
+    lines = text.split("\n")
+    for number, line in enumerate(lines[:_LINES_SAMPLED]):
+        fields = [field for field in re.split(r"[\s,;|\"']+", _COMMENT.sub("", line[:_LONGEST_LINE])) if field]
+        if len(numbers := [field for field in fields if _NUMBER.fullmatch(field)]) > 2:
+            return "\n".join([*lines[:number], "", *lines[number + 1 :]]) if _counts_sites(numbers) else text
+    return text
+
+
+def read_rows(
+    text: str, name: str, width: int | None, columns: list[int] | None = None, decimal: str | None = None
+) -> tuple[np.ndarray, list[int]]:
+    """A row of `width` numbers for each site, or with None a square matrix; and the line of each row."""
+    text = text if width else _without_numbered_heading(text)
+    try:
+        rows, numeric, delimiter = _data_rows(text, name, columns)
+        is_alone = (
+            width == 1 and delimiter == "," and not (columns or _counts_sites([row[numeric[0] - 1] for _, row in rows]))
+        )
+    except InputError:
+        if not (is_alone := width == 1):
+            raise
+    # A comma in a lone column is its decimal mark.
+    rows, numeric, delimiter = _data_rows(text, name, columns, 1) if is_alone else (rows, numeric, delimiter)
+    wanted = width or len(rows)
+    if len(numeric) == wanted + 1 and not columns and _counts_sites([fields[numeric[0] - 1] for _, fields in rows]):
+        numeric = numeric[1:]
+    if len(columns or numeric) != wanted or not set(columns or ()) <= set(numeric):
+        expected = (
+            f"{width} for each site" if width else f"as many as its {len(rows)} rows, which end in line {rows[-1][0]}"
+        )
+        raise InputError(
+            f"{name}, line {rows[0][0]}: there are {len(numeric)} numbers, but there must be {expected}; "
+            "mend it, or choose them with columns = [2, 3, 4] beside the file's name"
+        )
+    rows = [(number, [fields[column - 1] for column in columns or numeric]) for number, fields in rows]
+    if not np.isfinite(table := _numbers(rows, delimiter, name, decimal)).all():
+        raise InputError(f"{name}, line {rows[np.isfinite(table).all(axis=1).argmin()][0]}: a number is too large")
+    return table, [number for number, _ in rows]

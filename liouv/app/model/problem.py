@@ -8,7 +8,7 @@ from typing import TypedDict
 
 import numpy as np
 
-from liouv.app.model import formula
+from liouv.app.model import aggregates, formula
 from liouv.app.model.axes import PARTICLE_KEYS, Axis, Settings, read_hbar
 from liouv.app.model.baths import read_bath, read_beta
 from liouv.app.model.dimensions import AMPLITUDE
@@ -72,11 +72,15 @@ class Problem:
         self.levels = chosen.get("levels", equation.integer("levels", None, 2))
         self.auxiliaries = chosen.get("auxiliaries", equation.integer("auxiliaries", None, 1))
         self._system = self.top.table("system", ("H", "hbar", "orbitals"), {})
-        self.axes = self._read_axes(chosen)
-        hbar = self.axes[0].grid.hbar if self.axes else read_hbar(self._system)
+        if "aggregate" in self.top and ("system" in self.top or "grid" in self.top):
+            raise InputError("[aggregate] takes the place of [system] and [grid]; remove those")
+        sites = self.top.table("aggregate", aggregates.KEYS) if "aggregate" in self.top else None
+        self.axes = [] if sites else self._read_axes(chosen)
+        hbar = self.axes[0].grid.hbar if self.axes else read_hbar(sites or self._system)
         mass = self.axes[0].mass if self.axes else source.units.factor("mass")
         self.top.constants.setdefault("hbar", hbar)
         self.top.constants.setdefault("m", mass)
+        self.aggregate = sites and aggregates.read_aggregate(sites, source, hbar)
         self.operators = self._read_operators(hbar)
         self.space = self.operators.space
         self.bath_sections = self.top.tables("bath", None, [] if self.equation == "lindblad" else REQUIRED)
@@ -93,7 +97,7 @@ class Problem:
     def _read_operators(self, hbar: float) -> Operators:
         system, constants = self._system, self.top.constants
         self._orbitals = read_orbitals(system, hbar)
-        levels = None
+        levels = Levels(self.aggregate.H.space.size, hbar) if self.aggregate else None
         if "system" in self.top:
             with system.blaming("H"):
                 levels = Levels(2 ** len(self._orbitals) if self._orbitals else len(system.typed("H", list)), hbar)
@@ -145,9 +149,9 @@ class Problem:
             if isinstance(bath, Reservoir)
         )
         modes = sum(
-            (1 if "coupling" in section else 2 * len(self.axes))
+            (len(entries) if "coupling" in section else 2 * len(self.axes))
             * (len(bath.expand(self.space.hbar)) if self.equation == "heom" and isinstance(bath, Bath) else 1)
-            for bath, section in zip(self.baths, self.bath_sections, strict=True)
+            for bath, section, entries in zip(self.baths, self.bath_sections, self._entries, strict=True)
             if not isinstance(bath, Reservoir)
         )
         whole = self.auxiliaries if self.depth is None else whole_size(modes, fermions, self.depth)
@@ -163,6 +167,8 @@ class Problem:
                 if any(not (first - second).bound for first, second in itertools.combinations(orbitals, 2)):
                     raise InputError(f"{section.path('coupling')} has one orbital twice, which would double its width")
                 found.append([(bath, self._switched(section, d)) for d in orbitals])
+            elif self.aggregate and section.raw("coupling", None) == "sites":
+                found.append([(bath, self._switched(section, V)) for V in self.aggregate.sites])
             elif "coupling" in section:
                 found.append([(bath, self._switched(section, self.operators.read(section, "coupling")))])
             elif "switch" in section:
@@ -202,6 +208,8 @@ class Problem:
             parts += operators.parts_on_axis(axis, axis.kinetic + axis.spring)
             if "potential" in axis.particle:
                 parts.append(operators.read(axis.particle, "potential", "energy", axis=axis))
+        if self.aggregate:
+            parts.append(self.aggregate.H)
         if operators.levels and ("H" in self._system or not parts):
             parts.append(operators.read(self._system, "H", "energy"))
         for drive in self.top.tables("drive", ("operator", "function"), []):
@@ -235,10 +243,13 @@ class Problem:
     @functools.cached_property
     def observables(self) -> dict[str, Parts]:
         section, named = self.top.table("observables", None, {}), self._named
-        return {
-            name: named[text]() if (text := str(value).strip()) in named else [self.operator(section, name)]
-            for name, value in section.data.items()
-        }
+        found = dict[str, Parts]()
+        for name, value in section.data.items():
+            if (text := str(value).strip()) == "sites" and self.aggregate:
+                found |= {f"{name}_{number}": [V] for number, V in enumerate(self.aggregate.sites, 1)}
+            else:
+                found[name] = named[text]() if text in named else [self.operator(section, name)]
+        return found
 
     def _lead(self, section: Section) -> Lead:
         kinetic = as_driven(

@@ -29,6 +29,8 @@ TASKS = (
     "correlation",
     "power_spectrum",
     "absorption",
+    "fluorescence",
+    "circular_dichroism",
     "spectral_function",
     "multitime",
     "spectrum_2d",
@@ -39,7 +41,7 @@ TASKS = (
     "counting",
     "gradient",
 )
-_PHYSICS = ("grid", "particle", "system", "drive", "equation", "bath", "jump", "loss", "lead", "start")
+_PHYSICS = ("grid", "particle", "system", "aggregate", "drive", "equation", "bath", "jump", "loss", "lead", "start")
 _KEYS = ("format", "title", "units", "parameters", *_PHYSICS, "observables", *TASKS, "converge", "sweep", "plots")
 _VARIABLES = ("x", "p", "t", "w", "H", "v")
 
@@ -77,6 +79,11 @@ class Source:
         """From the model's folder, as written on any system."""
         return self.path.parent / table.replace("\\", "/")
 
+    def table_text(self, name: str) -> str:
+        if name not in self.tables:
+            self.tables[name] = read_text(self.path_of(name), LARGEST_TABLE)
+        return self.tables[name]
+
     def columns(
         self,
         section: Section,
@@ -100,11 +107,8 @@ class Source:
                 raise InputError('it must be the units of the two columns, such as ["deg", "hartree"]')
             pairs = zip(map(parse_unit, written), kinds, strict=True)
             sizes = np.array([self.units.bare(1.0, unit, kind) * self.units.factor(kind) for unit, kind in pairs])
-        with spec.blaming():
-            if name not in self.tables:
-                self.tables[name] = read_text(self.path_of(name), LARGEST_TABLE)
-            with blaming_encoding(self.tables[name], name):
-                table = read_columns(self.tables[name], name, columns, decimal, period and period / sizes[0])
+        with spec.blaming(), blaming_encoding(text := self.table_text(name), name):
+            table = read_columns(text, name, columns, decimal, period and period / sizes[0])
         return table * sizes[:, None]
 
 

@@ -11,10 +11,17 @@ from liouv.app.output import plots
 from liouv.app.output.curves import plot_eigenvalues
 from liouv.app.output.number_figures import bars_figure, rates_figure
 from liouv.app.output.panels import new_panels, typeset
-from liouv.app.output.results import CURVES, IN_TIME, OF_EACH_POINT, Results, all_tables, with_unit
+from liouv.app.output.results import CURVES, IN_TIME, MEAN, OF_EACH_POINT, Results, all_tables, with_unit
 from liouv.app.output.state_figures import film_strip, marginals, portrait
 from liouv.app.output.swept_figures import swept_figure
-from liouv.app.output.table_figures import curves_figure, map_figure, maps_figure, multitime_figure, sweep_figure
+from liouv.app.output.table_figures import (
+    Columns,
+    curves_figure,
+    map_figure,
+    maps_figure,
+    multitime_figure,
+    sweep_figure,
+)
 from liouv.space.grid import meshes
 from liouv.support.errors import InputError
 from liouv.support.files import replacing
@@ -88,11 +95,16 @@ def _figures(results: Results, style: str) -> Iterator[tuple[str, Figure]]:
         if name in tables and (drawn := bars_figure(results, tables[name])):
             yield name, drawn
     for name, columns in all_tables(results).items():
-        draw = {"spectrum_2d": maps_figure, "multitime": multitime_figure, "dynamical_map": map_figure}.get(
-            name, curves_figure
-        )
-        if name in ("observables", *CURVES, *IN_TIME.values()) and (drawn := draw(results, columns)):
-            yield name, drawn
+        yield from _curves(results, name, name, columns)
+
+
+def _curves(results: Results, name: str, kind: str, columns: Columns) -> Iterator[tuple[str, Figure]]:
+    """Of a table, if its kind has any."""
+    draw = {"spectrum_2d": maps_figure, "multitime": multitime_figure, "dynamical_map": map_figure}.get(
+        kind, curves_figure
+    )
+    if kind in ("observables", *CURVES, *IN_TIME.values()) and len(columns) > 1 and (drawn := draw(results, columns)):
+        yield name, drawn
 
 
 def _of_a_sweep(results: Results) -> Iterator[tuple[str, Figure]]:
@@ -101,6 +113,9 @@ def _of_a_sweep(results: Results) -> Iterator[tuple[str, Figure]]:
     for name, columns in all_tables(results).items():
         if name in OF_EACH_POINT and (drawn := swept_figure(results, name, columns)):
             yield name, drawn
+        if name.startswith(MEAN):
+            means = [(heading, values) for heading, values in columns if not heading.startswith("error of ")]
+            yield from _curves(results, name, name.removeprefix(MEAN), means)
 
 
 def write_figures(results: Results, folder: Path, ending: str = "png", style: str = "") -> list[Path]:

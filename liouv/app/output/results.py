@@ -21,6 +21,8 @@ CURVES = (
     "correlation",
     "power_spectrum",
     "absorption",
+    "fluorescence",
+    "circular_dichroism",
     "spectral_function",
     "multitime",
     "spectrum_2d",
@@ -28,6 +30,8 @@ CURVES = (
 )
 # The currents at the times of an evolution, by the tables that have those at its end.
 IN_TIME = {"heat": "heat_in_time", "currents": "currents_in_time"}
+# Begins the name of a table that has the mean of another over the points of a sweep.
+MEAN = "mean_"
 # The tables that a sweep keeps for each of its points, with the parameters in front.
 OF_EACH_POINT = (*CURVES, *IN_TIME.values(), "observables", "eigenvalues", "levels")
 

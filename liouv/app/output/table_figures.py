@@ -26,6 +26,7 @@ _NAMES |= {
     "spectral_function": "spectral function",
 }
 _NAMES |= {"conductance": "conductance dI/dV", "multitime": "correlation", "fano": "Fano factor"}
+_NAMES |= {"circular_dichroism": "circular dichroism"}
 _UNITS = {
     "absorption": "dipole^2/{energy}",
     "power_spectrum": "operator^2 {time}",
