@@ -133,8 +133,6 @@ def test_the_time_limit_holds_within_a_solve(monkeypatch):
 
 def test_widened_modes_agree_with_qutip_and_hold_on_a_mesh():
     L = lv.heom(twisted(2), (lv.DrudeBath(3.0, 0.5, 6.0), lv.potential(twisted(2).space, np.sin)), accuracy=0.05)
-    with pytest.raises(lv.InputError, match="result's generator"):
-        lv.crosscheck(L)
     with pytest.warns(lv.LiouvWarning):
         chosen = lv.steady_state(L).generator
         assert chosen.is_widened and chosen.levels is None

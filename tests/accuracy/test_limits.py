@@ -36,7 +36,8 @@ def test_time_runs_out_in_planning_and_in_preconditioning(monkeypatch, kind, nam
 def test_the_ranking_counts_against_the_memory(monkeypatch):
     monkeypatch.setenv("LIOUV_MEMORY_GB", "0.02")
     with pytest.raises(lv.TooLargeError, match="ranking"):
-        lv.evolve(chain(36), np.eye(36)[0], [0, 0.01])
+        # A method keeps the auxiliaries whole.
+        lv.evolve(chain(36), np.eye(36)[0], [0, 0.01], method="expm")
 
 
 def test_frequencies_count_against_the_memory(monkeypatch):

@@ -68,7 +68,7 @@ CASES = [
     (lambda: lv.evolve(lv.qfpe([H, (H, lambda t: 1j)], OHMIC), START, [0, 1]), "drive's value"),
     (lambda: DRIVEN.matrix(), "t must be given"),
     (lambda: lv.steady_state(DRIVEN), "periodic_state"),
-    (lambda: lv.relaxation_spectrum(DRIVEN), "periodic_state"),
+    (lambda: lv.relaxation_spectrum(DRIVEN), "dynamical_map"),
     (lambda: lv.relaxation_spectrum(L, 26), "k must be at most 25"),
     (lambda: lv.steady_state(L, "cuda"), "backend"),
     (lambda: lv.power_spectrum(L, START, H, [1.0]), "steady state of L"),
