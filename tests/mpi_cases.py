@@ -337,7 +337,7 @@ def drives_of_every_kind():
     jobs = [
         lambda backend: lv.heat_currents(L, lv.evolve(L, [1, 0], [0, 1, 2], backend=backend), backend=backend),
         lambda backend: lv.multitime_correlation(
-            L, lv.evolve(L, [1, 0], [0, 1]).final, kicks, X, waits, 1, backend=backend
+            L, lv.evolve(L, [1, 0], [0, 1], backend=backend).final, kicks, X, waits, 1, backend=backend
         ),
     ]
     for job in jobs:

@@ -19,9 +19,8 @@ w = np.linspace(11000, 14000, 301)
 line = ring.absorption(lv.heom(ring.H, [(solvent, V) for V in ring.sites], accuracy=0.02), w)
 energies, states = np.linalg.eigh(H1)
 strengths = np.sum((states.T @ dipoles) ** 2, axis=1)
-print(
-    f"centre of the line {trapezoid(w * line, w) / trapezoid(line, w):.1f}, by the sum rule {strengths @ energies / SITES:.1f}"
-)
+centre = trapezoid(w * line, w) / trapezoid(line, w)
+print(f"centre of the line {centre:.1f}, by the sum rule {strengths @ energies / SITES:.1f}")
 
 figure, ax = plt.subplots(figsize=(3.8, 2.9), layout="constrained")
 ax.plot(w, line / line.max(), label="in its protein")

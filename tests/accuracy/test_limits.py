@@ -33,11 +33,11 @@ def test_time_runs_out_in_planning_and_in_preconditioning(monkeypatch, kind, nam
     assert not finished
 
 
-def test_the_ranking_counts_against_the_memory(monkeypatch):
+def test_the_ranking_counts_against_the_memory(monkeypatch, tmp_path):
     monkeypatch.setenv("LIOUV_MEMORY_GB", "0.02")
     with pytest.raises(lv.TooLargeError, match="ranking"):
-        # A method keeps the auxiliaries whole.
-        lv.evolve(chain(36), np.eye(36)[0], [0, 0.01], method="expm")
+        # A checkpoint keeps the auxiliaries whole.
+        lv.evolve(chain(36), np.eye(36)[0], [0, 0.01], checkpoint=tmp_path / "run.h5")
 
 
 def test_frequencies_count_against_the_memory(monkeypatch):
