@@ -30,7 +30,7 @@ _MOST_ON_A_LEVEL = 12
 # The jumps may lead from one element to another in this many ways in all.
 _MOST_JUMP_ENTRIES = 10**6
 # One bath's own hierarchy has this many auxiliaries for each root of the resolution, of which few are ever reached.
-_OWN_AUXILIARIES = 3
+_OWN_AUXILIARIES = 100
 # It has no more tiers than this, and no more auxiliaries than fit into the code of a label.
 _DEEPEST = 60
 MOST_OF_ONE_BATH = 2**14
@@ -95,8 +95,11 @@ class Sites:
         hamiltonian = DrivenOperator([as_operator("H", H, space)], [])
         return Model(hamiltonian, couplings, [], None, [], counter_terms=tuple(kind.has_counter_term for kind in kinds))
 
-    def own_hierarchy(self, number: int, expansion: Expansion, cut: ElementCut) -> sparse.csc_array:
-        """The real generator of one kind of bath on two levels, ordered [auxiliary, row, column]."""
+    def own_hierarchy(self, number: int, expansion: Expansion, cut: ElementCut) -> tuple[sparse.csc_array, int]:
+        """The real generator of one kind of bath on two levels, ordered [auxiliary, row, column].
+
+        With the first auxiliary of its deepest tier, which no element should reach.
+        """
         model, most = (
             self.with_kinds(np.zeros((2, 2)), [self.kinds[number]], [1]),
             _OWN_AUXILIARIES * cut.resolution**0.5,
@@ -104,7 +107,8 @@ class Sites:
         modes = len(expansion)
         depth = sum(math.comb(modes + n, n) <= min(most, MOST_OF_ONE_BATH) for n in range(2, _DEEPEST)) + 1
         hierarchy = Hierarchy(modes, depth if modes else 0)
-        return sparse.csc_array(build(model, Truncation(model.frame, (expansion,), hierarchy)).matrix())
+        matrix = build(model, Truncation(model.frame, (expansion,), hierarchy)).matrix()
+        return sparse.csc_array(matrix), max(int(hierarchy.tier_starts[-2]), 1)
 
     @functools.cached_property
     def without_baths(self) -> tuple[sparse.csc_array, sparse.coo_array]:

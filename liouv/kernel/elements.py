@@ -73,7 +73,10 @@ class Rules:
         assert L.elements
         self._sites, self.cut, self.size = Sites(L.model), L.elements, L.frame.size
         expansions = [each for each in L.baths.every if isinstance(each, Expansion)]
-        own = [self._sites.own_hierarchy(number, each, self.cut) for number, each in enumerate(expansions)]
+        own, deepest = zip(
+            *(self._sites.own_hierarchy(n, each, self.cut) for n, each in enumerate(expansions)), strict=True
+        )
+        self._deepest = np.array(deepest)[self._sites.kind_of]
         self._baths = sparse.block_diag(own, "csc")
         self._firsts = np.cumsum([0, *(each.shape[0] for each in own)])[self._sites.kind_of]
         self._decays, (single, both) = -self._baths.diagonal(), self._sites.without_baths
@@ -94,6 +97,10 @@ class Rules:
         return np.where(labels == _NONE, 0, self._decays[(self._firsts[baths] + 4 * own) * (labels != _NONE)]).sum(
             axis=1
         )
+
+    def are_deepest(self, labels: np.ndarray) -> np.ndarray:
+        baths, own = np.divmod(labels, MOST_OF_ONE_BATH)
+        return ((labels != _NONE) & (own >= self._deepest[baths])).any(axis=1)
 
     def moves(self, labels: np.ndarray, rows: np.ndarray, columns: np.ndarray) -> _Moves:
         parts = [self._of_the_baths(labels, rows, columns)]
@@ -222,6 +229,11 @@ class Elements:
         self._inside = self._inside.joined(_Links(2 * self._places[targets // 2] + targets % 2, sources, values))
         targets, sources, values = self._inside
         return sparse.csr_array((values, (targets, sources)), (2 * len(self.kept),) * 2)
+
+    @property
+    def is_cut_short(self) -> bool:
+        """Whether an element that matters lies in the deepest tier of its bath, whose children are no candidates."""
+        return bool(self.rules.are_deepest(self._labels[self.kept]).any())
 
     def root(self, vector: np.ndarray) -> sparse.csr_array:
         """The reduced density matrix."""

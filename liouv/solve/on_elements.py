@@ -82,6 +82,12 @@ def evolved_on_elements(
             traces.append(rho.trace().real)
             lowest = min(lowest, rho.diagonal().real.min())
             states += [PassingState(state.space, state.data)] * keep_states
+    if elements.is_cut_short:
+        warn(
+            "a bath needs more tiers than single elements can have, which is in no error; for so cold and strong a "
+            "bath take fewer sites, or give auxiliaries",
+            "resolution",
+        )
     if lowest < _NEGATIVE:
         warn(f"a population has fallen to {lowest:.2g}, so the equation is not converged", "resolution", "terms")
     error = float(np.ptp(traces) if L.keeps_trace else np.diff(traces).max(initial=0))
