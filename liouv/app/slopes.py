@@ -33,6 +33,8 @@ from liouv.sweeps.slopes import BY_HAND, Slopes, SlopesQuestion
 _STEP_OF_THE_BIAS = 0.4
 # Whether a parameter moves the bias is tried with a change by this share of itself, or of 1.
 _PROBE = 1e-3
+# On a plateau the leads' expansions ripple, by up to this share of the accuracy of I/V, which one change may not show.
+_RIPPLE = 0.5
 
 
 def tasks_of(problem: Problem, backend: str, checkpoint: Path | None = None, nearby: State | None = None) -> Tasks:
@@ -164,7 +166,8 @@ def _conductance(problem: Problem, tasks: Tasks, backend: str) -> Task | None:
 
     def read(found: Slopes, choice: Choice) -> tuple[float, float]:
         slope, error = _slope(name, 0, found, choice)
-        return slope / lever, error / abs(lever)
+        chord = found.values[0].scale / abs(_bias(problem) or math.inf)
+        return slope / lever, max(error / abs(lever), _RIPPLE * (problem.accuracy or 0.0) * chord)
 
     job, job_at = (
         _job(problem, tasks, ["current_1"], backend),
