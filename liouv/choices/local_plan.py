@@ -11,7 +11,7 @@ from liouv.generator.goal import Settings
 from liouv.generator.local import Sites, is_local, with_elements
 from liouv.generator.truncation import ElementCut
 
-# With fewer sites than this, whole auxiliaries were measured to be the faster.
+# Whole auxiliaries were the faster on a ring of 18 sites, and are soon out of reach beyond this many.
 _FEWEST_SITES = 20
 # The baths are fitted on a cluster of this many sites, whose transitions span the band.
 _CLUSTER = 4

@@ -108,7 +108,7 @@ class Generator:
 
     @property
     def truncation(self) -> Truncation:
-        return Truncation(self.frame, self.baths.every, self.hierarchy, self.elements)
+        return Truncation(self.frame, self.baths.every, self.hierarchy)
 
     @property
     def frame(self) -> Space:

@@ -28,5 +28,3 @@ class Truncation:
     frame: Space
     expansions: tuple[AnyExpansion, ...]
     hierarchy: Hierarchy
-    # If only single elements are kept, they take the place of the hierarchy; see local.py.
-    elements: ElementCut | None = None
