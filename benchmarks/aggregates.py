@@ -1,5 +1,6 @@
 """Chains, a sheet, a ring and FMO with disorder, each to 1% with nothing but `accuracy` and `atol`. In cm⁻¹."""
 
+import functools
 import sys
 import time
 import warnings
@@ -13,8 +14,13 @@ import liouv as lv
 FS, GAMMA, GOAL = 1 / 5308.837, 106.18, {"accuracy": 0.01, "max_seconds": 120}
 
 
+@functools.cache
+def solvent(reorganisation, kT):
+    return lv.DrudeBath(2 * reorganisation / GAMMA, GAMMA, 1 / kT)
+
+
 def equation(agg, reorganisation, kT=208.5, **more):
-    bath = lv.DrudeBath(2 * reorganisation / GAMMA, GAMMA, 1 / kT)
+    bath = solvent(reorganisation, kT)
     return lv.heom(agg.H, [(bath, V) for V in agg.sites], **GOAL, **more)
 
 

@@ -17,8 +17,8 @@ _handed: ContextVar[tuple[Generator, Callable[[Question], object]] | None] = Con
 def answer(L: Generator, question: Question[Raw, Answer]) -> Answer:
     if (handed := _handed.get()) and handed[0] is L:
         return handed[1](question)  # type: ignore[return-value]
-    if not question.takes_elements:
-        L.require_terms()
+    if L.elements and not question.takes_elements(L):
+        L = L.on_whole_auxiliaries
     if L.goal:
         return Search(Runner(lambda mesh: Job(L, question))).run().answer
     return answer_within(L, question, Trial())

@@ -21,8 +21,10 @@ SHARE_OF_THE_MISSING_IF_RINGING = 0.4
 DOUBT_OF_THE_STRONGEST = 2
 # Without any gauge, a single change counts this many times.
 DOUBT_OF_ONE_CHANGE = 30
-# A step of the resolution leaves up to this many times its change, which it does if the error falls to 0.6.
-DOUBT_OF_A_RESOLUTION = 1.5
+# A step of the resolution removes most of what is missing, so its first ratio counts only this many times.
+DOUBT_OF_ONE_RESOLUTION = 3
+# After that one step, this share of what is missing counts too, which is about the usual error.
+SHARE_OF_THE_MISSING_ELEMENTS = 0.3
 # A setting that cannot be raised gets one look at its neighbour, whose change counts this many times.
 DOUBT_OF_A_LOOK = 2
 # This share of the expansions' misfit always counts, since a change with the terms can vanish by accident.

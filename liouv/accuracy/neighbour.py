@@ -12,7 +12,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from liouv.accuracy import calibration
-from liouv.accuracy.rules import GROWTH
+from liouv.accuracy.rules import ChosenAuxiliaries
 from liouv.accuracy.runner import Outcome
 from liouv.accuracy.standing import Estimate, Standing
 from liouv.generator.generator import Generator
@@ -21,13 +21,14 @@ from liouv.generator.goal import Settings
 # The other settings have no gauge, and get a look at every point.
 _LEAST_SHARES = {
     "auxiliaries": calibration.SHARE_OF_THE_MISSING,
+    "resolution": calibration.SHARE_OF_THE_MISSING_ELEMENTS,
     "terms": calibration.SHARE_OF_AN_INHERITED_MISFIT,
 }
 # Where the misfit has risen this many times, as it does from a parameter of 0, the terms get a look of their own.
 _MOST_RISE = 5
 # A setting that leaves less than this share of the allowed error may be a step higher than it need be.
 _ROOM = 0.3
-# Auxiliaries are then pruned toward this share, as if their error fell as the square of their number.
+# The cut is then lowered toward this share, as if its error fell twice as fast as it does at least.
 _AIM = 0.55
 
 
@@ -62,10 +63,10 @@ class Neighbour:
     def first_settings(self, free: Settings) -> Settings:
         """For these first guesses. What has room falls, or a sweep could only ever raise its settings."""
         own, is_anew = dict(self.best.settings), self.age >= calibration.MOST_HEIRS
-        if "auxiliaries" in free:
-            share = self.shares.get("auxiliaries", 1.0)
-            factor = max(math.sqrt(share / _AIM), 1 / GROWTH) if share < _ROOM else 1
-            own["auxiliaries"] = round(own["auxiliaries"] * factor / GROWTH**is_anew)
+        if isinstance(rule := self.anchor.rules.get(cut := self.anchor.cut), ChosenAuxiliaries):
+            share, pace = self.shares.get(cut, 1.0), rule.pace
+            factor = max((share / _AIM) ** (0.5 / pace.least_power), 1 / pace.usual) if share < _ROOM else 1
+            own[cut] = round(own[cut] * factor / pace.usual**is_anew)
         if is_anew and self.shares.get("terms", 1.0) < _ROOM:
             own["terms"] -= 1
         return {name: max(value, own[name]) for name, value in free.items()}
@@ -88,7 +89,7 @@ class Neighbour:
             if name == "terms" and anchor.best.gauge(name):
                 rise = best.gauge(name) / anchor.best.gauge(name)
             # A gauge of the auxiliaries is relative to the value. The other errors need not fall with it.
-            each = factors if name == "auxiliaries" else np.maximum(factors, calibration.DOUBT_OF_AN_HEIR)
+            each = factors if name == anchor.cut else np.maximum(factors, calibration.DOUBT_OF_AN_HEIR)
             changes = tuple(
                 change._replace(
                     sizes=np.nan_to_num(change.sizes * each * rise, nan=0, posinf=np.inf),
@@ -104,7 +105,7 @@ class Neighbour:
         if self.age < calibration.MOST_HEIRS:
             return found
         # The auxiliaries must take a step of their own, which then is not the only one to be known.
-        return {name: found[name]._replace(inherited_share=math.inf) for name in found.keys() & {"auxiliaries"}}
+        return {name: found[name]._replace(inherited_share=math.inf) for name in found.keys() & {anchor.cut}}
 
 
 def next_neighbour(standing: Standing, earlier: Neighbour | None) -> Neighbour | None:
@@ -119,6 +120,6 @@ def next_neighbour(standing: Standing, earlier: Neighbour | None) -> Neighbour |
     if not _is_smooth(standing.best):
         return Neighbour(standing.best, standing, calibration.MOST_HEIRS, shares)
     if earlier and is_heir:
-        is_grown = standing.estimates.get("auxiliaries") and standing.estimates["auxiliaries"].inherited_share is None
+        is_grown = (own := standing.estimates.get(standing.cut)) and own.inherited_share is None
         return Neighbour(standing.best, standing if is_grown else earlier.anchor, earlier.age + 1, shares)
     return Neighbour(standing.best, standing, 0, shares)

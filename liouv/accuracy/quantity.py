@@ -40,8 +40,7 @@ class _Opaque(Question[Part, np.ndarray]):
     is_local: bool = False
     knows_its_noise = False
 
-    @property
-    def takes_elements(self) -> bool:
+    def takes_elements(self, L: Generator) -> bool:
         return self.is_local
 
     def needs(self) -> Needs:
@@ -97,7 +96,7 @@ def _rehearsed(L: Generator, quantity: Quantity, began: float, may_unwrap: bool 
         needs = needs | question.needs() if plans else question.needs()
         trial = Trial(Runner(lambda mesh: Job(L, question)).tolerance({DIGITS: 0}), effort.for_another_equation())
         with within_common_limits(question.backend):
-            plans.append(plan_for(L, needs, all(each.takes_elements for each in questions)))
+            plans.append(plan_for(L, needs, all(each.takes_elements(L) for each in questions)))
             answers.append(answer_within(plans[-1].generator(plans[-1].first), question, trial))
         return answers[-1]
 

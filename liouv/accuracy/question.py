@@ -107,8 +107,7 @@ class Question(ABC, Generic[Raw, Answer]):
     knows_its_noise = True
     backend: str
 
-    @property
-    def takes_elements(self) -> bool:
+    def takes_elements(self, L: Generator) -> bool:
         """Whether it can be solved on single elements of the auxiliaries."""
         return False
 

@@ -42,6 +42,7 @@ class Route:
         return next((move for move in self.moves if move.base is base and move.asked == asked), None)
 
     def next_count(self, base: Generator) -> int | None:
-        """Of the auxiliaries, if they were raised from there."""
-        counts = (move.asked.get("auxiliaries", 0) for move in self.moves if move.base is base)
-        return next((count for count in counts if count > base.auxiliaries), None)
+        """Of the auxiliaries or the resolution, if that was raised from there."""
+        counts = (move.asked.get(self.plan.cut, 0) for move in self.moves if move.base is base)
+        own = base.elements.resolution if base.elements else base.auxiliaries
+        return next((count for count in counts if count > own), None)

@@ -16,15 +16,7 @@ from liouv.operators.profiles import fitting_N
 
 # N grows by this factor, which about doubles the work.
 _N_GROWTH = 1.5
-# Chosen auxiliaries grow by this factor, so that each round removes most of what is missing.
-GROWTH = 1.6
-# A step that is sized by the error is at least this factor, or its change would say little.
-_SHORTEST_STEP = 1.35
-# It is at most this, since the ranking sees only one tier beyond the hierarchy.
-_LONGEST_STEP = 1.9
-# What is missing is taken to fall at least as this power of their number, since a first step may gain little.
-_LEAST_POWER = 1.0
-# They also grow by this many, since a round on a tiny hierarchy costs as much as one on a small one.
+# Chosen auxiliaries also grow by this many, since a round on a tiny hierarchy costs as much as one on a small one.
 _LEAST_GROWTH = 8
 # If less than this was removed from what is missing, the change is the solver's noise and says nothing of the factor.
 _LEAST_MEASURABLE = 1e-8
@@ -47,6 +39,19 @@ class Change(NamedTuple):
 def _ratios(changes: Sequence[Change]) -> np.ndarray:
     last, before = changes[-1].sizes, changes[-2].sizes
     return np.minimum(np.divide(last, before, out=np.ones(len(last)), where=before > 0), calibration.SLOWEST_RATIO)
+
+
+class Pace(NamedTuple):
+    """Of a setting whose gauge falls as a power of it."""
+
+    # The factor of a step, which removes most of what is missing.
+    usual: float
+    # One that is sized by the error is no shorter than this, or its change would say little.
+    shortest: float
+    # It is no longer than this, since a gauge sees only just beyond what is kept.
+    longest: float
+    # What is missing is taken to fall at least as this power, since a first step may gain little.
+    least_power: float
 
 
 class Rule:
@@ -73,18 +78,6 @@ class Rule:
 class Order(Rule):
     def raised(self, value: int) -> int:
         return value + 2
-
-
-class Resolution(Rule):
-    """Of single elements. Tenfold takes two to five times as many, and leaves a third to a half of the error."""
-
-    def raised(self, value: int) -> int:
-        return 10 * value
-
-    def error_after(self, changes: Sequence[Change], gauge: float, scales: np.ndarray) -> np.ndarray:
-        # A part may hold still by accident, so half of the change before the last still counts.
-        earlier = changes[-2].sizes / 2 if len(changes) > 1 else 0
-        return calibration.DOUBT_OF_A_RESOLUTION * np.maximum(changes[-1].sizes, earlier)
 
 
 class LowestLevels(Rule):
@@ -172,18 +165,24 @@ class Rungs(Rule):
 class ChosenAuxiliaries(Rule):
     """The error is in proportion to what is missing. The last two changes give the factor."""
 
+    pace = Pace(usual=1.6, shortest=1.35, longest=1.9, least_power=1.0)
+
+    doubt_of_one_ratio = calibration.DOUBT_OF_ONE_RATIO
+    share_at_first = calibration.SHARE_OF_THE_MISSING
+
     def __init__(self, rings: bool = False) -> None:
         self._rings = rings
 
     def raised(self, value: int) -> int:
-        return math.ceil(GROWTH * value) + _LEAST_GROWTH
+        return math.ceil(self.pace.usual * value) + _LEAST_GROWTH
 
     def raised_toward(self, value: int, last: Change, fall: float) -> int:
         """So far that what is missing should `fall` by this factor, if it goes on as a power of their number."""
         if not (last.after > last.before and last.gauge_before > last.gauge_after > 0 and fall < math.inf):
             return self.raised(value)
         power = math.log(last.gauge_before / last.gauge_after) / math.log(last.after / last.before)
-        growth = np.clip(math.log(max(fall, 1)) / max(power, _LEAST_POWER), *np.log([_SHORTEST_STEP, _LONGEST_STEP]))
+        growth = math.log(max(fall, 1)) / max(power, self.pace.least_power)
+        growth = np.clip(growth, math.log(self.pace.shortest), math.log(self.pace.longest))
         return math.ceil(math.exp(growth) * value) + _LEAST_GROWTH
 
     def error_after(self, changes: Sequence[Change], gauge: float, scales: np.ndarray) -> np.ndarray:
@@ -196,7 +195,7 @@ class ChosenAuxiliaries(Rule):
             is_leap = changes[-1].gauge_before > calibration.LEAP * changes[-1].gauge_after
             least = is_leap * calibration.SHARE_OF_THE_MISSING_AFTER_A_LEAP * gauge * scales
             return np.maximum(calibration.SCATTER * np.max(errors, axis=0), least)
-        return np.maximum(calibration.DOUBT_OF_ONE_RATIO * errors[0], calibration.SHARE_OF_THE_MISSING * gauge * scales)
+        return np.maximum(self.doubt_of_one_ratio * errors[0], self.share_at_first * gauge * scales)
 
     def least_share(self, scores: Scores) -> float:
         """Of the answer, whatever the changes say."""
@@ -209,6 +208,14 @@ class ChosenAuxiliaries(Rule):
         if not (self._rings and last.gauge_after > _UNSETTLED * last.gauge_before):
             return np.full(len(scales), math.inf)
         return calibration.DOUBT_OF_ONE_RATIO * last.sizes
+
+
+class Resolution(ChosenAuxiliaries):
+    """Of single elements, whose number grows about as its root."""
+
+    pace = Pace(usual=5, shortest=2.5, longest=10, least_power=0.3)
+    doubt_of_one_ratio = calibration.DOUBT_OF_ONE_RESOLUTION
+    share_at_first = calibration.SHARE_OF_THE_MISSING_ELEMENTS
 
 
 def plain_rule(name: str) -> Rule:

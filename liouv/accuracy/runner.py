@@ -2,9 +2,11 @@
 
 import math
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Generic, NamedTuple
+
+import numpy as np
 
 from liouv.accuracy.journal import Entry, Journal, stored_parts
 from liouv.accuracy.question import Answer, Part, Question, Raw
@@ -18,6 +20,7 @@ from liouv.choices.local_plan import LocalPlan, plan_for
 from liouv.choices.matching import matched_modes
 from liouv.choices.plan import GIVEN_TERMS, Plan, Ranked
 from liouv.choices.terms import Terms
+from liouv.choices.whole_auxiliaries import with_labels
 from liouv.generator.generator import Generator
 from liouv.generator.goal import Goal, Settings
 from liouv.kernel.system import Effort
@@ -77,6 +80,8 @@ class Outcome(Generic[Raw, Answer]):
     seconds: float
     # How many the search had made by then.
     trials: int
+    # Of the auxiliaries in which it has kept single elements.
+    labels: Sequence[np.ndarray] = ()
 
     @property
     def shown_settings(self) -> Settings:
@@ -86,7 +91,7 @@ class Outcome(Generic[Raw, Answer]):
         """What is known of a setting's error without any other trial; see rules.py."""
         if name in ("terms", GIVEN_TERMS):
             return self.plan.misfit(self.settings, name)
-        return self.scores.missing if name == "auxiliaries" and self.scores else 0.0
+        return self.scores.missing if name == self.plan.cut and self.scores else 0.0
 
 
 class Runner(Generic[Raw, Answer]):
@@ -132,12 +137,12 @@ class Runner(Generic[Raw, Answer]):
 
     def _new_plan(self, L: Generator, question: Question[Raw, Answer], terms: Terms | None) -> Plan:
         needs, earlier = question.needs(), question.earlier_route()
-        if earlier and earlier.L is L and (question.takes_elements or not isinstance(earlier.plan, LocalPlan)):
+        if earlier and earlier.L is L and (question.takes_elements(L) or not isinstance(earlier.plan, LocalPlan)):
             if needs.horizon <= earlier.horizon:
                 self.route, self.earlier_route = Route(L, earlier.plan, earlier.horizon), earlier
                 return earlier.plan
             needs = replace(needs, horizon=_FORESIGHT * needs.horizon)
-        self.route = Route(L, plan_for(L, needs, question.takes_elements, terms), needs.horizon)
+        self.route = Route(L, plan_for(L, needs, question.takes_elements(L), terms), needs.horizon)
         return self.route.plan
 
     def tolerance(self, settings: Settings) -> float:
@@ -146,8 +151,10 @@ class Runner(Generic[Raw, Answer]):
     def _trial(self, settings: Settings, L: Generator, best: Outcome[Raw, Answer] | None) -> Trial:
         goal = self.goal(settings)
         trial = Trial(self.tolerance(settings), Effort(goal.accuracy), goal.atol / goal.accuracy, is_final=False)
-        if best is None or L.elements or not L.space.matches(best.generator.space):
+        if best is None or not L.space.matches(best.generator.space):
             return trial
+        if L.elements:
+            return replace(trial, earlier=best.guesses)
         before, after, guesses = best.generator.baths.every, L.baths.every, best.guesses
         if before is after and best.generator.model is L.model:
             trial.effort = best.effort
@@ -238,26 +245,28 @@ class Runner(Generic[Raw, Answer]):
             raw=raw,
             parts=job.question.parts(raw),
             findings=findings,
-            scores=trial.ranking.scores if trial.ranking else None,
+            scores=trial.ranking.scores if trial.ranking else trial.tally.scores,
             guesses=trial.later,
             effort=trial.effort,
             is_finest=trial.tolerance <= FINEST_TOLERANCE,
             seconds=time.perf_counter() - began,
             trials=self._count,
+            labels=trial.tally.labels,
         )
 
     def _require_within_the_limit(self, L: Generator) -> None:
         if L.shape[0] > self._most_unknowns:
             raise TooLargeError(f"that would take {L.shape[0]:,} unknowns, more than max_unknowns under [equation]")
 
-    def finished(self, best: Outcome[Raw, Answer]) -> tuple[Raw, list[Finding]]:
-        """Without the shortcuts of a trial."""
-        L, question, raw = best.generator, best.question, best.raw
+    def finished(self, best: Outcome[Raw, Answer]) -> tuple[Raw, list[Finding], Generator]:
+        """Without the shortcuts of a trial, and with the generator for further work."""
+        L, question, raw, labels = best.generator, best.question, best.raw, best.labels
         with holding_warnings() as findings:
             if raw is None:
-                raw = question.solve(L, replace(self._trial(best.settings, L, best), step=best.trials))
+                trial = replace(self._trial(best.settings, L, best), step=best.trials)
+                raw, labels = question.solve(L, trial), trial.tally.labels
             raw = question.finish(L, raw, replace(self._trial(best.settings, L, best), is_final=True))
-        return raw, list(dict.fromkeys(best.findings + findings))
+        return raw, list(dict.fromkeys(best.findings + findings)), with_labels(L, labels) if L.elements else L
 
 
 def _entry_of(asked: Settings, outcome: Outcome) -> Entry:

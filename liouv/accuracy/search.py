@@ -25,6 +25,7 @@ from liouv.accuracy.rules import (
 )
 from liouv.accuracy.runner import DIGITS, UNSTABLE, Outcome, Runner
 from liouv.accuracy.standing import Standing
+from liouv.bath.expansion import Expansion
 from liouv.choices.plan import GIVEN_TERMS, WALLS
 from liouv.generator.goal import Settings
 from liouv.generator.validity import WIDEN_THE_BOX
@@ -74,11 +75,14 @@ def before_any_value(began: float, seconds: float) -> Iterator[None]:
 
 
 def _rule_of(name: str, first: Outcome, mesh: Mesh) -> Rule:
-    plan, rings = first.plan, any(len(expansion.oscillations) for expansion in first.generator.expansions)
+    plan, bosonic = first.plan, [each for each in first.generator.baths.every if isinstance(each, Expansion)]
+    rings = any(len(expansion.oscillations) for expansion in bosonic)
     auxiliaries = ChosenAuxiliaries(rings) if plan.is_grown else CountedAuxiliaries()
     rules = {"levels": Bold(), "terms": Rungs(), GIVEN_TERMS: Rungs(), "auxiliaries": auxiliaries, DIGITS: Digits()}
     return (
-        rules | {"depth": Order() if plan.terms else Rule(), WALLS: Rule(), "resolution": Resolution()} | mesh.rules
+        rules
+        | {"depth": Order() if plan.terms else Rule(), WALLS: Rule(), "resolution": Resolution(rings)}
+        | mesh.rules
     )[name]
 
 
@@ -187,14 +191,14 @@ class Search(Generic[Raw, Answer]):
         elif fixed > 1 and sum(free.values()) < fixed / 2:
             return None
         worst = max(free, key=free.__getitem__, default=None)
-        if worst == "auxiliaries" and free.get("terms", 0) > steps.MOST_LEFT_TO_THE_TERMS:
+        if worst == standing.cut and free.get("terms", 0) > steps.MOST_LEFT_TO_THE_TERMS:
             worst = "terms"
-        if "auxiliaries" in free:
+        if standing.cut in free:
             meaningful = _MEANINGFUL_FOR_TERMS if worst == "terms" else _MEANINGFUL
-            error = standing.errors["auxiliaries"]
+            error = standing.errors[standing.cut]
             # A value that may be 0 would wait for ever.
             allowed = np.maximum(standing.allowed, _SMALL**2 * standing.sizes * (standing.scales <= error))
-            return worst if (error <= meaningful * allowed).all() else "auxiliaries"
+            return worst if (error <= meaningful * allowed).all() else standing.cut
         return worst
 
     def _at_zero(self) -> frozenset[int]:
@@ -253,7 +257,7 @@ class Search(Generic[Raw, Answer]):
     def _finish(self) -> Found[Answer]:
         standing = replace(self._standing, zeros=self._standing.zeros | self._at_zero())
         best, accuracy = standing.best, standing.goal.accuracy
-        raw, findings = self._runner.finished(best)
+        raw, findings, L = self._runner.finished(best)
         release(findings)
         if not standing.relative_error <= accuracy:
             warn(
@@ -268,8 +272,9 @@ class Search(Generic[Raw, Answer]):
                 "give atol, the absolute error that is enough"
             )
         settings = {_word(name): value for name, value in best.shown_settings.items()}
+        settings |= {"auxiliaries": L.auxiliaries} if L.elements else {}
         route = self._runner.route if self._runner.route and self._runner.route.ends else None
-        choice = Choice(standing.claims.tolist(), settings, best.generator, route)
+        choice = Choice(standing.claims.tolist(), settings, L, route)
         neighbour = next_neighbour(standing, self._neighbour)
         return Found(best.question.report(raw, choice), choice, standing.relative_error, self._steps, neighbour)
 
@@ -278,7 +283,7 @@ def _cause(standing: Standing) -> str:
     excesses = {name: standing.excess(error) for name, error in standing.errors.items()}
     excesses[DIGITS] = excesses.get(DIGITS, 0) + standing.excess(standing.noise)
     # The others have not been looked at as long as the auxiliaries' error is unknown.
-    worst = max(excesses, key=lambda name: (excesses[name], name == "auxiliaries"))
+    worst = max(excesses, key=lambda name: (excesses[name], name == standing.cut))
     if standing.excess(standing.doubt) > excesses[worst]:
         return "most of it from the method itself, which no setting mends"
     if worst == DIGITS and not standing.can_tighten and excesses[DIGITS] < math.inf:

@@ -41,6 +41,11 @@ class Standing:
     # The parts that were given up, since they cannot be told from 0.
     zeros: frozenset[int] = frozenset()
 
+    @property
+    def cut(self) -> str:
+        """The setting that cuts the hierarchy."""
+        return self.best.plan.cut
+
     def _of_parts(self, name: str) -> np.ndarray:
         return np.array([getattr(part, name) for part in self.best.parts])
 
@@ -88,7 +93,7 @@ class Standing:
     def measured(self, name: str) -> np.ndarray:
         """What the changes of a setting, and its gauge on the best outcome, say of its error."""
         best, estimate = self.best, self.estimates.get(name)
-        if name == "auxiliaries" and best.scores and not best.scores.missing:
+        if name == self.cut and best.scores and not best.scores.missing:
             return np.zeros(len(best.parts))
         if estimate is None or estimate.inherited_share == math.inf:
             return np.full(len(best.parts), math.inf)
@@ -109,7 +114,7 @@ class Standing:
         if (estimate := self.estimates.get(name)) is None or estimate.parts is self.best.parts:
             return np.zeros(len(self.best.parts))
         moved = distances(self.best.parts, estimate.parts)
-        if name == "auxiliaries" and estimate.expansions is not self.best.generator.baths.every:
+        if name == self.cut and estimate.expansions is not self.best.generator.baths.every:
             return calibration.STALENESS_OF_LABELS * moved
         return np.minimum(calibration.STALENESS * moved, self.measured(name) + calibration.LEAST_STALENESS * moved)
 

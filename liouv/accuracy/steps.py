@@ -41,7 +41,7 @@ def tightened(runner: Runner, standing: Standing) -> tuple[Standing, Outcome]:
 
 
 def _attempt(runner: Runner, base: Outcome, name: str, value: int) -> Outcome:
-    is_nearly_whole = 0 < base.gauge("auxiliaries") < _NEARLY_WHOLE
+    is_nearly_whole = 0 < base.gauge(base.plan.cut) < _NEARLY_WHOLE
     retries = {"auxiliaries": 1 if is_nearly_whole else RETRIES_IF_NEEDED, DIGITS: 0}.get(name, _RETRIES_OF_A_LOOK)
     return runner.attempt(base.settings | {name: value}, base, retries)
 
@@ -53,21 +53,21 @@ def _change(best: Outcome, look: Outcome, name: str) -> Change:
 
 def _look(runner: Runner, standing: Standing, name: str, value: int) -> Outcome:
     """The auxiliaries are grown until they suit the new modes or levels as well as they did the old."""
-    look, repairs = _attempt(runner, standing.best, name, value), 0
-    while name not in ("auxiliaries", DIGITS) and _is_spoilt(standing, look):
+    look, repairs, cut = _attempt(runner, standing.best, name, value), 0, standing.cut
+    while name not in (cut, DIGITS) and _is_spoilt(standing, look):
         if name in standing.rules and _is_needless(standing, name, _change(standing.best, look, name)):
             break
         if (repairs := repairs + 1) > _MOST_REPAIRS:
             raise ConvergenceError("the hierarchy then does not converge")
-        look = _attempt(runner, look, "auxiliaries", standing.rules["auxiliaries"].raised(look.settings["auxiliaries"]))
+        look = _attempt(runner, look, cut, standing.rules[cut].raised(look.settings[cut]))
     return look
 
 
 def _is_spoilt(standing: Standing, look: Outcome) -> bool:
-    before, after = standing.best.gauge("auxiliaries"), look.gauge("auxiliaries")
+    before, after = standing.best.gauge(standing.cut), look.gauge(standing.cut)
     if not after > _SPOILT * before > 0:
         return False
-    return standing.excess(standing.measured("auxiliaries")) * after / before > 1 / len(standing.rules)
+    return standing.excess(standing.measured(standing.cut)) * after / before > 1 / len(standing.rules)
 
 
 def _with_estimate(standing: Standing, name: str, change: Change, accepted: Outcome | None) -> Standing:
@@ -92,7 +92,7 @@ def _is_needless(standing: Standing, name: str, change: Change) -> bool:
     is_confirmed = 2 * excess(without.errors[name]) > excess(standing.measured(name)) > excess(standing.stale(name))
     if earlier and earlier.is_taken_back and is_confirmed:
         return False
-    noise = excess(standing.errors["auxiliaries"]) if "auxiliaries" in standing.errors else 0.0
+    noise = excess(standing.errors[standing.cut]) if standing.cut in standing.errors else 0.0
     noise = min(noise, MOST_LEFT_TO_THE_TERMS if name == "terms" else math.inf) if noise < math.inf else 0.0
     return excess(without.errors[name]) < max(1 / len(standing.rules), noise)
 
@@ -105,12 +105,12 @@ def _next_value(standing: Standing, name: str) -> int:
     others = sum(standing.excess(error) for other, error in standing.errors.items() if other != name)
     aim = _AIM_BEFORE_A_LOOK if others == math.inf else max(_AIM - others, _LEAST_AIM)
     # The doubt of a single change goes with the next, however short that is.
-    doubt = calibration.DOUBT_OF_ONE_RATIO / calibration.SCATTER if len(estimate.changes) == 1 else 1
+    doubt = rule.doubt_of_one_ratio / calibration.SCATTER if len(estimate.changes) == 1 else 1
     return rule.raised_toward(value, estimate.changes[-1], standing.excess(standing.measured(name)) / doubt / aim)
 
 
 def raised(runner: Runner, standing: Standing, name: str) -> tuple[Standing, Outcome]:
-    known = name == "auxiliaries" and runner.earlier_route and runner.earlier_route.next_count(standing.best.generator)
+    known = name == standing.cut and runner.earlier_route and runner.earlier_route.next_count(standing.best.generator)
     look = _look(runner, standing, name, known or _next_value(standing, name))
     change = _change(standing.best, look, name)
     if change.after <= change.before and name == "auxiliaries":

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from liouv.accuracy.ranking import Ranking
+from liouv.choices.labels import Scores
 from liouv.choices.matching import relabelled
 from liouv.kernel.system import Auxiliaries, Effort, System
 from liouv.methods.inverse.left import left_vector
@@ -20,6 +21,8 @@ class Guesses:
     solutions: dict[str, Auxiliaries] = field(default_factory=dict)
     # Left vectors, in the order in which they were asked for.
     lefts: dict[int, Auxiliaries] = field(default_factory=dict)
+    # The single elements that were kept, likewise in their order.
+    elements: dict[int, object] = field(default_factory=dict)
     # How much the preconditioner understates the error of a steady state, or 0 until an iteration has found that.
     gain: float = 0.0
     # The same for the period map.
@@ -37,6 +40,20 @@ class Guesses:
 
 
 @dataclass
+class Tally:
+    """What the single elements that were left out would do, in that solve of a trial which misses the most."""
+
+    scores: Scores | None = None
+    # Those of the auxiliaries in which any solve has kept an element.
+    labels: list[np.ndarray] = field(default_factory=list)
+
+    def add(self, effects: np.ndarray, labels: list[np.ndarray]) -> None:
+        self.labels += labels
+        if self.scores is None or effects.sum() > self.scores.missing:
+            self.scores = Scores(np.zeros((0, 0), dtype=np.int32), effects, np.zeros(0))
+
+
+@dataclass
 class Trial:
     """It is passed down, and never stored. `Trial()` is a solve outside of any search."""
 
@@ -51,6 +68,7 @@ class Trial:
     is_final: bool = True
     # Collects what the missing auxiliaries would do, if the search chooses them.
     ranking: Ranking | None = None
+    tally: Tally = field(default_factory=Tally)
     earlier: Guesses = field(default_factory=Guesses)
     later: Guesses = field(default_factory=Guesses)
     # See Question.solved_once.

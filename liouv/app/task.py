@@ -72,9 +72,8 @@ class Together(Question[dict[str, object], dict[str, tuple[object, Choice]]]):
     tasks: Mapping[str, Task]
     backend: str
 
-    @property
-    def takes_elements(self) -> bool:
-        return all(task.question.takes_elements for task in self.tasks.values())
+    def takes_elements(self, L: Generator) -> bool:
+        return all(task.question.takes_elements(L) for task in self.tasks.values())
 
     def needs(self) -> Needs:
         needs = Needs()

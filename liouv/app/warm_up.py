@@ -13,6 +13,7 @@ from liouv.kernel import simd
 from liouv.kernel.system import System
 from liouv.methods.inverse.resolvent import Approach, Resolvent
 from liouv.operators.hamiltonians import kinetic, potential
+from liouv.questions.aggregates import Aggregate
 from liouv.questions.evolve import evolve
 from liouv.questions.steady import steady_state
 from liouv.space.grid import Grid
@@ -20,6 +21,14 @@ from liouv.states.preparations import gaussian
 from liouv.support import progress
 from liouv.support.compiling import cache_folder
 from liouv.support.errors import holding_warnings
+
+
+def _on_single_elements() -> None:
+    agg = Aggregate(np.ones((6, 6)), np.ones((6, 3)))
+    L = heom(agg.H, [(DrudeBath(0.5, 1.0, 0.5, 0), V) for V in agg.sites], accuracy=0.1, atol=0.1)
+    evolve(L, agg.excited(0), [0, 0.1], backend="scipy")
+    steady_state(L, "scipy", initial=agg.excited(0))
+    agg.absorption(L, [1.0], backend="scipy")
 
 
 def compile_kernels() -> Path | None:
@@ -32,6 +41,7 @@ def compile_kernels() -> Path | None:
             system = System(L, ScipyBackend())
             Resolvent(system, 1 + 1j, Approach.SWEEP).solve(system.random(), 1e-6)
         evolve(lindblad([kinetic(grid), (potential(grid, np.cos), np.sin)]), gaussian(grid), [0, 200], backend="scipy")
+        _on_single_elements()
         for kind in (float, complex):
             multifrontal.factorize(sparse.csr_array(np.eye(4, dtype=kind) + 1), np.array([0, 2, 4]))(np.ones(4))
     return cache_folder(simd.run_on_mesh)

@@ -2,48 +2,58 @@
 
 import numpy as np
 
+from liouv.bath.closure import closed
 from liouv.bath.expansion import Expansion
 from liouv.choices.needs import Needs
 from liouv.choices.plan import GIVEN_TERMS, Plan, Ranked
-from liouv.choices.terms import Terms
+from liouv.choices.terms import Counts, Terms
 from liouv.generator.generator import Generator
 from liouv.generator.goal import Settings
-from liouv.generator.local import Sites, is_local, with_elements
-from liouv.generator.truncation import ElementCut
+from liouv.generator.hierarchy import Hierarchy
+from liouv.generator.local import Sites, sites_of
+from liouv.generator.term_lists import build
+from liouv.generator.truncation import ElementCut, Truncation
 
-# Whole auxiliaries were the faster on a ring of 18 sites, and are soon out of reach beyond this many.
-_FEWEST_SITES = 20
+# From this many sites on, single elements were the faster on each of 40 random aggregates, mostly by 5 to 30 times.
+_FEWEST_SITES = 6
 # The baths are fitted on a cluster of this many sites, whose transitions span the band.
 _CLUSTER = 4
-# The first resolution is this over the square of the accuracy, at which a chain has about half that error.
-_FIRST_RESOLUTION = 0.03
-# It is no finer than this, so that a first value comes soon.
-_FINEST_AT_FIRST = 3000
-# It is no coarser than this, below which a change says nothing.
-_COARSEST = 30
+# The first resolution of an evolution is this over the accuracy, at which a chain has about that error.
+_FIRST_IN_TIME = 10
+# That of any other answer is this over the accuracy.
+_FIRST_OTHERWISE = 30
+# It is that of this accuracy at most, so that a first value comes soon.
+_FINEST_AT_FIRST = 1e-3
+# It is that of this accuracy at least, beyond which a change says nothing.
+_COARSEST = 0.05
 
 
 class LocalPlan(Plan):
-    def __init__(self, L: Generator, needs: Needs) -> None:
+    cut = "resolution"
+
+    def __init__(self, L: Generator, needs: Needs, sites: Sites) -> None:
         assert L.goal
-        self._L, self._horizon, self.is_grown, sites = L, needs.horizon, False, Sites(L.model)
-        cluster = _cluster(sites, int(needs.starts[0].diagonal().argmax()))
+        self._L, self._horizon, self.is_grown = L, needs.horizon, False
+        cluster = _cluster(sites, int(needs.starts[0].diagonal().argmax()) if needs.starts else 0)
         # One more level has no bath, as the ground state has none.
         H = np.pad(L.model.resting.elements[cluster][:, cluster].toarray(), (0, 1))
         H[-1, -1] = H[0, 0]
         first_levels = [np.argwhere(sites.baths_of == bath)[0, 0] for bath in np.unique(sites.kind_of, True)[1]]
         levels = np.unique(first_levels, return_inverse=True)[1] % len(cluster)
-        own = Needs(horizon=needs.horizon, has_phases=True)
+        own = Needs(horizon=needs.horizon, is_endless=needs.is_endless, has_phases=True)
         self.terms = Terms(sites.with_kinds(H, sites.kinds, levels.tolist()), own, L.goal.accuracy)
-        self.first = {"resolution": int(np.clip(_FIRST_RESOLUTION / L.goal.accuracy**2, _COARSEST, _FINEST_AT_FIRST))}
+        first = _FIRST_IN_TIME if needs.horizon else _FIRST_OTHERWISE
+        self.first = {self.cut: round(first / np.clip(L.goal.accuracy, _FINEST_AT_FIRST, _COARSEST))}
         self.first |= {"terms": 0} if self.terms.free else {}
         self.given = {GIVEN_TERMS: 0} if self.terms.given else {}
+        self._closed = dict[Counts, tuple[Expansion, ...]]()
 
     def generator(self, settings: Settings, earlier: Ranked | None = None) -> Generator:
         assert self.terms
         self.terms.warn_if_poor(rung := self._rung(settings))
-        expansions: tuple[Expansion, ...] = rung.expansions  # type: ignore[assignment]
-        return with_elements(self._L.model, expansions, ElementCut(settings["resolution"], self._horizon))
+        expansions = self._closed.setdefault(rung.counts, tuple(map(closed, rung.expansions)))  # type: ignore[arg-type]
+        cut = ElementCut(settings[self.cut], self._horizon)
+        return build(self._L.model, Truncation(self._L.frame, expansions, Hierarchy(0, 0), cut))
 
     @property
     def advice(self) -> str:
@@ -54,8 +64,8 @@ def _cluster(sites: Sites, first: int) -> list[int]:
     """Levels with a bath, each of which is the most strongly coupled to those before it."""
     hops, has_bath = abs(sites.model.resting.elements), sites.baths_of[:, 0] >= 0
     cluster = [first if has_bath[first] else int(has_bath.argmax())]
-    while len(cluster) < _CLUSTER:
-        pulls = np.where(has_bath, hops[cluster].sum(axis=0), -1)
+    while len(cluster) < min(_CLUSTER, has_bath.sum()):
+        pulls = np.where(has_bath, np.isin(np.arange(len(has_bath)), cluster) @ hops, -1)
         pulls[cluster] = -1
         cluster.append(int(pulls.argmax()))
     return cluster
@@ -64,8 +74,6 @@ def _cluster(sites: Sites, first: int) -> list[int]:
 def plan_for(L: Generator, needs: Needs, takes_elements: bool, terms: Terms | None = None) -> Plan:
     """On single elements if the question takes them, the user has fixed no cut, and they are the cheaper."""
     assert L.goal
-    is_open = takes_elements and needs.horizon and needs.starts and not L.goal.given
-    if not (is_open and len(L.couplings) >= _FEWEST_SITES and is_local(L.model)):
-        return Plan(L, needs, terms)
-    first_baths = np.unique(Sites(L.model).baths_of[:, 0])
-    return LocalPlan(L, needs) if np.count_nonzero(first_baths >= 0) >= _FEWEST_SITES else Plan(L, needs, terms)
+    is_open = takes_elements and not L.goal.given and (needs.horizon or needs.is_endless)
+    sites = sites_of(L.model) if is_open and len(L.couplings) >= _FEWEST_SITES else None
+    return LocalPlan(L, needs, sites) if sites and sites.count >= _FEWEST_SITES else Plan(L, needs, terms)

@@ -85,6 +85,9 @@ class Plan:
     Here the terms are counted in rungs of their ladder. A plan for the same model on another mesh lends its `terms`.
     """
 
+    # The setting that cuts the hierarchy.
+    cut = "auxiliaries"
+
     def __init__(self, L: Generator, needs: Needs, terms: Terms | None = None) -> None:
         assert L.goal
         self._L, self._needs, self._accuracy = L, needs, L.goal.accuracy

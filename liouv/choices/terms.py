@@ -87,16 +87,15 @@ class BathExpansions:
         bath = self.bath
         if not isinstance(bath, RationalBath) or bath.beta == math.inf:
             return None
-        return next((count for count in range(most + 1) if self._measure(self._poles(count)) <= allowed), None)
+        return next((count for count in range(most + 1) if self._poles(count)[0] <= allowed), None)
 
-    def _with_poles(self, terms: int) -> Expansion:
-        """The textbook's, or one Padé approximant throughout, whichever is closer."""
+    def _with_poles(self, terms: int) -> tuple[float, Expansion]:
+        """The textbook's, or one Padé approximant throughout, whichever is closer, after its misfit."""
         bath = self.bath
         assert isinstance(bath, RationalBath)
         both = [(terms, self._hbar, is_consistent) for is_consistent in (False, True)]
-        return min(
-            (bath.remembered(each, functools.partial(bath.with_poles, *each)) for each in both), key=self._measure
-        )
+        found = (bath.remembered(each, functools.partial(bath.with_poles, *each)) for each in both)
+        return min(((self._measure(each), each) for each in found), key=lambda pair: pair[0])
 
     @functools.cached_property
     def _whole(self) -> tuple[Expansion, float]:
@@ -129,10 +128,12 @@ class BathExpansions:
         if not self.is_free:
             bath = bath if terms == self.first else bath.with_terms(terms)
             return bath.fitted_at(self.view.lines(), hbar).expand(hbar)
-        return self._poles(terms) if self.has_poles else self._fits(terms)
+        return self._poles(terms)[1] if self.has_poles else self._fits(terms)
 
     def _misfit(self, terms: int | None) -> float:
-        return 0.0 if terms is None else self._measure(self.plain(terms))
+        if terms is None:
+            return 0.0
+        return self._poles(terms)[0] if self.has_poles else self._measure(self.plain(terms))
 
     def after(self, terms: int) -> int:
         """The next count that is clearly better, or else the best within half as many again."""

@@ -94,8 +94,10 @@ class Generator:
     baths: BathModes = field(default_factory=BathModes)
     # With `accuracy`. It then has no terms, and each solver searches for its settings.
     goal: Goal | None = None
-    # If a search has cut it to single elements. It then has no terms either, and serves only an evolution.
+    # If a search has cut it to single elements. It then has no terms either, and each solver finds its own rows.
     elements: ElementCut | None = None
+    # Builds the generator on all elements of those auxiliaries.
+    filled_up: Callable[[], Generator] | None = None
     is_transposed: bool = False
     # It carries an operator that changes the number of fermions by one, and not a state.
     has_odd_root: bool = False
@@ -108,7 +110,7 @@ class Generator:
 
     @property
     def truncation(self) -> Truncation:
-        return Truncation(self.frame, self.baths.every, self.hierarchy)
+        return Truncation(self.frame, self.baths.every, self.hierarchy, self.elements)
 
     @property
     def frame(self) -> Space:
@@ -145,7 +147,7 @@ class Generator:
     @property
     def auxiliaries(self) -> int:
         """Their number, the root included."""
-        return self.hierarchy.size
+        return self.elements.auxiliaries if self.elements else self.hierarchy.size
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -199,9 +201,12 @@ class Generator:
         limit = functools.partial(_adjoint_of, self.markov_limit)
         return dataclasses.replace(self, terms=terms, markov_limit=limit, is_transposed=not self.is_transposed)
 
-    def require_terms(self) -> None:
-        if self.elements:
-            raise InputError("this generator is cut to single elements, for evolve alone; use the one with accuracy")
+    @functools.cached_property
+    def on_whole_auxiliaries(self) -> Generator:
+        """For one that is cut to single elements."""
+        if not self.filled_up:
+            raise InputError("this calculation needs whole auxiliaries; give depth or auxiliaries")
+        return self.filled_up()
 
     def factors(self, t: float | None) -> np.ndarray:
         if t is None and self.is_driven:
@@ -216,7 +221,8 @@ class Generator:
         """
         if self.goal:
             raise InputError("with accuracy the matrix depends on the question; take it from a result's generator")
-        self.require_terms()
+        if self.elements:
+            return self.on_whole_auxiliaries.matrix(t)
         size, height = self.frame.size, storage_of(self.frame).height
         matrix = assemble(
             self.fewest_terms, self.factors(t), np.arange(self.auxiliaries), np.arange(height), height, wigner_arms

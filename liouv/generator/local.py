@@ -1,11 +1,11 @@
 """The term list of an aggregate, read site by site, for the cut that keeps single elements of the auxiliaries.
 
 A bath on a site's occupation tells apart only whether the row and the column of ρ have that site excited. So its terms
-are those of its own hierarchy on two levels, which is built as any other.
+follow from the first tier of its own hierarchy on two levels, which is built as any other.
 """
 
+import dataclasses
 import functools
-import math
 from typing import NamedTuple
 
 import numpy as np
@@ -16,24 +16,18 @@ from liouv.bath.base import Bath, LeftOut
 from liouv.bath.expansion import Expansion
 from liouv.drives.driven import DrivenOperator
 from liouv.generator.couplings import Coupling
-from liouv.generator.generator import BathModes, Generator
 from liouv.generator.hierarchy import Hierarchy
 from liouv.generator.model import Model
 from liouv.generator.term_lists import build, jumps_and_sinks
-from liouv.generator.truncation import ElementCut, Truncation
+from liouv.generator.truncation import Truncation
 from liouv.operators.operator import Operator, as_operator
 from liouv.space.levels import Levels
-from liouv.superoperators.superoperator import phi_of
+from liouv.superoperators.superoperator import Superoperator, phi_of
 
 # No level may feel more baths than this: two excitations, each with a solvent and a few vibrations.
 _MOST_ON_A_LEVEL = 12
 # The jumps may lead from one element to another in this many ways in all.
 _MOST_JUMP_ENTRIES = 10**6
-# One bath's own hierarchy has this many auxiliaries for each root of the resolution, of which few are ever reached.
-_OWN_AUXILIARIES = 100
-# It has no more tiers than this, and no more auxiliaries than fit into the code of a label.
-_DEEPEST = 60
-MOST_OF_ONE_BATH = 2**14
 
 
 def is_local(model: Model) -> bool:
@@ -85,6 +79,24 @@ class Sites:
             filled[levels] += 1
         self.baths_of = self.baths_of[:, : filled.max()]
 
+    @property
+    def count(self) -> int:
+        """Of the sites, each of which may have several baths."""
+        return int(np.count_nonzero(np.unique(self.baths_of[:, 0]) >= 0))
+
+    @functools.cached_property
+    def has_no_dark_states(self) -> bool:
+        """The baths tell apart all levels that a hop links, so that no coherence between them lasts for ever."""
+        linked = self.baths_of[np.diff(self.hops.indptr) > 0]
+        do_act = all(getattr(kind.bath, "eta", None) != 0 for kind in self.kinds)
+        return do_act and len(np.unique(linked, axis=0)) == len(linked)
+
+    @functools.cached_property
+    def are_at_rest(self) -> np.ndarray:
+        """For each level, whether nothing acts on it: no bath, no hop, no jump and no loss."""
+        is_still = (np.diff(self.hops.indptr) == 0) & (self.without_baths[0].diagonal().real == 0)
+        return np.asarray(is_still & (self.baths_of[:, 0] < 0))
+
     def with_kinds(self, H: np.ndarray, kinds: list[Kind], levels: list[int]) -> Model[Bath]:
         """A small model, which has each of these kinds on one level."""
         space = Levels(len(H), self.model.frame.hbar)
@@ -95,20 +107,24 @@ class Sites:
         hamiltonian = DrivenOperator([as_operator("H", H, space)], [])
         return Model(hamiltonian, couplings, [], None, [], counter_terms=tuple(kind.has_counter_term for kind in kinds))
 
-    def own_hierarchy(self, number: int, expansion: Expansion, cut: ElementCut) -> tuple[sparse.csc_array, int]:
-        """The real generator of one kind of bath on two levels, ordered [auxiliary, row, column].
+    def one_quantum(self, number: int, expansion: Expansion) -> tuple[np.ndarray, np.ndarray]:
+        """The generator [place, auxiliary, auxiliary] of one kind of bath at depth 1, and its closure [place, mode].
 
-        With the first auxiliary of its deepest tier, which no element should reach.
+        The place is 2 if the row of ρ has the site excited, plus 1 if the column has.
         """
-        model, most = (
-            self.with_kinds(np.zeros((2, 2)), [self.kinds[number]], [1]),
-            _OWN_AUXILIARIES * cut.resolution**0.5,
-        )
-        modes = len(expansion)
-        depth = sum(math.comb(modes + n, n) <= min(most, MOST_OF_ONE_BATH) for n in range(2, _DEEPEST)) + 1
-        hierarchy = Hierarchy(modes, depth if modes else 0)
-        matrix = build(model, Truncation(model.frame, (expansion,), hierarchy)).matrix()
-        return sparse.csc_array(matrix), max(int(hierarchy.tier_starts[-2]), 1)
+        model, size = self.with_kinds(np.zeros((2, 2)), [self.kinds[number]], [1]), len(expansion)
+        unclosed = dataclasses.replace(expansion, closure=None)
+        terms = build(model, Truncation(model.frame, (unclosed,), Hierarchy(size, min(size, 1)))).terms
+        matrices = sum(np.multiply.outer(_on_the_places(term.action), term.ladder.toarray()) for term in terms)
+        noises = np.zeros(size) if expansion.closure is None else expansion.closure
+        return np.asarray(matrices), np.outer((_on_the_places(phi_of(model.bath_operators[0])) ** 2).real, noises)
+
+    @functools.cached_property
+    def hops(self) -> sparse.csc_array:
+        """G off its diagonal."""
+        hops = sparse.csc_array((G := self.without_baths[0]) - sparse.diags_array(G.diagonal()))
+        hops.eliminate_zeros()
+        return hops
 
     @functools.cached_property
     def without_baths(self) -> tuple[sparse.csc_array, sparse.coo_array]:
@@ -120,6 +136,12 @@ class Sites:
         return _summed(alone, size).tocsc(), _summed(both, size**2)
 
 
+def _on_the_places(action: Superoperator) -> np.ndarray:
+    """Its factor on each of the four elements, which it does not mix."""
+    sides = [(c, *(A.elements.diagonal() if A else np.ones(2) for A in pair)) for c, *pair in action.sandwiches]
+    return sum((c * np.outer(left, right).ravel() for c, left, right in sides), np.zeros(4, dtype=complex))
+
+
 def _summed(parts: list[sparse.coo_array], size: int) -> sparse.coo_array:
     values, rows, columns = (
         np.concatenate([np.zeros(0, dtype=kind), *(getattr(part, name) for part in parts)])
@@ -128,14 +150,7 @@ def _summed(parts: list[sparse.coo_array], size: int) -> sparse.coo_array:
     return sparse.coo_array((values, (rows, columns)), (size, size))
 
 
-def with_elements(model: Model, expansions: tuple[Expansion, ...], cut: ElementCut) -> Generator:
-    """There is an expansion for each kind. It has no terms, since its rows are chosen as a state comes to them."""
-    return Generator(
-        model=model,
-        hamiltonian=model.hamiltonian,
-        hierarchy=Hierarchy(0, 0),
-        terms=[],
-        markov_limit=functools.partial(phi_of, model.resting),
-        baths=BathModes(every=expansions),
-        elements=cut,
-    )
+@functools.lru_cache(maxsize=1)
+def sites_of(model: Model) -> Sites | None:
+    """None unless the model is local."""
+    return Sites(model) if is_local(model) else None

@@ -57,6 +57,10 @@ _LEAST_FRICTION = 0.1
 
 def build(model: AnyModel, truncation: Truncation, odd_root: bool = False) -> Generator:
     """The model's equation. With an `odd_root` it carries an operator that changes the number of fermions by one."""
+    if truncation.elements:
+        return replace(
+            unsettled(model, None), baths=BathModes(every=truncation.expansions), elements=truncation.elements
+        )
     if isinstance(truncation.frame, KeptLevels) and model.frame is not truncation.frame:
         model = model.given.on(truncation.frame)
     if model.equation == "heom":
@@ -248,8 +252,8 @@ def _markov_limit(model: AnyModel, H: Operator, expansions: list[Expansion]) -> 
     return total(H.space, parts + markov_leads(model.contacts, model.low_levels) if model.contacts else parts)
 
 
-def unsettled(model: AnyModel, goal: Goal) -> Generator:
-    """One that has no terms yet, since its settings depend on what is asked of it."""
+def unsettled(model: AnyModel, goal: Goal | None) -> Generator:
+    """One that has no terms yet, since its settings or its elements depend on what is asked of it."""
     limit = functools.partial(unit, model.frame)
     return Generator(
         model=model,

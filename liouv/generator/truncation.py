@@ -12,10 +12,14 @@ AnyExpansion = Expansion | FermionExpansion
 
 
 class ElementCut(NamedTuple):
-    """Keeps those elements of the auxiliaries that move a population by 1/resolution within the horizon."""
+    """Keeps those elements of the auxiliaries that move an answer by 1/resolution, which each solver finds as it goes.
+
+    An evolution is meant to last for the `horizon`. After a search, they are known to lie in so many `auxiliaries`.
+    """
 
     resolution: int
     horizon: float
+    auxiliaries: int = 1
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,8 +27,10 @@ class Truncation:
     """The levels, the bath modes and the auxiliaries that are kept. It can be carried to a nearby model.
 
     The `expansions` are those of the couplings, and then those of the contacts. Only `heom` has any.
+    A cut to single `elements` takes the place of the hierarchy, and has one expansion for each kind of coupling.
     """
 
     frame: Space
     expansions: tuple[AnyExpansion, ...]
     hierarchy: Hierarchy
+    elements: ElementCut | None = None

@@ -78,7 +78,7 @@ class System:
         height: int | None = None,
         effort: Effort | None = None,
     ) -> None:
-        L.require_terms()
+        L = L.on_whole_auxiliaries if L.elements else L
         self.effort = effort or Effort()
         self.L, self.backend, self.by_tiers, storage = L, backend, by_tiers, storage_of(L.frame)
         self.width, self.height = storage.width, min(height or storage.height, storage.height)

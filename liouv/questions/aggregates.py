@@ -150,15 +150,24 @@ class Aggregate:
         pulses = polarised_pulses(self, L, angles)
         return answer(L, maps_question(L, self.ground, pulses, waits, excitation, detection, 1e-8, backend))
 
-    def _rotational_lines(self) -> list[Line]:
-        """The matrix of rotational strengths has a rank of at most 6, and each of its eigenvectors is a line."""
+    def _rotational_lines(self, L: Generator) -> list[Line]:
+        """(R_m − R_n)·(μ_m × μ_n) = a_m·μ_n + μ_m·a_n, with a = R × μ. Under time reversal both give the same."""
         if self.positions is None or self.dipoles is None:
             raise InputError("circular dichroism needs positions; give one for each site")
         halves = np.cross(self.positions - self.positions.mean(axis=0), self.dipoles) @ self.dipoles.T
-        strengths, sites = np.linalg.eigh(halves + halves.T)
-        kept = np.abs(strengths) > _FLAT * np.linalg.norm(self.dipoles) ** 2 * np.ptp(self.positions, axis=0).max()
-        dipoles = map(self._dipole, sites.T[kept])
-        return [Line(mu, mu * (strength / 3)) for mu, strength in zip(dipoles, strengths[kept], strict=True)]
+        strengths, least = (
+            halves + halves.T,
+            _FLAT * np.linalg.norm(self.dipoles) ** 2 * np.ptp(self.positions, axis=0).max(),
+        )
+        if np.abs(strengths).max() <= least:
+            return []
+        model, axes = L.model, np.linalg.svd(self.dipoles, full_matrices=False)[0].T
+        pairs = [(axis, halves @ axis) for axis in axes if np.abs(halves @ axis).max() > least]
+        is_even = not any(A.elements.data.imag.any() for A in (model.resting, *model.bath_operators, *model.sinks))
+        if is_even and not model.jumps:
+            return [Line(self._dipole(mu), self._dipole(2 * a / 3)) for mu, a in pairs]
+        pairs += [(a, mu) for mu, a in pairs]
+        return [Line(self._dipole(mu), self._dipole(a / 3)) for mu, a in pairs]
 
     def __repr__(self) -> str:
         return f"<Aggregate: {self._count} sites, on {self._space}>"
@@ -170,7 +179,7 @@ def line_question(agg: Aggregate, L: Generator, name: str, frequencies: ArrayLik
     if name == "fluorescence":
         lines = [Line(up, up.dag() / 3) for up in map(agg._raising, dipoles)]
         return SpectrumQuestion(_Relaxed(agg._count, backend), lines, omegas, backend=backend, kind=EMISSION)
-    lines = [Line(mu, mu / 3) for mu in map(agg._dipole, dipoles)] if name == "absorption" else agg._rotational_lines()
+    lines = [Line(mu, mu / 3) for mu in map(agg._dipole, dipoles)] if name == "absorption" else agg._rotational_lines(L)
     return SpectrumQuestion(Given(agg.ground), lines, omegas, backend=backend, kind=ABSORPTION)
 
 
@@ -190,6 +199,9 @@ class _Relaxed(Start):
     count: int
     backend: str
 
+    def takes_elements(self, L: Generator) -> bool:
+        return True
+
     def needs(self) -> Needs:
         return Needs(is_endless=True)
 
@@ -205,4 +217,4 @@ class _Relaxed(Start):
         holding = dataclasses.replace(model, jumps=[jump for jump in jumps if jump.bound], loss=None)
         advice = "couple the sites, or take the fluorescence of each part alone"
         steady = SteadyQuestion(self.backend, if_several=advice)
-        return steady.prepared(build(holding, L.truncation), trial.for_another_equation())
+        return steady.prepared(build(holding, L.truncation), trial if L.elements else trial.for_another_equation())

@@ -20,13 +20,13 @@ from liouv.backend.selection import open_backend
 from liouv.choices.needs import Needs
 from liouv.drives.driven import DrivenOperator
 from liouv.generator.generator import Generator
-from liouv.kernel.system import Auxiliaries, System
+from liouv.kernel.system import System
 from liouv.methods.stepping.steppers import make_stepper
 from liouv.methods.stepping.stepping import Stepper, Stepping
 from liouv.solve.backward import TimeIntegral, backward_integral, observables_probe
 from liouv.solve.checkpoint import Checkpoint, OtherModel, stored_step
+from liouv.solve.elements.evolution import evolved_on_elements
 from liouv.solve.meters import MeterOf
-from liouv.solve.on_elements import evolved_on_elements
 from liouv.solve.record import Evolution, NamedOperators, Observables, Record
 from liouv.solve.results import observed_part
 from liouv.solve.starts import FoundState, Given, Start, with_choice
@@ -128,13 +128,10 @@ class EvolveQuestion(Question[Run, Evolution], Start):
     # Otherwise a search may take single elements, which are not saved.
     needs_its_checkpoint: bool = True
 
-    @property
-    def takes_elements(self) -> bool:
-        origin = self.start.origin if isinstance(self.start, FoundState) else None
-        is_whole = origin or isinstance(self.start.auxiliaries, Auxiliaries)
-        goes_on = origin.takes_elements if isinstance(origin, EvolveQuestion) else not is_whole
-        is_plain = self.stepping.method == "auto" and self.backend != "petsc" and not self.meter
-        return goes_on and is_plain and not (self.checkpoint and self.needs_its_checkpoint)
+    def takes_elements(self, L: Generator) -> bool:
+        is_plain = self.stepping.method == "auto" and not self.meter
+        is_saved = self.checkpoint and (self.needs_its_checkpoint or self.checkpoint.exists())
+        return is_plain and not is_saved and Given(self.start).takes_elements(L)
 
     def needs(self) -> Needs:
         own = Needs([self.start.reduced()], horizon=self.stepping.span, has_phases=True, moments=self.stepping.moments)
@@ -168,9 +165,9 @@ class EvolveQuestion(Question[Run, Evolution], Start):
         start, noise = Given(self.start).prepared(L, trial)
         if L.elements and not self.meter:
             measured, tol = Observables(self.observables, L.frame), trial.tol(self.stepping.tol)
-            return Run(
-                evolved_on_elements(L, start, self.times, measured, tol, self.keep_states), noise + tol, L.frame, None
-            )
+            with open_backend(self.backend) as engine:
+                run = evolved_on_elements(L, engine, trial, start, self.times, measured, tol, self.keep_states)
+            return Run(run, noise + tol, L.frame, None)
         try:
             run, readings = self._evolved(L, trial, start)
         except OtherModel as error:

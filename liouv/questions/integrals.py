@@ -16,6 +16,7 @@ import numpy as np
 from liouv.accuracy.answer import answer
 from liouv.accuracy.question import Choice, Part
 from liouv.accuracy.trial import Trial
+from liouv.backend.base import Backend
 from liouv.backend.selection import open_backend
 from liouv.choices.needs import Needs
 from liouv.drives.driven import is_matrix
@@ -28,6 +29,8 @@ from liouv.operators.operator import Operator, OperatorLike, as_operator
 from liouv.solve.arrays import EntriesQuestion
 from liouv.solve.backward import observables_probe
 from liouv.solve.beside_steady import BesideSteady
+from liouv.solve.elements.long_time import has_long_time_elements, long_time_on_elements
+from liouv.solve.elements.states import reduced_state
 from liouv.solve.long_time import LongTime
 from liouv.solve.record import Observables
 from liouv.solve.results import Value, Values
@@ -130,26 +133,43 @@ class IntegralQuestion(EntriesQuestion):
     def needs(self) -> Needs:
         return self.start.needs() | Needs(is_activated=self.has_barrier, is_endless=True)
 
+    def takes_elements(self, L: Generator) -> bool:
+        return has_long_time_elements(L, self.method) and self.start.takes_elements(L)
+
     def solve(self, L: Generator, trial: Trial) -> list[Part]:
         state, noise = self.start.prepared(L, trial)
         operators = {name: restricted(A, L.frame) for name, A in self.observables.items()}
         with progress.task("time integral"), open_backend(self.backend) as engine:
-            by_tiers = not prefers_direct(L, self.method, counted_solves(trial.effort, _SOLVES))
-            system = System(L, engine, by_tiers, effort=trial.effort)
-            start = system.vector(state, "the start")
-            found = self._integral(system, trial, start, operators)
-            root = system.member(system.rows(found.vector))
-            values = np.array([trace_product(A, root) for A in operators.values()])
-            self._rank(system, trial, start, found, np.abs(values))
-            _check(system, found)
-        largest, parts = float(np.linalg.norm(root.density_matrix(), "nuc")), []
+            root, own_error = (self._on_elements if L.elements else self._whole)(L, engine, trial, state, operators)
+        values = [trace_product(A, root) for A in operators.values()]
+        largest, parts = float(np.abs(np.linalg.eigvalsh(root.core())).sum()), []
         for (name, A), value in zip(operators.items(), values, strict=True):
             size = largest * A.bound
-            error = (noise + found.error) * size
+            error = (noise + own_error) * size
             parts.append(Part(np.array(value.real if A.is_hermitian else value), error, size=size))
             if not trial.is_in_a_search and error > _NOTICEABLE * max(abs(value), _SMALL * size):
                 warn(f"a slow rate and round-off leave the integral of {name} uncertain by {error:.1g}")
         return parts
+
+    def _on_elements(
+        self, L: Generator, engine: Backend, trial: Trial, start: State, operators: dict[str, Operator]
+    ) -> tuple[State, float]:
+        found = long_time_on_elements(L, engine, trial, start, trial.tol(self.tol), list(operators.values()), True)
+        _require_escape(L, found.final, operators, "", max(_LEFT_OVER, found.error))
+        return reduced_state(L.frame, found.integral), found.error
+
+    def _whole(
+        self, L: Generator, engine: Backend, trial: Trial, state: State, operators: dict[str, Operator]
+    ) -> tuple[State, float]:
+        """The reduced integral, with its relative error."""
+        by_tiers = not prefers_direct(L, self.method, counted_solves(trial.effort, _SOLVES))
+        system = System(L, engine, by_tiers, effort=trial.effort)
+        start = system.vector(state, "the start")
+        found = self._integral(system, trial, start, operators)
+        root = system.member(system.rows(found.vector))
+        self._rank(system, trial, start, found, np.abs([trace_product(A, root) for A in operators.values()]))
+        _check(system, found)
+        return root, found.error
 
     def _integral(self, system: System, trial: Trial, start: np.ndarray, operators: dict[str, Operator]) -> _Integral:
         if not (reason := conservation_law(system.L)):
@@ -193,15 +213,19 @@ def _toward_one_state(system: System, trial: Trial, start: np.ndarray, tol: floa
     return _Integral(final, vector, error + solver.drift() / (system.backend.norm(vector) or np.inf))
 
 
-def _require_limits(L: Generator, final: State, operators: dict[str, Operator], reason: str | None) -> None:
-    populations, vectors = np.linalg.eigh(final.density_matrix())
-    because = f", because {reason}" if reason else ""
-    for name, A in operators.items():
-        if L.model.loss and not L.model.leads and abs(limit := trace_product(A, final)) > _LEFT_OVER * A.bound:
+def _require_escape(L: Generator, final: State, operators: dict[str, Operator], because: str, least: float) -> None:
+    for name, A in operators.items() if L.model.loss and not L.model.leads else ():
+        if abs(limit := trace_product(A, final)) > least * A.bound:
             raise DegenerateError(
                 f"the integral of {name} diverges: {final.trace():.3g} of the start never escapes{because}, "
                 f"and keeps it at {abs(limit):.3g}"
             )
+
+
+def _require_limits(L: Generator, final: State, operators: dict[str, Operator], reason: str | None) -> None:
+    populations, vectors = np.linalg.eigh(final.density_matrix())
+    _require_escape(L, final, operators, because := f", because {reason}" if reason else "", _LEFT_OVER)
+    for name, A in operators.items():
         if oscillates_for_ever(L, A, vectors[:, populations > _LEFT_OVER]):
             raise DegenerateError(f"the integral of {name} diverges: it can oscillate for ever{because}; use evolve")
 

@@ -14,6 +14,7 @@ from liouv.accuracy.trial import Trial
 from liouv.backend.selection import open_backend
 from liouv.choices.needs import Needs
 from liouv.generator.generator import Generator
+from liouv.generator.local import sites_of
 from liouv.kernel.system import System
 from liouv.methods.inverse.frequency_sweep import off_zero
 from liouv.methods.symmetry.conserved import conservation_law, has_sharp_lines
@@ -28,9 +29,11 @@ from liouv.solve.disturbed import (
     sandwiched,
     sandwiching,
 )
+from liouv.solve.elements.lines import Source, kicked_from_the_left, transformed_on_elements
+from liouv.solve.elements.states import elements_of
 from liouv.solve.pathways import Starts, along_all_pathways, system_for_pathways
 from liouv.solve.results import Values
-from liouv.solve.starts import Start
+from liouv.solve.starts import Given, Start
 from liouv.solve.stretches import precision_of, read_in_frequency, real_part, seen_by
 from liouv.states.kept import restricted
 from liouv.states.state import StateLike
@@ -156,6 +159,36 @@ class SpectrumQuestion(ArrayQuestion):
             dipoles=dipoles, is_endless=True, has_phases=True, frequencies=tuple(self.frequencies)
         )
 
+    def takes_elements(self, L: Generator) -> bool:
+        """If each source is a coherence between the sites and one level at rest."""
+        if not ((sites := sites_of(L.model)) and sites.has_no_dark_states and self.start.takes_elements(L)):
+            return False
+        if self.kind == EMISSION:
+            return bool(sites.are_at_rest[0] and sites.are_at_rest.sum() == 1)
+        if not isinstance(self.start, Given) or self.start.state.auxiliaries is not None:
+            return False
+        levels = np.flatnonzero(self.start.state.diagonal())
+        lit = sum((abs(line.acting.elements @ np.eye(1, L.frame.size, levels[0])[0]) for line in self.lines), 0.0)
+        is_dark = sites.are_at_rest & (lit > 0) & (np.arange(L.frame.size) != levels[0])
+        return len(levels) == 1 and bool(sites.are_at_rest[levels[0]]) and not is_dark.any()
+
+    def _on_elements(self, L: Generator, trial: Trial) -> Part:
+        """What acts from the right is the adjoint of what acts from the left, at the opposite frequency."""
+        (state, noise), precision = self.start.prepared(L, trial), precision_of(trial, self.tol)
+        kept, omegas, hbar = elements_of(L, state), self.frequencies, L.frame.hbar
+        if self.kind == EMISSION:
+            lines, omegas = [Line(A.dag() / hbar, B.dag()) for A, B in self.lines], -omegas
+        else:
+            factor = 2 if self.kind == POWER else 1 / hbar
+            lines = [Line(factor * (A - mean if (mean := state.expect(A)) else A), B) for A, B in self.lines]
+        sources = [Source(*kicked_from_the_left(A, *kept), B) for A, B in lines]
+        with open_backend(self.backend) as engine:
+            both = np.append(omegas, -omegas) if self.kind == ABSORPTION else omegas
+            values = transformed_on_elements(L, engine, trial, sources, both, precision)
+        if self.kind == ABSORPTION:
+            values = values[: len(omegas)] - values[len(omegas) :].conj()
+        return real_part(values, noise + precision.loosest)
+
     def _source(self, system: System, vector: np.ndarray, dipole: Operator) -> np.ndarray:
         if self.kind == POWER:
             source = sandwiched(system, vector, dipole, None)
@@ -164,6 +197,8 @@ class SpectrumQuestion(ArrayQuestion):
         return sandwiching(system, action)(vector) / dipole.space.hbar
 
     def solve(self, L: Generator, trial: Trial) -> Part:
+        if L.elements:
+            return self._on_elements(L, trial)
         reason = conservation_law(L)
         if reason and L.keeps_trace and any(has_sharp_lines(L, restricted(A, L.frame)) for A, _ in self.lines):
             raise DegenerateError(f"the lines are infinitely sharp, because {reason}; use correlation instead")

@@ -20,9 +20,10 @@ from liouv.generator.generator import Generator, require_constant
 from liouv.kernel.system import System
 from liouv.methods.inverse.resolvent import SINGULAR_SHIFT, Approach, Resolvent, prefers_direct, with_fallback
 from liouv.methods.inverse.window import on_window, thermal_height
-from liouv.methods.symmetry.conserved import conservation_law, require_unique_steady_state
+from liouv.methods.symmetry.conserved import conservation_law, require_something_left, require_unique_steady_state
 from liouv.operators.hamiltonians import momentum, position
 from liouv.solve.backward import observables_probe
+from liouv.solve.elements.long_time import has_long_time_elements, long_time_on_elements
 from liouv.solve.long_time import LongTime, rank_long_time
 from liouv.solve.record import Observables
 from liouv.solve.results import observed_part
@@ -104,6 +105,9 @@ class SteadyQuestion(Question[Steady, State], Start):
     if_several: str = CHOOSE_ONE
     is_steady = True
 
+    def takes_elements(self, L: Generator) -> bool:
+        return has_long_time_elements(L, self.method) and (self.initial is None or self.initial.takes_elements(L))
+
     def needs(self) -> Needs:
         is_guess = self.initial is None or self.initial.is_steady
         return Needs(is_endless=True) | (Needs() if self.initial is None or is_guess else self.initial.needs())
@@ -112,16 +116,30 @@ class SteadyQuestion(Question[Steady, State], Start):
         return Prepared(*self.solved_once(L, trial)[:2])
 
     def solve(self, L: Generator, trial: Trial) -> Steady:
+        if L.elements:
+            return self._on_elements(L, trial)
         found = self._solved(L, trial)
         if isinstance(self.initial, Given) and not self.initial.is_steady:
             warn_of_lost_symmetry(L, self.initial.state, found.state)
         return found
 
+    def _start(self, L: Generator, trial: Trial) -> State | None:
+        if isinstance(self.initial, Given):
+            return self.initial.state
+        return self.initial.prepared(L, trial).state if self.initial else None
+
+    def _on_elements(self, L: Generator, trial: Trial) -> Steady:
+        require_something_left(L)
+        start, parts = self._start(L, trial), [A.parts[0] for A in self.observables.values()]
+        with progress.task("steady state"), open_backend(self.backend) as engine:
+            state, _, error = long_time_on_elements(
+                L, engine, trial, start and start.reduced(), trial.tol(self.tol), parts, if_several=self.if_several
+            )
+        return Steady(state, error, L.frame, Observables(self.observables, L.frame).measure(0.0, state))
+
     def _solved(self, L: Generator, trial: Trial) -> Steady:
         tol = max(self.tol, _RESIDUAL_IN_A_TRIAL * trial.tolerance)
-        start = self.initial.state if isinstance(self.initial, Given) else None
-        if self.initial and not start:
-            start = self.initial.prepared(L, trial).state
+        start = self._start(L, trial)
         if start is None or (L.model.loss and not L.model.leads):
             require_unique_steady_state(L, self.if_several)
 

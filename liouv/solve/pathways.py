@@ -17,6 +17,7 @@ from liouv.backend.base import Backend
 from liouv.backend.selection import on_each_rank
 from liouv.backend.serial import ScipyBackend
 from liouv.generator.generator import Generator
+from liouv.kernel.shared_matrix import SharedMatrix
 from liouv.kernel.system import System
 from liouv.methods.inverse.frequency_sweep import Precision, Sweep, off_zero, sweep, sweep_of_a_block
 from liouv.methods.inverse.rational_krylov import Readout
@@ -142,7 +143,7 @@ class Sector(ABC):
 class _InBlock(Sector):
     def __init__(self, block: Block, blocks: Blocks, sector_of: Callable[[Block], Sector]) -> None:
         self.system, self._block, self._blocks, self._sector_of = block.system, block, blocks, sector_of
-        self._propagator = functools.cache(lambda backward: ColumnPropagator(self._matrix(backward)))
+        self._propagator = functools.cache(lambda backward: ColumnPropagator(SharedMatrix(self._matrix(backward))))
         self._matrix = functools.cache(lambda backward: block.matrix.T.tocsr() if backward else block.matrix)
 
     def _on_each_auxiliary(self, change: RowMap, rows: np.ndarray) -> np.ndarray:

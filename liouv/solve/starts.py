@@ -14,12 +14,18 @@ from liouv.choices.needs import Needs
 from liouv.generator.generator import Generator
 from liouv.generator.model import Model
 from liouv.generator.term_lists import build
+from liouv.kernel.system import Auxiliaries
+from liouv.solve.elements.states import with_whole_auxiliaries
 from liouv.states.state import State
 from liouv.support.errors import InputError
 
 
 class Start(ABC):
     is_steady = False
+
+    def takes_elements(self, L: Generator) -> bool:
+        """Whether it can be had on single elements of the auxiliaries."""
+        return False
 
     @abstractmethod
     def needs(self) -> Needs: ...
@@ -61,6 +67,11 @@ class Given(Start):
     def is_steady(self) -> bool:  # type: ignore[override]
         return isinstance(self.state, FoundState) and self.state.origin.is_steady
 
+    def takes_elements(self, L: Generator) -> bool:
+        if isinstance(self.state, FoundState) and not L.filled_up:
+            return self.state.origin.takes_elements(L)
+        return not isinstance(self.state.auxiliaries, Auxiliaries)
+
     def needs(self) -> Needs:
         if isinstance(self.state, FoundState):
             return self.state.origin.needs()
@@ -69,7 +80,7 @@ class Given(Start):
     def prepared(self, L: Generator, trial: Trial) -> Prepared:
         state = self.state
         if not (trial.is_in_a_search and isinstance(state, FoundState)):
-            return Prepared(state)
+            return Prepared(state if L.elements else with_whole_auxiliaries(L, state))
         if state.route and L in state.route.ends:
             return state.route.ends[L]
         model = state.generator.model.given

@@ -92,7 +92,8 @@ def gradient(build: Callable[..., Generator], quantity: Quantity, point: Mapping
     )
     if job.L.goal:
         # A plan that was made without the slopes in mind serves them only if they need no more.
-        plan = job.plan if question.needs() is job.question.needs() and not job.question.takes_elements else None
+        is_enough = question.needs() is job.question.needs() and not job.question.takes_elements(job.L)
+        plan = job.plan if is_enough else None
         found = Search(Runner(lambda mesh: Job(job.L, question, plan)), began=began).run()
         ((value,), slopes), choice = found.answer, found.choice
     else:

@@ -8,35 +8,75 @@ from scipy import sparse
 import liouv as lv
 from liouv.choices.local_plan import LocalPlan
 from liouv.choices.needs import Needs
-from liouv.generator.local import is_local
+from liouv.generator.local import is_local, sites_of
 
 TIMES = np.linspace(0, 1.5, 4)
 
 
-def on_elements(L, start, resolution, horizon=TIMES[-1]):
-    return LocalPlan(L, Needs([start], horizon=horizon)).generator({"resolution": resolution})
+def on_elements(L, resolution):
+    needs = Needs(horizon=TIMES[-1])
+    return LocalPlan(L, needs, sites_of(L.model)).generator({"resolution": resolution})
 
 
-def chain(count, **goal):
-    agg = lv.Aggregate(sparse.diags_array([np.ones(count - 1)] * 2, offsets=[-1, 1]))
-    return agg, lv.heom(agg.H, [(lv.DrudeBath(0.5, 1.0, 0.5), V) for V in agg.sites], **goal)
+def chain(count, bath=None, **goal):
+    agg = lv.Aggregate(sparse.diags_array([np.ones(count - 1)] * 2, offsets=[-1, 1]), np.ones((count, 3)))
+    return agg, lv.heom(agg.H, [(bath or lv.DrudeBath(0.5, 1.0, 0.5), V) for V in agg.sites], **goal)
 
 
-@pytest.mark.parametrize("excitations", [1, 2])
-def test_against_the_whole_hierarchy(excitations):
-    """With complex hops, a vibration, a counter term, a jump, loss, a coherent start and another ħ."""
-    random, hbar = np.random.default_rng(0), 0.7
-    hops = np.triu(random.normal(size=(4, 4)) + 1j * random.normal(size=(4, 4))) / 4
-    agg = lv.Aggregate(lv.Operator.from_matrix(lv.Levels(4, hbar), hops + hops.conj().T), excitations=excitations)
+def awkward(excitations=1, count=4):
+    """With complex hops, a vibration, a counter term, jumps, loss, a coherent start and another ħ."""
+    random = np.random.default_rng(0)
+    hops = np.triu(random.normal(size=(count, count)) + 1j * random.normal(size=(count, count))) / 4
+    H1, vectors = hops + hops.conj().T + 5 * np.eye(count), random.normal(size=(2, count, 3))
+    agg = lv.Aggregate(H1, *vectors, excitations=excitations, hbar=0.7)
     baths = [(lv.DrudeBath(0.1, 1.0, 0.5, 0), V) for V in agg.sites]
     baths.append((lv.BrownianBath(0.02, 2.0, 0.5, 0.5, 0), -1.5 * agg.sites[1]))
     one = np.eye(agg.H.space.size)
-    rest = {"jumps": [0.4j * np.outer(one[2], one[1] + one[3])], "loss": 0.2 * agg.sites[0], "counter_term": True}
+    jumps = [0.4j * np.outer(one[2], one[1] + one[3]), 0.3 * np.outer(one[0], one[3]), 0.3 * np.outer(one[1], one[0])]
     start = lv.State.from_wavefunction(agg.H.space, one[0] + 1j * one[1] + one[-1])
-    whole = lv.evolve(lv.heom(agg.H, baths, 6, **rest), start, TIMES)
-    L = on_elements(lv.heom(agg.H, baths, accuracy=0.01, **rest), start, 10**9)
+
+    def both(depth, resolution, jumps_used=2, has_loss=True):
+        rest = {"jumps": jumps[:jumps_used], "loss": 0.2 * has_loss * agg.sites[0], "counter_term": True}
+        return lv.heom(agg.H, baths, depth, **rest), on_elements(
+            lv.heom(agg.H, baths, accuracy=0.01, **rest), resolution
+        )
+
+    return agg, start, both
+
+
+@pytest.mark.parametrize("excitations", [1, 2])
+def test_an_evolution_against_the_whole_hierarchy(excitations):
+    _, start, both = awkward(excitations)
+    whole, L = both(6, 10**9)
     later = lv.evolve(L, lv.evolve(L, start, TIMES[:2]).final, TIMES[1:])
-    assert_close(later.final.density_matrix(), whole.final.density_matrix(), 2e-5)
+    assert_close(later.final.density_matrix(), lv.evolve(whole, start, TIMES).final.density_matrix(), 2e-5)
+
+
+@pytest.mark.parametrize("name", ["absorption", "circular_dichroism", "fluorescence"])
+def test_a_spectrum_against_the_whole_hierarchy(name):
+    agg, _, both = awkward(count=3)
+    whole, found = (getattr(agg, name)(L, np.linspace(4, 10, 7)) for L in both(7, 10**8))
+    assert_close(found, whole, 1e-4 * np.abs(whole).max())
+
+
+@pytest.mark.parametrize(("jumps", "has_loss"), [(1, False), (2, False), (3, False), (2, True)])
+def test_long_times_against_the_whole_hierarchy(jumps, has_loss):
+    """Two closed classes; one that a transient one leads into; one alone; and one beside a loss."""
+    agg, start, both = awkward(count=3)
+    pair, observables = both(7, 10**8, jumps, has_loss), [agg.sites[0], agg.sites[2], agg.H @ agg.sites[1]]
+    whole, found = (lv.time_integral(L, agg.excited(1), observables) for L in pair)
+    assert_close(found, whole, 1e-4 * np.abs(whole).max())
+    if not has_loss:
+        whole, found = (lv.steady_state(L, initial=start).density_matrix() for L in pair)
+        assert_close(found, whole, 1e-4)
+
+
+def test_twelve_sites_against_the_whole_hierarchy():
+    bath = lv.DrudeBath(0.15, 1.0, 0.5, 0)
+    (agg, L), (_, whole) = chain(12, bath, accuracy=0.003, atol=0.003), chain(12, bath, depth=4)
+    found, exact = (lv.evolve(each, agg.excited(5), 2 * TIMES, {"first": agg.sites[5]}) for each in (L, whole))
+    assert "resolution" in found.settings
+    assert_close(found.expect["first"], exact.expect["first"], found.errors["first"])
 
 
 def test_its_size_does_not_depend_on_the_length_of_a_chain():
@@ -46,10 +86,6 @@ def test_its_size_does_not_depend_on_the_length_of_a_chain():
         with quiet():
             runs.append(lv.evolve(L, agg.excited(count // 2), TIMES, {"first": agg.sites[count // 2]}))
     assert runs[0].final.auxiliaries.values.shape == runs[1].final.auxiliaries.values.shape
-    agg, L = chain(11, accuracy=0.002, atol=0.002)
-    short = lv.evolve(L, agg.excited(5), TIMES, {"first": agg.sites[5]})
-    assert "resolution" in runs[1].settings and "auxiliaries" in short.settings
-    assert_close(runs[1].expect["first"], short.expect["first"], runs[1].errors["first"] + short.errors["first"])
 
 
 def test_a_run_goes_on_and_sweeps():
@@ -62,8 +98,36 @@ def test_a_run_goes_on_and_sweeps():
         lambda n: L, lambda L: lv.evolve(L, agg.excited(12), [0, 1], first).expect["first"], {"n": [0, 1]}, 1
     )
     assert_close(swept.values[1], whole.expect["first"], swept.errors[1] + whole.errors["first"])
-    with pytest.raises(lv.InputError, match="for evolve alone"):
-        lv.steady_state(whole.generator)
+
+
+def test_its_generator_serves_for_any_further_work():
+    agg, L = chain(6, accuracy=0.01, atol=0.01)
+    first, start = {"first": agg.sites[2]}, agg.excited(2)
+    whole, half = (lv.evolve(L, start, [0, end], first) for end in (2.0, 1.0))
+    assert half.generator.matrix().shape[0] >= half.generator.shape[0] == 49 * half.settings["auxiliaries"]
+    for method in ("auto", "expm"):
+        rest = lv.evolve(half.generator, half.final, [1.0, 2.0], first, method)
+        assert_close(rest.expect["first"][-1], whole.expect["first"][-1], 0.01)
+    with pytest.raises(lv.InputError, match="auxiliaries of another equation"):
+        lv.evolve(chain(6, depth=2)[1], half.final, [1.0, 2.0])
+
+
+def test_what_has_no_answer_is_refused():
+    L = chain(8, accuracy=0.01)[1]
+    with pytest.raises(lv.DegenerateError, match=r"nothing links the levels 0 and 1; pass initial"):
+        lv.steady_state(L)
+    L = chain(8, accuracy=0.01, loss=np.diag(np.eye(9)[1]))[1]
+    with pytest.raises(lv.DegenerateError, match=r"0\.5 of the start never escapes"):
+        lv.time_integral(L, np.eye(9)[0] + np.eye(9)[4], np.eye(9))
+
+
+def test_many_weak_hops_count_together():
+    """Each is far below the width of the line, but the bright state is shifted by all of them."""
+    count, link, w = 60, 0.01, np.linspace(-2, 3, 51)
+    agg = lv.Aggregate(link * (1 - np.eye(count)), np.ones((count, 3)))
+    L = lv.heom(agg.H, [(lv.ExponentialBath([0.0], [1.0], white_noise=0.5), V) for V in agg.sites], accuracy=0.01)
+    lines = [count * 0.5 / (0.25 + (x - link * (count - 1)) ** 2) for x in (w, -w)]
+    assert_close(found := agg.absorption(L, w), lines[0] - lines[1], found.error + 1e-6)
 
 
 def test_only_baths_on_occupations_are_local():

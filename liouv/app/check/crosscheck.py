@@ -145,6 +145,7 @@ def crosscheck(
         True
     """
     space, tol, skipped = checks.instance("L", L, Generator).space, checks.tolerance("tol", tol), list[str]()
+    L = L.on_whole_auxiliaries if L.elements else L
     region, measured = (
         A if A is None else as_operator(n, A, space) for n, A in (("product", product), ("dipole", dipole))
     )

@@ -93,9 +93,13 @@ def _is_reducible(matrices: list[np.ndarray]) -> bool:
     return bool(csgraph.connected_components(links, directed=False)[0] > 1)
 
 
-def require_unique_steady_state(L: Generator, advice: str) -> None:
+def require_something_left(L: Generator) -> None:
     if L.model.loss and not L.model.leads:
         raise InputError("with loss and no lead there is no steady state but the empty one; use escape_rate or evolve")
+
+
+def require_unique_steady_state(L: Generator, advice: str) -> None:
+    require_something_left(L)
     if reason := conservation_law(L):
         raise DegenerateError(f"there is more than one steady state, because {reason}; {advice}")
 
