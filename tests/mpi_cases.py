@@ -352,6 +352,22 @@ def drives_of_every_kind():
     assert np.abs(shared - alone).max() < 1e-6
 
 
+def single_elements():
+    agg = lv.Aggregate(10 * np.eye(30) + np.eye(30, k=1) + np.eye(30, k=-1), np.ones((30, 3)))
+    baths, w = [(lv.DrudeBath(0.5, 1.0, 0.5), V) for V in agg.sites], np.linspace(7, 13, 13)
+    L, leaking = (lv.heom(agg.H, baths, loss=loss, accuracy=0.02, atol=0.002) for loss in (None, agg.sites[-1]))
+    jobs = [
+        lambda name: lv.evolve(L, agg.excited(15), [0, 2], {"first": agg.sites[15]}, backend=name).expect["first"],
+        lambda name: lv.steady_state(L, name, initial=agg.excited(0)).populations(),
+        lambda name: lv.time_integral(leaking, agg.excited(0), agg.sites[0], name),
+        lambda name: agg.absorption(L, w, backend=name),
+    ]
+    for job in jobs:
+        shared, alone = job("auto"), job("scipy")
+        assert_close(shared, alone, 2e-3 * np.max(alone))
+    assert "single elements on petsc" in lv.steady_state(L, initial=agg.excited(0)).diagnostics.method
+
+
 def sweeps():
     def polarisation(L):
         return lv.steady_state(L).expect(SIGMA_Z).real

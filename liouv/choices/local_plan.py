@@ -14,8 +14,10 @@ from liouv.generator.local import Sites, sites_of
 from liouv.generator.term_lists import build
 from liouv.generator.truncation import ElementCut, Truncation
 
-# From this many sites on, single elements were the faster on each of 40 random aggregates, mostly by 5 to 30 times.
-_FEWEST_SITES = 6
+# From this many sites on, single elements were the faster on nearly all random aggregates, mostly by 3 to 30 times.
+_FEWEST_SITES = 3
+# An optical coherence fills only one column, and turns its vibrations only one way, so it gains even on this many.
+_FEWEST_SITES_OF_A_LINE = 1
 # The baths are fitted on a cluster of this many sites, whose transitions span the band.
 _CLUSTER = 4
 # The first resolution of an evolution is this over the accuracy, at which a chain has about that error.
@@ -74,6 +76,8 @@ def _cluster(sites: Sites, first: int) -> list[int]:
 def plan_for(L: Generator, needs: Needs, takes_elements: bool, terms: Terms | None = None) -> Plan:
     """On single elements if the question takes them, the user has fixed no cut, and they are the cheaper."""
     assert L.goal
+    is_line = needs.frequencies and needs.starts and not needs.horizon
+    fewest = _FEWEST_SITES_OF_A_LINE if is_line else _FEWEST_SITES
     is_open = takes_elements and not L.goal.given and (needs.horizon or needs.is_endless)
-    sites = sites_of(L.model) if is_open and len(L.couplings) >= _FEWEST_SITES else None
-    return LocalPlan(L, needs, sites) if sites and sites.count >= _FEWEST_SITES else Plan(L, needs, terms)
+    sites = sites_of(L.model) if is_open and len(L.couplings) >= fewest else None
+    return LocalPlan(L, needs, sites) if sites and sites.count >= fewest else Plan(L, needs, terms)

@@ -15,29 +15,30 @@ from liouv.generator.sizing import require_room
 from liouv.generator.term_lists import build
 from liouv.generator.truncation import Truncation
 from liouv.kernel.elements.kept import distinct_labels
+from liouv.kernel.elements.rules import STRIDE
 
 
-def of_each_coupling(L: Generator) -> list[Expansion]:
+def _of_each_coupling(L: Generator) -> list[Expansion]:
     sites, expansions = sites_of(L.model), [each for each in L.baths.every if isinstance(each, Expansion)]
     assert sites
     return [expansions[kind] for kind in sites.kind_of]
 
 
-def occupations_of(modes: np.ndarray, expansions: list[Expansion]) -> np.ndarray:
+def _occupations_of(modes: np.ndarray, expansions: list[Expansion]) -> np.ndarray:
     """From labels that list their modes."""
     firsts, (numbers, slots) = np.cumsum([0, *map(len, expansions)]), np.nonzero(modes)
-    baths, own = np.divmod(modes[numbers, slots], 1 + max(map(len, expansions)))
+    baths, own = np.divmod(modes[numbers, slots], STRIDE)
     occupations = np.zeros((len(modes), firsts[-1]), dtype=np.int32)
     np.add.at(occupations, (numbers, firsts[baths] + own - 1), 1)
     return occupations
 
 
 def _on_labels(L: Generator, modes: np.ndarray) -> Generator:
-    expansions, hierarchy = of_each_coupling(L), L.hierarchy
+    expansions, hierarchy = _of_each_coupling(L), L.hierarchy
     require_room(L.frame, len(modes), modes.shape[1], f" and {len(modes):,} whole auxiliaries")
     if any(map(len, expansions)):
         ladders = ladders_of(expansions, [1.0] * len(expansions), L.couplings, False, [], L.frame.hbar)
-        hierarchy = labels.closed(occupations_of(modes, expansions), ladders)
+        hierarchy = labels.closed(_occupations_of(modes, expansions), ladders)
     return build(L.model, Truncation(L.frame, tuple(expansions), hierarchy))
 
 

@@ -30,7 +30,7 @@ from liouv.solve.disturbed import (
     sandwiching,
 )
 from liouv.solve.elements.lines import Source, kicked_from_the_left, transformed_on_elements
-from liouv.solve.elements.states import elements_of
+from liouv.solve.elements.states import with_mirror_images
 from liouv.solve.pathways import Starts, along_all_pathways, system_for_pathways
 from liouv.solve.results import Values
 from liouv.solve.starts import Given, Start
@@ -175,7 +175,7 @@ class SpectrumQuestion(ArrayQuestion):
     def _on_elements(self, L: Generator, trial: Trial) -> Part:
         """What acts from the right is the adjoint of what acts from the left, at the opposite frequency."""
         (state, noise), precision = self.start.prepared(L, trial), precision_of(trial, self.tol)
-        kept, omegas, hbar = elements_of(L, state), self.frequencies, L.frame.hbar
+        kept, omegas, hbar = with_mirror_images(L, state), self.frequencies, L.frame.hbar
         if self.kind == EMISSION:
             lines, omegas = [Line(A.dag() / hbar, B.dag()) for A, B in self.lines], -omegas
         else:

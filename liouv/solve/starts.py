@@ -15,7 +15,7 @@ from liouv.generator.generator import Generator
 from liouv.generator.model import Model
 from liouv.generator.term_lists import build
 from liouv.kernel.system import Auxiliaries
-from liouv.solve.elements.states import with_whole_auxiliaries
+from liouv.solve.elements.states import OF_ANOTHER, KeptElements
 from liouv.states.state import State
 from liouv.support.errors import InputError
 
@@ -79,8 +79,11 @@ class Given(Start):
 
     def prepared(self, L: Generator, trial: Trial) -> Prepared:
         state = self.state
-        if not (trial.is_in_a_search and isinstance(state, FoundState)):
-            return Prepared(state if L.elements else with_whole_auxiliaries(L, state))
+        lacks_elements = isinstance(state.auxiliaries, KeptElements) and not L.elements
+        if lacks_elements and not isinstance(state, FoundState):
+            raise InputError(OF_ANOTHER)
+        if not ((trial.is_in_a_search or lacks_elements) and isinstance(state, FoundState)):
+            return Prepared(state)
         if state.route and L in state.route.ends:
             return state.route.ends[L]
         model = state.generator.model.given

@@ -12,9 +12,10 @@ from liouv.methods.inverse.self_energy import Children
 
 
 def chain(sites):
+    """Its couplings are no occupations, so it takes whole auxiliaries."""
     H = np.diag(np.linspace(0, 1, sites)) + 0.5 * (np.eye(sites, k=1) + np.eye(sites, k=-1))
     return lv.heom(
-        H, [(lv.DrudeBath(0.4, 0.5, 1), np.diag(site)) for site in np.eye(sites)], accuracy=0.01, max_seconds=1
+        H, [(lv.DrudeBath(0.4, 0.5, 1), np.diag(site - 0.1)) for site in np.eye(sites)], accuracy=0.01, max_seconds=1
     )
 
 

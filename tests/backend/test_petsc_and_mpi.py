@@ -20,7 +20,7 @@ petsc, mpirun = pytest.mark.petsc, pytest.mark.mpirun
         ("equations callbacks_outlived_by_their_frames", 1),
         ("equations physics electrons_and_pathways accuracy random_models windows shared_errors_can_be_caught", 2),
         ("equations tier_sweep other_spaces moving_windows parity unequal_memory several_steady_states", 3),
-        ("searches_of_every_kind drives_of_every_kind sweeps", 2),
+        ("searches_of_every_kind drives_of_every_kind single_elements sweeps", 2),
         ("more_ranks_than_rows slabs_of_parts", 4),
     ],
 )

@@ -108,8 +108,9 @@ def test_its_generator_serves_for_any_further_work():
     for method in ("auto", "expm"):
         rest = lv.evolve(half.generator, half.final, [1.0, 2.0], first, method)
         assert_close(rest.expect["first"][-1], whole.expect["first"][-1], 0.01)
+    by_hand = lv.evolve(half.generator, start, [0.0, 1.0]).final
     with pytest.raises(lv.InputError, match="auxiliaries of another equation"):
-        lv.evolve(chain(6, depth=2)[1], half.final, [1.0, 2.0])
+        lv.evolve(chain(6, depth=2)[1], by_hand, [1.0, 2.0])
 
 
 def test_what_has_no_answer_is_refused():

@@ -80,7 +80,7 @@ class Problem:
         mass = self.axes[0].mass if self.axes else source.units.factor("mass")
         self.top.constants.setdefault("hbar", hbar)
         self.top.constants.setdefault("m", mass)
-        self.aggregate = sites and aggregates.read_aggregate(sites, source, hbar)
+        self.aggregate = None if sites is None else aggregates.read_aggregate(sites, source, hbar)
         self.operators = self._read_operators(hbar)
         self.space = self.operators.space
         self.bath_sections = self.top.tables("bath", None, [] if self.equation == "lindblad" else REQUIRED)

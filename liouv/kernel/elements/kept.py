@@ -1,8 +1,8 @@
 """The elements that are kept, and the candidates to which those lead.
 
-An element is a label with a row and a column of that auxiliary. Of a Hermitian state only those on and above the
-diagonal are stored. A basis that follows an exciton is the idea of L. Varvelo, J. K. Lynd and D. I. G. Bennett,
-"Formally exact simulations of mesoscale exciton dynamics in molecular materials" (2021).
+An element is a label with a row and a column of that auxiliary. A basis that follows an exciton is the idea of
+L. Varvelo, J. K. Lynd and D. I. G. Bennett, "Formally exact simulations of mesoscale exciton dynamics in molecular
+materials" (2021).
 """
 
 from collections.abc import Sequence
@@ -14,8 +14,8 @@ from scipy import sparse
 from liouv.backend.base import Backend
 from liouv.generator.hierarchy import keys_of
 from liouv.kernel.elements import links, products
-from liouv.kernel.elements.links import NONE, Known, Links
-from liouv.kernel.elements.rules import Rules
+from liouv.kernel.elements.links import MIRRORED, NONE, WAYS, Known, Links
+from liouv.kernel.elements.rules import STRIDE, Rules
 from liouv.support.memory import require_memory
 
 # A known element takes this much in its tables, in the hash table and in what flows into it.
@@ -62,6 +62,11 @@ def _widened(labels: np.ndarray, width: int) -> np.ndarray:
     )
 
 
+def mirrored_labels(rules: Rules, labels: np.ndarray) -> np.ndarray:
+    baths, own = np.divmod(labels, STRIDE)
+    return np.sort(labels - own + rules.partners[rules.kind_of[baths], own], axis=1)[:, ::-1].astype(np.int32)
+
+
 def distinct_labels(parts: Sequence[np.ndarray]) -> np.ndarray:
     width = max((part.shape[1] for part in parts), default=1)
     labels = np.vstack([np.zeros((1, width), dtype=np.int32), *(_widened(part, width) for part in parts)])
@@ -73,13 +78,19 @@ class Elements:
 
     def __init__(self, rules: Rules, is_hermitian: bool) -> None:
         self.rules, self.is_hermitian, self.count = rules, is_hermitian, 0
-        levels, origins, numbers = (np.zeros(shape, dtype=np.int32) for shape in ((0, 2), (0, 3), 0))
+        levels, origins, numbers = (np.zeros(shape, dtype=np.int32) for shape in ((0, 2), (0, 4), 0))
         self.known = Known(np.zeros(0, dtype=np.uint64), levels, origins, np.zeros((0, 2)), numbers, numbers)
-        self._links = Links(np.zeros(1, dtype=np.int64), origins, np.zeros(0, dtype=complex))
+        self._links = Links(
+            np.zeros(1, dtype=np.int64), np.zeros((0, 3), "i4"), np.zeros(0, complex), np.zeros(0, bool)
+        )
         self.kept, self.numbers = Selection.of_the_root(numbers, numbers), numbers
 
     def __len__(self) -> int:
         return len(self.numbers)
+
+    @property
+    def are_real(self) -> np.ndarray:
+        return self._links.is_real
 
     def _make_room(self, elements: int, more_links: int) -> None:
         if self.count + elements > len(self.known.keys):
@@ -97,8 +108,8 @@ class Elements:
         self.known.places[numbers], self.numbers = done + np.arange(len(numbers)), np.append(self.numbers, numbers)
         labels = np.vstack([_widened(self.kept.labels, width), _widened(labels, width)])
         self.kept = Selection(labels, np.vstack([self.kept.levels, self.known.levels[numbers]]))
-        starts, rows, diagonal = self._links
-        self._links = Links(lengthened(starts, len(self) + 1), rows, lengthened(diagonal, len(self)))
+        starts, rows, *of_each = self._links
+        self._links = Links(lengthened(starts, len(self) + 1), rows, *(lengthened(each, len(self)) for each in of_each))
         of_one = self.rules.most_links + self.rules.width * width + 1
         while done < len(self):
             self._make_room(of_one + len(self) - done, of_one * (1 + (len(self) - done) // 2))
@@ -116,12 +127,24 @@ class Elements:
         return self.known.places[numbers]
 
     def promote(self, candidates: np.ndarray) -> None:
-        sources, taken, added = self.known.origins[candidates].T
+        sources, taken, added, ways = self.known.origins[candidates].T
         labels = np.column_stack([self.kept.labels[sources], added])
         lowered = np.flatnonzero(taken)
         labels[lowered, (labels[lowered] == taken[lowered, None]).argmax(axis=1)] = 0
+        labels[ways == MIRRORED] = mirrored_labels(self.rules, labels[ways == MIRRORED])
         labels = np.sort(labels, axis=1)[:, ::-1]
         self._keep(candidates, labels if labels[:, -1].any() else labels[:, :-1])
+
+    def keep_parents(self, first: int) -> None:
+        """Those that feed the elements from this place on, and feel nothing of them.
+
+        What two parents feed into a pair of quanta that turn opposite ways nearly cancels, so neither may be missing.
+        """
+        while first < len(self):
+            rows, first = self._links.rows[self._links.starts[first] : self._links.starts[len(self)]], len(self)
+            parents = np.unique(rows[(self.rules.factors == 0)[rows[:, 1]], 0] // WAYS)
+            if len(parents := parents[self.known.places[parents] == NONE]):
+                self.promote(parents)
 
     def placed(self, places: np.ndarray, values: np.ndarray) -> np.ndarray:
         """The vectors [element, …] that hold the sums of these values."""
@@ -137,12 +160,11 @@ class Elements:
     def matrix(self, idle: float, backend: Backend | None = None) -> sparse.csc_array:
         """The generator on (Re, Im) of each kept element; with a `backend`, only this rank's columns of it.
 
-        On the diagonal of a Hermitian state there is no imaginary part, and that unknown decays at the `idle` rate.
+        An element that is its own mirror image has no imaginary part, and that unknown decays at the `idle` rate.
         """
         rank, ranks = (backend.rank, backend.ranks) if backend else (0, 1)
-        is_real = self.is_hermitian & (self.kept.levels[:, 0] == self.kept.levels[:, 1])
         first, last = (len(self) * each // ranks for each in (rank, rank + 1))
-        arrays = products.real_columns(self.rules, self.known.places, self._links, is_real, first, last, idle)
+        arrays = products.real_columns(self.rules, self.known.places, self._links, first, last, idle)
         return sparse.csc_array(arrays, (2 * len(self),) * 2)
 
     def root(self, vector: np.ndarray) -> sparse.csr_array:

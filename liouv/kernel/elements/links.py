@@ -2,17 +2,20 @@
 
 A label lists its excited modes in falling order, each once for each quantum, and is filled up with 0. A bath's terms
 are linear in its ladder operators, so a link is that of a single quantum times the root of the occupations.
+
+In a Hermitian state, an element is the conjugate of its mirror image, which has the row and the column exchanged, and
+each mode turning the other way. Only one of the two is stored: that above the diagonal, or else with the lower key.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from liouv.kernel.elements.rules import Rules
+from liouv.kernel.elements.rules import STRIDE, Rules
 from liouv.support.compiling import compiled
 
 NONE = -1
-# How a link meets an element that is stored above the diagonal: as it is, as its conjugate, or on the diagonal as both.
+# A link leads to the stored element itself, to its mirror image, or to one that is both.
 DIRECT, MIRRORED, BOTH = 0, 1, 2
 WAYS = 4
 
@@ -23,7 +26,7 @@ class Known(NamedTuple):
     keys: np.ndarray
     # The row and the column.
     levels: np.ndarray
-    # Of a candidate: the place of a kept element, and the modes that are taken from its label and added to it.
+    # Of a candidate: the place of a kept element, the modes that are taken from its label and added, and the way.
     origins: np.ndarray
     # The sums of `Rules.decays` over the label.
     decays: np.ndarray
@@ -38,6 +41,8 @@ class Links(NamedTuple):
     starts: np.ndarray
     rows: np.ndarray
     diagonal: np.ndarray
+    # Whether it is its own mirror image in a Hermitian state.
+    is_real: np.ndarray
 
 
 @compiled
@@ -65,13 +70,14 @@ def fill_slots(known: Known, count: int) -> None:
 
 
 @compiled
-def _summed_over(label: np.ndarray, rules: Rules) -> tuple[np.uint64, float, float]:
-    """Its share of the key, and its two decays."""
-    key, decay, fast = np.uint64(0), 0.0, 0.0
+def _summed_over(label: np.ndarray, rules: Rules) -> tuple[np.uint64, np.uint64, float, float]:
+    """Its share of the key and of its mirror image's, and its two decays."""
+    key, mirrored, decay, fast = np.uint64(0), np.uint64(0), 0.0, 0.0
     for mode in label:
-        kind, own = rules.kind_of[mode // rules.width], mode % rules.width
-        key, decay, fast = key + _scrambled(mode), decay + rules.decays[kind, own, 0], fast + rules.decays[kind, own, 1]
-    return key, decay, fast
+        kind, own = rules.kind_of[mode // STRIDE], mode % STRIDE
+        key, mirrored = key + _scrambled(mode), mirrored + _scrambled(mode - own + rules.partners[kind, own])
+        decay, fast = decay + rules.decays[kind, own, 0], fast + rules.decays[kind, own, 1]
+    return key, mirrored, decay, fast
 
 
 @compiled
@@ -79,7 +85,7 @@ def look_up(rules: Rules, known: Known, count: int, labels: np.ndarray, levels: 
     """The numbers of these elements, and how many are known with them."""
     numbers = np.empty(len(labels), dtype=np.int32)
     for i in range(len(labels)):
-        key, decay, fast = _summed_over(labels[i], rules)
+        key, _, decay, fast = _summed_over(labels[i], rules)
         key += _scrambled(-1 - (levels[i, 0] * rules.size + levels[i, 1]))
         slot = _slot_of(key, known.slots, known.keys)
         if known.slots[slot] == NONE:
@@ -135,21 +141,22 @@ def _moves_of(rules: Rules, label: np.ndarray, row: int, column: int, moves: np.
         first = rules.first_of_the_baths + (4 * rules.kind_of[bath] + place) * width**2
         diagonal += factors[first]
         for own in range(1, width):
-            mode, entry = bath * width + own, first + own * width
+            mode, entry = bath * STRIDE + own, first + own * width
             if factors[entry] != 0:
                 count = _add(moves, count, (row, column, 0, mode, entry, _count_of(mode, label) + 1))
     for slot in range(len(label)):
         mode = label[slot] + 0
         if mode == 0 or (slot and mode == label[slot - 1]):
             continue
-        bath, own, quanta = mode // width, mode % width, _count_of(mode, label)
+        bath, own, quanta = mode // STRIDE, mode % STRIDE, _count_of(mode, label)
         place = 2 * _count_of(bath, on_row) + _count_of(bath, on_column)
         first = rules.first_of_the_baths + (4 * rules.kind_of[bath] + place) * width**2
         diagonal += quanta * (factors[first + own * width + own] - factors[first])
         # The mode 0 of a bath stands for no quantum at all.
         for other in range(width):
-            added, entry = bath * width + other if other else 0, first + other * width + own
-            if other != own and factors[entry] != 0:
+            added, entry = bath * STRIDE + other if other else 0, first + other * width + own
+            # A population's auxiliary does not act on its parent, but is listed as if it did; see `keep_parents`.
+            if other != own and (factors[entry] != 0 or (other == 0 and place == 3)):
                 occupations = quanta * (_count_of(added, label) + 1) if other else quanta
                 count = _add(moves, count, (row, column, mode, added, entry, occupations))
     return count, diagonal
@@ -174,31 +181,32 @@ def add_links(
             return source, count
         row, column, end = int(np.int64(levels[source, 0])), int(np.int64(levels[source, 1])), links.starts[source]
         found, links.diagonal[source] = _moves_of(rules, labels[source], row, column, moves)
-        own_key, decay, fast = _summed_over(labels[source], rules)
+        own_key, own_mirrored, decay, fast = _summed_over(labels[source], rules)
+        links.is_real[source] = is_hermitian and row == column and own_key == own_mirrored
         for move in range(found):
-            to_row, to_column, taken, added, way = (
-                moves[move, 0],
-                moves[move, 1],
-                moves[move, 2],
-                moves[move, 3],
-                DIRECT,
-            )
-            if is_hermitian and to_row > to_column:
-                if row == column:
-                    continue
-                to_row, to_column, way = to_column, to_row, MIRRORED
-            elif is_hermitian and to_row == to_column and row != column:
-                way = BOTH
-            key = own_key - _scrambled(taken) + _scrambled(added) + _scrambled(-1 - (to_row * rules.size + to_column))
+            to_row, to_column, taken, added = moves[move, 0], moves[move, 1], moves[move, 2], moves[move, 3]
+            lost = rules.kind_of[taken // STRIDE], taken % STRIDE
+            gained = rules.kind_of[added // STRIDE], added % STRIDE
+            key, way = own_key - _scrambled(taken) + _scrambled(added), DIRECT
+            if is_hermitian and to_row >= to_column:
+                mirrored = own_mirrored - _scrambled(taken - lost[1] + rules.partners[lost])
+                mirrored += _scrambled(added - gained[1] + rules.partners[gained])
+                if to_row > to_column or key > mirrored:
+                    if links.is_real[source]:
+                        continue
+                    to_row, to_column, key, way = to_column, to_row, mirrored, MIRRORED
+                elif key == mirrored and not links.is_real[source]:
+                    way = BOTH
+            key += _scrambled(-1 - (to_row * rules.size + to_column))
             slot = _slot_of(key, slots, keys)
             if slots[slot] == NONE:
                 slots[slot], keys[count], known.places[count] = count, key, NONE
                 known.levels[count, 0], known.levels[count, 1] = to_row, to_column
-                known.origins[count, 0], known.origins[count, 1], known.origins[count, 2] = source, taken, added
-                for which, total in enumerate((decay, fast)):
-                    gained = rules.decays[rules.kind_of[added // width], added % width, which]
-                    lost = rules.decays[rules.kind_of[taken // width], taken % width, which]
-                    known.decays[count, which] = total + gained - lost
+                for part, number in enumerate((source, taken, added, way)):
+                    known.origins[count, part] = number
+                for part, total in enumerate((decay, fast)):
+                    change = rules.decays[gained[0], gained[1], part] - rules.decays[lost[0], lost[1], part]
+                    known.decays[count, part] = total + change
                 count += 1
             rows[end, 0], rows[end, 1], rows[end, 2] = WAYS * slots[slot] + way, moves[move, 4], moves[move, 5]
             end += 1

@@ -16,12 +16,13 @@ def _arriving(value: complex, way: int) -> complex:
 
 @compiled
 def real_columns(
-    rules: Rules, places: np.ndarray, links: Links, is_real: np.ndarray, first: int, last: int, idle: float
+    rules: Rules, places: np.ndarray, links: Links, first: int, last: int, idle: float
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The CSC arrays of the matrix on (Re, Im) of each kept element, with only the sources from `first` to `last`.
 
-    Where an element `is_real`, its other unknown is linked to nothing, and decays at the `idle` rate.
+    Where an element is real, its other unknown is linked to nothing, and decays at the `idle` rate.
     """
+    is_real = links.is_real
     rows, factors, most = links.rows, rules.factors, 4 * (links.starts[last] - links.starts[first] + last - first)
     values, indices, starts = np.empty(most), np.empty(most, np.int32), np.zeros(2 * len(is_real) + 1, np.int32)
     longest = 1 + np.diff(links.starts[: last + 1]).max() if last else 1
@@ -44,7 +45,7 @@ def real_columns(
                 values[end], indices[end] = image.real, 2 * targets[link]
                 end += image.real != 0
                 values[end], indices[end] = image.imag, 2 * targets[link] + 1
-                end += image.imag != 0
+                end += image.imag != 0 and not is_real[targets[link]]
             starts[2 * source + part + 1] = end
     starts[2 * last + 1 :] = end
     return values[:end], indices[:end], starts
@@ -86,7 +87,7 @@ def effects_of(
     for i, number in enumerate(numbers):
         product, decay, fast = 0.0, decays[number, 0], decays[number, 1]
         for column in range(flows.shape[1] - lefts):
-            right, left = flows[number, column], flows[number, column + lefts]
+            right, left = flows[number, column], flows[number, column - lefts if column < lefts else column]
             product += math.sqrt((right.real**2 + right.imag**2) * (left.real**2 + left.imag**2))
         product /= (order * pace + decay) ** 2
         if product and len(populations):

@@ -20,8 +20,8 @@ from liouv.support.errors import ConvergenceError
 _RESTART = 40
 # No solve that converges has needed half as many steps as this.
 _MOST_STEPS = 500
-# A pivot also has this share of the frequency at which its unknown turns, which was measured to halve the steps.
-_SHARE_OF_THE_TURNING = 0.5
+# A pivot also has this share of the rate at which its element is left, which was measured to halve the steps.
+_SHARE_OF_THE_HOPS = 0.5
 # Up to this many unknowns, an exact LU of all is the faster.
 _FEW = 700
 # Up to this many it takes over if the iteration stalls.
@@ -31,34 +31,36 @@ _MOST_REFINEMENTS = 3
 
 
 @compiled
-def _widths(starts: np.ndarray, columns: np.ndarray, loops: np.ndarray, decays: np.ndarray, fine: int) -> np.ndarray:
-    """What each unknown gains in decay from the `fine` ones before it. `loops` has |a_ij·a_ji|."""
-    gained = np.zeros(len(decays))
-    for row in range(len(decays)):
+def _widths(starts: np.ndarray, columns: np.ndarray, loops: np.ndarray, rates: np.ndarray, fine: int) -> np.ndarray:
+    """What each element gains in decay from the `fine` ones before it. `loops` has |a_ij·a_ji|."""
+    gained = np.zeros(len(rates))
+    for row in range(len(rates)):
         for entry in range(starts[row], starts[row + 1]):
             column = columns[entry]
             if column < min(row, fine):
-                gained[row] += loops[entry] / (decays[column] + gained[column])
+                gained[row] += loops[entry] * (1 / (rates[column] + gained[column])).real
     return gained
 
 
 @compiled
 def _sweep(
-    starts: np.ndarray, columns: np.ndarray, values: np.ndarray, pivots: np.ndarray, vector: np.ndarray, is_back: bool
+    starts: np.ndarray, columns: np.ndarray, values: np.ndarray, inverses: np.ndarray, vector: np.ndarray, is_back: bool
 ) -> None:
-    """In place, with the entries of one triangle. Only the fine unknowns have `pivots`."""
-    for step in range(len(pivots) if is_back else len(vector)):
-        row, total = len(pivots) - 1 - step if is_back else step, 0.0
+    """In place, with the entries of one triangle. Only the fine elements have the `inverses` of their pivots."""
+    for step in range(len(inverses) if is_back else len(vector) // 2):
+        row, real, imaginary = 2 * (len(inverses) - 1 - step if is_back else step), 0.0, 0.0
         for entry in range(starts[row], starts[row + 1]):
-            total += values[entry] * vector[columns[entry]]
-        if is_back:
-            vector[row] -= total / pivots[row]
-        else:
-            vector[row] = (vector[row] - total) / (pivots[row] if row < len(pivots) else 1.0)
+            real += values[entry] * vector[columns[entry]]
+        for entry in range(starts[row + 1], starts[row + 2]):
+            imaginary += values[entry] * vector[columns[entry]]
+        own, total = complex(vector[row], vector[row + 1]), complex(real, imaginary)
+        inverse = inverses[row // 2] if row < 2 * len(inverses) else 1 + 0j
+        own = own - total * inverse if is_back else (own - total) * inverse
+        vector[row], vector[row + 1] = own.real, own.imag
 
 
 class IncompleteSolver:
-    """`order` lists the unknowns as they are eliminated, the coarse ones last.
+    """The unknowns are (Re, Im) of each element. `order` lists those as they are eliminated, the coarse ones last.
 
     One that `is_conserved` gains no decay, and a fine one has at least the `least` decay. `error` is the largest
     relative one that any solve has left. Every rank has the vectors whole, and the ranks share the Krylov basis.
@@ -74,38 +76,42 @@ class IncompleteSolver:
         backend: Backend,
         tol: float,
     ) -> None:
-        self._order, self._backend, self._tol, self.error, self.steps = order, backend, tol, 0.0, 0
-        self._matrix, self._is_conserved, self._least = matrix[:, order].tocsr()[order], is_conserved[order], least
+        self._order = unknowns = (2 * order[:, None] + np.arange(2)).ravel()
+        self._backend, self._tol, self._least, self.error, self.steps = backend, tol, least, 0.0, 0
+        self._matrix, self._is_conserved = matrix[:, unknowns].tocsr()[unknowns], is_conserved[order]
         self._matrix.sum_duplicates()
-        self._factorise(0 if len(order) <= _FEW else len(order) - coarse)
+        self._factorise(0 if len(unknowns) <= _FEW else len(order) - coarse)
 
     def _factorise(self, fine: int) -> None:
-        A, self._fine, last = self._matrix, fine, slice(fine, None)
-        loops, decays = abs(A.multiply(A.T)).tocsr(), np.abs(A.diagonal())
-        turning = np.sqrt(np.maximum(loops.sum(axis=1) - decays**2, 0))
-        decays = np.maximum(decays + _SHARE_OF_THE_TURNING * turning, self._least)
-        gained = _widths(loops.indptr, loops.indices, loops.data, decays, fine) * ~self._is_conserved
-        self._pivots, self._gains = -(decays + gained)[:fine], {False: 1.0, True: 1.0}
+        A, self._fine, last = self._matrix, 2 * fine, slice(2 * fine, None)
+        both_ways, count = sparse.coo_array(A.multiply(A.T)), A.shape[0] // 2
+        rows, columns = both_ways.row // 2, both_ways.col // 2
+        loops = sparse.csr_array((np.abs(both_ways.data) * (rows != columns) / 2, (rows, columns)), (count, count))
+        decays = np.abs(A.diagonal()[::2]) + _SHARE_OF_THE_HOPS * np.sqrt(loops.sum(axis=1))
+        rates = np.maximum(decays, self._least) - 1j * A.diagonal(-1)[::2]
+        gained = _widths(loops.indptr, loops.indices, loops.data, rates, fine) * ~self._is_conserved
+        self._inverses, self._gains = -1 / (rates + gained)[:fine], {False: 1.0, True: 1.0}
         self._triangles = functools.cache(self._triangles_of)
         try:
-            self._coarse = splu(sparse.csc_array(A[last, last] - sparse.diags_array(gained[last])))
+            self._coarse = splu(sparse.csc_array(A[last, last] - sparse.diags_array(np.repeat(gained[fine:], 2))))
         except RuntimeError:
             raise ConvergenceError("some part of the aggregate never relaxes") from None
 
     def _triangles_of(self, is_transposed: bool) -> tuple[sparse.csr_array, sparse.csr_array]:
         A = self._matrix.T.tocsr() if is_transposed else self._matrix
-        rows = np.repeat(np.arange(A.shape[0], dtype=A.indices.dtype), np.diff(A.indptr))
+        rows = np.repeat(np.arange(A.shape[0], dtype=A.indices.dtype) // 2 * 2, np.diff(A.indptr))
         parts = []
-        for is_inside in (A.indices < np.minimum(rows, self._fine), (A.indices > rows) & (rows < self._fine)):
+        for is_inside in (A.indices < np.minimum(rows, self._fine), (A.indices > rows + 1) & (rows < self._fine)):
             parts.append(sparse.csr_array((A.data * is_inside, A.indices, A.indptr), A.shape, copy=True))
             parts[-1].eliminate_zeros()
         return parts[0], parts[1]
 
     def _preconditioned(self, vector: np.ndarray, is_transposed: bool) -> np.ndarray:
         (lower, upper), vector = self._triangles(is_transposed), vector.copy()
-        _sweep(lower.indptr, lower.indices, lower.data, self._pivots, vector, False)
+        inverses = self._inverses.conj() if is_transposed else self._inverses
+        _sweep(lower.indptr, lower.indices, lower.data, inverses, vector, False)
         vector[self._fine :] = self._coarse.solve(vector[self._fine :], "T" if is_transposed else "N")
-        _sweep(upper.indptr, upper.indices, upper.data, self._pivots, vector, True)
+        _sweep(upper.indptr, upper.indices, upper.data, inverses, vector, True)
         return vector
 
     def solved(self, rhs: np.ndarray, is_transposed: bool = False, tol: float | None = None) -> np.ndarray:

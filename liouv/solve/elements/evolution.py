@@ -48,8 +48,7 @@ class _Stepper:
         assert L.elements
         self._horizon, self._backend, self._tolerance = L.elements.horizon or span, backend, tol / span
         self.cut = cut = Cut(L, 1 / self._horizon)
-        # By the golden rule, the hops that are left out move less than the resolution within the run.
-        self.elements: Elements = cut.elements(True, np.sqrt(cut.pace / self._horizon / cut.resolution))
+        self.elements: Elements = cut.elements(True, np.sqrt(cut.pace / self._horizon))
         selection, values = elements_of(L, start)
         self.vector = self.elements.placed(self.elements.include(selection), values)
         self._peak = float(np.abs(self.elements.populations(self.vector)).max()) or 1.0
@@ -96,7 +95,9 @@ class _Stepper:
             min(factor * self._stretch, _LONGEST * self._elapsed), _SHORTEST / self.cut.pace
         )
         if growth.share_due > _NO_HURRY or self._propagator is None:
+            before = len(elements) if self._propagator else 0
             growth.grow()
+            elements.keep_parents(before)
             alike, self._propagator = self._propagator if len(elements) < _REFIT * self._fitted else None, None
             matrix = SharedMatrix(elements.matrix(self.cut.pace, self._backend), self._backend)
             self._propagator, self.vector = ColumnPropagator(matrix, alike), lengthened(self.vector, len(elements))

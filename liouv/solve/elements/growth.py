@@ -36,6 +36,8 @@ _SETTLED = 0.5
 _MOST_ROUNDS = 25
 # A round adds at most this many times the elements, since a poor cut can overrate its candidates by far.
 _MOST_GROWTH = 5
+# The hops that are left out may together move an answer as much as this many candidates that are just left out.
+_IN_WEAK_HOPS = 10
 # An element of an earlier choice is taken over unless its effect is this many times too small.
 _LENIENCE = 3
 
@@ -54,21 +56,21 @@ class Cut:
         ]
         self.pace = max(float(abs(self.sites.hops).sum(axis=0).max()), *spreads, slowest) or 1.0
         self.counts = tuple(len(self._expansions[kind]) for kind in self.sites.kind_of)
-        self.drops_hops = False
+        self._in_weak_hops = 0.0
 
-    def elements(self, is_hermitian: bool, allowed: float, power: int = 1) -> Elements:
-        """None is kept yet. Weak hops are left out, as `felt_hops` says, or each element would lead to all sites."""
-        hops = felt_hops(self.sites.hops, allowed, power)
-        self.drops_hops = hops.nnz < self.sites.hops.nnz
-        return Elements(rules_of(self.sites, self._expansions, hops), is_hermitian)
+    def elements(self, is_hermitian: bool, rate: float, is_one_sided: bool = False) -> Elements:
+        """None is kept yet. Hops that are weak beside this `rate` are left out, or each would lead to all sites."""
+        hops = felt_hops(self.sites.hops, rate * _IN_WEAK_HOPS / self.resolution)
+        self._in_weak_hops = _IN_WEAK_HOPS / self.resolution * (hops.nnz < self.sites.hops.nnz)
+        return Elements(rules_of(self.sites, self._expansions, hops, self.pace, is_one_sided), is_hermitian)
 
     def report(self, trial: Trial, effects: np.ndarray, labels: list[np.ndarray]) -> None:
-        trial.tally.add(np.append(effects, self.drops_hops / self.resolution), labels)
+        trial.tally.add(np.append(effects, self._in_weak_hops), labels)
 
 
 @dataclass(frozen=True)
 class Sensitivity:
-    """`vectors` is [element, column]. Its last `lefts` columns are the left vectors of as many before them."""
+    """`vectors` is [element, column]. Its last `lefts` columns are the left vectors of as many first ones."""
 
     vectors: np.ndarray
     # Turns y·z·rate into a share of the answer.
@@ -90,7 +92,7 @@ class Growth:
         self._flows = np.zeros((elements.count, seen.vectors.shape[1]), dtype=complex)
         self.candidates = elements.add_flows(seen.vectors, seen.lefts, self._flows)
         if seen.probe:
-            sources, taken, added = elements.known.origins[self.candidates].T
+            sources, taken, added, _ = elements.known.origins[self.candidates].T
             roots = self.candidates[(added == 0) & (elements.kept.labels.sum(axis=1)[sources] == taken)]
             self._flows[roots, -seen.lefts] += seen.probe(*elements.known.levels[roots].T)
         self.effects = self._effects_of(self.candidates, 1)
@@ -154,8 +156,7 @@ class EarlierChoice:
         if not (is_alike and len(self.counts) == len(cut.counts) and np.less_equal(self.counts, cut.counts).all()):
             return None
         matters = self.importance * cut.resolution > 1
-        baths, own = np.divmod(self.kept.labels[matters], 1 + max(self.counts))
-        places = elements.include(Selection(baths * elements.rules.width + own, self.kept.levels[matters]))
+        places = elements.include(self.kept.only(matters))
         return replace(self.seen, vectors=elements.placed(places, self.seen.vectors[matters]), probe=None)
 
 
@@ -163,13 +164,14 @@ def settled(
     cut: Cut, elements: Elements, trial: Trial, guess: Sensitivity | None, solve: Callable[[], tuple[T, Sensitivity]]
 ) -> T:
     """Solves on the kept elements, and keeps more, in turn. An earlier choice, or else the `guess`, begins that."""
-    number = len(trial.later.elements)
+    number, done = len(trial.later.elements), 0
     earlier = trial.earlier.elements.get(number)
     if first := (isinstance(earlier, EarlierChoice) and earlier.resumed(cut, elements)) or guess:
-        Growth(cut, elements, first).grow()
+        Growth(cut, elements, first).grow(_MOST_GROWTH * len(elements))
     for _ in range(_MOST_ROUNDS):
         deadline.require_time_to_plan()
-        result, seen = solve()
+        elements.keep_parents(done)
+        (result, seen), done = solve(), len(elements)
         if (growth := Growth(cut, elements, seen)).share_due <= _SETTLED:
             cut.report(trial, growth.effects, [elements.kept.labels])
             facts = cut.counts, elements.rules.size, elements.is_hermitian

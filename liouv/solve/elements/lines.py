@@ -16,8 +16,6 @@ from liouv.methods.inverse.lanczos import lanczos_sweep
 from liouv.operators.operator import Operator
 from liouv.solve.elements.growth import Cut, Sensitivity, participation, settled
 
-# The hops that are left out may shift a line by this many times its width over the resolution.
-_SHIFT = 10
 # The last two looks at a line may change it by this many times the tolerance, since far less is left after them.
 _STILL = 4
 # A line is rarely narrower than this share of the pace.
@@ -33,13 +31,9 @@ class Source(NamedTuple):
 
 
 def kicked_from_the_left(operator: Operator, selection: Selection, values: np.ndarray) -> tuple[Selection, np.ndarray]:
-    """operator·ρ, of a Hermitian ρ."""
-    (rows, columns), mirrored = selection.levels.T, np.flatnonzero(selection.levels[:, 0] != selection.levels[:, 1])
-    owners, values = np.append(np.arange(len(rows)), mirrored), np.append(values, values[mirrored].conj())
-    rows, columns = np.append(rows, columns[mirrored]), np.append(columns, rows[mirrored])
-    images = sparse.coo_array(operator.elements.T.tocsr()[rows])
-    levels = np.column_stack([images.col, columns[images.row]]).astype(np.int32)
-    return Selection(selection.labels[owners[images.row]], levels), images.data * values[images.row]
+    images = sparse.coo_array(operator.elements.T.tocsr()[selection.levels[:, 0]])
+    levels = np.column_stack([images.col, selection.levels[images.row, 1]]).astype(np.int32)
+    return Selection(selection.labels[images.row], levels), images.data * values[images.row]
 
 
 def transformed_on_elements(
@@ -54,7 +48,8 @@ def transformed_on_elements(
     if not (sources := [source for source in sources if source.values.any()]):
         return np.zeros(len(frequencies), dtype=complex)
     cut = Cut(L)
-    elements = cut.elements(False, _SHIFT * _NARROW * cut.pace / cut.resolution)
+    are_at_rest = not any(source.selection.labels.any() for source in sources)
+    elements = cut.elements(False, _NARROW * cut.pace, is_one_sided=are_at_rest)
     places = [elements.include(source.selection) for source in sources]
     starts = np.column_stack([elements.placed(own, each.values) for own, each in zip(places, sources, strict=True)])
     weights = np.linalg.norm(starts[elements.kept.roots], axis=1) ** 2

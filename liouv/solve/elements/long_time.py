@@ -72,15 +72,14 @@ class _Limits:
         self._anchors, self._populations = 2 * np.searchsorted(network.levels, network.anchors), len(network.levels)
         sinks = sparse.csc_array((np.full(self._count, cut.pace), (self._anchors,) * 2), (2 * len(elements),) * 2)
         tiers = np.count_nonzero(elements.kept.labels, axis=1)
-        order = (2 * np.argsort(tiers, kind="stable")[::-1, None] + np.arange(2)).ravel()
-        is_population = np.arange(len(order)) < 2 * self._populations
+        order, is_population = np.argsort(tiers, kind="stable")[::-1], np.arange(len(tiers)) < self._populations
         self.solver = IncompleteSolver(
-            elements.matrix(cut.pace) - sinks, order, 2 * coarse, is_population, _LEAST_PIVOT * cut.pace, backend, tol
+            elements.matrix(cut.pace) - sinks, order, coarse, is_population, _LEAST_PIVOT * cut.pace, backend, tol
         )
         self._classes = np.repeat(network.classes[elements.kept.levels[:, 0]], 2)
         self._is_one_class = self._count == 1 and (network.classes[network.levels] == 0).all()
         built_up = self.solver.solved(self._at_the_anchors(np.ones(self._count)))
-        self._steady = built_up * self._by_class(1 / self._sums(built_up * is_population))
+        self._steady = built_up * self._by_class(1 / self._sums(built_up * np.repeat(is_population, 2)))
 
     def _at_the_anchors(self, values: np.ndarray) -> np.ndarray:
         vector = np.zeros(len(self._classes))
@@ -138,8 +137,7 @@ def long_time_on_elements(
             f"there is more than one steady state, because nothing links the levels {network.anchors[0]} and "
             f"{network.anchors[1]}; {if_several}"
         )
-    # The hops that are left out add less than the resolution to the way through the bottleneck.
-    elements = cut.elements(True, network.bottleneck**2 / (len(network.levels) * cut.resolution), 2)
+    elements = cut.elements(True, network.bottleneck)
     elements.include(Selection.of_the_root(network.levels, network.levels))
     elements.include(Selection.of_the_root(*network.pairs))
     coarse, places = len(elements), elements.include(selection)
@@ -155,8 +153,8 @@ def long_time_on_elements(
         integral = limits.integral(first, final) if wants_integral or has_fork else 0 * final
         asked = integral if wants_integral else final
         probe, roots = _probe_of(observables, trial, elements.root(asked.view(complex))), elements.kept.roots
-        # An element off the diagonal stands for its mirror image too.
-        copies = np.repeat(2 - (elements.kept.levels[:, 0] == elements.kept.levels[:, 1]), 2)
+        # An element that is not real stands for its mirror image too.
+        copies = np.repeat(2 - elements.are_real, 2)
         measured = elements.placed(roots, probe(*elements.kept.levels[roots].T)).view(float) * copies
         rough = trial.tol(tol, ROUGHER)
         lasting = limits.left_limit(measured, rough)
@@ -165,7 +163,13 @@ def long_time_on_elements(
         duration = np.linalg.norm(integral) / (np.linalg.norm(first - final) or 1.0)
         rights = [integral, duration * final] if wants_integral else [final, integral]
         lefts = [left, left if wants_integral else lasting / copies]
-        vectors = np.column_stack([each.view(complex) for each in rights + lefts])
+        # A steady state may be the start of something else, which then feels its auxiliaries too.
+        own = (
+            []
+            if wants_integral
+            else [final / np.sqrt(cut.pace * np.sum(elements.populations(final.view(complex)) ** 2))]
+        )
+        vectors = np.column_stack([each.view(complex) for each in rights + own + lefts])
         spread = participation(np.abs(elements.populations(vectors[:, 0]) * (cut.sites.baths_of[:, 0] >= 0)))
         state = whole_state(L, elements, final.view(complex))
         method, error = f"GMRES on {len(elements):,} single elements on {backend.name}", limits.solver.error
