@@ -103,7 +103,7 @@ class Runner(Generic[Raw, Answer]):
         most_unknowns: float = math.inf,
         journal: Journal | None = None,
     ) -> None:
-        self.journal, self._steps = journal, 0
+        self.journal, self._steps, self._takes_elements = journal, 0, True
         self._job_on, self._most_unknowns, self._count = job_on, most_unknowns, 0
         self._jobs: dict[tuple[int | None, ...], tuple[Job[Raw, Answer], list[Finding]]] = {}
         self._plans: dict[Generator, Plan] = {}
@@ -135,14 +135,22 @@ class Runner(Generic[Raw, Answer]):
                 self._plans[L] = plan or self._new_plan(L, question, terms)
         return self._plans[L]
 
+    def give_up_elements(self, settings: Settings) -> None:
+        L, question, _ = self.job(settings)
+        self._takes_elements = False
+        with holding_warnings(), within_common_limits(question.backend):
+            self._plans[L] = self._new_plan(L, question, None)
+
     def _new_plan(self, L: Generator, question: Question[Raw, Answer], terms: Terms | None) -> Plan:
         needs, earlier = question.needs(), question.earlier_route()
-        if earlier and earlier.L is L and (question.takes_elements(L) or not isinstance(earlier.plan, LocalPlan)):
+        takes_elements = self._takes_elements and question.takes_elements(L)
+        if earlier and earlier.L is L and (takes_elements or not isinstance(earlier.plan, LocalPlan)):
             if needs.horizon <= earlier.horizon:
                 self.route, self.earlier_route = Route(L, earlier.plan, earlier.horizon), earlier
                 return earlier.plan
             needs = replace(needs, horizon=_FORESIGHT * needs.horizon)
-        self.route = Route(L, plan_for(L, needs, question.takes_elements(L), terms), needs.horizon)
+        self.earlier_route = None
+        self.route = Route(L, plan_for(L, needs, takes_elements, terms), needs.horizon)
         return self.route.plan
 
     def tolerance(self, settings: Settings) -> float:

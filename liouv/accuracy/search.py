@@ -141,7 +141,13 @@ class Search(Generic[Raw, Answer]):
         mesh, runner = self._mesh, self._runner
         plan = runner.plan(mesh.first | mesh.given)
         free, given = mesh.first | plan.first, mesh.given | plan.given
-        best = self._first_outcome(given, free | {DIGITS: 0})
+        try:
+            best = self._first_outcome(given, free | {DIGITS: 0})
+        except _FAILURES:
+            if not plan.has_a_substitute:
+                raise
+            runner.give_up_elements(mesh.first | mesh.given)
+            return self._begin()
         knows_its_noise = best.question.knows_its_noise or all(part.picked_from for part in best.parts)
         self._free = [*free, *[DIGITS] * (not knows_its_noise)]
         # The settings that were given are looked at once, when the others are as they will be.

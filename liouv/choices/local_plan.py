@@ -1,5 +1,7 @@
 """The plan for an aggregate that is cut to single elements of its auxiliaries."""
 
+import math
+
 import numpy as np
 
 from liouv.bath.closure import closed
@@ -18,6 +20,11 @@ from liouv.generator.truncation import ElementCut, Truncation
 _FEWEST_SITES = 3
 # An optical coherence fills only one column, and turns its vibrations only one way, so it gains even on this many.
 _FEWEST_SITES_OF_A_LINE = 1
+# Up to this many sites, whole auxiliaries take over if the first trial on single elements fails.
+_MOST_SITES_WHOLE = 20
+# It fails with more elements than this times the square of the sites. An undamped vibration makes them multiply, since
+# what an element has missed before it was kept is never forgotten.
+_MOST_AT_FIRST = 2500
 # The baths are fitted on a cluster of this many sites, whose transitions span the band.
 _CLUSTER = 4
 # The first resolution of an evolution is this over the accuracy, at which a chain has about that error.
@@ -48,13 +55,15 @@ class LocalPlan(Plan):
         self.first = {self.cut: round(first / np.clip(L.goal.accuracy, _FINEST_AT_FIRST, _COARSEST))}
         self.first |= {"terms": 0} if self.terms.free else {}
         self.given = {GIVEN_TERMS: 0} if self.terms.given else {}
+        self.has_a_substitute, self._most = sites.count <= _MOST_SITES_WHOLE, _MOST_AT_FIRST * sites.count**2
         self._closed = dict[Counts, tuple[Expansion, ...]]()
 
     def generator(self, settings: Settings, earlier: Ranked | None = None) -> Generator:
         assert self.terms
         self.terms.warn_if_poor(rung := self._rung(settings))
         expansions = self._closed.setdefault(rung.counts, tuple(map(closed, rung.expansions)))  # type: ignore[arg-type]
-        cut = ElementCut(settings[self.cut], self._horizon)
+        is_first = self.has_a_substitute and settings[self.cut] == self.first[self.cut]
+        cut = ElementCut(settings[self.cut], self._horizon, most=self._most if is_first else math.inf)
         return build(self._L.model, Truncation(self._L.frame, expansions, Hierarchy(0, 0), cut))
 
     @property

@@ -87,6 +87,8 @@ class Plan:
 
     # The setting that cuts the hierarchy.
     cut = "auxiliaries"
+    # Whether whole auxiliaries may take over if this plan fails.
+    has_a_substitute = False
 
     def __init__(self, L: Generator, needs: Needs, terms: Terms | None = None) -> None:
         assert L.goal

@@ -1,5 +1,6 @@
 """All that makes a model's equation finite."""
 
+import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -20,6 +21,8 @@ class ElementCut(NamedTuple):
     resolution: int
     horizon: float
     auxiliaries: int = 1
+    # An evolution that needs more elements than this gives up.
+    most: float = math.inf
 
 
 @dataclass(frozen=True, eq=False)

@@ -14,7 +14,7 @@ from liouv.solve.record import Evolution, Observables, PassingState
 from liouv.states.diagnostics import Diagnostics
 from liouv.states.state import State
 from liouv.support import deadline, progress
-from liouv.support.errors import UnstableError, warn
+from liouv.support.errors import TooLargeError, UnstableError, warn
 from liouv.support.messages import shown
 
 # The spectrum is measured anew once the elements have grown by this factor, since it hardly moves.
@@ -47,6 +47,7 @@ class _Stepper:
     def __init__(self, L: Generator, backend: Backend, start: State, span: float, tol: float) -> None:
         assert L.elements
         self._horizon, self._backend, self._tolerance = L.elements.horizon or span, backend, tol / span
+        self._most = L.elements.most
         self.cut = cut = Cut(L, 1 / self._horizon)
         self.elements: Elements = cut.elements(True, np.sqrt(cut.pace / self._horizon))
         selection, values = elements_of(L, start)
@@ -98,6 +99,8 @@ class _Stepper:
             before = len(elements) if self._propagator else 0
             growth.grow()
             elements.keep_parents(before)
+            if len(elements) > self._most:
+                raise TooLargeError(f"{len(elements):,} single elements are more than whole auxiliaries would cost")
             alike, self._propagator = self._propagator if len(elements) < _REFIT * self._fitted else None, None
             matrix = SharedMatrix(elements.matrix(self.cut.pace, self._backend), self._backend)
             self._propagator, self.vector = ColumnPropagator(matrix, alike), lengthened(self.vector, len(elements))
