@@ -41,6 +41,7 @@ def compile_kernels() -> Path | None:
             system = System(L, ScipyBackend())
             Resolvent(system, 1 + 1j, Approach.SWEEP).solve(system.random(), 1e-6)
         evolve(lindblad([kinetic(grid), (potential(grid, np.cos), np.sin)]), gaussian(grid), [0, 200], backend="scipy")
+        evolve(heom(np.eye(2), (DrudeBath(0.1, 1.0, 1.0), np.eye(2)[::-1]), 2), [1, 0], [0, 0.1], backend="scipy")
         _on_single_elements()
         for kind in (float, complex):
             multifrontal.factorize(sparse.csr_array(np.eye(4, dtype=kind) + 1), np.array([0, 2, 4]))(np.ones(4))

@@ -92,6 +92,25 @@ class LevelKernel(RowKernel):
         return simd.run_on_levels(self._arms, self._table, self.geometry, buffers, steps, rows)
 
 
+class PairKernel(RowKernel):
+    """For two levels. Their rows are so short that finding the arms of a link would cost more than applying them."""
+
+    def __init__(self, terms: list[Term], layout: Layout) -> None:
+        matrices = np.array([stages(term.action).whole().toarray() for term in terms])
+        is_plain = (matrices == np.eye(simd.LANES)).all(axis=(1, 2))
+        order = np.argsort(~is_plain, kind="stable")
+        super().__init__([terms[n] for n in order], layout, np.abs(matrices[order]).sum(axis=2).max(axis=1).tolist())
+        links, columns = self.links, matrices[order].swapaxes(1, 2).ravel()
+        bounds = bounds_of(2 * links.targets + (links.kinds >= is_plain.sum()), 2 * self.rows)
+        offsets, parts = (links.sources * self.stride), (links.kinds * simd.LANES**2)
+        self._table = simd.PairTable(bounds, offsets, parts, links.weights, columns)
+
+    def _sweep(self, buffers: Buffers, steps: np.ndarray, region: Region) -> np.ndarray:
+        return simd.run_on_pairs(
+            self._table, buffers, steps, region.blocks if len(region.chords) else region.blocks[:0]
+        )
+
+
 def _joined(arrays: list[np.ndarray], kind: type) -> np.ndarray:
     return np.concatenate([np.zeros(0), *arrays]).astype(kind)
 

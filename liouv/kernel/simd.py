@@ -71,6 +71,18 @@ class LevelTable(NamedTuple):
     entry_weights: np.ndarray
 
 
+class PairTable(NamedTuple):
+    """For two levels, whose ρ fills one register. A row has the links from link_bounds[2·row], which only add their
+    source, and then those from link_bounds[2·row + 1], which apply the columns of `actions` from their part on.
+    """
+
+    link_bounds: np.ndarray
+    link_offsets: np.ndarray
+    link_parts: np.ndarray
+    link_weights: np.ndarray
+    actions: np.ndarray
+
+
 @contextlib.contextmanager
 def _short_loop(builder: ir.IRBuilder, first: ir.Value, last: ir.Value) -> Iterator[ir.Value]:
     """It has a few turns, so that unrolling or vectorising it would cost more than it gains."""
@@ -155,7 +167,7 @@ class _Stretch:
         builder, v = self.builder, self.values
         self.add_links()
         rows = [("beta", "source", "at"), ("gamma", "target", "at"), ("delta", "rest", "rest_at")]
-        for factor, array, offset in rows:
+        for factor, array, offset in (row for row in rows if row[0] in v):
             with self.unless_zero(factor):
                 self.add_row(v[factor], array, v[offset])
         results = self.store()
@@ -167,6 +179,30 @@ class _Stretch:
                 builder.store(self.multiply_add(new, result, updated), total, align=8)
                 square = self.multiply_add(result, result, square)
             builder.store(square, squares)
+
+
+class _Pair(_Stretch):
+    """Emits the code for one auxiliary of two levels."""
+
+    def add_links(self) -> None:
+        builder, v = self.builder, self.values
+        bounds = [self.element("link_bounds", builder.add(v["first"], _INDEX(i))) for i in range(3)]
+        with _short_loop(builder, *bounds[:2]) as link:
+            self.add_row(self.element("link_weights", link), "source", self.element("link_offsets", link))
+        with _short_loop(builder, *bounds[1:]) as link:
+            offset, part = self.element("link_offsets", link), self.element("link_parts", link)
+            image = _Stretch(builder, v, 1)
+            for i in range(LANES):
+                entry = self.element("source", builder.add(offset, _INDEX(i)))
+                image.add_row(entry, "actions", builder.add(part, _INDEX(LANES * i)))
+            weight, total = self.spread(self.element("link_weights", link)), builder.load(self.sums[0])
+            builder.store(self.multiply_add(weight, builder.load(image.sums[0]), total), self.sums[0])
+        builder.store(builder.fmul(builder.load(self.sums[0]), self.spread(v["alpha"])), self.sums[0])
+
+
+def _sum_of_lanes(builder: ir.IRBuilder, vector: ir.Value) -> ir.Value:
+    a, b, c, d = (builder.extract_element(vector, ir.IntType(32)(i)) for i in range(LANES))
+    return builder.fadd(builder.fadd(a, b), builder.fadd(c, d))
 
 
 def _named(
@@ -232,8 +268,7 @@ def _stretch(typing: Context, table: types.Type, vectors: types.Type, numbers: t
         squares = cgutils.alloca_once_value(builder, ir.Constant(_VECTOR, [0.0] * LANES))
         for stretch in _for_each_count(builder, values, _MOST_VECTORS):
             stretch.emit(squares)
-        a, b, c, d = (builder.extract_element(builder.load(squares), ir.IntType(32)(i)) for i in range(LANES))
-        return builder.fadd(builder.fadd(a, b), builder.fadd(c, d))
+        return _sum_of_lanes(builder, builder.load(squares))
 
     return types.float64(table, vectors, numbers), generate
 
@@ -450,6 +485,37 @@ def run_on_levels(
                     place = first, last, 0, 0, column, row * stride + column, start + column, size
                     factors = alpha, beta, gamma, alpha, old, new
                     square += _stretch(links, (source, target, total, rest), (*place, *factors))
+        squares[step] = square
+        source, target = target, source
+    return squares
+
+
+@intrinsic
+def _pair(typing: Context, table: types.Type, vectors: types.Type, numbers: types.Type) -> tuple[Signature, Emitter]:
+    """As `_stretch`, for one row of a PairTable."""
+
+    def generate(
+        context: BaseContext, builder: ir.IRBuilder, signature: Signature, arguments: list[ir.Value]
+    ) -> ir.Value:
+        names = " ".join(PairTable._fields) + " source target total first at alpha beta gamma old new"
+        squares = cgutils.alloca_once_value(builder, ir.Constant(_VECTOR, [0.0] * LANES))
+        _Pair(builder, _named(context, builder, signature, arguments, names), 1).emit(squares)
+        return _sum_of_lanes(builder, builder.load(squares))
+
+    return types.float64(table, vectors, numbers), generate
+
+
+@compiled
+def run_on_pairs(
+    table: PairTable, vectors: tuple[np.ndarray, np.ndarray, np.ndarray], steps: np.ndarray, rows: np.ndarray
+) -> np.ndarray:
+    """As `run_on_mesh`. A row is an auxiliary."""
+    (source, target, total), squares = vectors, np.zeros(len(steps))
+    for step in range(len(steps)):
+        alpha, beta, gamma, old, new = steps[step]
+        square = 0.0
+        for row in rows:
+            square += _pair(table, (source, target, total), (2 * row, LANES * row, alpha, beta, gamma, old, new))
         squares[step] = square
         source, target = target, source
     return squares

@@ -12,7 +12,7 @@ from liouv.generator.generator import Generator
 from liouv.generator.terms import Term, merged
 from liouv.kernel.kernel import PLAIN_PRODUCT, Kernel, Region
 from liouv.kernel.layout import Layout
-from liouv.kernel.on_levels import LevelKernel
+from liouv.kernel.on_levels import LevelKernel, PairKernel
 from liouv.kernel.on_matrices import MatrixKernel, suits_matrices
 from liouv.kernel.on_mesh import MeshKernel
 from liouv.kernel.partition import compact_owners, count_slabs, tiered_owners
@@ -100,6 +100,8 @@ class System:
     @functools.cached_property
     def kernel(self) -> Kernel:
         """Made on first use, since an evolution may only ever run on narrower windows."""
+        if self.layout.storage.mesh is None and self.layout.storage.size == 2:
+            return PairKernel(self._terms, self.layout)
         if self.layout.storage.mesh is None:
             return (MatrixKernel if suits_matrices(self._terms, self.layout) else LevelKernel)(self._terms, self.layout)
         return MeshKernel(self._wider._table.within(self.height) if self._wider else self._table, self.layout)
