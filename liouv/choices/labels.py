@@ -1,5 +1,6 @@
 """Growing a set of auxiliaries, and carrying it over to other bath modes."""
 
+import functools
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -87,6 +88,7 @@ def closed(labels: np.ndarray, ladders: Ladders) -> ChosenHierarchy:
     return ChosenHierarchy.of(found)
 
 
+@functools.lru_cache(maxsize=1)
 def with_children(hierarchy: ChosenHierarchy, fermions: int) -> BorderedHierarchy:
     labels, is_fermionic = hierarchy.occupations, np.arange(hierarchy.modes) >= hierarchy.modes - fermions
     parents, modes = np.nonzero(~(is_fermionic & (labels > 0)))

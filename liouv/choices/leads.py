@@ -45,6 +45,8 @@ class LeadExpansions:
         self._fits: dict[int, FocusedLeads] = {}
         self._alone: dict[int, FocusedLeads] = {}
         self._expansions: dict[tuple[int, int | None], FermionExpansion] = {}
+        # Each with its expansions, which keeps their identities from being used again.
+        self._misfits: dict[tuple[int, ...], tuple[float, tuple[FermionExpansion, ...]]] = {}
 
     def first_terms(self, allowed: float) -> list[int | None]:
         """For each contact the fewest with which the misfit is at most `allowed`, or else the best within reason."""
@@ -82,7 +84,9 @@ class LeadExpansions:
 
     def misfit(self, expansions: Sequence[FermionExpansion]) -> float:
         """The relative error that these are predicted to cause in what is wanted."""
-        return self._judge.misfit(expansions) if self._judge else 0.0
+        if (key := tuple(map(id, expansions))) not in self._misfits:
+            self._misfits[key] = self._judge.misfit(expansions) if self._judge else 0.0, tuple(expansions)
+        return self._misfits[key][0]
 
     def moved(self, contact: int, expansion: FermionExpansion, bath: Reservoir) -> tuple[FermionExpansion, float]:
         """The same exponentials for a nearby lead, and the share of its change that they miss."""

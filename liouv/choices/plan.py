@@ -164,6 +164,9 @@ class Plan:
             hierarchy = self._grown(model, rung.expansions, settings["auxiliaries"], earlier)
             if self._has_broad_levels(ladders) and self._deepest > 1:
                 hierarchy = labels.with_all_pairs(hierarchy, ladders.fermions)
+            # At the next point of a sweep it is often the same, whose links are known.
+            if earlier and earlier.truncation.hierarchy == hierarchy:
+                hierarchy = earlier.truncation.hierarchy
             require_room(model.frame, hierarchy.size, hierarchy.modes, f" and {hierarchy.size:,} auxiliaries")
         elif "auxiliaries" in settings and len(ladders.reaches):
             hierarchy = chosen_hierarchy(model.frame, ladders, settings["auxiliaries"], depth)

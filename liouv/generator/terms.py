@@ -14,6 +14,8 @@ from liouv.support.memory import require_memory
 
 # An entry is a value and an index, both in the matrix and in the sum that it is added to.
 _BYTES_AN_ENTRY = 32
+# Up to this many entries, SciPy's checks of a Kronecker product take longer than the product.
+_FEW_ENTRIES = 20000
 
 
 @dataclass(frozen=True)
@@ -45,16 +47,33 @@ def assemble(
         _BYTES_AN_ENTRY * entries, "the sparse matrix", "lower N or depth, or use the default matrix-free method"
     )
     each = storage.blocks * storage.width
-    matrix = sparse.csr_array((len(auxiliaries) * len(chords) * each, count * height * each))
-    for term in acting if matrix.shape[0] else ():
-        block, ladder = real_matrix(term.action, chords, height, arms), factors[term.channel] * term.ladder.tocsr()
+    shape, parts = (len(auxiliaries) * len(chords) * each, count * height * each), []
+    matrix = sparse.csr_array(shape)
+    for term in acting if shape[0] else ():
+        block = real_matrix(term.action, chords, height, arms)
         require_memory(
-            _BYTES_AN_ENTRY * block.nnz * ladder.nnz * len(auxiliaries) // count,
+            _BYTES_AN_ENTRY * block.nnz * term.ladder.nnz * len(auxiliaries) // count,
             "the sparse matrix",
             "keep fewer levels or auxiliaries",
         )
+        if len(auxiliaries) == count > 1 and block.nnz * term.ladder.nnz <= _FEW_ENTRIES:
+            parts.append(_kronecker(factors[term.channel], term.ladder, block.tocoo(), np.argsort(auxiliaries)))
+            continue
+        ladder = factors[term.channel] * term.ladder.tocsr()
         matrix += block * ladder.sum() if count == 1 else sparse.kron(ladder[auxiliaries], block, "csr")
+    if parts:
+        values, rows, columns = map(np.concatenate, zip(*parts, strict=True))
+        matrix += sparse.csr_array((values, (rows, columns)), shape)
     return matrix
+
+
+def _kronecker(
+    factor: float, ladder: sparse.coo_array, block: sparse.coo_array, places: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Its values, rows and columns, with the rows of the ladder in these `places`."""
+    rows = np.add.outer(places[ladder.row] * block.shape[0], block.row)
+    columns = np.add.outer(ladder.col.astype(np.int64) * block.shape[1], block.col)
+    return np.outer(factor * ladder.data, block.data).ravel(), rows.ravel(), columns.ravel()
 
 
 def merged(terms: list[Term]) -> list[Term]:

@@ -23,7 +23,7 @@ class Meter:
     ) -> None:
         self._system, self.weights, self.offsets = system, weights, offsets
         # A probe ends with the first tiers, and only that much of it is kept.
-        short = [np.trim_zeros(probe, "b").copy() for probe in probes]
+        short = [probe[: np.flatnonzero(probe).max(initial=-1) + 1].copy() for probe in probes]
         length = max(map(len, short), default=0)
         self._probes = np.array([np.pad(probe, (0, length - len(probe))) for probe in short]).reshape(
             len(short), length

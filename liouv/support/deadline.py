@@ -54,10 +54,10 @@ def require_time_to_plan() -> None:
 
 def require_time(largest: Callable[[float], float] | None = None) -> None:
     """All ranks must stop together, so under MPI this needs their `largest`, and does nothing without it."""
-    if _end.get() == math.inf or (largest is None and launched_size() > 1):
+    if _end.get() == math.inf:
         return
     excess = clock() - _end.get()
-    if (largest(excess) if largest else excess) > 0:
+    if largest(excess) > 0 if largest else excess > 0 and launched_size() == 1:
         raise OutOfTime("max_seconds has passed")
 
 

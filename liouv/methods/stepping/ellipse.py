@@ -4,13 +4,13 @@ These are scaled Chebyshev polynomials, so the coefficients are Bessel functions
 W. Gautschi, "Computational aspects of three-term recurrence relations" (1967).
 """
 
-import functools
 import math
 from dataclasses import dataclass
 
 import numpy as np
 
 from liouv.support.checks import EPS
+from liouv.support.compiling import compiled
 from liouv.support.errors import ConvergenceError
 
 # This many products are enough to outline the spectrum.
@@ -44,17 +44,17 @@ _FLAT = 1.5
 _MOST_LENGTHENING = 10
 
 
-@functools.lru_cache(maxsize=16)
+@compiled
 def _coefficients(argument: float, flattening: float) -> np.ndarray:
     """Bessel functions, by Miller's backward recurrence, scaled so that the series is exact at 0."""
     count = 2 * int(2 * argument + _SPARE_TERMS)
-    backward = [0.0, 1e-300]
+    c = np.zeros(count + 2)
+    c[count] = 1e-300
     for k in range(count, 0, -1):
-        backward.append(k / argument * backward[-1] + flattening * backward[-2])
-        if abs(backward[-1]) > 1e100:
-            backward = [value / backward[-1] for value in backward]
-    c = np.array(backward[:1:-1])
-    return c / (c[0] + c[1:] @ (1 + flattening ** np.arange(1, count)))
+        c[k - 1] = k / argument * c[k] + flattening * c[k + 1]
+        if abs(c[k - 1]) > 1e100:
+            c /= c[k - 1]
+    return c[:count] / (c[0] + np.sum(c[1:count] * (1 + flattening ** np.arange(1, count))))
 
 
 @dataclass(frozen=True)
