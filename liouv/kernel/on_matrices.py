@@ -34,8 +34,9 @@ class _Sandwich(NamedTuple):
 
 
 class _Ladder(NamedTuple):
-    """The links of one action into some rows, and their places among the kernel's links."""
+    """The links of one action into these `rows` of a batch, and their places among the kernel's links."""
 
+    rows: np.ndarray | slice
     matrix: sparse.csr_array
     places: np.ndarray
     sandwiches: list[_Sandwich]
@@ -107,12 +108,10 @@ class MatrixKernel(RowKernel):
         inside = np.flatnonzero(np.isin(links.targets, rows))
         for kind, sandwiches in enumerate(self._actions):
             if len(places := inside[links.kinds[inside] == kind]):
-                bounds = bounds_of(np.searchsorted(rows, links.targets[places]), len(rows))
-                entries, shape = (
-                    (links.weights[places], links.sources[places], bounds),
-                    (len(rows), self.rows + len(self.halo)),
-                )
-                found.append(_Ladder(sparse.csr_array(entries, shape), places, sandwiches))
+                fed, numbers = np.unique(np.searchsorted(rows, links.targets[places]), return_inverse=True)
+                entries = links.weights[places], links.sources[places], bounds_of(numbers, len(fed))
+                matrix = sparse.csr_array(entries, (len(fed), self.rows + len(self.halo)))
+                found.append(_Ladder(slice(None) if len(fed) == len(rows) else fed, matrix, places, sandwiches))
         return found
 
     def _sweep(self, buffers: Buffers, steps: np.ndarray, region: Region) -> np.ndarray:
@@ -137,10 +136,10 @@ class MatrixKernel(RowKernel):
     def _image(self, ladders: list[_Ladder], source: np.ndarray, count: int, factor: float) -> np.ndarray:
         size = self.layout.storage.size
         images = np.zeros((2, count, size, size))
-        for matrix, places, sandwiches in ladders:
+        for rows, matrix, places, sandwiches in ladders:
             # A drive may have changed the weights.
             matrix.data = factor * self.links.weights[places]
-            summed = np.ascontiguousarray((matrix @ source)[:, : self.width]).reshape(count, size, size)
+            summed = np.ascontiguousarray((matrix @ source)[:, : self.width]).reshape(-1, size, size)
             for left, right, transposed in sandwiches:
-                images[int(transposed)] += _from_right(_from_left(left, summed), right)
+                images[int(transposed), rows] += _from_right(_from_left(left, summed), right)
         return (images[0] + images[1].transpose(0, 2, 1)).reshape(count, -1)

@@ -66,10 +66,13 @@ class Superoperator:
         return Superoperator(self.space, [(c.conjugate(), dag(left), dag(right)) for c, left, right in self.sandwiches])
 
     def gathered(self) -> list[Sandwich]:
-        """The same map, with all that acts from one side alone summed into one operator."""
+        """The same map, with all that acts from one side alone summed into one operator, and each pair once."""
         lefts = [c * left for c, left, right in self.sandwiches if left and not right]
         rights = [c * right for c, left, right in self.sandwiches if right and not left]
-        whole = [(c, left, right) for c, left, right in self.sandwiches if bool(left) == bool(right)]
+        pairs: dict[tuple[Operator | None, Operator | None], complex] = {}
+        for c, left, right in (each for each in self.sandwiches if bool(each[1]) == bool(each[2])):
+            pairs[left, right] = pairs.get((left, right), 0) + c
+        whole = [(c, left, right) for (left, right), c in pairs.items()]
         whole += [(1, sum(lefts[1:], lefts[0]), None)] if lefts else []
         return whole + ([(1, None, sum(rights[1:], rights[0]))] if rights else [])
 
