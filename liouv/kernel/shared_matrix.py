@@ -5,8 +5,20 @@ from dataclasses import dataclass, field
 import numpy as np
 from scipy import sparse
 
-from liouv.backend.base import Backend
+from liouv.backend.base import Backend, LinearMap
 from liouv.backend.serial import ScipyBackend
+from liouv.support.compiling import compiled
+
+
+@compiled
+def _product(starts: np.ndarray, columns: np.ndarray, values: np.ndarray, vector: np.ndarray) -> np.ndarray:
+    product = np.empty_like(vector)
+    for row in range(len(vector)):
+        total = 0j
+        for entry in range(starts[row], starts[row + 1]):
+            total += values[entry] * vector[np.uint32(columns[entry])]
+        product[row] = total
+    return product
 
 
 @dataclass(frozen=True)
@@ -18,6 +30,11 @@ class SharedMatrix:
 
     def __matmul__(self, vectors: np.ndarray) -> np.ndarray:
         return self.backend.sum(self.own @ vectors)
+
+    def on_a_complex_vector(self, is_transposed: bool = False) -> LinearMap:
+        """SciPy takes longer to choose its routine than the product of a small matrix takes."""
+        own = (self.own.T if is_transposed else self.own).tocsr()
+        return lambda vector: self.backend.sum(_product(own.indptr, own.indices, own.data, vector))
 
     def dense(self) -> np.ndarray:
         return self.backend.sum(self.own.toarray())

@@ -10,6 +10,7 @@ import numpy as np
 from scipy import sparse
 
 from liouv.kernel.system import System
+from liouv.methods.inverse.lanczos import TwoSided, lanczos_response
 from liouv.methods.inverse.rational_krylov import LARGEST_BASIS, Readout, frequency_response, mixing_phases
 from liouv.methods.inverse.resolvent import with_fallback
 from liouv.methods.inverse.shifted import shifted_solutions
@@ -21,6 +22,8 @@ from liouv.support.memory import require_memory
 _STEPS = 40
 # More of those cycles would cost as much as the exact solves.
 _CYCLES = 40
+# More steps of the Lanczos process would do so too.
+_MOST_STEPS = 5000
 # With this much room for each unknown, their vectors take a third of the memory.
 _BYTES_AN_UNKNOWN = 2000
 # What leaks out of a window may take this share of the tolerance, so that it never shows.
@@ -47,11 +50,11 @@ class Precision(NamedTuple):
 
 
 class Sweep(NamedTuple):
-    """A Response, with the Krylov cycles that it took, or 0 if it comes from exact solves."""
+    """A Response, with the Krylov cycles that it took, if it was restarted, or 0 if it comes from exact solves."""
 
     readings: np.ndarray
     mixtures: np.ndarray
-    cycles: int = 0
+    cycles: int | None = 0
 
 
 def off_zero(system: System, frequencies: np.ndarray) -> np.ndarray:
@@ -100,7 +103,11 @@ def sweep(system: System, source: np.ndarray, readout: Readout, frequencies: np.
     _require_room(frequencies, system.unknowns, readout(source.real))
     # Where lines are broad, as a lead makes them, or few digits are wanted, one Krylov space needs no preconditioner.
     may_do = L.has_odd_root or (system.effort.is_rough and L.auxiliaries > 1 and not system.layout.storage.mesh)
-    if may_do and precision.cycles != 0 and system.memory >= _BYTES_AN_UNKNOWN * system.unknowns:
+    if may_do and system.effort.is_rough and precision.cycles != 0 and not np.ndim(readout(source.real)):
+        with contextlib.suppress(ConvergenceError):
+            maps = TwoSided(system.apply, system.transposed().apply, backend.sum)
+            return Sweep(*lanczos_response(maps, source, readout, frequencies, precision.loosest, _MOST_STEPS), None)
+    elif may_do and precision.cycles != 0 and system.memory >= _BYTES_AN_UNKNOWN * system.unknowns:
         with contextlib.suppress(ConvergenceError):
             cycles = shifted_solutions(
                 system.apply, source, frequencies, precision.loosest, backend.sum, _STEPS, _CYCLES

@@ -6,14 +6,13 @@ ESR spectra and related Fokker-Planck forms by the use of the Lanczos algorithm"
 
 import math
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
 
-from liouv.backend.base import Backend, LinearMap
-from liouv.kernel.shared_matrix import SharedMatrix
-from liouv.methods.inverse.frequency_sweep import Sweep
-from liouv.methods.inverse.rational_krylov import mixing_phases
+from liouv.backend.base import LinearMap
+from liouv.backend.krylov import Total
+from liouv.methods.inverse.rational_krylov import Readout, Response, mixing_phases
 from liouv.support import deadline
 from liouv.support.checks import NOISE
 from liouv.support.compiling import compiled
@@ -32,31 +31,32 @@ _WEIGHTS_AT_ONCE = 2**16
 Band = tuple[complex, complex, float]
 
 
+class TwoSided(NamedTuple):
+    """A map and its transpose. `total` sums over the ranks, if they share the vectors."""
+
+    forward: LinearMap
+    backward: LinearMap
+    total: Total = np.asarray
+
+    def orthonormalise(
+        self, product: np.ndarray, latest: np.ndarray, before: np.ndarray, diagonal: complex, above: complex
+    ) -> float:
+        """In place. Gives the length that was left."""
+        length = math.sqrt(self.total(np.array([_subtract(product, latest, before, diagonal, above)]))[0])
+        product *= 1 / (length or 1.0)
+        return length
+
+    def overlap(self, left: np.ndarray, right: np.ndarray) -> complex:
+        return complex(self.total(np.array([left.dot(right)]))[0])
+
+
 @compiled
-def _product(starts: np.ndarray, columns: np.ndarray, values: np.ndarray, vector: np.ndarray) -> np.ndarray:
-    """SciPy takes longer to choose its routine than a small matrix takes."""
-    product = np.empty_like(vector)
-    for row in range(len(vector)):
-        total = 0j
-        for entry in range(starts[row], starts[row + 1]):
-            total += values[entry] * vector[np.uint32(columns[entry])]
-        product[row] = total
-    return product
-
-
-def _map_of(matrix: sparse.csr_array, backend: Backend) -> LinearMap:
-    return lambda vector: backend.sum(_product(matrix.indptr, matrix.indices, matrix.data, vector))
-
-
-@compiled
-def _orthogonalise(product: np.ndarray, latest: np.ndarray, before: np.ndarray, alpha: complex, beta: complex) -> float:
-    """In place, and to the length 1. Gives the length that was left."""
+def _subtract(product: np.ndarray, latest: np.ndarray, before: np.ndarray, diagonal: complex, above: complex) -> float:
     square = 0.0
     for i in range(len(product)):
-        product[i] -= alpha * latest[i] + beta * before[i]
+        product[i] -= diagonal * latest[i] + above * before[i]
         square += product[i].real ** 2 + product[i].imag ** 2
-    product *= 1 / (math.sqrt(square) or 1.0)
-    return math.sqrt(square)
+    return square
 
 
 @compiled
@@ -80,35 +80,35 @@ def _in_batches(bands: np.ndarray, frequencies: np.ndarray) -> Iterator[tuple[sl
         yield slice(first, first + count), _weights(bands, frequencies[first : first + count])
 
 
-def _steps(matrix: SharedMatrix, start: np.ndarray) -> Iterator[tuple[np.ndarray, Band]]:
+def _steps(maps: TwoSided, start: np.ndarray) -> Iterator[tuple[np.ndarray, Band]]:
     """Each vector, of length 1, with its column of T. It ends when they span all that the start leads to."""
-    forward, backward = (_map_of(each.tocsr(), matrix.backend) for each in (matrix.own, matrix.own.T))
-    right, left, overlap = start, start.conj(), 1.0
+    right, left, overlap = start, start.conj(), 1 + 0j
     right_before, left_before, above, above_on_the_left = 0 * start, 0 * start, 0j, 0j
     while True:
-        product, left_product = forward(right), backward(left)
-        diagonal = complex(left.dot(product) / overlap)
-        length = _orthogonalise(product, right, right_before, diagonal, above)
-        left_length = _orthogonalise(left_product, left, left_before, diagonal, above_on_the_left)
+        product, left_product = maps.forward(right), maps.backward(left)
+        diagonal = maps.overlap(left, product) / overlap
+        length = maps.orthonormalise(product, right, right_before, diagonal, above)
+        left_length = maps.orthonormalise(left_product, left, left_before, diagonal, above_on_the_left)
         yield right, (diagonal, above, length)
-        if min(length, left_length) <= NOISE * (abs(diagonal) + abs(above)):
+        if length <= NOISE * (abs(diagonal) + abs(above)):
             return
         right_before, left_before, right, left = right, left, product, left_product
-        overlap, earlier = left.dot(right), overlap
+        overlap, earlier = maps.overlap(left, right), overlap
         if not abs(overlap) > 0:
             raise ConvergenceError("the Lanczos process has broken down")
-        above, above_on_the_left = complex(left_length * overlap / earlier), complex(length * overlap / earlier)
+        above, above_on_the_left = left_length * overlap / earlier, length * overlap / earlier
 
 
-def lanczos_sweep(
-    matrix: SharedMatrix, source: np.ndarray, rows: np.ndarray, places: np.ndarray, frequencies: np.ndarray, tol: float
-) -> Sweep:
-    """The readings are rows·solution[places], each of which holds still to `tol` of the largest."""
-    size, bands, columns = float(np.linalg.norm(source)), [], []
+def lanczos_response(
+    maps: TwoSided, source: np.ndarray, readout: Readout, frequencies: np.ndarray, tol: float, most: int = _MOST_STEPS
+) -> Response:
+    """Each reading holds still to `tol` of the largest. It gives up after the `most` steps."""
+    size, bands, columns = math.sqrt(maps.overlap(source.conj(), source).real), [], []
+    start = source / (size or 1.0) + 0j
     changes, earlier, due = [math.inf], np.zeros(1), 2 * _BETWEEN_LOOKS
-    for count, (vector, band) in enumerate(_steps(matrix, source / size), 1):
+    for count, (vector, band) in enumerate(_steps(maps, start), 1):
         bands.append(band)
-        columns.append(rows.dot(vector[places]))
+        columns.append(readout(vector))
         if count < due:
             continue
         deadline.require_time_to_plan()
@@ -116,25 +116,24 @@ def lanczos_sweep(
         changes.append(np.abs(readings - earlier).max())
         if sum(changes[-2:]) <= tol * np.abs(readings).max():
             break
-        if count > _MOST_STEPS:
+        if count > most:
             raise ConvergenceError("the response did not converge, since a line has next to no width")
         earlier, due = readings, count + _BETWEEN_LOOKS + int(_SHARE_BETWEEN_LOOKS * count)
     else:
         readings = _readings(bands, columns, frequencies)
     phases = mixing_phases(len(frequencies))
     weights = np.sum([phases[:, batch] @ each.T for batch, each in _in_batches(np.array(bands), frequencies)], axis=0)
-    return Sweep(size * readings, size * _mixed(matrix, source / size, bands, weights))
+    return Response(size * readings, size * _mixed(maps, start, bands, weights))
 
 
-def _readings(bands: list[Band], columns: list[np.ndarray], frequencies: np.ndarray) -> np.ndarray:
-    return np.vstack([each.T @ np.array(columns) for _, each in _in_batches(np.array(bands), frequencies)])
+def _readings(bands: list[Band], columns: list[np.ndarray | complex], frequencies: np.ndarray) -> np.ndarray:
+    return np.concatenate([each.T @ np.array(columns) for _, each in _in_batches(np.array(bands), frequencies)])
 
 
-def _mixed(matrix: SharedMatrix, start: np.ndarray, bands: list[Band], weights: np.ndarray) -> np.ndarray:
+def _mixed(maps: TwoSided, start: np.ndarray, bands: list[Band], weights: np.ndarray) -> np.ndarray:
     latest, before, total = start, 0 * start, np.outer(weights[:, 0], start)
-    forward = _map_of(matrix.own.tocsr(), matrix.backend)
     for (diagonal, above, _), own in zip(bands, weights.T[1:], strict=False):
-        _orthogonalise(product := forward(latest), latest, before, diagonal, above)
+        maps.orthonormalise(product := maps.forward(latest), latest, before, diagonal, above)
         latest, before = product, latest
         _add_to_each(total, own, latest)
     return total

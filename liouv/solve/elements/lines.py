@@ -12,7 +12,7 @@ from liouv.generator.generator import Generator
 from liouv.kernel.elements.kept import Elements, Selection, lengthened
 from liouv.kernel.shared_matrix import SharedMatrix
 from liouv.methods.inverse.frequency_sweep import Precision
-from liouv.methods.inverse.lanczos import lanczos_sweep
+from liouv.methods.inverse.lanczos import TwoSided, lanczos_response
 from liouv.operators.operator import Operator
 from liouv.solve.elements.growth import Cut, Sensitivity, participation, settled
 
@@ -59,8 +59,9 @@ def transformed_on_elements(
 
     def solve() -> tuple[np.ndarray, Sensitivity]:
         matrix = _rotating(elements, backend, centre)
+        maps = TwoSided(matrix.on_a_complex_vector(), matrix.on_a_complex_vector(is_transposed=True))
         lines = [
-            _line(elements, matrix, start, source.measured, frequencies - centre, precision)
+            _line(elements, maps, start, source.measured, frequencies - centre, precision)
             for start, source in zip(lengthened(starts, len(elements)).T, sources, strict=True)
         ]
         total = sum(line.values for line in lines)
@@ -90,7 +91,7 @@ class _Line(NamedTuple):
 
 def _line(
     elements: Elements,
-    matrix: SharedMatrix,
+    maps: TwoSided,
     start: np.ndarray,
     measured: Operator,
     detunings: np.ndarray,
@@ -101,7 +102,7 @@ def _line(
     size, length = np.linalg.norm(start[roots]) or 1.0, np.linalg.norm(reading)
     # The second row reads the start itself, in which nothing cancels, and so shows how long the coherence lives.
     rows = -np.array([reading, start[roots].conj() * length / size])
-    found = lanczos_sweep(matrix, np.ascontiguousarray(start), rows, roots, detunings, _STILL * precision.loosest)
+    found = lanczos_response(maps, start, lambda vector: rows.dot(vector[roots]), detunings, _STILL * precision.loosest)
     lifetime = np.abs(found.readings[:, 1]).max() / (size * length or 1.0)
     mixtures = found.mixtures.T / (np.linalg.norm(found.mixtures[:, roots]) or 1.0)
     return _Line(found.readings[:, 0], mixtures * lifetime * np.sqrt(size * length))
