@@ -25,6 +25,8 @@ DOUBT_OF_ONE_CHANGE = 30
 DOUBT_OF_ONE_RESOLUTION = 3
 # After that one step, this share of what is missing counts too, which is about the usual error.
 SHARE_OF_THE_MISSING_ELEMENTS = 0.3
+# This share always counts, since what no kept element has reached shows in no change.
+LEAST_OF_THE_MISSING_ELEMENTS = 0.1
 # A setting that cannot be raised gets one look at its neighbour, whose change counts this many times.
 DOUBT_OF_A_LOOK = 2
 # This share of the expansions' misfit always counts, since a change with the terms can vanish by accident.

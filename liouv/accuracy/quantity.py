@@ -21,7 +21,7 @@ from liouv.choices.plan import Plan
 from liouv.generator.generator import Generator
 from liouv.kernel.system import Effort
 from liouv.support import checks, deadline
-from liouv.support.errors import holding_warnings
+from liouv.support.errors import NeedsWholeAuxiliaries, holding_warnings
 
 Quantity = Callable[[Generator], ArrayLike]
 
@@ -101,7 +101,7 @@ def _rehearsed(L: Generator, quantity: Quantity, began: float, may_unwrap: bool 
         return answers[-1]
 
     # A first truncation may well be unstable, which is for the search to mend.
-    is_early = contextlib.suppress(*UNSTABLE, deadline.OutOfTime)
+    is_early = contextlib.suppress(*UNSTABLE, NeedsWholeAuxiliaries, deadline.OutOfTime)
     with is_early, deadline.until(began + L.goal.max_seconds), holding_warnings(), answering(L, rehearse):
         result = quantity(L)
     plan = plans[-1] if len(plans) == len(questions) > 0 else None

@@ -42,7 +42,7 @@ class Part:
     is_unordered: bool = False
     # The unit in which the user reads it, and has given `atol`.
     unit: float = 1.0
-    # The scale of the answer that a user's function has picked it from, to which the gauges refer.
+    # The scale to which the gauges refer, if larger: as of the answer that a user's function has picked it from.
     picked_from: float = 0.0
     # Otherwise a user's function has made it, and nothing says how it depends on what the gauges refer to.
     is_gauged: bool = True

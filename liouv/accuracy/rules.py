@@ -217,6 +217,9 @@ class Resolution(ChosenAuxiliaries):
     doubt_of_one_ratio = calibration.DOUBT_OF_ONE_RESOLUTION
     share_at_first = calibration.SHARE_OF_THE_MISSING_ELEMENTS
 
+    def least_share(self, scores: Scores) -> float:
+        return max(super().least_share(scores), calibration.LEAST_OF_THE_MISSING_ELEMENTS * scores.missing)
+
 
 def plain_rule(name: str) -> Rule:
     """For a setting that the user's own function takes."""

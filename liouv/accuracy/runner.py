@@ -103,7 +103,7 @@ class Runner(Generic[Raw, Answer]):
         most_unknowns: float = math.inf,
         journal: Journal | None = None,
     ) -> None:
-        self.journal, self._steps, self._takes_elements = journal, 0, True
+        self.journal, self._steps, self.takes_elements = journal, 0, True
         self._job_on, self._most_unknowns, self._count = job_on, most_unknowns, 0
         self._jobs: dict[tuple[int | None, ...], tuple[Job[Raw, Answer], list[Finding]]] = {}
         self._plans: dict[Generator, Plan] = {}
@@ -137,13 +137,13 @@ class Runner(Generic[Raw, Answer]):
 
     def give_up_elements(self, settings: Settings) -> None:
         L, question, _ = self.job(settings)
-        self._takes_elements = False
+        self.takes_elements = False
         with holding_warnings(), within_common_limits(question.backend):
             self._plans[L] = self._new_plan(L, question, None)
 
     def _new_plan(self, L: Generator, question: Question[Raw, Answer], terms: Terms | None) -> Plan:
         needs, earlier = question.needs(), question.earlier_route()
-        takes_elements = self._takes_elements and question.takes_elements(L)
+        takes_elements = self.takes_elements and question.takes_elements(L)
         if earlier and earlier.L is L and (takes_elements or not isinstance(earlier.plan, LocalPlan)):
             if needs.horizon <= earlier.horizon:
                 self.route, self.earlier_route = Route(L, earlier.plan, earlier.horizon), earlier

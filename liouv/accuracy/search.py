@@ -109,6 +109,7 @@ class Search(Generic[Raw, Answer]):
         neighbour: Neighbour | None = None,
     ) -> None:
         self._neighbour = neighbour
+        runner.takes_elements = not (neighbour and neighbour.best.plan.is_grown)
         self._runner, self._mesh, self._report = runner, mesh or Mesh(), report
         self._began, self._steps = deadline.clock() if began is None else began, list[Step]()
         self._standing: Standing

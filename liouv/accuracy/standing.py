@@ -81,6 +81,8 @@ class Standing:
         counts = self._of_parts("is_followed") & (
             self.scales > np.maximum(round_off, self.noise * (not self.can_tighten))
         )
+        # It may be 0 only because the cut does not reach it yet.
+        counts |= self._of_parts("is_followed") & (self._of_parts("picked_from") * self.goal.atol > 0)
         counts[list(self.zeros)] = False
         enough = np.max([self.goal.accuracy * self.scales, self.goal.atol * self._of_parts("unit"), round_off], axis=0)
         return np.where(counts, enough, math.inf)

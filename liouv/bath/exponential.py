@@ -37,6 +37,16 @@ class ExponentialBath(Bath):
     def exact_line_shape(self, times: checks.Times, hbar: float = 1.0) -> np.ndarray:
         return at_any_times(self.expand(hbar).line_shape, times)
 
+    @property
+    def _numbers(self) -> tuple[bytes, bytes, float]:
+        return self.coefficients.tobytes(), self.rates.tobytes(), self.white_noise
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, ExponentialBath) and self._numbers == other._numbers
+
+    def __hash__(self) -> int:
+        return hash(self._numbers)
+
     def __repr__(self) -> str:
         return f"ExponentialBath({self.coefficients.tolist()}, {self.rates.tolist()}, {self.white_noise})"
 

@@ -25,6 +25,8 @@ _MOST_SITES_WHOLE = 20
 # It fails with more elements than this times the square of the sites. An undamped vibration makes them multiply, since
 # what an element has missed before it was kept is never forgotten.
 _MOST_AT_FIRST = 2500
+# They also take a run of more steps from link to link than this, since they can leap over it.
+_LONG = 3000
 # The baths are fitted on a cluster of this many sites, whose transitions span the band.
 _CLUSTER = 4
 # The first resolution of an evolution is this over the accuracy, at which a chain has about that error.
@@ -57,6 +59,7 @@ class LocalPlan(Plan):
         self.given = {GIVEN_TERMS: 0} if self.terms.given else {}
         self.has_a_substitute, self._most = sites.count <= _MOST_SITES_WHOLE, _MOST_AT_FIRST * sites.count**2
         self._closed = dict[Counts, tuple[Expansion, ...]]()
+        self.is_long = needs.horizon * sites.pace(self._rung(self.first).expansions) > _LONG  # type: ignore[arg-type]
 
     def generator(self, settings: Settings, earlier: Ranked | None = None) -> Generator:
         assert self.terms
@@ -89,4 +92,5 @@ def plan_for(L: Generator, needs: Needs, takes_elements: bool, terms: Terms | No
     fewest = _FEWEST_SITES_OF_A_LINE if is_line else _FEWEST_SITES
     is_open = takes_elements and not L.goal.given and (needs.horizon or needs.is_endless)
     sites = sites_of(L.model) if is_open and len(L.couplings) >= fewest else None
-    return LocalPlan(L, needs, sites) if sites and sites.count >= fewest else Plan(L, needs, terms)
+    plan = LocalPlan(L, needs, sites) if sites and sites.count >= fewest else None
+    return plan if plan and not (plan.has_a_substitute and plan.is_long) else Plan(L, needs, terms)

@@ -2,6 +2,7 @@
 
 import dataclasses
 import functools
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -46,5 +47,5 @@ def with_labels(L: Generator, found: Sequence[np.ndarray]) -> Generator:
     """A generator that is cut to single elements, once it is known in which auxiliaries they lie."""
     assert L.elements
     modes = distinct_labels(found)
-    cut = L.elements._replace(auxiliaries=len(modes))
+    cut = L.elements._replace(auxiliaries=len(modes), most=math.inf)
     return dataclasses.replace(L, elements=cut, filled_up=functools.partial(_on_labels, L, modes))

@@ -6,6 +6,7 @@ follow from the first tier of its own hierarchy on two levels, which is built as
 
 import dataclasses
 import functools
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -59,7 +60,7 @@ class Kind(NamedTuple):
         bath = self.bath
         if isinstance(bath, RationalBath):
             return type(bath), repr(bath), isinstance(bath.terms, LeftOut), *self[1:]
-        return id(bath), *self[1:]
+        return bath, *self[1:]
 
 
 class Sites:
@@ -96,6 +97,12 @@ class Sites:
         """For each level, whether nothing acts on it: no bath, no hop, no jump and no loss."""
         is_still = (np.diff(self.hops.indptr) == 0) & (self.without_baths[0].diagonal().real == 0)
         return np.asarray(is_still & (self.baths_of[:, 0] < 0))
+
+    def pace(self, expansions: Sequence[Expansion]) -> float:
+        """The rate at which a state passes from site to site, or from tier to tier."""
+        pairs = zip(expansions, self.kinds, strict=True)
+        noises = (np.sqrt(abs(own.weights @ own.amplitudes)) * abs(kind.strength) for own, kind in pairs)
+        return float(max(abs(self.hops).sum(axis=0).max(), max(noises) / self.model.frame.hbar))
 
     def with_kinds(self, H: np.ndarray, kinds: list[Kind], levels: list[int]) -> Model[Bath]:
         """A small model, which has each of these kinds on one level."""

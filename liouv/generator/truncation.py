@@ -21,8 +21,12 @@ class ElementCut(NamedTuple):
     resolution: int
     horizon: float
     auxiliaries: int = 1
-    # An evolution that needs more elements than this gives up.
+    # If whole auxiliaries can take over, an evolution that needs more elements than this gives up.
     most: float = math.inf
+
+    @property
+    def has_a_substitute(self) -> bool:
+        return self.most < math.inf
 
 
 @dataclass(frozen=True, eq=False)

@@ -108,6 +108,8 @@ class Run(NamedTuple):
     noise: float
     frame: Space
     readings: Part | None
+    # On single elements, the population to which their gauge refers.
+    finest: float = 0.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -166,8 +168,8 @@ class EvolveQuestion(Question[Run, Evolution], Start):
         if L.elements and not self.meter:
             measured, tol = Observables(self.observables, L.frame), trial.tol(self.stepping.tol)
             with open_backend(self.backend) as engine:
-                run = evolved_on_elements(L, engine, trial, start, self.times, measured, tol, self.keep_states)
-            return Run(run, noise + tol, L.frame, None)
+                run, finest = evolved_on_elements(L, engine, trial, start, self.times, measured, tol, self.keep_states)
+            return Run(run, noise + tol, L.frame, None, finest)
         try:
             run, readings = self._evolved(L, trial, start)
         except OtherModel as error:
@@ -185,8 +187,9 @@ class EvolveQuestion(Question[Run, Evolution], Start):
         raise error
 
     def parts(self, raw: Run) -> list[Part]:
-        run, noise, frame, _ = raw
+        run, noise, frame, _, finest = raw
         parts = [observed_part(run.expect[name], A, frame, noise) for name, A in self.observables.items()]
+        parts = [dataclasses.replace(part, picked_from=finest * part.size) for part in parts] if finest else parts
         states = [run.final] if parts or not run.states else run.states
         return [*parts, Part(states, noise, is_followed=not parts)]
 

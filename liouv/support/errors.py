@@ -25,6 +25,10 @@ class TooLargeError(LiouvError):
     """The problem does not fit in memory, or in PETSc's integers."""
 
 
+class NeedsWholeAuxiliaries(TooLargeError):
+    """Single elements do not suit the question. Caught by the search."""
+
+
 class ConvergenceError(LiouvError):
     """A solver did not reach its tolerance."""
 

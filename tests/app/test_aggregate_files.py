@@ -95,3 +95,10 @@ def test_tables_that_do_not_fit(with_tables, name, table, words):
 @pytest.mark.parametrize("text", ["1,12410\n2,12530", "12410\n12530", "E\n12410,0\n12530,0", "a;12410\nb;12530"])
 def test_a_column_of_energies(text):
     assert read_rows(text, "E", 1)[0].tolist() == [[12410], [12530]]
+
+
+@pytest.mark.parametrize("text", ["site,E\n601,12410\n602,12530", "3,12410\n1,12530", "site,E\n601,410\n602,530"])
+def test_the_numbers_of_sites_are_not_taken_for_energies(text):
+    with pytest.raises(lv.InputError, match="choose them with columns"):
+        read_rows(text, "E.csv", 1)
+    assert read_rows(text, "E.csv", 1, [2])[0][0, 0] % 1000 == 410

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from models import assert_close, quiet
 from scipy import sparse
+from scipy.sparse.linalg import expm_multiply
 
 import liouv as lv
 from liouv.choices.local_plan import LocalPlan
@@ -129,6 +130,48 @@ def test_many_weak_hops_count_together():
     L = lv.heom(agg.H, [(lv.ExponentialBath([0.0], [1.0], white_noise=0.5), V) for V in agg.sites], accuracy=0.01)
     lines = [count * 0.5 / (0.25 + (x - link * (count - 1)) ** 2) for x in (w, -w)]
     assert_close(found := agg.absorption(L, w), lines[0] - lines[1], found.error + 1e-6)
+
+
+def in_white_noise(H, first, times, **more):
+    """The equation, and the populations by plain matrices."""
+    agg, bath = lv.Aggregate(H), lv.ExponentialBath([0.0], [1.0], white_noise=0.5)
+    one = sparse.eye_array(len(H))
+    matrix = -1j * (sparse.kron(H, one) - sparse.kron(one, H)) - sparse.diags_array(1 - np.eye(len(H)).ravel())
+    states = expm_multiply(matrix.tocsr(), np.diag(np.eye(len(H))[first]).ravel() + 0j, 0, times[-1], len(times))
+    return agg, lv.heom(agg.H, [(bath, V) for V in agg.sites], accuracy=0.01, **more), states[:, :: len(H) + 1].real
+
+
+@pytest.mark.parametrize(("power", "link"), [(1.5, 0.1), (2, 1), (3, 0.1)])
+def test_a_mean_square_displacement_hangs_on_the_far_tails(power, link):
+    x = np.arange(-25.0, 26)
+    H = link / (np.abs(x[:, None] - x) + np.diag(np.full(len(x), np.inf))) ** power
+    agg, L, populations = in_white_noise(H, 25, TIMES)
+    run = lv.evolve(L, agg.excited(25), TIMES, {"square": np.diag(np.r_[0, x**2])})
+    assert_close(run.expect["square"], populations @ x**2, run.errors["square"])
+
+
+@pytest.mark.parametrize(("count", "atol"), [(3, 0), (30, 0), (30, 1e-9)])
+def test_a_population_that_a_first_cut_does_not_reach(count, atol):
+    agg, L, populations = in_white_noise(0.02 * (np.eye(count, k=1) + np.eye(count, k=-1)), 0, TIMES, atol=atol)
+    run = lv.evolve(L, agg.excited(0), TIMES, {"far": agg.sites[2]})
+    assert_close(run.expect["far"], populations[:, 2], run.errors["far"])
+    assert run.errors["far"] < 0.03 * populations[-1, 2] and ("resolution" in run.settings) == (count > 20)
+
+
+def test_a_weak_pump_leaves_small_populations_that_are_right():
+    one = np.eye(5)
+    jumps, bath = [1e-3 * np.outer(one[1], one[0]), 0.7 * np.outer(one[0], one[4])], lv.DrudeBath(0.5, 1.0, 0.5, 0)
+    found, whole = (
+        lv.steady_state(chain(4, bath, jumps=jumps, **cut)[1]).populations()[1:]
+        for cut in ({"accuracy": 0.01}, {"depth": 8})
+    )
+    assert_close(found / whole, 1, 0.01)
+
+
+def test_a_state_goes_on_under_an_equal_bath():
+    (agg, first), (_, second) = (chain(3, lv.ExponentialBath([0.5], [1.0]), accuracy=0.01) for _ in range(2))
+    state = lv.steady_state(first, initial=agg.excited(0))
+    assert_close(lv.evolve(second, state, [0, 1]).final.populations(), state.populations(), 0.01)
 
 
 def test_only_baths_on_occupations_are_local():

@@ -42,7 +42,11 @@ def _read(section: Section, source: Source, key: str, width: int | None, kind: s
         if columns is not None and len([checks.integer("each", n, 1) for n in columns]) != (width or len(columns)):
             raise InputError(f"it must have {width} column numbers")
     with spec.blaming("units"):
-        size = units.bare(1.0, parse_unit(spec.typed("units", str, "")), kind) * units.factor(kind)
+        # Other tables list a unit for each column.
+        unit = given[0] if isinstance(given := spec.raw("units", ""), list) and len(given) == 1 else given
+        if not isinstance(unit, str):
+            raise InputError('it must be one unit for the whole table, such as "eV"')
+        size = units.bare(1.0, parse_unit(unit), kind) * units.factor(kind)
     decimal = spec.choice("decimal", (".", ",")) if "decimal" in spec else None
     with spec.blaming(), blaming_encoding(text := source.table_text(name), name):
         values, lines = read_rows(text, name, width, columns, decimal)

@@ -196,6 +196,17 @@ def _without_numbered_heading(text: str) -> str:
     return text
 
 
+def _has_decimal_commas(text: str, rows: list[Row], decimal: str | None) -> bool:
+    """Or else the comma in each row parts a site's number from its value."""
+    firsts, lasts = ([fields[place] for _, fields in rows] for place in (0, -1))
+    if decimal or _counts_sites(firsts) or not all(last.isdigit() for last in lasts):
+        return decimal == ","
+    above = [line for line in text.split("\n")[: rows[0][0] - 1] if line.strip()]
+    has_two_headings = bool(above) and above[-1].count(",") == len(rows[0][1]) - 1 and ", " not in above[-1]
+    are_labels = all(first.isdigit() for first in firsts) and len(set(firsts)) == len(rows) > 1
+    return not (are_labels and (has_two_headings or min(map(int, lasts)) > max(map(int, firsts))))
+
+
 def read_rows(
     text: str, name: str, width: int | None, columns: list[int] | None = None, decimal: str | None = None
 ) -> tuple[np.ndarray, list[int]]:
@@ -203,12 +214,11 @@ def read_rows(
     text = text if width else _without_numbered_heading(text)
     try:
         rows, numeric, delimiter = _data_rows(text, name, columns)
-        is_alone = (
-            width == 1 and delimiter == "," and not (columns or _counts_sites([row[numeric[0] - 1] for _, row in rows]))
-        )
     except InputError:
         if not (is_alone := width == 1):
             raise
+    else:
+        is_alone = width == 1 and delimiter == "," and not columns and _has_decimal_commas(text, rows, decimal)
     # A comma in a lone column is its decimal mark.
     rows, numeric, delimiter = _data_rows(text, name, columns, 1) if is_alone else (rows, numeric, delimiter)
     wanted = width or len(rows)

@@ -81,6 +81,7 @@ def effects_of(
     pace: float,
     order: int,
     populations: np.ndarray,
+    finest: float,
 ) -> np.ndarray:
     """Of these candidates: right times left value, times the rate at which they are renewed; see growth.py."""
     effects = np.empty(len(numbers))
@@ -91,8 +92,10 @@ def effects_of(
             product += math.sqrt((right.real**2 + right.imag**2) * (left.real**2 + left.imag**2))
         product /= (order * pace + decay) ** 2
         if product and len(populations):
-            nearby = max(populations[levels[number, 0]], populations[levels[number, 1]])
-            product /= max(nearby, math.sqrt(product))
+            # A coherence y moves y² over the larger of its populations into the smaller. Of that a share like itself
+            # reaches a small observable if it flows there, and all if it only upsets a cancellation: this is the mean.
+            first, second = populations[levels[number, 0]], populations[levels[number, 1]]
+            product /= max(first, second, math.sqrt(product)) * math.sqrt(max(min(first, second), finest) * finest)
         # Of a fast mode's effect, the closure leaves only what is due to the system's motion within its memory.
         effects[i] = product * (pace + decay) * pace / (pace + abs(fast))
     return effects

@@ -50,11 +50,7 @@ class Cut:
         assert L.elements and sites
         self.sites, self.resolution = sites, L.elements.resolution
         self._expansions = [each for each in L.baths.every if isinstance(each, Expansion)]
-        pairs = zip(self._expansions, self.sites.kinds, strict=True)
-        spreads = [
-            np.sqrt(abs(own.weights @ own.amplitudes)) * abs(kind.strength) / L.frame.hbar for own, kind in pairs
-        ]
-        self.pace = max(float(abs(self.sites.hops).sum(axis=0).max()), *spreads, slowest) or 1.0
+        self.pace = max(sites.pace(self._expansions), slowest) or 1.0
         self.counts = tuple(len(self._expansions[kind]) for kind in self.sites.kind_of)
         self._in_weak_hops = 0.0
 
@@ -79,6 +75,8 @@ class Sensitivity:
     spread: float = 1.0
     lefts: int = 0
     populations: np.ndarray = field(default_factory=lambda: np.zeros(0))
+    # The least of those that the answer hangs on.
+    finest: float = 1.0
     # What the first left vector measures, which a candidate in the root would add to directly.
     probe: Probe | None = None
 
@@ -100,7 +98,15 @@ class Growth:
     def _effects_of(self, candidates: np.ndarray, order: int) -> np.ndarray:
         seen, known = self._seen, self._elements.known
         return seen.factor * products.effects_of(
-            known.decays, known.levels, candidates, self._flows, seen.lefts, self._pace, order, seen.populations
+            known.decays,
+            known.levels,
+            candidates,
+            self._flows,
+            seen.lefts,
+            self._pace,
+            order,
+            seen.populations,
+            seen.finest,
         )
 
     @functools.cached_property
@@ -134,7 +140,7 @@ def importance_of(cut: Cut, elements: Elements, seen: Sensitivity) -> np.ndarray
     decays, levels = elements.known.decays[elements.numbers], elements.kept.levels
     flows = seen.vectors * (cut.pace + decays[:, :1])
     effects = products.effects_of(
-        decays, levels, np.arange(len(flows)), flows, seen.lefts, cut.pace, 1, seen.populations
+        decays, levels, np.arange(len(flows)), flows, seen.lefts, cut.pace, 1, seen.populations, seen.finest
     )
     return np.asarray(_LENIENCE * seen.factor * effects * seen.spread)
 

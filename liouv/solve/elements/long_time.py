@@ -5,61 +5,35 @@ makes the equation regular. What that sink swallows of a start is the weight tha
 at the anchor builds up is its steady state.
 """
 
+import functools
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse import csgraph
 
 from liouv.accuracy.trial import Trial
 from liouv.backend.base import Backend
 from liouv.generator.generator import Generator
-from liouv.generator.local import Sites, sites_of
+from liouv.generator.local import sites_of
 from liouv.kernel.elements.kept import Elements, Selection, lengthened
 from liouv.methods.inverse.incomplete import IncompleteSolver
 from liouv.operators.operator import Operator
 from liouv.solve.backward import ROUGHER, observables_probe
 from liouv.solve.elements.growth import Cut, Growth, Probe, Sensitivity, participation, settled
+from liouv.solve.elements.network import Network
 from liouv.solve.elements.states import elements_of, whole_state
 from liouv.solve.record import Observables
 from liouv.states.diagnostics import Diagnostics
 from liouv.states.state import State
 from liouv.support.errors import DegenerateError
 
-# A hop above this share of a level's strongest carries its transport, so its coherence is kept from the start.
-_STRONG = 0.2
 # A pivot has at least this share of the pace, since an undamped one would spoil the sweep.
 _LEAST_PIVOT = 0.05
+# Down to this share of the largest, each population of a state is to have the same relative accuracy.
+_LEAST_POPULATION = 1e-6
 # The slow spreading over many sites costs the iteration too many digits for a smaller error than this.
 _FINEST = 1e-9
-_TRANSIENT = -1
-
-
-class Network:
-    """The levels that the `first` ones lead to. `classes` numbers the closed class of each level, if it has one."""
-
-    def __init__(self, sites: Sites, first: np.ndarray) -> None:
-        model, hops = sites.model, abs(sites.hops)
-        ways = sum((abs(jump.elements).T for jump in model.jumps), hops + hops.T).tocsr()
-        is_reached = np.isfinite(csgraph.dijkstra(ways, indices=first, unweighted=True, min_only=True))
-        parts, (sources, targets) = csgraph.connected_components(ways, connection="strong")[1], ways.nonzero()
-        is_left = ~is_reached | (model.loss.elements.diagonal() != 0 if model.loss else False)
-        is_left[sources[parts[sources] != parts[targets]]] = True
-        closed, energies = np.flatnonzero(~np.isin(parts, parts[is_left])), model.resting.elements.diagonal().real
-        closed = closed[np.argsort(energies[closed], kind="stable")]
-        _, lowest, numbers = np.unique(parts[closed], return_index=True, return_inverse=True)
-        self.levels, self.anchors = np.flatnonzero(is_reached), closed[lowest]
-        self.classes = np.full(len(parts), _TRANSIENT)
-        self.classes[closed] = numbers
-        # The tree of the strongest hops holds all sites together, and has the bottleneck.
-        within = sparse.csr_array(sparse.triu(hops.maximum(hops.T)).multiply(is_reached[:, None]))
-        within.eliminate_zeros()
-        tree = -csgraph.minimum_spanning_tree(-within)
-        self.bottleneck = float(tree.data.min()) if tree.nnz else 0.0
-        (rows, columns, sizes), strongest = sparse.find(within), hops.max(axis=0).toarray().ravel()
-        is_strong = sizes >= _STRONG * np.minimum(strongest[rows], strongest[columns])
-        self.pairs = np.sort(np.hstack([[rows[is_strong], columns[is_strong]], tree.nonzero()]), axis=0)
 
 
 class _Limits:
@@ -164,11 +138,8 @@ def long_time_on_elements(
         rights = [integral, duration * final] if wants_integral else [final, integral]
         lefts = [left, left if wants_integral else lasting / copies]
         # A steady state may be the start of something else, which then feels its auxiliaries too.
-        own = (
-            []
-            if wants_integral
-            else [final / np.sqrt(cut.pace * np.sum(elements.populations(final.view(complex)) ** 2))]
-        )
+        scales = _relative(elements.root(final.view(complex)), *elements.kept.levels.T)
+        own = [] if wants_integral else [final * np.repeat(scales, 2) * np.sqrt(len(network.levels) / cut.pace)]
         vectors = np.column_stack([each.view(complex) for each in rights + own + lefts])
         spread = participation(np.abs(elements.populations(vectors[:, 0]) * (cut.sites.baths_of[:, 0] >= 0)))
         state = whole_state(L, elements, final.view(complex))
@@ -188,23 +159,29 @@ def _add_first_tier(cut: Cut, elements: Elements, coarse: int) -> None:
     elements.promote(growth.candidates[(elements.known.origins[growth.candidates, 2] > 0) & (growth.effects > 0)])
 
 
-def _scattered(rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
+def _relative(rho: sparse.csr_array, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
+    """The weights with which an error of each element counts against its populations, in the mean over the levels."""
+    populations = np.abs(rho.diagonal())
+    roots = np.sqrt(np.maximum(populations, _LEAST_POPULATION * populations.max(initial=0)))
+    return np.asarray(1 / (np.count_nonzero(populations) * roots[rows] * roots[columns] + np.finfo(float).tiny ** 0.25))
+
+
+def _scattered(rho: sparse.csr_array, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
     """The probe that stands for a whole state: signs without any order, so that no error cancels in it."""
-    return np.sign(np.sin(1.0 + (rows + 0.5) ** 2 + np.sqrt(2) * (columns - rows + 0.0) ** 2)) / 2 + 0j
+    signs = np.sign(np.sin(1.0 + (rows + 0.5) ** 2 + np.sqrt(2) * (columns - rows + 0.0) ** 2))
+    return signs * _relative(rho, rows, columns) / 2 + 0j
 
 
 def _probe_of(observables: Sequence[Operator], trial: Trial, rho: sparse.csr_array) -> Probe:
     """Without any, or if all vanish, it is that of the whole state."""
-    named = (
-        Observables({str(number): A for number, A in enumerate(observables)}, observables[0].space)
-        if observables
-        else None
-    )
-    mixture = named and observables_probe(named, np.abs([trace_with(A, rho) for A in observables]), trial)
-    return (lambda rows, columns: mixture.elements[rows, columns] if len(rows) else rows) if mixture else _scattered
+    named, values = {str(number): A for number, A in enumerate(observables)}, [_trace_with(A, rho) for A in observables]
+    mixture = observables_probe(Observables(named, observables[0].space), np.abs(values), trial) if named else None
+    if mixture is None:
+        return functools.partial(_scattered, rho)
+    return lambda rows, columns: mixture.elements[rows, columns] if len(rows) else rows
 
 
-def trace_with(operator: Operator, rho: sparse.csr_array) -> complex:
+def _trace_with(operator: Operator, rho: sparse.csr_array) -> complex:
     entries = operator.elements.tocoo()
     return complex(entries.data @ rho[entries.col, entries.row]) if entries.nnz else 0j
 
