@@ -10,6 +10,7 @@ from harness import FMO_KT, in_child, peak_megabytes, print_header, print_row, r
 from scipy import sparse
 
 import liouv as lv
+from liouv.app.warm_up import compile_kernels
 
 FS, GAMMA, GOAL = 1 / 5308.837, 106.18, {"accuracy": 0.01, "max_seconds": 120}
 
@@ -48,7 +49,22 @@ def ring_absorption():
     return line.error / line.max()
 
 
-def fmo_with_disorder(draws=10):
+def long_chain(what):
+    hops = sparse.diags_array([np.full(999, 100.0)] * 2, offsets=[-1, 1])
+    agg = lv.Aggregate(
+        hops + sparse.diags_array(12000 + 50 * np.random.default_rng(0).standard_normal(1000)), np.ones((1000, 3))
+    )
+    if what == "steady":
+        return lv.steady_state(equation(agg, 50), initial=agg.excited(0)).error
+    trap, decay = 50 * agg.sites[520], np.diag(np.r_[0, np.full(1000, 0.01)])
+    if what == "yield":
+        found = lv.time_integral(equation(agg, 50, loss=trap + decay), agg.excited(500), trap)
+    else:
+        found = agg.absorption(equation(agg, 50), np.linspace(11500, 12700, 201))
+    return found.error / np.max(found)
+
+
+def fmo_with_disorder(draws=500):
     """Its dipoles and positions are drawn too, since they do not change the cost."""
     H, w = sites_hamiltonian("fmo") + 12200 * np.eye(7), np.linspace(11900, 12900, 201)
     agg = lv.Aggregate(H, *np.random.default_rng(0).standard_normal((2, 7, 3)))
@@ -69,12 +85,15 @@ JOBS = {
     "the same on a sheet of 20 × 20": (lambda: lattice(20, is_sheet=True), 60),
     "populations of a ring of 18 to 300 fs": (lambda: populations(ring(), 100, 0, 300), 10),
     "the absorption of that ring": (ring_absorption, 3),
-    "FMO's absorption and dichroism, 10 draws": (fmo_with_disorder, 1.2),
+    "FMO's absorption and dichroism, 500 draws": (fmo_with_disorder, 60),
+    "the absorption of the chain of 1000": (lambda: long_chain("line"), None),
+    "its steady state": (lambda: long_chain("steady"), None),
+    "the yield of a trap in it": (lambda: long_chain("yield"), None),
 }
 
 
 def measure(name):
-    lv.evolve(equation(lv.Aggregate(np.ones((2, 2))), 1), [0, 1, 0], [0, 0.01])
+    compile_kernels()
     began = time.perf_counter()
     with warnings.catch_warnings(action="ignore"):
         error = JOBS[name][0]()
@@ -91,7 +110,7 @@ if __name__ == "__main__":
             print_row(
                 name,
                 f"{found['seconds']:.2g} s",
-                f"{JOBS[name][1]} s",
+                f"{JOBS[name][1]} s" if JOBS[name][1] else "",
                 f"{found['memory']:.0f} MB",
                 f"{found['error']:.1g}",
             )

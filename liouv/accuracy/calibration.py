@@ -27,6 +27,8 @@ DOUBT_OF_ONE_RESOLUTION = 3
 SHARE_OF_THE_MISSING_ELEMENTS = 0.3
 # This share always counts, since what no kept element has reached shows in no change.
 LEAST_OF_THE_MISSING_ELEMENTS = 0.1
+# So does this share of the last change, since an evolution takes in each element a little late, which no gauge shows.
+LEAST_LEFT_BY_A_RESOLUTION = 0.08
 # A setting that cannot be raised gets one look at its neighbour, whose change counts this many times.
 DOUBT_OF_A_LOOK = 2
 # This share of the expansions' misfit always counts, since a change with the terms can vanish by accident.

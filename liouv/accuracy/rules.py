@@ -217,6 +217,10 @@ class Resolution(ChosenAuxiliaries):
     doubt_of_one_ratio = calibration.DOUBT_OF_ONE_RESOLUTION
     share_at_first = calibration.SHARE_OF_THE_MISSING_ELEMENTS
 
+    def error_after(self, changes: Sequence[Change], gauge: float, scales: np.ndarray) -> np.ndarray:
+        least = calibration.LEAST_LEFT_BY_A_RESOLUTION * changes[-1].sizes
+        return np.maximum(super().error_after(changes, gauge, scales), least)
+
     def least_share(self, scores: Scores) -> float:
         return max(super().least_share(scores), calibration.LEAST_OF_THE_MISSING_ELEMENTS * scores.missing)
 

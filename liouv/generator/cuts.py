@@ -49,7 +49,8 @@ def _cut_hierarchy(model: Model[Bath], depth: int | None, count: int | None, by_
         dataclasses.replace(c, bath=c.bath.fitted_at(view.lines(), hbar))
         for c, view in zip(model.couplings, views, strict=True)
     ]
-    expansions = [c.bath.expand(hbar) for c in couplings]
+    known = {number: bath.expand(hbar) for number, bath in {id(c.bath): c.bath for c in couplings}.items()}
+    expansions = [known[id(c.bath)] for c in couplings]
     modes = sum(len(c.operators) * len(expansion) for c, expansion in zip(couplings, expansions, strict=True))
     leads = [contact.bath.expand(hbar) for contact in model.contacts]
     hierarchy: Hierarchy

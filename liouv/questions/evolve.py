@@ -21,7 +21,7 @@ from liouv.choices.needs import Needs
 from liouv.drives.driven import DrivenOperator
 from liouv.generator.generator import Generator
 from liouv.kernel.system import System
-from liouv.methods.stepping.steppers import make_stepper
+from liouv.methods.stepping.steppers import Passing, make_stepper
 from liouv.methods.stepping.stepping import Stepper, Stepping
 from liouv.solve.backward import TimeIntegral, backward_integral, observables_probe
 from liouv.solve.checkpoint import Checkpoint, OtherModel, stored_step
@@ -285,6 +285,10 @@ def _record_outputs(
     state = None
     if record.count == 0:
         record.add(state := start, stepper.rows)
+    if isinstance(stepper, Passing) and not record.meter and now < record.times[record.count :].min(initial=np.inf):
+        stepper.times = record.times[record.count :][record.times[record.count :] < record.times[-1]]
+        stepper.take = lambda root: record.add(record.system.member(root), root)
+        integral.advance(stepper, now, now := record.times[-1], observe)
     for time in record.times[record.count :]:
         # Lets go of the previous output before the next is gathered.
         state = None

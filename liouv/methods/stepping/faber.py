@@ -73,6 +73,8 @@ class Propagator:
         self.error = 0.0
         self._current, self._next = system.kernel.buffer(), system.kernel.buffer()
         self._step, self._ceiling = FIRST_STEP / self.ellipse.radius, self.ellipse.longest_step
+        # If this is a list, a step fills it with the root of each of its terms.
+        self._roots: list[np.ndarray] | None = None
         self._last_series: tuple[float, np.ndarray] = (0.0, np.zeros(0))
 
     @property
@@ -94,8 +96,24 @@ class Propagator:
         first = working.padded(self._working.scratch[0])
         first[:] = whole.padded(self._current)[:, : working.stride]
         np.multiply(first, first_weight, out=working.padded(working.within(self._next)))
+        if self._roots is not None:
+            self._roots[:] = [self.rows[self.system.layout.root].copy()]
+
+    def root_after(self, duration: float) -> np.ndarray:
+        """Within the last step, whose terms serve any shorter time too."""
+        assert self._roots
+        first_weight, steps = self.ellipse.series(duration)
+        weights = np.append(first_weight, steps[1::2, 3:])[: len(self._roots)]
+        return np.tensordot(weights, self._roots[: len(weights)], 1)
 
     def _run(self, steps: np.ndarray) -> np.ndarray:
+        if self._roots is not None:
+            system, squares = self.system, []
+            roots = [system.kernel.interior(buffer)[system.layout.root] for buffer in system.scratch[::-1]]
+            for first in range(0, len(steps), 2):
+                squares.append(system.run(*system.scratch, self._next, steps[first : first + 2]))
+                self._roots += [root.copy() for root in roots]
+            return np.concatenate(squares)
         if self.parity is None:
             return self.system.run(*self.system.scratch, self._next, steps)
         self.system.products += len(steps)

@@ -6,6 +6,7 @@ application to exponential integrators" (2011).
 
 import functools
 import math
+from collections.abc import Callable
 
 import numpy as np
 from scipy import sparse
@@ -27,6 +28,10 @@ from liouv.support.errors import InputError
 
 # A piece lasts this many of the fastest times. Between two, progress is shown and a checkpoint can be written.
 _EXPM_PIECE = 1000
+# With fewer unknowns than this, keeping the root of each term costs more than the longer steps save.
+_WORTH_PASSING = 4000
+# The roots of a step's terms take a few tens of megabytes at this width.
+_WIDEST_PASSING = 4000
 # The leaps' vectors are held twice, and may take a quarter of the memory.
 _BYTES_A_LEAPING_VECTOR = 64
 
@@ -67,6 +72,27 @@ class Faber(Propagator):
     def stretch(self, start: float, end: float, edge: Edge | None) -> float:
         self._find_parity()
         return self._step_toward(start, end, edge)
+
+
+class Passing(Faber):
+    """Steps over the `times` of outputs, and hands the root at each to `take`. A short step needs far more terms for
+    its length than a long one.
+    """
+
+    def __init__(self, system: System, stepping: Stepping) -> None:
+        super().__init__(system, stepping)
+        self.times = np.zeros(0)
+        self.take: Callable[[np.ndarray], None] = lambda root: None
+
+    def advance(self, start: float, end: float, observe: Observer) -> None:
+        covered = 0.0
+        while covered < end - start:
+            self._roots = [] if len(self.times) and self.times[0] <= end else None
+            before, covered = covered, self._step_toward(covered, end - start)
+            while len(self.times) and self.times[0] - start <= covered:
+                root, self.times = self.root_after(self.times[0] - start - before), self.times[1:]
+                self.take(root)
+            observe(start + covered, self.rows)
 
 
 class _Leaping(Faber):
@@ -166,6 +192,8 @@ def make_stepper(system: System, stepping: Stepping) -> Stepper:
             return _Squaring(system)
         if (stride := stride_for(stepping.span, system.scale)) and not window_heights(system):
             return _Leaping(system, stepping, stride)
+        if not system.layout.storage.mesh and system.unknowns > _WORTH_PASSING and system.width <= _WIDEST_PASSING:
+            return Passing(system, stepping)
         kind, name = Faber, Faber.name  # type: ignore[assignment]
     if stepping.method != "ts-implicit" and not system.L.model.leads and window_heights(system):
         return Narrowing(system, name, functools.partial(kind, stepping=stepping), stepping.tol)

@@ -77,7 +77,7 @@ class ElementStepper:
         on_levels = np.bincount(rows, effects, len(seen.populations)) + np.bincount(
             columns, effects, len(seen.populations)
         )
-        choices = np.vstack([self._spread_out / 2, np.eye(1, len(on_levels), on_levels.argmax())])
+        choices = np.vstack([self._spread_out / 2, np.eye(1, len(on_levels), int(on_levels.argmax()))])
         weights = choices[(choices @ on_levels).argmax()]
         share = _SHARE_THAT_LASTS * (self._stretch - self._left) / (seen.factor or 1.0)
         effects = share * effects * np.minimum(weights[rows] + weights[columns], 1)
