@@ -56,7 +56,7 @@ def long_chain(what):
     )
     if what == "steady":
         return lv.steady_state(equation(agg, 50), initial=agg.excited(0)).error
-    trap, decay = 50 * agg.sites[520], np.diag(np.r_[0, np.full(1000, 0.01)])
+    trap, decay = 50 * agg.sites[520], 0.01 * sum(agg.sites)
     if what == "yield":
         found = lv.time_integral(equation(agg, 50, loss=trap + decay), agg.excited(500), trap)
     else:

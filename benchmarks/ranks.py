@@ -8,7 +8,7 @@ from harness import best_time, in_child, peak_megabytes, print_header, print_row
 CASES = {"evolution": "QFPE, N = 1000, to t = 1", "steady": "HEOM steady state, N = 22, 2 terms, depth 9"}
 SEARCHES = {
     "sweep": "50 biases of an Anderson dot",
-    "search": "FMO with a mode on each site",
+    "search": "a proton with a promoting mode",
     "map": "2D map of a dimer",
 }
 AS_ANY_USER = {"OMPI_ALLOW_RUN_AS_ROOT": "1", "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1"}
@@ -34,7 +34,7 @@ def measure(case):
 
 def search(case):
     from mpi4py import MPI
-    from searches import BIASES, SEARCHES, anderson, compile_kernels, lv
+    from searches import BIASES, anderson, compile_kernels, lv, promoted_proton
 
     compile_kernels()
     if case == "sweep":
@@ -44,8 +44,7 @@ def search(case):
 
         seconds = best_time(lambda: with_liouv(0.003), 1)[1]
     else:
-        L, solve = SEARCHES["FMO with a mode on each site"][0]()
-        seconds = best_time(lambda: solve(L), 1)[1]
+        seconds = best_time(promoted_proton, 1)[1]
     if MPI.COMM_WORLD.rank == 0:
         report(seconds=seconds)
 

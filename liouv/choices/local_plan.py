@@ -45,6 +45,7 @@ class LocalPlan(Plan):
     def __init__(self, L: Generator, needs: Needs, sites: Sites) -> None:
         assert L.goal
         self._L, self._horizon, self.is_grown = L, needs.horizon, False
+        self._least_scale = L.goal.atol / L.goal.accuracy
         cluster = _cluster(sites, int(needs.starts[0].diagonal().argmax()) if needs.starts else 0)
         # One more level has no bath, as the ground state has none.
         H = np.pad(L.model.resting.elements[cluster][:, cluster].toarray(), (0, 1))
@@ -66,7 +67,9 @@ class LocalPlan(Plan):
         self.terms.warn_if_poor(rung := self._rung(settings))
         expansions = self._closed.setdefault(rung.counts, tuple(map(closed, rung.expansions)))  # type: ignore[arg-type]
         is_first = self.has_a_substitute and settings[self.cut] == self.first[self.cut]
-        cut = ElementCut(settings[self.cut], self._horizon, most=self._most if is_first else math.inf)
+        cut = ElementCut(
+            settings[self.cut], self._horizon, self._least_scale, most=self._most if is_first else math.inf
+        )
         return build(self._L.model, Truncation(self._L.frame, expansions, Hierarchy(0, 0), cut))
 
     @property

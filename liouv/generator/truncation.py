@@ -20,6 +20,8 @@ class ElementCut(NamedTuple):
 
     resolution: int
     horizon: float
+    # An observable is measured against itself, or against this if it is smaller.
+    least_scale: float = 0.0
     auxiliaries: int = 1
     # If whole auxiliaries can take over, an evolution that needs more elements than this gives up.
     most: float = math.inf

@@ -50,6 +50,7 @@ def evolved_on_elements(
     tol: float,
     keep_states: bool,
 ) -> OnElements:
+    assert L.elements
     number, peak = len(trial.later.elements), float(start.diagonal().max()) or 1.0
     earlier, bounds = trial.earlier.elements.get(number), _bounds_within_reach(L, start, observables)
     finest = earlier if isinstance(earlier, float) else 1.0 if observables.operators else peak
@@ -58,11 +59,11 @@ def evolved_on_elements(
             L, backend, start, (times[-1] - times[0]) or 1.0, tol, finest, _spread_out(L, observables)
         )
         run = _run(L, stepper, times, observables, keep_states)
-        scales = [max(np.abs(run.expect[name]).max(), trial.least_scale) / bound for name, bound in bounds.items()]
+        scales = [max(np.abs(run.expect[name]).max(), L.elements.least_scale) / bound for name, bound in bounds.items()]
         needed = float(max(min(scales, default=finest), ROUND_OFF))
         if _TOO_COARSE * needed > finest:
             break
-        if L.elements and L.elements.has_a_substitute and needed < _TINY * peak:
+        if L.elements.has_a_substitute and needed < _TINY * peak:
             raise NeedsWholeAuxiliaries("so small an observable needs its left vector, which whole auxiliaries have")
         finest = max(needed, finest / _MOST_REFINEMENT)
     # The next trial keeps to it, so that only the resolution tells the two apart.
