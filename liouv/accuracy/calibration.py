@@ -11,7 +11,7 @@ DOUBT_OF_ONE_RATIO = 10
 # After one change, this share of what is missing counts too, in case that change has all but vanished.
 SHARE_OF_THE_MISSING = 0.02
 # A step that divides what is missing by more than this has added children of another kind than those that are left.
-LEAP = 12
+LEAP = 8
 # Its change says little of those, so this share of what is missing counts.
 SHARE_OF_THE_MISSING_AFTER_A_LEAP = 0.05
 # Several quanta of a vibration can be in resonance with the system, which no change shows until the hierarchy gets
@@ -29,6 +29,8 @@ SHARE_OF_THE_MISSING_ELEMENTS = 0.3
 LEAST_OF_THE_MISSING_ELEMENTS = 0.1
 # So does this share of the last change, since an evolution takes in each element a little late, which no gauge shows.
 LEAST_LEFT_BY_A_RESOLUTION = 0.08
+# Elements that act only together are in no gauge, and count as this many that are just left out.
+UNSEEN_ELEMENTS = 12
 # A setting that cannot be raised gets one look at its neighbour, whose change counts this many times.
 DOUBT_OF_A_LOOK = 2
 # This share of the expansions' misfit always counts, since a change with the terms can vanish by accident.
@@ -37,7 +39,8 @@ SHARE_OF_THE_MISFIT = 0.1
 SHARE_OF_THE_CHANGE_BEFORE = 0.5
 # An estimate goes stale by this share of what the answer has moved since it was measured.
 STALENESS = 0.2
-# That no more than doubles it, but for this share, which has any estimate measured again after a large move.
+# That no more than doubles it, but for this share, which has any estimate measured again after a large move. The
+# levels have no such limit once the terms have changed, since faster modes reach higher levels.
 LEAST_STALENESS = 0.03
 # Where the auxiliaries were carried to other modes meanwhile, their cut alone may have moved it, and this share counts.
 STALENESS_OF_LABELS = 0.6

@@ -214,12 +214,17 @@ class Resolution(ChosenAuxiliaries):
     """Of single elements, whose number grows about as its root."""
 
     pace = Pace(usual=5, shortest=2.5, longest=10, least_power=0.3)
-    doubt_of_one_ratio = calibration.DOUBT_OF_ONE_RESOLUTION
     share_at_first = calibration.SHARE_OF_THE_MISSING_ELEMENTS
 
+    def __init__(self, rings: bool, is_gauged: bool) -> None:
+        """An answer that a user's function has made may hang on what the gauge hardly weighs."""
+        super().__init__(rings)
+        self.doubt_of_one_ratio = calibration.DOUBT_OF_ONE_RESOLUTION if is_gauged else calibration.DOUBT_OF_ONE_RATIO
+
     def error_after(self, changes: Sequence[Change], gauge: float, scales: np.ndarray) -> np.ndarray:
-        least = calibration.LEAST_LEFT_BY_A_RESOLUTION * changes[-1].sizes
-        return np.maximum(super().error_after(changes, gauge, scales), least)
+        late = calibration.LEAST_LEFT_BY_A_RESOLUTION * changes[-1].sizes
+        unseen = calibration.UNSEEN_ELEMENTS / changes[-1].after * scales
+        return np.max([super().error_after(changes, gauge, scales), late, unseen], axis=0)
 
     def least_share(self, scores: Scores) -> float:
         return max(super().least_share(scores), calibration.LEAST_OF_THE_MISSING_ELEMENTS * scores.missing)

@@ -76,12 +76,13 @@ def before_any_value(began: float, seconds: float) -> Iterator[None]:
 
 def _rule_of(name: str, first: Outcome, mesh: Mesh) -> Rule:
     plan, bosonic = first.plan, [each for each in first.generator.baths.every if isinstance(each, Expansion)]
+    is_gauged = all(part.is_gauged for part in first.parts)
     rings = any(len(expansion.oscillations) for expansion in bosonic)
     auxiliaries = ChosenAuxiliaries(rings) if plan.is_grown else CountedAuxiliaries()
     rules = {"levels": Bold(), "terms": Rungs(), GIVEN_TERMS: Rungs(), "auxiliaries": auxiliaries, DIGITS: Digits()}
     return (
         rules
-        | {"depth": Order() if plan.terms else Rule(), WALLS: Rule(), "resolution": Resolution(rings)}
+        | {"depth": Order() if plan.terms else Rule(), WALLS: Rule(), "resolution": Resolution(rings, is_gauged)}
         | mesh.rules
     )[name]
 

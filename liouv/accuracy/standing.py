@@ -116,8 +116,8 @@ class Standing:
         if (estimate := self.estimates.get(name)) is None or estimate.parts is self.best.parts:
             return np.zeros(len(self.best.parts))
         moved = distances(self.best.parts, estimate.parts)
-        if name == self.cut and estimate.expansions is not self.best.generator.baths.every:
-            return calibration.STALENESS_OF_LABELS * moved
+        if estimate.expansions is not self.best.generator.baths.every and name in (self.cut, "levels"):
+            return (calibration.STALENESS_OF_LABELS if name == self.cut else calibration.STALENESS) * moved
         return np.minimum(calibration.STALENESS * moved, self.measured(name) + calibration.LEAST_STALENESS * moved)
 
     @functools.cached_property

@@ -85,6 +85,8 @@ def _validate(arguments: argparse.Namespace) -> int:
 
 def _model_facts(problem: Problem, first: Settings, guessed: Generator | None) -> dict[str, str]:
     space = problem.space
+    if guessed and guessed.elements:
+        return {"equation": problem.equation, "space": repr(space), "first settings": f"{first}, on single elements"}
     if guessed:
         auxiliaries, modes, frame = guessed.auxiliaries, len(guessed.modes), guessed.frame
     else:

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from liouv.bath.base import Bath
 from liouv.bath.closure import closed
 from liouv.bath.expansion import Expansion
 from liouv.choices.needs import Needs
@@ -13,6 +14,7 @@ from liouv.generator.generator import Generator
 from liouv.generator.goal import Settings
 from liouv.generator.hierarchy import Hierarchy
 from liouv.generator.local import Sites, sites_of
+from liouv.generator.model import Model
 from liouv.generator.term_lists import build
 from liouv.generator.truncation import ElementCut, Truncation
 
@@ -40,37 +42,36 @@ _COARSEST = 0.05
 
 
 class LocalPlan(Plan):
+    """Its one cut is the resolution, and its baths are those of each kind of coupling."""
+
     cut = "resolution"
 
     def __init__(self, L: Generator, needs: Needs, sites: Sites) -> None:
         assert L.goal
-        self._L, self._horizon, self.is_grown = L, needs.horizon, False
-        self._least_scale = L.goal.atol / L.goal.accuracy
-        cluster = _cluster(sites, int(needs.starts[0].diagonal().argmax()) if needs.starts else 0)
-        # One more level has no bath, as the ground state has none.
-        H = np.pad(L.model.resting.elements[cluster][:, cluster].toarray(), (0, 1))
-        H[-1, -1] = H[0, 0]
-        first_levels = [np.argwhere(sites.baths_of == bath)[0, 0] for bath in np.unique(sites.kind_of, True)[1]]
-        levels = np.unique(first_levels, return_inverse=True)[1] % len(cluster)
+        self._L, self._horizon, self._least_scale = L, needs.horizon, L.goal.atol / L.goal.accuracy
         own = Needs(horizon=needs.horizon, is_endless=needs.is_endless, has_phases=True)
-        self.terms = Terms(sites.with_kinds(H, sites.kinds, levels.tolist()), own, L.goal.accuracy)
+        cluster = _cluster_model(sites, int(needs.starts[0].diagonal().argmax()) if needs.starts else 0)
+        self.terms, self.is_grown = Terms(cluster, own, L.goal.accuracy), False
         first = _FIRST_IN_TIME if needs.horizon else _FIRST_OTHERWISE
         self.first = {self.cut: round(first / np.clip(L.goal.accuracy, _FINEST_AT_FIRST, _COARSEST))}
         self.first |= {"terms": 0} if self.terms.free else {}
         self.given = {GIVEN_TERMS: 0} if self.terms.given else {}
         self.has_a_substitute, self._most = sites.count <= _MOST_SITES_WHOLE, _MOST_AT_FIRST * sites.count**2
         self._closed = dict[Counts, tuple[Expansion, ...]]()
-        self.is_long = needs.horizon * sites.pace(self._rung(self.first).expansions) > _LONG  # type: ignore[arg-type]
+        self.is_long = needs.horizon * sites.pace(self._expansions(self.first)) > _LONG
+
+    def _expansions(self, settings: Settings) -> tuple[Expansion, ...]:
+        rung = self._rung(settings)
+        return self._closed.setdefault(
+            rung.counts, tuple(closed(e) for e in rung.expansions if isinstance(e, Expansion))
+        )
 
     def generator(self, settings: Settings, earlier: Ranked | None = None) -> Generator:
         assert self.terms
-        self.terms.warn_if_poor(rung := self._rung(settings))
-        expansions = self._closed.setdefault(rung.counts, tuple(map(closed, rung.expansions)))  # type: ignore[arg-type]
-        is_first = self.has_a_substitute and settings[self.cut] == self.first[self.cut]
-        cut = ElementCut(
-            settings[self.cut], self._horizon, self._least_scale, most=self._most if is_first else math.inf
-        )
-        return build(self._L.model, Truncation(self._L.frame, expansions, Hierarchy(0, 0), cut))
+        self.terms.warn_if_poor(self._rung(settings))
+        most = self._most if self.has_a_substitute and settings[self.cut] == self.first[self.cut] else math.inf
+        cut = ElementCut(settings[self.cut], self._horizon, self._least_scale, most=most)
+        return build(self._L.model, Truncation(self._L.frame, self._expansions(settings), Hierarchy(0, 0), cut))
 
     @property
     def advice(self) -> str:
@@ -86,6 +87,16 @@ def _cluster(sites: Sites, first: int) -> list[int]:
         pulls[cluster] = -1
         cluster.append(int(pulls.argmax()))
     return cluster
+
+
+def _cluster_model(sites: Sites, first: int) -> Model[Bath]:
+    """With each kind of coupling once. One more level has no bath, as the ground state has none."""
+    cluster = _cluster(sites, first)
+    H = np.pad(sites.model.resting.elements[cluster][:, cluster].toarray(), (0, 1))
+    H[-1, -1] = H[0, 0]
+    first_levels = [np.argwhere(sites.baths_of == bath)[0, 0] for bath in np.unique(sites.kind_of, True)[1]]
+    levels = np.unique(first_levels, return_inverse=True)[1] % len(cluster)
+    return sites.with_kinds(H, sites.kinds, levels.tolist())
 
 
 def plan_for(L: Generator, needs: Needs, takes_elements: bool, terms: Terms | None = None) -> Plan:

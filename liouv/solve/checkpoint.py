@@ -154,9 +154,11 @@ class Checkpoint:
             if not _alike(times, record.times[: record.count]) or (record.times[record.count :] < now).any():
                 differing.append("times")
             if differing:
+                is_longer = self._step and len(record.times) > record.count
+                advice = ". With accuracy, later times change the generator; go on from run.final" * bool(is_longer)
                 raise OtherModel(
                     f"the checkpoint {self.path} belongs to another model (it differs in: {', '.join(differing)}); "
-                    "resume with the model that wrote it, or remove it"
+                    f"resume with the model that wrote it, or remove it{advice}"
                 )
             record.values[: record.count] = file["expect"][()]
             record.history.worst[: len(file["worst"])] = file["worst"][()]

@@ -50,7 +50,8 @@ class Cut:
         assert L.elements and sites
         self.sites, self.resolution = sites, L.elements.resolution
         self._expansions = [each for each in L.baths.every if isinstance(each, Expansion)]
-        self.pace = max(sites.pace(self._expansions), slowest) or 1.0
+        self.own_pace = sites.pace(self._expansions)
+        self.pace = max(self.own_pace, slowest) or 1.0
         self.counts = tuple(len(self._expansions[kind]) for kind in self.sites.kind_of)
         self._in_weak_hops = 0.0
 

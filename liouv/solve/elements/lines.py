@@ -47,9 +47,10 @@ def transformed_on_elements(
     """The sum of ∫₀^∞ exp(iωt)·tr(measured·exp(Lt)·source) dt."""
     if not (sources := [source for source in sources if source.values.any()]):
         return np.zeros(len(frequencies), dtype=complex)
-    cut = Cut(L)
+    # In a wing the coherence is renewed as fast as it is detuned.
+    cut = Cut(L, _least_detuning(L, sources, frequencies))
     are_at_rest = not any(source.selection.labels.any() for source in sources)
-    elements = cut.elements(False, _NARROW * cut.pace, is_one_sided=are_at_rest)
+    elements = cut.elements(False, _NARROW * cut.own_pace, is_one_sided=are_at_rest)
     places = [elements.include(source.selection) for source in sources]
     starts = np.column_stack([elements.placed(own, each.values) for own, each in zip(places, sources, strict=True)])
     weights = np.linalg.norm(starts[elements.kept.roots], axis=1) ** 2
@@ -69,6 +70,12 @@ def transformed_on_elements(
         return np.asarray(total), Sensitivity(vectors, 1 / (np.abs(np.real(total)).max() or 1.0), spread)
 
     return settled(cut, elements, trial, Sensitivity(starts, 1 / (cut.pace * weights.sum()), spread), solve)
+
+
+def _least_detuning(L: Generator, sources: Sequence[Source], frequencies: np.ndarray) -> float:
+    energies = L.model.resting.elements.diagonal().real / L.frame.hbar
+    lines = np.concatenate([np.subtract(*energies[source.selection.levels.T]) for source in sources])
+    return float(np.abs(np.clip(frequencies, lines.min(), lines.max()) - frequencies).min())
 
 
 def _rotating(elements: Elements, backend: Backend, frequency: float) -> SharedMatrix:

@@ -118,10 +118,8 @@ def long_time_on_elements(
     _add_first_tier(cut, elements, coarse)
 
     def solve() -> tuple[LongTime, Sensitivity]:
-        limits, first = (
-            _Limits(cut, elements, network, coarse, backend, tol),
-            elements.placed(places, values).view(float),
-        )
+        limits = _Limits(cut, elements, network, coarse, backend, tol)
+        first = elements.placed(places, values).view(float)
         final = limits.limit(first)
         has_fork = len(network.anchors) + bool(L.model.loss) > 1
         integral = limits.integral(first, final) if wants_integral or has_fork else 0 * final
