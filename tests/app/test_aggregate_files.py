@@ -102,3 +102,8 @@ def test_the_numbers_of_sites_are_not_taken_for_energies(text):
     with pytest.raises(lv.InputError, match="choose them with columns"):
         read_rows(text, "E.csv", 1)
     assert read_rows(text, "E.csv", 1, [2])[0][0, 0] % 1000 == 410
+
+
+def test_nor_are_they_if_the_energies_cannot_be_read():
+    with pytest.raises(lv.InputError, match=r"line 2: the only plain numbers count the sites; mend '12 410,5'"):
+        read_rows("site;E\n1;12 410,5\n2;12 530,5", "E.csv", 1)

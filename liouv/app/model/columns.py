@@ -232,6 +232,13 @@ def read_rows(
             f"{name}, line {rows[0][0]}: there are {len(numeric)} numbers, but there must be {expected}; "
             "mend it, or choose them with columns = [2, 3, 4] beside the file's name"
         )
+    number, fields = rows[0]
+    has_more_fields = wanted == 1 and not columns and len(fields) > numeric[0]
+    if has_more_fields and _counts_sites([row[numeric[0] - 1] for _, row in rows]):
+        raise InputError(
+            f"{name}, line {number}: the only plain numbers count the sites; mend {fields[-1]!r} (no thousands "
+            f"separators), or say columns = [{numeric[0]}] if they are meant"
+        )
     rows = [(number, [fields[column - 1] for column in columns or numeric]) for number, fields in rows]
     if not np.isfinite(table := _numbers(rows, delimiter, name, decimal)).all():
         raise InputError(f"{name}, line {rows[np.isfinite(table).all(axis=1).argmin()][0]}: a number is too large")
