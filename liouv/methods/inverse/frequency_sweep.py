@@ -15,6 +15,7 @@ from liouv.methods.inverse.rational_krylov import LARGEST_BASIS, Readout, freque
 from liouv.methods.inverse.resolvent import with_fallback
 from liouv.methods.inverse.shifted import shifted_solutions
 from liouv.methods.inverse.window import filled_height, on_window, thermal_height
+from liouv.support.checks import NOISE
 from liouv.support.errors import ConvergenceError
 from liouv.support.memory import require_memory
 
@@ -23,7 +24,7 @@ _STEPS = 40
 # More of those cycles would cost as much as the exact solves.
 _CYCLES = 40
 # More steps of the Lanczos process would do so too.
-_MOST_STEPS = 5000
+_MOST_STEPS = 10000
 # With this much room for each unknown, their vectors take a third of the memory.
 _BYTES_AN_UNKNOWN = 2000
 # What leaks out of a window may take this share of the tolerance, so that it never shows.
@@ -97,6 +98,17 @@ def sweep_of_a_block(
     return _summed(cycles, source, readout, len(detunings), precision)
 
 
+def _by_lanczos(system: System, source: np.ndarray, readout: Readout, frequencies: np.ndarray, tol: float) -> Sweep:
+    """The source of an absorption is imaginary, and the reading of a Hermitian operator is real."""
+    backend = system.backend
+    real, imaginary = (backend.norm(part.copy()) for part in (source.real, source.imag))
+    factor = 1j if real < NOISE * imaginary else 1
+    start = (source / factor).real.copy() if min(real, imaginary) <= NOISE * max(real, imaginary) else source
+    maps = TwoSided(system.apply, system.transposed().apply, backend.sum)
+    readings, mixtures = lanczos_response(maps, start, readout, frequencies, tol, _MOST_STEPS)
+    return Sweep(factor * readings, factor * mixtures, None)
+
+
 def sweep(system: System, source: np.ndarray, readout: Readout, frequencies: np.ndarray, precision: Precision) -> Sweep:
     """On the whole equation. If L keeps the trace, the source must have none."""
     L, backend, (tol, share, _) = system.L, system.backend, precision
@@ -105,8 +117,7 @@ def sweep(system: System, source: np.ndarray, readout: Readout, frequencies: np.
     may_do = L.has_odd_root or (system.effort.is_rough and L.auxiliaries > 1 and not system.layout.storage.mesh)
     if may_do and system.effort.is_rough and precision.cycles != 0 and not np.ndim(readout(source.real)):
         with contextlib.suppress(ConvergenceError):
-            maps = TwoSided(system.apply, system.transposed().apply, backend.sum)
-            return Sweep(*lanczos_response(maps, source, readout, frequencies, precision.loosest, _MOST_STEPS), None)
+            return _by_lanczos(system, source, readout, frequencies, precision.loosest)
     elif may_do and precision.cycles != 0 and system.memory >= _BYTES_AN_UNKNOWN * system.unknowns:
         with contextlib.suppress(ConvergenceError):
             cycles = shifted_solutions(

@@ -16,8 +16,6 @@ from liouv.methods.inverse.lanczos import TwoSided, lanczos_response
 from liouv.operators.operator import Operator
 from liouv.solve.elements.growth import Cut, Sensitivity, participation, settled
 
-# The last two looks at a line may change it by this many times the tolerance, since far less is left after them.
-_STILL = 4
 # A line is rarely narrower than this share of the pace.
 _NARROW = 0.1
 
@@ -109,7 +107,7 @@ def _line(
     size, length = np.linalg.norm(start[roots]) or 1.0, np.linalg.norm(reading)
     # The second row reads the start itself, in which nothing cancels, and so shows how long the coherence lives.
     rows = -np.array([reading, start[roots].conj() * length / size])
-    found = lanczos_response(maps, start, lambda vector: rows.dot(vector[roots]), detunings, _STILL * precision.loosest)
+    found = lanczos_response(maps, start, lambda vector: rows.dot(vector[roots]), detunings, precision.loosest)
     lifetime = np.abs(found.readings[:, 1]).max() / (size * length or 1.0)
     mixtures = found.mixtures.T / (np.linalg.norm(found.mixtures[:, roots]) or 1.0)
     return _Line(found.readings[:, 0], mixtures * lifetime * np.sqrt(size * length))
