@@ -33,8 +33,6 @@ _DEGREE = 24
 _TAIL = 4
 # A window pays from this many steps on.
 _FEWEST_STEPS = 3
-# The samples of one with this many steps lie as close as the stages of those steps, so that is never too long.
-_AS_DENSE = 4
 # It has at most this many, so that a deadline or a signal is soon seen.
 _MOST_STEPS = 500
 # It grows by this factor after each use, so that few are tried in vain.
@@ -164,8 +162,8 @@ def _cross(
 class CompiledSteps:
     """An Integrator. `factors_at` gives those of the `matrices` at several times.
 
-    A window is no longer than `longest_window`, or else than a few steps. An `integrand` gives the slopes of further
-    values after the vector, from the vector at several times, in which it is linear.
+    No window is longer than `longest_window`. An `integrand` gives the slopes of further values after the vector, from
+    the vector at several times, in which it is linear.
     """
 
     def __init__(
@@ -200,7 +198,7 @@ class CompiledSteps:
                 end = self._over_a_step(values, now, length := min(self._next, duration - now))
             if end is not None:
                 values, now = end, duration if length == duration - now else now + length
-                self._window = min(_WINDOW_GROWTH * self._window, max(self._longest_window, _AS_DENSE * self._next))
+                self._window = min(_WINDOW_GROWTH * self._window, self._longest_window)
                 on_step(now, values)
         return values
 
