@@ -31,6 +31,8 @@ _LOOSEST = 1e-13
 _ERROR_PER_RESIDUAL = 1e4
 # A move with this share of itself in the trace is round-off that has grown among the steady states.
 _SHARE_IN_THE_TRACE = 1e-4
+# A shifted solve keeps this share of an integral only if that has a steady part, or a very slow one.
+_MOSTLY_STEADY = 0.01
 
 
 class LongTime:
@@ -70,7 +72,7 @@ class LongTime:
         # The source carries the round-off of the start, which no solution can match among the steady states.
         least = system.backend.norm(start) / (_PROJECTING_SHIFT * system.scale) * _EXACT / self._tol
         refine = functools.partial(self._resolvent.refine, rhs=source, shift=0.0, inverse=self._inverse, least=least)
-        vector = refine(self._inverse(source), tol=self._tol)
+        vector = self._without_steady_part(refine(self._inverse(source), tol=self._tol))
         # Over the mean rate of decay a residual is an error, of the final state as much as of the integral.
         length = system.backend.norm(vector)
         per_residual = 2 * system.scale * max(length, least) / size
@@ -80,6 +82,16 @@ class LongTime:
             if system.backend.norm(closer - vector) <= self._tol * per_residual * length:
                 return closer, _NEARLY_EXACT * per_residual
         return vector, self._tol * per_residual
+
+    def _without_steady_part(self, vector: np.ndarray) -> np.ndarray:
+        """An integral has none, but no residual shows the round-off that has grown there."""
+        norm, shift = self._system.backend.norm, self._resolvent.shift.real
+        if self._system.L.model.leads or norm(shift * self._inverse(vector)) < _MOSTLY_STEADY * norm(vector):
+            return vector
+        # The first pass leaves the round-off of all that it takes away.
+        for _ in range(2):
+            vector = vector - self._resolvent.refine(vector, 0.0, 0.0, self._tol, self._inverse, norm(vector))
+        return vector
 
 
 def rank_long_time(
