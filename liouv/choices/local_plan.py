@@ -62,9 +62,9 @@ class LocalPlan(Plan):
 
     def _expansions(self, settings: Settings) -> tuple[Expansion, ...]:
         rung = self._rung(settings)
-        return self._closed.setdefault(
-            rung.counts, tuple(closed(e) for e in rung.expansions if isinstance(e, Expansion))
-        )
+        if rung.counts not in self._closed:
+            self._closed[rung.counts] = tuple(closed(e) for e in rung.expansions if isinstance(e, Expansion))
+        return self._closed[rung.counts]
 
     def generator(self, settings: Settings, earlier: Ranked | None = None) -> Generator:
         assert self.terms

@@ -54,10 +54,9 @@ def evolved_on_elements(
     number, peak = len(trial.later.elements), float(start.diagonal().max()) or 1.0
     earlier, bounds = trial.earlier.elements.get(number), _bounds_within_reach(L, start, observables)
     finest = earlier if isinstance(earlier, float) else 1.0 if observables.operators else peak
+    duration, spread_out = (times[-1] - times[0]) or 1.0, _spread_out(L, observables)
     while True:
-        stepper = ElementStepper(
-            L, backend, start, (times[-1] - times[0]) or 1.0, tol, finest, _spread_out(L, observables)
-        )
+        stepper = ElementStepper(L, backend, start, duration, tol, finest, spread_out)
         run = _run(L, stepper, times, observables, keep_states)
         scales = [max(np.abs(run.expect[name]).max(), L.elements.least_scale) / bound for name, bound in bounds.items()]
         needed = float(max(min(scales, default=finest), ROUND_OFF))
