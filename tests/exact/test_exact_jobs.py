@@ -72,7 +72,7 @@ SEEDS = {
     "fast_modulation": [0, 1],
     "heat_of_a_quench": [0],
     "haken_strobl_chain": [0],
-    "forster_chain": [42],
+    "forster_chain": [0, 42],
     "quasi_static_chain": [0],
     "uncoupled_dyes": [0],
     "mirror_image": [0],
